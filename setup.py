@@ -22,7 +22,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "study/replay.html", "study/replay.js"]},
+    package_data={NAME: ["py.typed", "views/replay.html", "views/replay.js"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -41,7 +41,7 @@ setup(
         "physics": ["pybullet"],
         "dask": ["distributed"],
         # launch_testing's pytest plugin does not load in pytest 9.
-        "test": ["pytest<9", "jsonschema"],
+        "test": ["pytest<9", "jsonschema", "hypothesis"],
         "dev": ["ruff~=0.17.8", "mypy~=2.5.0", "types-PyYAML", "selenium"],
     },
     entry_points={

@@ -9,12 +9,13 @@ import tempfile
 import time
 from pathlib import Path
 
-from mampd_ros.cli.planning import get_ready
+from mampd_ros.cli.console import get_ready
 from mampd_ros.fleet.journal import Journal
-from mampd_ros.fleet.simulated import Faults
 from mampd_ros.formats.scenario_file import load_site
+from mampd_ros.sim.robots import Faults
+from mampd_ros.sim.simulation import Simulation, random_orders
+from mampd_ros.study.baseline import oldest_first
 from mampd_ros.study.generator import Design, write_site
-from mampd_ros.study.simulation import Simulation, random_orders
 
 sys.path.append(str(Path(__file__).parent.parent / "test"))
 from trials import trial
@@ -49,7 +50,11 @@ def shift(hours, baseline=""):
         journal.database.execute("PRAGMA synchronous = OFF")  # simulated time outruns any disk
         orders = random_orders(site.scenario, 1e6, 2, seed=0)
         run = Simulation(
-            site, orders, faults=Faults(0.002), journal=journal, baseline=bool(baseline)
+            site,
+            orders,
+            faults=Faults(0.002),
+            journal=journal,
+            rule=oldest_first if baseline else None,
         )
         run.most_open = OPEN_ORDERS
         while run.now < 3600 * float(hours):

@@ -17,10 +17,10 @@ from pathlib import Path
 import numpy as np
 
 from mampd_ros import NoPlanError, Options, load_problem, solve
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.instance import build_instance
+from mampd_ros.kernels.routes import total_cost
 from mampd_ros.methods.warmup import warm_up
-from mampd_ros.model.budget import Budget
-from mampd_ros.model.instance import build_instance
-from mampd_ros.model.routes import total_cost
 from mampd_ros.routing.annealing import anneal
 from mampd_ros.routing.assignment import first_routes
 from mampd_ros.routing.editing import nearest_items

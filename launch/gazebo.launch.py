@@ -10,7 +10,7 @@ from launch_ros.actions import Node
 
 from mampd_ros.formats.scenario_file import read_scenario
 from mampd_ros.ros import launching, stamped_by_default
-from mampd_ros.study.gazebo import write_world
+from mampd_ros.sim.gazebo import write_world
 
 
 def actions(values):

@@ -7,14 +7,14 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.instance import build_instance
 from mampd_ros.methods import anytime, published
 from mampd_ros.methods.feasibility import fits_one_trip
 from mampd_ros.methods.run import Progress, Run
 from mampd_ros.methods.solution import objective_value, robot_plans
 from mampd_ros.methods.warmup import warm_up
-from mampd_ros.model.budget import Budget
 from mampd_ros.model.errors import InputError, NoPlanError
-from mampd_ros.model.instance import build_instance
 from mampd_ros.model.plan import ANY_TRIPS, ONE_TRIP, Plan
 from mampd_ros.model.problem import OBJECTIVES, Problem
 from mampd_ros.model.validator import validate

@@ -8,6 +8,8 @@ LAYERS = (
     "cli",
     "ros",
     "study",
+    "sim",
+    "views",
     "formats",
     "fleet",
     "drive",
@@ -15,6 +17,8 @@ LAYERS = (
     "methods",
     "routing",
     "pathfinding",
+    "kernels",
+    "site",
     "model",
 )
 ROS_NAMES = ("rcl", "launch", "tf2", "ament", "builtin_interfaces", "std_srvs")

@@ -10,11 +10,11 @@ from itertools import combinations
 
 from std_msgs.msg import String
 
-from mampd_ros.fleet.simulated import Faults
 from mampd_ros.formats.scenario_file import read_scenario
 from mampd_ros.ros.client import node_process
 from mampd_ros.ros.plumbing import LATCHED, REQUESTS
 from mampd_ros.ros.simulator_node import Robots
+from mampd_ros.sim.robots import Faults
 
 PATIENCE = 90  # seconds; only ever used up by a failing test
 

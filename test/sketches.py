@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from mampd_ros import Options, solve
-from mampd_ros.model.budget import Budget
-from mampd_ros.model.floor import Raster
-from mampd_ros.model.grid import Grid, Pose
-from mampd_ros.model.instance import build_instance
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.instance import build_instance
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.grid import Grid
 from mampd_ros.model.problem import Item, Problem, Robot
+from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, RobotSpec, Scenario
-from mampd_ros.model.site import Site
+from mampd_ros.site.site import Site
 
 ROOT = Path(__file__).parent.parent
 SAMPLE = ROOT / "maps/warehouse.yaml"

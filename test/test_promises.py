@@ -14,7 +14,7 @@ import mampd_ros
 from mampd_ros.cli.arguments import build_parser
 from mampd_ros.fleet.journal import Journal
 from mampd_ros.formats.scenario_file import load_site
-from mampd_ros.study.simulation import Simulation
+from mampd_ros.sim.simulation import Simulation
 
 STORED = ROOT / "test/stored"
 SOLVER = "--time-limit --iterations --seed --threads --safety-steps -o --output"

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from mampd_ros.fleet.settings import Settings
-from mampd_ros.fleet.simulated import Faults
-from mampd_ros.model.floor import Raster, clearance
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario
-from mampd_ros.model.site import Site
+from mampd_ros.sim.robots import Faults
+from mampd_ros.sim.simulation import Simulation
+from mampd_ros.site.floor import clearance
+from mampd_ros.site.site import Site
 from mampd_ros.study.generator import Design, floor_plan
-from mampd_ros.study.simulation import Simulation
 
 
 def random_site(chance):

@@ -1,5 +1,6 @@
 """Progress on stderr, and Ctrl-C as a request to wrap up."""
 
+import gc
 import signal
 import sys
 import threading
@@ -15,6 +16,15 @@ NOT_JSON = (".yaml", ".yml", ".map", ".tsp", ".csv", ".pgm", ".png", ".gif", ".h
 
 def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def get_ready() -> None:
+    """Load the solvers, and say so if they must be compiled first."""
+    from mampd_ros.methods.warmup import warm_up
+    from mampd_ros.planner import COMPILING
+
+    warm_up(lambda: say(COMPILING))
+    gc.freeze()  # numba leaves so many objects that each full collection takes 0.1 s
 
 
 class Ticker:

@@ -1,6 +1,5 @@
 """The entry point of `mampd`: exit codes, and nothing else."""
 
-import importlib
 import logging
 import os
 import sys
@@ -9,18 +8,6 @@ from mampd_ros.model.errors import InputError, InvalidPlanError, MampdError
 from mampd_ros.model.process import prepare_process
 
 DONE, NO_PLAN, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
-# Loaded on demand, so that `mampd check` or `--help` does not wait for numba or Matplotlib.
-MODULES = {
-    "plan": "planning",
-    "warmup": "planning",
-    "check": "files",
-    "render": "files",
-    "gazebo": "files",
-    "generate": "files",
-    "bench": "benching",
-    "simulate": "running",
-    "demo": "running",
-}
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -30,8 +17,7 @@ def main(argv: list[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     logging.basicConfig(format="warning: %(message)s")
     try:
-        module = importlib.import_module(f"mampd_ros.cli.{MODULES[arguments.command]}")
-        getattr(module, arguments.command)(arguments)
+        arguments.run(arguments)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT

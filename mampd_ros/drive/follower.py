@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mampd_ros.drive.course import Course, TimedPoint
-from mampd_ros.model.geometry import heading, project
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose, heading, project
 from mampd_ros.model.scenario import Body
 
 ARRIVED = 0.01  # metres short of the end of a run

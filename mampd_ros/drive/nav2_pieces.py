@@ -8,8 +8,7 @@ import math
 from collections.abc import Sequence
 
 from mampd_ros.drive.course import SAME_PLACE
-from mampd_ros.model.geometry import Point, heading
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Point, Pose, heading
 
 POSE_SPACING = 0.05  # nav2's controllers expect a path as dense as a costmap
 

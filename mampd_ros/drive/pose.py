@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose
 
 HISTORY = 200  # odometry samples
 SAME_TIME, ODOMETRY_BREAK = 0.2, 2.0  # seconds

@@ -1,1 +1,1 @@
-"""The decisions of a live fleet, with the clock passed in and no ROS."""
+"""The live fleet. Front ends drive `runtime.Runtime`, and nothing else in here."""

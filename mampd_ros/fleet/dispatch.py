@@ -13,11 +13,12 @@ from mampd_ros.fleet.orders import ON_BOARD, WAITING, OrderBook, Task
 from mampd_ros.fleet.robots import DROP, PICK, RobotState, Stop, Waypoint
 from mampd_ros.fleet.supervisor import Supervisor
 from mampd_ros.model import limits
-from mampd_ros.model.grid import Cell, Grid, Point
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.grid import Cell, Grid
 from mampd_ros.model.plan import Plan, RobotPlan
 from mampd_ros.model.problem import Handover, Item, Problem, Robot
-from mampd_ros.model.site import Site
 from mampd_ros.planner import Options
+from mampd_ros.site.site import Site
 
 LOADS_AHEAD = 2.0  # a plan holds at most this many fleet loads; the rest stays queued
 LEAST_WINDOW = 64

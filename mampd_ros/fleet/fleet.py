@@ -16,10 +16,10 @@ from mampd_ros.fleet.robots import RobotState
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.fleet.supervisor import STARTING, UNSEEN, Supervisor
 from mampd_ros.model.errors import InputError, MampdError, some
-from mampd_ros.model.grid import Point, Pose
+from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.scenario import Scenario
-from mampd_ros.model.site import Site
+from mampd_ros.site.site import Site
 
 PAUSED = "paused"
 LONGEST_BATCH = 3  # times `batch_time`

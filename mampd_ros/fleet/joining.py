@@ -4,10 +4,10 @@ import math
 
 from mampd_ros.fleet.robots import RobotState
 from mampd_ros.fleet.traffic import Traffic
-from mampd_ros.model.floor import clearance
-from mampd_ros.model.geometry import segment_distance, segments_of
-from mampd_ros.model.grid import Cell, Grid, Point
-from mampd_ros.model.site import Site
+from mampd_ros.model.geometry import Point, segment_distance, segments_of
+from mampd_ros.model.grid import Cell, Grid
+from mampd_ros.site.floor import clearance
+from mampd_ros.site.site import Site
 
 
 def cells_along(grid: Grid, line: list[Point], tolerance: float) -> set[Cell]:

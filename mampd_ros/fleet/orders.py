@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mampd_ros.fleet.journal import Journal, JournalError, Record
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
-from mampd_ros.model.grid import Point
+from mampd_ros.model.geometry import Point
 from mampd_ros.model.scenario import Order, Scenario
 
 QUEUED, PLANNED, DONE, CANCELLED, REJECTED = "queued", "planned", "done", "cancelled", "rejected"

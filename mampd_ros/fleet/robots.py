@@ -5,8 +5,8 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from mampd_ros.fleet.orders import ON_BOARD, WAITING, Task
-from mampd_ros.model.geometry import project
-from mampd_ros.model.grid import Cell, Point, Pose
+from mampd_ros.model.geometry import Point, Pose, project
+from mampd_ros.model.grid import Cell
 from mampd_ros.model.scenario import Body, RobotSpec
 
 PICK, DROP = "pick", "drop"

@@ -11,10 +11,10 @@ from mampd_ros.fleet.robots import PICK, STRAY_AFTER, RobotState, Stop, Waypoint
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.fleet.traffic import Traffic
 from mampd_ros.model.errors import InputError, some
-from mampd_ros.model.geometry import distance_to_line, heading
-from mampd_ros.model.grid import Cell, Point, Pose
+from mampd_ros.model.geometry import Point, Pose, distance_to_line, heading
+from mampd_ros.model.grid import Cell
 from mampd_ros.model.scenario import Scenario
-from mampd_ros.model.site import Site
+from mampd_ros.site.site import Site
 
 UNSEEN, SILENT, STARTING = "no pose yet", "silent", "starting"
 JOIN_INTERVAL = 0.5

@@ -9,8 +9,8 @@ import math
 from collections.abc import Iterable, Iterator
 
 from mampd_ros.fleet.robots import RobotState, Waypoint, dwell_of
-from mampd_ros.model.geometry import heading
-from mampd_ros.model.grid import Cell, Pose
+from mampd_ros.model.geometry import Pose, heading
+from mampd_ros.model.grid import Cell
 from mampd_ros.model.scenario import Body
 
 SAME_WAY = 0.05  # radians

@@ -12,7 +12,7 @@ from mampd_ros.formats.records import order_of, places_of
 from mampd_ros.formats.values import Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.grid import Point
+from mampd_ros.model.geometry import Point
 from mampd_ros.model.scenario import Body
 
 

@@ -13,8 +13,9 @@ from mampd_ros.formats.files import beside, read_bytes, write_file
 from mampd_ros.formats.values import naming
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.floor import Raster
-from mampd_ros.model.grid import Array, Pose
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.grid import Array
+from mampd_ros.model.raster import Raster
 
 IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")  # Pillow's PPM covers PGM
 

@@ -17,10 +17,11 @@ from mampd_ros.formats.files import read_text, write_file
 from mampd_ros.formats.values import Value, naming
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InvalidPlanError
-from mampd_ros.model.floor import KEEPOUT, Raster
-from mampd_ros.model.grid import Array, Cell, Grid, Pose
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.grid import Array, Cell, Grid
 from mampd_ros.model.plan import ONE_TRIP, Event, Plan, RobotPlan
 from mampd_ros.model.problem import OBJECTIVES, Item, Problem, Robot
+from mampd_ros.model.raster import KEEPOUT, Raster
 from mampd_ros.model.validator import validate
 
 FORMAT = 1

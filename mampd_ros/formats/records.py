@@ -8,7 +8,7 @@ from mampd_ros.formats.documents import read_yaml
 from mampd_ros.formats.tables import read_table
 from mampd_ros.formats.values import Value, shown
 from mampd_ros.model import limits
-from mampd_ros.model.grid import Point
+from mampd_ros.model.geometry import Point
 from mampd_ros.model.scenario import Order, Scenario
 
 MOST_PRIORITY = 1000

@@ -17,11 +17,11 @@ from mampd_ros.formats.nav2_map import read_nav2_map
 from mampd_ros.formats.values import Value, naming, shown
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
-from mampd_ros.model.floor import Raster
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose
 from mampd_ros.model.problem import Problem
+from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, RobotSpec, Scenario
-from mampd_ros.model.site import Site, describe
+from mampd_ros.site.site import Site, describe
 
 FORMAT = 1
 MOST_YAW = 6.3

@@ -2,12 +2,12 @@
 
 import threading
 
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.routes import Routes, total_cost
 from mampd_ros.methods.crew import Crew
 from mampd_ros.methods.first_paths import find_paths
 from mampd_ros.methods.run import Run
 from mampd_ros.methods.solution import Solution
-from mampd_ros.model.budget import Budget
-from mampd_ros.model.routes import Routes, total_cost
 from mampd_ros.routing import annealing
 from mampd_ros.routing.bound import Bound
 

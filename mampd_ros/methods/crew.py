@@ -7,12 +7,12 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.compiling import new_random
+from mampd_ros.kernels.routes import copy_of, weights
 from mampd_ros.methods.repair import State, repair
 from mampd_ros.methods.run import Run
 from mampd_ros.methods.solution import Solution
-from mampd_ros.model.budget import Budget
-from mampd_ros.model.kernels import new_random
-from mampd_ros.model.routes import copy_of, weights
 from mampd_ros.pathfinding.reservations import FOREVER, new_paths
 from mampd_ros.pathfinding.sipp import Rules, no_bans
 from mampd_ros.pathfinding.workspace import MOST_CONFLICTS, Workspace

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.routes import Routes, copy_of, routes_of
 from mampd_ros.methods.run import Run
 from mampd_ros.methods.solution import Solution
-from mampd_ros.model.budget import Budget
 from mampd_ros.model.errors import NoPlanError, some
-from mampd_ros.model.routes import Routes, copy_of, routes_of
 from mampd_ros.pathfinding.lacam import search_configurations
 from mampd_ros.pathfinding.prioritised import plan_in_turn
 from mampd_ros.pathfinding.workspace import Workspace

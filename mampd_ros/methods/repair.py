@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.model.instance import Instance
-from mampd_ros.model.kernels import (
+from mampd_ros.kernels.compiling import (
     Array,
     helper,
     inline,
@@ -21,7 +20,8 @@ from mampd_ros.model.kernels import (
     shuffle,
     wide,
 )
-from mampd_ros.model.routes import Routes, route_cost, weight
+from mampd_ros.kernels.instance import Instance
+from mampd_ros.kernels.routes import Routes, route_cost, weight
 from mampd_ros.pathfinding.reservations import (
     Paths,
     Reservations,

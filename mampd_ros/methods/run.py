@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import count
 
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.compiling import Array
+from mampd_ros.kernels.instance import Instance
+from mampd_ros.kernels.routes import Routes, total_cost
 from mampd_ros.methods.solution import Solution, objective_value
-from mampd_ros.model.budget import Budget
 from mampd_ros.model.errors import NoPlanError
-from mampd_ros.model.instance import Instance
-from mampd_ros.model.kernels import Array
 from mampd_ros.model.problem import Problem
-from mampd_ros.model.routes import Routes, total_cost
 from mampd_ros.routing.assignment import first_routes
 from mampd_ros.routing.editing import nearest_items
 from mampd_ros.routing.trips import route_trips

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.model.instance import NOBODY, OWN_DEPOT, Instance
-from mampd_ros.model.kernels import Array
+from mampd_ros.kernels.compiling import Array
+from mampd_ros.kernels.instance import NOBODY, OWN_DEPOT, Instance
+from mampd_ros.kernels.routes import Routes, copy_of
 from mampd_ros.model.plan import Event, RobotPlan
 from mampd_ros.model.problem import Problem
-from mampd_ros.model.routes import Routes, copy_of
 from mampd_ros.pathfinding.workspace import Track, Workspace
 
 

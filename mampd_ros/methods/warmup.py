@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.compiling import cache_folder
+from mampd_ros.kernels.instance import build_instance
 from mampd_ros.methods import published
 from mampd_ros.methods.crew import Crew
 from mampd_ros.methods.run import Run
-from mampd_ros.model.budget import Budget
 from mampd_ros.model.grid import Grid
-from mampd_ros.model.instance import build_instance
-from mampd_ros.model.kernels import cache_folder
 from mampd_ros.model.problem import Item, Problem, Robot
 from mampd_ros.pathfinding.lacam import search_configurations
 from mampd_ros.pathfinding.workspace import Workspace

@@ -1,1 +1,1 @@
-"""Grids, problems, plans and the validator."""
+"""Plain data: scenario, grid, problem and plan, with the validator and the errors."""

@@ -1,10 +1,41 @@
-"""Points and straight segments in the plane."""
+"""Points, poses and straight segments in the plane."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 Point = tuple[float, float]
 Segment = tuple[Point, Point]
+
+
+@dataclass(frozen=True)
+class Pose:
+    """A position and heading; also the frame that has its origin there."""
+
+    x: float = 0.0
+    y: float = 0.0
+    yaw: float = 0.0
+
+    @property
+    def point(self) -> Point:
+        return self.x, self.y
+
+    def outer(self, x: Any, y: Any) -> tuple[Any, Any]:
+        """Coordinates in this frame, as seen from the frame that holds it."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return self.x + cos * x - sin * y, self.y + sin * x + cos * y
+
+    def inner(self, x: Any, y: Any) -> tuple[Any, Any]:
+        """The inverse of `outer`."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return cos * (x - self.x) + sin * (y - self.y), cos * (y - self.y) - sin * (x - self.x)
+
+    def compose(self, other: "Pose") -> "Pose":
+        return Pose(*self.outer(other.x, other.y), self.yaw + other.yaw)
+
+    def inverse(self) -> "Pose":
+        return Pose(*self.inner(0.0, 0.0), -self.yaw)
 
 
 def project(point: Point, start: Point, end: Point) -> tuple[float, float]:

@@ -11,39 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from mampd_ros.model.geometry import Point as Point
+from mampd_ros.model.geometry import Point, Pose
 
 Array = NDArray[Any]
 Cell = tuple[int, int]
-
-
-@dataclass(frozen=True)
-class Pose:
-    """A position and heading; also the frame that has its origin there."""
-
-    x: float = 0.0
-    y: float = 0.0
-    yaw: float = 0.0
-
-    @property
-    def point(self) -> Point:
-        return self.x, self.y
-
-    def outer(self, x: Any, y: Any) -> tuple[Any, Any]:
-        """Coordinates in this frame, as seen from the frame that holds it."""
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return self.x + cos * x - sin * y, self.y + sin * x + cos * y
-
-    def inner(self, x: Any, y: Any) -> tuple[Any, Any]:
-        """The inverse of `outer`."""
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return cos * (x - self.x) + sin * (y - self.y), cos * (y - self.y) - sin * (x - self.x)
-
-    def compose(self, other: "Pose") -> "Pose":
-        return Pose(*self.outer(other.x, other.y), self.yaw + other.yaw)
-
-    def inverse(self) -> "Pose":
-        return Pose(*self.inner(0.0, 0.0), -self.yaw)
 
 
 @dataclass(frozen=True, eq=False)

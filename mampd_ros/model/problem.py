@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.floor import Raster
 from mampd_ros.model.grid import Cell, Grid
+from mampd_ros.model.raster import Raster
 
 OBJECTIVES = ("flowtime", "ttd")
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field, replace
 
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.floor import Raster
-from mampd_ros.model.grid import Point, Pose
+from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.raster import Raster
 
 LEAST_TOLERANCE = 0.05
 

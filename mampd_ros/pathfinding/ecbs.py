@@ -12,10 +12,10 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from mampd_ros.model.budget import Budget
-from mampd_ros.model.instance import NOBODY
-from mampd_ros.model.kernels import Array
-from mampd_ros.model.routes import cost_offset, weights
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.compiling import Array
+from mampd_ros.kernels.instance import NOBODY
+from mampd_ros.kernels.routes import cost_offset, weights
 from mampd_ros.pathfinding.reservations import FOREVER
 from mampd_ros.pathfinding.sipp import GAVE_UP
 from mampd_ros.pathfinding.workspace import Constraints, Track, Workspace

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.model.budget import Budget
-from mampd_ros.model.instance import Instance
-from mampd_ros.model.kernels import Array, new_random
-from mampd_ros.model.routes import Routes
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.compiling import Array, new_random
+from mampd_ros.kernels.instance import Instance
+from mampd_ros.kernels.routes import Routes
 from mampd_ros.pathfinding.pibt import new_step, take_step
 from mampd_ros.pathfinding.workspace import Track
 

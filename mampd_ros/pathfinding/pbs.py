@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.model.budget import Budget
-from mampd_ros.model.kernels import Array
-from mampd_ros.model.routes import weights
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.compiling import Array
+from mampd_ros.kernels.routes import weights
 from mampd_ros.pathfinding.workspace import Constraints, Track, Workspace
 
 NODES_PER_ITERATION = 1.0

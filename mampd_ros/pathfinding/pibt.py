@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.model.instance import NOBODY, Instance
-from mampd_ros.model.kernels import Array, helper, inline, kernel, records, shuffle, wide
+from mampd_ros.kernels.compiling import Array, helper, inline, kernel, records, shuffle, wide
+from mampd_ros.kernels.instance import NOBODY, Instance
 
 
 class Step(NamedTuple):

@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from mampd_ros.model.budget import Budget
-from mampd_ros.model.routes import weights
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.routes import weights
 from mampd_ros.pathfinding.workspace import Workspace
 
 LOOKBACK = 1

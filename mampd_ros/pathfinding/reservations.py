@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.model.instance import NOBODY, Instance
-from mampd_ros.model.kernels import Array, helper, inline, kernel, records, view, wide
-from mampd_ros.model.routes import Routes
+from mampd_ros.kernels.compiling import Array, helper, inline, kernel, records, view, wide
+from mampd_ros.kernels.instance import NOBODY, Instance
+from mampd_ros.kernels.routes import Routes
 
 FOREVER = 2**30
 FIRST_BLOCK = 4

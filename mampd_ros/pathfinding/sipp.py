@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.model.instance import NOBODY, Instance, distance
-from mampd_ros.model.kernels import Array, helper, inline, kernel, random_bits, records, wide
-from mampd_ros.model.routes import Routes
+from mampd_ros.kernels.compiling import Array, helper, inline, kernel, random_bits, records, wide
+from mampd_ros.kernels.instance import NOBODY, Instance, distance
+from mampd_ros.kernels.routes import Routes
 from mampd_ros.pathfinding.reservations import FOREVER, Paths, Reservations, visits_at
 
 NO_PATH = -1

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mampd_ros.kernels.compiling import Array, new_random
+from mampd_ros.kernels.instance import Instance
+from mampd_ros.kernels.routes import Routes
 from mampd_ros.model import limits
-from mampd_ros.model.instance import Instance
-from mampd_ros.model.kernels import Array, new_random
-from mampd_ros.model.routes import Routes
 from mampd_ros.pathfinding import reservations
 from mampd_ros.pathfinding.reservations import FOREVER, Paths
 from mampd_ros.pathfinding.sipp import LATEST_STEP, Rules, find_path, new_search, no_bans

@@ -11,18 +11,18 @@ from pathlib import Path
 from nav_msgs.msg import Path as PathMessage
 from std_msgs.msg import String
 
-from mampd_ros.fleet.simulated import Faults
 from mampd_ros.formats.scenario_file import write_fleet
 from mampd_ros.model.errors import NoPlanError
 from mampd_ros.model.geometry import Point, distance_to_line
 from mampd_ros.model.scenario import Order
-from mampd_ros.model.site import Site
 from mampd_ros.ros.client import Client, node_process
 from mampd_ros.ros.convert import points_of
 from mampd_ros.ros.map_node import publish_maps
 from mampd_ros.ros.plumbing import LATCHED, ros_running
 from mampd_ros.ros.simulator_node import Robots
-from mampd_ros.study.replay import NextStop, Recorder
+from mampd_ros.sim.robots import Faults
+from mampd_ros.site.site import Site
+from mampd_ros.views.replay import NextStop, Recorder
 
 START_SECONDS = 600.0  # may include the one-time compilation
 WATCH_SECONDS = 0.05

@@ -13,9 +13,9 @@ from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from mampd_ros.drive.course import TimedPoint
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.floor import Raster
-from mampd_ros.model.grid import Pose
-from mampd_ros.model.site import Site
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.raster import Raster
+from mampd_ros.site.site import Site
 
 
 def set_stamp(stamp: Time, seconds: float) -> None:

@@ -13,11 +13,11 @@ from mampd_ros.fleet.orders import ON_BOARD, QUEUED
 from mampd_ros.fleet.robots import RobotState
 from mampd_ros.formats.messages import status_json, stops_json
 from mampd_ros.model.errors import some
-from mampd_ros.model.site import Site
 from mampd_ros.ros import convert
 from mampd_ros.ros.health import ERROR, OK, WARN, Health
 from mampd_ros.ros.markers import Picture
 from mampd_ros.ros.plumbing import LATCHED, STATUSES
+from mampd_ros.site.site import Site
 
 PATH_SECONDS_PER_TICK = 0.015  # with poses, timed paths only inform, and must not hold up releases
 MARKER_INTERVAL = 0.2

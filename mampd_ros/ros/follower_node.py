@@ -8,7 +8,7 @@ from nav_msgs.msg import Path
 from mampd_ros.drive.follower import Command, Follower
 from mampd_ros.drive.pose import Smoother
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose
 from mampd_ros.ros import stamped_by_default
 from mampd_ros.ros.convert import points_of, set_stamp
 from mampd_ros.ros.health import Health

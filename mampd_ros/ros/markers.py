@@ -10,11 +10,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.orders import ON_BOARD, WAITING
-from mampd_ros.model.geometry import corners
-from mampd_ros.model.grid import Point
+from mampd_ros.model.geometry import Point, corners
 from mampd_ros.model.plan import percent
-from mampd_ros.model.site import Site
-from mampd_ros.study.palette import Colour, robot_colour
+from mampd_ros.site.site import Site
+from mampd_ros.views.palette import Colour, robot_colour
 
 LIFETIME = 5  # seconds; so that markers go when the planner does, or a deletion is missed
 MOST_ITEMS = 2000  # per state

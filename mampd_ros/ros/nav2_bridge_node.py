@@ -14,7 +14,7 @@ from std_msgs.msg import String
 
 from mampd_ros.drive.nav2_pieces import PieceKeeper
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose
 from mampd_ros.ros.convert import path_message, points_of
 from mampd_ros.ros.health import Health
 from mampd_ros.ros.plumbing import LATCHED, PLAIN, BaseNode, call_and_forget, run_node

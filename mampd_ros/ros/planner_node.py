@@ -29,16 +29,16 @@ from mampd_ros.formats.values import naming
 from mampd_ros.methods.warmup import is_compiled, warm_up
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, MampdError, some
-from mampd_ros.model.floor import Raster
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Order
-from mampd_ros.model.site import Site
 from mampd_ros.planner import COMPILING, solve
 from mampd_ros.ros.convert import raster_of, require_frame
 from mampd_ros.ros.fleet_output import FleetOutput
 from mampd_ros.ros.health import Health
 from mampd_ros.ros.plumbing import LATCHED, REQUESTS, BaseNode, run_node
 from mampd_ros.ros.pose_feed import PoseFeed, Transforms
+from mampd_ros.site.site import Site
 
 TICK_SECONDS = 0.05
 DIAGNOSTICS_SECONDS = 0.5

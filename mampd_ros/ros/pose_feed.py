@@ -13,7 +13,7 @@ from std_srvs.srv import Empty
 
 from mampd_ros.drive.pose import Localiser
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.ros.convert import is_frame, pose_of, require_frame, seconds_of
 from mampd_ros.ros.health import Health

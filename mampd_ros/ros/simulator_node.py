@@ -13,15 +13,15 @@ from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry, Path
 from rosgraph_msgs.msg import Clock
 
-from mampd_ros.fleet.simulated import Faults, SimulatedRobot
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import Scenario
 from mampd_ros.ros import stamped_by_default
 from mampd_ros.ros.convert import odometry_message, points_of, set_stamp
 from mampd_ros.ros.health import Health
 from mampd_ros.ros.plumbing import LATCHED, PLAIN, BaseNode, run_node
-from mampd_ros.study.physics import PhysicsWorld
+from mampd_ros.sim.physics import PhysicsWorld
+from mampd_ros.sim.robots import Faults, SimulatedRobot
 
 LONGEST_STEP = 0.25  # seconds; a machine that falls behind slows the robots down
 LONGEST_PHYSICS_STEP = 0.08  # no command arrives within a step, so a long one overshoots

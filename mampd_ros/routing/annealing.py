@@ -5,9 +5,8 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from mampd_ros.model.budget import Budget
-from mampd_ros.model.instance import Instance, distance
-from mampd_ros.model.kernels import (
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.compiling import (
     Array,
     helper,
     inline,
@@ -17,7 +16,8 @@ from mampd_ros.model.kernels import (
     random_unit,
     wide,
 )
-from mampd_ros.model.routes import Routes, copy_of, copy_route, measure, total_cost
+from mampd_ros.kernels.instance import Instance, distance
+from mampd_ros.kernels.routes import Routes, copy_of, copy_route, measure, total_cost
 from mampd_ros.routing.assignment import rematch
 from mampd_ros.routing.editing import (
     Edit,

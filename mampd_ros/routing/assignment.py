@@ -5,9 +5,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from mampd_ros.model.instance import Instance
-from mampd_ros.model.kernels import Array, new_random
-from mampd_ros.model.routes import Routes, routes_of, total_cost
+from mampd_ros.kernels.compiling import Array, new_random
+from mampd_ros.kernels.instance import Instance
+from mampd_ros.kernels.routes import Routes, routes_of, total_cost
 from mampd_ros.routing.editing import new_edit
 from mampd_ros.routing.ruin import recreate
 

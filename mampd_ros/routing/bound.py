@@ -13,11 +13,11 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from mampd_ros.model.budget import Budget
-from mampd_ros.model.graph import UNREACHABLE
-from mampd_ros.model.instance import OWN_DEPOT, Instance
-from mampd_ros.model.kernels import Array
-from mampd_ros.model.routes import Routes, cost_offset, total_cost
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.compiling import Array
+from mampd_ros.kernels.graph import UNREACHABLE
+from mampd_ros.kernels.instance import OWN_DEPOT, Instance
+from mampd_ros.kernels.routes import Routes, cost_offset, total_cost
 from mampd_ros.routing.columns import ColumnPool
 from mampd_ros.routing.cuts import violated_cuts
 from mampd_ros.routing.pricing import FAR, Pricer, new_pricer, price, set_prizes

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from mampd_ros.model.instance import Instance
-from mampd_ros.model.kernels import Array, kernel, records
-from mampd_ros.model.routes import Routes, weights
+from mampd_ros.kernels.compiling import Array, kernel, records
+from mampd_ros.kernels.instance import Instance
+from mampd_ros.kernels.routes import Routes, weights
 
 MOST_COLUMNS = 40_000
 COLUMNS_PER_ITEM = 16

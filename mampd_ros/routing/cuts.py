@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mampd_ros.model.kernels import Array
+from mampd_ros.kernels.compiling import Array
 
 MOST_NEW_CUTS = 24
 MOST_SEEDS = 120

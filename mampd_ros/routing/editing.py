@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.model.instance import Instance
-from mampd_ros.model.kernels import Array, helper, inline, records, view
-from mampd_ros.model.routes import Routes, copy_of, copy_route, measure, route_cost
+from mampd_ros.kernels.compiling import Array, helper, inline, records, view
+from mampd_ros.kernels.instance import Instance
+from mampd_ros.kernels.routes import Routes, copy_of, copy_route, measure, route_cost
 
 NEIGHBOURS = 48
 ROWS_AT_ONCE = 256

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.model.instance import NOBODY, Instance, distance
-from mampd_ros.model.kernels import Array, helper, inline, kernel, records, wide
+from mampd_ros.kernels.compiling import Array, helper, inline, kernel, records, wide
+from mampd_ros.kernels.instance import NOBODY, Instance, distance
 from mampd_ros.routing.columns import Columns
 
 FAR = 2**29  # more than any route costs; twice this still fits 32 bits

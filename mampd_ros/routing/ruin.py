@@ -2,9 +2,17 @@
 
 import numpy as np
 
-from mampd_ros.model.instance import NOBODY, Instance, distance
-from mampd_ros.model.kernels import helper, inline, kernel, random_below, random_bits, shuffle, wide
-from mampd_ros.model.routes import Routes, insert_stop, measure, remove_stop, weight
+from mampd_ros.kernels.compiling import (
+    helper,
+    inline,
+    kernel,
+    random_below,
+    random_bits,
+    shuffle,
+    wide,
+)
+from mampd_ros.kernels.instance import NOBODY, Instance, distance
+from mampd_ros.kernels.routes import Routes, insert_stop, measure, remove_stop, weight
 from mampd_ros.routing.editing import Edit, touch, touched_robots
 
 BLINK_ONE_IN = 64  # how often the best place so far is overlooked

@@ -8,8 +8,7 @@ drop steps, plus the robot's own weight times its arrival.
 import math
 from typing import NamedTuple
 
-from mampd_ros.model.instance import NOBODY, OWN_DEPOT, Instance, distance
-from mampd_ros.model.kernels import (
+from mampd_ros.kernels.compiling import (
     Array,
     helper,
     inline,
@@ -19,6 +18,7 @@ from mampd_ros.model.kernels import (
     shuffle,
     wide,
 )
+from mampd_ros.kernels.instance import NOBODY, OWN_DEPOT, Instance, distance
 
 MOST_REMOVED = 10
 WHOLE_FLEET_UP_TO = 16

@@ -5,11 +5,11 @@ from itertools import groupby
 
 import numpy as np
 
-from mampd_ros.model.budget import Budget
-from mampd_ros.model.instance import NOBODY, OWN_DEPOT, Instance
-from mampd_ros.model.kernels import Array, new_random, records
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.compiling import Array, new_random, records
+from mampd_ros.kernels.instance import NOBODY, OWN_DEPOT, Instance
+from mampd_ros.kernels.routes import Routes, copy_of, routes_of
 from mampd_ros.model.problem import Handover
-from mampd_ros.model.routes import Routes, copy_of, routes_of
 from mampd_ros.routing.editing import nearest_items
 from mampd_ros.routing.trip_search import (
     Tours,

@@ -8,10 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.model.budget import Budget
-from mampd_ros.model.instance import Instance, distance
-from mampd_ros.model.kernels import Array, helper, inline, kernel, new_random, random_below, wide
-from mampd_ros.model.routes import (
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.compiling import (
+    Array,
+    helper,
+    inline,
+    kernel,
+    new_random,
+    random_below,
+    wide,
+)
+from mampd_ros.kernels.instance import Instance, distance
+from mampd_ros.kernels.routes import (
     Routes,
     copy_of,
     insert_stop,

@@ -1,1 +1,1 @@
-"""Generators, benchmarks, simulations and pictures."""
+"""The generator, the benchmark runner with its charts, and the baseline dispatch rule."""

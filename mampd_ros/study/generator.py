@@ -12,8 +12,9 @@ from mampd_ros.formats.nav2_map import write_nav2_map
 from mampd_ros.formats.tables import table_text
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.floor import Raster
-from mampd_ros.model.grid import Array, Cell, Pose
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.grid import Array, Cell
+from mampd_ros.model.raster import Raster
 
 SHELF_DEPTH = 2
 PIXELS_PER_CELL = 20  # 1 m cells at 5 cm

@@ -6,8 +6,7 @@ import pytest
 from mampd_ros.drive.follower import Follower
 from mampd_ros.drive.nav2_pieces import PieceKeeper
 from mampd_ros.drive.pose import Localiser, Smoother
-from mampd_ros.model.geometry import distance_to_line
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose, distance_to_line
 from mampd_ros.model.scenario import Body
 
 BODY, STEP = Body(0.25), 0.04

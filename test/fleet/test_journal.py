@@ -8,7 +8,7 @@ from sketches import site_of
 from mampd_ros import InputError
 from mampd_ros.fleet.journal import Journal
 from mampd_ros.model.scenario import Order
-from mampd_ros.study.simulation import Simulation
+from mampd_ros.sim.simulation import Simulation
 
 SITE = "A..1..2.. .##.##.#$ B..3..4.C"
 

@@ -11,10 +11,10 @@ from mampd_ros import InputError, NoPlanError
 from mampd_ros.fleet.fleet import StopResult
 from mampd_ros.fleet.orders import Cancel, Unreadable
 from mampd_ros.fleet.settings import Settings
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import Order
-from mampd_ros.model.site import Site
-from mampd_ros.study.simulation import Simulation
+from mampd_ros.sim.simulation import Simulation
+from mampd_ros.site.site import Site
 
 LOOP = """
     A........1

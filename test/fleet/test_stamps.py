@@ -15,7 +15,7 @@ from mampd_ros.fleet.journal import Journal
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.formats.scenario_file import read_scenario
 from mampd_ros.model.scenario import Order
-from mampd_ros.model.site import Site
+from mampd_ros.site.site import Site
 
 
 @pytest.mark.parametrize("seed", range(4))

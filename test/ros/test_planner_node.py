@@ -23,11 +23,12 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.formats.scenario_file import read_scenario
-from mampd_ros.model.floor import Raster, floor_of
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.raster import Raster
 from mampd_ros.ros import convert
 from mampd_ros.ros.client import node_process
 from mampd_ros.ros.plumbing import LATCHED, PLAIN, POSES
+from mampd_ros.site.floor import floor_of
 
 WAREHOUSE = read_scenario(SAMPLE)
 STOCK = {"items": [{"id": name, "x": x, "y": y} for name, (x, y) in WAREHOUSE.items.items()]}

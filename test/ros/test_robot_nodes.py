@@ -13,7 +13,7 @@ from over_dds import collect, problems, until
 from sketches import SAMPLE
 from std_msgs.msg import String
 
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose
 from mampd_ros.ros import convert
 from mampd_ros.ros.client import node_process
 from mampd_ros.ros.plumbing import LATCHED, PLAIN

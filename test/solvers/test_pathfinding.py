@@ -6,8 +6,8 @@ from brute_force import best_paths, best_plan
 from sketches import counted, instance_of, plan_of, problem_of, random_problem
 
 from mampd_ros import Plan, validate
+from mampd_ros.kernels.routes import routes_of
 from mampd_ros.methods.solution import Solution, objective_value, robot_plans
-from mampd_ros.model.routes import routes_of
 from mampd_ros.pathfinding.ecbs import Ecbs
 from mampd_ros.pathfinding.lacam import search_configurations
 from mampd_ros.pathfinding.workspace import Workspace

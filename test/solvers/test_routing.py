@@ -7,8 +7,8 @@ from brute_force import best_plan, best_routing
 from sketches import counted, instance_of, plan_of, problem_of, random_problem
 
 from mampd_ros import NoPlanError
-from mampd_ros.model.graph import graph_of_edges, reversed_graph, spread
-from mampd_ros.model.routes import cost_offset, routes_of, total_cost
+from mampd_ros.kernels.graph import graph_of_edges, reversed_graph, spread
+from mampd_ros.kernels.routes import cost_offset, routes_of, total_cost
 from mampd_ros.routing.annealing import anneal, anneal_together
 from mampd_ros.routing.assignment import first_routes
 from mampd_ros.routing.bound import Bound

@@ -9,9 +9,9 @@ from pathlib import Path
 from scipy.spatial.distance import pdist
 
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import Scenario
-from mampd_ros.study import gazebo
+from mampd_ros.sim import gazebo
 
 STEP = 1 / 240
 SETTLE_SECONDS = 0.5  # the robots are dropped onto the floor

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mampd_ros.drive.course import Course, TimedPoint
-from mampd_ros.model.geometry import heading
-from mampd_ros.model.grid import Pose
+from mampd_ros.model.geometry import Pose, heading
 from mampd_ros.model.scenario import Body
 
 

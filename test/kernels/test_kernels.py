@@ -5,12 +5,12 @@ import sys
 
 from sketches import ROOT
 
-from mampd_ros.model.kernels import source_digest
+from mampd_ros.kernels.compiling import source_digest
 
 PROBE = """
 import numpy as np
-from mampd_ros.model.graph import graph_of_edges, spread
-from mampd_ros.model.kernels import cache_folder
+from mampd_ros.kernels.graph import graph_of_edges, spread
+from mampd_ros.kernels.compiling import cache_folder
 line = graph_of_edges(2, np.array([0]), np.array([1]), np.zeros(1))
 distance = np.zeros(2, np.uint16)
 spread(line, np.zeros(1, np.int32), distance, np.zeros(2, np.int32))
@@ -30,7 +30,7 @@ def probes(count, cache):
 
 def test_editing_a_helper_in_another_file_moves_the_cache(tmp_path):
     package = shutil.copytree(ROOT / "mampd_ros", tmp_path / "copy")
-    before, helper = source_digest(package), package / "model/routes.py"
+    before, helper = source_digest(package), package / "kernels/routes.py"
     times = helper.stat().st_atime_ns, helper.stat().st_mtime_ns
     helper.write_text(helper.read_text().replace("else 1", "else 2"))
     os.utime(helper, ns=times)

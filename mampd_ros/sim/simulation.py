@@ -14,14 +14,14 @@ from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.journal import Journal
 from mampd_ros.fleet.orders import CANCELLED, DONE, REJECTED, Status
 from mampd_ros.fleet.settings import Settings
-from mampd_ros.fleet.simulated import Faults, SimulatedRobot
 from mampd_ros.model.errors import InputError, MampdError
 from mampd_ros.model.grid import Array
+from mampd_ros.model.problem import Problem
 from mampd_ros.model.scenario import Order, Scenario
-from mampd_ros.model.site import Site
 from mampd_ros.planner import solve
-from mampd_ros.study.baseline import oldest_first
-from mampd_ros.study.replay import Recorder
+from mampd_ros.sim.robots import Faults, SimulatedRobot
+from mampd_ros.site.site import Site
+from mampd_ros.views.replay import Recorder
 
 TICK = 0.25  # seconds; also how long a plan takes in simulated time
 ITERATIONS = 100
@@ -78,11 +78,11 @@ class Simulation:
         settings: Settings | None = None,
         faults: Faults | None = None,
         journal: Journal | None = None,
-        baseline: bool = False,
+        rule: Callable[[Problem], Problem] | None = None,
     ) -> None:
         scenario, self.site = site.scenario, site
         self.settings = replace(settings or Settings(), progress_source="odom")
-        self.now, self.tally, self.baseline = 0.0, Tally(), baseline
+        self.now, self.tally, self.rule = 0.0, Tally(), rule
         self.most_open = math.inf  # orders are held back while this many are open
         self.on_status: Callable[[Status], object] = lambda status: None
         self.robots = {
@@ -97,8 +97,7 @@ class Simulation:
     def start_planner(self, journal: Journal) -> None:
         self.fleet = Fleet(self.site.scenario, self.settings, journal, self.now)
         self.fleet.set_site(self.site, self.now)
-        if self.baseline:
-            self.fleet.dispatcher.rule = oldest_first
+        self.fleet.dispatcher.rule = self.rule
 
     def positions(self) -> Array:
         return np.array([robot.pose.point for robot in self.robots.values()])

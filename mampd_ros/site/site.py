@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from mampd_ros.model.errors import InputError, NoPlanError, some
-from mampd_ros.model.floor import KEEPOUT, Raster, clearance, floor_of
-from mampd_ros.model.grid import Cell, Grid, Point
-from mampd_ros.model.lattice import build_lattice, pixel_lattice
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.grid import Cell, Grid
 from mampd_ros.model.problem import Handover, Item, Problem, Robot
+from mampd_ros.model.raster import KEEPOUT, Raster
 from mampd_ros.model.scenario import Order, Scenario
+from mampd_ros.site.floor import clearance, floor_of
+from mampd_ros.site.lattice import build_lattice, pixel_lattice
 
 
 def describe(point: Point) -> str:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mampd_ros.kernels.compiling import Array, kernel
 from mampd_ros.model.grid import Grid
-from mampd_ros.model.kernels import Array, kernel
 
 UNREACHABLE = 65535  # distances are 16 bits wide
 

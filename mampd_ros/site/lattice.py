@@ -14,8 +14,9 @@ from scipy import ndimage
 
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.floor import FREE, Raster
-from mampd_ros.model.grid import Array, Grid, Point
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.grid import Array, Grid
+from mampd_ros.model.raster import FREE, Raster
 
 STRIP = 1024  # rows of points per distance transform, which bounds its memory
 KEPT_SHARE = 0.9  # an aisle is kept if lines cover this much of what its best line would

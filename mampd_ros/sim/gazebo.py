@@ -10,10 +10,11 @@ import yaml
 
 from mampd_ros.formats.files import write_file
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.floor import FREE, OCCUPIED, floor_of
 from mampd_ros.model.grid import Array
+from mampd_ros.model.raster import FREE, OCCUPIED
 from mampd_ros.model.scenario import RobotSpec, Scenario
-from mampd_ros.study.palette import Colour, robot_colour
+from mampd_ros.site.floor import floor_of
+from mampd_ros.views.palette import Colour, robot_colour
 
 # No robot name has a double underscore, so these cannot clash with one.
 WALLS, GROUND = "site__walls", "site__ground"

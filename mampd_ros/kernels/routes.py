@@ -5,8 +5,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mampd_ros.model.instance import NOBODY, Instance, distance
-from mampd_ros.model.kernels import Array, inline, kernel
+from mampd_ros.kernels.compiling import Array, inline, kernel
+from mampd_ros.kernels.instance import NOBODY, Instance, distance
 
 Arrays = TypeVar("Arrays", bound=tuple)
 

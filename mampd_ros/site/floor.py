@@ -1,49 +1,17 @@
 """The floor as pixels: occupancy grids, keepout masks, and distances to what is in the way."""
 
 import math
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from mampd_ros.model import limits
-from mampd_ros.model.errors import InputError
-from mampd_ros.model.grid import Array, Point, Pose
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.grid import Array
+from mampd_ros.model.raster import FREE, KEEPOUT, OCCUPIED, UNKNOWN, Raster
 
-FREE, OCCUPIED, UNKNOWN, KEEPOUT = range(4)
 OCCUPIED_FROM = 50  # per cent
 FORBIDDEN = 100  # the only value that forbids in a keepout mask
-FINEST, COARSEST = 0.001, 1000.0
 ROWS_AT_ONCE = 256
-
-
-@dataclass(frozen=True, eq=False)
-class Raster:
-    """Pixels as in nav_msgs/OccupancyGrid: row 0 is at the bottom, and `origin` is its corner."""
-
-    pixels: Array
-    resolution: float
-    origin: Pose
-
-    def __post_init__(self) -> None:
-        if not self.pixels.size:
-            raise InputError("the grid has no pixels")
-        limits.require_at_most(self.pixels.size, limits.PIXELS, "pixels")
-        if not FINEST <= self.resolution <= COARSEST:
-            raise InputError(f"resolution must be {FINEST} to {COARSEST} m, not {self.resolution}")
-        if not all(abs(v) <= limits.COORDINATE for v in (*self.origin.point, self.origin.yaw)):
-            raise InputError("the origin is not a finite place")
-
-    def same_as(self, other: "Raster | None") -> bool:
-        if other is None or (self.resolution, self.origin) != (other.resolution, other.origin):
-            return False
-        return np.array_equal(self.pixels, other.pixels)
-
-    def pixel_at(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
-        """For points in the map frame: row, column, and whether that is on the raster."""
-        column, row = (np.floor(v / self.resolution).astype(int) for v in self.origin.inner(x, y))
-        rows, columns = self.pixels.shape
-        return row, column, (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
 
 
 def floor_of(occupancy: Raster, keepout: Raster | None = None) -> Raster:

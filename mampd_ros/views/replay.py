@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.model.floor import FREE, OCCUPIED, Raster
-from mampd_ros.model.graph import graph_of_grid, spread
-from mampd_ros.model.grid import Array, Grid, Point, Pose
+from mampd_ros.kernels.graph import graph_of_grid, spread
+from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.grid import Array, Grid
 from mampd_ros.model.plan import Plan, RobotPlan, percent
-from mampd_ros.model.site import Site
+from mampd_ros.model.raster import FREE, OCCUPIED, Raster
+from mampd_ros.site.site import Site
 
 IDLE, DRIVING, WAITING, HANDLING = range(4)
 MOST_SAMPLES = 2_000_000  # of a recording, over all robots

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 from sketches import plan_of, problem_of
 
-from mampd_ros.study.pictures import save_picture
-from mampd_ros.study.replay import replay_of_plan
+from mampd_ros.views.pictures import save_picture
+from mampd_ros.views.replay import replay_of_plan
 
 HOSTILE = "</script><img src=x onerror=document.title='owned'>"
 

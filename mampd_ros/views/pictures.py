@@ -18,8 +18,8 @@ from PIL import Image
 from mampd_ros.formats.files import write_file
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.grid import Array
-from mampd_ros.study.palette import robot_colour
-from mampd_ros.study.replay import Replay
+from mampd_ros.views.palette import robot_colour
+from mampd_ros.views.replay import Replay
 
 SUFFIXES = (".png", ".gif", ".html")
 FLOOR_COLOURS = np.array(

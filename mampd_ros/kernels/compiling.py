@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-KERNEL_PACKAGES = ("model", "pathfinding", "routing", "methods")
+KERNEL_PACKAGES = ("kernels", "pathfinding", "routing", "methods")
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -40,7 +40,7 @@ def source_digest(package: Path) -> str:
     for name in KERNEL_PACKAGES:
         for source in sorted((package / name).glob("*.py")):
             text = source.read_bytes()
-            if source.name == "kernels.py" or re.search(rb"^@(kernel|helper|inline)", text, re.M):
+            if source.name == "compiling.py" or re.search(rb"^@(kernel|helper|inline)", text, re.M):
                 digest.update(text + str(source.stat().st_mtime).encode())
     return digest.hexdigest()[:16]
 

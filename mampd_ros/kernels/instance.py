@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.model import limits
-from mampd_ros.model.budget import Budget
-from mampd_ros.model.errors import InputError, NoPlanError
-from mampd_ros.model.graph import (
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.compiling import Array, inline, records, wide
+from mampd_ros.kernels.graph import (
     UNREACHABLE,
     Graph,
     graph_of_grid,
@@ -20,8 +19,9 @@ from mampd_ros.model.graph import (
     spread,
     spread_each,
 )
+from mampd_ros.model import limits
+from mampd_ros.model.errors import InputError, NoPlanError
 from mampd_ros.model.grid import Cell
-from mampd_ros.model.kernels import Array, inline, records, wide
 from mampd_ros.model.problem import Problem
 
 OWN_DEPOT = -1

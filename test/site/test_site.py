@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from mampd_ros import InputError, NoPlanError
-from mampd_ros.model.floor import KEEPOUT, Raster, clearance, floor_of
-from mampd_ros.model.grid import Pose
-from mampd_ros.model.lattice import build_lattice
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.raster import KEEPOUT, Raster
 from mampd_ros.model.scenario import Body, RobotSpec, Scenario
-from mampd_ros.model.site import Site
+from mampd_ros.site.floor import clearance, floor_of
+from mampd_ros.site.lattice import build_lattice
+from mampd_ros.site.site import Site
 
 
 def two_rooms(*doors, origin=Pose()):  # noqa: B008

@@ -1,0 +1,43 @@
+"""What the flags of several commands share."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any
+
+OBJECTIVES, METHODS = ("flowtime", "ttd"), ("auto", "vns-pbs", "vns-ecbs")
+
+AddFlag = Callable[..., object]  # a parser's `add_argument`
+
+
+def at_least(least: float, kind: type = int, most: float = math.inf) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        try:
+            if least <= kind(text) <= most and math.isfinite(kind(text)):
+                return kind(text)
+        except (ValueError, OverflowError):
+            pass
+        span = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        raise argparse.ArgumentTypeError(
+            f"expected a {'whole ' * (kind is int)}number {span}, not {text!r}"
+        )
+
+    return parse
+
+
+def add_solver_flags(add: AddFlag, threads: str) -> None:
+    add(
+        "--time-limit",
+        type=at_least(0.001, float),
+        default=5.0,
+        metavar="S",
+        help="seconds for the whole solve, compilation aside (5)",
+    )
+    add(
+        "--iterations",
+        type=at_least(1),
+        metavar="N",
+        help="instead of a clock, for a repeatable plan",
+    )
+    add("--seed", type=at_least(0), default=0, metavar="N")
+    add("--threads", type=at_least(1), metavar="N", help=f"default: {threads}")

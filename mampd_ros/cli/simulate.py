@@ -1,0 +1,125 @@
+"""`mampd simulate`."""
+
+import json
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mampd_ros.cli.console import require_json_name, say
+from mampd_ros.cli.flags import OBJECTIVES, AddFlag, at_least
+from mampd_ros.cli.watching import watch
+from mampd_ros.model.errors import InputError
+from mampd_ros.model.scenario import Order
+
+if TYPE_CHECKING:
+    from mampd_ros.site.site import Site
+
+SUMMARY = "run a live fleet against simulated robots, faster than real time"
+MOST_REASONS = 5
+
+
+def add_flags(add: AddFlag) -> None:
+    add("scenario", type=Path, metavar="SCENARIO.yaml")
+    add("--rate", type=at_least(1e-3, float, 1e6), metavar="N", help="random orders per hour")
+    add(
+        "--order-size",
+        type=at_least(1, most=1000),
+        default=2,
+        metavar="N",
+        help="most items in a random order (2)",
+    )
+    add(
+        "--orders", type=Path, metavar="FILE", help="orders as CSV or YAML; default: the scenario's"
+    )
+    add(
+        "--duration",
+        type=at_least(1, float),
+        default=3600.0,
+        metavar="S",
+        help="simulated seconds at most (3600)",
+    )
+    add("--agents", type=at_least(1), metavar="N", help="use only the first N robots")
+    add("--capacity", type=at_least(1), metavar="C")
+    add("--objective", choices=OBJECTIVES, default="ttd")
+    add("--safety-steps", type=at_least(1), default=1, metavar="K")
+    add(
+        "--delay-chance",
+        type=at_least(0, float, 1),
+        default=0.0,
+        metavar="P",
+        help="of a delay at each cell",
+    )
+    add("--longest-delay", type=at_least(0, float), default=10.0, metavar="S")
+    add(
+        "--breakdowns", type=at_least(0, float), default=0.0, metavar="N", help="per robot and hour"
+    )
+    add("--breakdown-time", type=at_least(0, float), default=60.0, metavar="S")
+    add(
+        "--noise",
+        type=at_least(0, float, 10),
+        default=0.0,
+        metavar="M",
+        help="of reported positions",
+    )
+    add("--baseline", action="store_true", help="give each free robot the oldest orders instead")
+    add("--seed", type=at_least(0), default=0, metavar="N")
+    add("--replay", type=Path, metavar="FILE", help="save the run as .html, .gif or .png")
+    add("-o", "--output", type=Path, metavar="REPORT.json")
+
+
+def run(flags: Namespace) -> None:
+    from mampd_ros.fleet.orders import REJECTED
+    from mampd_ros.fleet.settings import Settings
+    from mampd_ros.formats.files import write_file
+    from mampd_ros.formats.scenario_file import load_site
+    from mampd_ros.sim.robots import Faults
+    from mampd_ros.sim.simulation import Simulation
+    from mampd_ros.study.baseline import oldest_first
+    from mampd_ros.views.pictures import require_picture_name
+
+    require_json_name(flags.output, flags.scenario)
+    if flags.replay:
+        require_picture_name(flags.replay)
+    site = load_site(flags.scenario, flags.agents, flags.capacity)
+    settings = Settings(objective=flags.objective, safety_steps=flags.safety_steps, seed=flags.seed)
+    faults = Faults(
+        flags.delay_chance, flags.longest_delay, flags.breakdowns, flags.breakdown_time, flags.noise
+    )
+    simulation = Simulation(
+        site,
+        _orders_for(flags, site),
+        settings,
+        faults,
+        rule=oldest_first if flags.baseline else None,
+    )
+    reasons: Counter[str] = Counter()
+    simulation.on_status = lambda status: reasons.update(
+        [status.reason] * (status.state == REJECTED)
+    )
+    watch(simulation, flags.duration, flags.replay)
+    for reason, count in reasons.most_common(MOST_REASONS):
+        say(f"warning: {count} rejected: {reason}")
+    report = simulation.report()
+    if flags.output:
+        write_file(flags.output, json.dumps(report, indent=1) + "\n")
+    for name, value in report.items():
+        print(f"{name:20} {'-' if value is None else f'{round(value, 3):.10g}'}")
+
+
+def _orders_for(flags: Namespace, site: "Site") -> Iterable[Order]:
+    from mampd_ros.formats.records import read_order_file
+    from mampd_ros.sim.simulation import random_orders
+
+    scenario = site.scenario
+    if flags.rate and flags.orders:
+        raise InputError("give either --rate or --orders")
+    if flags.rate:
+        return random_orders(scenario, flags.rate, flags.order_size, flags.seed)
+    orders = read_order_file(flags.orders, scenario) if flags.orders else scenario.orders
+    if not orders:
+        raise InputError(
+            f"{flags.orders or flags.scenario}: there are no orders; give --rate or --orders"
+        )
+    return sorted(orders, key=lambda order: order.at)

@@ -1,0 +1,41 @@
+"""Runs a simulation for `simulate` and `demo`: progress lines, Ctrl-C, and the replay."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mampd_ros.cli.console import Ticker, get_ready, interruptible, say
+
+if TYPE_CHECKING:
+    from mampd_ros.sim.simulation import Simulation
+
+
+def watch(simulation: "Simulation", seconds: float, picture: Path | None) -> None:
+    from mampd_ros.sim.simulation import TICK
+    from mampd_ros.views.pictures import save_picture
+    from mampd_ros.views.replay import Recorder
+
+    get_ready()
+    recorder, ticker, tally = Recorder(simulation.site, TICK), Ticker(), simulation.tally
+    with interruptible() as stop:
+
+        def each_tick(_: object) -> bool:
+            if picture:
+                simulation.record(recorder)
+            ticker.say(
+                f"{simulation.now:7.0f} s simulated: {tally.done} of {tally.sent} orders done"
+            )
+            return stop.is_set()
+
+        simulation.run(seconds, each_tick)
+    if picture:
+        rate = f"{simulation.report()['items_per_hour']:.0f}"
+        figures = {
+            "robots": str(len(simulation.robots)),
+            "orders done": str(tally.done),
+            "items per hour": rate,
+        }
+        save_picture(recorder.replay(figures), picture)
+        say(
+            f"wrote {picture}"
+            + (", with only the first part of this long run" if recorder.is_full else "")
+        )

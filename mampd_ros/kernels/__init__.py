@@ -1,0 +1,1 @@
+"""What solvers see: flat arrays, the decorators that compile kernels, and budgets."""

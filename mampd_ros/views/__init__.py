@@ -1,0 +1,1 @@
+"""Pictures, and the page that replays a plan or a run."""
