@@ -24,6 +24,8 @@
     progress_source: clock
     # wait for <robot>/stop_result at each pick and drop
     confirm_stops: false
+    # believe a pose that jumps, with no confirm_pose
+    trust_jumps: false
     # orders within this many seconds are planned together
     batch_time: 0.1
     # seconds that an order waits for an unknown item

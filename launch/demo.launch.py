@@ -5,8 +5,10 @@ from mampd_ros.ros import launching
 
 def actions(values):
     physics = launching.is_true(values["physics"])
+    # Each run puts the robots back at their starts, wherever the journal last saw them.
+    planner = {"progress_source": "odom", "journal": values["journal"], "trust_jumps": True}
     return [
-        launching.node("mampd_planner", values, progress_source="odom", journal=values["journal"]),
+        launching.node("mampd_planner", values, **planner),
         launching.node("mampd_map_publisher", values),
         launching.node("mampd_simulator", values, physics=physics),
         *(launching.per_robot("mampd_follower", values) if physics else []),

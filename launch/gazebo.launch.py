@@ -22,6 +22,7 @@ def actions(values):
     gazebo = {"gz_args": f"{flags} {folder / 'world.sdf'}", "on_exit_shutdown": "true"}
     bridge = {"config_file": str(folder / "bridge.yaml")}
     planner = {"progress_source": "odom", "journal": values["journal"], "use_sim_time": True}
+    planner["trust_jumps"] = True  # Gazebo's poses are true, also for a robot moved with the mouse
     return [
         IncludeLaunchDescription(
             PythonLaunchDescriptionSource(str(source)), launch_arguments=gazebo.items()

@@ -14,7 +14,7 @@ from mampd_ros.formats.scenario_file import read_scenario
 from mampd_ros.ros.client import node_process
 from mampd_ros.ros.plumbing import LATCHED, REQUESTS
 from mampd_ros.ros.simulator_node import Robots
-from mampd_ros.sim.robots import Faults
+from mampd_ros.sim.faults import Faults
 
 PATIENCE = 90  # seconds; only ever used up by a failing test
 

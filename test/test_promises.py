@@ -28,7 +28,8 @@ FLAGS = {
     "bench": f"--methods --objectives --fleets --jobs --scheduler {SOLVER}",
     "simulate": """--rate --order-size --orders --duration --agents --capacity --objective --seed
         --safety-steps --delay-chance --longest-delay --breakdowns --breakdown-time --noise
-        --baseline --replay -o --output""",
+        --baseline --replay -o --output --latency --loss --stop-failures --strays --reboots
+        --removals --obstacles --map-changes --restarts --repair-time""",
     "demo": "--physics --orders -o --output",
     "gazebo": "-o --output --stamped --no-stamped",
     "warmup": "",
@@ -43,7 +44,7 @@ SIGNATURES = {
 }
 PARAMETERS = """objective method time_limit replan_time_limit threads seed safety_steps journal
     progress_source confirm_stops batch_time item_wait priority_time pose_timeout settle_time
-    stall_timeout replan_delay map_frame"""
+    stall_timeout replan_delay map_frame trust_jumps"""
 PAGE = (ROOT / "docs/public-interface.md").read_text(encoding="utf-8")
 
 
@@ -107,10 +108,36 @@ def test_a_journal_of_format_1_opens_whole_and_its_orders_get_done(tmp_path):
     run = Simulation(load_site(STORED / "scenario.yaml"), journal=journal)
     run.on_status = lambda status: heard.update({status.id: status.state})
     assert [task.state for task in run.fleet.book.jobs["open"].tasks] == ["on_board", "on_board"]
-    assert run.fleet.book.stock["new"] == (4.5, 0.5) and "C" not in run.fleet.book.stock
+    assert (
+        run.fleet.book.stock.points["new"] == (4.5, 0.5) and "C" not in run.fleet.book.stock.points
+    )
     for _ in range(400):
         run.step()
     assert heard == {"finished": "done", "dropped": "cancelled", "open": "done"}
+
+
+def test_a_journal_of_format_1_is_whole_after_its_migration(tmp_path):
+    path = shutil.copy(STORED / "journal.db", tmp_path / "j.db")
+    journal = Journal(path)
+    before = [journal.open_records(table) for table in ("orders", "stock", "robots")]
+    finished = journal.last_finished(9)
+    journal.put("commands", "c", {}, is_open=False)
+    journal.flush()
+    journal.close()
+    journal = Journal(path)
+    assert journal.version == 2 and journal.last_finished(9) == finished
+    assert [journal.open_records(table) for table in ("orders", "stock", "robots")] == before
+
+
+def test_a_journal_of_format_2_opens_whole(tmp_path):
+    journal = Journal(shutil.copy(STORED / "journal2.db", tmp_path / "j.db"))
+    run = Simulation(load_site(STORED / "scenario.yaml"), journal=journal)
+    fleet = run.runtime.snapshot()
+    states = {robot.name: robot.state.value for robot in fleet.robots}
+    assert states == {"amr_1": "silent", "amr_2": "retired", "amr_3": "unseen"}
+    assert (fleet.robots[0].load, fleet.robots[2].capacity, fleet.orders_open) == (1, 3, 1)
+    assert [(c.name, c.outline[1]) for c in fleet.closures] == [("spill", (0.2, 3.0))]
+    assert "amr_3" in run.fleet.pauses and journal.get("commands", "c-1")["command"]["force"]
 
 
 def test_the_versions_agree():

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from mampd_ros.fleet.inputs import Switch
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario
-from mampd_ros.sim.robots import Faults
+from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.simulation import Simulation
 from mampd_ros.site.floor import clearance
 from mampd_ros.site.site import Site
@@ -63,7 +64,7 @@ def trial(seed):
 
     def meddle(_):
         if chance.random() < 0.01:
-            run.fleet.replan()
+            run.post(Switch.REPLAN)
         if run.now == 20:
             stalled.delayed_for = chance.choice([0, 20, 50])  # it still reports its pose
         point = chance.choice(list(run.robots.values())).pose.point
@@ -71,10 +72,12 @@ def trial(seed):
             faults_seen.append("touched a wall")
 
     run.run(3000, meddle)
-    if run.tally.closest < 2 * site.body.robot_radius:
-        faults_seen.append(f"collision: {run.tally.closest:.3f} m")
+    if run.world.closest < 2 * site.body.robot_radius:
+        faults_seen.append(f"collision: {run.world.closest:.3f} m")
     if run.tally.done != len(orders):
-        faults_seen.append(f"{run.tally.done} of {len(orders)} orders done: {run.fleet.plan_error}")
+        faults_seen.append(
+            f"{run.tally.done} of {len(orders)} orders done: {run.fleet.scheduler.error}"
+        )
     if run.fleet.book.delivered != sum(len(order.items) for order in orders):
         faults_seen.append("wrong number of items delivered")
-    return faults_seen, run.tally.closest
+    return faults_seen, run.world.closest

@@ -57,11 +57,12 @@ def add_flags(add: AddFlag) -> None:
 def run(flags: Namespace) -> None:
     from mampd_ros.formats.samples import sample_scenario
     from mampd_ros.formats.scenario_file import load_site
-    from mampd_ros.sim.simulation import Simulation, random_orders
+    from mampd_ros.sim.demand import random_orders
+    from mampd_ros.sim.simulation import Simulation
     from mampd_ros.views.pictures import require_picture_name
 
     require_picture_name(flags.output)
-    site = load_site(flags.scenario or sample_scenario())
+    site = load_site(flags.scenario or sample_scenario(), driven=True)
     stream = islice(random_orders(site.scenario, 1.0, 1, seed=0), flags.orders)
     orders = site.scenario.orders or [replace(order, at=0.0, station=None) for order in stream]
     if has_ros():
@@ -71,10 +72,10 @@ def run(flags: Namespace) -> None:
         raise InputError(NO_ROS)
     say("ROS is not installed, so the fleet runs in this process and not as a node")
     simulation = Simulation(site, [replace(order, at=0.0) for order in orders])
-    while simulation.fleet.plan is None and simulation.now < DEMO_SECONDS:
+    while simulation.runtime.snapshot().plan is None and simulation.now < DEMO_SECONDS:
         get_ready()
         simulation.step()
-    print(simulation.fleet.plan)
+    print(simulation.runtime.snapshot().plan)
     watch(simulation, DEMO_SECONDS, flags.output)
     print(f"{simulation.tally.done} of {len(orders)} orders done in {simulation.now:.0f} s")
 

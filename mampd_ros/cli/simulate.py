@@ -4,6 +4,7 @@ import json
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,15 @@ if TYPE_CHECKING:
 
 SUMMARY = "run a live fleet against simulated robots, faster than real time"
 MOST_REASONS = 5
+INCIDENTS = {
+    "strays": "a robot leaves its path; half of them then go silent",
+    "reboots": "a robot reboots, and reports to be at its start",
+    "removals": "a robot breaks down, is carried away, and comes back empty",
+    "obstacles": "a pallet that is on no map blocks a path",
+    "map_changes": "a new map shows an obstacle on a path",
+    "restarts": "the planner is killed, and starts again from its journal",
+}
+LATENCIES_TO_SETTLE = 4  # a site with a slow network must wait longer for its robots
 
 
 def add_flags(add: AddFlag) -> None:
@@ -63,10 +73,38 @@ def add_flags(add: AddFlag) -> None:
         metavar="M",
         help="of reported positions",
     )
+    _add_fault_flags(add)
     add("--baseline", action="store_true", help="give each free robot the oldest orders instead")
     add("--seed", type=at_least(0), default=0, metavar="N")
     add("--replay", type=Path, metavar="FILE", help="save the run as .html, .gif or .png")
     add("-o", "--output", type=Path, metavar="REPORT.json")
+
+
+def _add_fault_flags(add: AddFlag) -> None:
+    add("--latency", type=at_least(0, float, 10), default=0.0, metavar="S", help="of a message")
+    add("--loss", type=at_least(0, float, 0.9), default=0.0, metavar="P", help="of a message")
+    add(
+        "--stop-failures",
+        type=at_least(0, float, 1),
+        default=0.0,
+        metavar="P",
+        help="chance that a pick or drop fails; the robots then confirm their stops",
+    )
+    for name, summary in INCIDENTS.items():
+        add(
+            f"--{name.replace('_', '-')}",
+            type=at_least(0, float, 3600),
+            default=0.0,
+            metavar="N",
+            help=f"times an hour that {summary}",
+        )
+    add(
+        "--repair-time",
+        type=at_least(0, float),
+        default=120.0,
+        metavar="S",
+        help="until an operator clears one of these incidents (120)",
+    )
 
 
 def run(flags: Namespace) -> None:
@@ -74,7 +112,7 @@ def run(flags: Namespace) -> None:
     from mampd_ros.fleet.settings import Settings
     from mampd_ros.formats.files import write_file
     from mampd_ros.formats.scenario_file import load_site
-    from mampd_ros.sim.robots import Faults
+    from mampd_ros.sim.faults import Faults
     from mampd_ros.sim.simulation import Simulation
     from mampd_ros.study.baseline import oldest_first
     from mampd_ros.views.pictures import require_picture_name
@@ -82,11 +120,17 @@ def run(flags: Namespace) -> None:
     require_json_name(flags.output, flags.scenario)
     if flags.replay:
         require_picture_name(flags.replay)
-    site = load_site(flags.scenario, flags.agents, flags.capacity)
-    settings = Settings(objective=flags.objective, safety_steps=flags.safety_steps, seed=flags.seed)
-    faults = Faults(
-        flags.delay_chance, flags.longest_delay, flags.breakdowns, flags.breakdown_time, flags.noise
+    site = load_site(flags.scenario, flags.agents, flags.capacity, driven=True)
+    settle_time = max(Settings.settle_time, LATENCIES_TO_SETTLE * flags.latency)
+    settings = Settings(
+        objective=flags.objective,
+        safety_steps=flags.safety_steps,
+        seed=flags.seed,
+        settle_time=settle_time,
+        pose_timeout=2 * settle_time,
     )
+    given = vars(flags) | {"breakdowns_per_hour": flags.breakdowns}
+    faults = Faults(**{field.name: given[field.name] for field in fields(Faults)})
     simulation = Simulation(
         site,
         _orders_for(flags, site),
@@ -110,7 +154,7 @@ def run(flags: Namespace) -> None:
 
 def _orders_for(flags: Namespace, site: "Site") -> Iterable[Order]:
     from mampd_ros.formats.records import read_order_file
-    from mampd_ros.sim.simulation import random_orders
+    from mampd_ros.sim.demand import random_orders
 
     scenario = site.scenario
     if flags.rate and flags.orders:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def watch(simulation: "Simulation", seconds: float, picture: Path | None) -> None:
-    from mampd_ros.sim.simulation import TICK
+    from mampd_ros.sim.world import TICK
     from mampd_ros.views.pictures import save_picture
     from mampd_ros.views.replay import Recorder
 

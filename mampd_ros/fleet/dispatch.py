@@ -1,311 +1,276 @@
-"""Turns the fleet's present state into a problem, and the resulting plan into routes."""
+"""Turns the fleet's present state into problems for the solver."""
 
 import heapq
 import math
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-
-import numpy as np
+from typing import NamedTuple
 
 from mampd_ros.fleet import timing
-from mampd_ros.fleet.orders import ON_BOARD, WAITING, OrderBook, Task
-from mampd_ros.fleet.robots import DROP, PICK, RobotState, Stop, Waypoint
-from mampd_ros.fleet.supervisor import Supervisor
+from mampd_ros.fleet.book import OrderBook
+from mampd_ros.fleet.orders import WAITING, Task
+from mampd_ros.fleet.reach import Reach
+from mampd_ros.fleet.robots import FleetRobot
+from mampd_ros.fleet.settings import Settings
+from mampd_ros.fleet.stops import DROP, PICK
+from mampd_ros.fleet.survey import Barrier, Survey
 from mampd_ros.model import limits
-from mampd_ros.model.geometry import Point
-from mampd_ros.model.grid import Cell, Grid
-from mampd_ros.model.plan import Plan, RobotPlan
+from mampd_ros.model.grid import Place
 from mampd_ros.model.problem import Handover, Item, Problem, Robot
-from mampd_ros.planner import Options
-from mampd_ros.site.site import Site
 
 LOADS_AHEAD = 2.0  # a plan holds at most this many fleet loads; the rest stays queued
 LEAST_WINDOW = 64
 MOST_URGENCY = 1000.0
 
+Rule = Callable[[Problem], Problem]  # replaces the routing, by giving each robot one trip
+
+
+class Hindrance(NamedTuple):
+    """Why something cannot be planned at present."""
+
+    what: str
+    barriers: list[Barrier]
+
 
 @dataclass(frozen=True)
-class PlanRequest:
-    """One call of the solver. It refers to nothing that changes, so any thread may run it."""
+class Part:
+    """One call of the solver. `robots` and `tasks` are in the order of the problem's."""
 
     problem: Problem
-    options: Options
-    robots: list[RobotState]
+    robots: list[FleetRobot]
     tasks: list[Task]
     new: list[Task]  # the tasks that no earlier plan had
     backlog: int  # tasks that were left for later
-    epoch: int
-    takes_over: float  # without poses: when the robots are where the plan begins
-    was_moving: bool
 
-    def stretched(self, factor: float, most: float) -> "PlanRequest":
-        limit = min(self.options.time_limit * factor, most)
-        return replace(self, options=replace(self.options, time_limit=limit))
+    @property
+    def is_trivial(self) -> bool:
+        """All its robots are where they should be, with nothing to do."""
+        are_home = all(robot.start == robot.depot for robot in self.problem.robots)
+        return are_home and not self.tasks and all(len(r.itinerary) == 1 for r in self.robots)
+
+
+def rank(task: Task, settings: Settings) -> float:
+    """Lower goes first. Waiting makes up for any priority in time, so nothing starves."""
+    return task.job.created - task.job.order.priority * settings.priority_time
 
 
 class Dispatcher:
-    def __init__(self, supervisor: Supervisor, book: OrderBook) -> None:
-        self.supervisor, self.book = supervisor, book
-        self.settings, self.body = supervisor.settings, supervisor.body
-        # A dispatch rule that replaces the routing: it gives each robot one trip.
-        self.rule: Callable[[Problem], Problem] | None = None
-        self._pick_cells: dict[tuple[Point, frozenset[int]], Cell | None] = {}
-        self._cached_for: Site | None = None
+    """Sorts the open tasks at one moment. Plans take over from the released pieces at `start`."""
 
-    @property
-    def site(self) -> Site:
-        assert self.supervisor.site is not None
-        return self.supervisor.site
+    def __init__(
+        self, survey: Survey, reach: Reach, settings: Settings, now: float, start: float
+    ) -> None:
+        self.survey, self.reach, self.settings = survey, reach, settings
+        self.site, self.now, self.start = survey.site, now, start
+        self.hindered: dict[Task | FleetRobot, Hindrance] = {}
+        self._own: dict[FleetRobot, dict[Task, Item]] = {robot: {} for robot in survey.active}
+        self._dead_load: Counter[FleetRobot] = Counter()  # on board, and not to be delivered now
+        self._waiting: list[Task] = []
+        self._sort_tasks(reach.book)
+        for robot in survey.homeless:
+            self._hinder(robot, "it cannot get to its depot", survey.starts[robot], robot.depot)
 
-    @property
-    def window(self) -> int:
-        room = sum(robot.spec.capacity for robot in self.supervisor.robots if robot.route)
-        return min(max(int(LOADS_AHEAD * room), LEAST_WINDOW), limits.PLAN_ITEMS // 4)
+    def _sort_tasks(self, book: OrderBook) -> None:
+        active = {robot.name: robot for robot in self.survey.active}
+        committed = {(stop.task, stop.kind) for r in active.values() for stop in r.committed}
+        for task in book.tasks():
+            task.has_moved = False
+            robot = active.get(task.robot or "")
+            if not task.is_open or (task, DROP) in committed:
+                continue
+            if robot is None and task.robot is not None:
+                continue  # a stopped robot has it, or may have
+            if robot and (task.state != WAITING or (task, PICK) in committed):
+                self._add_own(robot, task, self._carried(robot, task))
+            elif robot and task.is_pinned:
+                self._add_own(robot, task, self._pinned(robot, task))
+            elif task.job not in book.unchecked and not task.job.ended:
+                self._waiting.append(task)
 
-    def pick_cell(self, task: Task) -> Cell | None:
-        """Where an item is picked from, on the map as it is with no robot in the way."""
-        site, point, station = self.site, self.book.point_of(task), task.job.order.station
-        if site is not self._cached_for or len(self._pick_cells) > limits.STOCK_ITEMS:
-            self._cached_for, self._pick_cells = site, {}
-        goal = site.stations.get(station) if station else None
-        if point is None or (station and goal is None):
-            return None
-        zones = frozenset(site.home_zones & {site.grid.zones[goal]} if goal else site.home_zones)
-        if (point, zones) not in self._pick_cells:
-            self._pick_cells[point, zones] = site.pick_cell(point, zones)
-        return self._pick_cells[point, zones]
+    def _add_own(self, robot: FleetRobot, task: Task, item: Item | None) -> None:
+        if item is None:
+            self._dead_load[robot] += 1
+        else:
+            self._own[robot][task] = item
 
-    def rank(self, task: Task) -> float:
-        """Lower goes first. Waiting makes up for any priority in time, so nothing starves."""
-        return task.job.created - task.job.order.priority * self.settings.priority_time
+    def _hinder(
+        self, subject: Task | FleetRobot, what: str, origin: Place, goal: Place | None
+    ) -> None:
+        barriers: list[Barrier] = []
+        if goal is not None:
+            barriers = self.survey.barriers(origin, goal)
+        elif self.site.floor is not self.site.walls:
+            barriers = ["the keepout mask, or the map"]
+        self.hindered[subject] = Hindrance(what, barriers or ["the map"])
 
-    def request(self, now: float, takes_over: float, moving: bool, most_new: float) -> PlanRequest:
-        """The problem that begins where the released pieces end."""
-        site, body = self.site, self.body
-        active = [robot for robot in self.supervisor.robots if robot.route]
-        starts = [robot.route[robot.released].cell for robot in active]
-        closed = {cell for r in self.supervisor.robots if not r.route for cell in r.claim}
-        grid = site.grid.without(closed - set(starts)) if closed else site.grid
-        robots, homeless = self._robots(active, starts, grid)
-        committed = {(s.task, s.kind): r for r in self.supervisor.robots for s in r.committed}
-
-        items, tasks, waiting = [], [], []
-        position = {robot.name: index for index, robot in enumerate(active)}
-        for task in self.book.tasks():
-            if task.state == WAITING and (task, PICK) not in committed:
-                if task.job not in self.book.unchecked and not task.job.ended:
-                    waiting.append(task)
-            elif task.state in (WAITING, ON_BOARD) and (task, DROP) not in committed:
-                index = position.get(task.robot or "")
-                item = (
-                    None
-                    if index is None
-                    else self._carried(task, index, robots[index], grid, homeless)
-                )
-                if item is not None:
-                    items.append(item)
-                    tasks.append(task)
-                elif index is not None:
-                    robots[index] = replace(
-                        robots[index], capacity=max(robots[index].capacity - 1, 0)
-                    )
-                    self.book.explain(
-                        task.job, f"{task.robot} has {task.item} but cannot get to deliver it"
-                    )
-                else:
-                    self.book.explain(
-                        task.job, f"{task.robot} has or may have {task.item}, and is stopped"
-                    )
-        room = max(self.window - len(items), 1)
-        chosen, backlog = self._choose(waiting, robots, homeless, grid, now, (room, most_new))
-        tasks += chosen
-        items += chosen.values()
-
-        def steps(time: float) -> int:
-            return max(math.ceil((time - takes_over) / site.step_seconds - 1e-6), 0)
-
-        held: dict[Cell, int] = {}
-        ready = []
-        for robot in active:
-            # A robot that has not moved for a while will probably take as long again.
-            stuck = now - robot.moved_at if self.settings.measured and robot.is_driving else 0.0
-            late = 2 * stuck if stuck > self.settings.replan_delay else 0.0
-            if robot.serving_since is not None:
-                late = max(now - timing.released_until(robot, body), 0.0) * 2
-            ready.append(
-                steps(max(timing.released_until(robot, body) + late, robot.distrusted_until))
-            )
-            for here, there in zip(robot.route[: robot.released], robot.route[1:]):
-                held[here.cell] = max(held.get(here.cell, 0), steps(there.arrive + late))
-        number = {task: index for index, task in enumerate(tasks)}
-        previous = tuple(
-            tuple(tuple(number[task] for task in trip if task in number) for trip in robot.trips)
-            for robot in active
-        )
-        last = max(map(self.rank, tasks), default=0.0)
-        urgency = tuple(
-            min(
-                math.floor((last - self.rank(task)) / self.settings.priority_time + 0.5),
-                MOST_URGENCY,
-            )
-            for task in tasks
-        )
-        handover = Handover(
-            tuple(ready),
-            held,
-            urgency,
-            tuple(homeless),
-            min(backlog, self.window) / len(active),
-            previous,
-            # Robots wait for a plan either way, and a late one beats starting again.
-            overtime=self.settings.time_limit if moving and self.settings.measured else 0.0,
-        )
-        problem = site.problem(robots, items, self.settings.safety_steps, grid, handover)
-        if self.rule:
-            problem, kept = _only_routed(self.rule(problem))
-            backlog, tasks = backlog + len(tasks) - len(kept), [tasks[index] for index in kept]
-        new = [task for task in tasks if task.robot is None]
-        options, epoch = self.settings.options(moving), self.supervisor.epoch
-        return PlanRequest(problem, options, active, tasks, new, backlog, epoch, takes_over, moving)
-
-    def _robots(
-        self, active: list[RobotState], starts: list[Cell], grid: Grid
-    ) -> tuple[list[Robot], list[int]]:
-        """A robot that cannot get home parks on the nearest cell that nobody else needs."""
-        site, homeless = self.site, []
-        robots: list[Robot] = []
-        taken = {*site.stations.values(), *site.depots}
-        for index, (robot, start) in enumerate(zip(active, starts)):
-            depot = site.depots[robot.index]
-            if depot is None or grid.zones[depot] != grid.zones[start]:
-                cells = np.argwhere(grid.zones == grid.zones[start])
-                nearest = cells[np.argsort(abs(cells - start).sum(axis=1), kind="stable")].tolist()
-                depot = next((cell for cell in map(tuple, nearest) if cell not in taken), None)
-                used = {other.depot for other in robots} | {site.depots[r.index] for r in active}
-                depot = depot or next(
-                    (cell for cell in map(tuple, nearest) if cell not in used), start
-                )
-                taken.add(depot)
-                homeless.append(index)
-            robots.append(Robot(robot.name, start, depot, robot.spec.capacity))
-        return robots, homeless
-
-    def _carried(
-        self, task: Task, index: int, robot: Robot, grid: Grid, homeless: list[int]
-    ) -> Item | None:
+    def _station_of(self, task: Task) -> Place | None:
         name = task.job.order.station
-        station = self.site.stations.get(name) if name else None
-        if name and (station is None or grid.zones[station] != grid.zones[robot.start]):
+        return None if name is None else self.site.stations[name]
+
+    def _can_deliver(self, robot: FleetRobot, task: Task) -> bool:
+        name = task.job.order.station
+        goal = self._station_of(task) if name else robot.depot
+        if not self.survey.joins(robot, goal):
+            where = f"station {name}" if name else "its depot"
+            what = f"{robot.name} cannot take {task.item} to {where}"
+            self._hinder(task, what, self.survey.starts[robot], goal)
+            return False
+        return True
+
+    def _item(self, task: Task, place: Place) -> Item:
+        return Item(task.item, place, task.job.order.id, self._station_of(task))
+
+    def _carried(self, robot: FleetRobot, task: Task) -> Item | None:
+        if not self._can_deliver(robot, task) or self.now < task.not_before:
             return None
-        if not name and index in homeless:
+        return replace(self._item(task, self.survey.starts[robot]), carrier=0)
+
+    def _pinned(self, robot: FleetRobot, task: Task) -> Item | None:
+        place = self.reach.pick_place(task)
+        if place is None or not self.survey.joins(robot, place):
+            what = f"{robot.name} cannot get back to {task.item}"
+            self._hinder(task, what, self.survey.starts[robot], place)
             return None
-        return Item(task.item, robot.start, task.job.order.id, station, index)
+        return self._item(task, place) if self._can_deliver(robot, task) else None
+
+    def _capacity(self, robot: FleetRobot) -> int:
+        return max(robot.spec.capacity - self._dead_load[robot], 0)
+
+    def _takes_new_items(self, robot: FleetRobot) -> bool:
+        has_pinned = any(item.carrier is None for item in self._own[robot].values())
+        return self._capacity(robot) > 0 and not has_pinned
+
+    def part(self, robots: list[FleetRobot], most_new: float, rule: Rule | None) -> Part:
+        """The problem of some zones' robots, with at most `most_new` items that are new."""
+        room = sum(robot.spec.capacity for robot in robots)
+        window = min(max(int(LOADS_AHEAD * room), LEAST_WINDOW), limits.PLAN_ITEMS // 4)
+        items, pinned = self._own_items(robots)
+        chosen, backlog = self._choose(robots, max(window - len(items), 1), most_new)
+        items |= chosen
+        tasks = list(items)
+        survey = self.survey
+        handover = self._handover(robots, tasks, pinned, min(backlog, window))
+        problem = self.site.problem(
+            [Robot(r.name, survey.starts[r], survey.ends[r], self._capacity(r)) for r in robots],
+            list(items.values()),
+            self.settings.safety_steps,
+            survey.grid,
+            handover,
+        )
+        if rule is not None:
+            problem, kept = _only_routed(rule(problem))
+            backlog += len(tasks) - len(kept)
+            tasks = [tasks[index] for index in kept]
+        return Part(problem, robots, tasks, [task for task in tasks if not task.robot], backlog)
+
+    def _own_items(self, robots: list[FleetRobot]) -> tuple[dict[Task, Item], dict[int, int]]:
+        """What the robots have or may have; and of the latter, each item's robot by number."""
+        items: dict[Task, Item] = {}
+        pinned = {}
+        for number, robot in enumerate(robots):
+            for task, item in self._own[robot].items():
+                if item.carrier is not None:
+                    items[task] = replace(item, carrier=number)
+                elif self._capacity(robot) > 0:
+                    pinned[len(items)] = number
+                    items[task] = item
+        return items, pinned
 
     def _choose(
-        self,
-        waiting: list[Task],
-        robots: list[Robot],
-        homeless: list[int],
-        grid: Grid,
-        now: float,
-        most: tuple[int, float],
+        self, robots: list[FleetRobot], window: int, most_new: float
     ) -> tuple[dict[Task, Item], int]:
-        """The first tasks by rank that some robot can do now, and how many are left over.
-
-        `most` limits them all, and those that no earlier plan had.
-        """
-        served: dict[int | None, set[str]] = defaultdict(set)  # per zone: where items can go
-        for index, robot in enumerate(robots):
-            if robot.capacity:
-                served[grid.zones[robot.start]] |= (
-                    {"station"} if index in homeless else {"station", "depot"}
-                )
-        queue = [(self.rank(task), index, task) for index, task in enumerate(waiting)]
+        """The first tasks by rank that these robots can do now, and how many are left over."""
+        survey = self.survey
+        zones = {survey.zone_of(survey.starts[robot]) for robot in robots}
+        queue = [(rank(task, self.settings), at, task) for at, task in enumerate(self._waiting)]
         heapq.heapify(queue)
         chosen: dict[Task, Item] = {}
-        (window, most_new), passed_over = most, 0
+        passed_over = 0
         while queue and len(chosen) < window:
             task = heapq.heappop(queue)[-1]
-            cell, name = self.pick_cell(task), task.job.order.station
-            station = self.site.stations.get(name) if name else None
-            zone = grid.zones[cell] if cell else None
-            if (
-                not cell
-                or ("station" if name else "depot") not in served[zone]
-                or grid.zones[station or cell] != zone
-            ):
-                self.book.explain(
-                    task.job, f"no robot can get to {task.item} and deliver it at present"
-                )
-            elif task.robot is None and (most_new < 1 or now < task.not_before):
-                passed_over += most_new < 1
-            else:
-                most_new -= task.robot is None
-                chosen[task] = Item(task.item, cell, task.job.order.id, station)
+            place = self._place_to_pick(task)
+            if place is None or survey.zone_of(place) not in zones:
+                continue
+            is_new = task.robot is None
+            if is_new and most_new < 1:
+                passed_over += 1
+            elif not is_new or self.now >= task.not_before:
+                most_new -= is_new
+                chosen[task] = self._item(task, place)
         return chosen, len(queue) + passed_over
 
-    def adopt(self, request: PlanRequest, plan: Plan, start: float) -> None:
-        """Replace everything after the released pieces. Nothing new begins before `start`."""
-        supervisor, book = self.supervisor, self.book
-        planned = set(request.tasks)
-        for robot in request.robots:
-            kept = {stop.task for stop in robot.committed}
-            for waypoint in robot.route[robot.released + 1 :]:
-                for stop in waypoint.stops:
-                    if stop.task not in planned and stop.task not in kept:
-                        book.assign(stop.task, None)
-        visits = [
-            visit
-            for pair in zip(request.robots, plan.robots)
-            for visit in self._visits(request, *pair, start)
-        ]
-        visits.sort(key=lambda visit: visit[0])
-        supervisor.traffic.replace_plans((robot, waypoint) for _, robot, waypoint in visits)
-        spacing = (self.settings.safety_steps - 1) * self.site.step_seconds
-        timing.stamp_plans(
-            supervisor.robots, (visit[1] for visit in visits), self.body, start, spacing
-        )
-        for robot in request.robots:
-            robot.trips, dropped = [], True
-            for stop in (stop for waypoint in robot.route for stop in waypoint.stops):
-                if not robot.trips or (stop.kind == PICK and dropped):
-                    robot.trips.append([])
-                dropped = stop.kind == DROP
-                if stop.task not in robot.trips[-1]:
-                    robot.trips[-1].append(stop.task)
-                if dropped:
-                    book.assign(stop.task, robot.name, stop.time + self.body.drop_time)
-            supervisor.plan_news.add(robot)
-            supervisor.announce(robot)
-        for order in {task.job: None for task in request.tasks}:
-            if all(task.robot for task in order.tasks) and not any(t.failures for t in order.tasks):
-                book.explain(order, "")
-        supervisor.drop_ended_orders()
+    def _place_to_pick(self, task: Task) -> Place | None:
+        """None, with the hindrance noted, unless some robot can fetch and deliver the item now."""
+        survey, place = self.survey, self.reach.pick_place(task)
+        if place is None:
+            self.hindered[task] = Hindrance(self.reach.fault_of(task), [])
+            return None
+        robots = survey.zones.get(survey.zone_of(place))
+        if not robots:
+            most = max(survey.zones.values(), key=len)
+            self._hinder(task, f"no robot can get to {task.item}", survey.starts[most[0]], place)
+            return None
+        if task.job.order.station is not None:
+            if not survey.joins(robots[0], self._station_of(task)):
+                what = f"no robot can take {task.item} to station {task.job.order.station}"
+                self._hinder(task, what, place, self._station_of(task))
+                return None
+        elif survey.homeless.issuperset(robots):
+            self._can_deliver(robots[0], task)
+            return None
+        else:
+            robots = [robot for robot in robots if robot not in survey.homeless]
+        if not any(map(self._takes_new_items, robots)):
+            what = f"no robot near {task.item} has room, until it can deliver what it has"
+            self.hindered[task] = Hindrance(what, [])
+            return None
+        return place
 
-    def _visits(
-        self, request: PlanRequest, robot: RobotState, path: RobotPlan, start: float
-    ) -> list[tuple[int, RobotState, Waypoint]]:
-        """One waypoint per move, after the step at which it is entered."""
-        steps = np.flatnonzero(np.diff(path.path, axis=0).any(axis=1)) + 1
-        cells = path.path[steps]
-        points = map(tuple, self.site.grid.points(cells).tolist())
-        waypoints = [
-            Waypoint((row, column), point) for (row, column), point in zip(cells.tolist(), points)
-        ]  # type: ignore[arg-type]
-        picked = dict(path.picks)
-        events = [(step, 1, item) for item, step in path.picks]
-        events += [(step, 2 * (picked.get(item) == step), item) for item, step in path.drops]
-        for step, kind, item in sorted(events):
-            task, move = request.tasks[item], int(np.searchsorted(steps, step, side="right"))
-            waypoint = waypoints[move - 1] if move else robot.route[robot.released]
-            if task.state == WAITING and task.job.ended and item in picked:
-                self.book.assign(task, None)  # it was cancelled while the plan was made
-            elif task.state in (WAITING, ON_BOARD):
-                waypoint.stops.append(
-                    Stop(PICK if kind == 1 else DROP, task, waypoint.point, task.failures, start)
-                )
-        return [(step, robot, waypoint) for step, waypoint in zip(steps.tolist(), waypoints)]
+    def _handover(
+        self, robots: list[FleetRobot], tasks: list[Task], pinned: dict[int, int], backlog: int
+    ) -> Handover:
+        held: dict[Place, int] = {}
+        ready = []
+        for robot in robots:
+            late = self._expected_delay(robot)
+            free_at = timing.released_until(robot, self.site.body) + late
+            ready.append(self._steps(max(free_at, robot.stalls.late_until)))
+            for here, there in zip(robot.piece, robot.piece[1:]):
+                held[here.place] = max(held.get(here.place, 0), self._steps(there.arrive + late))
+        number = {task: index for index, task in enumerate(tasks)}
+        previous = tuple(
+            tuple(tuple(number[t] for t in trip if t in number) for trip in robot.work.trips)
+            for robot in robots
+        )
+        return Handover(
+            ready=tuple(ready),
+            held=held,
+            urgency=self._urgency(tasks),
+            homeless=tuple(n for n, robot in enumerate(robots) if robot in self.survey.homeless),
+            backlog=backlog / len(robots),
+            previous=previous,
+            pinned=pinned,
+        )
+
+    def _steps(self, time: float) -> int:
+        return max(math.ceil((time - self.start) / self.site.step_seconds - 1e-6), 0)
+
+    def _expected_delay(self, robot: FleetRobot) -> float:
+        """A robot that has been held up for a while will probably take as long again, twice."""
+        if robot.work.serving_since is not None:
+            return 2 * max(self.now - timing.released_until(robot, self.site.body), 0.0)
+        if not (self.settings.measured and robot.is_driving):
+            return 0.0
+        stuck = self.now - robot.progress.moved_at
+        return 2 * stuck if stuck > self.settings.replan_delay else 0.0
+
+    def _urgency(self, tasks: list[Task]) -> tuple[float, ...]:
+        """For each task: by how many levels of priority it is ahead of the last."""
+        ranks = [rank(task, self.settings) for task in tasks]
+        last = max(ranks, default=0.0)
+        levels = ((last - own) / self.settings.priority_time for own in ranks)
+        return tuple(min(math.floor(level + 0.5), MOST_URGENCY) for level in levels)
 
 
 def _only_routed(problem: Problem) -> tuple[Problem, list[int]]:
@@ -315,7 +280,8 @@ def _only_routed(problem: Problem) -> tuple[Problem, list[int]]:
     kept = sorted(item for own in live.previous for trip in own for item in trip)
     number = {old: new for new, old in enumerate(kept)}
     trips = tuple(
-        tuple(tuple(map(number.__getitem__, trip)) for trip in own) for own in live.previous
+        tuple(tuple(number[item] for item in trip) for trip in own) for own in live.previous
     )
     items = tuple(problem.items[old] for old in kept)
-    return replace(problem, items=items, handover=replace(live, previous=trips, urgency=())), kept
+    live = replace(live, previous=trips, urgency=(), pinned={})
+    return replace(problem, items=items, handover=live), kept

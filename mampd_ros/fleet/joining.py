@@ -1,60 +1,198 @@
-"""How a robot that stands anywhere gets onto the grid."""
+"""How a robot that stands anywhere gets onto the grid.
 
+Its way keeps clear of walls, of closed floor, and of all floor that other robots hold. A robot
+that stands too close to one of these may drive away from it, but never closer. Only one that
+stands *in* a keepout zone or a block may cross them, by the shortest way out.
+"""
+
+import heapq
 import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
 
-from mampd_ros.fleet.robots import RobotState
+import numpy as np
+
+from mampd_ros.fleet.closures import Closures
+from mampd_ros.fleet.robots import FleetRobot
 from mampd_ros.fleet.traffic import Traffic
-from mampd_ros.model.geometry import Point, segment_distance, segments_of
-from mampd_ros.model.grid import Cell, Grid
+from mampd_ros.model.geometry import (
+    Line,
+    Point,
+    Segment,
+    corners,
+    distance_to_line,
+    is_inside,
+    project,
+    segment_distance,
+    segments_of,
+)
+from mampd_ros.model.grid import Grid, Place
+from mampd_ros.model.raster import Raster
 from mampd_ros.site.floor import clearance
 from mampd_ros.site.site import Site
 
-
-def cells_along(grid: Grid, line: list[Point], tolerance: float) -> set[Cell]:
-    """The cells that others must keep off while a robot may be anywhere on a line."""
-    return {cell for ends in segments_of(line) for cell in grid.cells_around(ends, tolerance)}
-
-
-def way_onto_grid(site: Site, traffic: Traffic, robot: RobotState, point: Point) -> Cell | None:
-    """A cell that the robot can drive to in a straight line, clear of walls and of all others.
-
-    Its own depot's zone is preferred. A robot that stands too close to something may drive
-    away from it, but never closer.
-    """
-    body, grid, depot = site.body, site.grid, site.depots[robot.index]
-    room = min(clearance(site.floor, point, point, body.disc), body.robot_radius + body.margin / 2)
-    near = grid.cells_near(point, max(body.snap_distance, 2 * grid.spacing))
-    near.sort(key=lambda entry: depot is not None and grid.zones[entry[1]] != grid.zones[depot])
-    others = [
-        (other, segment)
-        for other in traffic.robots
-        if other is not robot
-        for segment in segments_of(other.line)
-        if math.dist(segment[0], point) < 2 * body.snap_distance + 6 * grid.spacing
-    ]
-    for distance, cell in near:
-        if traffic.holder(cell) is not None:
-            continue
-        way = point, grid.point(cell)
-        if distance > body.tolerance and not _clear_of_walls(site, way, room):
-            continue
-        if all(
-            segment_distance(way, segment) >= _berth(site, point, other, segment)
-            for other, segment in others
-        ):
-            return cell
-    return None
+MOST_SEARCHED = 3000  # places of closed floor
+EPSILON = 1e-6
+HAZARD_STEP = 0.05  # metres between the points of a hazard that are tested
+SLIDE = 0.005  # metres; a way at right angles to a hazard does not count as nearing it
 
 
-def _clear_of_walls(site: Site, way: tuple[Point, Point], room: float) -> bool:
-    if room > 0:
-        return clearance(site.floor, *way, site.body.disc) >= room - 1e-6
-    # It stands on a pixel that is not free, such as a new keepout zone: leave that, cross no wall.
-    return clearance(site.walls, *way, site.body.disc) >= site.body.robot_radius
+class Way(NamedTuple):
+    lead_in: Line  # from where the robot stands; without the place itself
+    place: Place
 
 
-def _berth(site: Site, point: Point, other: RobotState, segment: tuple[Point, Point]) -> float:
-    wide = 2 * site.body.disc
-    return (
-        wide if other.is_driving else min(wide, segment_distance((point, point), segment))
-    ) - 1e-6
+class Hazard(NamedTuple):
+    segment: Segment
+    berth: float
+    is_moving: bool = False  # then being closer already is no excuse
+
+    def allows(self, way: Segment) -> bool:
+        """The hazard may be anywhere on its segment, so the way must not near any part of it."""
+        if segment_distance(way, self.segment) >= self.berth - EPSILON:
+            return True
+        if self.is_moving:
+            return False
+        count = 2 + math.ceil(math.dist(*self.segment) / HAZARD_STEP)
+        for x, y in np.linspace(*self.segment, count).tolist():
+            least = min(self.berth, math.dist(way[0], (x, y)))
+            if project((x, y), *way)[1] < least - SLIDE:
+                return False
+        return True
+
+
+def keeps_clear(site: Site, floor: Raster, way: Segment) -> bool:
+    """Whether a straight way has room between the pixels of `floor`."""
+    body = site.body
+    at_start = clearance(floor, way[0], way[0], body.disc)
+    needed = min(at_start, body.robot_radius + body.margin / 2)
+    return needed > 0 and clearance(floor, *way, body.disc) >= needed - EPSILON
+
+
+def enclosure(site: Site, closures: Closures, point: Point) -> str:
+    """The forbidden floor that a robot at `point` stands on or touches, in words."""
+    disc = site.body.disc
+    for name, polygon in closures.blocks.items():
+        if is_inside(*point, polygon) or distance_to_line(point, [*polygon, polygon[0]]) < disc:
+            return f"the block {name}"
+    if clearance(site.floor, point, point, disc) < clearance(site.walls, point, point, disc):
+        return "the keepout mask"
+    return ""
+
+
+class Joining:
+    """One search for a way, from `point`, among the other robots as they are now."""
+
+    def __init__(
+        self,
+        site: Site,
+        traffic: Traffic,
+        closures: Closures,
+        robots: list[FleetRobot],
+        robot: FleetRobot,
+        point: Point,
+    ) -> None:
+        self.site, self.traffic, self.closures = site, traffic, closures
+        self.robot, self.point = robot, point
+        self.others = [other for other in robots if other is not robot]
+        self.reach = max(site.body.snap_distance, 2 * site.grid.spacing)
+
+    def find(self) -> Way | None:
+        way = self._straight_on()
+        if way is None and enclosure(self.site, self.closures, self.point):
+            return self._out_of_closed_floor()
+        return way
+
+    @cached_property
+    def _hazards(self) -> list[Hazard]:
+        hazards = [
+            Hazard(segment, self.site.berth, other.is_driving)
+            for other in self.others
+            for line in other.held_lines()
+            for segment in segments_of(corners(line))
+        ]
+        for obstacle in self.closures.closed_obstacles:
+            hazards.append(Hazard((obstacle.point, obstacle.point), self.site.berth))
+        return hazards
+
+    def _avoids_hazards(self, way: Segment) -> bool:
+        return all(hazard.allows(way) for hazard in self._hazards)
+
+    def _avoids_blocks(self, way: Segment) -> bool:
+        for polygon in self.closures.blocks.values():
+            outline = [*polygon, polygon[0]]
+            needed = min(self.site.body.disc, distance_to_line(way[0], outline))
+            room = min(segment_distance(way, edge) for edge in segments_of(outline))
+            if is_inside(*way[0], polygon) or room < max(needed - EPSILON, EPSILON):
+                return False
+        return True
+
+    def _is_vacant(self, place: Place) -> bool:
+        return (
+            place not in self.closures.closed
+            and self.traffic.holder(place) is None
+            and self.traffic.rival(place, self.robot) is None
+        )
+
+    def _leads_home(self, grid: Grid, place: Place) -> bool:
+        depot = self.robot.depot
+        return depot is None or not grid.is_free(depot) or grid.zones[place] == grid.zones[depot]
+
+    def _straight_on(self) -> Way | None:
+        site, grid = self.site, self.site.grid
+        near = grid.cells_near(self.point, self.reach)
+        near.sort(key=lambda entry: not self._leads_home(grid, entry[1]))
+        for distance, place in near:
+            way = self.point, grid.point(place)
+            if not self._is_vacant(place) or not self._avoids_hazards(way):
+                continue
+            is_there = distance <= site.tolerance
+            if is_there or (keeps_clear(site, site.floor, way) and self._avoids_blocks(way)):
+                return Way([self.point], place)
+        return None
+
+    def _out_of_closed_floor(self) -> Way | None:
+        """The nearest exit from which the robot can get home; failing that, the nearest."""
+        open_grid, nearest = self.site.grid.without(self.closures.closed), None
+        for way in self._exits():
+            if self._leads_home(open_grid, way.place):
+                return way
+            nearest = nearest or way
+        return nearest
+
+    def _exits(self) -> Iterator[Way]:
+        """Dijkstra's search on the grid without its mask, which ends wherever open floor begins."""
+        grid = self.site.unmasked
+        frontier = [
+            (distance, place, [self.point])
+            for distance, place in grid.cells_near(self.point, self.reach)
+            if self._is_drivable((self.point, grid.point(place)))
+        ]
+        searched: set[Place] = set()
+        while frontier and len(searched) < MOST_SEARCHED:
+            distance, place, behind = heapq.heappop(frontier)
+            if place in searched:
+                continue
+            searched.add(place)
+            here = grid.point(place)
+            line = behind if math.dist(here, behind[-1]) < EPSILON else [*behind, here]
+            way = self._step_onto_grid(line)
+            if way is not None:
+                yield way
+                continue
+            for neighbour in set(grid.neighbours(place)) - searched:
+                there = grid.point(neighbour)
+                if self._avoids_hazards((here, there)):
+                    heapq.heappush(frontier, (distance + math.dist(here, there), neighbour, line))
+
+    def _step_onto_grid(self, line: Line) -> Way | None:
+        grid = self.site.grid
+        for distance, place in grid.cells_near(line[-1], 0.75 * grid.spacing):
+            if self._is_vacant(place) and self._is_drivable((line[-1], grid.point(place))):
+                is_on_it = distance < EPSILON and len(line) > 1
+                return Way(line[:-1] if is_on_it else line, place)
+        return None
+
+    def _is_drivable(self, way: Segment) -> bool:
+        return self._avoids_hazards(way) and keeps_clear(self.site, self.site.walls, way)

@@ -1,7 +1,10 @@
-"""What must outlive the planner, in SQLite: orders, stock, and what each robot was released.
+"""What must outlive the planner, in SQLite: orders, stock, robots' floor, and commands.
 
 Writes are gathered and then committed together by `flush`. The fleet publishes nothing that is
 not flushed, so whatever a client or a robot has seen is still known after a crash.
+
+Format 2 adds the tables for commands. A journal is format 1 until the first command is stored, so
+that a site which sends none can still go back to release 1.0.
 """
 
 import fcntl
@@ -11,14 +14,16 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mampd_ros.model.errors import InputError, MampdError
 
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = 0x4D4D5044  # "MMPD"
-TABLES = ("orders", "stock", "robots")
-REMEMBERED_WITHOUT_FILE = 10_000  # finished orders
+FORMAT_1_TABLES = ("orders", "stock", "robots")
+FORMAT_2_TABLES = ("commands", "decisions")  # each command's answer; what they left in force
+COLUMNS = "(id TEXT PRIMARY KEY, open INTEGER NOT NULL, record TEXT NOT NULL)"
+REMEMBERED_WITHOUT_FILE = 10_000  # finished orders, and commands
 
 Record = dict[str, Any]
 
@@ -27,12 +32,18 @@ class JournalError(MampdError):
     """The journal cannot be written, or has become unreadable."""
 
 
+class Write(NamedTuple):
+    record: Record | None  # None deletes
+    is_open: bool = True
+
+
 class Journal:
-    """Each table maps an id to a JSON record. `open` is 0 for orders that are finished."""
+    """Each table maps an id to a JSON record. `open` is 0 for finished orders and for commands."""
 
     def __init__(self, path: Path | None = None) -> None:
         self.path, self._lock = path, None
-        self._pending: dict[tuple[str, str], tuple[bool, Record]] = {}
+        self._pending: dict[tuple[str, str], Write] = {}
+        self.version = 1
         try:
             if path is not None:
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -55,33 +66,41 @@ class Journal:
         is_new = ask("SELECT count(*) FROM sqlite_master") == 0
         if not is_new and ask("PRAGMA application_id") != APPLICATION_ID:
             raise InputError("this database is not a journal of mampd_ros")
-        if (version := ask("PRAGMA user_version")) > FORMAT:
+        self.version = max(ask("PRAGMA user_version"), 1)
+        if self.version > FORMAT:
             raise InputError(
-                f"format {version} is from a later release; this one reads up to {FORMAT}"
+                f"format {self.version} is from a later release; this one reads up to {FORMAT}"
             )
-        if (verdict := ask("PRAGMA quick_check")) != "ok":
+        verdict = ask("PRAGMA quick_check")
+        if verdict != "ok":
             raise sqlite3.DatabaseError(verdict)
         self.database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
         if is_new:
-            columns = "(id TEXT PRIMARY KEY, open INTEGER NOT NULL, record TEXT NOT NULL)"
             self.database.executescript(
                 "BEGIN;"
-                + "".join(f"CREATE TABLE {table} {columns};" for table in TABLES)
+                + "".join(f"CREATE TABLE {table} {COLUMNS};" for table in FORMAT_1_TABLES)
                 + "CREATE INDEX open_orders ON orders (open);"
                 + f"PRAGMA application_id = {APPLICATION_ID};"
-                + f"PRAGMA user_version = {FORMAT}; COMMIT;"
+                + "PRAGMA user_version = 1; COMMIT;"
             )
 
     def put(self, table: str, key: str, record: Record, is_open: bool = True) -> None:
-        self._pending[table, key] = is_open, record
+        self._pending[table, key] = Write(record, is_open)
+
+    def delete(self, table: str, key: str) -> None:
+        self._pending[table, key] = Write(None)
 
     def withdraw(self, table: str, key: str) -> None:
         """Take back a `put` that is not flushed yet."""
         self._pending.pop((table, key), None)
 
+    def discard(self) -> None:
+        """Take back everything that is not flushed yet, as a crash would."""
+        self._pending.clear()
+
     def get(self, table: str, key: str) -> Record | None:
         if (table, key) in self._pending:
-            return self._pending[table, key][1]
+            return self._pending[table, key].record
         return next((record for _, record in self._rows(table, "id = ?", key)), None)
 
     def open_records(self, table: str) -> list[tuple[str, Record]]:
@@ -91,6 +110,8 @@ class Journal:
         return self._rows("orders", "open = 0 ORDER BY rowid DESC LIMIT ?", count)[::-1]
 
     def _rows(self, table: str, where: str, *values: object) -> list[tuple[str, Record]]:
+        if table in FORMAT_2_TABLES and self.version < 2:
+            return []
         with self._failing("read"):
             rows = self.database.execute(f"SELECT id, record FROM {table} WHERE {where}", values)
             return [(key, json.loads(record)) for key, record in rows]
@@ -99,19 +120,39 @@ class Journal:
         """Commit everything or nothing. After a failure the writes stay pending."""
         if not self._pending:
             return
+        tables = {table for table, _ in self._pending}
+        migrates = self.version < 2 and not tables.isdisjoint(FORMAT_2_TABLES)
         with self._failing("written"):
             self.database.execute("BEGIN IMMEDIATE")
-            for (table, key), (is_open, record) in self._pending.items():
-                row = key, is_open, json.dumps(record, separators=(",", ":"))
-                self.database.execute(f"INSERT OR REPLACE INTO {table} VALUES (?, ?, ?)", row)
+            if migrates:
+                self._migrate_to_format_2()
+            for (table, key), write in self._pending.items():
+                self._write(table, key, write)
             if self.path is None:
-                self.database.execute(
-                    "DELETE FROM orders WHERE open = 0 AND rowid <= (SELECT rowid FROM orders "
-                    "WHERE open = 0 ORDER BY rowid DESC LIMIT 1 OFFSET ?)",
-                    (REMEMBERED_WITHOUT_FILE,),
-                )
+                for table in tables & {"orders", "commands"}:
+                    self._forget_oldest(table)
             self.database.execute("COMMIT")
+        self.version = 2 if migrates else self.version
         self._pending.clear()
+
+    def _migrate_to_format_2(self) -> None:
+        for table in FORMAT_2_TABLES:
+            self.database.execute(f"CREATE TABLE {table} {COLUMNS}")
+        self.database.execute("PRAGMA user_version = 2")
+
+    def _write(self, table: str, key: str, write: Write) -> None:
+        if write.record is None:
+            self.database.execute(f"DELETE FROM {table} WHERE id = ?", (key,))
+        else:
+            row = key, write.is_open, json.dumps(write.record, separators=(",", ":"))
+            self.database.execute(f"INSERT OR REPLACE INTO {table} VALUES (?, ?, ?)", row)
+
+    def _forget_oldest(self, table: str) -> None:
+        self.database.execute(
+            f"DELETE FROM {table} WHERE open = 0 AND rowid <= (SELECT rowid FROM {table} "
+            "WHERE open = 0 ORDER BY rowid DESC LIMIT 1 OFFSET ?)",
+            (REMEMBERED_WITHOUT_FILE,),
+        )
 
     @contextmanager
     def _failing(self, verb: str) -> Iterator[None]:

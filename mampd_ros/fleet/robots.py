@@ -2,48 +2,24 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain, islice
 
-from mampd_ros.fleet.orders import ON_BOARD, WAITING, Task
-from mampd_ros.model.geometry import Point, Pose, project
-from mampd_ros.model.grid import Cell
-from mampd_ros.model.scenario import Body, RobotSpec
+from mampd_ros.fleet.lifecycle import Event, State, after
+from mampd_ros.fleet.orders import Task
+from mampd_ros.fleet.stops import Stop, StopId
+from mampd_ros.fleet.tracking import Tracker
+from mampd_ros.model.geometry import Line, Point, Pose
+from mampd_ros.model.grid import Place
+from mampd_ros.model.scenario import RobotSpec
 
-PICK, DROP = "pick", "drop"
-STRAY_AFTER = 3  # poses in a row, so that one outlier stops nobody
-
-
-@dataclass(slots=True, eq=False)
-class Stop:
-    kind: str
-    task: Task
-    point: Point
-    attempt: int
-    time: float = 0.0
-
-    @property
-    def id(self) -> str:
-        """The same across plans and restarts, and new for each attempt."""
-        return f"{self.task.job.order.id}/{self.task.index}/{self.kind}/{self.attempt}"
-
-    @property
-    def is_due(self) -> bool:
-        """Whether it can be done now; the drop of an item whose pick failed cannot."""
-        return self.task.state == (WAITING if self.kind == PICK else ON_BOARD)
-
-
-def dwell_of(stops: list[Stop], body: Body) -> list[float]:
-    """Seconds for each of the stops at one place. Drops in a row share one `drop_time`."""
-    kinds = [stop.kind for stop in stops]
-    return [
-        body.pick_time if kind == PICK else 0.0 if before == DROP else body.drop_time
-        for before, kind in zip([PICK, *kinds], kinds)
-    ]
+REMEMBERED_RECALLS = 16
 
 
 @dataclass(slots=True, eq=False)
 class Waypoint:
-    cell: Cell
+    place: Place
     point: Point
     arrive: float = 0.0
     leave: float = 0.0
@@ -51,88 +27,122 @@ class Waypoint:
     stops: list[Stop] = field(default_factory=list)
 
 
-@dataclass(eq=False)
-class RobotState:
-    """A robot is *active* while it has a route, and *halted* otherwise.
+@dataclass(slots=True)
+class Hold:
+    """The floor of a robot that has no itinerary. It is in metres, so it outlasts any map."""
 
-    `route[0]` is where it was last seen to arrive, and `route[: released + 1]` is reserved for
-    it. A halted robot keeps `piece`, the line it may still be on, and the stops it may have done.
+    lines: list[Line] = field(default_factory=list)  # kept until there is evidence against them
+    heading: Line = field(default_factory=list)  # if it is off those: where it is, and will be
+    any_pose_will_do: bool = False  # nothing is known that a jump could contradict
+
+    @property
+    def all_lines(self) -> list[Line]:
+        return [*self.lines, self.heading] if self.heading else self.lines
+
+
+@dataclass(slots=True)
+class Work:
+    """The stops of a robot that are on no waypoint, and how far it is with the others."""
+
+    pending: list[Stop] = field(default_factory=list)  # released before it was stopped
+    may_have_begun: bool = False  # it was seen at those, or was unseen for a while
+    in_doubt: list[Stop] = field(default_factory=list)  # it left these without a result
+    recalled: deque[StopId] = field(default_factory=lambda: deque(maxlen=REMEMBERED_RECALLS))
+    serving_since: float | None = None
+    trips: list[list[Task]] = field(default_factory=list)  # of the last plan, to seed the next
+
+
+@dataclass(slots=True)
+class Progress:
+    """How a robot gets on along its released piece."""
+
+    moved_at: float = 0.0
+    seen_at: int = 0  # the point of the piece that the previous pose had reached
+    poses_off_path: int = 0
+
+
+@dataclass(slots=True)
+class Stalls:
+    """Its failures to drive since it last got anywhere."""
+
+    count: int = 0
+    late_until: float = -math.inf  # plans take it to be ready only then
+    closed: set[Point] = field(default_factory=set)  # the places that they have closed
+    rests: int = 0
+    rest_until: float = -math.inf  # it is left standing until then
+
+
+@dataclass(eq=False)
+class FleetRobot:
+    """A robot has an `itinerary` while it is JOINING or ACTIVE, and a `hold` otherwise.
+
+    `itinerary[0]` is where it was last seen to arrive, and `itinerary[: released + 1]` is its
+    released piece. While it is JOINING, it first drives along `lead_in` to `itinerary[0]`.
     """
 
     spec: RobotSpec
     index: int
-    route: list[Waypoint] = field(default_factory=list)
+    tracker: Tracker
+    state: State = State.UNSEEN
+    since: float = 0.0  # when it entered that state
+    cause: str = ""  # why it was last stopped; for people only
+    depot: Place | None = None
+    itinerary: list[Waypoint] = field(default_factory=list)
     released: int = 0
-    lead_in: Point | None = None  # where it drives from to get onto the grid
-    claim: frozenset[Cell] = frozenset()  # cells kept free for it besides its route
-    piece: list[Point] = field(default_factory=list)
-    in_doubt: list[Stop] = field(default_factory=list)
-    halted_for: str = ""
-    halted_at: float = -math.inf
-    pose: Pose | None = None
-    heard_at: float = -math.inf
-    recent: deque[tuple[float, Point]] = field(default_factory=deque)  # poses while halted
-    seen_at: int = 0  # the waypoint that the previous pose had reached
-    strayed: int = 0
-    moved_at: float = 0.0
-    serving_since: float | None = None
-    stalls: int = 0
-    distrusted_until: float = -math.inf
-    join_at: float = -math.inf
-    trips: list[list[Task]] = field(default_factory=list)
+    lead_in: Line = field(default_factory=list)
+    hold: Hold = field(default_factory=Hold)
+    work: Work = field(default_factory=Work)
+    progress: Progress = field(default_factory=Progress)
+    stalls: Stalls = field(default_factory=Stalls)
+
+    def on(self, event: Event, now: float) -> None:
+        """The only way in which a running fleet changes a robot's state."""
+        state = after(self.state, event)
+        if state is not self.state:
+            self.state, self.since = state, now
 
     @property
     def name(self) -> str:
         return self.spec.name
 
     @property
-    def line(self) -> list[Point]:
+    def piece(self) -> list[Waypoint]:
+        return self.itinerary[: self.released + 1]
+
+    @property
+    def is_driving(self) -> bool:
+        return self.released > 0 or bool(self.lead_in)
+
+    def points_ahead(self) -> Iterator[Point]:
+        """The lead-in and the released piece."""
+        waypoints = islice(self.itinerary, self.released + 1)
+        return chain(self.lead_in, (waypoint.point for waypoint in waypoints))
+
+    def held_lines(self) -> list[Line]:
         """Where it may be, or go without asking."""
-        if not self.route:
-            return self.piece
-        points = [waypoint.point for waypoint in self.route[: self.released + 1]]
-        return [self.lead_in, *points] if self.lead_in else points
+        return [list(self.points_ahead())] if self.itinerary else self.hold.all_lines
 
     @property
     def committed(self) -> list[Stop]:
         """The stops that a new plan cannot take away."""
-        return self.in_doubt + [stop for at in self.route[: self.released + 1] for stop in at.stops]
+        return self.work.pending + [stop for waypoint in self.piece for stop in waypoint.stops]
 
     @property
-    def is_driving(self) -> bool:
-        return self.released > 0 or self.lead_in is not None
+    def later_stops(self) -> list[Stop]:
+        unreleased = self.itinerary[self.released + 1 :]
+        return [stop for waypoint in unreleased for stop in waypoint.stops]
 
-    def progress(self, point: Point, tolerance: float) -> int:
-        """The last waypoint that this pose and the one before both show as reached.
-
-        A released piece never crosses itself, so there is only one place on it to be. -1 is the
-        lead-in. Poses that are off the piece are counted in `strayed`, and show no progress.
-        """
-        before, first = (self.lead_in, -1) if self.lead_in else (self.route[0].point, 0)
-        reached = first if math.dist(point, before) <= 2 * tolerance else None
-        for index in range(first + 1, self.released + 1):
-            ahead, off = project(point, before, before := self.route[index].point)
-            if off <= 2 * tolerance:
-                reached = index - (ahead > tolerance)
-            if reached is not None and reached < index:
-                break
-        self.strayed = self.strayed + 1 if reached is None else 0
-        previous, self.seen_at = self.seen_at, first if reached is None else reached
-        return max(min(previous, self.seen_at), first)
-
-    def standing_at(self, now: float, settle_time: float, tolerance: float) -> Point | None:
-        """Its mean position, if its poses since it was halted show that it stands still."""
-        recent = self.recent
-        while len(recent) > 4 and recent[1][0] <= now - settle_time:
-            recent.popleft()
-        if len(recent) < 4 or recent[-1][0] - recent[0][0] < 0.9 * settle_time:
-            return None
-        points = [point for _, point in recent]
-        middle, half = _mean(points), len(points) // 2
-        drift = math.dist(_mean(points[:half]), _mean(points[half:]))
-        calm = drift <= tolerance / 3 and all(math.dist(p, middle) <= 2 * tolerance for p in points)
-        return middle if calm else None
-
-
-def _mean(points: list[Point]) -> Point:
-    return sum(x for x, _ in points) / len(points), sum(y for _, y in points) / len(points)
+    def position(self, now: float) -> Pose:
+        """Where it is: as it reports, or else by its stamps."""
+        if self.tracker.pose is not None:
+            return self.tracker.pose
+        if not self.itinerary:
+            start = self.spec.start
+            return Pose(*self.hold.lines[0][0], start.yaw) if self.hold.lines else start
+        here = self.itinerary[0]
+        if len(self.itinerary) == 1 or now <= here.leave:
+            return Pose(*here.point, here.yaw)
+        there = self.itinerary[1]
+        share = min((now - here.leave) / (there.arrive - here.leave), 1.0)
+        x, y = (start + share * (end - start) for start, end in zip(here.point, there.point))
+        return Pose(x, y, there.yaw)

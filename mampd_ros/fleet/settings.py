@@ -26,6 +26,7 @@ class Settings:
     safety_steps: int = _setting(1, "steps for which a cell stays empty between two robots")
     progress_source: str = _setting("clock", "clock (preview: releases nothing), odom or amcl")
     confirm_stops: bool = _setting(False, "wait for <robot>/stop_result at each pick and drop")
+    trust_jumps: bool = _setting(False, "believe a pose that jumps, with no confirm_pose")
     batch_time: float = _setting(0.1, "orders within this many seconds are planned together")
     item_wait: float = _setting(5.0, "seconds that an order waits for an unknown item")
     priority_time: float = _setting(60.0, "seconds of waiting that equal one level of priority")
@@ -44,16 +45,19 @@ class Settings:
                 "robots touch at corners and can wait for one another in a ring"
             )
         for setting in fields(self):
-            value, may_be_zero = (
-                getattr(self, setting.name),
-                setting.name in ("batch_time", "item_wait"),
-            )
+            value = getattr(self, setting.name)
+            may_be_zero = setting.name in ("batch_time", "item_wait")
             if setting.type is float and not (0 < value < math.inf or (may_be_zero and value == 0)):
                 raise InputError(f"{setting.name} must be a positive number, not {value}")
 
     @property
     def measured(self) -> bool:
         return self.progress_source != "clock"
+
+    @property
+    def start_patience(self) -> float:
+        """Seconds in which a robot that is there will have been seen standing."""
+        return 2 * self.settle_time + self.pose_timeout
 
     def options(self, moving: bool) -> Options:
         limit = min(self.replan_time_limit, self.time_limit) if moving else self.time_limit

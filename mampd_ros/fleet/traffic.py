@@ -1,83 +1,107 @@
-"""The order of robots through each cell, and what that lets each of them drive now.
+"""The order of robots through each place, and what that lets each of them drive now.
 
-These queues are an action dependency graph (Hoenig et al. 2019). A robot is released onto a cell
-only when it is first in the cell's queue, and it leaves the queue only when it is seen on its
-next cell. So released pieces never overlap, whatever the delays. Plans keep a safety step
+These queues are an action dependency graph (Hoenig et al. 2019). A robot is released onto a place
+only when it is first in the place's queue, and it leaves the queue only when it is seen on its
+next place. So released pieces never overlap, whatever the delays. Plans keep a safety step
 between robots, so the dependencies have no cycle and somebody can always move.
+
+A robot that is not on a place *claims* those that conflict with the floor it holds. Nobody else
+is released onto them.
 """
 
-from collections import Counter, defaultdict, deque
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Container, Iterable
 
-from mampd_ros.fleet.robots import RobotState, Waypoint
-from mampd_ros.model.grid import Cell, Grid
+from mampd_ros.fleet.robots import FleetRobot, Waypoint
+from mampd_ros.model.grid import Grid, Place
 
 
 class Traffic:
-    def __init__(self, robots: list[RobotState]) -> None:
-        self.robots = robots
-        self.claimed: Counter[Cell] = Counter()  # cells near robots that are not on their routes
-        self._queues: dict[Cell, deque[RobotState]] = defaultdict(deque)
+    def __init__(self) -> None:
+        self._queues: dict[Place, list[FleetRobot]] = defaultdict(list)
+        self._claims: dict[FleetRobot, set[Place]] = {}
+        self._claimants: dict[Place, list[FleetRobot]] = defaultdict(list)
 
-    def claim(self, robot: RobotState, cells: Iterable[Cell]) -> None:
-        old, robot.claim = robot.claim, frozenset(cells)
-        self.claimed.update(robot.claim)
-        self.claimed -= Counter(old)
+    def claim(self, robot: FleetRobot, places: set[Place]) -> None:
+        """Replace a robot's claim."""
+        old = self._claims.pop(robot, set())
+        for place in old - places:
+            _take_out(self._claimants, place, robot)
+        for place in places - old:
+            self._claimants[place].append(robot)
+        if places:
+            self._claims[robot] = places
 
-    def holder(self, cell: Cell) -> RobotState | None:
-        """The robot to which a cell is released."""
-        queue = self._queues.get(cell)
-        if queue and any(at.cell == cell for at in queue[0].route[: queue[0].released + 1]):
-            return queue[0]
+    def claim_of(self, robot: FleetRobot) -> set[Place]:
+        return self._claims.get(robot, set())
+
+    def rival(self, place: Place, robot: FleetRobot) -> FleetRobot | None:
+        """Another robot that claims a place."""
+        return next((other for other in self._claimants.get(place, ()) if other is not robot), None)
+
+    def first_in_line(self, place: Place) -> FleetRobot | None:
+        queue = self._queues.get(place)
+        return queue[0] if queue else None
+
+    def holder(self, place: Place) -> FleetRobot | None:
+        """The robot to which a place is released."""
+        first = self.first_in_line(place)
+        if first is not None and any(waypoint.place == place for waypoint in first.piece):
+            return first
         return None
 
-    def enter(self, robot: RobotState, waypoint: Waypoint) -> None:
-        """Put a robot onto a cell that nobody holds, ahead of all who plan to come by."""
-        robot.route, robot.released = [waypoint], 0
-        self._queues[waypoint.cell].appendleft(robot)
+    def enter(self, robot: FleetRobot, waypoint: Waypoint) -> None:
+        """Put a robot onto a place that nobody holds, ahead of all who plan to come by."""
+        robot.itinerary, robot.released = [waypoint], 0
+        self._queues[waypoint.place].insert(0, robot)
 
-    def advance(self, robot: RobotState) -> None:
+    def advance(self, robot: FleetRobot) -> None:
         """The robot has arrived on its next waypoint, so the one before is free."""
-        self._leave(robot, robot.route.pop(0).cell)
+        _take_out(self._queues, robot.itinerary.pop(0).place, robot)
         robot.released = max(robot.released - 1, 0)
 
-    def withdraw(self, robot: RobotState) -> None:
+    def withdraw(self, robot: FleetRobot) -> None:
         """Take the robot out of every queue, so that nobody waits for it to come by."""
-        for waypoint in robot.route:
-            self._leave(robot, waypoint.cell)
-        robot.route, robot.released = [], 0
+        for waypoint in robot.itinerary:
+            _take_out(self._queues, waypoint.place, robot)
+        robot.itinerary, robot.released = [], 0
 
-    def _leave(self, robot: RobotState, cell: Cell) -> None:
-        self._queues[cell].remove(robot)
-        if not self._queues[cell]:
-            del self._queues[cell]
+    def cut_back(self, robot: FleetRobot) -> None:
+        """Forget what follows a robot's released piece."""
+        while len(robot.itinerary) > robot.released + 1:
+            place = robot.itinerary.pop().place
+            self._queues[place].reverse()  # it is the robot's last visit that goes
+            _take_out(self._queues, place, robot)
+            self._queues.get(place, []).reverse()
 
-    def replace_plans(self, visits: Iterable[tuple[RobotState, Waypoint]]) -> None:
-        """Keep the released pieces, and queue `visits` after them in the order given."""
-        kept = []
-        for robot in self.robots:
-            del robot.route[robot.released + 1 :]
-            kept += [(waypoint.arrive, robot.index, waypoint.cell) for waypoint in robot.route]
-        self._queues.clear()
-        for _, index, cell in sorted(kept):
-            self._queues[cell].append(self.robots[index])
-        for robot, waypoint in visits:
-            robot.route.append(waypoint)
-            self._queues[waypoint.cell].append(robot)
+    def extend(self, robot: FleetRobot, waypoint: Waypoint) -> None:
+        """Add a waypoint to an itinerary, behind all who are in line for its place."""
+        robot.itinerary.append(waypoint)
+        self._queues[waypoint.place].append(robot)
 
-    def release(self, robot: RobotState, grid: Grid) -> bool:
+    def release(self, robot: FleetRobot, grid: Grid, closed: Container[Place]) -> bool:
         """Release as far as is safe, up to the next stop. True if anything was added.
 
         A piece ends at a stop so that a robot can never be past a pick that is not recorded.
         """
-        route, before = robot.route, robot.released
-        while robot.released + 1 < len(route) and not route[robot.released].stops:
-            here, there = route[robot.released].cell, route[robot.released + 1].cell
-            if self._queues[there][0] is not robot or self.claimed[there] > (there in robot.claim):
+        itinerary, before = robot.itinerary, robot.released
+        while robot.released + 1 < len(itinerary) and not itinerary[robot.released].stops:
+            here, there = itinerary[robot.released].place, itinerary[robot.released + 1].place
+            if self._queues[there][0] is not robot or self.rival(there, robot):
                 break
-            if not grid.joins(here, there) or any(
-                at.cell == there for at in route[: robot.released]
-            ):
+            if there in closed or not grid.joins(here, there):
+                break
+            if _visits(robot.piece, there):  # a piece never crosses itself
                 break
             robot.released += 1
         return robot.released > before
+
+
+def _visits(waypoints: Iterable[Waypoint], place: Place) -> bool:
+    return any(waypoint.place == place for waypoint in waypoints)
+
+
+def _take_out(lists: dict[Place, list[FleetRobot]], place: Place, robot: FleetRobot) -> None:
+    lists[place].remove(robot)
+    if not lists[place]:
+        del lists[place]

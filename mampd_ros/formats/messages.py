@@ -1,44 +1,62 @@
 """The JSON that travels in std_msgs/String. config/messages.schema.json describes it."""
 
 import json
-from collections.abc import Iterable
-from typing import Any
 
-from mampd_ros.fleet.fleet import StopResult
+from mampd_ros.fleet.commands import Answer, Command
+from mampd_ros.fleet.inputs import StopResult
 from mampd_ros.fleet.orders import Cancel, Request, Status, Unreadable
-from mampd_ros.fleet.robots import DROP, RobotState, Stop
+from mampd_ros.fleet.outputs import StopView
 from mampd_ros.formats.documents import parse_json
-from mampd_ros.formats.records import order_of, places_of
+from mampd_ros.formats.records import order_of, places_of, polygon_of
+from mampd_ros.formats.scenario_file import robot_of
 from mampd_ros.formats.values import Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point
-from mampd_ros.model.scenario import Body
+
+# The keys of each command besides `id` and `command`: the required ones, and the optional ones.
+COMMAND_KEYS = {
+    "retire": ("robot", "force"),
+    "reinstate": ("robot", ""),
+    "confirm_pose": ("robot", ""),
+    "pause": ("", "robot"),
+    "resume": ("", "robot"),
+    "settle": ("stop done", ""),
+    "add_robot": ("robot", ""),
+    "block": ("name polygon", ""),
+    "unblock": ("name", ""),
+}
 
 
 def read_orders(text: str, topic: str = "orders") -> list[Request]:
     """One request per order. What cannot be read becomes a request too, so it gets an answer."""
     try:
-        message = parse_json(text, topic)
-        entries = (
-            message.entries(limits.QUEUED_ORDERS) if isinstance(message.data, list) else [message]
-        )
+        entries = _one_or_many(parse_json(text, topic), limits.QUEUED_ORDERS)
     except InputError as error:
         return [Unreadable(None, str(error))]
     return [_request(entry) for entry in entries]
 
 
+def _one_or_many(message: Value, most: int) -> list[Value]:
+    return message.entries(most) if isinstance(message.data, list) else [message]
+
+
+def _keys_of(entry: Value) -> dict[str, object]:
+    is_mapping = isinstance(entry.data, dict)
+    return {key.strip().lower(): data for key, data in entry.data.items()} if is_mapping else {}
+
+
+def _id_of(entry: Value) -> str | None:
+    """Read on its own, so that the answer to a faulty entry can name it."""
+    keys = _keys_of(entry)
+    return Value(keys["id"], entry.source, "id").id() if "id" in keys else None
+
+
 def _request(entry: Value) -> Request:
     name = None
     try:
-        keys = (
-            {key.strip().lower(): data for key, data in entry.data.items()}
-            if isinstance(entry.data, dict)
-            else {}
-        )
-        if "id" in keys:
-            name = Value(keys["id"], entry.source, "id").id()
-        if name and "cancel" in keys:
+        name = _id_of(entry)
+        if name and "cancel" in _keys_of(entry):
             fields = entry.fields("id cancel", "items station priority")
             if fields["cancel"].truth():
                 return Cancel(name)
@@ -59,38 +77,60 @@ def read_stock(text: str, topic: str = "items") -> dict[str, Point | None]:
     return changes
 
 
-def read_stop_result(text: str, topic: str) -> StopResult:
-    keys = parse_json(text, topic).fields("ok", "stop reason")
+def read_stop_result(text: str, robot: str) -> StopResult:
+    keys = parse_json(text, f"{robot}/stop_result").fields("ok", "stop reason")
     stop, reason = (keys.get(name) for name in ("stop", "reason"))
     return StopResult(
+        robot,
         stop.text() if stop else None,
         keys["ok"].truth(),
         reason.text() if reason and reason.data else "",
     )
 
 
-def status_json(status: Status) -> str:
+def read_commands(text: str, topic: str = "commands") -> list[Command | Unreadable]:
+    """One command, or a list of them. What cannot be read is returned too, so it gets an answer."""
+    try:
+        entries = _one_or_many(parse_json(text, topic), limits.COMMANDS_PER_MESSAGE)
+    except InputError as error:
+        return [Unreadable(None, str(error))]
+    commands: list[Command | Unreadable] = []
+    for entry in entries:
+        name = None
+        try:
+            name = _id_of(entry)
+            commands.append(_command(entry))
+        except InputError as error:
+            commands.append(Unreadable(name, str(error)))
+    return commands
+
+
+def _command(entry: Value) -> Command:
+    any_key = " ".join(sorted({key for keys in COMMAND_KEYS.values() for key in _words(keys)}))
+    action = entry.fields("id command", any_key)["command"].choice(COMMAND_KEYS)
+    required, optional = COMMAND_KEYS[action]
+    keys = entry.fields(f"id command {required}", optional)
+    if action == "add_robot":
+        return Command(keys["id"].id(), action, new_robot=robot_of(keys["robot"]))
+    return Command(
+        keys["id"].id(),
+        action,
+        robot=keys["robot"].id() if "robot" in keys else None,
+        force="force" in keys and keys["force"].truth(),
+        stop=keys["stop"].text() if "stop" in keys else "",
+        done="done" in keys and keys["done"].truth(),
+        name=keys["name"].id() if "name" in keys else "",
+        polygon=polygon_of(keys["polygon"]) if "polygon" in keys else (),
+    )
+
+
+def _words(texts: tuple[str, str]) -> list[str]:
+    return " ".join(texts).split()
+
+
+def status_json(status: Status | Answer) -> str:
     return json.dumps(status._asdict())
 
 
-def stops_json(robot: RobotState, body: Body) -> str:
-    committed = robot.committed
-    later: Iterable[Stop] = (s for at in robot.route[robot.released + 1 :] for s in at.stops)
-
-    def record(stop: Stop, released: bool) -> dict[str, Any]:
-        order, is_drop = stop.task.job.order, stop.kind == DROP
-        return {
-            "id": stop.id,
-            "kind": stop.kind,
-            "item": stop.task.item,
-            "order": order.id,
-            "station": order.station if is_drop else None,
-            "x": round(stop.point[0], 6),
-            "y": round(stop.point[1], 6),
-            "time": stop.time,
-            "duration": body.drop_time if is_drop else body.pick_time,
-            "released": released,
-        }
-
-    stops = [record(stop, True) for stop in committed] + [record(stop, False) for stop in later]
-    return json.dumps({"robot": robot.name, "stops": stops})
+def stops_json(robot: str, stops: list[StopView]) -> str:
+    return json.dumps({"robot": robot, "stops": [stop._asdict() for stop in stops]})

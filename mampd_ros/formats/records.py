@@ -35,6 +35,15 @@ def places_of(rows: Iterable[Value], key: str) -> dict[str, Point]:
     return places
 
 
+def polygon_of(value: Value) -> tuple[Point, ...]:
+    """At least three corners, each [x, y]. The first need not be repeated at the end."""
+    pairs = (entry.numbers(2) for entry in value.entries(limits.POLYGON_POINTS))
+    corners = [(x, y) for x, y in pairs]
+    if len(set(corners)) < 3:
+        value.fail("a polygon needs at least three different corners, each [x, y]")
+    return tuple(corners[:-1] if corners[0] == corners[-1] else corners)
+
+
 def order_of(value: Value, extra_keys: str = "") -> Order:
     fields = value.fields("id items", f"station priority {extra_keys}")
     items = tuple(entry.id() for entry in fields["items"].entries(limits.ORDER_ITEMS))

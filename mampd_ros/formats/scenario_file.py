@@ -16,12 +16,12 @@ from mampd_ros.formats.files import beside, log, write_file
 from mampd_ros.formats.nav2_map import read_nav2_map
 from mampd_ros.formats.values import Value, naming, shown
 from mampd_ros.model import limits
-from mampd_ros.model.errors import InputError, some
+from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.problem import Problem
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, RobotSpec, Scenario
-from mampd_ros.site.site import Site, describe
+from mampd_ros.site.site import Site
 
 FORMAT = 1
 MOST_YAW = 6.3
@@ -37,6 +37,7 @@ BODY_RANGES = {
     "drop_time": (0.0, 3600.0),
     "snap_distance": (0.0, 50.0),
 }
+ROBOT_KEYS = "name start", "depot capacity odom_origin"  # required, and optional
 OPTIONAL_KEYS = " ".join(["format map keepout stations items orders", *list(BODY_RANGES)[1:]])
 
 
@@ -63,12 +64,14 @@ def load_problem(
         return site.whole_problem(1 if safety_steps is None else safety_steps)
 
 
-def load_site(path: Path, agents: int | None = None, capacity: int | None = None) -> Site:
+def load_site(
+    path: Path, agents: int | None = None, capacity: int | None = None, driven: bool = False
+) -> Site:
     scenario = read_scenario(path)
     with naming(path):
-        site = Site(scenario.with_fleet(agents, capacity))
-    if site.lattice.lost:
-        log.warning("%s: %s", path, lost_aisles(site))
+        site = Site(scenario.with_fleet(agents, capacity), driven=driven)
+    for warning in site.warnings:
+        log.warning("%s: %s", path, warning)
     return site
 
 
@@ -77,10 +80,6 @@ def _pose(value: Value) -> Pose:
     if abs(pose.yaw) > MOST_YAW:
         value.fail(f"a yaw of {pose.yaw:g} is over a full turn; give it in radians")
     return pose
-
-
-def lost_aisles(site: Site) -> str:
-    return f"the planning grid misses tight aisles at {some(map(describe, site.lattice.lost))}"
 
 
 def read_scenario(path: Path, with_maps: bool = True) -> Scenario:
@@ -124,29 +123,34 @@ def read_raster(path: Path) -> Raster:
     return read_nav2_map(path)
 
 
+def robot_of(value: Value) -> RobotSpec:
+    """One entry of `robots`, or the robot of the command `add_robot`."""
+    keys = value.fields(*ROBOT_KEYS)
+    name = keys["name"].id()
+    if not ROS_NAME.fullmatch(name):
+        keys["name"].fail(
+            f"ROS cannot use {shown(name)} in a topic: use up to 100 ASCII letters, digits and "
+            "single underscores, and no digit first"
+        )
+    return RobotSpec(
+        name,
+        _pose(keys["start"]),
+        _pose(keys["depot"]).point if "depot" in keys else None,
+        keys["capacity"].integer(1, limits.PLAN_ITEMS) if "capacity" in keys else 1,
+        _pose(keys["odom_origin"]) if "odom_origin" in keys else None,
+    )
+
+
 def _robots(value: Value, body: Body) -> tuple[RobotSpec, ...]:
     robots: dict[str, RobotSpec] = {}
     for entry in value.entries(limits.ROBOTS):
-        keys = entry.fields("name start", "depot capacity odom_origin")
-        name = keys["name"].id()
-        if not ROS_NAME.fullmatch(name):
-            keys["name"].fail(
-                f"ROS cannot use {shown(name)} in a topic: use up to 100 ASCII letters, digits and "
-                "single underscores, and no digit first"
-            )
-        if name in robots:
-            keys["name"].fail(f"{shown(name)} is given twice")
-        robot = RobotSpec(
-            name,
-            _pose(keys["start"]),
-            _pose(keys["depot"]).point if "depot" in keys else None,
-            keys["capacity"].integer(1, limits.PLAN_ITEMS) if "capacity" in keys else 1,
-            _pose(keys["odom_origin"]) if "odom_origin" in keys else None,
-        )
+        robot, keys = robot_of(entry), entry.fields(*ROBOT_KEYS)
+        if robot.name in robots:
+            keys["name"].fail(f"{shown(robot.name)} is given twice")
         for other in robots.values():
             if math.dist(robot.start.point, other.start.point) < 2 * body.robot_radius - 1e-9:
-                keys["start"].fail(f"{name} and {other.name} overlap at their starts")
-        robots[name] = robot
+                keys["start"].fail(f"{robot.name} and {other.name} overlap at their starts")
+        robots[robot.name] = robot
     if not robots:
         value.fail("at least one robot is needed")
     return tuple(robots.values())

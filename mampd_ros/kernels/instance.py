@@ -22,7 +22,7 @@ from mampd_ros.kernels.graph import (
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, NoPlanError
 from mampd_ros.model.grid import Cell
-from mampd_ros.model.problem import Problem
+from mampd_ros.model.problem import Handover, Problem
 
 OWN_DEPOT = -1
 NOBODY = -1
@@ -97,8 +97,8 @@ def build_instance(problem: Problem, objective: str, budget: Budget, pool: Execu
             held[vertex[cell]] = last
     np.maximum.at(held, vertices(starts), robots["ready"] + problem.safety_steps)
     allowed = _allowed(into, robots, items)
-    for robot in problem.handover.homeless if problem.handover else ():
-        allowed[items["destination"] == OWN_DEPOT, robot] = False
+    if problem.handover:
+        _restrict(allowed, items, problem.handover)
     # A grid's moves all run both ways, so one matrix serves for both directions.
     return Instance(
         graph, table, into, into, places, robots, items, allowed, held,
@@ -115,6 +115,16 @@ def _allowed(into: Array, robots: Array, items: Array) -> Array:
     allowed[carried] = False
     allowed[carried, items["carrier"][carried]] = True
     return np.ascontiguousarray(allowed)
+
+
+def _restrict(allowed: Array, items: Array, live: Handover) -> None:
+    for robot in live.homeless:
+        allowed[items["destination"] == OWN_DEPOT, robot] = False
+    for robot in live.pinned.values():
+        allowed[items["carrier"] == NOBODY, robot] = False
+    for item, robot in live.pinned.items():
+        allowed[item] = False
+        allowed[item, robot] = True
 
 
 def _distance_table(backward: Graph, goals: Array, budget: Budget, pool: Executor) -> Array:

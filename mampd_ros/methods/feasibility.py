@@ -44,7 +44,9 @@ def fits_one_trip(problem: Problem) -> bool:
                 f"of the robots that can reach them ({some(names)})"
             )
     live = problem.handover
-    special = live is not None and (any(live.urgency) or live.homeless or live.keep_previous)
+    special = live is not None and (
+        any(live.urgency) or live.homeless or live.pinned or live.keep_previous
+    )
     return not special and all(len(ids) <= room[zone] for zone, ids in items.items())
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 Point = tuple[float, float]
 Segment = tuple[Point, Point]
+Line = list[Point]  # straight segments from each point to the next; one point will do
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,30 @@ def distance_to_line(point: Point, points: list[Point]) -> float:
 
 def heading(start: Point, end: Point) -> float:
     return math.atan2(end[1] - start[1], end[0] - start[0])
+
+
+def angle_between(one: float, other: float) -> float:
+    """The smaller turn from one heading to another, in radians and never negative."""
+    return abs(math.remainder(other - one, math.tau))
+
+
+def length_of(line: Line) -> float:
+    return sum(map(math.dist, line, line[1:]))
+
+
+def is_inside(x: Any, y: Any, polygon: Sequence[Point]) -> Any:
+    """Whether a ray from (x, y) crosses the outline an odd number of times. Takes arrays too."""
+    inside = False
+    for (x1, y1), (x2, y2) in zip(polygon, [*polygon[1:], polygon[0]]):
+        if y1 != y2:
+            spans_y = (y1 > y) != (y2 > y)
+            crossing = x1 + (y - y1) * (x2 - x1) / (y2 - y1)
+            inside = inside ^ (spans_y & (x < crossing))
+    return inside
+
+
+def describe(point: Point) -> str:
+    return f"({point[0]:.2f}, {point[1]:.2f})"
 
 
 def segment_distance(one: Segment, other: Segment) -> float:

@@ -15,6 +15,7 @@ from mampd_ros.model.geometry import Point, Pose
 
 Array = NDArray[Any]
 Cell = tuple[int, int]
+Place = Cell  # the fleet's name for one: it compares and stores places, and never looks inside
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,15 +80,47 @@ class Grid:
         )
         return sorted(entry for entry in found if entry[0] <= reach)
 
-    def cells_around(self, points: Iterable[Point], slack: float) -> set[Cell]:
-        """The cells of the smallest box of lines that holds the points, give or take `slack`.
+    def neighbours(self, cell: Cell) -> list[Cell]:
+        """The cells that one move leads to."""
+        row, column = cell
+        around = (row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)
+        return [other for other in around if self.is_free(other) and self.joins(cell, other)]
 
-        A robot that keeps off these cells stays a full line spacing away from the box.
+    def allows(self, path: Array) -> bool:
+        """Whether all cells and moves of a path exist. Its rows are [row, column]."""
+        corners = np.minimum(path[:-1], path[1:])
+        change = np.diff(path, axis=0) != 0
+        return bool(
+            self.free[tuple(path.T)].all()
+            and self.south[tuple(corners[change[:, 0]].T)].all()
+            and self.east[tuple(corners[change[:, 1]].T)].all()
+        )
+
+    def same_as(self, other: "Grid") -> bool:
+        mine, theirs = ((grid.free, grid.east, grid.south) for grid in (self, other))
+        return self.has_lines_of(other) and all(map(np.array_equal, mine, theirs))
+
+    def part_around(self, points: Iterable[Point], reach: float) -> tuple[Array, Array]:
+        """At least the cells and moves that come within `reach` of the points' bounding box.
+
+        Returns the cells as [cell, axis], and the moves as [move, end, axis].
         """
         xs, ys = zip(*(self.origin.inner(*point) for point in points))
-        columns = _lines_around(self.xs, min(xs), max(xs), slack)
-        rows = _lines_around(-self.ys, -max(ys), -min(ys), slack)
-        return {(row, column) for row in rows for column in columns}
+        left, right = _lines_around(self.xs, min(xs) - reach, max(xs) + reach)
+        top, bottom = _lines_around(-self.ys, -max(ys) - reach, -min(ys) + reach)
+        corner = top, left
+        cells = np.argwhere(self.free[top : bottom + 1, left : right + 1]) + corner
+        west = np.argwhere(self.east[top : bottom + 1, left:right]) + corner
+        north = np.argwhere(self.south[top:bottom, left : right + 1]) + corner
+        starts = np.concatenate([west, north])
+        ends = np.concatenate([west + np.array([0, 1]), north + np.array([1, 0])])
+        return cells, np.stack([starts, ends], axis=1)
+
+    @cached_property
+    def least_spacing(self) -> float:
+        """The distance between the two closest lines."""
+        gaps = np.concatenate([np.diff(self.xs), -np.diff(self.ys)])
+        return float(gaps.min(initial=math.inf))
 
     @cached_property
     def spacing(self) -> float:
@@ -111,7 +144,8 @@ class Grid:
         return np.where(self.free, labels, -1)
 
 
-def _lines_around(lines: Array, low: float, high: float, slack: float) -> range:
-    first = max(int(np.searchsorted(lines, low + slack, side="right")) - 1, 0)
-    last = min(int(np.searchsorted(lines, high - slack)), len(lines) - 1)
-    return range(min(first, last), max(first, last) + 1)
+def _lines_around(lines: Array, low: float, high: float) -> tuple[int, int]:
+    """The last line before `low` and the first after `high`, or the outermost ones."""
+    first = max(int(np.searchsorted(lines, low)) - 1, 0)
+    last = min(int(np.searchsorted(lines, high)), len(lines) - 1)
+    return first, last

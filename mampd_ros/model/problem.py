@@ -40,6 +40,8 @@ class Handover:
     backlog: float = 0.0  # items per robot that wait for a later plan
     previous: tuple[tuple[tuple[int, ...], ...], ...] = ()  # each robot's trips, as items
     keep_previous: bool = False  # drive exactly those trips
+    # Items that a robot may have already, and which robot. It takes these, and no other new one.
+    pinned: dict[int, int] = field(default_factory=dict)
     overtime: float = 0.0  # seconds beyond the time limit that a first plan may take
 
 

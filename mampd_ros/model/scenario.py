@@ -1,10 +1,9 @@
 """A site as its users describe it, in metres and seconds."""
 
-import math
 from dataclasses import dataclass, field, replace
 
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.geometry import Point, Pose, angle_between
 from mampd_ros.model.raster import Raster
 
 LEAST_TOLERANCE = 0.05
@@ -45,8 +44,13 @@ class Body:
         """The least distance between lines: two discs, and one of them not quite on its cell."""
         return self.cell_size or 2 * self.disc + self.tolerance
 
+    @property
+    def driving_spacing(self) -> float:
+        """The same for robots that really drive, where `cell_size` cannot waive the tolerance."""
+        return max(self.spacing, 2 * self.disc + self.tolerance)
+
     def turn_time(self, heading: float, new_heading: float) -> float:
-        return abs(math.remainder(new_heading - heading, math.tau)) / self.max_turn_rate
+        return angle_between(heading, new_heading) / self.max_turn_rate
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,10 @@ class RobotSpec:
     depot: Point | None = None
     capacity: int = 1
     odom_origin: Pose | None = None  # where its odometry frame lies in the map
+
+    @property
+    def home(self) -> Point:
+        return self.depot or self.start.point
 
 
 @dataclass(frozen=True)

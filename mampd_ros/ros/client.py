@@ -45,6 +45,9 @@ class Client(BaseNode):
         self.diagnostics: dict[str, dict[str, str]] = {}  # by name; the text is under "message"
         self.items = self.publisher(String, "items", REQUESTS)
         self.orders = self.publisher(String, "orders", REQUESTS)
+        self.commands = self.publisher(String, "commands", REQUESTS)
+        self.answers: dict[str | None, dict[str, Any]] = {}
+        self.subscription(String, "command_status", self._on_answer, STATUSES)
         self.subscription(String, "order_status", self._on_status, STATUSES)
         self.subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, PLAIN)
         self._spinner = SingleThreadedExecutor()
@@ -54,6 +57,10 @@ class Client(BaseNode):
         status = json.loads(message.data)
         self.statuses[status["id"]] = status
         self.on_status(status)
+
+    def _on_answer(self, message: String) -> None:
+        answer = json.loads(message.data)
+        self.answers[answer["id"]] = answer
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
@@ -70,6 +77,7 @@ class Client(BaseNode):
             self.plan
             and self.items.get_subscription_count()
             and self.orders.get_subscription_count()
+            and self.commands.get_subscription_count()
         )
 
     def state_of(self, order: str) -> str | None:

@@ -20,7 +20,7 @@ from mampd_ros.ros.convert import points_of
 from mampd_ros.ros.map_node import publish_maps
 from mampd_ros.ros.plumbing import LATCHED, ros_running
 from mampd_ros.ros.simulator_node import Robots
-from mampd_ros.sim.robots import Faults
+from mampd_ros.sim.faults import Faults
 from mampd_ros.site.site import Site
 from mampd_ros.views.replay import NextStop, Recorder
 

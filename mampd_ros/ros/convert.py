@@ -74,7 +74,9 @@ def grid_message(raster: Raster, frame: str, now: float) -> OccupancyGrid:
 def planning_raster(site: Site) -> Raster:
     """0 where a robot's centre can be, 100 elsewhere. Uneven lines need the map's own pixels."""
     grid, floor = site.grid, site.floor
-    rows, columns = ((lines / floor.resolution).astype(int) for lines in (grid.ys, grid.xs))
+    x, y = floor.origin.inner(*grid.origin.point)  # the lines may be from an earlier map
+    rows = ((grid.ys + y) / floor.resolution).astype(int)
+    columns = ((grid.xs + x) / floor.resolution).astype(int)
     pixels = np.full(floor.pixels.shape, 100, np.int8)
     for row, column in np.argwhere(grid.free).tolist():
         pixels[rows[row], columns[column]] = 0

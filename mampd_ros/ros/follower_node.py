@@ -13,7 +13,7 @@ from mampd_ros.ros import stamped_by_default
 from mampd_ros.ros.convert import points_of, set_stamp
 from mampd_ros.ros.health import Health
 from mampd_ros.ros.plumbing import LATCHED, PLAIN, BaseNode, run_node, spec_of
-from mampd_ros.ros.pose_feed import PoseFeed, Transforms
+from mampd_ros.ros.pose_feed import PoseFeed, Reading, Transforms
 
 WATCH_SECONDS = 0.05
 
@@ -52,9 +52,9 @@ class FollowerNode(BaseNode):
         with self.health.reading(self._path_topic):
             self.follower.follow(points_of(message, self.frame))
 
-    def _on_pose(self, pose: Pose, speed: float) -> None:
+    def _on_pose(self, reading: Reading) -> None:
         self._posed_at = self.now()
-        self._step(self.smoother.update(self._posed_at, pose, speed))
+        self._step(self.smoother.update(self._posed_at, reading.pose, reading.speed))
 
     @property
     def _is_stale(self) -> bool:

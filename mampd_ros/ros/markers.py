@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
 
 from geometry_msgs.msg import Point as PointMessage
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mampd_ros.fleet.fleet import Fleet
-from mampd_ros.fleet.orders import ON_BOARD, WAITING
+from mampd_ros.fleet.lifecycle import State
+from mampd_ros.fleet.outputs import ItemPoints, Snapshot
 from mampd_ros.model.geometry import Point, corners
 from mampd_ros.model.plan import percent
 from mampd_ros.site.site import Site
@@ -26,12 +25,18 @@ def _rgba(colour: Colour, alpha: float = 1.0) -> ColorRGBA:
 
 
 class Picture:
-    def __init__(self, frame: str) -> None:
-        self.frame = frame
+    def __init__(self, frame: str, shows_released: bool) -> None:
+        self.frame, self.shows_released = frame, shows_released
         self._shown: set[tuple[str, int]] = set()
 
-    def draw(self, fleet: Fleet, site: Site, now: float) -> MarkerArray:
-        markers = [*self._robots(fleet, now), *self._places(fleet, site), *self._items(fleet)]
+    def draw(self, fleet: Snapshot, site: Site, items: ItemPoints) -> MarkerArray:
+        radius = site.body.robot_radius
+        markers = [
+            *self._robots(fleet, radius),
+            *self._places(fleet, site),
+            *self._closures(fleet, radius),
+            *self._items(items, radius),
+        ]
         markers = [m for m in markers if m.points or m.type == Marker.TEXT_VIEW_FACING]
         shown = {(marker.ns, marker.id) for marker in markers}
         for name, number in sorted(self._shown - shown):
@@ -72,38 +77,47 @@ class Picture:
         line = corners(points) if len(points) > 1 else []
         return self._shape((name, index), Marker.LINE_STRIP, width, robot_colour(index), line)
 
-    def _robots(self, fleet: Fleet, now: float) -> Iterator[Marker]:
-        robots, radius = fleet.supervisor.robots, fleet.scenario.body.robot_radius
-        points = [fleet.supervisor.position(robot, now).point for robot in robots]
+    def _robots(self, fleet: Snapshot, radius: float) -> Iterator[Marker]:
+        robots = {n: r for n, r in enumerate(fleet.robots) if r.state is not State.RETIRED}
+        points = [robot.pose.point for robot in robots.values()]
         bodies = self._shape(("robots", 0), Marker.SPHERE_LIST, 2 * radius, WHITE, points, radius)
-        bodies.colors = [_rgba(robot_colour(robot.index)) for robot in robots]
+        bodies.colors = [_rgba(robot_colour(index)) for index in robots]
         yield bodies
-        carriers = [task.robot for task in fleet.book.tasks() if task.state == ON_BOARD]
-        for robot, (x, y) in zip(robots, points):
-            label = f"{robot.name} {carriers.count(robot.name)}/{robot.spec.capacity}"
-            label += f"\n{robot.halted_for}" if robot.halted_for else ""
-            colour = RED if robot.halted_for else robot_colour(robot.index)
-            yield self._text(
-                ("names", robot.index), label, (x, y + 2 * radius), colour, 1.2 * radius
-            )
-            yield self._line("planned", robot.index, [at.point for at in robot.route], radius / 6)
-            if fleet.settings.measured:
-                yield self._line("released", robot.index, robot.line, radius / 1.5)
+        for index, robot in robots.items():
+            label, colour = f"{robot.name} {robot.load}/{robot.capacity}", robot_colour(index)
+            if robot.trouble:  # the remedy after the semicolon is for the diagnostics
+                label, colour = f"{label}\n{robot.trouble.split(';')[0]}", RED
+            above = robot.pose.x, robot.pose.y + 2 * radius
+            yield self._text(("names", index), label, above, colour, 1.2 * radius)
+            yield self._line("planned", index, robot.planned, radius / 6)
+            if self.shows_released and robot.held:
+                yield self._line("released", index, robot.held[0], radius / 1.5)
 
-    def _places(self, fleet: Fleet, site: Site) -> Iterator[Marker]:
-        grid, size = site.grid, 2.4 * site.body.robot_radius
-        homes = [(index, grid.point(cell)) for index, cell in enumerate(site.depots) if cell]
+    def _closures(self, fleet: Snapshot, radius: float) -> Iterator[Marker]:
+        obstacles = [closure.outline[0] for closure in fleet.closures if closure.is_obstacle]
+        yield self._shape(("obstacles", 0), Marker.CUBE_LIST, 2 * radius, RED, obstacles)
+        for index, closure in enumerate(fleet.closures):
+            corner = closure.outline[0]
+            yield self._text(("closure_names", index), closure.name, corner, RED, radius)
+            if not closure.is_obstacle:
+                ring = [*closure.outline, closure.outline[0]]
+                yield self._shape(("blocks", index), Marker.LINE_STRIP, radius / 3, RED, ring)
+
+    def _places(self, fleet: Snapshot, site: Site) -> Iterator[Marker]:
+        size = 2.4 * site.body.robot_radius
+        homes = [(index, robot.depot) for index, robot in enumerate(fleet.robots) if robot.depot]
         depots = self._shape(
             ("depots", 0), Marker.CUBE_LIST, size, WHITE, (p for _, p in homes), 0.005
         )
         depots.colors = [_rgba(robot_colour(index), 0.35) for index, _ in homes]
         yield depots
-        stations = {name: grid.point(cell) for name, cell in site.stations.items() if cell}
+        stations = site.station_points
         yield self._shape(("stations", 0), Marker.CUBE_LIST, size, BLUE, stations.values(), 0.005)
         for number, (name, (x, y)) in enumerate(stations.items(), start=1):
             yield self._text(("stations", number), name, (x, y - size), BLUE, size / 2)
         yield self._shape(("lost_aisles", 0), Marker.SPHERE_LIST, size / 2, RED, site.lattice.lost)
-        if plan := fleet.plan:
+        plan = fleet.plan
+        if plan is not None:
             text = f"{plan.objective} {plan.cost}\ngap {percent(plan.gap)}\n"
             text += f"certified {percent(plan.certified_gap)}"
             height, width = (side * site.floor.resolution for side in site.floor.pixels.shape)
@@ -111,14 +125,11 @@ class Picture:
             above = site.floor.origin.outer(width / 2, height + 2 * scale)
             yield self._text(("cost", 0), text, above, WHITE, scale)
 
-    def _items(self, fleet: Fleet) -> Iterator[Marker]:
-        book, size = fleet.book, fleet.scenario.body.robot_radius
-        wanted = {book.point_of(t): t.robot for t in book.tasks() if t.state == WAITING}
+    def _items(self, items: ItemPoints, size: float) -> Iterator[Marker]:
         groups = (
-            ("stock", GREY, (point for point in book.stock.values() if point not in wanted)),
-            ("queued_items", ORANGE, (p for p, robot in wanted.items() if p and not robot)),
-            ("planned_items", GREEN, (p for p, robot in wanted.items() if p and robot)),
+            ("stock", GREY, items.in_stock),
+            ("queued_items", ORANGE, items.queued),
+            ("planned_items", GREEN, items.planned),
         )
         for name, colour, points in groups:
-            shown = islice(points, MOST_ITEMS)
-            yield self._shape((name, 0), Marker.SPHERE_LIST, size, colour, shown, size)
+            yield self._shape((name, 0), Marker.SPHERE_LIST, size, colour, points, size)

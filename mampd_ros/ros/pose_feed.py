@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
@@ -25,6 +25,12 @@ except ImportError:
     tf2_ros = None
 
 DISCOVERY_SECONDS = 1.0  # for AMCL's service to show up after its topic
+
+
+class Reading(NamedTuple):
+    pose: Pose  # in the map frame
+    speed: float  # forward
+    stamp: float
 
 
 class Transforms:
@@ -49,7 +55,7 @@ class Transforms:
 
 
 class PoseFeed:
-    """Calls `on_pose(pose, forward speed)` for each odometry message that can be placed."""
+    """Calls `on_pose` for each odometry message that can be placed."""
 
     def __init__(
         self,
@@ -58,7 +64,7 @@ class PoseFeed:
         robot: RobotSpec,
         prefix: str,
         source: str,
-        on_pose: Callable[[Pose, float], None],
+        on_pose: Callable[[Reading], None],
     ) -> None:
         self.node, self.health, self.transforms = health.node, health, transforms
         self.robot, self.on_pose = robot, on_pose
@@ -111,4 +117,5 @@ class PoseFeed:
                 frame = message.header.frame_id.lstrip("/")
                 pose = (self.robot.odom_origin or self.transforms.origin_of(frame)).compose(pose)
             speed = message.twist.twist.linear.x
-            self.on_pose(pose, speed if abs(speed) < 1e3 else 0.0)
+            stamp = seconds_of(message.header.stamp)
+            self.on_pose(Reading(pose, speed if abs(speed) < 1e3 else 0.0, stamp))

@@ -20,8 +20,9 @@ from mampd_ros.ros import stamped_by_default
 from mampd_ros.ros.convert import odometry_message, points_of, set_stamp
 from mampd_ros.ros.health import Health
 from mampd_ros.ros.plumbing import LATCHED, PLAIN, BaseNode, run_node
+from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.physics import PhysicsWorld
-from mampd_ros.sim.robots import Faults, SimulatedRobot
+from mampd_ros.sim.robots import SimulatedRobot
 
 LONGEST_STEP = 0.25  # seconds; a machine that falls behind slows the robots down
 LONGEST_PHYSICS_STEP = 0.08  # no command arrives within a step, so a long one overshoots
@@ -42,7 +43,7 @@ class Robots:
         self.node, self.speed, self.health = node, speed, Health(node)
         self.world = PhysicsWorld(scenario, faults.noise) if physics else None
         self.ideal = {
-            spec.name: SimulatedRobot(spec.start, scenario.body, faults, seed)
+            spec.name: SimulatedRobot(spec, scenario.body, faults, seed)
             for seed, spec in enumerate(() if physics else scenario.robots)
         }
         self._odometry = {
@@ -88,9 +89,8 @@ class Robots:
             self.world.step(seconds)
             reports.update(self.world.reports())
         for name, robot in self.ideal.items():
-            metres = robot.metres
             robot.step(seconds)
-            reports[name] = robot.report(), (robot.metres - metres) / max(seconds, 1e-9)
+            reports[name] = robot.report(), robot.speed
         for name, (pose, speed) in reports.items():
             if pose is not None:
                 self._odometry[name].publish(

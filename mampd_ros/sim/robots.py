@@ -3,80 +3,177 @@
 import math
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from mampd_ros.drive.course import Course, TimedPoint
-from mampd_ros.model.geometry import Pose, heading
-from mampd_ros.model.scenario import Body
+from mampd_ros.fleet.inputs import StopResult
+from mampd_ros.model.geometry import Point, Pose, angle_between, heading
+from mampd_ros.model.scenario import Body, RobotSpec
+from mampd_ros.sim.arm import Arm
+from mampd_ros.sim.faults import Faults
+from mampd_ros.sim.motion import braking_distance, drive
+
+AT_TARGET = 1e-7  # metres
+ALIGNED = 1e-3  # radians
+SENSOR_GAP = 0.15  # metres at which it stops before an obstacle
+DRIVER_PATIENCE = 2.0  # seconds before an obstacle, after which it gives the path up
 
 
-@dataclass(frozen=True)
-class Faults:
-    delay_chance: float = 0.0  # per cell reached
-    longest_delay: float = 10.0  # seconds
-    breakdowns_per_hour: float = 0.0  # per robot; it stops and goes silent
-    breakdown_time: float = 60.0
-    noise: float = 0.0  # standard deviation of the reported position, in metres
+class Disc(NamedTuple):
+    centre: Point
+    radius: float
 
 
 class SimulatedRobot:
-    """Turns on the spot and drives straight at full speed. It starts and stops at once."""
+    """Turns on the spot, and drives straight within the body's speed and acceleration.
 
-    def __init__(self, start: Pose, body: Body, faults: Faults, seed: int) -> None:
-        self.pose, self.body, self.faults = start, body, faults
+    It steers by where it `believed` itself to be, and reports that. `pose` is where it truly is.
+    """
+
+    def __init__(self, spec: RobotSpec, body: Body, faults: Faults, seed: int) -> None:
+        self.spec, self.body, self.faults = spec, body, faults
         self.course, self.random = Course(), random.Random(seed)
+        self.arm = Arm(spec.name, body.tolerance, faults.stop_failures, self.random)
+        self.believed, self.speed = spec.start, 0.0
+        self.frame: Pose | None = None  # where its odometry truly lies, if that is wrong
+        self.obstacles: Sequence[Disc] = ()  # what its sensors can see
         self.delayed_for = self.broken_for = 0.0
         self.busy_seconds = self.metres = 0.0
+        self._blocked_for = 0.0
+        self._complaints: list[StopResult] = []
+
+    @property
+    def pose(self) -> Pose:
+        return self.believed if self.frame is None else self.frame.compose(self.believed)
+
+    @pose.setter
+    def pose(self, pose: Pose) -> None:
+        """Move it by hand. Its localisation keeps up."""
+        self.believed, self.frame, self.speed = pose, None, 0.0
+        self.arm.interrupt()
+
+    def reset_odometry(self) -> None:
+        """From now on it takes the place where it stands for its origin."""
+        true, self.believed = self.pose, self.spec.odom_origin or self.spec.start
+        self.frame = true.compose(self.believed.inverse())
+        self.course = Course()
+        self.arm.interrupt()
+
+    def relocalise(self) -> None:
+        self.believed, self.frame = self.pose, None
 
     def follow(self, path: Sequence[TimedPoint]) -> None:
-        self.course.update(path, self.pose.point)
+        self.course.update(path, self.believed.point)
 
     def report(self) -> Pose | None:
         if self.broken_for > 0:
             return None
         if not self.faults.noise:
-            return self.pose
-        x, y = (self.random.gauss(value, self.faults.noise) for value in self.pose.point)
-        return Pose(x, y, self.pose.yaw)
+            return self.believed
+        x, y = (self.random.gauss(value, self.faults.noise) for value in self.believed.point)
+        return Pose(x, y, self.believed.yaw)
+
+    def results(self, seconds: float) -> list[StopResult]:
+        """What it has to say on `stop_result`, so many seconds after it was last asked."""
+        if self.broken_for > 0:
+            return []
+        complaints, self._complaints = self._complaints, []
+        return complaints + self.arm.results_to_send(seconds)
 
     def step(self, seconds: float) -> None:
-        faults = self.faults
+        chance = self.faults.breakdowns_per_hour * seconds / 3600
         if self.broken_for > 0:
             self.broken_for -= seconds
-        elif (
-            faults.breakdowns_per_hour
-            and self.random.random() < faults.breakdowns_per_hour * seconds / 3600
-        ):
-            self.broken_for = faults.breakdown_time
+            self._brake(seconds)
+        elif chance and self.random.random() < chance:
+            self.broken_for = self.faults.breakdown_time
+            self._brake(seconds)
         elif self.delayed_for > 0:
             self.delayed_for -= seconds
+            self._brake(seconds)
         else:
-            left = seconds
-            while left > 0 and self.course.targets and self.delayed_for <= 0:
-                left = self._drive(left)
-            self.busy_seconds += seconds - left
+            self._work(seconds)
 
-    def _drive(self, seconds: float) -> float:
-        """Work towards the next target, and return the time that is left over."""
-        target, pose, body = self.course.targets[0], self.pose, self.body
-        distance = math.dist(pose.point, target.point)
-        if distance > 1e-9:
-            yaw = heading(pose.point, target.point)
-            turning = body.turn_time(pose.yaw, yaw)
-            if turning > seconds:
-                turn = math.remainder(yaw - pose.yaw, math.tau) * seconds / turning
-                self.pose = Pose(pose.x, pose.y, pose.yaw + turn)
-                return 0.0
-            driven = min(distance, (seconds - turning) * body.max_speed)
-            self.pose = Pose(pose.x + driven * math.cos(yaw), pose.y + driven * math.sin(yaw), yaw)
-            self.metres += driven
-            if driven < distance:
-                return 0.0
-            seconds -= turning + driven / body.max_speed
-        if target.dwell > seconds:
-            target.dwell -= seconds
+    def _work(self, seconds: float) -> None:
+        if self.arm.stops and self.speed == 0:
+            self.arm.step(seconds, self.believed.point, self.pose.point)
+        left = seconds
+        while left > 0 and self.course.targets and self.delayed_for <= 0:
+            left = self._pursue(left)
+        self.busy_seconds += seconds - left
+        self._brake(left)
+
+    def _pursue(self, seconds: float) -> float:
+        """Work towards the end of the straight run ahead, and return the time that is left."""
+        count = self.course.straight_run()
+        end = self.course.targets[count - 1]
+        if math.dist(self.believed.point, end.point) > AT_TARGET:
+            return 0.0 if self.arm.is_working else self._drive_to(end.point, count, seconds)
+        self.speed = 0.0
+        if count == 1 and end.dwell > seconds:
+            end.dwell -= seconds
             return 0.0
+        dwell = self.course.targets[0].dwell
+        self._pass_target()
+        return seconds - dwell
+
+    def _drive_to(self, end: Point, count: int, seconds: float) -> float:
+        pose, yaw = self.believed, heading(self.believed.point, end)
+        if angle_between(pose.yaw, yaw) > ALIGNED:
+            return self._brake(seconds) if self.speed else self._turn(yaw, seconds)
+        self.believed = Pose(pose.x, pose.y, yaw)
+        distance = math.dist(pose.point, end)
+        room = min(distance, self._room_ahead())
+        if room <= AT_TARGET:
+            self._wait_at_obstacle(seconds)
+            return 0.0
+        left = self._move(room, seconds)
+        to_go = math.dist(self.believed.point, end)
+        for target in self.course.targets[: count - 1]:
+            if math.dist(target.point, end) < to_go:
+                break
+            self._pass_target()
+        return left
+
+    def _turn(self, yaw: float, seconds: float) -> float:
+        pose = self.believed
+        needed = self.body.turn_time(pose.yaw, yaw)
+        share = min(seconds / needed, 1.0)
+        turn = math.remainder(yaw - pose.yaw, math.tau) * share
+        self.believed = Pose(pose.x, pose.y, pose.yaw + turn)
+        return max(seconds - needed, 0.0)
+
+    def _move(self, room: float, seconds: float) -> float:
+        motion = drive(self.body, self.speed, room, seconds)
+        self.believed = self.believed.compose(Pose(motion.metres))
+        self.speed, self._blocked_for = motion.speed, 0.0
+        self.metres += motion.metres
+        self.arm.interrupt()
+        return seconds - motion.seconds
+
+    def _brake(self, seconds: float) -> float:
+        if self.speed == 0 or seconds <= 0:
+            return seconds
+        return self._move(braking_distance(self.body, self.speed), seconds)
+
+    def _pass_target(self) -> None:
         self.course.pass_target()
         if self.faults.delay_chance and self.random.random() < self.faults.delay_chance:
             self.delayed_for = self.random.uniform(0, self.faults.longest_delay)
-        return seconds - target.dwell
+
+    def _room_ahead(self) -> float:
+        """Metres that it can drive straight on before its sensors stop it."""
+        room = math.inf
+        for centre, radius in self.obstacles:
+            ahead, aside = self.pose.inner(*centre)
+            guard = radius + self.body.robot_radius + SENSOR_GAP
+            if ahead > 0 and abs(aside) < guard - SENSOR_GAP / 2:
+                room = min(room, ahead - math.sqrt(guard**2 - aside**2))
+        return room
+
+    def _wait_at_obstacle(self, seconds: float) -> None:
+        self.speed = 0.0
+        self._blocked_for += seconds
+        if self._blocked_for >= DRIVER_PATIENCE:
+            self._complaints.append(StopResult(self.spec.name, None, False, "the way is blocked"))
+            self.course, self._blocked_for = Course(), 0.0

@@ -1,76 +1,70 @@
-"""A fleet against simulated robots, faster than real time and repeatable."""
+"""The runtime against simulated robots, faster than real time and repeatable."""
 
 import math
 import random
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from dataclasses import replace
 from itertools import count
+from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from mampd_ros.fleet import timing
+from mampd_ros.fleet.commands import Answer, Command
+from mampd_ros.fleet.dispatch import Rule
 from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.inputs import Commands, Input, NewMap, Orders, PoseSeen
 from mampd_ros.fleet.journal import Journal
-from mampd_ros.fleet.orders import CANCELLED, DONE, REJECTED, Status
+from mampd_ros.fleet.orders import Status
+from mampd_ros.fleet.outputs import Update
+from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.fleet.settings import Settings
-from mampd_ros.model.errors import InputError, MampdError
-from mampd_ros.model.grid import Array
+from mampd_ros.model.errors import MampdError
+from mampd_ros.model.plan import Plan
 from mampd_ros.model.problem import Problem
-from mampd_ros.model.scenario import Order, Scenario
-from mampd_ros.planner import solve
-from mampd_ros.sim.robots import Faults, SimulatedRobot
+from mampd_ros.model.scenario import Order
+from mampd_ros.planner import Options, solve
+from mampd_ros.sim.faults import Faults
+from mampd_ros.sim.incidents import Incidents
+from mampd_ros.sim.link import Link
+from mampd_ros.sim.tally import Tally
+from mampd_ros.sim.world import TICK, World
 from mampd_ros.site.site import Site
 from mampd_ros.views.replay import Recorder
 
-TICK = 0.25  # seconds; also how long a plan takes in simulated time
 ITERATIONS = 100
-LATENCY_SAMPLES = 10_000
 
 
-def random_orders(
-    scenario: Scenario, per_hour: float, most_items: int, seed: int
-) -> Iterator[Order]:
-    """An endless Poisson stream. Orders go to a random station, if there are any."""
-    if not scenario.items:
-        raise InputError("the scenario has no items to order")
-    chance, time = random.Random(seed), 0.0
-    items = list(scenario.items)
-    stations: list[str | None] = [*scenario.stations] or [None]
-    for number in count(1):
-        time += chance.expovariate(per_hour / 3600)
-        wanted = chance.choices(items, k=chance.randint(1, most_items))
-        yield Order(f"o-{number}", tuple(wanted), chance.choice(stations), at=time)
+class AtOnce:
+    """Workers that finish within the step, and count iterations instead of seconds.
 
+    The runtime picks a result up at its next step, so a plan takes one tick of simulated time.
+    """
 
-@dataclass
-class Tally:
-    """Sums and a bounded sample, so that a long run needs no more memory than a short one."""
+    def __init__(self, seed: int) -> None:
+        self._seeds = count(seed)
 
-    sent: int = 0
-    done: int = 0
-    rejected: int = 0
-    failed_plans: int = 0
-    closest: float = math.inf  # between centres
-    latency_sum: float = 0.0
-    latencies: list[float] = field(default_factory=list)
-    open_since: dict[str, float] = field(default_factory=dict)
-    chance: random.Random = field(default_factory=lambda: random.Random(0))
+    def start(self, work: Callable[[], Any]) -> Future:
+        future: Future = Future()
+        try:
+            future.set_result(work())
+        except MampdError as error:
+            future.set_result(error)
+        return future
 
-    def note(self, status: Status, now: float) -> None:
-        if status.state not in (DONE, REJECTED, CANCELLED) or status.id not in self.open_since:
-            return
-        latency = now - self.open_since.pop(status.id)
-        self.rejected += status.state == REJECTED
-        if status.state == DONE:
-            self.done, self.latency_sum = self.done + 1, self.latency_sum + latency
-            if len(self.latencies) < LATENCY_SAMPLES:
-                self.latencies.append(latency)
-            elif (slot := self.chance.randrange(self.done)) < LATENCY_SAMPLES:
-                self.latencies[slot] = latency
+    def solve(self, problem: Problem, options: Options) -> Plan:
+        counted = replace(options, iterations=ITERATIONS, threads=1, seed=next(self._seeds))
+        return solve(problem, counted)
 
 
 class Simulation:
+    """A front end like any other: it posts inputs, steps the runtime, and passes updates on.
+
+    Args:
+        orders: In the order of their times `at`. They may be endless.
+        rule: A dispatch rule to use instead of the routing.
+    """
+
     def __init__(
         self,
         site: Site,
@@ -78,86 +72,145 @@ class Simulation:
         settings: Settings | None = None,
         faults: Faults | None = None,
         journal: Journal | None = None,
-        rule: Callable[[Problem], Problem] | None = None,
+        rule: Rule | None = None,
     ) -> None:
-        scenario, self.site = site.scenario, site
+        self.site, self.faults, self.rule = site, faults or Faults(), rule
         self.settings = replace(settings or Settings(), progress_source="odom")
-        self.now, self.tally, self.rule = 0.0, Tally(), rule
+        if self.faults.stop_failures:
+            self.settings = replace(self.settings, confirm_stops=True)
+        self.now, self.tally = 0.0, Tally()
         self.most_open = math.inf  # orders are held back while this many are open
         self.on_status: Callable[[Status], object] = lambda status: None
-        self.robots = {
-            spec.name: SimulatedRobot(spec.start, scenario.body, faults or Faults(), seed)
-            for seed, spec in enumerate(scenario.robots, self.settings.seed * len(scenario.robots))
-        }
+        self.on_answer: Callable[[Answer], object] = lambda answer: None
+        self.world = World(site, self.faults, self.settings.seed)
+        self.robots = self.world.robots
+        self.workers = AtOnce(self.settings.seed)
+        self.incidents = Incidents(self)
+        self._chance = random.Random(self.settings.seed)
+        self._links: dict[str, tuple[Link, Link]] = {}  # to each robot, and from it
         self._orders = iter(orders)
         self._next = next(self._orders, None)
-        self._positions = self.positions()
-        self.start_planner(journal or Journal())
+        self._maps: dict[bool, NewMap] = {}  # latched: a new planner gets them too
+        self._outbox: list[Input] = []  # clients send again until a planner answers
+        self._down_until: float | None = None
+        self.runtime = self._new_runtime(journal or Journal())
 
-    def start_planner(self, journal: Journal) -> None:
-        self.fleet = Fleet(self.site.scenario, self.settings, journal, self.now)
-        self.fleet.set_site(self.site, self.now)
-        self.fleet.dispatcher.rule = self.rule
+    def _new_runtime(self, journal: Journal) -> Runtime:
+        scenario = self.site.scenario
+        if False in self._maps:  # the map comes by topic now
+            scenario, site = replace(scenario, map=None), None
+        else:
+            site = self.site
+        runtime = Runtime(
+            scenario, self.settings, journal, self.workers, self.now, site, rule=self.rule
+        )
+        for new_map in self._maps.values():
+            runtime.post(new_map)
+        return runtime
 
-    def positions(self) -> Array:
-        return np.array([robot.pose.point for robot in self.robots.values()])
+    @property
+    def fleet(self) -> Fleet:
+        return self.runtime.fleet
 
     @property
     def is_finished(self) -> bool:
         return self._next is None and not self.tally.open_since
 
+    @property
+    def is_planner_down(self) -> bool:
+        return self._down_until is not None
+
+    def post(self, item: Input) -> None:
+        if isinstance(item, NewMap):
+            self._maps[item.is_keepout] = item
+        self._outbox.append(item)
+
     def send(self, order: Order) -> None:
         self.tally.sent += 1
         self.tally.open_since.setdefault(order.id, self.now)
-        self.fleet.submit([order])
+        self.post(Orders([order]))
+
+    def command(self, action: str, **fields: Any) -> str:
+        """Send an operator's command, and return its id."""
+        self.tally.commands += 1
+        command = Command(f"c-{self.tally.commands}", action, **fields)
+        self.post(Commands([command]))
+        return command.id
+
+    def kill_planner(self, seconds: float) -> None:
+        """It says nothing more, and a new one starts from its journal after so many seconds."""
+        self._down_until = self.now + seconds
+
+    def start_planner(self, journal: Journal) -> None:
+        """Replace the planner at once."""
+        scheduler = self.fleet.scheduler
+        self.tally.earlier_deliveries += self.fleet.book.delivered
+        self.tally.earlier_plans += scheduler.plans_made
+        self.tally.earlier_failed_plans += scheduler.plans_failed
+        journal.discard()
+        self.runtime, self._down_until = self._new_runtime(journal), None
 
     def step(self) -> None:
         self.now += TICK
-        fleet, now = self.fleet, self.now
-        while self._next and self._next.at <= now and len(self.tally.open_since) < self.most_open:
+        while self._next and self._next.at <= self.now:
+            if len(self.tally.open_since) >= self.most_open:
+                break
             self.send(self._next)
             self._next = next(self._orders, None)
+        self.incidents.step()
+        self.world.step(self.now)
+        if self._down_until is not None and self.now >= self._down_until:
+            self.start_planner(self.runtime.journal)
+        self._hear_robots()
+        if not self.is_planner_down:
+            for item in self._outbox:
+                self.runtime.post(item)
+            self._outbox.clear()
+            self.pass_on(self.runtime.step(self.now))
+        self._tell_robots()
+
+    def _links_of(self, name: str) -> tuple[Link, Link]:
+        if name not in self._links:
+            self._links[name] = Link(self.faults, self._chance), Link(self.faults, self._chance)
+        return self._links[name]
+
+    def _hear_robots(self) -> None:
+        """A message arrives at the tick that is nearest to when it is due."""
+        now = self.now
         for name, robot in self.robots.items():
-            robot.step(TICK)
-            if pose := robot.report():
-                fleet.observe(name, pose, now)
-        self._measure_approach()
-        if fleet.planning:
-            self._plan()
-        news = fleet.tick(now)
-        for state in news.released:
-            poses = timing.released_poses(state, self.site.body)
-            self.robots[state.name].follow([(time, pose.point) for time, pose in poses])
-        for status in news.statuses:
-            self.tally.note(status, now)
+            _, link = self._links_of(name)
+            pose = robot.report()
+            if pose is not None:
+                link.send(PoseSeen(name, pose, now, now), now, reliable=False)
+            for result in robot.results(TICK):
+                link.send(result, now)
+            for message in link.receive(now + TICK / 2):
+                if self.is_planner_down:
+                    continue
+                if isinstance(message, PoseSeen):
+                    self.world.note_seen(name, now)
+                    message = PoseSeen(name, message.pose, now, message.stamp)
+                self.runtime.post(message)
+
+    def pass_on(self, update: Update) -> None:
+        for name, stops in update.stops.items() if self.settings.confirm_stops else ():
+            self._links_of(name)[0].send({"stops": stops}, self.now)
+        for name, poses in update.paths.items():
+            path = [(time, pose.point) for time, pose in poses]
+            self._links_of(name)[0].send({"path": path}, self.now)
+        for status in update.statuses:
+            self.tally.note(status, self.now)
             self.on_status(status)
-        fleet.plan_request(now)
+        for answer in update.answers:
+            self.on_answer(answer)
 
-    def _plan(self) -> None:
-        request = self.fleet.planning
-        assert request is not None
-        seed = self.settings.seed + self.fleet.plans_made + self.tally.failed_plans
-        options = replace(request.options, iterations=ITERATIONS, threads=1, seed=seed)
-        try:
-            self.fleet.plan_finished(solve(request.problem, options), self.now)
-        except MampdError as error:
-            self.tally.failed_plans += 1
-            self.fleet.plan_finished(error, self.now)
-
-    def _measure_approach(self) -> None:
-        """The least distance between two robots, also between ticks."""
-        before, after = self._positions, self.positions()
-        self._positions = after
-        if len(after) < 2:
-            return
-        reach = min(self.tally.closest, 1e9) + 2 * TICK * self.site.body.max_speed
-        one, other = cKDTree(after).query_pairs(reach, output_type="ndarray").T
-        if len(one):
-            start = before[one] - before[other]
-            change = after[one] - after[other] - start
-            part = np.clip(-(start * change).sum(1) / np.maximum((change**2).sum(1), 1e-12), 0, 1)
-            least = np.hypot(*(start + part[:, None] * change).T).min()
-            self.tally.closest = min(self.tally.closest, float(least))
+    def _tell_robots(self) -> None:
+        for name, robot in self.robots.items():
+            for message in self._links_of(name)[0].receive(self.now + TICK / 2):
+                if "path" in message:
+                    robot.follow(message["path"])
+                else:
+                    robot.arm.stops = message["stops"]
 
     def run(
         self, seconds: float, each_tick: Callable[["Simulation"], object] | None = None
@@ -170,20 +223,24 @@ class Simulation:
                 return
 
     def record(self, recorder: Recorder) -> None:
-        if not recorder.is_full:
-            routes = (robot.route for robot in self.fleet.robots.values())
-            stops = [next((stop for at in route for stop in at.stops), None) for route in routes]
-            poses = [robot.pose for robot in self.robots.values()]
-            recorder.sample(
-                self.now, poses, [(s.kind, s.task.item, s.point) if s else None for s in stops]
-            )
+        if recorder.is_full:
+            return
+        names = [spec.name for spec in self.site.scenario.robots]
+        next_stops = []
+        for robot in (self.fleet.by_name[name] for name in names):
+            stop = next((stop for at in robot.itinerary for stop in at.stops), None)
+            next_stops.append(None if stop is None else (stop.kind, stop.task.item, stop.point))
+        recorder.sample(self.now, [self.robots[name].pose for name in names], next_stops)
 
     def report(self) -> dict[str, float | int | None]:
-        tally, hours = self.tally, max(self.now, TICK) / 3600
+        tally, world, hours = self.tally, self.world, max(self.now, TICK) / 3600
+        snapshot = self.runtime.snapshot()
+        delivered = tally.earlier_deliveries + snapshot.items_delivered
         busy = sum(robot.busy_seconds for robot in self.robots.values())
-        latencies = (
-            np.percentile(tally.latencies, [50, 95]).tolist() if tally.done else [None, None]
-        )
+        median = p95 = mean = None
+        if tally.done:
+            median, p95 = np.percentile(tally.latencies, [50, 95]).tolist()
+            mean = tally.latency_sum / tally.done
         return {
             "simulated_seconds": self.now,
             "robots": len(self.robots),
@@ -191,14 +248,17 @@ class Simulation:
             "orders_done": tally.done,
             "orders_rejected": tally.rejected,
             "orders_open": len(tally.open_since),
-            "items_delivered": self.fleet.book.delivered,
-            "items_per_hour": self.fleet.book.delivered / hours,
-            "latency_mean_s": tally.latency_sum / tally.done if tally.done else None,
-            "latency_median_s": latencies[0],
-            "latency_p95_s": latencies[1],
+            "items_delivered": delivered,
+            "items_per_hour": delivered / hours,
+            "latency_mean_s": mean,
+            "latency_median_s": median,
+            "latency_p95_s": p95,
             "utilisation": busy / (3600 * hours * len(self.robots)),
-            "closest_approach_m": tally.closest if tally.closest < math.inf else None,
+            "closest_approach_m": world.closest if world.closest < math.inf else None,
             "robot_diameter_m": 2 * self.site.body.robot_radius,
-            "plans": self.fleet.plans_made,
-            "failed_plans": tally.failed_plans,
+            "contacts": len(world.contacts),
+            "incidents": tally.incidents,
+            "commands": tally.commands,
+            "plans": tally.earlier_plans + snapshot.plans_made,
+            "failed_plans": tally.earlier_failed_plans + snapshot.plans_failed,
         }

@@ -6,7 +6,7 @@ is another such point, so distances there are exact, and so is the test of a mov
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.geometry import Point
+from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.grid import Array, Grid
 from mampd_ros.model.raster import FREE, Raster
 
@@ -31,8 +31,22 @@ EPSILON = 1e-6
 class Lattice:
     grid: Grid
     lost: tuple[Point, ...]  # aisles that the disc fits through but no line follows
-    columns: Array  # the lines, in half pixels; empty if the pixels themselves are the cells
-    rows: Array
+    is_outdated: bool = False  # its lines were kept, although new ones would serve the map better
+
+
+class Lines(NamedTuple):
+    """Where a grid's lines lie, as in `Grid`."""
+
+    xs: Array
+    ys: Array
+    origin: Pose
+
+    def on(self, floor: Raster) -> tuple[Array, Array]:
+        """Their columns and rows in half pixels, both rising. Lines that were laid on a map with
+        another origin lie between the whole numbers."""
+        x, y = floor.origin.inner(*self.origin.point)
+        half = floor.resolution / 2
+        return ((self.xs + x) / half).round(4), ((self.ys[::-1] + y) / half).round(4)
 
 
 class Aisle(NamedTuple):
@@ -42,9 +56,12 @@ class Aisle(NamedTuple):
     middle: int  # its middle, along
     passable: Array  # [along, across]
 
+    @property
+    def centre(self) -> float:
+        return self.first + self.passable.shape[1] / 2
+
     def is_kept(self, lines: Array) -> bool:
-        inside = lines[(lines >= self.first) & (lines < self.first + self.passable.shape[1])]
-        covered = self.passable[:, inside - self.first].any(axis=1).sum()
+        covered = _along(self.passable.T, lines - self.first).any(axis=0).sum()
         return bool(covered >= KEPT_SHARE * self.passable.sum(axis=0).max())
 
 
@@ -54,11 +71,13 @@ def build_lattice(
     spacing: float,
     anchors: Sequence[Point] = (),
     previous: Lattice | None = None,
+    keep_lines: bool = False,
 ) -> Lattice:
     """Lines at least `spacing` apart for a disc of `radius`, through `anchors` where possible.
 
-    The `previous` lines stay unless new ones would keep more aisles, since moving them makes
-    every robot stop.
+    Moving the lines makes every robot stop. So the `previous` ones stay where they are in the
+    building, even if the map's origin moves, unless new ones would keep more aisles or cover more
+    floor. With `keep_lines` they stay then too, and the result says that it is outdated.
     """
     half = floor.resolution / 2
     gap = math.ceil(spacing / half - EPSILON)
@@ -70,25 +89,27 @@ def build_lattice(
     local = np.array([floor.origin.inner(*point) for point in anchors]).reshape(-1, 2) / half
     columns = _place_lines(room.sum(axis=0), aisles[0], local[:, 0], gap)
     rows = _place_lines(room.sum(axis=1), aisles[1], local[:, 1], gap)
+    fresh = _lattice(floor, room, aisles, Lines(columns * half, rows[::-1] * half, floor.origin))
+    if previous is None or previous.grid.origin.yaw != floor.origin.yaw:
+        return fresh
+    old_lines = Lines(previous.grid.xs, previous.grid.ys, previous.grid.origin)
+    kept = _lattice(floor, room, aisles, old_lines)
+    if _spans(old_lines.on(floor), room, gap) and len(kept.lost) <= len(fresh.lost):
+        return kept
+    return replace(kept, is_outdated=True) if keep_lines else fresh
 
-    def lattice(columns: Array, rows: Array) -> Lattice:
-        lost = [
-            (a.first + a.passable.shape[1] / 2, a.middle)
-            for a in aisles[0]
-            if not a.is_kept(columns)
-        ]
-        lost += [
-            (a.middle, a.first + a.passable.shape[1] / 2) for a in aisles[1] if not a.is_kept(rows)
-        ]
-        points = tuple(floor.origin.outer(x * half, y * half) for x, y in lost)
-        return Lattice(_grid(floor, room, columns, rows), points, columns, rows)
 
-    fresh = lattice(columns, rows)
-    if previous and len(previous.rows) and _still_spans(previous, room, gap):
-        kept = lattice(previous.columns, previous.rows)
-        if kept.grid.has_lines_of(previous.grid) and len(kept.lost) <= len(fresh.lost):
-            return kept
-    return fresh
+def _lattice(
+    floor: Raster, room: Array, aisles: tuple[list[Aisle], list[Aisle]], lines: Lines
+) -> Lattice:
+    columns, rows = lines.on(floor)
+    lost = [(aisle.centre, aisle.middle) for aisle in aisles[0] if not aisle.is_kept(columns)]
+    lost_across = [(aisle.middle, aisle.centre) for aisle in aisles[1] if not aisle.is_kept(rows)]
+    half = floor.resolution / 2
+    points = tuple(floor.origin.outer(x * half, y * half) for x, y in [*lost, *lost_across])
+    free, east = _cells_and_moves(_along(room, rows), columns)
+    _, north = _cells_and_moves(_along(room.T, columns), rows)
+    return Lattice(Grid(free[::-1], east[::-1], north.T[::-1], *lines), points)
 
 
 def pixel_lattice(floor: Raster) -> Lattice:
@@ -96,7 +117,7 @@ def pixel_lattice(floor: Raster) -> Lattice:
     limits.require_at_most(floor.pixels.size, limits.CELLS, "cells")
     unit, size = Grid.of_cells(floor.pixels[::-1] == FREE), floor.resolution
     grid = Grid(unit.free, unit.east, unit.south, unit.xs * size, unit.ys * size, floor.origin)
-    return Lattice(grid, (), np.zeros(0, int), np.zeros(0, int))
+    return Lattice(grid, ())
 
 
 def _room(blocked: Array, radius: float) -> Array:
@@ -146,7 +167,8 @@ def _place_lines(room: Array, aisles: list[Aisle], anchors: Array, gap: int) -> 
             worth[aisle.first : aisle.first + len(profile)] += weight * profile
         lines = _best_lines(worth, gap)
         lost = np.array([not aisle.is_kept(lines) for aisle in aisles], bool)
-        attempts.append((sum(len(a.passable) + 4 * gap for a, l in zip(aisles, lost) if l), lines))  # noqa: E741
+        loss = sum(len(aisles[index].passable) + 4 * gap for index in np.flatnonzero(lost))
+        attempts.append((loss, lines))
         if not lost.any():
             break
         weights[lost] *= 2.5
@@ -169,23 +191,32 @@ def _best_lines(worth: Array, gap: int) -> Array:
     return np.array(lines[::-1])
 
 
-def _still_spans(lattice: Lattice, room: Array, gap: int) -> bool:
-    for axis, lines in enumerate((lattice.columns, lattice.rows)):
+def _spans(positions: tuple[Array, Array], room: Array, gap: int) -> bool:
+    """Whether columns and rows reach to within two gaps of the floor's ends."""
+    for axis, lines in enumerate(positions):
         first, last = np.flatnonzero(room.any(axis=axis))[[0, -1]]
-        if (
-            lines[-1] >= room.shape[1 - axis]
-            or lines[0] > first + 2 * gap
-            or lines[-1] < last - 2 * gap
-        ):
+        if lines[0] > first + 2 * gap or lines[-1] < last - 2 * gap:
             return False
     return True
 
 
-def _grid(floor: Raster, room: Array, columns: Array, rows: Array) -> Grid:
-    free = room[np.ix_(rows, columns)]
-    east = np.diff(np.cumsum(~room[rows], axis=1)[:, columns], axis=1) == 0
-    north = np.diff(np.cumsum(~room[:, columns], axis=0)[rows], axis=0) == 0
-    east, north, half = east & free[:, :-1], north & free[:-1], floor.resolution / 2
-    return Grid(
-        free[::-1], east[::-1], north[::-1], columns * half, rows[::-1] * half, floor.origin
-    )
+def _either_side(lines: Array, size: int) -> tuple[Array, Array]:
+    """The whole positions before and after each line, which are the same for most."""
+    before, after = np.floor(lines).astype(int), np.ceil(lines).astype(int)
+    return before.clip(0, size - 1), after.clip(0, size - 1)
+
+
+def _along(room: Array, lines: Array) -> Array:
+    """[line, position along it]: whether there is room. Lines run along axis 1 of `room`."""
+    before, after = _either_side(lines, len(room))
+    is_on_map = (lines >= 0) & (lines <= len(room) - 1)
+    return room[before] & room[after] & is_on_map[:, None]
+
+
+def _cells_and_moves(along: Array, crossings: Array) -> tuple[Array, Array]:
+    """For each line of `along`: which crossings are free, and which are joined to the next."""
+    free = _along(along.T, crossings).T
+    before, after = _either_side(crossings, along.shape[1])
+    blocked_so_far = np.cumsum(~along, axis=1)
+    is_clear = blocked_so_far[:, after[1:]] == blocked_so_far[:, before[:-1]]
+    return free, is_clear & free[:, :-1] & free[:, 1:]

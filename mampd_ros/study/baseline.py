@@ -20,7 +20,10 @@ def oldest_first(problem: Problem) -> Problem:
     for number, item in enumerate(items):
         if item.carrier is not None and number not in trips[item.carrier]:
             trips[item.carrier].insert(0, number)
-    taken = {number for trip in trips for number in trip}
+    for number, carrier in live.pinned.items():
+        if not trips[carrier]:
+            trips[carrier].append(number)
+    taken = set(live.pinned) | {number for trip in trips for number in trip}
     oldest = [number for number in range(len(items)) if number not in taken]
 
     def flat(cell: Cell) -> int:

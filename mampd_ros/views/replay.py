@@ -169,12 +169,12 @@ class Recorder:
                 spec.name,
                 poses[:, index, :2],
                 activity[:, index],
-                grid.point(depot) if depot else spec.start.point,
+                grid.point(depot) if depot is not None else spec.start.point,
             )
             for index, (spec, depot) in enumerate(zip(site.scenario.robots, site.depots))
         ]
         lost = {point: count * self.frame_seconds for point, count in waits.items()}
-        stations = {name: grid.point(cell) for name, cell in site.stations.items() if cell}
+        stations = site.station_points
         return Replay(
             figures,
             site.floor,

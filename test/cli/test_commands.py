@@ -117,6 +117,16 @@ def test_a_simulation_repeats_and_beats_the_baseline(mampd):
     assert int(ours["items_delivered"]) > int(report("--baseline")["items_delivered"]) > 0
 
 
+def test_a_simulation_comes_through_every_kind_of_incident(mampd, tmp_path):
+    kinds = ["strays", "reboots", "removals", "obstacles", "map-changes", "restarts"]
+    flags = [word for kind in kinds for word in (f"--{kind}", 30)]
+    flags += ["--stop-failures", 0.05, "--latency", 0.15, "--loss", 0.05, "--repair-time", 30]
+    mampd("simulate", SAMPLE, "--rate", 200, "--duration", 600, *flags, "-o", "r.json")
+    report = json.loads((tmp_path / "r.json").read_text())
+    assert report["contacts"] == 0 and report["closest_approach_m"] > 0.5
+    assert report["incidents"] > 15 and report["commands"] > 5 and report["orders_done"] > 15
+
+
 def test_the_sample_warehouse_is_what_the_generator_makes(mampd, tmp_path):
     mampd("generate", "--scenario", "-o", ".", "--robots", 6, "--items", 40, "--stations", 2)
     for name in ("warehouse.yaml", "warehouse_items.csv", "warehouse_map.yaml"):

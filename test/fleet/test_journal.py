@@ -6,6 +6,7 @@ import pytest
 from sketches import site_of
 
 from mampd_ros import InputError
+from mampd_ros.fleet.inputs import StockChange
 from mampd_ros.fleet.journal import Journal
 from mampd_ros.model.scenario import Order
 from mampd_ros.sim.simulation import Simulation
@@ -20,7 +21,7 @@ def test_restarts_at_random_moments_lose_nothing_and_repeat_nothing(tmp_path, se
         Order(f"o{n}", (str(1 + n % 4), "new"), "pack" if n % 2 else None, at=n) for n in range(8)
     ]
     run = Simulation(site_of(SITE), orders, journal=Journal(path))
-    run.fleet.move_stock({"new": (4.5, 0.5)}, 0.0)
+    run.post(StockChange({"new": (4.5, 0.5)}))
     handled, restarts = Counter(), 0
     while not run.is_finished:
         before = {task: task.state for task in run.fleet.book.tasks()}
@@ -33,7 +34,7 @@ def test_restarts_at_random_moments_lose_nothing_and_repeat_nothing(tmp_path, se
             run.start_planner(Journal(path))
             restarts += 1
         assert run.now < 2000
-    assert restarts > 3 and run.tally.done == 8 and run.tally.closest >= 0.6
+    assert restarts > 3 and run.tally.done == 8 and run.world.closest >= 0.6
     assert len(handled) == 32 and set(handled.values()) == {1}
 
 
@@ -58,7 +59,7 @@ def test_a_second_planner_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ("PRAGMA user_version = 2", "later release"),
+        ("PRAGMA user_version = 3", "later release"),
         ("PRAGMA application_id = 1", "not a journal"),
         ("INSERT INTO orders VALUES ('x', 1, '{}')", "damaged record"),
         ("INSERT INTO stock VALUES ('x', 1, 'no')", "damaged record"),

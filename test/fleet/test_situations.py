@@ -1,20 +1,16 @@
 """A live fleet on the smallest maps that show each situation."""
 
 import math
-from dataclasses import replace
 
 import pytest
-from sketches import raster_of, site_of
+from runs import Run
 from trials import trial
 
 from mampd_ros import InputError, NoPlanError
-from mampd_ros.fleet.fleet import StopResult
+from mampd_ros.fleet.inputs import Orders, PoseSeen, StopResult, Switch
 from mampd_ros.fleet.orders import Cancel, Unreadable
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.model.geometry import Pose
-from mampd_ros.model.scenario import Order
-from mampd_ros.sim.simulation import Simulation
-from mampd_ros.site.site import Site
 
 LOOP = """
     A........1
@@ -23,34 +19,17 @@ LOOP = """
 """
 
 
-class Run(Simulation):
-    def __init__(self, text, capacity=2, body=None, **settings):
-        super().__init__(site_of(text, capacity, **(body or {})), settings=Settings(**settings))
-        self.heard = []
-        self.on_status = self.heard.append
+def fail_plans(run, count):
+    solve, failures = run.workers.solve, [NoPlanError("none found in time")] * count
 
-    def order(self, name, items, **more):
-        self.send(Order(name, tuple(items), **more))
+    def failing(problem, options):
+        if failures:
+            raise failures.pop()
+        return solve(problem, options)
 
-    def status(self, name):
-        return [status for status in self.heard if status.id == name][-1]
-
-    def until(self, condition, seconds=600):
-        end = self.now + seconds
-        while not condition():
-            assert self.now < end, self.heard[-3:]
-            self.step()
-        assert self.tally.closest >= 0.6
-
-    def wait(self, seconds):
-        end = self.now + seconds
-        self.until(lambda: self.now >= end, seconds + 1)
-
-    def finish(self):
-        self.until(lambda: self.is_finished)
-
-    def done(self):
-        return list(dict.fromkeys(status.id for status in self.heard if status.state == "done"))
+    run.workers.solve = failing
+    run.until(lambda: not failures)
+    run.step()
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -72,7 +51,7 @@ def test_an_order_is_planned_in_while_robots_drive():
 
 def test_an_idle_robot_in_the_only_aisle_is_moved_aside():
     run = Run("A1..B..$ ####.###", capacity=1)
-    run.fleet.robots["B"].spec = replace(run.fleet.robots["B"].spec, capacity=0)
+    run.set_capacity("B", 0)
     run.order("o", "1", station="pack")
     run.until(lambda: run.robots["B"].pose.y < 0.6)
     run.finish()
@@ -81,14 +60,14 @@ def test_an_idle_robot_in_the_only_aisle_is_moved_aside():
 
 def test_a_silent_robot_stays_an_obstacle_loses_its_later_items_and_rejoins():
     run = Run("A.1.....2. .########. .########. .........B", objective="flowtime")
-    run.fleet.robots["B"].spec = replace(run.fleet.robots["B"].spec, capacity=0)
+    run.set_capacity("B", 0)
     run.order("near", "1")
     run.order("far", "2")
-    run.until(lambda: run.fleet.robots["A"].released > 0)
-    (pending,) = run.fleet.robots["A"].committed
+    run.until(lambda: run.fleet.by_name["A"].released > 0)
+    (pending,) = run.fleet.by_name["A"].committed
     kept, moved = ("near", "far") if pending.task.item == "1" else ("far", "near")
     run.robots["A"].broken_for = math.inf
-    run.fleet.robots["B"].spec = replace(run.fleet.robots["B"].spec, capacity=2)
+    run.set_capacity("B", 2)
     run.wait(60)
     assert run.status(kept).robots == ("A",) and "may have" in run.status(kept).reason
     assert "A" not in run.status(moved).robots
@@ -110,40 +89,41 @@ def test_others_go_round_a_silent_robot():
 def test_a_robot_that_reports_but_does_not_move_loses_its_work():
     run = Run("A..1...B ........")
     run.order("o", "1")
-    run.until(lambda: run.fleet.robots["A"].released > 0)
+    run.until(lambda: run.fleet.by_name["A"].released > 0)
     run.robots["A"].delayed_for = math.inf
     run.finish()
     assert run.status("o").robots == ("B",)
 
 
 def test_a_stray_robot_stops_those_in_its_way_and_all_carry_on():
-    run = Run("A........1 .......... B.........")
+    run = Run("A........1 .......... .......B..")
+    run.set_capacity("B", 0)
     run.order("o", "1")
-    run.until(lambda: run.robots["A"].pose.x > 1.5)
-    run.robots["B"].pose = Pose(7.3, 2.4)
-    run.until(lambda: not run.fleet.robots["A"].route, 2)
-    assert "in its way" in run.fleet.robots["A"].halted_for
+    run.until(lambda: run.fleet.by_name["A"].released > 8)
+    run.world.push("B", math.pi / 2, 1.9)
+    run.until(lambda: run.state("A") == "settling", 5)
+    assert "B is in its way" in run.view("A").reason
     run.finish()
 
 
 def test_one_wild_pose_is_no_progress_and_no_reason_to_stop():
     run = Run(LOOP)
     run.order("o", "1")
-    run.until(lambda: run.fleet.robots["A"].released > 5)
-    robot = run.fleet.robots["A"]
+    run.until(lambda: run.fleet.by_name["A"].released > 5)
+    robot = run.fleet.by_name["A"]
     for wild in (Pose(7.5, 2.5), run.robots["A"].pose, Pose(50, 50)):
-        run.fleet.observe("A", wild, run.now)
-    assert robot.route[0].cell == (0, 0)
+        run.post(PoseSeen("A", wild, run.now))
+    run.wait(1)
+    assert robot.itinerary[0].place == (0, 0) and run.state("A") == "active"
 
 
 def test_a_new_obstacle_stops_the_robot_whose_cells_stay_its_own_until_it_stands():
     run = Run(LOOP)
     run.order("o", "1")
     run.until(lambda: run.robots["A"].pose.x > 2)
-    walled = raster_of(LOOP.replace("A........1", "A.....#..1"))
-    run.fleet.set_site(Site(run.site.scenario, walled, previous=run.site), run.now)
-    run.step()
-    assert not run.robots["A"].course.targets and (0, 8) in run.fleet.robots["A"].claim
+    run.send_map(LOOP.replace("A........1", "A.....#..1"))
+    run.wait(0.5)
+    assert not run.robots["A"].course.targets and (8.5, 2.5) in run.view("A").held[0]
     run.until(lambda: run.is_finished or math.dist(run.robots["A"].pose.point, (6.5, 2.5)) < 0.9)
     assert run.done() == ["o"]
 
@@ -152,8 +132,8 @@ def test_robots_start_from_where_they_report_to_be():
     run = Run(LOOP)
     run.robots["A"].pose = Pose(8.2, 2.45)
     run.order("o", "1")
-    run.until(lambda: run.fleet.plan)
-    assert run.fleet.plan.problem.robots[0].start == (0, 8)
+    run.until(lambda: run.runtime.snapshot().plan)
+    assert run.runtime.snapshot().plan.problem.robots[0].start == (0, 8)
 
 
 def test_a_bad_request_gets_a_reason_and_the_next_one_works():
@@ -176,7 +156,7 @@ def test_an_item_may_come_after_its_order():
     run = Run("A...")
     run.order("o", ["late"])
     run.wait(3)
-    run.fleet.move_stock({"late": (3.5, 0.5)}, run.now)
+    run.move_stock(late=(3.5, 0.5))
     run.finish()
     assert run.done() == ["o"]
 
@@ -196,7 +176,7 @@ def test_a_repeated_id_changes_nothing_and_other_content_is_refused():
     for _ in range(2):
         run.order("o", "1")
         run.order("o", "2")
-        run.fleet.submit([Unreadable("o", "bad")])
+        run.post(Orders([Unreadable("o", "bad")]))
         run.wait(40)
     assert run.fleet.book.delivered == 1 and run.status("o").state == "done"
     assert sum("refused" in s.reason for s in run.heard) == 4
@@ -207,7 +187,7 @@ def test_cancelling_calls_off_picks_but_what_is_on_board_is_delivered():
     run = Run("A1.......2", capacity=1)
     run.order("o", "12")
     run.until(lambda: any(task.state == "on_board" for task in run.fleet.book.tasks()))
-    run.fleet.submit([Cancel("o"), Cancel("never")])
+    run.post(Orders([Cancel("o"), Cancel("never")]))
     run.wait(60)
     assert (run.status("o").state, run.status("never").state) == ("cancelled", "rejected")
     assert run.fleet.book.delivered == 1 and not run.fleet.book.jobs
@@ -228,15 +208,17 @@ def test_priority_goes_first_but_starves_nobody():
 
 def test_confirmed_stops_wait_for_the_robot_and_failed_picks_end_with_the_reason():
     run = Run("A.1", confirm_stops=True)
-    robot = run.fleet.robots["A"]
+    robot, run.robots["A"].arm.is_mute = run.fleet.by_name["A"], True
 
     def answer(ok):
-        run.until(lambda: robot.serving_since is not None and robot.committed)
+        run.until(lambda: robot.work.serving_since is not None and robot.committed)
         run.wait(10)
-        stop = robot.committed[0].id
-        assert run.fleet.report("A", StopResult(stop, ok, "bin empty"), run.now)
-        assert not run.fleet.report("A", StopResult(stop, ok), run.now)
-        run.step()
+        result = StopResult("A", str(robot.committed[0].id), ok, "bin empty")
+        for is_refused in (False, True):
+            run.runtime.post(result)
+            update = run.runtime.step(run.now)
+            assert ("A/stop_result" in update.problems) == is_refused
+            run.pass_on(update)
 
     run.order("o", "1")
     for ok in (False, True, False, True):  # the pick fails once, and so does the drop
@@ -254,9 +236,7 @@ def test_when_planning_fails_the_old_plan_goes_on_and_orders_stay_queued():
     run.order("first", "1")
     run.until(lambda: run.robots["A"].pose.x > 2)
     run.order("second", "2")
-    run.until(lambda: run.fleet.planning)
-    run.fleet.plan_finished(NoPlanError("none found in time"), run.now)
-    run.step()
+    fail_plans(run, 1)
     assert run.status("second")[1:3] == ("queued", "planning failed: none found in time")
     assert run.status("first").state == "planned" and run.robots["A"].course.targets
     run.finish()
@@ -267,9 +247,7 @@ def test_an_order_that_was_set_aside_is_tried_again_while_robots_still_drive():
     run.order("slow", "1")
     run.until(lambda: run.robots["A"].pose.x > 2)
     run.order("aside", "2")
-    for _ in range(2):
-        run.until(lambda: run.fleet.planning)
-        run.fleet.plan_finished(NoPlanError("none found in time"), run.now)
+    fail_plans(run, 2)
     run.wait(20)
     assert run.status("aside").state == "queued"
     run.wait(45)
@@ -280,10 +258,10 @@ def test_pause_stops_the_robots_until_resume():
     run = Run(LOOP)
     run.order("o", "1")
     run.until(lambda: run.robots["A"].pose.x > 2)
-    run.fleet.pause(run.now)
+    run.post(Switch.PAUSE)
     run.wait(20)
     assert run.robots["A"].pose.x < 3
-    run.fleet.resume()
+    run.post(Switch.RESUME)
     run.finish()
 
 

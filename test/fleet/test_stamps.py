@@ -8,13 +8,13 @@ import pytest
 from sketches import SAMPLE
 from stamps import least_distances
 
-from mampd_ros import solve
-from mampd_ros.fleet import timing
-from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.inputs import Orders
 from mampd_ros.fleet.journal import Journal
+from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.formats.scenario_file import read_scenario
 from mampd_ros.model.scenario import Order
+from mampd_ros.sim.simulation import AtOnce
 from mampd_ros.site.site import Site
 
 
@@ -23,25 +23,20 @@ def test_robots_that_keep_to_the_latest_stamps_never_touch_or_jump(seed):
     scenario, chance = read_scenario(SAMPLE), random.Random(seed)
     body = replace(scenario.body, cell_size=None)  # uneven lines
     site = Site(replace(scenario, body=body))
-    fleet = Fleet(site.scenario, Settings(), Journal(), 0.0)
-    fleet.set_site(site, 0.0)
-    driven, done, now = {name: [] for name in fleet.robots}, set(), 0.0
+    runtime = Runtime(site.scenario, Settings(), Journal(), AtOnce(seed), 0.0, site)
+    driven, done, now = {robot.name: [] for robot in scenario.robots}, set(), 0.0
     while len(done) < 12:
         now += 0.25
         assert now < 1000
         if now % 5 == 0 and now <= 60:
             items = tuple(chance.sample(list(scenario.items), 2))
-            fleet.submit([Order(str(now), items, chance.choice([None, "pack_1"]))])
-        if request := fleet.planning:
-            options = replace(request.options, iterations=100, threads=1)
-            fleet.plan_finished(solve(request.problem, options), now)
-        news = fleet.tick(now)
-        done |= {status.id for status in news.statuses if status.state == "done"}
-        for robot in news.planned:
-            poses = list(timing.timed_poses(robot, body, now))
-            driven[robot.name] = [e for e in driven[robot.name] if e[0] < poses[0][0]] + poses
-        fleet.plan_request(now)
-    assert fleet.plans_made > 5
+            runtime.post(Orders([Order(str(now), items, chance.choice([None, "pack_1"]))]))
+        update = runtime.step(now)
+        done |= {status.id for status in update.statuses if status.state == "done"}
+        for name in update.replanned:
+            poses = runtime.timed_path(name)
+            driven[name] = [entry for entry in driven[name] if entry[0] < poses[0][0]] + poses
+    assert runtime.snapshot().plans_made > 5
     for poses in driven.values():
         for (before, one), (after, other) in zip(poses, poses[1:]):
             assert after > before

@@ -266,7 +266,7 @@ def test_the_topics_and_parameters_are_the_promised_ones(client, planner):
 
         promised = """map keepout_filter_mask items orders pick_poses clicked_point a/odom
             a/amcl_pose a/stop_result a/timed_path a/released_path a/stops order_status diagnostics
-            markers planning_grid"""
+            markers planning_grid commands command_status"""
         until(client, lambda: {f"/{name}" for name in promised.split()} <= topics())
         listed = yaml.safe_load((ROOT / "config/planner.yaml").read_text())["/**"][
             "ros__parameters"

@@ -1,0 +1,235 @@
+"""The order book: it accepts orders, records their progress, and says what clients must hear."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from mampd_ros.fleet.journal import Journal, JournalError
+from mampd_ros.fleet.orders import (
+    CANCELLED,
+    DELIVERED,
+    ON_BOARD,
+    REJECTED,
+    VOID,
+    WAITING,
+    Cancel,
+    Job,
+    Request,
+    Status,
+    Task,
+    Unreadable,
+)
+from mampd_ros.fleet.stock import Stock
+from mampd_ros.model import limits
+from mampd_ros.model.errors import InputError, some
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.scenario import Order, Scenario
+
+PICK_ATTEMPTS = 3
+REPUBLISHED = 1000  # finished orders whose state is sent again after a restart
+ETA_CHANGE = 5.0  # seconds; less than this is not news
+
+
+class OrderBook:
+    """Holds the open orders. Finished ones live only in the journal, so memory stays flat."""
+
+    def __init__(self, scenario: Scenario, journal: Journal, now: float) -> None:
+        self.journal, self.stations = journal, scenario.stations
+        self.stock = Stock(scenario.items, journal)
+        self.jobs: dict[str, Job] = {}
+        self.unchecked: dict[Job, float] = {}  # orders to be tested for reach, and since when
+        self.changed: dict[Job, None] = {}  # those whose status may be news
+        self.loads: Counter[str | None] = Counter()  # items on board, by robot
+        self.delivered = 0
+        removed = self.stock.restore()
+        finished = journal.last_finished(REPUBLISHED)
+        self._answers = [Job.of_record(key, record).status() for key, record in finished]
+        for key, record in journal.open_records("orders"):
+            self._restore(Job.of_record(key, record), removed, now)
+
+    def _restore(self, job: Job, removed: set[str], now: float) -> None:
+        self.jobs[job.order.id], self.unchecked[job], self.changed[job] = job, now, None
+        job.created = min(job.created, now)  # simulated time may have started again
+        self.loads.update(task.robot for task in job.tasks if task.state == ON_BOARD)
+        if not removed.isdisjoint(job.order.items):
+            job.removed |= removed.intersection(job.order.items)
+            self.save(job)
+        self._require_same_site(job)
+
+    def _require_same_site(self, job: Job) -> None:
+        """Rejecting the stored orders of another site would lose them for good."""
+        order = job.order
+        waiting = [task for task in job.tasks if job.viable and task.state == WAITING]
+        unknown = [task.item for task in waiting if self.point_of(task) is None]
+        gone = [f"item {item}" for item in unknown if item not in job.removed]
+        if order.station is not None and order.station not in self.stations:
+            gone.append(f"station {order.station}")
+        if gone:
+            raise InputError(
+                f"the open order {order.id} needs {some(gone)}, which the scenario does not have; "
+                "put that back, or give this site a journal of its own"
+            )
+
+    def move_stock(self, changes: dict[str, Point | None], now: float) -> bool:
+        """Add, move, or with None remove, stock locations. True if an open order is affected."""
+        moved = self.stock.change(changes)
+        affected = [job for job in self.jobs.values() if not moved.isdisjoint(job.order.items)]
+        for job in affected:
+            self.unchecked.setdefault(job, now)
+            for task in job.tasks:
+                task.has_moved |= task.item in moved
+            removed = {item for item in moved.intersection(job.order.items) if not changes[item]}
+            if removed - job.removed:
+                job.removed |= removed
+                self.save(job)
+        return bool(affected)
+
+    def point_of(self, task: Task) -> Point | None:
+        return task.job.order.point or self.stock.points.get(task.item)
+
+    def find(self, order_id: str) -> Job | None:
+        """An open order, or a copy of a finished one. Raises JournalError."""
+        if order_id in self.jobs:
+            return self.jobs[order_id]
+        record = self.journal.get("orders", order_id)
+        return None if record is None else Job.of_record(order_id, record)
+
+    def admit(self, requests: list[Request], now: float) -> None:
+        """Handle requests in order. New orders are accepted only if the journal takes them."""
+        new: list[Job] = []
+        for request in requests:
+            try:
+                known = self.find(request.id) if request.id else None
+            except JournalError as error:
+                self._answers.append(Status(request.id, REJECTED, str(error)))
+                continue
+            if known is not None:
+                self._answer_again(request, known)
+            elif isinstance(request, Order) and not self._refusal(request):
+                new.append(self.open(request, now))
+            else:
+                self._answers.append(Status(request.id, REJECTED, self._refusal(request)))
+        try:
+            self.journal.flush()
+        except JournalError as error:
+            for job in new:
+                del self.jobs[job.order.id], self.changed[job], self.unchecked[job]
+                self.journal.withdraw("orders", job.order.id)
+                self._answers.append(Status(job.order.id, REJECTED, str(error)))
+
+    def open(self, order: Order, now: float) -> Job:
+        job = Job(order, now)
+        job.tasks = [Task(job, index) for index in range(len(order.items))]
+        self.jobs[order.id], self.unchecked[job] = job, now
+        self.save(job)
+        return job
+
+    def _answer_again(self, request: Request, job: Job) -> None:
+        if isinstance(request, Cancel) and job.is_open and not job.ended:
+            self.end(job, CANCELLED, "cancelled on request")
+        elif isinstance(request, Cancel) or request == job.order:
+            self._answers.append(job.status())
+        else:
+            cause = request.reason if isinstance(request, Unreadable) else "its content differs"
+            reason = f"refused another order with this id: {cause}"
+            self._answers.append(job.status()._replace(reason=reason))
+
+    def _refusal(self, request: Request) -> str:
+        if isinstance(request, Unreadable):
+            return request.reason
+        if isinstance(request, Cancel):
+            return "there is no such order to cancel"
+        if request.station is not None and request.station not in self.stations:
+            return f"unknown station {request.station}"
+        if len(self.jobs) >= limits.QUEUED_ORDERS:
+            return f"the queue is at its limit of {limits.QUEUED_ORDERS:,} orders"
+        return ""
+
+    def save(self, job: Job) -> None:
+        self.journal.put("orders", job.order.id, job.record(), job.is_open)
+        self.changed[job] = None
+
+    def explain(self, job: Job, reason: str) -> None:
+        if not job.ended and job.reason != reason:
+            job.reason = reason
+            self.changed[job] = None
+
+    def end(self, job: Job, state: str, reason: str) -> None:
+        job.ended, job.reason = state, reason
+        for task in job.tasks:
+            if task.state == WAITING and task.robot is None:
+                task.state = VOID
+        self.save(job)
+
+    def assign(self, task: Task, robot: str | None, eta: float | None = None) -> None:
+        """Plan a task for a robot, or take that back. What is on board, or may be, stays there."""
+        if task.is_open:
+            task.eta = eta
+            self.changed[task.job] = None
+        if task.state == WAITING and not task.is_pinned:
+            task.robot = robot
+            if robot is None and task.job.ended:
+                task.state = VOID
+                self.save(task.job)
+
+    def record_pick(self, task: Task, robot: str) -> None:
+        self.jobs[task.job.order.id] = task.job  # a late result may reopen a finished order
+        self.loads[robot] += 1
+        self._move_on(task, ON_BOARD, robot)
+
+    def record_drop(self, task: Task) -> None:
+        self.loads[task.robot] -= 1
+        self.delivered += 1
+        self._move_on(task, DELIVERED, task.robot)
+
+    def _move_on(self, task: Task, state: str, robot: str | None) -> None:
+        task.state, task.robot, task.is_pinned = state, robot, False
+        task.failure, task.failed_on, task.not_before = "", None, 0.0
+        self.save(task.job)
+
+    def record_failure(self, task: Task, robot: str, cause: str) -> None:
+        """A failed drop is tried again and again; a failed pick a few times."""
+        kind = "drop" if task.state == ON_BOARD else "pick"
+        task.failures, task.failed_on, task.is_pinned = task.failures + 1, robot, False
+        task.failure = f"the {kind} of {task.item} failed: {cause}"
+        self.assign(task, None)
+        if task.state == WAITING and task.failures >= PICK_ATTEMPTS and not task.job.ended:
+            self.end(task.job, REJECTED, task.failure)
+        self.save(task.job)
+
+    def write_off(self, task: Task, now: float) -> None:
+        """The item left the floor on a robot, or may have. Another is fetched, under new ids."""
+        if task.state == ON_BOARD:
+            self.loads[task.robot] -= 1
+        task.refetches += 1
+        self._move_on(task, VOID if task.job.ended else WAITING, None)
+        task.eta = None
+        self.unchecked.setdefault(task.job, now)
+
+    def tasks(self) -> Iterator[Task]:
+        return (task for job in self.jobs.values() for task in job.tasks)
+
+    def take_statuses(self, stored: bool) -> list[Status]:
+        """What clients should hear. While the journal fails, that is only refusals."""
+        answers, self._answers = self._answers, []
+        if not stored:
+            return [status for status in answers if status.state == REJECTED]
+        news = []
+        for job in self.changed:
+            status = job.status()
+            if _is_news(job.told, status):
+                news.append(status)
+                job.told = status
+            if not job.is_open:
+                self.jobs.pop(job.order.id, None)
+                self.unchecked.pop(job, None)
+        self.changed = {}
+        # Answers go first: they are older than the changes, and the last word must be the newest.
+        return answers + news
+
+
+def _is_news(told: Status | None, status: Status) -> bool:
+    if told is None or told._replace(eta=status.eta) != status:
+        return True
+    if told.eta is None or status.eta is None:
+        return told.eta != status.eta
+    return abs(status.eta - told.eta) > ETA_CHANGE

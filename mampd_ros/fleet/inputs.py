@@ -1,0 +1,59 @@
+"""Everything that a front end can post to the runtime."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+from mampd_ros.fleet.commands import Command
+from mampd_ros.fleet.orders import Request, Unreadable
+from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.raster import Raster
+
+
+@dataclass(frozen=True, slots=True)
+class Orders:
+    requests: list[Request]
+
+
+@dataclass(frozen=True, slots=True)
+class Commands:
+    commands: list[Command | Unreadable]
+
+
+@dataclass(frozen=True, slots=True)
+class StockChange:
+    points: dict[str, Point | None]  # None removes an item
+
+
+@dataclass(frozen=True, slots=True)
+class NewMap:
+    raster: Raster
+    is_keepout: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class PoseSeen:
+    robot: str
+    pose: Pose
+    received: float  # on the fleet's clock
+    stamp: float = 0.0  # on the robot's
+
+
+@dataclass(frozen=True, slots=True)
+class StopResult:
+    """A robot's word on a stop, or without one on its released path."""
+
+    robot: str
+    stop: str | None
+    ok: bool
+    reason: str = ""
+
+
+class Switch(Enum):
+    """What the services do. Unlike a command, it gets no answer, and its pause is not stored."""
+
+    REPLAN = "replan"
+    PAUSE = "pause"
+    RESUME = "resume"
+
+
+Input = Orders | Commands | StockChange | NewMap | PoseSeen | StopResult | Switch

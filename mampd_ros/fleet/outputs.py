@@ -1,0 +1,94 @@
+"""What front ends get from the runtime. All of it is a copy, which any thread may read."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from mampd_ros.fleet.commands import Answer
+from mampd_ros.fleet.lifecycle import State
+from mampd_ros.fleet.orders import Status
+from mampd_ros.fleet.timing import TimedPose
+from mampd_ros.model.geometry import Line, Point, Pose
+from mampd_ros.model.plan import Plan
+from mampd_ros.model.scenario import RobotSpec
+from mampd_ros.site.site import Site
+
+
+class StopView(NamedTuple):
+    """An entry of a robot's list of stops, with the keys of its message."""
+
+    id: str
+    kind: str
+    item: str
+    order: str
+    station: str | None
+    x: float
+    y: float
+    time: float
+    duration: float
+    released: bool
+
+
+@dataclass
+class Update:
+    """The news of one step. Whatever needs storing is in the journal by now."""
+
+    new_robots: list[RobotSpec] = field(default_factory=list)
+    site: Site | None = None
+    plan: Plan | None = None  # if one was adopted
+    stops: dict[str, list[StopView]] = field(default_factory=dict)  # by robot; send these first
+    paths: dict[str, list[TimedPose]] = field(default_factory=dict)  # an empty one means stop
+    replanned: list[str] = field(default_factory=list)  # robots whose timed path has changed
+    statuses: list[Status] = field(default_factory=list)
+    answers: list[Answer] = field(default_factory=list)
+    problems: dict[str, str] = field(default_factory=dict)  # by input; an empty one is solved
+
+
+@dataclass(frozen=True)
+class RobotView:
+    name: str
+    state: State
+    trouble: str  # what keeps it from its work, and which command would help
+    reason: str  # the same, or else an ordinary wait
+    pose: Pose
+    load: int
+    capacity: int
+    depot: Point | None
+    held: list[Line]  # where it may be
+    planned: Line
+
+
+@dataclass(frozen=True)
+class ClosureView:
+    name: str  # for the command `unblock`
+    outline: Line  # a block's polygon, or the one point of an obstacle
+    reason: str
+    is_obstacle: bool
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The fleet at one moment."""
+
+    now: float
+    site: Site | None
+    robots: list[RobotView]
+    closures: list[ClosureView]
+    plan: Plan | None
+    plans_made: int
+    plans_failed: int
+    is_planning: bool
+    is_paused: bool
+    waiting_for: str
+    plan_error: str
+    journal_error: str
+    orders_open: int
+    orders_queued: int
+    items_on_board: int
+    items_delivered: int
+    stock: int
+
+
+class ItemPoints(NamedTuple):
+    in_stock: list[Point]
+    queued: list[Point]
+    planned: list[Point]

@@ -1,0 +1,50 @@
+"""Where each item is picked from, and the test that a new order must pass."""
+
+from mampd_ros.fleet.book import OrderBook
+from mampd_ros.fleet.lifecycle import State
+from mampd_ros.fleet.orders import WAITING, Job, Task
+from mampd_ros.fleet.robots import FleetRobot
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.grid import Place
+from mampd_ros.site.site import Site
+
+MOST_REMEMBERED = 5_000
+
+
+class Reach:
+    """Reach on the map as it is, with no robot, block or obstacle in the way."""
+
+    def __init__(self, book: OrderBook, site: Site) -> None:
+        self.book, self.site = book, site
+        self.zones = site.home_zones
+        self._places: dict[tuple[Point, str | None], Place | None] = {}
+
+    def include(self, robots: list[FleetRobot]) -> None:
+        """Robots serve the zones that they are in, wherever their homes are."""
+        in_service = [robot for robot in robots if robot.state is not State.RETIRED]
+        places = [robot.itinerary[0].place for robot in in_service if robot.itinerary]
+        places += [robot.depot for robot in in_service if robot.depot is not None]
+        zones = self.zones | {int(self.site.grid.zones[place]) for place in places}
+        if zones != self.zones:
+            self.zones, self._places = zones, {}
+
+    def pick_place(self, task: Task) -> Place | None:
+        point, station = self.book.point_of(task), task.job.order.station
+        if point is None:
+            return None
+        if len(self._places) > MOST_REMEMBERED:
+            self._places.clear()
+        if (point, station) not in self._places:
+            self._places[point, station] = self.site.pick_cell(point, station, self.zones)
+        return self._places[point, station]
+
+    def fault_of(self, task: Task) -> str:
+        """Why a task has no `pick_place`."""
+        point = self.book.point_of(task)
+        if point is None:
+            return f"item {task.item} is not in stock"
+        return self.site.out_of_reach(task.item, point, task.job.order.station, self.zones)
+
+    def first_fault(self, job: Job) -> str:
+        waiting = (task for task in job.tasks if task.state == WAITING)
+        return next((self.fault_of(task) for task in waiting if self.pick_place(task) is None), "")

@@ -1,0 +1,298 @@
+"""When to plan, what to ask the solver, and what to make of its answer.
+
+The whole fleet is one problem as long as that works. If it fails while the floor is cut into
+several zones, each zone becomes a problem of its own, so that only the zone at fault waits.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from mampd_ros.fleet import timing
+from mampd_ros.fleet.adoption import adopt
+from mampd_ros.fleet.dispatch import Dispatcher, Hindrance, Part, Rule, rank
+from mampd_ros.fleet.orders import Job, Task
+from mampd_ros.fleet.reach import Reach
+from mampd_ros.fleet.robots import FleetRobot
+from mampd_ros.fleet.settings import Settings
+from mampd_ros.fleet.survey import Barrier, Survey
+from mampd_ros.fleet.warden import Warden
+from mampd_ros.model.errors import InputError, MampdError
+from mampd_ros.model.plan import Plan
+from mampd_ros.planner import Options
+
+LONGEST_BATCH = 3  # times `batch_time`
+REFILL_SHARE = 0.08  # with a backlog, plan again when this much of the window is done
+RETRY_SECONDS = 0.5
+MOST_PATIENCE = 16.0
+SET_ASIDE_SECONDS = 30.0
+# Without poses, stamps begin this long after planning, to leave time for publishing them.
+LEAD_SECONDS, LEAD_PER_ROBOT = 0.3, 0.008
+
+Group = frozenset[FleetRobot]  # robots that are planned together
+
+
+class Call(NamedTuple):
+    part: Part
+    options: Options
+
+
+@dataclass(frozen=True)
+class PlanRequest:
+    """The solver reads only problems and options, which never change, so any thread may run it."""
+
+    calls: list[Call]
+    survey: Survey
+    epoch: int
+    takes_over: float  # without poses: when the robots are where the plan begins
+    was_moving: bool
+
+
+@dataclass
+class Setback:
+    """A group for which planning has failed."""
+
+    reason: str = ""  # empty while it is feeling its way back up
+    barriers: tuple[Barrier, ...] = ()  # what cuts it off from the rest of the fleet
+    patience: float = 1.0  # stretches the time limit, and the wait for the next attempt
+    most_new: float = math.inf  # items, so that a single one cannot block the rest
+    retry_at: float = -math.inf
+
+
+@dataclass
+class Backlog:
+    """The tasks that did not fit into the last plan."""
+
+    exists: bool = False
+    last_rank: float = math.inf  # of those that did
+    refill_at: float = math.inf  # the count of deliveries at which to plan again
+
+
+class Scheduler:
+    def __init__(self, settings: Settings, warden: Warden, rule: Rule | None = None) -> None:
+        self.settings, self.warden, self.rule = settings, warden, rule
+        self.robots, self.changes, self.book = warden.robots, warden.changes, warden.handling.book
+        self.request: PlanRequest | None = None  # the one that is being solved
+        self.plan: Plan | None = None
+        self.plans_made = self.plans_failed = 0
+        self.setbacks: dict[Group, Setback] = {}
+        self.hindered: dict[Task | FleetRobot, Hindrance] = {}
+        self.backlog = Backlog()
+        self._by_zone = False
+        self._batch: tuple[float, float] | None = None  # when its first and last order came
+        self._planned_at = -math.inf
+        self._lead = LEAD_SECONDS + LEAD_PER_ROBOT * len(self.robots)
+
+    @property
+    def error(self) -> str:
+        return next((setback.reason for setback in self.setbacks.values() if setback.reason), "")
+
+    @property
+    def is_moving(self) -> bool:
+        return any(len(robot.itinerary) > 1 for robot in self.robots)
+
+    def note_order(self, job: Job, now: float) -> None:
+        """Plan soon, unless the order goes to the back of a queue anyway."""
+        if not self.backlog.exists or rank(job.tasks[0], self.settings) < self.backlog.last_rank:
+            self._batch = (self._batch[0] if self._batch else now), now
+
+    def end_batch(self) -> None:
+        """Wait for no more orders: the clock stands still, so the wait would never end."""
+        if self._batch:
+            self._batch = -math.inf, -math.inf
+
+    def replan(self) -> None:
+        self.changes.needs_plan = True
+        for setback in self.setbacks.values():
+            setback.retry_at = -math.inf
+
+    def is_due(self, now: float) -> bool:
+        if self.request is not None:
+            return False
+        if self._batch:
+            first, last = self._batch
+            window = self.settings.batch_time
+            return now - last >= window or now - first >= LONGEST_BATCH * window
+        if self.changes.needs_plan or self.book.delivered >= self.backlog.refill_at:
+            return True
+        if any(self._planned_at < setback.retry_at <= now for setback in self.setbacks.values()):
+            return True
+        return now - self._planned_at >= self.settings.replan_delay and self._may_gain(now)
+
+    def _may_gain(self, now: float) -> bool:
+        if self.changes.may_gain_from_plan:
+            return True
+        is_time_for_leftovers = not self.is_moving or now - self._planned_at > SET_ASIDE_SECONDS
+        if is_time_for_leftovers and any(t.is_open and t.eta is None for t in self.book.tasks()):
+            return True
+        return self.settings.measured and any(self._is_kept_waiting(r, now) for r in self.robots)
+
+    def _is_kept_waiting(self, robot: FleetRobot, now: float) -> bool:
+        if len(robot.itinerary) < 2 or robot.is_driving:
+            return False
+        due = max(robot.progress.moved_at, robot.itinerary[0].leave)
+        return now - due > self.settings.replan_delay
+
+    def begin(self, reach: Reach, now: float) -> PlanRequest | None:
+        """Something to solve, unless there is nothing to do. Releases rest until `finish`."""
+        moving = self.is_moving
+        takes_over = self._freeze_pieces(moving, now)
+        self._batch, self._planned_at = None, now
+        self.changes.needs_plan = self.changes.may_gain_from_plan = False
+        self.backlog.refill_at = math.inf
+        reach.include(self.robots)
+        survey = Survey(self.warden, reach.site)
+        self._drop_broken_itineraries(survey)
+        dispatcher = Dispatcher(survey, reach, self.settings, now, takes_over)
+        groups = self._groups(survey)
+        calls = [self._call(dispatcher, group, group is groups[0], moving) for group in groups]
+        self.hindered = dispatcher.hindered
+        if any(calls):
+            wanted = [call for call in calls if call is not None]
+            self.request = PlanRequest(wanted, survey, self.changes.epoch, takes_over, moving)
+        else:
+            self._thaw_pieces()
+        return self.request
+
+    def _freeze_pieces(self, moving: bool, now: float) -> float:
+        """Fix what the robots drive before the new plan takes over, and return when it does."""
+        takes_over = now
+        if moving and not self.settings.measured:
+            patience = max((setback.patience for setback in self.setbacks.values()), default=1.0)
+            takes_over += patience * self.settings.options(moving).time_limit + self._lead
+        for robot in (robot for robot in self.robots if robot.itinerary):
+            if self.settings.measured:
+                timing.restamp_released(robot, self.warden.handling.body, now)
+            else:
+                robot.released = sum(at.leave < takes_over for at in robot.itinerary[:-1])
+        return takes_over
+
+    def _thaw_pieces(self) -> None:
+        if not self.settings.measured:
+            for robot in self.robots:
+                robot.released = 0
+
+    def _drop_broken_itineraries(self, survey: Survey) -> None:
+        """One that leads out of its robot's zone would stand in the queues of another zone."""
+        if len(survey.zones) < 2:
+            return
+        for robot in survey.active:
+            later = robot.itinerary[robot.released + 1 :]
+            if not all(survey.joins(robot, waypoint.place) for waypoint in later):
+                self.warden.handling.unplan_later_stops(robot)
+                self.warden.traffic.cut_back(robot)
+                self.changes.replanned.add(robot)
+                self.changes.announce(robot)
+
+    def _groups(self, survey: Survey) -> list[list[FleetRobot]]:
+        """The robots to plan together; the largest group first."""
+        groups = [survey.active]
+        if self._by_zone:
+            groups = sorted(survey.zones.values(), key=len, reverse=True)
+        present = set(map(frozenset, groups))
+        self.setbacks = {key: value for key, value in self.setbacks.items() if key in present}
+        return groups
+
+    def _call(
+        self, dispatcher: Dispatcher, robots: list[FleetRobot], is_largest: bool, moving: bool
+    ) -> Call | None:
+        group, settings = frozenset(robots), self.settings
+        setback = self.setbacks.get(group, Setback())
+        if dispatcher.now < setback.retry_at:
+            return None
+        try:
+            part = dispatcher.part(robots, setback.most_new, self.rule)
+        except InputError as error:
+            self._note_failure(dispatcher.survey, robots, [], str(error), dispatcher.now)
+            return None
+        if part.is_trivial:
+            self.setbacks.pop(group, None)
+            return None
+        options = settings.options(moving)
+        is_one_of_several = len(robots) < len(dispatcher.survey.active)
+        if is_one_of_several and not is_largest:  # all other robots wait while it is tried
+            return Call(part, settings.options(moving=True))
+        limit = min(options.time_limit * setback.patience, settings.time_limit)
+        if moving and settings.measured:
+            # Robots wait for a plan either way, and a late one beats starting again.
+            assert part.problem.handover is not None
+            handover = replace(part.problem.handover, overtime=settings.time_limit)
+            part = replace(part, problem=replace(part.problem, handover=handover))
+        return Call(part, replace(options, time_limit=limit))
+
+    def finish(self, results: list[Plan | MampdError], now: float) -> None:
+        """Take the solver's answer to each call of the request."""
+        request, self.request = self.request, None
+        assert request is not None
+        start = self._start_of(request, now)
+        adopted: list[tuple[Part, Plan]] = []
+        for (part, _), result in zip(request.calls, results):
+            if isinstance(result, MampdError):
+                self._note_failure(request.survey, part.robots, part.new, str(result), now)
+            elif start is not None and self._still_fits(result):
+                adopt(self.warden, part, result, start)
+                self._note_success(part)
+                adopted.append((part, result))
+            else:
+                self.changes.needs_plan = True
+        if adopted:
+            self.plan, self.plans_made = adopted[0][1], self.plans_made + 1
+            self._note_backlog([part for part, _ in adopted])
+            self._by_zone = self._by_zone and bool(self.setbacks)
+        self._thaw_pieces()
+
+    def _start_of(self, request: PlanRequest, now: float) -> float | None:
+        """When the plan's first move may begin; None if the plan is of no use any more."""
+        if request.epoch != self.changes.epoch:
+            return None
+        if self.settings.measured:
+            return now
+        if not request.was_moving:
+            return now + self._lead
+        if now + self._lead / 2 > request.takes_over:
+            self._lead *= 1.5
+            return None
+        return request.takes_over
+
+    def _still_fits(self, plan: Plan) -> bool:
+        """The map may have changed meanwhile. That matters only where the plan goes."""
+        assert self.warden.site is not None
+        grid, closed = self.warden.site.grid, self.warden.closures.closed
+        if not grid.has_lines_of(plan.problem.grid):
+            return False
+        grid = grid.without(closed) if closed else grid
+        return all(grid.allows(robot.path) for robot in plan.robots)
+
+    def _note_success(self, part: Part) -> None:
+        group = frozenset(part.robots)
+        setback = self.setbacks.pop(group, None)
+        if setback is not None and len(part.new) >= setback.most_new:
+            patience = max(setback.patience / 2, 1.0)
+            self.setbacks[group] = Setback(patience=patience, most_new=2 * setback.most_new + 1)
+            self.changes.needs_plan = True
+
+    def _note_backlog(self, parts: list[Part]) -> None:
+        tasks = [task for part in parts for task in part.tasks]
+        self.backlog = Backlog()
+        if any(part.backlog for part in parts):
+            last_rank = max((rank(task, self.settings) for task in tasks), default=math.inf)
+            refill_at = self.book.delivered + max(REFILL_SHARE * len(tasks), 1)
+            self.backlog = Backlog(True, last_rank, refill_at)
+
+    def _note_failure(
+        self, survey: Survey, robots: list[FleetRobot], new: list[Task], reason: str, now: float
+    ) -> None:
+        """The old plan goes on. The next attempt gets more time, and fewer new items."""
+        self.plans_failed += 1
+        if len(survey.zones) > 1 and not self._by_zone:
+            self._by_zone = self.changes.needs_plan = True
+            return
+        setback = self.setbacks.setdefault(frozenset(robots), Setback())
+        if len(new) == 1 and setback.reason:  # one failure may only be a busy machine
+            new[0].not_before = now + SET_ASIDE_SECONDS
+            self.hindered[new[0]] = Hindrance(f"planning failed: {reason}", [])
+        self.book.changed |= dict.fromkeys(task.job for task in new)
+        setback.reason, setback.most_new = reason, max(len(new) // 2, 1)
+        setback.barriers = tuple(survey.barriers_around(robots[0]))
+        setback.retry_at = now + RETRY_SECONDS * setback.patience
+        setback.patience = min(2 * setback.patience, MOST_PATIENCE)

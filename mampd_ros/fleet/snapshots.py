@@ -1,0 +1,104 @@
+"""Copies the fleet's state into what front ends may keep."""
+
+from itertools import islice
+
+from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.lifecycle import State
+from mampd_ros.fleet.orders import QUEUED, WAITING
+from mampd_ros.fleet.outputs import ClosureView, ItemPoints, RobotView, Snapshot, StopView
+from mampd_ros.fleet.reasons import Reasons
+from mampd_ros.fleet.robots import FleetRobot
+from mampd_ros.fleet.stops import DROP, Stop
+from mampd_ros.model.geometry import describe
+from mampd_ros.model.scenario import Body
+
+
+def snapshot_of(fleet: Fleet, now: float) -> Snapshot:
+    book, scheduler, reasons = fleet.book, fleet.scheduler, fleet.reasons(now)
+    return Snapshot(
+        now=now,
+        site=fleet.site,
+        robots=[_robot_view(fleet, robot, reasons) for robot in fleet.robots],
+        closures=_closure_views(fleet),
+        plan=scheduler.plan,
+        plans_made=scheduler.plans_made,
+        plans_failed=scheduler.plans_failed,
+        is_planning=scheduler.request is not None,
+        is_paused=fleet.pauses.of_fleet,
+        waiting_for=reasons.fleet_waits_for,
+        plan_error=scheduler.error,
+        journal_error=fleet.journal_error,
+        orders_open=len(book.jobs),
+        orders_queued=sum(not job.told or job.told.state == QUEUED for job in book.jobs.values()),
+        items_on_board=book.loads.total(),
+        items_delivered=book.delivered,
+        stock=len(book.stock.points),
+    )
+
+
+def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
+    site, depot = fleet.site, robot.depot
+    return RobotView(
+        name=robot.name,
+        state=robot.state,
+        trouble=reasons.trouble_of(robot),
+        reason=reasons.wait_of(robot),
+        pose=robot.position(reasons.now),
+        load=fleet.book.loads[robot.name],
+        capacity=robot.spec.capacity,
+        depot=None if site is None or depot is None else site.grid.point(depot),
+        held=[list(line) for line in robot.held_lines()],
+        planned=[waypoint.point for waypoint in robot.itinerary],
+    )
+
+
+def _closure_views(fleet: Fleet) -> list[ClosureView]:
+    closures = fleet.warden.closures
+    views = [
+        ClosureView(name, list(polygon), "blocked; unblock opens it", is_obstacle=False)
+        for name, polygon in closures.blocks.items()
+    ]
+    for obstacle in closures.closed_obstacles:
+        reason = (
+            f"the way at {describe(obstacle.point)} is closed for now, as robots failed there "
+            f"{obstacle.failures} times ({obstacle.cause}); clear it, and send unblock"
+        )
+        views.append(ClosureView(obstacle.name, [obstacle.point], reason, is_obstacle=True))
+    return views
+
+
+def stops_of(fleet: Fleet, robot: FleetRobot) -> list[StopView]:
+    """All its stops in order. One in doubt is listed even if no plan leads back to it yet."""
+    offered, stops = fleet.handling.offered(robot), robot.committed + robot.later_stops
+    if robot.state is State.JUMPED:  # it may only think that it is at them
+        offered = []
+    if robot.work.in_doubt:
+        planned = {stop.id for stop in stops}
+        stops += [stop for stop in robot.work.in_doubt if stop.id not in planned]
+    return [_stop_view(stop, stop in offered, fleet.scenario.body) for stop in stops]
+
+
+def _stop_view(stop: Stop, released: bool, body: Body) -> StopView:
+    order, is_drop = stop.task.job.order, stop.kind == DROP
+    return StopView(
+        id=str(stop.id),
+        kind=stop.kind,
+        item=stop.task.item,
+        order=order.id,
+        station=order.station if is_drop else None,
+        x=round(stop.point[0], 6),
+        y=round(stop.point[1], 6),
+        time=stop.time,
+        duration=body.drop_time if is_drop else body.pick_time,
+        released=released,
+    )
+
+
+def item_points(fleet: Fleet, most: int) -> ItemPoints:
+    """Where the items are, by how far they have got; at most so many of each kind."""
+    book = fleet.book
+    wanted = {book.point_of(task): task.robot for task in book.tasks() if task.state == WAITING}
+    in_stock = (point for point in book.stock.points.values() if point not in wanted)
+    queued = (point for point, robot in wanted.items() if point and not robot)
+    planned = (point for point, robot in wanted.items() if point and robot)
+    return ItemPoints(*(list(islice(points, most)) for points in (in_stock, queued, planned)))

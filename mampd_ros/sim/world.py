@@ -1,0 +1,164 @@
+"""The floor as it truly is. Safety is judged here, never from what the planner believes."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mampd_ros.fleet.tracking import POSES_TO_CONVINCE
+from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.grid import Array
+from mampd_ros.model.scenario import RobotSpec
+from mampd_ros.sim.faults import Faults
+from mampd_ros.sim.motion import braking_distance
+from mampd_ros.sim.robots import Disc, SimulatedRobot
+from mampd_ros.site.floor import clearance
+from mampd_ros.site.site import Site
+
+TICK = 0.25  # seconds
+PUSH_SPEED = 0.6  # of `max_speed`
+WALL_GAP = 0.03  # metres that a pushed robot keeps
+
+
+class Contact(NamedTuple):
+    time: float
+    one: str
+    other: str
+    is_excused: bool  # one of them had just been put there, too late for the other to stop
+
+
+@dataclass
+class Push:
+    yaw: float
+    metres: float
+    berth: float  # it ends before it gets this near to another robot
+
+
+class World:
+    def __init__(self, site: Site, faults: Faults, seed: int) -> None:
+        self.site, self.body, self.faults = site, site.body, faults
+        self.robots: dict[str, SimulatedRobot] = {}
+        self.off_floor: set[str] = set()
+        self.unmapped: list[Disc] = []  # robots stop before these
+        self.mapped: list[Disc] = []  # and leave these to the planner
+        self.pushes: dict[str, Push] = {}
+        self.closest = math.inf  # between two robots' centres
+        self.contacts: list[Contact] = []
+        self._seed = seed * len(site.scenario.robots)
+        self._touching: set[tuple[str, str]] = set()
+        self._disturbed_at: dict[str, float] = {}
+        self._moved_unseen: set[str] = set()
+        for spec in site.scenario.robots:
+            self.add(spec)
+
+    def add(self, spec: RobotSpec) -> None:
+        robot = SimulatedRobot(spec, self.body, self.faults, self._seed + len(self.robots))
+        robot.obstacles = self.unmapped
+        self.robots[spec.name] = robot
+
+    @property
+    def reaction_time(self) -> float:
+        """Seconds from when a robot is off its path until another has been told to stop."""
+        return (POSES_TO_CONVINCE + 2) * TICK + 3 * self.faults.latency
+
+    @property
+    def warning_distance(self) -> float:
+        """Between centres: whatever appears this far from a robot can be avoided."""
+        body = self.body
+        stopping = body.max_speed * self.reaction_time + braking_distance(body, body.max_speed)
+        return 2 * body.disc + stopping
+
+    def is_disturbed(self, name: str, now: float) -> bool:
+        """Whether it was moved so lately that others may not have been able to stop for it."""
+        seconds = self.reaction_time + self.body.max_speed / self.body.max_acceleration
+        since = now - self._disturbed_at.get(name, -math.inf)
+        return name in self._moved_unseen or since <= seconds
+
+    def note_seen(self, name: str, now: float) -> None:
+        """The planner has got a pose of this robot."""
+        if name in self._moved_unseen:
+            self._moved_unseen.remove(name)
+            self._disturbed_at[name] = now
+
+    def room_at(self, point: Point, but: str | None = None) -> float:
+        """The distance to the nearest robot, other than `but`."""
+        others = (r for name, r in self.robots.items() if name not in (but, *self.off_floor))
+        return min((math.dist(point, other.pose.point) for other in others), default=math.inf)
+
+    def fits_at(self, point: Point) -> bool:
+        """Whether a robot there would be clear of walls and obstacles."""
+        radius = self.body.robot_radius + WALL_GAP
+        discs = self.unmapped + self.mapped
+        if any(math.dist(point, centre) < radius + size for centre, size in discs):
+            return False
+        return clearance(self.site.walls, point, point, 2 * radius) >= radius
+
+    def push(self, name: str, yaw: float, metres: float, berth: float | None = None) -> None:
+        """Take a robot off its path, as far as walls allow and other robots can stop for it."""
+        self.pushes[name] = Push(yaw, metres, self.warning_distance if berth is None else berth)
+
+    def lift(self, name: str) -> None:
+        """Switch a robot off, and carry it away."""
+        self.off_floor.add(name)
+        self.pushes.pop(name, None)
+        self.robots[name].broken_for = math.inf
+
+    def set_down(self, name: str, pose: Pose) -> None:
+        """Put a robot onto the floor, empty and switched on."""
+        robot = self.robots[name]
+        robot.pose, robot.broken_for, robot.delayed_for = pose, 0.0, 0.0
+        robot.follow([])
+        self.off_floor.discard(name)
+        self._moved_unseen.add(name)
+
+    def step(self, now: float) -> None:
+        names = [name for name in self.robots if name not in self.off_floor]
+        before = self._positions(names)
+        for name in names:
+            if name in self.pushes:
+                self._push_on(name)
+            else:
+                self.robots[name].step(TICK)
+        self._judge(names, before, self._positions(names), now)
+
+    def _positions(self, names: list[str]) -> Array:
+        return np.array([self.robots[name].pose.point for name in names]).reshape(-1, 2)
+
+    def _push_on(self, name: str) -> None:
+        push, robot = self.pushes[name], self.robots[name]
+        metres = min(push.metres, PUSH_SPEED * self.body.max_speed * TICK)
+        point = Pose(*robot.pose.point, push.yaw).outer(metres, 0.0)
+        if metres > 0 and self.fits_at(point) and self.room_at(point, name) >= push.berth:
+            robot.pose = Pose(*point, robot.pose.yaw)
+            push.metres -= metres
+            self._moved_unseen.add(name)
+        else:
+            del self.pushes[name]
+            robot.step(TICK)
+
+    def _judge(self, names: list[str], before: Array, after: Array, now: float) -> None:
+        """Note the closest approach and each new contact, also between two ticks."""
+        diameter, touching = 2 * self.body.robot_radius, set()
+        reach = max(min(self.closest, 1e9), diameter) + 2 * TICK * self.body.max_speed
+        ones, others = cKDTree(after).query_pairs(reach, output_type="ndarray").T
+        if len(ones):
+            distances = _least_distances(before[ones] - before[others], after[ones] - after[others])
+            self.closest = min(self.closest, float(distances.min()))
+            close = np.flatnonzero(distances < diameter - 1e-5)
+            touching = {(names[ones[pair]], names[others[pair]]) for pair in close}
+        for centre, size in self.unmapped + self.mapped:
+            overlaps = np.linalg.norm(after - centre, axis=1) < diameter / 2 + size - 1e-5
+            touching |= {(names[index], "an obstacle") for index in np.flatnonzero(overlaps)}
+        for one, other in sorted(touching - self._touching):
+            is_excused = self.is_disturbed(one, now) or self.is_disturbed(other, now)
+            self.contacts.append(Contact(now, one, other, is_excused))
+        self._touching = touching
+
+
+def _least_distances(start: Array, end: Array) -> Array:
+    """For pairs of robots whose offsets change evenly from `start` to `end`."""
+    change = end - start
+    share = -(start * change).sum(1) / np.maximum((change**2).sum(1), 1e-12)
+    return np.linalg.norm(start + share.clip(0, 1)[:, None] * change, axis=1)
