@@ -1,6 +1,8 @@
 """The simulated-fleet figures of docs/benchmarks.md.
 
 usage: fleet.py trials COUNT [FIRST_SEED]
+       fleet.py sequences COUNT [SEED]
+       fleet.py incidents MINUTES [SEED]
        fleet.py shift HOURS [baseline]
 """
 
@@ -11,16 +13,24 @@ from pathlib import Path
 
 from mampd_ros.cli.console import get_ready
 from mampd_ros.fleet.journal import Journal
+from mampd_ros.fleet.settings import Settings
 from mampd_ros.formats.scenario_file import load_site
-from mampd_ros.sim.robots import Faults
-from mampd_ros.sim.simulation import Simulation, random_orders
+from mampd_ros.sim.demand import random_orders
+from mampd_ros.sim.faults import Faults
+from mampd_ros.sim.simulation import Simulation
 from mampd_ros.study.baseline import oldest_first
 from mampd_ros.study.generator import Design, write_site
 
 sys.path.append(str(Path(__file__).parent.parent / "test"))
+from hypothesis import seed as seeded
+from hypothesis.stateful import run_state_machine_as_test
+from night_shift import TOTALS, NightShift, profile
 from trials import trial
 
 LARGE = Design(16, 2, 5, 10, 8, robots=100, items=1000, stations=12)
+MEDIUM = Design(12, 2, 4, 10, 6, robots=50, items=600, stations=8)
+INCIDENTS = ("strays", "reboots", "removals", "obstacles", "map_changes", "restarts")
+SEQUENCE_STEPS = 60
 OPEN_ORDERS = 800  # about three fleet loads, so that there is always work
 
 
@@ -43,9 +53,31 @@ def trials(count, first=0):
     print(f"{failed} of {count} runs failed; closest approach {closest:.3f} m")
 
 
+def sequences(count, seed=0):
+    machine = seeded(int(seed))(NightShift)
+    run_state_machine_as_test(machine, settings=profile(int(count), SEQUENCE_STEPS))
+    print(dict(TOTALS))
+
+
+def incidents(minutes, seed=0):
+    """Fifty robots that always have work, without faults and with one a minute."""
+    rates = dict.fromkeys(INCIDENTS, 60 / len(INCIDENTS))
+    with tempfile.TemporaryDirectory() as folder:
+        write_site(Path(folder) / "site", MEDIUM)
+        site, delivered = load_site(Path(folder) / "site.yaml", driven=True), []
+    for faults in (Faults(latency=0.1, loss=0.02), Faults(latency=0.1, loss=0.02, **rates)):
+        orders = random_orders(site.scenario, 1e6, 2, int(seed))
+        run = Simulation(site, orders, Settings(confirm_stops=True, seed=int(seed)), faults)
+        run.most_open = OPEN_ORDERS / 2
+        run.run(60 * float(minutes))
+        delivered.append(run.report()["items_delivered"])
+        print(run.report(), flush=True)
+    print(f"throughput with faults: {delivered[1] / delivered[0]:.1%}")
+
+
 def shift(hours, baseline=""):
     with tempfile.TemporaryDirectory() as folder:
-        site, began = load_site(large_site(folder)), time.monotonic()
+        site, began = load_site(large_site(folder), driven=True), time.monotonic()
         journal = Journal(Path(folder) / "journal.db")
         journal.database.execute("PRAGMA synchronous = OFF")  # simulated time outruns any disk
         orders = random_orders(site.scenario, 1e6, 2, seed=0)
@@ -66,4 +98,5 @@ def shift(hours, baseline=""):
 
 if __name__ == "__main__":
     get_ready()
-    {"trials": trials, "shift": shift}[sys.argv[1]](*sys.argv[2:])
+    commands = {"trials": trials, "sequences": sequences, "incidents": incidents, "shift": shift}
+    commands[sys.argv[1]](*sys.argv[2:])

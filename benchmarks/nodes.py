@@ -99,7 +99,7 @@ def paths(folder, *maps):
 def physics(folder, *arguments):
     faults, maps = "faults" in arguments, [name for name in arguments if name != "faults"]
     path = random_scenario(folder, maps, 50)
-    site = load_site(path)
+    site = load_site(path, driven=True)
     with closed_loop(site, physics=True, noise=0.03 * faults) as loop:
         world, began = loop.robots.world, []
 
