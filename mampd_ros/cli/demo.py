@@ -108,7 +108,8 @@ def _demo_over_dds(site: "Site", orders: list[Order], flags: Namespace) -> None:
     )
     save_picture(loop.recorder.replay(figures), flags.output)
     print(f"wrote {flags.output}")
-    if world := loop.robots.world:
+    world = loop.robots.world
+    if world:
         print(
             f"closest approach {world.closest:.2f} m, "
             f"largest tracking error {loop.tracking_error:.3f} m"

@@ -70,9 +70,9 @@ def spread(backward: Graph, goals: Array, distance: Array, queue: Array) -> bool
 
 
 @kernel
-def spread_each(backward: Graph, goals: Array, table: Array, queue: Array) -> bool:
-    """Fill one row of `table` per goal. False on overflow."""
+def spread_each(backward: Graph, goals: Array, distances: Array, queue: Array) -> bool:
+    """Fill one row of `distances` per goal. False on overflow."""
     for row in range(len(goals)):
-        if not spread(backward, goals[row : row + 1], table[row], queue):
+        if not spread(backward, goals[row : row + 1], distances[row], queue):
             return False
     return True

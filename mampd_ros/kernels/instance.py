@@ -31,7 +31,7 @@ VERTICES_PER_JOB = 1_000_000
 
 class Instance(NamedTuple):
     graph: Graph
-    table: Array  # [row of a place, vertex]: the distance from the vertex to the place
+    distances: Array  # [row of a place, vertex]: the distance from the vertex to the place
     into: Array  # [b, a]: the distance from place a to place b
     out_of: Array  # [a, b]: the same, laid out for scans over b
     places: Array  # vertex, row, dwell
@@ -68,11 +68,11 @@ def build_instance(problem: Problem, objective: str, budget: Budget, pool: Execu
     is_goal = np.ones(len(places), bool)
     is_goal[count : count + fleet] = False
     goals, places["row"][is_goal] = np.unique(places["vertex"][is_goal], return_inverse=True)
-    table = _distance_table(backward, goals, budget, pool)
+    distances = _distances_to(backward, goals, budget, pool)
     into = np.empty((len(places), len(places)), np.uint16)
     columns = places["vertex"].astype(np.intp)
     for place, row in enumerate(places["row"].tolist()):
-        table[row].take(columns, out=into[place], mode="clip")
+        distances[row].take(columns, out=into[place], mode="clip")
     into[count : count + fleet] = UNREACHABLE  # no route leads to a start
 
     robots = records(fleet, "start depot capacity ready")
@@ -81,7 +81,7 @@ def build_instance(problem: Problem, objective: str, budget: Budget, pool: Execu
     robots["capacity"] = [min(robot.capacity, count) for robot in problem.robots]
     robots["ready"] = problem.ready
 
-    nearest = np.empty(table.shape[1], np.uint16)
+    nearest = np.empty(distances.shape[1], np.uint16)
     all_depots = vertices(depots + list(problem.spare_depots))
     spread(backward, all_depots, nearest, np.empty(len(nearest), np.int32))
     station_place = {cell: count + 2 * fleet + index for index, cell in enumerate(stations)}
@@ -91,7 +91,7 @@ def build_instance(problem: Problem, objective: str, budget: Budget, pool: Execu
         direct = nearest[columns[number]] if goal == OWN_DEPOT else into[goal, number]
         items[number] = (goal, NOBODY, direct) if item.carrier is None else (goal, item.carrier, 0)
 
-    held = np.full(table.shape[1], -1, np.int32)
+    held = np.full(distances.shape[1], -1, np.int32)
     for cell, last in (problem.handover.held if problem.handover else {}).items():
         if problem.grid.is_free(cell):
             held[vertex[cell]] = last
@@ -101,7 +101,7 @@ def build_instance(problem: Problem, objective: str, budget: Budget, pool: Execu
         _restrict(allowed, items, problem.handover)
     # A grid's moves all run both ways, so one matrix serves for both directions.
     return Instance(
-        graph, table, into, into, places, robots, items, allowed, held,
+        graph, distances, into, into, places, robots, items, allowed, held,
         problem.pick_steps, problem.safety_steps, objective == "ttd",
     )  # fmt: skip
 
@@ -127,20 +127,20 @@ def _restrict(allowed: Array, items: Array, live: Handover) -> None:
         allowed[item, robot] = True
 
 
-def _distance_table(backward: Graph, goals: Array, budget: Budget, pool: Executor) -> Array:
+def _distances_to(backward: Graph, goals: Array, budget: Budget, pool: Executor) -> Array:
     size = len(backward.first) - 1
     limits.require_at_most(
         2 * size * len(goals), limits.DISTANCE_TABLE_BYTES, "bytes of distances (cells x stops x 2)"
     )
-    table = np.empty((len(goals), size), np.uint16)
+    distances = np.empty((len(goals), size), np.uint16)
     rows = max(1, VERTICES_PER_JOB // size)
 
     def fill(first: int) -> None:
         if first and budget.over:
             raise NoPlanError("none found in time: the distances alone take longer")
         part = slice(first, first + rows)
-        if not spread_each(backward, goals[part], table[part], np.empty(size, np.int32)):
+        if not spread_each(backward, goals[part], distances[part], np.empty(size, np.int32)):
             raise InputError(f"the map has paths over the limit of {UNREACHABLE - 2:,} steps")
 
     list(pool.map(fill, range(0, len(goals), rows)))
-    return table
+    return distances

@@ -95,7 +95,7 @@ def _touch_blocker(instance: Instance, state: State, robot: int) -> None:
     chosen, met = robot, 0
     for stage in range(1, len(row)):
         goal = instance.places[row[stage]]
-        to_goal = instance.table[goal.row]
+        to_goal = instance.distances[goal.row]
         while here != goal.vertex:
             there, ways = here, 0
             for edge in range(graph.first[here], graph.first[here + 1]):

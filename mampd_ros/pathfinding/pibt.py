@@ -13,7 +13,7 @@ from mampd_ros.kernels.instance import NOBODY, Instance
 
 
 class Step(NamedTuple):
-    robots: Array  # here, there, goal (a row of the distance table), options, tried, pulls
+    robots: Array  # here, there, goal (a row of the distances), options, tried, pulls
     on: Array  # per vertex: who is on it
     bound_for: Array  # per vertex: who goes there
     options: Array  # per robot: its vertex and the neighbours, best first
@@ -41,7 +41,7 @@ def _exits(instance: Instance, step: Step, vertex: int, behind: int) -> tuple[in
     for edge in range(graph.first[vertex], graph.first[vertex + 1]):
         there = wide(graph.target[edge])
         robot = step.on[there]
-        settled = robot != NOBODY and instance.table[step.robots[robot].goal, there] == 0
+        settled = robot != NOBODY and instance.distances[step.robots[robot].goal, there] == 0
         if there != behind and not (settled and graph.first[there + 1] - graph.first[there] == 1):
             count, way = count + 1, there
     return count, way
@@ -50,8 +50,8 @@ def _exits(instance: Instance, step: Step, vertex: int, behind: int) -> tuple[in
 @helper
 def _must_swap(instance: Instance, step: Step, pair: tuple, behind: int, ahead: int) -> bool:
     """Whether pushing on along a corridor only takes the pushed robot further from its goal."""
-    pusher = instance.table[step.robots[pair[0]].goal]
-    pushed = instance.table[step.robots[pair[1]].goal]
+    pusher = instance.distances[step.robots[pair[0]].goal]
+    pushed = instance.distances[step.robots[pair[1]].goal]
     while pusher[ahead] < pusher[behind]:
         count, way = _exits(instance, step, ahead, behind)
         if count >= 2:
@@ -98,7 +98,7 @@ def _list_options(instance: Instance, step: Step, robot: int) -> None:
         options[me.options] = graph.target[edge]
         me.options += 1
     shuffle(step.random, options, wide(0), me.options)
-    to_goal = instance.table[me.goal]
+    to_goal = instance.distances[me.goal]
     for end in range(1, me.options):
         slot = end
         while slot > 0 and to_goal[options[slot]] < to_goal[options[slot - 1]]:

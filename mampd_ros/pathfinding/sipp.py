@@ -148,7 +148,7 @@ def _move(
     goal = instance.places[row[stage]]
     for edge in range(graph.first[here], graph.first[here + 1]):
         there, way = wide(graph.target[edge]), wide(graph.heading[edge])
-        remaining = instance.table[goal.row, there] + search.to_go[stage]
+        remaining = instance.distances[goal.row, there] + search.to_go[stage]
         if node.step + 1 + remaining > search.state[0].latest:
             continue
         homing = stage == len(row) - 1 and there == goal.vertex

@@ -51,7 +51,8 @@ class ClosedLoop:
         self._stops[name] = [(stop["kind"], stop["item"], (stop["x"], stop["y"])) for stop in stops]
 
     def _on_path(self, name: str, message: PathMessage) -> None:
-        if line := [point for _, point in points_of(message, "map")]:
+        line = [point for _, point in points_of(message, "map")]
+        if line:
             self._lines[name] = [*self._lines[name][-3:], line]
 
     def _watch(self) -> None:

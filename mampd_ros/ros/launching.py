@@ -28,7 +28,8 @@ def is_true(text: str) -> bool:
 def require(*packages: str) -> None:
     from ament_index_python.packages import get_packages_with_prefixes
 
-    if missing := [name for name in packages if name not in get_packages_with_prefixes()]:
+    missing = [name for name in packages if name not in get_packages_with_prefixes()]
+    if missing:
         distro = os.environ.get("ROS_DISTRO", "<distro>")
         debs = " ".join(f"ros-{distro}-{name.replace('_', '-')}" for name in missing)
         raise RuntimeError(
