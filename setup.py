@@ -34,6 +34,7 @@ setup(
         "scipy>=1.11",
         "pyyaml>=6",
         "pillow>=10",
+        "defusedxml>=0.7",
         "matplotlib>=3.6",
     ],
     extras_require={

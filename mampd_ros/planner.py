@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.instance import build_instance
+from mampd_ros.kernels.timed_instance import build_timed_instance
+from mampd_ros.kernels.ways import ways_of
 from mampd_ros.methods import anytime, published
 from mampd_ros.methods.feasibility import fits_one_trip
 from mampd_ros.methods.run import Progress, Run
@@ -69,9 +71,13 @@ def solve(
     threads = options.threads or usable_cores()
     one_trip = fits_one_trip(problem)
     with ThreadPoolExecutor(threads) as pool:
-        instance = build_instance(problem, options.objective, budget.longer(problem.overtime), pool)
+        ways, patient = ways_of(problem) if problem.timed else None, budget.longer(problem.overtime)
+        if ways is None:
+            instance = build_instance(problem, options.objective, patient, pool)
+        else:
+            instance = build_timed_instance(problem, ways, options.objective, patient, pool)
         work = budget.longer(-_closing_time(problem, options))
-        run = Run(problem, instance, one_trip, work, pool, threads, options.seed, progress)
+        run = Run(problem, instance, one_trip, work, pool, threads, options.seed, progress, ways)
         run.lower_bound = quick_bound(instance, one_trip)
         METHODS[options.method](run)
     if run.best is None:
@@ -83,11 +89,11 @@ def solve(
     routes, tracks = run.best
     plan = Plan(
         problem,
-        robot_plans(problem, instance, run.best),
+        robot_plans(problem, instance, ways, run.best),
         options.objective,
         flowtime=objective_value(instance, routes, False, tracks),
         ttd=objective_value(instance, routes, True, tracks),
-        routing_cost=int(run.routing_cost),
+        routing_cost=max(int(run.routing_cost), run.lower_bound),
         lower_bound=run.lower_bound,
         bound_covers=ONE_TRIP if one_trip else ANY_TRIPS,
         method=options.method,
@@ -105,4 +111,5 @@ def usable_cores() -> int:
 
 def _closing_time(problem: Problem, options: Options) -> float:
     """Seconds kept back from the search for assembling and validating the plan."""
-    return min(0.005 + 0.0007 * len(problem.robots), 0.1 * options.time_limit)
+    per_robot = 0.003 if problem.timed else 0.0007
+    return min(0.005 + per_robot * len(problem.robots), 0.1 * options.time_limit)

@@ -1,3 +1,4 @@
+model: timed
 map: warehouse_map.yaml
 robot_radius: 0.25
 cell_size: 1.0

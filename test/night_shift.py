@@ -66,8 +66,7 @@ class NightShift(RuleBasedStateMachine):
             random_site(chance), (), Settings(confirm_stops=True, seed=seed), faults
         )
         self.world, self.incidents = self.run.world, self.run.incidents
-        grid = self.run.site.grid
-        self.points = [grid.point(place) for place in zip(*grid.free.nonzero())]
+        self.points = list(map(tuple, self.run.site.layout.roadmap.points.tolist()))
         self.statuses, self.dropped, self.blocks = {}, Counter(), set()
         self.run.on_status = lambda status: self.statuses.update({status.id: status})
         self.restarted_at, self.has_failed = -math.inf, False

@@ -43,7 +43,7 @@ def raster_of(text):
     return Raster(np.where(_read(text)[0][::-1], 0, 100).astype(np.int8), 1.0, Pose())
 
 
-def site_of(text, capacity=2, **body):
+def site_of(text, capacity=2, model="steps", **body):
     free, marks = _read(text)
     points = {mark: (c + 0.5, len(free) - r - 0.5) for mark, (r, c) in marks.items()}
     robots = [
@@ -53,7 +53,8 @@ def site_of(text, capacity=2, **body):
     ]
     items = {mark: point for mark, point in points.items() if mark.isdigit()}
     stations = {"pack": points["$"]} if "$" in points else {}
-    return Site(Scenario(Body(0.3, **body), tuple(robots), raster_of(text), None, stations, items))
+    parts = tuple(robots), raster_of(text), None, stations, items
+    return Site(Scenario(Body(0.3, **body), *parts, model=model))
 
 
 def random_problem(seed, shape=(3, 3), robots=2, items=2, walls=0.15, **fixed):

@@ -98,7 +98,7 @@ def test_a_plan_of_format_1_opens_whole(tmp_path):
     for data in (stored, again):
         del data["problem"]["floor"]["pixels"]  # compressors differ
     assert stored.items() <= again.items()
-    (tmp_path / "later.json").write_text(json.dumps({"format": 2}))
+    (tmp_path / "later.json").write_text(json.dumps({"format": 3}))
     with pytest.raises(mampd_ros.InputError, match="later release"):
         mampd_ros.load_plan(tmp_path / "later.json")
 

@@ -33,7 +33,7 @@ def random_site(chance):
     stations = {f"s{index}": points.pop() for index in range(chance.randint(0, 2))}
     items = {f"i{index}": chance.choice(points) for index in range(10)}
     site = Site(Scenario(Body(0.3), robots, raster, None, stations, items))
-    return site if len(np.unique(site.grid.zones)) == 2 else random_site(chance)
+    return site if len(np.unique(site.layout.vertex_zones)) == 1 else random_site(chance)
 
 
 def trial(seed):
@@ -53,7 +53,7 @@ def trial(seed):
     ]
     faults = Faults(
         chance.choice([0.03, 0.1]),
-        10 * site.step_seconds,
+        10 * site.layout.spacing / site.body.max_speed,
         chance.choice([0, 20]),
         chance.uniform(5, 40),
         chance.choice([0, 0.02]),

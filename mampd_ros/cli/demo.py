@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mampd_ros.cli.console import get_ready, say
-from mampd_ros.cli.flags import AddFlag, at_least
+from mampd_ros.cli.flags import AddFlag, add_model_flag, at_least
 from mampd_ros.cli.watching import watch
 from mampd_ros.model.errors import InputError, NoPlanError
 from mampd_ros.model.scenario import Order
@@ -32,6 +32,7 @@ def add_flags(add: AddFlag) -> None:
         metavar="SCENARIO.yaml",
         help="default: the sample warehouse",
     )
+    add_model_flag(add)
     add(
         "--physics",
         action="store_true",
@@ -62,7 +63,7 @@ def run(flags: Namespace) -> None:
     from mampd_ros.views.pictures import require_picture_name
 
     require_picture_name(flags.output)
-    site = load_site(flags.scenario or sample_scenario(), driven=True)
+    site = load_site(flags.scenario or sample_scenario(), driven=True, model=flags.model)
     stream = islice(random_orders(site.scenario, 1.0, 1, seed=0), flags.orders)
     orders = site.scenario.orders or [replace(order, at=0.0, station=None) for order in stream]
     if has_ros():

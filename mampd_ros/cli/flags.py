@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 OBJECTIVES, METHODS = ("flowtime", "ttd"), ("auto", "vns-pbs", "vns-ecbs")
+MODELS = ("steps", "timed")
 
 AddFlag = Callable[..., object]  # a parser's `add_argument`
 
@@ -23,6 +24,10 @@ def at_least(least: float, kind: type = int, most: float = math.inf) -> Callable
         )
 
     return parse
+
+
+def add_model_flag(add: AddFlag) -> None:
+    add("--model", choices=MODELS, help="of time; default: the scenario's")
 
 
 def add_solver_flags(add: AddFlag, threads: str) -> None:

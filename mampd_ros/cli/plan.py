@@ -4,7 +4,14 @@ from argparse import Namespace
 from pathlib import Path
 
 from mampd_ros.cli.console import Ticker, get_ready, interruptible, require_json_name
-from mampd_ros.cli.flags import METHODS, OBJECTIVES, AddFlag, add_solver_flags, at_least
+from mampd_ros.cli.flags import (
+    METHODS,
+    OBJECTIVES,
+    AddFlag,
+    add_model_flag,
+    add_solver_flags,
+    at_least,
+)
 
 SUMMARY = "plan a scenario, or a benchmark map with its instance"
 
@@ -19,6 +26,7 @@ def add_flags(add: AddFlag) -> None:
         metavar="C",
         help="for a benchmark, default: items // agents + 1",
     )
+    add_model_flag(add)
     add("--objective", choices=OBJECTIVES, default="flowtime")
     add("--method", choices=METHODS, default="auto")
     add_solver_flags(add, "every core")
@@ -47,6 +55,7 @@ def run(flags: Namespace) -> None:
         agents=flags.agents,
         capacity=flags.capacity,
         safety_steps=flags.safety_steps,
+        model=flags.model,
     )
     get_ready()
     ticker = Ticker()

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mampd_ros.cli.console import require_json_name, say
-from mampd_ros.cli.flags import OBJECTIVES, AddFlag, at_least
+from mampd_ros.cli.flags import OBJECTIVES, AddFlag, add_model_flag, at_least
 from mampd_ros.cli.watching import watch
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.scenario import Order
@@ -52,6 +52,7 @@ def add_flags(add: AddFlag) -> None:
     )
     add("--agents", type=at_least(1), metavar="N", help="use only the first N robots")
     add("--capacity", type=at_least(1), metavar="C")
+    add_model_flag(add)
     add("--objective", choices=OBJECTIVES, default="ttd")
     add("--safety-steps", type=at_least(1), default=1, metavar="K")
     add(
@@ -59,7 +60,7 @@ def add_flags(add: AddFlag) -> None:
         type=at_least(0, float, 1),
         default=0.0,
         metavar="P",
-        help="of a delay at each cell",
+        help="of a delay for each cell_size driven",
     )
     add("--longest-delay", type=at_least(0, float), default=10.0, metavar="S")
     add(
@@ -120,7 +121,7 @@ def run(flags: Namespace) -> None:
     require_json_name(flags.output, flags.scenario)
     if flags.replay:
         require_picture_name(flags.replay)
-    site = load_site(flags.scenario, flags.agents, flags.capacity, driven=True)
+    site = load_site(flags.scenario, flags.agents, flags.capacity, driven=True, model=flags.model)
     settle_time = max(Settings.settle_time, LATENCIES_TO_SETTLE * flags.latency)
     settings = Settings(
         objective=flags.objective,

@@ -1,21 +1,35 @@
-"""What is left to drive of a released path."""
+"""What is left to drive of a released path, and how fast."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from mampd_ros.model.geometry import Point, project, segments_of
+from mampd_ros.model.geometry import Point, Pose, angle_between, heading, project, segments_of
+from mampd_ros.model.motion import NO_BEND, STRAIGHT_ON
+from mampd_ros.model.scenario import Body
 
 SAME_PLACE = 1e-3  # metres
-STRAIGHT = 0.01  # metres off a line that still count as on it
-
-TimedPoint = tuple[float, Point]
+SAME_YAW = 5e-4  # radians
 
 
 @dataclass
 class Target:
     point: Point
     dwell: float = 0.0  # seconds still to stand there
+    yaw: float | None = None  # the way still to turn to, before that
+
+    @property
+    def is_stop(self) -> bool:
+        return self.dwell > 0 or self.yaw is not None
+
+
+class Leg(NamedTuple):
+    """The way to the next target."""
+
+    cap: float  # metres per second
+    exit_speed: float  # the most from which the robot can keep to all that follows; 0 if it stops
+    bend: float  # radians to the left, if it drives through
 
 
 class Course:
@@ -24,44 +38,86 @@ class Course:
     def __init__(self) -> None:
         self.targets: list[Target] = []
         self.origin: Point | None = None
+        self._limits: dict[Point, float] = {}
+        self._cap = math.inf  # for the bend at the origin
 
-    def update(self, path: Sequence[TimedPoint], position: Point) -> None:
+    def update(self, path: Sequence[tuple[float, Pose]], position: Point) -> None:
         """Take a newer path, which may begin behind the robot. An empty one means stop."""
-        new: list[Target] = []
-        for (before, _), (time, point) in zip([*path[:1], *path], path):
-            if new and math.dist(point, new[-1].point) < SAME_PLACE:
-                new[-1].dwell += max(time - before, 0.0)
-            else:
-                new.append(Target(point))
+        new = _targets_of(path)
+        heading_for = _find(new, self.targets[0].point) if self.targets else None
+        done_with = _find(new, self.origin) if self.origin and not self.targets else None
         if not new:
             self.targets, self.origin = [], None
-        elif self.targets and (index := _find(new, self.targets[0].point)) is not None:
-            if index == 0:  # the planner counts it as reached, but a dwell is never cut short
+        elif heading_for is not None:
+            if heading_for == 0:  # the planner counts it as reached, but a dwell is never cut short
                 new[0].dwell = self.targets[0].dwell or new[0].dwell
-            self.targets = new[index:]
-        elif not self.targets and self.origin and (index := _find(new, self.origin)) is not None:
-            self.targets = new[index + 1 :]
+            self.targets = new[heading_for:]
+        elif done_with is not None:
+            self.targets = new[done_with + 1 :]
+            if new[done_with].yaw is not None:
+                self.targets.insert(0, Target(new[done_with].point, yaw=new[done_with].yaw))
         else:
             offsets = [project(position, *ends)[1] for ends in segments_of([t.point for t in new])]
             index = offsets.index(min(offsets))
             self.origin = new[index].point if len(new) > 1 else position
-            self.targets = new[index + 1 :] or new
+            self.targets, self._cap = new[index + 1 :] or new, math.inf
 
-    def straight_run(self) -> int:
-        """How many targets lie straight ahead, up to the next corner or stop."""
-        assert self.origin is not None
-        count = 1
-        while count < len(self.targets) and not self.targets[count - 1].dwell:
-            ahead, off = project(
-                self.targets[count - 1].point, self.origin, self.targets[count].point
-            )
-            if off > STRAIGHT or ahead <= 0:
+    def set_limits(self, limits: Iterable[tuple[Point, float]]) -> None:
+        """Metres per second on the way to each of these points."""
+        self._limits = {_key(point): speed for point, speed in limits}
+
+    def _limit_to(self, target: Target, body: Body) -> float:
+        limit = self._limits.get(_key(target.point), math.inf) if self._limits else math.inf
+        return min(limit, body.max_speed)
+
+    def leg(self, body: Body, start: Point, braking: float) -> Leg:
+        """From `start` to the next target, for a robot that brakes at `braking` m/s/s."""
+        first = self.targets[0]
+        yaw, ahead, exit_speed, first_bend = heading(start, first.point), 0.0, math.inf, 0.0
+        for here, there in zip(self.targets, [*self.targets[1:], None]):
+            onward = yaw if there is None else heading(here.point, there.point)
+            bend = math.remainder(onward - yaw, math.tau)
+            if there is None or here.is_stop or abs(bend) > STRAIGHT_ON:
+                exit_speed = min(exit_speed, math.sqrt(2 * braking * ahead))
                 break
-            count += 1
-        return count
+            length = math.dist(here.point, there.point)
+            cap = min(self._limit_to(there, body), _bend_cap(body, length, bend))
+            exit_speed = min(exit_speed, math.sqrt(cap**2 + 2 * braking * ahead))
+            first_bend = bend if here is first else first_bend
+            yaw, ahead = onward, ahead + length
+            if 2 * braking * ahead >= body.max_speed**2:
+                break
+        cap = min(self._limit_to(first, body), self._cap)
+        return Leg(cap, min(exit_speed, cap), first_bend)
 
-    def pass_target(self) -> None:
-        self.origin = self.targets.pop(0).point
+    def pass_target(self, body: Body, bend: float = 0.0) -> None:
+        """`bend` is that which the robot drives through there."""
+        self.origin, self._cap = self.targets.pop(0).point, math.inf
+        if self.targets:
+            self._cap = _bend_cap(body, math.dist(self.origin, self.targets[0].point), bend)
+
+
+def _bend_cap(body: Body, length: float, bend: float) -> float:
+    return body.max_turn_rate * length / abs(bend) if abs(bend) > NO_BEND else math.inf
+
+
+def _targets_of(path: Sequence[tuple[float, Pose]]) -> list[Target]:
+    """A position that comes again is a turn if its yaw is another, and otherwise a dwell."""
+    targets: list[Target] = []
+    for (before, old), (time, pose) in zip([*path[:1], *path], path):
+        if not targets or math.dist(pose.point, targets[-1].point) >= SAME_PLACE:
+            targets.append(Target(pose.point))
+        elif angle_between(old.yaw, pose.yaw) > SAME_YAW:
+            targets[-1].yaw = pose.yaw
+        else:
+            targets[-1].dwell += max(time - before, 0.0)
+    for target in targets[:-1]:  # there, a turn is only the one towards the next target
+        target.yaw = None
+    return targets
+
+
+def _key(point: Point) -> Point:
+    return round(point[0], 4), round(point[1], 4)
 
 
 def _find(targets: list[Target], point: Point) -> int | None:

@@ -1,21 +1,27 @@
-"""The control law of a differential-drive robot on a released path."""
+"""The control law of a differential-drive robot on a released path.
+
+It drives as plans reckon: at the limits, braking late, and turning at the full rate.
+"""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mampd_ros.drive.course import Course, TimedPoint
+from mampd_ros.drive.course import Course, Leg
 from mampd_ros.model.geometry import Pose, heading, project
 from mampd_ros.model.scenario import Body
 
 ARRIVED = 0.01  # metres short of the end of a run
-BRAKING_SHARE = 0.6  # of max_acceleration: the rest absorbs latency
-APPROACH_GAIN = 2.0  # per second, over the last centimetres
-CREEP = 0.03  # metres per second, so that the approach ends
+BRAKING_SHARE = 0.85  # of max_acceleration: the rest absorbs latency
+STEPS_AHEAD = 2  # a command takes up to a step to act, and then lasts for one
+APPROACH_GAIN = 6.0  # per second, over the last centimetres
+CREEP = 0.04  # metres per second, so that the approach ends
 LOOKAHEAD = 0.4  # metres over which a sideways error is steered out
-TURN_GAIN = 3.5
-TURN_RAMP_SECONDS = 0.25  # from rest to max_turn_rate
-ALIGNED, MISALIGNED = 0.04, 0.6  # radians: start driving; stop and turn
+STEERING_GAIN, TURN_GAIN = 3.5, 8.0  # per second: while driving, and on the spot
+MOST_GAIN_PER_STEP = 0.5  # or slow poses would make it swing
+TURN_RAMP_SECONDS = 0.15  # from rest to max_turn_rate
+ALIGNED, MISALIGNED = 0.1, 0.6  # radians: start driving; stop and turn
+FACING = 0.03  # radians from a stop's yaw
 LOST = 0.6  # metres off the path at which the robot stays put
 LONGEST_STEP = 0.2  # seconds
 
@@ -29,10 +35,10 @@ class Follower:
     def __init__(self, body: Body) -> None:
         self.body, self.course = body, Course()
         self.command = Command()
-        self._path: Sequence[TimedPoint] | None = None
+        self._path: Sequence[tuple[float, Pose]] | None = None
         self._turning = True
 
-    def follow(self, path: Sequence[TimedPoint]) -> None:
+    def follow(self, path: Sequence[tuple[float, Pose]]) -> None:
         self._path = path
 
     def step(self, pose: Pose | None, seconds: float) -> Command:
@@ -42,44 +48,71 @@ class Follower:
             self.course.update(self._path, pose.point)
             self._path = None
         wanted = Command() if pose is None else self._wanted(pose, seconds)
+        most_turn_change = body.max_turn_rate * seconds / TURN_RAMP_SECONDS
         self.command = Command(
             _towards(old.speed, wanted.speed, body.max_acceleration * seconds),
-            _towards(
-                old.turn_rate, wanted.turn_rate, body.max_turn_rate * seconds / TURN_RAMP_SECONDS
-            ),
+            _towards(old.turn_rate, wanted.turn_rate, most_turn_change),
         )
         return self.command
 
     def _wanted(self, pose: Pose, seconds: float) -> Command:
         course, body = self.course, self.body
-        if not course.targets or course.origin is None:
-            self._turning = True
+        while course.targets and course.origin is not None:
+            ahead, off = project(pose.point, course.origin, course.targets[0].point)
+            leg = course.leg(body, course.origin, BRAKING_SHARE * body.max_acceleration)
+            if leg.exit_speed > 0 and ahead <= 0:
+                course.pass_target(body, leg.bend)
+            elif off > LOST:
+                return Command()
+            elif leg.exit_speed > 0 or ahead > ARRIVED:
+                return self._drive(pose, leg, ahead, seconds)
+            else:
+                self._turning = True
+                command = self._stand(pose, seconds)
+                if command is not None:
+                    return command
+                course.pass_target(body)
+        self._turning = True
+        return Command()
+
+    def _stand(self, pose: Pose, seconds: float) -> Command | None:
+        """At the end of a run: turn to the target's yaw, and dwell. None once that is done."""
+        target = self.course.targets[0]
+        if self.command.speed > (0.0 if target.is_stop else 2 * CREEP):
             return Command()
-        origin, count = course.origin, course.straight_run()
-        end = course.targets[count - 1].point
-        ahead, off = project(pose.point, origin, end)
-        if off > LOST:
-            return Command()
-        if count > 1 and project(pose.point, origin, course.targets[0].point)[0] <= 0:
-            course.pass_target()
-        elif count == 1 and ahead <= ARRIVED:
-            self._turning = True
-            if self.command.speed == 0:
-                course.targets[0].dwell -= seconds
-                if course.targets[0].dwell <= 0:
-                    course.pass_target()
-            return Command()
-        line = Pose(*origin, heading(origin, end))
+        if target.yaw is not None:
+            error = math.remainder(target.yaw - pose.yaw, math.tau)
+            if abs(error) > FACING:
+                return Command(0.0, self._turn_rate(error, TURN_GAIN, seconds))
+            target.yaw = None
+        target.dwell -= seconds
+        return Command() if target.dwell > 0 else None
+
+    def _turn_rate(self, error: float, gain: float, seconds: float) -> float:
+        rate = self.body.max_turn_rate
+        stoppable = math.sqrt(rate / TURN_RAMP_SECONDS * abs(error))
+        gain = min(gain, MOST_GAIN_PER_STEP / max(seconds, 1e-3))
+        return math.copysign(min(gain * abs(error), stoppable, rate), error)
+
+    def _drive(self, pose: Pose, leg: Leg, ahead: float, seconds: float) -> Command:
+        origin, end, body = self.course.origin, self.course.targets[0].point, self.body
+        assert origin is not None
+        line, speed = Pose(*origin, heading(origin, end)), self.command.speed
         aside = line.inner(pose.x, pose.y)[1]
         error = math.remainder(line.yaw - math.atan2(aside, LOOKAHEAD) - pose.yaw, math.tau)
         self._turning = abs(error) > (ALIGNED if self._turning else MISALIGNED)
-        turn_rate = min(max(TURN_GAIN * error, -body.max_turn_rate), body.max_turn_rate)
         if self._turning:
-            return Command(0.0, 0.0 if self.command.speed > 2 * CREEP else turn_rate)
-        ahead = max(ahead, 0.0)
-        braking = math.sqrt(2 * BRAKING_SHARE * body.max_acceleration * ahead)
-        speed = min(body.max_speed * math.cos(error) ** 2, braking, APPROACH_GAIN * ahead + CREEP)
-        return Command(speed, turn_rate)
+            return Command(
+                0.0, 0.0 if speed > 2 * CREEP else self._turn_rate(error, TURN_GAIN, seconds)
+            )
+        room = max(ahead - speed * STEPS_AHEAD * seconds, 0.0)
+        braking = math.sqrt(leg.exit_speed**2 + 2 * BRAKING_SHARE * body.max_acceleration * room)
+        wanted = min(leg.cap * math.cos(error) ** 2, braking)
+        if leg.exit_speed == 0:
+            wanted = min(max(wanted, min(CREEP, leg.cap)), APPROACH_GAIN * ahead + CREEP)
+        curve = speed * leg.bend / max(math.dist(origin, end), 1e-3)
+        turn_rate = curve + self._turn_rate(error, STEERING_GAIN, seconds)
+        return Command(wanted, min(max(turn_rate, -body.max_turn_rate), body.max_turn_rate))
 
 
 def _towards(value: float, goal: float, most: float) -> float:

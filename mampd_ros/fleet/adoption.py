@@ -1,5 +1,6 @@
 """Turns a plan into itineraries, which take over where the released pieces end."""
 
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,11 @@ from mampd_ros.fleet.robots import FleetRobot, Waypoint
 from mampd_ros.fleet.stops import DROP, PICK, Stop
 from mampd_ros.fleet.warden import Warden
 from mampd_ros.model.plan import Plan, RobotPlan
+from mampd_ros.model.problem import Problem
 
 
 class Visit(NamedTuple):
-    step: int  # at which the plan has the robot enter the waypoint
+    step: float  # at which the plan has the robot enter the waypoint, or on its way there
     robot: FleetRobot
     waypoint: Waypoint
 
@@ -24,21 +26,27 @@ def adopt(warden: Warden, part: Part, plan: Plan, start: float) -> None:
     """Replace everything after the released pieces. Nothing new begins before `start`."""
     handling, problem = warden.handling, part.problem
     replanned = set(part.tasks)
+    assert warden.site is not None
     for robot in part.robots:
+        robot.piece[-1].arrive += timing.braking_left(robot, warden.site, warden.measured)
         handling.unplan_later_stops(robot, replanned)
         warden.traffic.cut_back(robot)
     visits: list[Visit] = []
     for robot, path in zip(part.robots, plan.robots):
-        own = _visits(part, robot, path)
+        own = [Visit(step, robot, at) for step, at in waypoints_of(problem, path, start)]
         _add_stops(handling.book, part, robot, path, own, start)
+        if problem.timed:
+            _take_departures(robot, path, own, start)
         visits += own
     visits.sort(key=lambda visit: visit.step)
     for visit in visits:
         warden.traffic.extend(visit.robot, visit.waypoint)
-    headway = (problem.safety_steps - 1) * problem.step_seconds
-    order = (visit.robot for visit in visits)
-    timing.stamp_plans(part.robots, order, handling.body, start, headway)
+    if not problem.timed:
+        headway = (problem.safety_steps - 1) * problem.step_seconds
+        order = (visit.robot for visit in visits)
+        timing.stamp_plans(part.robots, order, handling.body, start, headway)
     for robot in part.robots:
+        robot.itinerary[-1].leave = timing.done_at(robot.itinerary[-1], handling.body)
         stops = [stop for waypoint in robot.itinerary for stop in waypoint.stops]
         robot.work.trips = _trips(stops)
         for stop in (stop for stop in stops if stop.kind == DROP):
@@ -47,15 +55,31 @@ def adopt(warden: Warden, part: Part, plan: Plan, start: float) -> None:
         warden.changes.announce(robot)
 
 
-def _visits(part: Part, robot: FleetRobot, path: RobotPlan) -> list[Visit]:
-    """One for each move; waits are implied by the order of the visits."""
-    steps = np.flatnonzero(np.diff(path.path, axis=0).any(axis=1)) + 1
-    places = path.path[steps]
-    points = part.problem.grid.points(places)
-    return [
-        Visit(step, robot, Waypoint((row, column), (x, y)))
-        for step, (row, column), (x, y) in zip(steps.tolist(), places.tolist(), points.tolist())
-    ]
+def waypoints_of(problem: Problem, path: RobotPlan, start: float) -> list[tuple[float, Waypoint]]:
+    """One for each move or piece, after its step. Waits are implied by the order of those."""
+    if problem.timed is None or path.pieces is None:
+        steps = np.flatnonzero(np.diff(path.path, axis=0).any(axis=1)) + 1
+        cells, points = path.path[steps].tolist(), problem.grid.points(path.path[steps]).tolist()
+        return [
+            (step, Waypoint(tuple(cell), (x, y)))
+            for step, cell, (x, y) in zip(steps.tolist(), cells, points)
+        ]
+    roadmap, edges = problem.timed.roadmap, path.pieces["edge"].astype(int)
+    ways = zip(
+        *(column[edges].tolist() for column in (roadmap.lanes, roadmap.headings, roadmap.limits))
+    )
+    waypoints = []
+    for (_, x, y, leave, arrive), (lane, yaw, limit) in zip(path.pieces.tolist(), ways):
+        waypoint = Waypoint((x, y, lane), (x, y), start + arrive, start + arrive, yaw, [], limit)
+        waypoints.append(((leave + arrive) / 2 / problem.step_seconds, waypoint))
+    return waypoints
+
+
+def _take_departures(robot: FleetRobot, path: RobotPlan, visits: list[Visit], start: float) -> None:
+    assert path.pieces is not None
+    waypoints = [robot.piece[-1], *(visit.waypoint for visit in visits)]
+    for waypoint, leave in zip(waypoints, path.pieces["leave"].tolist()):
+        waypoint.leave = max(start + leave, waypoint.arrive)
 
 
 def _add_stops(
@@ -66,17 +90,18 @@ def _add_stops(
     visits: list[Visit],
     start: float,
 ) -> None:
-    picked_at = dict(path.picks)
+    picked_at, problem = dict(path.picks), part.problem
     steps = [visit.step for visit in visits]
     for step, kind, item in _events(path):
-        task = part.tasks[item]
-        moves = int(np.searchsorted(steps, step, side="right"))
+        task, moves = part.tasks[item], bisect_right(steps, step)
         waypoint = visits[moves - 1].waypoint if moves else robot.itinerary[robot.released]
         is_called_off = task.job.ended and not task.is_pinned  # while the plan was being made
         if task.state == WAITING and is_called_off and item in picked_at:
             book.assign(task, None)
         elif task.is_open:
-            waypoint.stops.append(Stop(kind, task, waypoint.point, start))
+            time = start + step * problem.step_seconds if problem.timed else start
+            yaw = book.yaw_of(task, kind == PICK)
+            waypoint.stops.append(Stop(kind, task, waypoint.point, time, yaw))
 
 
 def _events(path: RobotPlan) -> list[tuple[int, str, int]]:

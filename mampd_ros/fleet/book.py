@@ -22,7 +22,7 @@ from mampd_ros.fleet.stock import Stock
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point
-from mampd_ros.model.scenario import Order, Scenario
+from mampd_ros.model.scenario import TIMED, Order, Scenario
 
 PICK_ATTEMPTS = 3
 REPUBLISHED = 1000  # finished orders whose state is sent again after a restart
@@ -33,8 +33,8 @@ class OrderBook:
     """Holds the open orders. Finished ones live only in the journal, so memory stays flat."""
 
     def __init__(self, scenario: Scenario, journal: Journal, now: float) -> None:
-        self.journal, self.stations = journal, scenario.stations
-        self.stock = Stock(scenario.items, journal)
+        self.journal, self.stations, self._scenario = journal, scenario.stations, scenario
+        self.stock = Stock(scenario, journal)
         self.jobs: dict[str, Job] = {}
         self.unchecked: dict[Job, float] = {}  # orders to be tested for reach, and since when
         self.changed: dict[Job, None] = {}  # those whose status may be news
@@ -69,9 +69,11 @@ class OrderBook:
                 "put that back, or give this site a journal of its own"
             )
 
-    def move_stock(self, changes: dict[str, Point | None], now: float) -> bool:
+    def move_stock(
+        self, changes: dict[str, Point | None], yaws: dict[str, float], now: float
+    ) -> bool:
         """Add, move, or with None remove, stock locations. True if an open order is affected."""
-        moved = self.stock.change(changes)
+        moved = self.stock.change(changes, yaws)
         affected = [job for job in self.jobs.values() if not moved.isdisjoint(job.order.items)]
         for job in affected:
             self.unchecked.setdefault(job, now)
@@ -85,6 +87,14 @@ class OrderBook:
 
     def point_of(self, task: Task) -> Point | None:
         return task.job.order.point or self.stock.points.get(task.item)
+
+    def yaw_of(self, task: Task, is_pick: bool) -> float | None:
+        """The way to face for a task's pick or drop, if that is given and the model can do it."""
+        if self._scenario.model != TIMED:
+            return None
+        if is_pick:
+            return self.stock.yaws.get(task.item)
+        return self._scenario.station_yaws.get(task.job.order.station or "")
 
     def find(self, order_id: str) -> Job | None:
         """An open order, or a copy of a finished one. Raises JournalError."""

@@ -8,9 +8,8 @@ import math
 from dataclasses import dataclass
 from itertools import count
 
-from mampd_ros.model.geometry import Line, Point, describe
-from mampd_ros.model.grid import Place
-from mampd_ros.site.conflicts import places_in, places_near
+from mampd_ros.model.geometry import Line, Point, Segment, describe
+from mampd_ros.site.keepoff import Keepoff
 from mampd_ros.site.site import Site
 
 FAILURES_TO_CLOSE = 2  # one may be a person who walked by
@@ -32,9 +31,8 @@ class Closures:
     def __init__(self) -> None:
         self.blocks: dict[str, Line] = {}
         self.obstacles: dict[Point, Obstacle] = {}
-        self.closed: dict[Place, str] = {}  # what closes each place, in words
-        self._site: Site | None = None
-        self._block_places: dict[str, set[Place]] = {}
+        self.closed: dict[Keepoff, str] = {}  # and what closes it, in words
+        self._disc = self._obstacle_distance = 0.0
         self._numbers = count(1)
 
     @property
@@ -42,26 +40,26 @@ class Closures:
         return [obstacle for obstacle in self.obstacles.values() if obstacle.is_closed]
 
     def lay_on(self, site: Site) -> None:
-        self._site, self._block_places = site, {}
+        """On a grid an obstacle closes its cell. Elsewhere it is taken to be a robot's size."""
+        self._disc = site.body.disc - 1e-6
+        self._obstacle_distance = site.separation if site.is_timed else self._disc
         self._update()
 
     def _update(self) -> None:
-        if self._site is None:
-            return
-        grid, distance = self._site.grid, self._site.body.disc - 1e-6
         self.closed = {}
         for obstacle in self.closed_obstacles:
             words = f"{obstacle.name} at {describe(obstacle.point)} (send unblock once it is gone)"
-            self.closed |= dict.fromkeys(places_near(grid, [obstacle.point], distance), words)
+            self.closed[Keepoff((obstacle.point,), self._obstacle_distance)] = words
         for name, polygon in self.blocks.items():
-            if name not in self._block_places:
-                self._block_places[name] = places_in(grid, polygon, distance)
-            words = f"the block {name} (unblock would open it)"
-            self.closed |= dict.fromkeys(self._block_places[name], words)
+            keepoff = Keepoff(tuple(polygon), self._disc, is_polygon=True)
+            self.closed[keepoff] = f"the block {name} (unblock would open it)"
+
+    def cause_on(self, way: Segment) -> str:
+        """What closes a way, in words; empty if it is open."""
+        return next((words for keepoff, words in self.closed.items() if keepoff.bars(way)), "")
 
     def block(self, name: str, polygon: Line) -> None:
         self.blocks[name] = polygon
-        self._block_places.pop(name, None)
         self._update()
 
     def unblock(self, name: str) -> bool:
@@ -70,26 +68,31 @@ class Closures:
         if name not in self.blocks and not points:
             return False
         self.blocks.pop(name, None)
-        self._block_places.pop(name, None)
         self.forget(points)
         return True
 
-    def note_failure(self, point: Point, cause: str, now: float) -> bool:
-        """A robot could not get onto the place at `point`. True if that closes it."""
-        if point not in self.obstacles:
-            self.obstacles[point] = Obstacle(f"obstacle-{next(self._numbers)}", point)
-        obstacle = self.obstacles[point]
+    def _open_near(self, point: Point) -> list[Obstacle]:
+        reach = self._obstacle_distance / 2
+        near = (at for at in self.obstacles.values() if math.dist(at.point, point) <= reach)
+        return [obstacle for obstacle in near if obstacle.point == point or not obstacle.is_closed]
+
+    def note_failure(self, point: Point, cause: str, now: float) -> Obstacle:
+        """A robot could not get to `point`. Returns the obstacle there, which that may close."""
+        known = self._open_near(point)
+        obstacle = known[0] if known else Obstacle(f"obstacle-{next(self._numbers)}", point)
+        self.obstacles[obstacle.point] = obstacle
         obstacle.cause, obstacle.failures, obstacle.until = cause, obstacle.failures + 1, now
         if obstacle.failures >= FAILURES_TO_CLOSE:
             obstacle.until += doubling(FIRST_CLOSURE, obstacle.failures - FAILURES_TO_CLOSE)
             obstacle.is_closed = True
             self._update()
-        return obstacle.is_closed
+        return obstacle
 
     def note_passage(self, point: Point) -> None:
-        """A robot got onto the place at `point`, so whatever was there is gone."""
-        if point in self.obstacles:
-            self.forget([point])
+        """A robot got to `point`, so whatever was there is gone."""
+        passed = self._open_near(point) if self.obstacles else []
+        if passed:
+            self.forget([obstacle.point for obstacle in passed])
 
     def forget(self, points: list[Point]) -> None:
         for point in points:

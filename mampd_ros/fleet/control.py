@@ -243,7 +243,7 @@ class Control:
         self.journal.put("decisions", BLOCK + command.name, {"polygon": command.polygon})
         closures.block(command.name, list(command.polygon))
         for robot in self.warden.robots:
-            if robot.lead_in:  # its way is off the grid, so it must be found again
+            if robot.lead_in:  # its way is off the roadmap, so it must be found again
                 self.warden.halt(robot, Event.STOPPED, "a block was added", now)
         self.warden.closures_changed(now)
         return ""

@@ -17,7 +17,8 @@ from mampd_ros.fleet.stops import DROP, PICK
 from mampd_ros.fleet.survey import Barrier, Survey
 from mampd_ros.model import limits
 from mampd_ros.model.grid import Place
-from mampd_ros.model.problem import Handover, Item, Problem, Robot
+from mampd_ros.model.problem import Handover, HeldWay, Problem
+from mampd_ros.site.layout import Driver, Load
 
 LOADS_AHEAD = 2.0  # a plan holds at most this many fleet loads; the rest stays queued
 LEAST_WINDOW = 64
@@ -46,7 +47,7 @@ class Part:
     @property
     def is_trivial(self) -> bool:
         """All its robots are where they should be, with nothing to do."""
-        are_home = all(robot.start == robot.depot for robot in self.problem.robots)
+        are_home = all(robot.is_home for robot in self.problem.robots)
         return are_home and not self.tasks and all(len(r.itinerary) == 1 for r in self.robots)
 
 
@@ -64,7 +65,7 @@ class Dispatcher:
         self.survey, self.reach, self.settings = survey, reach, settings
         self.site, self.now, self.start = survey.site, now, start
         self.hindered: dict[Task | FleetRobot, Hindrance] = {}
-        self._own: dict[FleetRobot, dict[Task, Item]] = {robot: {} for robot in survey.active}
+        self._own: dict[FleetRobot, dict[Task, Load]] = {robot: {} for robot in survey.active}
         self._dead_load: Counter[FleetRobot] = Counter()  # on board, and not to be delivered now
         self._waiting: list[Task] = []
         self._sort_tasks(reach.book)
@@ -88,7 +89,7 @@ class Dispatcher:
             elif task.job not in book.unchecked and not task.job.ended:
                 self._waiting.append(task)
 
-    def _add_own(self, robot: FleetRobot, task: Task, item: Item | None) -> None:
+    def _add_own(self, robot: FleetRobot, task: Task, item: Load | None) -> None:
         if item is None:
             self._dead_load[robot] += 1
         else:
@@ -118,15 +119,16 @@ class Dispatcher:
             return False
         return True
 
-    def _item(self, task: Task, place: Place) -> Item:
-        return Item(task.item, place, task.job.order.id, self._station_of(task))
+    def _item(self, task: Task, place: Place) -> Load:
+        yaws = (self.reach.book.yaw_of(task, is_pick) for is_pick in (True, False))
+        return Load(task.item, place, task.job.order.id, self._station_of(task), None, *yaws)
 
-    def _carried(self, robot: FleetRobot, task: Task) -> Item | None:
+    def _carried(self, robot: FleetRobot, task: Task) -> Load | None:
         if not self._can_deliver(robot, task) or self.now < task.not_before:
             return None
-        return replace(self._item(task, self.survey.starts[robot]), carrier=0)
+        return self._item(task, self.survey.starts[robot])._replace(carrier=0)
 
-    def _pinned(self, robot: FleetRobot, task: Task) -> Item | None:
+    def _pinned(self, robot: FleetRobot, task: Task) -> Load | None:
         place = self.reach.pick_place(task)
         if place is None or not self.survey.joins(robot, place):
             what = f"{robot.name} cannot get back to {task.item}"
@@ -152,10 +154,15 @@ class Dispatcher:
         survey = self.survey
         handover = self._handover(robots, tasks, pinned, min(backlog, window))
         problem = self.site.problem(
-            [Robot(r.name, survey.starts[r], survey.ends[r], self._capacity(r)) for r in robots],
+            [
+                Driver(
+                    r.name, survey.starts[r], survey.ends[r], self._capacity(r), timing.yaw_after(r)
+                )
+                for r in robots
+            ],
             list(items.values()),
             self.settings.safety_steps,
-            survey.grid,
+            list(survey.closed),
             handover,
         )
         if rule is not None:
@@ -164,14 +171,14 @@ class Dispatcher:
             tasks = [tasks[index] for index in kept]
         return Part(problem, robots, tasks, [task for task in tasks if not task.robot], backlog)
 
-    def _own_items(self, robots: list[FleetRobot]) -> tuple[dict[Task, Item], dict[int, int]]:
+    def _own_items(self, robots: list[FleetRobot]) -> tuple[dict[Task, Load], dict[int, int]]:
         """What the robots have or may have; and of the latter, each item's robot by number."""
-        items: dict[Task, Item] = {}
+        items: dict[Task, Load] = {}
         pinned = {}
         for number, robot in enumerate(robots):
             for task, item in self._own[robot].items():
                 if item.carrier is not None:
-                    items[task] = replace(item, carrier=number)
+                    items[task] = item._replace(carrier=number)
                 elif self._capacity(robot) > 0:
                     pinned[len(items)] = number
                     items[task] = item
@@ -179,13 +186,13 @@ class Dispatcher:
 
     def _choose(
         self, robots: list[FleetRobot], window: int, most_new: float
-    ) -> tuple[dict[Task, Item], int]:
+    ) -> tuple[dict[Task, Load], int]:
         """The first tasks by rank that these robots can do now, and how many are left over."""
         survey = self.survey
-        zones = {survey.zone_of(survey.starts[robot]) for robot in robots}
+        zones = {survey.zone_of_robot(robot) for robot in robots}
         queue = [(rank(task, self.settings), at, task) for at, task in enumerate(self._waiting)]
         heapq.heapify(queue)
-        chosen: dict[Task, Item] = {}
+        chosen: dict[Task, Load] = {}
         passed_over = 0
         while queue and len(chosen) < window:
             task = heapq.heappop(queue)[-1]
@@ -231,13 +238,18 @@ class Dispatcher:
         self, robots: list[FleetRobot], tasks: list[Task], pinned: dict[int, int], backlog: int
     ) -> Handover:
         held: dict[Place, int] = {}
-        ready = []
-        for robot in robots:
+        held_ways, ready = [], []
+        for index, robot in enumerate(robots):
             late = self._expected_delay(robot)
             free_at = timing.released_until(robot, self.site.body) + late
+            free_at += timing.braking_left(robot, self.site, self.settings.measured)
             ready.append(self._steps(max(free_at, robot.stalls.late_until)))
             for here, there in zip(robot.piece, robot.piece[1:]):
-                held[here.place] = max(held.get(here.place, 0), self._steps(there.arrive + late))
+                until = self._steps(there.arrive + late)
+                if self.site.is_timed:
+                    held_ways.append(HeldWay(index, (here.point, there.point), until))
+                else:
+                    held[here.place] = max(held.get(here.place, 0), until)
         number = {task: index for index, task in enumerate(tasks)}
         previous = tuple(
             tuple(tuple(number[t] for t in trip if t in number) for trip in robot.work.trips)
@@ -251,10 +263,12 @@ class Dispatcher:
             backlog=backlog / len(robots),
             previous=previous,
             pinned=pinned,
+            held_ways=tuple(held_ways),
+            rolling=tuple(n for n, r in enumerate(robots) if r.released and not r.piece[-1].stops),
         )
 
     def _steps(self, time: float) -> int:
-        return max(math.ceil((time - self.start) / self.site.step_seconds - 1e-6), 0)
+        return max(math.ceil((time - self.start) / self.site.layout.step_seconds - 1e-6), 0)
 
     def _expected_delay(self, robot: FleetRobot) -> float:
         """A robot that has been held up for a while will probably take as long again, twice."""

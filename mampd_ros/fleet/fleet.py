@@ -9,6 +9,7 @@ from mampd_ros.fleet.changes import Changes
 from mampd_ros.fleet.control import Control, added_robots
 from mampd_ros.fleet.dispatch import Rule
 from mampd_ros.fleet.handling import Handling
+from mampd_ros.fleet.inputs import StockChange
 from mampd_ros.fleet.intake import check_orders
 from mampd_ros.fleet.journal import Journal, JournalError
 from mampd_ros.fleet.lifecycle import State
@@ -25,7 +26,6 @@ from mampd_ros.fleet.supervisor import Supervisor
 from mampd_ros.fleet.tracking import Tracker
 from mampd_ros.fleet.warden import Warden
 from mampd_ros.model.errors import InputError, MampdError, some
-from mampd_ros.model.geometry import Point
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.scenario import RobotSpec, Scenario
 from mampd_ros.site.site import Site
@@ -128,8 +128,8 @@ class Fleet:
         if any(isinstance(request, Cancel) for request in requests):
             self.handling.recall_ended(now)
 
-    def move_stock(self, changes: dict[str, Point | None], now: float) -> None:
-        if self.book.move_stock(changes, now):
+    def move_stock(self, change: StockChange, now: float) -> None:
+        if self.book.move_stock(change.points, change.yaws, now):
             self.changes.needs_plan = True
             self._recall_moved(now)
 
@@ -143,7 +143,9 @@ class Fleet:
             if not stop.task.has_moved:
                 return False
             place = reach.pick_place(stop.task)
-            return place is None or math.dist(reach.site.grid.point(place), stop.point) > 1e-6
+            if place is None or stop.yaw != self.book.yaw_of(stop.task, is_pick=True):
+                return True
+            return math.dist(reach.site.point(place), stop.point) > 1e-6
 
         self.handling.recall(is_outdated, now)
 

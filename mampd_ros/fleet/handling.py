@@ -16,9 +16,9 @@ from mampd_ros.fleet.journal import JournalError
 from mampd_ros.fleet.orders import ON_BOARD, VOID, WAITING, Task
 from mampd_ros.fleet.robots import FleetRobot
 from mampd_ros.fleet.settings import Settings
-from mampd_ros.fleet.stops import DROP, PICK, Stop, StopId, dwell_of
+from mampd_ros.fleet.stops import DROP, FACING, PICK, Stop, StopId, dwell_of
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.geometry import Point
+from mampd_ros.model.geometry import Point, angle_between
 from mampd_ros.model.scenario import Body, Order
 
 FIRST_DROP_PAUSE, LONGEST_DROP_PAUSE = 10.0, 60.0  # seconds, so that the station is not hogged
@@ -51,19 +51,28 @@ class Handling:
     def is_at(self, point: Point, stops: list[Stop]) -> bool:
         return bool(stops) and math.dist(point, stops[0].point) <= 2 * self.body.tolerance
 
+    def faces(self, robot: FleetRobot, stop: Stop) -> bool:
+        pose = robot.tracker.pose
+        return stop.yaw is None or pose is None or angle_between(pose.yaw, stop.yaw) <= FACING
+
     def serve(self, robot: FleetRobot, stops: list[Stop], now: float) -> None:
         """The robot stands at these stops. Unless it confirms them itself, the dwell does them."""
         work = robot.work
         while stops:
+            if not self.faces(robot, stops[0]):
+                work.serving_since = None
+                return
             if work.serving_since is None:
                 work.serving_since = now
             dwell = dwell_of(stops, self.body)[0]
             if self.robots_confirm or now < work.serving_since + dwell:
                 return
             work.serving_since += dwell
-            kind = stops[0].kind
-            self.finish(robot, stops[0])
-            while kind == DROP and stops and stops[0].kind == DROP:
+            first = stops[0]
+            self.finish(robot, first)
+            while (
+                first.kind == DROP and stops and (stops[0].kind, stops[0].yaw) == (DROP, first.yaw)
+            ):
                 self.finish(robot, stops[0])
         work.serving_since = None
 

@@ -1,12 +1,13 @@
 """Everything that a front end can post to the runtime."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 from mampd_ros.fleet.commands import Command
 from mampd_ros.fleet.orders import Request, Unreadable
 from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.raster import Raster
+from mampd_ros.model.scenario import SpeedMask
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,12 +23,18 @@ class Commands:
 @dataclass(frozen=True, slots=True)
 class StockChange:
     points: dict[str, Point | None]  # None removes an item
+    yaws: dict[str, float] = field(default_factory=dict)  # of those that are placed with one
 
 
 @dataclass(frozen=True, slots=True)
 class NewMap:
     raster: Raster
     is_keepout: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class NewSpeedMask:
+    mask: SpeedMask
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,4 +63,4 @@ class Switch(Enum):
     RESUME = "resume"
 
 
-Input = Orders | Commands | StockChange | NewMap | PoseSeen | StopResult | Switch
+Input = Orders | Commands | StockChange | NewMap | NewSpeedMask | PoseSeen | StopResult | Switch

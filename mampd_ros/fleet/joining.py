@@ -1,4 +1,4 @@
-"""How a robot that stands anywhere gets onto the grid.
+"""How a robot that stands anywhere gets onto the roadmap.
 
 Its way keeps clear of walls, of closed floor, and of all floor that other robots hold. A robot
 that stands too close to one of these may drive away from it, but never closer. Only one that
@@ -27,12 +27,14 @@ from mampd_ros.model.geometry import (
     segment_distance,
     segments_of,
 )
-from mampd_ros.model.grid import Grid, Place
+from mampd_ros.model.grid import Place
 from mampd_ros.model.raster import Raster
 from mampd_ros.site.floor import clearance
+from mampd_ros.site.open_floor import OpenFloor
 from mampd_ros.site.site import Site
 
-MOST_SEARCHED = 3000  # places of closed floor
+MOST_SEARCHED = 3000  # vertices of closed floor
+MOST_FIRST_STEPS = 30
 EPSILON = 1e-6
 HAZARD_STEP = 0.05  # metres between the points of a hazard that are tested
 SLIDE = 0.005  # metres; a way at right angles to a hazard does not count as nearing it
@@ -96,7 +98,7 @@ class Joining:
         self.site, self.traffic, self.closures = site, traffic, closures
         self.robot, self.point = robot, point
         self.others = [other for other in robots if other is not robot]
-        self.reach = max(site.body.snap_distance, 2 * site.grid.spacing)
+        self.reach = max(site.body.snap_distance, 2 * site.layout.spacing)
 
     def find(self) -> Way | None:
         way = self._straight_on()
@@ -128,24 +130,32 @@ class Joining:
                 return False
         return True
 
-    def _is_vacant(self, place: Place) -> bool:
-        return (
-            place not in self.closures.closed
-            and self.traffic.holder(place) is None
-            and self.traffic.rival(place, self.robot) is None
-        )
+    def _is_vacant(self, point: Point) -> bool:
+        is_open = not self.closures.cause_on((point, point))
+        return is_open and not self.traffic.holders(self.robot, [[point]], is_plan=True)
 
-    def _leads_home(self, grid: Grid, place: Place) -> bool:
+    def _leads_home(self, floor: OpenFloor, place: Place) -> bool:
         depot = self.robot.depot
-        return depot is None or not grid.is_free(depot) or grid.zones[place] == grid.zones[depot]
+        return depot is None or floor.leads_to(place, depot)
+
+    def _places_nearby(self) -> Iterator[tuple[float, Place]]:
+        """Its depot if it stands there; then those that lead home, nearest first; then the rest."""
+        site, depot, floor = self.site, self.robot.depot, self.site.open_floor
+        if depot is not None and math.dist(self.point, site.point(depot)) <= site.tolerance:
+            yield math.dist(self.point, site.point(depot)), depot
+        others = []
+        for entry in site.layout.places_near(self.point, self.reach):
+            if self._leads_home(floor, entry[1]):
+                yield entry
+            else:
+                others.append(entry)
+        yield from others
 
     def _straight_on(self) -> Way | None:
-        site, grid = self.site, self.site.grid
-        near = grid.cells_near(self.point, self.reach)
-        near.sort(key=lambda entry: not self._leads_home(grid, entry[1]))
-        for distance, place in near:
-            way = self.point, grid.point(place)
-            if not self._is_vacant(place) or not self._avoids_hazards(way):
+        site = self.site
+        for distance, place in self._places_nearby():
+            way = self.point, site.point(place)
+            if not self._is_vacant(way[1]) or not self._avoids_hazards(way):
                 continue
             is_there = distance <= site.tolerance
             if is_there or (keeps_clear(site, site.floor, way) and self._avoids_blocks(way)):
@@ -154,42 +164,43 @@ class Joining:
 
     def _out_of_closed_floor(self) -> Way | None:
         """The nearest exit from which the robot can get home; failing that, the nearest."""
-        open_grid, nearest = self.site.grid.without(self.closures.closed), None
+        floor, nearest = OpenFloor(self.site.layout, list(self.closures.closed)), None
         for way in self._exits():
-            if self._leads_home(open_grid, way.place):
+            if self._leads_home(floor, way.place):
                 return way
             nearest = nearest or way
         return nearest
 
     def _exits(self) -> Iterator[Way]:
-        """Dijkstra's search on the grid without its mask, which ends wherever open floor begins."""
-        grid = self.site.unmasked
+        """Dijkstra's search on the roadmap without its mask, up to wherever open floor begins."""
+        roadmap = self.site.unmasked.roadmap
         frontier = [
-            (distance, place, [self.point])
-            for distance, place in grid.cells_near(self.point, self.reach)
-            if self._is_drivable((self.point, grid.point(place)))
+            (distance, vertex, [self.point])
+            for distance, vertex in roadmap.vertices_near(self.point, self.reach)[:MOST_FIRST_STEPS]
+            if self._is_drivable((self.point, roadmap.point(vertex)))
         ]
-        searched: set[Place] = set()
+        searched: set[int] = set()
         while frontier and len(searched) < MOST_SEARCHED:
-            distance, place, behind = heapq.heappop(frontier)
-            if place in searched:
+            distance, vertex, behind = heapq.heappop(frontier)
+            if vertex in searched:
                 continue
-            searched.add(place)
-            here = grid.point(place)
+            searched.add(vertex)
+            here = roadmap.point(vertex)
             line = behind if math.dist(here, behind[-1]) < EPSILON else [*behind, here]
-            way = self._step_onto_grid(line)
+            way = self._step_onto_roadmap(line)
             if way is not None:
                 yield way
                 continue
-            for neighbour in set(grid.neighbours(place)) - searched:
-                there = grid.point(neighbour)
+            for neighbour in set(roadmap.neighbours(vertex)) - searched:
+                there = roadmap.point(neighbour)
                 if self._avoids_hazards((here, there)):
                     heapq.heappush(frontier, (distance + math.dist(here, there), neighbour, line))
 
-    def _step_onto_grid(self, line: Line) -> Way | None:
-        grid = self.site.grid
-        for distance, place in grid.cells_near(line[-1], 0.75 * grid.spacing):
-            if self._is_vacant(place) and self._is_drivable((line[-1], grid.point(place))):
+    def _step_onto_roadmap(self, line: Line) -> Way | None:
+        site = self.site
+        for distance, place in site.layout.places_near(line[-1], 0.75 * site.layout.spacing):
+            point = site.point(place)
+            if self._is_vacant(point) and self._is_drivable((line[-1], point)):
                 is_on_it = distance < EPSILON and len(line) > 1
                 return Way(line[:-1] if is_on_it else line, place)
         return None

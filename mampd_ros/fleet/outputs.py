@@ -26,6 +26,20 @@ class StopView(NamedTuple):
     time: float
     duration: float
     released: bool
+    yaw: float | None = None
+
+
+class Limit(NamedTuple):
+    """A speed limit on one piece of a released path."""
+
+    start: Point
+    end: Point
+    max_speed: float
+
+
+class Limits(NamedTuple):
+    pieces: list[Limit]
+    now: float | None  # for a driver that takes one figure: the lowest that it may meet next
 
 
 @dataclass
@@ -36,6 +50,7 @@ class Update:
     site: Site | None = None
     plan: Plan | None = None  # if one was adopted
     stops: dict[str, list[StopView]] = field(default_factory=dict)  # by robot; send these first
+    limits: dict[str, Limits] = field(default_factory=dict)  # and these
     paths: dict[str, list[TimedPose]] = field(default_factory=dict)  # an empty one means stop
     replanned: list[str] = field(default_factory=list)  # robots whose timed path has changed
     statuses: list[Status] = field(default_factory=list)

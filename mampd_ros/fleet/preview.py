@@ -26,6 +26,8 @@ def _drive(supervisor: Supervisor, robot: FleetRobot, now: float, is_planning: b
         if stops:
             if now < stops[0].time + dwell_of(stops, supervisor.body)[0]:
                 return
+            if stops[0].yaw is not None:
+                robot.itinerary[0].yaw = stops[0].yaw
             supervisor.handling.finish(robot, stops[0])
             continue
         has_arrived = len(robot.itinerary) > 1 and now >= robot.itinerary[1].arrive

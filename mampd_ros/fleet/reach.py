@@ -17,14 +17,18 @@ class Reach:
     def __init__(self, book: OrderBook, site: Site) -> None:
         self.book, self.site = book, site
         self.zones = site.home_zones
+        self._depots = set(site.depots)
         self._places: dict[tuple[Point, str | None], Place | None] = {}
 
     def include(self, robots: list[FleetRobot]) -> None:
         """Robots serve the zones that they are in, wherever their homes are."""
         in_service = [robot for robot in robots if robot.state is not State.RETIRED]
-        places = [robot.itinerary[0].place for robot in in_service if robot.itinerary]
-        places += [robot.depot for robot in in_service if robot.depot is not None]
-        zones = self.zones | {int(self.site.grid.zones[place]) for place in places}
+        layout = self.site.layout
+        places = {robot.depot for robot in in_service if robot.depot is not None} - self._depots
+        self._depots |= places
+        if layout.has_several_zones or not self.zones:
+            places |= {robot.itinerary[0].place for robot in in_service if robot.itinerary}
+        zones = self.zones | {zone for zone in map(layout.zone_of, places) if zone >= 0}
         if zones != self.zones:
             self.zones, self._places = zones, {}
 
@@ -35,7 +39,7 @@ class Reach:
         if len(self._places) > MOST_REMEMBERED:
             self._places.clear()
         if (point, station) not in self._places:
-            self._places[point, station] = self.site.pick_cell(point, station, self.zones)
+            self._places[point, station] = self.site.pick_place(point, station, self.zones)
         return self._places[point, station]
 
     def fault_of(self, task: Task) -> str:

@@ -49,11 +49,8 @@ class Reasons:
         trouble = self.trouble_of(robot)
         if trouble or len(robot.itinerary) < 2 or robot.is_driving or robot.itinerary[0].stops:
             return trouble
-        traffic, place = self.warden.traffic, robot.itinerary[1].place
-        ahead = traffic.rival(place, robot) or traffic.first_in_line(place)
-        if ahead is None or ahead is robot or not self.settings.measured:
-            return ""
-        return f"waiting for {ahead.name} to pass"
+        ahead = robot.waits_for
+        return "" if ahead is None or ahead.is_over else f"waiting for {ahead.robot.name} to pass"
 
     def _trouble_off_grid(self, robot: FleetRobot) -> str:
         if robot.state is State.RETIRED:
@@ -82,6 +79,10 @@ class Reasons:
 
     def _missing_result(self, robot: FleetRobot) -> str:
         since, stops = robot.work.serving_since, robot.committed
+        is_overdue = self.now - robot.progress.moved_at > self.settings.stall_timeout
+        is_standing = bool(stops) and not robot.is_driving
+        if is_standing and is_overdue and not self.warden.handling.faces(robot, stops[0]):
+            return f"it does not turn to the yaw of its stop; turn it, or settle {stops[0].id}"
         if not self.settings.confirm_stops or since is None or not stops:
             return ""
         if self.now - since <= self.settings.stall_timeout:

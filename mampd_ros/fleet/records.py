@@ -60,8 +60,9 @@ def _line(points: list) -> Line:
 
 
 def _stops(records: list, book: OrderBook) -> list[Stop]:
-    return [
-        Stop(kind, book.jobs[order].tasks[index], (x, y))
-        for kind, order, index, x, y in records
-        if order in book.jobs
-    ]
+    stops = []
+    for kind, order, index, x, y in records:
+        if order in book.jobs:
+            task = book.jobs[order].tasks[index]
+            stops.append(Stop(kind, task, (x, y), yaw=book.yaw_of(task, kind == PICK)))
+    return stops

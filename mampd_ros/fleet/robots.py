@@ -10,7 +10,7 @@ from mampd_ros.fleet.lifecycle import Event, State, after
 from mampd_ros.fleet.orders import Task
 from mampd_ros.fleet.stops import Stop, StopId
 from mampd_ros.fleet.tracking import Tracker
-from mampd_ros.model.geometry import Line, Point, Pose
+from mampd_ros.model.geometry import Line, Point, Pose, Segment
 from mampd_ros.model.grid import Place
 from mampd_ros.model.scenario import RobotSpec
 
@@ -25,6 +25,21 @@ class Waypoint:
     leave: float = 0.0
     yaw: float = 0.0  # on arrival
     stops: list[Stop] = field(default_factory=list)
+    limit: float = math.inf  # metres per second on the way here
+    is_barred: bool = False  # a new map has closed the way here
+    slot: "Slot | None" = None
+
+
+@dataclass(slots=True, eq=False)
+class Slot:
+    """A robot's turn on a short piece of floor."""
+
+    robot: "FleetRobot"
+    way: Segment
+    turn: float  # lower goes first
+    is_held: bool = False  # it is released, or claimed
+    is_over: bool = False
+    tile: tuple[int, int] = (0, 0)
 
 
 @dataclass(slots=True)
@@ -90,6 +105,7 @@ class FleetRobot:
     itinerary: list[Waypoint] = field(default_factory=list)
     released: int = 0
     lead_in: Line = field(default_factory=list)
+    waits_for: Slot | None = None  # another's, which kept its next waypoint from being released
     hold: Hold = field(default_factory=Hold)
     work: Work = field(default_factory=Work)
     progress: Progress = field(default_factory=Progress)
@@ -143,6 +159,6 @@ class FleetRobot:
         if len(self.itinerary) == 1 or now <= here.leave:
             return Pose(*here.point, here.yaw)
         there = self.itinerary[1]
-        share = min((now - here.leave) / (there.arrive - here.leave), 1.0)
+        share = min((now - here.leave) / max(there.arrive - here.leave, 1e-9), 1.0)
         x, y = (start + share * (end - start) for start, end in zip(here.point, there.point))
         return Pose(x, y, there.yaw)

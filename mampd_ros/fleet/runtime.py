@@ -15,6 +15,7 @@ from mampd_ros.fleet.inputs import (
     Commands,
     Input,
     NewMap,
+    NewSpeedMask,
     Orders,
     PoseSeen,
     StockChange,
@@ -24,14 +25,13 @@ from mampd_ros.fleet.inputs import (
 from mampd_ros.fleet.journal import Journal
 from mampd_ros.fleet.maps import Maps
 from mampd_ros.fleet.orders import Request
-from mampd_ros.fleet.outputs import ItemPoints, Snapshot, StopView, Update
+from mampd_ros.fleet.outputs import ItemPoints, Limits, Snapshot, StopView, Update
 from mampd_ros.fleet.robots import FleetRobot
 from mampd_ros.fleet.scheduler import PlanRequest
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.fleet.stalls import note_stall
 from mampd_ros.fleet.workers import Workers, outcome_of
 from mampd_ros.model.errors import InputError, MampdError
-from mampd_ros.model.geometry import Line
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.scenario import Scenario
 from mampd_ros.site.site import Site
@@ -73,7 +73,8 @@ class Runtime:
         self._solving: Future | None = None
         self._stepped_at = self._map_idle_at = now
         self._has_skipped = False
-        self._sent_paths: dict[str, Line] = {}
+        self._sent_paths: dict[str, tuple] = {}
+        self._sent_limits: dict[str, Limits] = {}
         self._sent_stops: dict[str, list[StopView]] = {}
         self._announced: set[str] = set()
         self.fleet = self._open_fleet(now, clock_went_back=False)
@@ -154,10 +155,10 @@ class Runtime:
                 self._take_result(item, now)
             case StockChange():
                 try:
-                    fleet.move_stock(item.points, now)
+                    fleet.move_stock(item, now)
                 except InputError as error:
                     self._update.problems["items"] = f"items: {error}"
-            case NewMap():
+            case NewMap() | NewSpeedMask():
                 self._maps.receive(item)
             case Commands():
                 for command in item.commands:
@@ -237,11 +238,16 @@ class Runtime:
         stops = snapshots.stops_of(self.fleet, robot)
         if stops != self._sent_stops.get(robot.name):
             update.stops[robot.name] = self._sent_stops[robot.name] = stops
-        if self.settings.measured:
-            poses = list(timing.released_poses(robot, self.scenario.body))
-            points = [pose.point for _, pose in poses]
-            if points != self._sent_paths.get(robot.name):
-                update.paths[robot.name], self._sent_paths[robot.name] = poses, points
+        if not self.settings.measured:
+            return
+        site = self.fleet.site
+        limits = snapshots.limits_of(robot, site) if site and site.is_timed else Limits([], None)
+        if limits != self._sent_limits.get(robot.name, Limits([], None)):
+            update.limits[robot.name] = self._sent_limits[robot.name] = limits
+        poses = list(timing.released_poses(robot, self.scenario.body))
+        gist = [pose.point for _, pose in poses], timing.yaw_to_face(robot)
+        if gist != self._sent_paths.get(robot.name):
+            update.paths[robot.name], self._sent_paths[robot.name] = poses, gist
 
     @property
     def is_planning(self) -> bool:

@@ -8,8 +8,10 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from mampd_ros.fleet import timing
-from mampd_ros.fleet.adoption import adopt
+from mampd_ros.fleet.adoption import adopt, waypoints_of
 from mampd_ros.fleet.dispatch import Dispatcher, Hindrance, Part, Rule, rank
 from mampd_ros.fleet.orders import Job, Task
 from mampd_ros.fleet.reach import Reach
@@ -20,6 +22,7 @@ from mampd_ros.fleet.warden import Warden
 from mampd_ros.model.errors import InputError, MampdError
 from mampd_ros.model.plan import Plan
 from mampd_ros.planner import Options
+from mampd_ros.site.site import Site
 
 LONGEST_BATCH = 3  # times `batch_time`
 REFILL_SHARE = 0.08  # with a backlog, plan again when this much of the window is done
@@ -136,7 +139,7 @@ class Scheduler:
     def begin(self, reach: Reach, now: float) -> PlanRequest | None:
         """Something to solve, unless there is nothing to do. Releases rest until `finish`."""
         moving = self.is_moving
-        takes_over = self._freeze_pieces(moving, now)
+        takes_over = self._freeze_pieces(reach.site, moving, now)
         self._batch, self._planned_at = None, now
         self.changes.needs_plan = self.changes.may_gain_from_plan = False
         self.backlog.refill_at = math.inf
@@ -154,7 +157,7 @@ class Scheduler:
             self._thaw_pieces()
         return self.request
 
-    def _freeze_pieces(self, moving: bool, now: float) -> float:
+    def _freeze_pieces(self, site: Site, moving: bool, now: float) -> float:
         """Fix what the robots drive before the new plan takes over, and return when it does."""
         takes_over = now
         if moving and not self.settings.measured:
@@ -162,7 +165,7 @@ class Scheduler:
             takes_over += patience * self.settings.options(moving).time_limit + self._lead
         for robot in (robot for robot in self.robots if robot.itinerary):
             if self.settings.measured:
-                timing.restamp_released(robot, self.warden.handling.body, now)
+                timing.restamp_released(robot, site, now)
             else:
                 robot.released = sum(at.leave < takes_over for at in robot.itinerary[:-1])
         return takes_over
@@ -173,12 +176,14 @@ class Scheduler:
                 robot.released = 0
 
     def _drop_broken_itineraries(self, survey: Survey) -> None:
-        """One that leads out of its robot's zone would stand in the queues of another zone."""
+        """One that leads over closed floor may stand in the queues of another zone."""
         if len(survey.zones) < 2:
             return
         for robot in survey.active:
             later = robot.itinerary[robot.released + 1 :]
-            if not all(survey.joins(robot, waypoint.place) for waypoint in later):
+            ways = (waypoint.slot.way for waypoint in later if waypoint.slot)
+            is_closed = any(keepoff.bars(way) for way in ways for keepoff in survey.closed)
+            if is_closed or any(waypoint.is_barred for waypoint in later):
                 self.warden.handling.unplan_later_stops(robot)
                 self.warden.traffic.cut_back(robot)
                 self.changes.replanned.add(robot)
@@ -229,7 +234,7 @@ class Scheduler:
         for (part, _), result in zip(request.calls, results):
             if isinstance(result, MampdError):
                 self._note_failure(request.survey, part.robots, part.new, str(result), now)
-            elif start is not None and self._still_fits(result):
+            elif start is not None and self._still_fits(request.survey, part, result):
                 adopt(self.warden, part, result, start)
                 self._note_success(part)
                 adopted.append((part, result))
@@ -254,14 +259,23 @@ class Scheduler:
             return None
         return request.takes_over
 
-    def _still_fits(self, plan: Plan) -> bool:
+    def _still_fits(self, survey: Survey, part: Part, plan: Plan) -> bool:
         """The map may have changed meanwhile. That matters only where the plan goes."""
-        assert self.warden.site is not None
-        grid, closed = self.warden.site.grid, self.warden.closures.closed
-        if not grid.has_lines_of(plan.problem.grid):
+        site = self.warden.site
+        assert site is not None
+        new = [keepoff for keepoff in self.warden.closures.closed if keepoff not in survey.closed]
+        if site is survey.site and not new:
+            return True
+        if not site.layout.has_places_of(survey.site.layout):
             return False
-        grid = grid.without(closed) if closed else grid
-        return all(grid.allows(robot.path) for robot in plan.robots)
+        for robot, path in zip(part.robots, plan.robots):
+            waypoints = [robot.piece[-1], *(at for _, at in waypoints_of(plan.problem, path, 0.0))]
+            places, limits = zip(*((waypoint.place, waypoint.limit) for waypoint in waypoints))
+            points = np.array([waypoint.point for waypoint in waypoints])
+            is_closed = any(len(keepoff.barred(points[:-1], points[1:])) for keepoff in new)
+            if is_closed or not site.layout.allows(places, limits).all():
+                return False
+        return True
 
     def _note_success(self, part: Part) -> None:
         group = frozenset(part.robots)

@@ -1,16 +1,28 @@
 """Copies the fleet's state into what front ends may keep."""
 
-from itertools import islice
+import math
+from itertools import islice, pairwise
 
 from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.lifecycle import State
 from mampd_ros.fleet.orders import QUEUED, WAITING
-from mampd_ros.fleet.outputs import ClosureView, ItemPoints, RobotView, Snapshot, StopView
+from mampd_ros.fleet.outputs import (
+    ClosureView,
+    ItemPoints,
+    Limit,
+    Limits,
+    RobotView,
+    Snapshot,
+    StopView,
+)
 from mampd_ros.fleet.reasons import Reasons
 from mampd_ros.fleet.robots import FleetRobot
 from mampd_ros.fleet.stops import DROP, Stop
 from mampd_ros.model.geometry import describe
 from mampd_ros.model.scenario import Body
+from mampd_ros.site.site import Site
+
+NOTICE = 0.3  # seconds that a new limit takes to reach a robot
 
 
 def snapshot_of(fleet: Fleet, now: float) -> Snapshot:
@@ -46,7 +58,7 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
         pose=robot.position(reasons.now),
         load=fleet.book.loads[robot.name],
         capacity=robot.spec.capacity,
-        depot=None if site is None or depot is None else site.grid.point(depot),
+        depot=None if site is None or depot is None else site.point(depot),
         held=[list(line) for line in robot.held_lines()],
         planned=[waypoint.point for waypoint in robot.itinerary],
     )
@@ -91,6 +103,7 @@ def _stop_view(stop: Stop, released: bool, body: Body) -> StopView:
         time=stop.time,
         duration=body.drop_time if is_drop else body.pick_time,
         released=released,
+        yaw=stop.yaw,
     )
 
 
@@ -102,3 +115,20 @@ def item_points(fleet: Fleet, most: int) -> ItemPoints:
     queued = (point for point, robot in wanted.items() if point and not robot)
     planned = (point for point, robot in wanted.items() if point and robot)
     return ItemPoints(*(list(islice(points, most)) for points in (in_stock, queued, planned)))
+
+
+def limits_of(robot: FleetRobot, site: Site) -> Limits:
+    """On its lead-in and its released piece."""
+    ways = list(pairwise(robot.points_ahead()))
+    speeds = [site.layout.limit_on(way) for way in ways[: len(robot.lead_in)]]
+    speeds += [waypoint.limit for waypoint in robot.piece[1:]]
+    if min(speeds, default=math.inf) == math.inf:
+        return Limits([], None)
+    # The robot may be at the end of the first way, and must brake for what follows.
+    body, lowest = site.body, speeds[0]
+    room = body.max_speed**2 / (2 * body.max_acceleration) + body.max_speed * NOTICE
+    for way, speed in zip(ways[1:], speeds[1:]):
+        lowest = min(lowest, speed) if room > 0 else lowest
+        room -= math.dist(*way)
+    pieces = [Limit(*way, speed) for way, speed in zip(ways, speeds) if speed < math.inf]
+    return Limits(pieces, lowest if lowest < math.inf else None)

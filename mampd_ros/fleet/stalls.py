@@ -12,7 +12,7 @@ from mampd_ros.fleet.robots import FleetRobot
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.fleet.tracking import last_reached
 from mampd_ros.fleet.warden import Warden
-from mampd_ros.model.geometry import Point
+from mampd_ros.model.geometry import Point, Pose, heading
 from mampd_ros.site.site import Site
 
 MOST_DIRECTIONS = 3  # plans need never send it the last way
@@ -29,9 +29,10 @@ def note_stall(
     warden.halt(robot, Event.STOPPED, cause, now)
     stalls.late_until = now + doubling(settings.stall_timeout, stalls.count)
     stalls.count += 1
-    if not warden.closures.note_failure(ahead, f"{robot.name}: {cause}", now):
+    obstacle = warden.closures.note_failure(ahead, f"{robot.name}: {cause}", now)
+    if not obstacle.is_closed:
         return
-    stalls.closed.add(ahead)
+    stalls.closed.add(obstacle.point)
     stalls.late_until = -math.inf
     if len(stalls.closed) > 1 and not _has_a_way_left(warden, site, robot, now):
         warden.closures.forget(list(stalls.closed))
@@ -41,15 +42,19 @@ def note_stall(
 
 
 def _point_ahead(site: Site, robot: FleetRobot) -> Point:
-    """The first point of its piece that the robot has not reached."""
+    """On a grid, the next point of its piece. Elsewhere, where a robot in its way would stand."""
     points, pose = list(robot.points_ahead()), robot.tracker.pose
     reached = pose and last_reached(points, pose.point, site.tolerance, site.stray_limit)
-    return points[min((reached or 0) + 1, len(points) - 1)]
+    index = min((reached or 0) + 1, len(points) - 1)
+    if not site.is_timed or pose is None:
+        return points[index]
+    ahead = Pose(*pose.point, heading(points[index - 1], points[index]))
+    return ahead.outer(site.separation + site.tolerance, 0.0)
 
 
 def _has_a_way_left(warden: Warden, site: Site, robot: FleetRobot, now: float) -> bool:
-    grid = site.grid
-    near = grid.cells_near(robot.position(now).point, grid.spacing)
-    places = [place for _, place in near[:1] for place in grid.neighbours(place)]
-    untried = [place for place in places if grid.point(place) not in robot.stalls.closed]
+    roadmap, point = site.layout.roadmap, robot.position(now).point
+    near = roadmap.vertices_near(point, site.layout.spacing)
+    ends = [roadmap.point(end) for _, vertex in near[:1] for end in roadmap.neighbours(vertex)]
+    untried = [end for end in ends if not warden.closures.cause_on((point, end))]
     return bool(untried) and len(robot.stalls.closed) < MOST_DIRECTIONS

@@ -8,6 +8,7 @@ from mampd_ros.model.geometry import Point
 from mampd_ros.model.scenario import Body
 
 PICK, DROP = "pick", "drop"
+FACING = 0.15  # radians from a stop's yaw at which a robot counts as facing that way
 
 
 class StopId(NamedTuple):
@@ -44,6 +45,7 @@ class Stop:
     task: Task
     point: Point
     time: float = 0.0  # when it should begin
+    yaw: float | None = None  # the way to face for it
 
     @property
     def id(self) -> StopId:
@@ -57,11 +59,12 @@ class Stop:
 
 def dwell_of(stops: list[Stop], body: Body) -> list[float]:
     """Seconds for each of the stops at one place. Drops in a row share one `drop_time`."""
-    seconds, previous = [], PICK
+    seconds: list[float] = []
+    previous: tuple[str, float | None] = PICK, None
     for stop in stops:
         if stop.kind == PICK:
             seconds.append(body.pick_time)
         else:
-            seconds.append(0.0 if previous == DROP else body.drop_time)
-        previous = stop.kind
+            seconds.append(0.0 if previous == (DROP, stop.yaw) else body.drop_time)
+        previous = stop.kind, stop.yaw
     return seconds

@@ -14,7 +14,7 @@ from mampd_ros.fleet.warden import Warden
 from mampd_ros.model.geometry import Point, Pose, heading
 from mampd_ros.site.site import Site
 
-JOIN_INTERVAL = 0.5  # seconds between searches for a way onto the grid
+JOIN_INTERVAL = 0.5  # seconds between searches for a way onto the roadmap
 MOST_JUMPS_KEPT = 16  # of a robot whose localisation runs wild
 STANDING_STATES = (State.STANDING, State.PAUSED)
 
@@ -89,6 +89,8 @@ class Supervisor:
             del robot.lead_in[0]
             self.warden.claim(robot, now)
         else:
+            if any(waypoint.limit < math.inf for waypoint in robot.piece):
+                self.changes.announce(robot)  # the limit that holds now may be another
             self.traffic.advance(robot)
             robot.stalls = Stalls()
         if not robot.lead_in:
@@ -119,8 +121,14 @@ class Supervisor:
                 note_stall(self.warden, self.settings, robot, "it does not move", now)
 
     def _serve(self, robot: FleetRobot, now: float) -> None:
-        if not robot.progress.poses_off_path:
-            self.handling.serve(robot, robot.itinerary[0].stops, now)
+        here, pose = robot.itinerary[0], robot.tracker.pose
+        if robot.progress.poses_off_path or pose is None:
+            return
+        self.handling.serve(robot, here.stops, now)
+        is_askew = bool(here.stops) and not self.handling.faces(robot, here.stops[0])
+        if is_askew and timing.yaw_to_face(robot) is None:  # its path shows no turn yet
+            here.yaw = pose.yaw
+            self.changes.announce(robot)
 
     def _watch_unheard(self, robot: FleetRobot, now: float) -> None:
         robot.work.serving_since = None
@@ -173,13 +181,15 @@ class Supervisor:
         robot.on(Event.STOOD_STILL, now)
         robot.on(Event.PAUSE if robot.name in self.pauses else Event.RESUME, now)
         if has_shifted:
-            claimed = self.traffic.claim_of(robot)
+            lines = robot.hold.all_lines
+            self.changes.needs_plan |= any(
+                math.dist(point, held) > self.site.tolerance / 2 for line in lines for held in line
+            )
             robot.hold = Hold([[point]])
             self.warden.claim(robot, now)
-            self.changes.needs_plan |= claimed != self.traffic.claim_of(robot)
 
     def join(self, robot: FleetRobot, point: Point, now: float) -> None:
-        """Give a standing robot a way onto the grid, if there is one and nothing speaks against."""
+        """Give a standing robot a way onto the roadmap, if it has one and may take it."""
         not_before = max(self._join_at.get(robot, now), robot.stalls.rest_until)
         if robot.state is not State.STANDING or now < not_before:
             return
@@ -188,7 +198,7 @@ class Supervisor:
         way = Joining(self.site, self.traffic, closures, self.robots, robot, point).find()
         if way is None:
             return
-        target = self.site.grid.point(way.place)
+        target = self.site.point(way.place)
         if work.pending and math.dist(target, work.pending[0].point) > self.site.tolerance:
             if not self._has_given_up_on_result(robot, now):
                 return  # it finishes its stops where it stands
@@ -203,7 +213,7 @@ class Supervisor:
         else:
             robot.on(Event.ARRIVED, now)
         self.warden.claim(robot, now)
-        timing.restamp_released(robot, self.body, now)
+        timing.restamp_released(robot, self.site, now)
         self.changes.replanned.add(robot)
         self.changes.announce(robot)
         self.changes.void_plan()
@@ -214,13 +224,12 @@ class Supervisor:
         return is_late and self.handling.robots_confirm
 
     def release(self, now: float) -> None:
-        grid, closed = self.site.grid, self.warden.closures.closed
         for robot in self.robots:
             is_in_question = robot.tracker.suspects or robot.progress.poses_off_path
             if robot.state is not State.ACTIVE or is_in_question:
                 continue
             was_standing = not robot.is_driving
-            if self.traffic.release(robot, grid, closed):
+            if self.traffic.release(robot, self.warden.closures):
                 if was_standing:
                     robot.progress.moved_at = now
                 self.changes.announce(robot)

@@ -8,67 +8,91 @@ import numpy as np
 from mampd_ros.fleet.lifecycle import State
 from mampd_ros.fleet.robots import FleetRobot
 from mampd_ros.fleet.warden import Warden
+from mampd_ros.model.geometry import corners, point_gaps, segments_of
 from mampd_ros.model.grid import Place
-from mampd_ros.site.barriers import Barriers
+from mampd_ros.site.keepoff import Keepoff
+from mampd_ros.site.open_floor import OpenFloor
 from mampd_ros.site.site import Site
 
 Barrier = FleetRobot | str  # a stopped robot, or anything else in words
+PLACES_PER_ROBOT = 8  # that are looked at for parking
 
 
 class Survey:
-    """A plan begins at the ends of the released pieces, on the grid without its closed places."""
+    """A plan begins where the released pieces end, and keeps off stopped robots and closures."""
 
     def __init__(self, warden: Warden, site: Site) -> None:
         self.site, self._warden = site, warden
         self.active = [robot for robot in warden.robots if robot.itinerary]
         self.starts = {robot: robot.itinerary[robot.released].place for robot in self.active}
-        self.closed = warden.in_the_way()
-        for start in self.starts.values():
-            self.closed.pop(start, None)
-        self.grid = site.grid.without(self.closed) if self.closed else site.grid
+        self.closed: dict[Keepoff, Barrier] = {**warden.closures.closed, **self._claims()}
+        self.floor = OpenFloor(site.layout, list(self.closed))
+        self.homeless = {robot for robot in self.active if not self._gets_home(robot)}
         self.zones: dict[int, list[FleetRobot]] = defaultdict(list)  # the robots in each
-        for robot, start in self.starts.items():
-            self.zones[self.zone_of(start)].append(robot)
-        self.homeless = {robot for robot in self.active if not self.joins(robot, robot.depot)}
+        for robot in self.active:
+            self.zones[self.zone_of_robot(robot)].append(robot)
+
+    def _claims(self) -> dict[Keepoff, Barrier]:
+        """On a roadmap, plans keep the full separation unless a robot is nearer already."""
+        site, claims = self.site, {}
+        starts = np.array([site.point(start) for start in self.starts.values()]).reshape(-1, 1, 2)
+        for robot in (robot for robot in self._warden.robots if not robot.itinerary):
+            for line in robot.hold.all_lines:
+                outline, distance = corners(line), site.berth
+                if site.is_timed:
+                    sides = np.array(segments_of(outline))
+                    nearest = point_gaps(starts, sides[:, 0], sides[:, 1]).min(initial=np.inf)
+                    distance = max(min(site.separation, nearest - 1e-6), site.berth)
+                claims[Keepoff(tuple(outline), distance)] = robot
+        return {**claims}
+
+    def _gets_home(self, robot: FleetRobot) -> bool:
+        return robot.depot is not None and self.floor.leads_to(self.starts[robot], robot.depot)
 
     def zone_of(self, place: Place) -> int:
-        """Equal for places that are connected, and -1 for one that is closed."""
-        return int(self.grid.zones[place])
+        """Equal for places that can each be reached from the other."""
+        return self.floor.zone_of(place)
+
+    def zone_of_robot(self, robot: FleetRobot) -> int:
+        """Where it can work. It may first have to get there, on a way that does not lead back."""
+        home = None if robot in self.homeless else robot.depot
+        return self.zone_of(self.starts[robot] if home is None else home)
 
     def joins(self, robot: FleetRobot, place: Place | None) -> bool:
-        return place is not None and self.zone_of(place) == self.zone_of(self.starts[robot])
+        return place is not None and self.zone_of(place) == self.zone_of_robot(robot)
 
     @cached_property
     def ends(self) -> dict[FleetRobot, Place]:
         """Each robot's depot. One that cannot get there parks nearby, where nobody needs to go."""
         ends = {r: r.depot for r in self.active if r.depot is not None and r not in self.homeless}
         in_service = (robot for robot in self._warden.robots if robot.state is not State.RETIRED)
-        needed = {*self.site.stations.values(), *(robot.depot for robot in in_service)}
-        for robot in (robot for robot in self.active if robot in self.homeless):
-            used = set(ends.values())
-            places = [place for place in self._nearest(self.starts[robot]) if place not in used]
-            ends[robot] = next((place for place in places if place not in needed), places[0])
+        needed = [*self.site.stations.values(), *(robot.depot for robot in in_service)]
+        enough = PLACES_PER_ROBOT * (len(self._warden.robots) + len(self.site.stations))
+        homeless = [robot for robot in self.active if robot in self.homeless]
+        for robot in homeless:
+            waiting = [self.starts[r] for r in homeless if r is not robot and r not in ends]
+            places = self.floor.places_around(self.starts[robot], enough)
+            places = self._clear_of([*ends.values(), *waiting], places) or places
+            ends[robot] = (self._clear_of(needed, places) or places)[0]
         return ends
 
-    def _nearest(self, start: Place) -> list[Place]:
-        """Enough places of a zone to park all robots on, nearest first."""
-        places = np.argwhere(self.grid.zones == self.zone_of(start))
-        distances = np.linalg.norm(self.grid.points(places) - self.grid.point(start), axis=1)
-        enough = 2 * len(self._warden.robots) + len(self.site.stations) + 1
-        nearest = places[np.argsort(distances, kind="stable")[:enough]]
-        return [(row, column) for row, column in nearest.tolist()]
-
-    @cached_property
-    def _barriers(self) -> Barriers:
-        return Barriers(self.site.grid, self.grid)
+    def _clear_of(self, taken: list, places: list[Place]) -> list[Place]:
+        site = self.site
+        others = np.array([site.point(place) for place in taken if place is not None])
+        points = np.array([site.point(place) for place in places])
+        gaps = np.linalg.norm(points[:, None] - others.reshape(-1, 2), axis=2)
+        is_clear = (gaps >= site.layout.separation - 1e-9).all(axis=1)
+        return [place for place, clear in zip(places, is_clear) if clear]
 
     def barriers(self, origin: Place, goal: Place) -> list[Barrier]:
-        """What would have to go, at least, for a robot to get from one place to another."""
-        places = self._barriers.between(origin, goal)
-        if places is None:
-            points = self.site.grid.point(origin), self.site.grid.point(goal)
+        """What would have to go, at least, for a robot to get to another place and back."""
+        keepoffs = self.floor.barriers(origin, goal)
+        if keepoffs == []:
+            keepoffs = self.floor.barriers(goal, origin)
+        if keepoffs is None:
+            points = self.site.point(origin), self.site.point(goal)
             return ["the keepout mask" if self.site.mask_between(*points) else "the map's walls"]
-        return list(dict.fromkeys(self.closed[place] for place in places))
+        return list(dict.fromkeys(self.closed[keepoff] for keepoff in keepoffs))
 
     def barriers_around(self, robot: FleetRobot) -> list[Barrier]:
         """What cuts a robot off from the largest other group of robots, if there is one."""

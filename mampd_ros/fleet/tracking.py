@@ -169,6 +169,14 @@ class Tracker:
         scatter = max(math.dist(point, middle) for point in points)
         return middle if drift <= tolerance / 3 and scatter <= 2 * tolerance else None
 
+    @property
+    def speed(self) -> float:
+        """Metres per second, over the last few samples."""
+        if len(self._samples) < 2:
+            return 0.0
+        old, new = self._samples[max(-len(self._samples), -LEAST_SAMPLES)], self._samples[-1]
+        return math.dist(old.point, new.point) / max(new.time - old.time, 1e-9)
+
     def heading_for(self, now: float) -> Point:
         """Where it will be, at its present speed, before another robot can have stopped."""
         assert self.pose is not None
@@ -196,7 +204,8 @@ def last_reached(line: Iterable[Point], point: Point, short: float, aside: float
     for index, after in enumerate(points, start=1):
         ahead, off = project(point, before, after)
         if off <= aside:
-            reached = index if ahead <= short else index - 1
+            is_there = ahead <= 0 or (ahead <= short and math.dist(point, after) <= aside)
+            reached = index if is_there else index - 1
         if reached is not None and reached < index:
             break
         before = after

@@ -1,107 +1,182 @@
-"""The order of robots through each place, and what that lets each of them drive now.
+"""The order of robots over the floor, and what that lets each of them drive now.
 
-These queues are an action dependency graph (Hoenig et al. 2019). A robot is released onto a place
-only when it is first in the place's queue, and it leaves the queue only when it is seen on its
-next place. So released pieces never overlap, whatever the delays. Plans keep a safety step
-between robots, so the dependencies have no cycle and somebody can always move.
+The way to each waypoint is a *slot*, which has a turn. A slot is released only when no slot of
+another robot that conflicts with it has an earlier turn, and it ends only when the robot is seen
+at its end. That is an action dependency graph (Hoenig et al. 2019). So released pieces never
+conflict, whatever the delays. Plans have no two conflicting slots at one time, so the order has no
+cycle and somebody can always move.
 
-A robot that is not on a place *claims* those that conflict with the floor it holds. Nobody else
-is released onto them.
+A robot that has no itinerary *claims* the floor that it holds, with slots that come before all.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Container, Iterable
+from collections.abc import Iterator
+from itertools import count
 
-from mampd_ros.fleet.robots import FleetRobot, Waypoint
-from mampd_ros.model.grid import Grid, Place
+from mampd_ros.fleet.closures import Closures
+from mampd_ros.fleet.robots import FleetRobot, Slot, Waypoint
+from mampd_ros.model.geometry import (
+    Line,
+    Segment,
+    angle_between,
+    heading,
+    segment_distance,
+    segments_of,
+)
+from mampd_ros.site.site import Site
+
+CLAIM, ENTRY = -2, -1  # turns that come before all planned ones
+TURNING_BACK = 2.1  # radians; beyond such a corner, a pose would fit the way there and the way back
+SAME_POINT = 2e-3  # metres
 
 
 class Traffic:
     def __init__(self) -> None:
-        self._queues: dict[Place, list[FleetRobot]] = defaultdict(list)
-        self._claims: dict[FleetRobot, set[Place]] = {}
-        self._claimants: dict[Place, list[FleetRobot]] = defaultdict(list)
+        self._tiles: dict[tuple[int, int], list[Slot]] = defaultdict(list)  # each by its turns
+        self._claims: dict[FleetRobot, list[Slot]] = {}
+        self._turns = count()
+        self._separation = self._berth = 0.0
+        self._longest = self._size = math.inf
 
-    def claim(self, robot: FleetRobot, places: set[Place]) -> None:
+    def lay_on(self, site: Site) -> None:
+        """Take a site's distances. Claims must be made again."""
+        for robot in list(self._claims):
+            self.claim(robot, [])
+        slots = sorted(
+            (slot for tile in self._tiles.values() for slot in tile), key=lambda s: s.turn
+        )
+        self._separation, self._berth = site.separation, site.berth
+        self._longest = max([site.layout.longest_piece, *(math.dist(*slot.way) for slot in slots)])
+        self._size = self._longest + site.separation
+        self._tiles.clear()
+        for slot in slots:
+            self._put(slot)
+
+    def _tile_of(self, way: Segment) -> tuple[int, int]:
+        (x1, y1), (x2, y2) = way
+        return math.floor((x1 + x2) / 2 / self._size), math.floor((y1 + y2) / 2 / self._size)
+
+    def _put(self, slot: Slot) -> Slot:
+        slot.tile = self._tile_of(slot.way)
+        tile = self._tiles[slot.tile]
+        is_last = not tile or tile[-1].turn <= slot.turn
+        tile.insert(len(tile) if is_last else 0, slot)
+        return slot
+
+    def _end(self, slot: Slot | None) -> None:
+        assert slot is not None
+        slot.is_over = True
+        self._tiles[slot.tile].remove(slot)
+        if not self._tiles[slot.tile]:
+            del self._tiles[slot.tile]
+
+    def _before(self, robot: FleetRobot, way: Segment, turn: float, berth: float) -> Iterator[Slot]:
+        """The slots of others that come before a turn, and too near a short way."""
+        ((x1, y1), (x2, y2)), reach = way, self._separation
+        left, right = min(x1, x2) - reach, max(x1, x2) + reach
+        bottom, top = min(y1, y2) - reach, max(y1, y2) + reach
+        column, row = self._tile_of(way)
+        for tile in ((column + x, row + y) for x in (0, -1, 1) for y in (0, -1, 1)):
+            for slot in self._tiles.get(tile, ()):
+                if slot.turn >= turn:
+                    break
+                (x1, y1), (x2, y2) = slot.way
+                if (x1 < left and x2 < left) or (x1 > right and x2 > right):
+                    continue
+                if (y1 < bottom and y2 < bottom) or (y1 > top and y2 > top) or slot.robot is robot:
+                    continue
+                if segment_distance(way, slot.way) < (self._berth if slot.turn == CLAIM else berth):
+                    yield slot
+
+    def _in_pieces(self, lines: list[Line]) -> Iterator[Segment]:
+        for (x1, y1), (x2, y2) in (segment for line in lines for segment in segments_of(line)):
+            parts = max(math.ceil(math.hypot(x2 - x1, y2 - y1) / self._longest), 1)
+            points = [
+                (x1 + (x2 - x1) * n / parts, y1 + (y2 - y1) * n / parts) for n in range(parts + 1)
+            ]
+            yield from zip(points, points[1:])
+
+    def claim(self, robot: FleetRobot, lines: list[Line]) -> None:
         """Replace a robot's claim."""
-        old = self._claims.pop(robot, set())
-        for place in old - places:
-            _take_out(self._claimants, place, robot)
-        for place in places - old:
-            self._claimants[place].append(robot)
-        if places:
-            self._claims[robot] = places
+        for slot in self._claims.pop(robot, ()):
+            self._end(slot)
+        if lines:
+            ways = self._in_pieces(lines)
+            self._claims[robot] = [self._put(Slot(robot, way, CLAIM, is_held=True)) for way in ways]
 
-    def claim_of(self, robot: FleetRobot) -> set[Place]:
-        return self._claims.get(robot, set())
-
-    def rival(self, place: Place, robot: FleetRobot) -> FleetRobot | None:
-        """Another robot that claims a place."""
-        return next((other for other in self._claimants.get(place, ()) if other is not robot), None)
-
-    def first_in_line(self, place: Place) -> FleetRobot | None:
-        queue = self._queues.get(place)
-        return queue[0] if queue else None
-
-    def holder(self, place: Place) -> FleetRobot | None:
-        """The robot to which a place is released."""
-        first = self.first_in_line(place)
-        if first is not None and any(waypoint.place == place for waypoint in first.piece):
-            return first
-        return None
+    def holders(
+        self, robot: FleetRobot, lines: list[Line], is_plan: bool = False
+    ) -> list[FleetRobot]:
+        """The others that hold floor too near these lines; for a plan, that is further."""
+        berth = self._separation if is_plan else self._berth
+        near = (
+            s for way in self._in_pieces(lines) for s in self._before(robot, way, math.inf, berth)
+        )
+        return list(dict.fromkeys(slot.robot for slot in near if slot.is_held))
 
     def enter(self, robot: FleetRobot, waypoint: Waypoint) -> None:
         """Put a robot onto a place that nobody holds, ahead of all who plan to come by."""
-        robot.itinerary, robot.released = [waypoint], 0
-        self._queues[waypoint.place].insert(0, robot)
+        robot.itinerary, robot.released, robot.waits_for = [waypoint], 0, None
+        waypoint.slot = self._put(
+            Slot(robot, (waypoint.point, waypoint.point), ENTRY, is_held=True)
+        )
 
     def advance(self, robot: FleetRobot) -> None:
-        """The robot has arrived on its next waypoint, so the one before is free."""
-        _take_out(self._queues, robot.itinerary.pop(0).place, robot)
+        """The robot has arrived on its next waypoint, so the way there is free."""
+        self._end(robot.itinerary.pop(0).slot)
+        here = robot.itinerary[0]
+        self._end(here.slot)
+        here.slot = self._put(Slot(robot, (here.point, here.point), ENTRY, is_held=True))
         robot.released = max(robot.released - 1, 0)
 
     def withdraw(self, robot: FleetRobot) -> None:
-        """Take the robot out of every queue, so that nobody waits for it to come by."""
+        """End all of a robot's slots, so that nobody waits for it to come by."""
         for waypoint in robot.itinerary:
-            _take_out(self._queues, waypoint.place, robot)
-        robot.itinerary, robot.released = [], 0
+            self._end(waypoint.slot)
+        robot.itinerary, robot.released, robot.waits_for = [], 0, None
 
     def cut_back(self, robot: FleetRobot) -> None:
         """Forget what follows a robot's released piece."""
         while len(robot.itinerary) > robot.released + 1:
-            place = robot.itinerary.pop().place
-            self._queues[place].reverse()  # it is the robot's last visit that goes
-            _take_out(self._queues, place, robot)
-            self._queues.get(place, []).reverse()
+            self._end(robot.itinerary.pop().slot)
+        robot.waits_for = None
 
     def extend(self, robot: FleetRobot, waypoint: Waypoint) -> None:
-        """Add a waypoint to an itinerary, behind all who are in line for its place."""
+        """Add a waypoint to an itinerary. Its turn comes after all that there are."""
+        way = robot.itinerary[-1].point, waypoint.point
+        waypoint.slot = self._put(Slot(robot, way, next(self._turns)))
         robot.itinerary.append(waypoint)
-        self._queues[waypoint.place].append(robot)
 
-    def release(self, robot: FleetRobot, grid: Grid, closed: Container[Place]) -> bool:
+    def release(self, robot: FleetRobot, closures: Closures) -> bool:
         """Release as far as is safe, up to the next stop. True if anything was added.
 
         A piece ends at a stop so that a robot can never be past a pick that is not recorded.
         """
         itinerary, before = robot.itinerary, robot.released
+        if robot.waits_for is not None and not robot.waits_for.is_over:
+            return False
         while robot.released + 1 < len(itinerary) and not itinerary[robot.released].stops:
-            here, there = itinerary[robot.released].place, itinerary[robot.released + 1].place
-            if self._queues[there][0] is not robot or self.rival(there, robot):
+            there = itinerary[robot.released + 1]
+            assert there.slot is not None
+            way = there.slot.way
+            if there.is_barred or closures.cause_on(way) or _doubles_back(robot, way):
                 break
-            if there in closed or not grid.joins(here, there):
+            robot.waits_for = next(
+                self._before(robot, way, there.slot.turn, self._separation), None
+            )
+            if robot.waits_for is not None:
                 break
-            if _visits(robot.piece, there):  # a piece never crosses itself
-                break
+            there.slot.is_held = True
             robot.released += 1
         return robot.released > before
 
 
-def _visits(waypoints: Iterable[Waypoint], place: Place) -> bool:
-    return any(waypoint.place == place for waypoint in waypoints)
-
-
-def _take_out(lists: dict[Place, list[FleetRobot]], place: Place, robot: FleetRobot) -> None:
-    lists[place].remove(robot)
-    if not lists[place]:
-        del lists[place]
+def _doubles_back(robot: FleetRobot, way: Segment) -> bool:
+    """On a released piece there must be only one place for a robot to be."""
+    if not robot.released:
+        return False
+    earlier = robot.itinerary[: robot.released]
+    if angle_between(heading(earlier[-1].point, way[0]), heading(*way)) > TURNING_BACK:
+        return True
+    return any(math.dist(waypoint.point, way[1]) < SAME_POINT for waypoint in earlier)

@@ -1,7 +1,5 @@
 """Who may be where: the one part that stops robots, and that closes and frees floor."""
 
-import numpy as np
-
 from mampd_ros.fleet.changes import Changes
 from mampd_ros.fleet.closures import Closures
 from mampd_ros.fleet.handling import Handling
@@ -11,7 +9,6 @@ from mampd_ros.fleet.settings import Settings
 from mampd_ros.fleet.traffic import Traffic
 from mampd_ros.model.geometry import Line, distance_to_line, segments_of
 from mampd_ros.model.grid import Place
-from mampd_ros.site.conflicts import places_near
 from mampd_ros.site.floor import clearance
 from mampd_ros.site.site import Site
 
@@ -49,7 +46,7 @@ class Warden:
         self.traffic.withdraw(robot)
         robot.lead_in, robot.cause = [], cause
         robot.tracker.watch_from(now)
-        self.traffic.claim(robot, self._places_near(robot.hold.lines))
+        self.traffic.claim(robot, robot.hold.lines)
         self.changes.replanned.add(robot)
         self.changes.announce(robot)
         self.changes.void_plan()
@@ -71,34 +68,20 @@ class Warden:
         """Bring a robot's claim in line with what it holds, and stop all who are on that floor."""
         self.changes.unsaved.add(robot)
         if robot.itinerary:  # its lead-in was clear of all others when it set out
-            self.traffic.claim(robot, self._places_near(robot.held_lines() * bool(robot.lead_in)))
+            way = [*robot.lead_in, robot.itinerary[0].point]
+            self.traffic.claim(robot, [way] if robot.lead_in else [])
             return
-        places = self._places_near(robot.hold.all_lines)
-        self.traffic.claim(robot, places)
-        for place in sorted(places):
-            for other in (self.traffic.holder(place), self.traffic.rival(place, robot)):
-                if other is not None and other.itinerary:
-                    self.halt(other, Event.STOPPED, f"{robot.name} is in its way", now)
-
-    def _places_near(self, lines: list[Line]) -> set[Place]:
-        site = self.site
-        if site is None:
-            return set()
-        return {place for line in lines for place in places_near(site.grid, line, site.berth)}
-
-    def in_the_way(self) -> dict[Place, FleetRobot | str]:
-        """The places that plans must keep off, each with the robot or the closure that is there."""
-        stopped = (robot for robot in self.robots if not robot.itinerary)
-        claims = {place: robot for robot in stopped for place in self.traffic.claim_of(robot)}
-        return {**self.closures.closed, **claims}
+        self.traffic.claim(robot, robot.hold.all_lines)
+        for other in self.traffic.holders(robot, robot.hold.all_lines):
+            if other.itinerary:
+                self.halt(other, Event.STOPPED, f"{robot.name} is in its way", now)
 
     def closures_changed(self, now: float) -> None:
         """Stop the robots that may drive onto closed floor, and plan again."""
-        closed = self.closures.closed
-        for robot in self.robots:
-            places = [waypoint.place for waypoint in self._bound_to(robot)]
-            cause = next((closed[place] for place in places if place in closed), None)
-            if cause is not None:
+        for robot in self.robots if self.closures.closed else ():
+            points = [waypoint.point for waypoint in self._bound_to(robot)]
+            cause = next(filter(None, map(self.closures.cause_on, segments_of(points))), "")
+            if cause:
                 self.halt(robot, Event.STOPPED, f"its path crosses {cause}", now)
         self.changes.needs_plan = True
 
@@ -114,19 +97,20 @@ class Warden:
         for robot in self.robots:
             if old and robot.itinerary and not self._can_go_on(robot, old, site):
                 self.halt(robot, Event.STOPPED, "the map changed under its path", now)
-        if old is not None and site.grid.same_as(old.grid):
-            return
+        self.traffic.lay_on(site)
         for robot in self.robots:
             self.claim(robot, now)
-        self.changes.may_gain_from_plan = True
-        itineraries = (robot.itinerary for robot in self.robots if robot.itinerary)
-        if not all(site.grid.allows(_path(itinerary)) for itinerary in itineraries):
-            self.changes.needs_plan = True
+        self.changes.may_gain_from_plan |= old is None or not site.layout.is_like(old.layout)
+        self.changes.needs_plan |= any(at.is_barred for r in self.robots for at in r.itinerary)
 
     def _can_go_on(self, robot: FleetRobot, old: Site, site: Site) -> bool:
-        if not site.grid.has_lines_of(old.grid):
+        """Also marks the waypoints that the new map bars."""
+        if not site.layout.has_places_of(old.layout):
             return False
-        if not site.grid.allows(_path(self._bound_to(robot))):
+        places, limits = zip(*((waypoint.place, waypoint.limit) for waypoint in robot.itinerary))
+        for waypoint, is_allowed in zip(robot.itinerary, site.layout.allows(places, limits)):
+            waypoint.is_barred = not is_allowed
+        if any(waypoint.is_barred for waypoint in self._bound_to(robot)):
             return False
         disc = site.body.disc
         lead_in = segments_of([*robot.lead_in, robot.itinerary[0].point]) if robot.lead_in else []
@@ -145,7 +129,3 @@ class Warden:
     def depots_and_stations(self) -> set[Place | None]:
         stations = self.site.stations.values() if self.site else ()
         return {*stations, *(robot.depot for robot in self.robots)}
-
-
-def _path(waypoints: list[Waypoint]) -> np.ndarray:
-    return np.array([waypoint.place for waypoint in waypoints])

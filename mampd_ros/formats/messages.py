@@ -3,9 +3,9 @@
 import json
 
 from mampd_ros.fleet.commands import Answer, Command
-from mampd_ros.fleet.inputs import StopResult
+from mampd_ros.fleet.inputs import StockChange, StopResult
 from mampd_ros.fleet.orders import Cancel, Request, Status, Unreadable
-from mampd_ros.fleet.outputs import StopView
+from mampd_ros.fleet.outputs import Limit, Limits, StopView
 from mampd_ros.formats.documents import parse_json
 from mampd_ros.formats.records import order_of, places_of, polygon_of
 from mampd_ros.formats.scenario_file import robot_of
@@ -65,16 +65,14 @@ def _request(entry: Value) -> Request:
         return Unreadable(name, str(error))
 
 
-def read_stock(text: str, topic: str = "items") -> dict[str, Point | None]:
-    """New places by item; None for those that are removed."""
+def read_stock(text: str, topic: str = "items") -> StockChange:
     keys = parse_json(text, topic).fields("", "items remove")
-    changes: dict[str, Point | None] = {}
-    if "items" in keys:
-        changes.update(places_of(keys["items"].entries(limits.STOCK_ITEMS), "id"))
+    placed = places_of(keys["items"].entries(limits.STOCK_ITEMS) if "items" in keys else (), "id")
+    changes: dict[str, Point | None] = {**placed.points}
     for entry in keys["remove"].entries(limits.STOCK_ITEMS) if "remove" in keys else ():
         if changes.setdefault(entry.id(), None) is not None:
             entry.fail(f"{shown(entry.id())} is both placed and removed")
-    return changes
+    return StockChange(changes, placed.yaws)
 
 
 def read_stop_result(text: str, robot: str) -> StopResult:
@@ -133,4 +131,23 @@ def status_json(status: Status | Answer) -> str:
 
 
 def stops_json(robot: str, stops: list[StopView]) -> str:
-    return json.dumps({"robot": robot, "stops": [stop._asdict() for stop in stops]})
+    """Only a stop with a yaw has that key."""
+    entries = [
+        {k: v for k, v in stop._asdict().items() if k != "yaw" or v is not None} for stop in stops
+    ]
+    return json.dumps({"robot": robot, "stops": entries})
+
+
+def limits_json(robot: str, limits: Limits) -> str:
+    pieces = [{"from": at.start, "to": at.end, "max_speed": at.max_speed} for at in limits.pieces]
+    return json.dumps({"robot": robot, "max_speed": limits.now, "limits": pieces})
+
+
+def read_limits(text: str, topic: str) -> Limits:
+    keys = parse_json(text, topic).fields("limits", "max_speed", others=True)
+    pieces = []
+    for entry in keys["limits"].entries():
+        piece = entry.fields("from to max_speed", others=True)
+        (x1, y1), (x2, y2) = piece["from"].numbers(2), piece["to"].numbers(2)
+        pieces.append(Limit((x1, y1), (x2, y2), piece["max_speed"].number(1e-6)))
+    return Limits(pieces, keys["max_speed"].number(1e-6) if "max_speed" in keys else None)

@@ -1,15 +1,16 @@
 """nav2 maps and keepout masks: a YAML file and an image, read as nav2's map server does."""
 
 import io
+import os
 import warnings
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import yaml
 from PIL import Image
 
 from mampd_ros.formats.documents import read_yaml
-from mampd_ros.formats.files import beside, read_bytes, write_file
+from mampd_ros.formats.files import beside, log, read_bytes, write_file
 from mampd_ros.formats.values import naming
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
@@ -18,9 +19,11 @@ from mampd_ros.model.grid import Array
 from mampd_ros.model.raster import Raster
 
 IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")  # Pillow's PPM covers PGM
+UNEXPLORED = 205  # the grey that map savers write for it
 
 
-def read_nav2_map(path: Path) -> Raster:
+def read_nav2_map(path: Path, is_mask: bool = False) -> Raster:
+    """A mask has no unexplored floor, so it gets no warning about that."""
     keys = read_yaml(path).fields(
         "image resolution origin", "occupied_thresh free_thresh negate mode", others=True
     )
@@ -30,11 +33,29 @@ def read_nav2_map(path: Path) -> Raster:
     negate = "negate" in keys and keys["negate"].truth()
     resolution, origin = keys["resolution"].number(), Pose(*keys["origin"].numbers(3))
     with naming(path):
-        grey, opaque = _read_image(beside(path, keys["image"].text()))
-        pixels = _occupancy_of_grey(mode, free, occupied, negate)[grey]
+        grey, opaque = _read_image(_image_path(path, keys["image"].text()))
+        occupancy = _occupancy_of_grey(mode, free, occupied, negate)
+        pixels = occupancy[grey]
+        if not is_mask and occupancy[UNEXPLORED] == 0 and (grey == UNEXPLORED).any():
+            log.warning(
+                "%s: with free_thresh %g, the grey of unexplored space (205) is read as floor, and "
+                "robots may be sent there. Unless that is meant, set free_thresh: 0.196",
+                path,
+                free,
+            )
         if opaque is not None and mode != "raw":
             pixels[~opaque] = -1
         return Raster(pixels[::-1], resolution, origin)
+
+
+def _image_path(path: Path, name: str) -> Path:
+    """Map savers write the path that the image had on their machine."""
+    image, written = beside(path, name), PureWindowsPath(name)
+    neighbour = path.parent / written.name
+    if written.anchor and not os.path.exists(image) and os.path.isfile(neighbour):
+        log.warning("%s: there is no image %s, so %s is used", path, name, neighbour)
+        return neighbour
+    return image
 
 
 def _occupancy_of_grey(mode: str, free: float, occupied: float, negate: bool) -> Array:

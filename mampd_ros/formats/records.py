@@ -3,15 +3,17 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from mampd_ros.formats.documents import read_yaml
 from mampd_ros.formats.tables import read_table
 from mampd_ros.formats.values import Value, shown
 from mampd_ros.model import limits
-from mampd_ros.model.geometry import Point
+from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.scenario import Order, Scenario
 
 MOST_PRIORITY = 1000
+MOST_YAW = 6.3
 ITEM_COLUMNS = {"id": ("id", "item", "item id", "item_id"), "x": ("x",), "y": ("y",)}
 TOTALS = ("total", "totals", "grand total", "sum")
 ORDER_COLUMNS = {
@@ -23,16 +25,46 @@ ORDER_COLUMNS = {
 }
 
 
-def places_of(rows: Iterable[Value], key: str) -> dict[str, Point]:
-    """Named points, from mappings with `key`, x and y."""
-    places = {}
+class Places(NamedTuple):
+    points: dict[str, Point]
+    yaws: dict[str, float]  # of those that have one
+
+
+def places_of(rows: Iterable[Value], key: str) -> Places:
+    """Named points, from mappings with `key`, x, y and perhaps a yaw."""
+    places = Places({}, {})
     for row in rows:
-        fields = row.fields(f"{key} x y")
+        fields = row.fields(f"{key} x y", "yaw")
         name = fields[key].id()
-        if name in places:
+        if name in places.points:
             fields[key].fail(f"{shown(name)} is given twice")
-        places[name] = fields["x"].number(), fields["y"].number()
+        places.points[name] = fields["x"].number(), fields["y"].number()
+        if "yaw" in fields:
+            places.yaws[name] = yaw_of(fields["yaw"])
     return places
+
+
+def place_rows(
+    points: dict[str, Point], yaws: dict[str, float], key: str
+) -> list[dict[str, object]]:
+    """The inverse of `places_of`."""
+    return [
+        {key: name, "x": x, "y": y} | ({"yaw": yaws[name]} if name in yaws else {})
+        for name, (x, y) in points.items()
+    ]
+
+
+def yaw_of(value: Value) -> float:
+    yaw = value.number()
+    if abs(yaw) > MOST_YAW:
+        value.fail(f"a yaw of {yaw:g} is over a full turn; give it in radians")
+    return yaw
+
+
+def pose_of(value: Value) -> Pose:
+    """[x, y] or [x, y, yaw]."""
+    x, y, *yaw = value.numbers(2, 3)
+    return Pose(x, y, yaw_of(value.entries()[2]) if yaw else 0.0)
 
 
 def polygon_of(value: Value) -> tuple[Point, ...]:
@@ -70,8 +102,9 @@ def orders_of(rows: Iterable[Value], stations: Iterable[str]) -> tuple[Order, ..
     return tuple(orders.values())
 
 
-def item_rows(path: Path) -> list[Value]:
-    rows = read_table(path, ITEM_COLUMNS, "id x y", numeric="x y")
+def item_rows(path: Path, with_yaws: bool = False) -> list[Value]:
+    columns = ITEM_COLUMNS | ({"yaw": ("yaw", "yaw (rad)", "yaw [rad]")} if with_yaws else {})
+    rows = read_table(path, columns, "id x y", numeric="x y yaw")
     if rows and rows[-1].data.get("id", "").lower().rstrip(":") in TOTALS:
         rows[-1].fail("this looks like a spreadsheet's total; delete the row, or rename the item")
     return rows

@@ -3,13 +3,13 @@
 import math
 import os
 import re
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 
 import numpy as np
 import yaml
 
-from mampd_ros.formats import records
+from mampd_ros.formats import records, site_keys
 from mampd_ros.formats.benchmark_files import read_benchmark, read_map
 from mampd_ros.formats.documents import read_yaml
 from mampd_ros.formats.files import beside, log, write_file
@@ -20,11 +20,11 @@ from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.problem import Problem
 from mampd_ros.model.raster import Raster
-from mampd_ros.model.scenario import Body, RobotSpec, Scenario
+from mampd_ros.model.scenario import MODELS, STEPS, TIMED, Body, RobotSpec, Scenario
 from mampd_ros.site.site import Site
+from mampd_ros.site.timed_problem import timed_twin
 
 FORMAT = 1
-MOST_YAW = 6.3
 ROS_NAME = re.compile(r"(?!.*__)[A-Za-z_][A-Za-z0-9_]{0,99}")
 BODY_RANGES = {
     "robot_radius": (0.01, 10.0),
@@ -38,7 +38,11 @@ BODY_RANGES = {
     "snap_distance": (0.0, 50.0),
 }
 ROBOT_KEYS = "name start", "depot capacity odom_origin"  # required, and optional
-OPTIONAL_KEYS = " ".join(["format map keepout stations items orders", *list(BODY_RANGES)[1:]])
+TIMED_KEYS = ("lanes", "zones", "speed_mask")
+OPTIONAL_KEYS = " ".join(
+    ["format model map keepout stations items orders", *TIMED_KEYS, *list(BODY_RANGES)[1:]]
+)
+TRY_TIMED = "planned under the model steps; add `model: timed` for true times and straight paths"
 
 
 def load_problem(
@@ -48,41 +52,54 @@ def load_problem(
     agents: int | None = None,
     capacity: int | None = None,
     safety_steps: int | None = None,
+    model: str | None = None,
 ) -> Problem:
     """Read a scenario, or a MovingAI map with its `.tsp` instance.
 
-    `agents` takes the first so many robots, and `capacity` replaces theirs. `safety_steps`
-    defaults to 1 for a scenario and to 0 for a benchmark.
+    Args:
+        agents: Take only the first so many robots.
+        capacity: Replaces that of every robot.
+        safety_steps: Default: 1 for a scenario, and 0 for a benchmark.
+        model: "steps" or "timed". It overrules the scenario's.
+
+    Raises:
+        InputError: A file or an argument is wrong.
+        NoPlanError: Some items are out of reach. The text names them.
     """
     path = Path(path)
     if instance is not None:
-        return read_benchmark(path, Path(instance), agents, capacity, safety_steps or 0)
+        problem = read_benchmark(path, Path(instance), agents, capacity, safety_steps or 0)
+        return timed_twin(problem) if _checked(model) == TIMED else problem
     if path.suffix.lower() in (".map", ".tsp"):
         raise InputError(f"{path}: a benchmark takes two files: MAP.map INSTANCE.tsp")
-    site = load_site(path, agents, capacity)
+    site = load_site(path, agents, capacity, model=model)
     with naming(path):
         return site.whole_problem(1 if safety_steps is None else safety_steps)
 
 
 def load_site(
-    path: Path, agents: int | None = None, capacity: int | None = None, driven: bool = False
+    path: Path,
+    agents: int | None = None,
+    capacity: int | None = None,
+    driven: bool = False,
+    model: str | None = None,
 ) -> Site:
-    scenario = read_scenario(path)
+    scenario = read_scenario(path, model=model)
     with naming(path):
         site = Site(scenario.with_fleet(agents, capacity), driven=driven)
-    for warning in site.warnings:
+    for warning in (*scenario.notes, *site.warnings):
         log.warning("%s: %s", path, warning)
     return site
 
 
-def _pose(value: Value) -> Pose:
-    pose = Pose(*value.numbers(2, 3))
-    if abs(pose.yaw) > MOST_YAW:
-        value.fail(f"a yaw of {pose.yaw:g} is over a full turn; give it in radians")
-    return pose
+def _checked(model: str | None) -> str | None:
+    if model is not None and model not in MODELS:
+        raise InputError(f"model must be one of {', '.join(MODELS)}, not {model!r}")
+    return model
 
 
-def read_scenario(path: Path, with_maps: bool = True) -> Scenario:
+def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) -> Scenario:
+    """`model` overrules the file's. Without maps, lanes and masks are not read either."""
     document = read_yaml(path)
     document.require_format(FORMAT)
     if isinstance(document.data, dict) and {"image", "resolution"} <= document.data.keys():
@@ -99,28 +116,73 @@ def read_scenario(path: Path, with_maps: bool = True) -> Scenario:
         named = key in keys and isinstance(keys[key].data, str)
         return beside(path, keys[key].text()) if named else None
 
-    def raster(key: str) -> Raster | None:
-        return read_raster(beside(path, keys[key].text())) if key in keys and with_maps else None
-
-    stations = records.places_of(rows("stations", limits.ROBOTS), "name")
-    table = file("items")
-    items = records.places_of(
-        records.item_rows(table) if table else rows("items", limits.STOCK_ITEMS), "id"
-    )
+    stations, table = records.places_of(rows("stations", limits.ROBOTS), "name"), file("items")
+    items = records.places_of([] if table else rows("items", limits.STOCK_ITEMS), "id")
+    model, notes = _model_of(keys, _checked(model), has_yaws=bool(stations.yaws or items.yaws))
+    if table:
+        items = records.places_of(records.item_rows(table, with_yaws=model == TIMED), "id")
     table = file("orders")
-    listed = records.order_rows(table, items) if table else rows("orders", limits.QUEUED_ORDERS)
-    orders = records.orders_of(listed, stations) if "orders" in keys else None
-    robots = _robots(keys["robots"], body)
-    return Scenario(body, robots, raster("map"), raster("keepout"), stations, items, orders)
+    listed = (
+        records.order_rows(table, items.points) if table else rows("orders", limits.QUEUED_ORDERS)
+    )
+    scenario = Scenario(
+        body,
+        _robots(keys["robots"], body),
+        stations=stations.points,
+        items=items.points,
+        orders=records.orders_of(listed, stations.points) if "orders" in keys else None,
+        model=model,
+        zones=site_keys.zones_of(keys["zones"]) if "zones" in keys else (),
+        station_yaws=stations.yaws if model == TIMED else {},
+        item_yaws=items.yaws if model == TIMED else {},
+        notes=notes,
+    )
+    return _with_maps(scenario, keys, path) if with_maps else scenario
 
 
-def read_raster(path: Path) -> Raster:
+def _model_of(
+    keys: dict[str, Value], chosen: str | None, has_yaws: bool
+) -> tuple[str, tuple[str, ...]]:
+    """Also returns what to tell the user. What release 1.0 reads is planned as it did."""
+    written = keys["model"].choice(MODELS) if "model" in keys else None
+    timed_only = [key for key in TIMED_KEYS if key in keys]
+    model = chosen or written
+    if model is None:
+        return (TIMED, ()) if timed_only or has_yaws else (STEPS, (TRY_TIMED,))
+    if model == STEPS:
+        for key in (key for key in timed_only if keys[key].data):
+            keys[key].fail("this needs the model timed, but steps was chosen")
+    return model, ("the model steps ignores yaws",) if model == STEPS and has_yaws else ()
+
+
+def _with_maps(scenario: Scenario, keys: dict[str, Value], path: Path) -> Scenario:
+    def raster(key: str) -> Raster | None:
+        return (
+            read_raster(beside(path, keys[key].text()), key == "keepout") if key in keys else None
+        )
+
+    scenario = replace(scenario, map=raster("map"), keepout=raster("keepout"))
+    if "lanes" in keys:
+        source = scenario.sources["lanes"] = site_keys.lanes_source(keys["lanes"], path)
+        lanes = site_keys.lanes_of(source)
+        ignored = f"ignored in {Path(source['file']).name}: {', '.join(lanes.ignored)}"
+        notes = (*scenario.notes, ignored) if lanes.ignored else scenario.notes
+        scenario = replace(scenario, lanes=lanes, notes=notes)
+    if "speed_mask" in keys:
+        source = scenario.sources["speed_mask"] = site_keys.speed_mask_source(
+            keys["speed_mask"], path
+        )
+        scenario = replace(scenario, speed_mask=site_keys.speed_mask_of(source))
+    return scenario
+
+
+def read_raster(path: Path, is_mask: bool = False) -> Raster:
     """A nav2 map, or a MovingAI map as pixels of 1 m."""
     if path.suffix.lower() == ".map":
         return Raster(np.where(read_map(path)[::-1], 0, 100).astype(np.int8), 1.0, Pose())
     if path.suffix.lower() in (".pgm", ".png"):
         raise InputError(f"{path}: name the map's YAML file, not its image")
-    return read_nav2_map(path)
+    return read_nav2_map(path, is_mask)
 
 
 def robot_of(value: Value) -> RobotSpec:
@@ -134,10 +196,10 @@ def robot_of(value: Value) -> RobotSpec:
         )
     return RobotSpec(
         name,
-        _pose(keys["start"]),
-        _pose(keys["depot"]).point if "depot" in keys else None,
+        records.pose_of(keys["start"]),
+        records.pose_of(keys["depot"]).point if "depot" in keys else None,
         keys["capacity"].integer(1, limits.PLAN_ITEMS) if "capacity" in keys else 1,
-        _pose(keys["odom_origin"]) if "odom_origin" in keys else None,
+        records.pose_of(keys["odom_origin"]) if "odom_origin" in keys else None,
     )
 
 
@@ -157,13 +219,13 @@ def _robots(value: Value, body: Body) -> tuple[RobotSpec, ...]:
 
 
 def write_fleet(path: Path, scenario: Scenario) -> None:
-    """A scenario with only the robots and stations, for a node that gets the rest by topic."""
+    """A scenario without its map, keepout mask and items, for a node that gets those by topic."""
     data = {name: value for name, value in vars(scenario.body).items() if value is not None}
     data["robots"] = [
         {"name": r.name, "start": astuple(r.start), "depot": r.depot, "capacity": r.capacity}
         for r in scenario.robots
     ]
-    data["stations"] = [
-        {"name": name, "x": x, "y": y} for name, (x, y) in scenario.stations.items()
-    ]
+    data["stations"] = records.place_rows(scenario.stations, scenario.station_yaws, "name")
+    data |= {"model": scenario.model, "zones": list(map(site_keys.zone_data, scenario.zones))}
+    data |= scenario.sources
     write_file(path, yaml.safe_dump(data, sort_keys=False))

@@ -104,6 +104,24 @@ class Value:
                 self.fail(f"{name} is missing")
         return {name: v for name, v in found.items() if name in needed or not v.is_nothing}
 
+    def get(self, key: str) -> "Value | None":
+        """One key of another project's format, whose other keys are none of our business."""
+        is_there = isinstance(self.data, dict) and key in self.data
+        value = self._child(self.data[key], f".{key}") if is_there else None
+        return None if value is None or value.is_nothing else value
+
+    def need(self, key: str) -> "Value":
+        return self.get(key) or self.fail(f"{key} is missing")
+
+    def mapping(self) -> dict[str, "Value"]:
+        """A mapping whose keys are names."""
+        if not isinstance(self.data, dict):
+            self.fail(f"expected a mapping, not {shown(self.data)}")
+        return {
+            str(key): self._child(data, f".{ascii(key[:60])[1:-1]}", key)
+            for key, data in self.data.items()
+        }
+
     def entries(self, most: int | None = None) -> list["Value"]:
         if not isinstance(self.data, list):
             self.fail(f"expected a list, not {shown(self.data)}")

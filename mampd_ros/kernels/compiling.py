@@ -20,6 +20,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import overload
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -83,6 +84,24 @@ def inline(function: Function) -> Function:
 def view(function: Function) -> Function:
     """A one-line helper that returns a slice, which only works if numba pastes it in."""
     return cast(Function, numba.njit(inline="always")(function))
+
+
+def by_type(kind: type, if_so: Callable[..., Any], otherwise: Callable[..., Any]) -> Any:
+    """For kernels: calls `if_so` when an argument is a named tuple of that `kind`.
+
+    The choice is made when the caller is compiled, once for each kind, and costs nothing.
+    """
+
+    def choose(*arguments: Any) -> Any:
+        raise NotImplementedError("only kernels can call this")
+
+    @overload(choose, jit_options=_OPTIONS)
+    def compile_choice(*arguments):  # type: ignore[no-untyped-def]  # numba compares signatures
+        is_so = any(getattr(type_, "instance_class", None) is kind for type_ in arguments)
+        chosen = if_so if is_so else otherwise
+        return lambda *arguments: chosen(*arguments)
+
+    return choose
 
 
 def records(shape: int | tuple[int, ...], fields: str, kind: type = np.int32) -> Array:

@@ -4,6 +4,7 @@ A *place* is somewhere a route can stop. The items come first, so an item's numb
 then the robots' starts, their depots, and the stations.
 """
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import NamedTuple
 
@@ -49,31 +50,80 @@ def distance(instance: Instance, origin: int, goal: int) -> int:
     return wide(instance.into[np.uint32(goal), np.uint32(origin)])
 
 
+class Distances(NamedTuple):
+    """The parts of an instance that depend on the model of time."""
+
+    graph: Graph
+    vertices: Array  # of each place
+    rows: Array  # of each place in `from_vertices`
+    from_vertices: Array
+    into: Array
+    out_of: Array
+    destinations: Array  # of each item
+    direct: Array
+
+
 def build_instance(problem: Problem, objective: str, budget: Budget, pool: Executor) -> Instance:
+    """For the model `steps`."""
     graph, vertex = graph_of_grid(problem.grid)
     backward = reversed_graph(graph)
-    count, fleet = len(problem.items), len(problem.robots)
+    count, fleet, size = len(problem.items), len(problem.robots), len(graph.first) - 1
     stations = sorted({item.station for item in problem.items if item.station is not None})
     starts = [robot.start for robot in problem.robots]
     depots = [robot.depot for robot in problem.robots]
 
-    def vertices(cells: list[Cell]) -> Array:
+    def vertices_of(cells: list[Cell]) -> Array:
         return np.array([vertex[cell] for cell in cells], np.int32)
 
     cells = [item.cell if item.carrier is None else starts[item.carrier] for item in problem.items]
-    places = records(count + 2 * fleet + len(stations), "vertex row dwell")
-    places["vertex"] = vertices(cells + starts + depots + stations)
-    places["dwell"][:count] = [problem.pick_steps * (i.carrier is None) for i in problem.items]
-    places["dwell"][count + fleet :] = problem.drop_steps
-    is_goal = np.ones(len(places), bool)
+    vertices = vertices_of(cells + starts + depots + stations)
+    is_goal, rows = np.ones(len(vertices), bool), np.zeros(len(vertices), np.int32)
     is_goal[count : count + fleet] = False
-    goals, places["row"][is_goal] = np.unique(places["vertex"][is_goal], return_inverse=True)
-    distances = _distances_to(backward, goals, budget, pool)
-    into = np.empty((len(places), len(places)), np.uint16)
-    columns = places["vertex"].astype(np.intp)
-    for place, row in enumerate(places["row"].tolist()):
-        distances[row].take(columns, out=into[place], mode="clip")
+    goals, rows[is_goal] = np.unique(vertices[is_goal], return_inverse=True)
+
+    def fill(part: slice, out: Array) -> bool:
+        return spread_each(backward, goals[part], out, np.empty(size, np.int32))
+
+    at_once = max(1, VERTICES_PER_JOB // size)
+    from_vertices = fill_rows((len(goals), size), at_once, fill, budget, pool)
+    into, columns = np.empty((len(rows), len(rows)), np.uint16), vertices.astype(np.intp)
+    for place, row in enumerate(rows.tolist()):
+        from_vertices[row].take(columns, out=into[place], mode="clip")
     into[count : count + fleet] = UNREACHABLE  # no route leads to a start
+
+    nearest = np.empty(size, np.uint16)
+    spread(backward, vertices_of([*depots, *problem.spare_depots]), nearest, np.empty(size, "i4"))
+    station_place = {cell: count + 2 * fleet + index for index, cell in enumerate(stations)}
+    destinations = np.array(
+        [OWN_DEPOT if i.station is None else station_place[i.station] for i in problem.items], "i4"
+    )
+    to_station = into[destinations, np.arange(count)]
+    direct = np.where(destinations == OWN_DEPOT, nearest[columns[:count]], to_station)
+
+    held = np.full(size, -1, np.int32)
+    for cell, last in (problem.handover.held if problem.handover else {}).items():
+        if problem.grid.is_free(cell):
+            held[vertex[cell]] = last
+    np.maximum.at(held, vertices_of(starts), np.add(problem.ready, problem.safety_steps))
+    # A grid's moves all run both ways, so one matrix serves for both directions.
+    distances = Distances(graph, vertices, rows, from_vertices, into, into, destinations, direct)
+    return instance_with(problem, objective, distances, held, problem.safety_steps)
+
+
+def instance_with(
+    problem: Problem, objective: str, distances: Distances, held: Array, safety_steps: int
+) -> Instance:
+    count, fleet = len(problem.items), len(problem.robots)
+    items = records(count, "destination carrier direct")
+    items["destination"] = distances.destinations
+    items["carrier"] = [NOBODY if i.carrier is None else i.carrier for i in problem.items]
+    is_fetched = items["carrier"] == NOBODY
+    items["direct"] = distances.direct * is_fetched
+
+    places = records(len(distances.vertices), "vertex row dwell")
+    places["vertex"], places["row"] = distances.vertices, distances.rows
+    places["dwell"][:count] = problem.pick_steps * is_fetched
+    places["dwell"][count + fleet :] = problem.drop_steps
 
     robots = records(fleet, "start depot capacity ready")
     robots["start"] = count + np.arange(fleet)
@@ -81,28 +131,12 @@ def build_instance(problem: Problem, objective: str, budget: Budget, pool: Execu
     robots["capacity"] = [min(robot.capacity, count) for robot in problem.robots]
     robots["ready"] = problem.ready
 
-    nearest = np.empty(distances.shape[1], np.uint16)
-    all_depots = vertices(depots + list(problem.spare_depots))
-    spread(backward, all_depots, nearest, np.empty(len(nearest), np.int32))
-    station_place = {cell: count + 2 * fleet + index for index, cell in enumerate(stations)}
-    items = records(count, "destination carrier direct")
-    for number, item in enumerate(problem.items):
-        goal = OWN_DEPOT if item.station is None else station_place[item.station]
-        direct = nearest[columns[number]] if goal == OWN_DEPOT else into[goal, number]
-        items[number] = (goal, NOBODY, direct) if item.carrier is None else (goal, item.carrier, 0)
-
-    held = np.full(distances.shape[1], -1, np.int32)
-    for cell, last in (problem.handover.held if problem.handover else {}).items():
-        if problem.grid.is_free(cell):
-            held[vertex[cell]] = last
-    np.maximum.at(held, vertices(starts), robots["ready"] + problem.safety_steps)
-    allowed = _allowed(into, robots, items)
+    allowed = _allowed(distances.into, robots, items)
     if problem.handover:
         _restrict(allowed, items, problem.handover)
-    # A grid's moves all run both ways, so one matrix serves for both directions.
     return Instance(
-        graph, distances, into, into, places, robots, items, allowed, held,
-        problem.pick_steps, problem.safety_steps, objective == "ttd",
+        distances.graph, distances.from_vertices, distances.into, distances.out_of, places, robots,
+        items, allowed, held, problem.pick_steps, safety_steps, objective == "ttd",
     )  # fmt: skip
 
 
@@ -127,20 +161,24 @@ def _restrict(allowed: Array, items: Array, live: Handover) -> None:
         allowed[item, robot] = True
 
 
-def _distances_to(backward: Graph, goals: Array, budget: Budget, pool: Executor) -> Array:
-    size = len(backward.first) - 1
-    limits.require_at_most(
-        2 * size * len(goals), limits.DISTANCE_TABLE_BYTES, "bytes of distances (cells x stops x 2)"
-    )
-    distances = np.empty((len(goals), size), np.uint16)
-    rows = max(1, VERTICES_PER_JOB // size)
+def fill_rows(
+    shape: tuple[int, int],
+    at_once: int,
+    fill: Callable[[slice, Array], bool],
+    budget: Budget,
+    pool: Executor,
+) -> Array:
+    """[goal, vertex]: distances, by `fill(goals, their rows)`, which is False on overflow."""
+    what = "bytes of distances (cells x stops x 2)"
+    limits.require_at_most(2 * shape[0] * shape[1], limits.DISTANCE_TABLE_BYTES, what)
+    distances = np.empty(shape, np.uint16)
 
-    def fill(first: int) -> None:
+    def job(first: int) -> None:
         if first and budget.over:
             raise NoPlanError("none found in time: the distances alone take longer")
-        part = slice(first, first + rows)
-        if not spread_each(backward, goals[part], distances[part], np.empty(size, np.int32)):
+        part = slice(first, first + at_once)
+        if not fill(part, distances[part]):
             raise InputError(f"the map has paths over the limit of {UNREACHABLE - 2:,} steps")
 
-    list(pool.map(fill, range(0, len(goals), rows)))
+    list(pool.map(job, range(0, shape[0], at_once)))
     return distances

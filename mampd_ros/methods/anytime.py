@@ -128,7 +128,7 @@ def _repair(
         side_job = bound.improve if bound and proving and (run.threads > 1 or index % 2) else None
         crew.round(
             share,
-            unit * HOT * (COLD / HOT) ** progress,
+            run.step_ticks * unit * HOT * (COLD / HOT) ** progress,
             most,
             side_job,
         )

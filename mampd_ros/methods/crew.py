@@ -13,9 +13,9 @@ from mampd_ros.kernels.routes import copy_of, weights
 from mampd_ros.methods.repair import State, repair
 from mampd_ros.methods.run import Run
 from mampd_ros.methods.solution import Solution
-from mampd_ros.pathfinding.reservations import FOREVER, new_paths
+from mampd_ros.pathfinding.reservations import FOREVER
 from mampd_ros.pathfinding.sipp import Rules, no_bans
-from mampd_ros.pathfinding.workspace import MOST_CONFLICTS, Workspace
+from mampd_ros.pathfinding.workspace import MOST_CONFLICTS
 from mampd_ros.routing.editing import new_edit
 
 TRIP_LOOKBACK = 2
@@ -27,15 +27,16 @@ class Worker:
     def __init__(self, run: Run, solution: Solution) -> None:
         routes = copy_of(solution.routes)
         self.reroute = run.one_trip
-        space = Workspace(run.instance, routes, run.new_seed(), int(solution.arrivals.max()))
+        space = run.workspace(routes, solution.tracks)
         space.load(solution.tracks)
         space.reserve_only(range(space.fleet))
         near = run.near if run.one_trip else np.zeros((0, 0), np.int32)
         edit = new_edit(routes, near, new_random(run.new_seed()))
-        old_paths = new_paths(routes, space.horizon)
+        old_paths = space.new_paths()
         self.space = space
         self.state = State(routes, space.paths, space.table, space.search, edit, old_paths)
-        self.rules = Rules(0, space.horizon, FOREVER if run.one_trip else TRIP_LOOKBACK, no_bans())
+        is_thorough = run.one_trip and run.ways is None
+        self.rules = Rules(0, space.horizon, FOREVER if is_thorough else TRIP_LOOKBACK, no_bans())
 
     @property
     def costs(self) -> np.ndarray:
@@ -53,13 +54,11 @@ class Worker:
     def take(self, donor: "Worker", robots: np.ndarray) -> None:
         """Adopt the routes and paths that another worker has for some robots."""
         mine, theirs = self.space, donor.space
-        for target, source in zip(
-            (*mine.routes[:3], *mine.paths), (*theirs.routes[:3], *theirs.paths)
-        ):
+        for target, source in zip(mine.routes[:3], theirs.routes[:3]):
             target[robots] = source[robots]
         moved = robots[theirs.routes.owner]
         mine.routes.owner[moved] = theirs.routes.owner[moved]
-        mine.reserve_only(range(mine.fleet))
+        mine.take_paths(theirs.paths, robots)
 
     def take_better_parts(self, donor: "Worker") -> None:
         """Split the fleet into groups that share no item and no conflict across the two plans,

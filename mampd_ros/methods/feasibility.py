@@ -3,10 +3,12 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from mampd_ros.model.errors import NoPlanError, some
-from mampd_ros.model.problem import Item, Problem
+from mampd_ros.model.geometry import describe
+from mampd_ros.model.grid import Cell
+from mampd_ros.model.problem import Item, Problem, Robot, Spot
 
 
 def fits_one_trip(problem: Problem) -> bool:
@@ -14,31 +16,23 @@ def fits_one_trip(problem: Problem) -> bool:
 
     Raises NoPlanError if something is out of reach or does not fit at all.
     """
-    zones = problem.grid.zones
     room: dict[int, int] = defaultdict(int)
     for robot in problem.robots:
-        if zones[robot.start] != zones[robot.depot]:
-            raise NoPlanError(
-                f"{robot.name} cannot reach its depot {robot.depot} from {robot.start}"
-            )
-        room[zones[robot.start]] += robot.capacity
-
-    def in_reach(item: Item) -> bool:
-        cell = item.cell if item.carrier is None else problem.robots[item.carrier].start
-        has_robot = item.carrier is not None or room[zones[cell]] > 0
-        return has_robot and zones[item.station or cell] == zones[cell]
-
-    if lost := [item.id for item in problem.items if not in_reach(item)]:
+        _require_way_home(problem, robot)
+        room[_home_zone(problem, robot)] += robot.capacity
+    lost = [item.id for item in problem.items if not _is_in_reach(problem, item, room)]
+    if lost:
         raise NoPlanError(f"no robot can reach and deliver item {some(lost)}")
-    _require_no_overtaking(problem)
+    if problem.timed is None:
+        _require_no_overtaking(problem)
     if any(item.station or item.carrier is not None for item in problem.items):
         return False
     items = defaultdict(list)
     for item in problem.items:
-        items[zones[item.cell]].append(item.id)
+        items[_zone(problem, item.cell, item.spot)].append(item.id)
     for zone, ids in items.items():
         if len(ids) > room[zone] and not problem.several_trips:
-            names = [robot.name for robot in problem.robots if zones[robot.start] == zone]
+            names = [robot.name for robot in problem.robots if _home_zone(problem, robot) == zone]
             raise NoPlanError(
                 f"{len(ids)} items ({some(ids)}) exceed the total capacity of {room[zone]} "
                 f"of the robots that can reach them ({some(names)})"
@@ -48,6 +42,41 @@ def fits_one_trip(problem: Problem) -> bool:
         any(live.urgency) or live.homeless or live.pinned or live.keep_previous
     )
     return not special and all(len(ids) <= room[zone] for zone, ids in items.items())
+
+
+def _zone(problem: Problem, cell: Cell, spot: Spot | None) -> int:
+    if problem.timed and spot:
+        return int(problem.timed.roadmap.zones[spot.vertex])
+    return int(problem.grid.zones[cell])
+
+
+def _home_zone(problem: Problem, robot: Robot) -> int:
+    """Where a robot can work: it may start elsewhere, on a lane that only leads in."""
+    return _zone(problem, robot.depot, robot.depot_spot)
+
+
+def _require_way_home(problem: Problem, robot: Robot) -> None:
+    start, depot = robot.start_spot, robot.depot_spot
+    if _zone(problem, robot.start, start) == _home_zone(problem, robot):
+        return
+    if not (problem.timed and start and depot):
+        raise NoPlanError(f"{robot.name} cannot reach its depot {robot.depot} from {robot.start}")
+    roadmap = problem.timed.roadmap
+    reached = breadth_first_order(roadmap.matrix(roadmap.lengths), start.vertex)[0]
+    if depot.vertex not in reached:
+        ends = f"{describe(depot.point)} from {describe(start.point)}"
+        raise NoPlanError(f"{robot.name} cannot reach its depot {ends}")
+
+
+def _is_in_reach(problem: Problem, item: Item, room: dict[int, int]) -> bool:
+    if item.carrier is None:
+        zone = _zone(problem, item.cell, item.spot)
+    else:
+        zone = _home_zone(problem, problem.robots[item.carrier])
+    has_robot = item.carrier is not None or room[zone] > 0
+    return has_robot and (
+        not item.station or _zone(problem, item.station, item.station_spot) == zone
+    )
 
 
 def _require_no_overtaking(problem: Problem) -> None:

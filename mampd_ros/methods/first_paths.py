@@ -9,26 +9,29 @@ from mampd_ros.methods.solution import Solution
 from mampd_ros.model.errors import NoPlanError, some
 from mampd_ros.pathfinding.lacam import search_configurations
 from mampd_ros.pathfinding.prioritised import plan_in_turn
-from mampd_ros.pathfinding.workspace import Workspace
+from mampd_ros.pathfinding.shunting import shunt
 
 PRIORITY_SHARE = 0.6
 CONFIGURATION_SHARE = 0.5
 
 
 def find_paths(run: Run, routes: Routes, budget: Budget) -> Solution | None:
-    """Try priorities, then configuration search. None means that other routes should be tried.
+    """Try priorities, then a search that moves all robots. None asks for other routes.
 
     When the routes are proven impossible, `run.instance.allowed` is narrowed to the robots that
     can get past the others to each item, so that the next routes can be driven.
     """
     run.tell("pathfinding")
-    space = Workspace(run.instance, copy_of(routes), run.new_seed())
+    space = run.workspace(copy_of(routes))
     if plan_in_turn(space, budget.share(PRIORITY_SHARE)):
         return Solution.of(space)
     # Priorities that ran out of time may have been nearly done, and their plans are far better.
     if space.table.placed.mean() > 0.5 and plan_in_turn(space, budget.share(0.7), resume=True):
         return Solution.of(space)
     share = budget.share(CONFIGURATION_SHARE)
+    if run.ways is not None:
+        tracks = shunt(run.problem, run.instance, run.ways, routes, share, run.new_seed())
+        return None if tracks is None else Solution(routes, tracks)
     outcome = search_configurations(run.instance, routes, share, run.new_seed())
     if outcome.tracks is not None:
         return Solution(routes, outcome.tracks)

@@ -21,7 +21,7 @@ def _routed(run: Run, share: float) -> Workspace:
         budget,
     )
     run.tell("pathfinding")
-    return Workspace(run.instance, routes, run.new_seed())
+    return run.workspace(routes)
 
 
 def vns_pbs(run: Run) -> None:
@@ -36,4 +36,6 @@ def vns_ecbs(run: Run) -> None:
     if w is not None:
         run.note(Solution.of(space))
         # With several trips TTD also depends on the drops on the way, which ECBS does not weigh.
-        run.w = w if run.one_trip or not run.instance.by_load else None
+        # Under the timed model its two branches do not cover all plans.
+        is_proven = run.ways is None and (run.one_trip or not run.instance.by_load)
+        run.w = w if is_proven else None

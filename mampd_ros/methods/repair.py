@@ -6,12 +6,13 @@ with simulated annealing. Routes that cannot pay even without collisions cost no
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mampd_ros.kernels.compiling import (
     Array,
+    by_type,
     helper,
     inline,
     kernel,
@@ -22,15 +23,11 @@ from mampd_ros.kernels.compiling import (
 )
 from mampd_ros.kernels.instance import Instance
 from mampd_ros.kernels.routes import Routes, route_cost, weight
-from mampd_ros.pathfinding.reservations import (
-    Paths,
-    Reservations,
-    copy_path,
-    lift,
-    reserve,
-    visits_at,
-)
-from mampd_ros.pathfinding.sipp import Rules, Search, find_path
+from mampd_ros.methods.blockers import blocker_of
+from mampd_ros.pathfinding import bookings, reservations, sipp
+from mampd_ros.pathfinding.bookings import Motions
+from mampd_ros.pathfinding.sipp import Rules
+from mampd_ros.pathfinding.timed_search import find_timed_path
 from mampd_ros.routing.annealing import change_routes
 from mampd_ros.routing.editing import Edit, keep, touch, touched_robots, undo
 
@@ -40,14 +37,21 @@ ROUTE_SHARE = 0.9
 MOST_BLOCKERS = 3
 TOURNAMENT = 2
 
+find_path = by_type(Motions, find_timed_path, sipp.find_path)
+reserve = by_type(Motions, bookings.book, reservations.reserve)
+lift = by_type(Motions, bookings.unbook, reservations.lift)
+copy_path = by_type(Motions, bookings.copy_motion, reservations.copy_path)
+
 
 class State(NamedTuple):
+    """`paths`, `table` and `search` are those of either model's workspace."""
+
     routes: Routes
-    paths: Paths
-    table: Reservations
-    search: Search
+    paths: Any
+    table: Any
+    search: Any
     edit: Edit
-    old_paths: Paths  # those of the touched robots
+    old_paths: Any  # those of the touched robots
 
 
 @inline
@@ -84,36 +88,6 @@ def _forget_unchanged(routes: Routes, edit: Edit) -> None:
             edit.touched[kept] = robot
             kept += 1
     edit.state[0].touched = kept
-
-
-@helper
-def _touch_blocker(instance: Instance, state: State, robot: int) -> None:
-    """Walk a random shortest path through the robot's stops, and touch one robot that it meets."""
-    routes, graph, random = state.routes, instance.graph, state.edit.random
-    row = routes.places[robot, : routes.count[robot] + 2]
-    here, step = wide(instance.places[row[0]].vertex), wide(instance.robots[robot].ready)
-    chosen, met = robot, 0
-    for stage in range(1, len(row)):
-        goal = instance.places[row[stage]]
-        to_goal = instance.distances[goal.row]
-        while here != goal.vertex:
-            there, ways = here, 0
-            for edge in range(graph.first[here], graph.first[here + 1]):
-                if to_goal[graph.target[edge]] < to_goal[here]:
-                    ways += 1
-                    there = graph.target[edge] if random_below(random, ways) == 0 else there
-            step += 1
-            stays = goal.dwell if there == goal.vertex else 0
-            parks = stage == len(row) - 1 and there == goal.vertex
-            for visit in visits_at(state.table, there):
-                meets = visit.last >= step and (parks or visit.first <= step + stays)
-                swaps = visit.last == step - 1 and visit.onward == here
-                if (meets or swaps) and not state.edit.robots[visit.robot].touched:
-                    met += 1
-                    chosen = visit.robot if random_below(random, met) == 0 else chosen
-            here = there
-        step += goal.dwell
-    touch(routes, state.edit, chosen)
 
 
 @inline
@@ -176,9 +150,8 @@ def repair(
             continue
         movers = edit.state[0].touched
         for _ in range(random_below(random, wide(MOST_BLOCKERS + 1))):
-            _touch_blocker(
-                instance, state, edit.touched[random_below(random, edit.state[0].touched)]
-            )
+            mover = edit.touched[random_below(random, edit.state[0].touched)]
+            touch(routes, edit, blocker_of(instance, routes, state.table, edit, mover))
         shuffle(
             random,
             edit.touched,

@@ -1,7 +1,7 @@
 """What one call of `solve` shares between its stages: inputs, threads and the best so far."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -11,9 +11,13 @@ from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.kernels.instance import Instance
 from mampd_ros.kernels.routes import Routes, total_cost
+from mampd_ros.kernels.ways import Ways
 from mampd_ros.methods.solution import Solution, objective_value
 from mampd_ros.model.errors import NoPlanError
 from mampd_ros.model.problem import Problem
+from mampd_ros.pathfinding.step_workspace import StepWorkspace
+from mampd_ros.pathfinding.timed_workspace import TimedWorkspace
+from mampd_ros.pathfinding.workspace import Track, Workspace
 from mampd_ros.routing.assignment import first_routes
 from mampd_ros.routing.editing import nearest_items
 from mampd_ros.routing.trips import route_trips
@@ -41,6 +45,7 @@ class Run:
     threads: int
     seed: int
     report: Callable[[Progress], None] | None
+    ways: Ways | None = None  # under the timed model
     lower_bound: int = 0
     routing_cost: float = math.inf
     routing_seconds: float = 0.0
@@ -63,6 +68,19 @@ class Run:
 
     def new_seed(self) -> int:
         return (self.seed << 32) + SEED_SPACING * next(self._draws)
+
+    def workspace(self, routes: Routes, tracks: Sequence[Track] = ()) -> Workspace:
+        """For these routes, and with room for those tracks at least."""
+        horizon = max((track.arrival for track in tracks), default=0)
+        if self.ways is None:
+            return StepWorkspace(self.instance, routes, self.new_seed(), horizon)
+        room = max((len(track.moves) for track in tracks), default=0)
+        return TimedWorkspace(self.instance, self.ways, routes, horizon, room)
+
+    @property
+    def step_ticks(self) -> float:
+        """How many of the plan's steps it takes to drive from one parallel way to the next."""
+        return self.ways.separation / self.ways.top_speed if self.ways else 1.0
 
     def tell(self, stage: str) -> None:
         if self.report:
@@ -89,7 +107,8 @@ class Run:
             results = self.pool.map(one_run, seeds)
         else:
             handover = self.problem.handover
-            results = self.pool.map(partial(route_trips, instance, handover, budget), seeds)
+            search = partial(route_trips, instance, handover, budget, step_ticks=self.step_ticks)
+            results = self.pool.map(search, seeds)
         routes = min(results, key=lambda result: result[0])[1]
         self.routing_seconds += self.budget.elapsed - began
         self.note_routes(routes)

@@ -9,6 +9,8 @@ import numpy as np
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.kernels.instance import NOBODY, OWN_DEPOT, Instance
 from mampd_ros.kernels.routes import Routes, copy_of
+from mampd_ros.kernels.ways import Ways
+from mampd_ros.methods.trajectories import timed_robot_plan
 from mampd_ros.model.plan import Event, RobotPlan
 from mampd_ros.model.problem import Problem
 from mampd_ros.pathfinding.workspace import Track, Workspace
@@ -63,7 +65,9 @@ def objective_value(
     return sum(int(served[r, at]) for r, _, at in _drop_positions(instance, routes)) - offset
 
 
-def robot_plans(problem: Problem, instance: Instance, solution: Solution) -> tuple[RobotPlan, ...]:
+def robot_plans(
+    problem: Problem, instance: Instance, ways: Ways | None, solution: Solution
+) -> tuple[RobotPlan, ...]:
     routes, cells = solution.routes, np.argwhere(problem.grid.free)
     drops = defaultdict(list)
     for robot, item, position in _drop_positions(instance, routes):
@@ -74,5 +78,10 @@ def robot_plans(problem: Problem, instance: Instance, solution: Solution) -> tup
     for robot, (given, track) in enumerate(zip(problem.robots, solution.tracks)):
         stops = zip(routes.stops(robot), track.served[1:].tolist())
         picks = tuple(Event(place, step) for place, step in stops if place < len(problem.items))
-        plans.append(RobotPlan(given.name, cells[track.vertices], picks, tuple(drops[robot])))
+        events = picks, tuple(drops[robot])
+        if ways is None:
+            plans.append(RobotPlan(given.name, cells[track.moves], *events))
+        else:
+            yaws = zip(track.served[1:].tolist(), ways.yaws[routes.stops(robot)].tolist())
+            plans.append(timed_robot_plan(problem, ways, robot, track, list(yaws), events))
     return tuple(plans)

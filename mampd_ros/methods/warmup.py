@@ -11,16 +11,19 @@ import numpy as np
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import cache_folder
 from mampd_ros.kernels.instance import build_instance
+from mampd_ros.kernels.timed_instance import build_timed_instance
+from mampd_ros.kernels.ways import ways_of
 from mampd_ros.methods import published
 from mampd_ros.methods.crew import Crew
 from mampd_ros.methods.run import Run
 from mampd_ros.model.grid import Grid
 from mampd_ros.model.problem import Item, Problem, Robot
 from mampd_ros.pathfinding.lacam import search_configurations
-from mampd_ros.pathfinding.workspace import Workspace
+from mampd_ros.pathfinding.step_workspace import StepWorkspace
 from mampd_ros.routing.annealing import anneal_together
 from mampd_ros.routing.bound import Bound
 from mampd_ros.routing.trips import route_trips
+from mampd_ros.site.timed_problem import timed_twin
 
 _lock = threading.Lock()
 _warm = threading.Event()
@@ -64,7 +67,18 @@ def _call_every_kernel() -> None:
     bound.improve(replace(budget, iterations=1000))
     search_configurations(instance, routes, budget, 0)
     route_trips(instance, None, budget, 0)
-    space = Workspace(instance, routes, 0)
+    space = StepWorkspace(instance, routes, 0)
     space.reserve_only([], ((0, 1, 1),))
     space.reserve(0)
     space.lift(0)
+    _call_timed_kernels(timed_twin(problem), budget)
+
+
+def _call_timed_kernels(problem: Problem, budget: Budget) -> None:
+    ways = ways_of(problem)
+    with ThreadPoolExecutor(1) as pool:
+        instance = build_timed_instance(problem, ways, "flowtime", budget, pool)
+        run = Run(problem, instance, True, budget, pool, 1, 0, None, ways)
+        published.vns_pbs(run)
+        assert run.best is not None
+        Crew.on(run, run.best).round(budget, 0.0, 1)

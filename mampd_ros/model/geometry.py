@@ -107,3 +107,29 @@ def corners(points: Sequence[Point]) -> list[Point]:
         if project(point, before, after)[1] > 1e-6
     ]
     return [points[0], *turns, points[-1]]
+
+
+def point_gaps(points: Any, starts: Any, ends: Any) -> Any:
+    """Distances from points to segments, as arrays. Either may be one or many."""
+    along, offset = ends - starts, points - starts
+    share = (offset * along).sum(-1) / (along * along).sum(-1).clip(1e-18)
+    return (((offset - share.clip(0, 1)[..., None] * along) ** 2).sum(-1)) ** 0.5
+
+
+def segment_gaps(starts: Any, ends: Any, other_starts: Any, other_ends: Any) -> Any:
+    """Distances between segments, as arrays. Either may be one or many."""
+
+    def separates(start: Any, end: Any, one: Any, other: Any) -> Any:
+        along = end - start
+        first, second = (
+            along[..., 0] * offset[..., 1] - along[..., 1] * offset[..., 0]
+            for offset in (one - start, other - start)
+        )
+        return first * second < 0
+
+    crosses = separates(starts, ends, other_starts, other_ends)
+    crosses &= separates(other_starts, other_ends, starts, ends)
+    gaps = point_gaps(starts, other_starts, other_ends)
+    gaps = gaps.clip(max=point_gaps(ends, other_starts, other_ends))
+    gaps = gaps.clip(max=point_gaps(other_starts, starts, ends))
+    return gaps.clip(max=point_gaps(other_ends, starts, ends)) * ~crosses

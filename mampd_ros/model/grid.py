@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from mampd_ros.model.geometry import Point, Pose
 
 Array = NDArray[Any]
-Cell = tuple[int, int]
-Place = Cell  # the fleet's name for one: it compares and stores places, and never looks inside
+Cell = tuple[int, ...]  # row and column
+Place = tuple[Any, ...]  # a cell, or a point of a roadmap; only its layout looks inside one
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +49,16 @@ class Grid:
         east = self.east & free[:, :-1] & free[:, 1:]
         return replace(self, free=free, east=east, south=self.south & free[:-1] & free[1:])
 
+    def without_moves(self, ones: Array, others: Array) -> "Grid":
+        """Without the moves between these cells and their neighbours, as rows of [row, column]."""
+        corners, is_south = np.minimum(ones, others), ones[:, 0] != others[:, 0]
+        east, south = self.east.copy(), self.south.copy()
+        east[tuple(corners[~is_south].T)] = south[tuple(corners[is_south].T)] = False
+        return replace(self, east=east, south=south)
+
     def is_free(self, cell: Cell) -> bool:
         rows, columns = self.free.shape
         return 0 <= cell[0] < rows and 0 <= cell[1] < columns and bool(self.free[cell])
-
-    def joins(self, one: Cell, other: Cell) -> bool:
-        """Whether the move between two neighbouring cells is allowed."""
-        return bool((self.east if one[0] == other[0] else self.south)[min(one, other)])
 
     def has_lines_of(self, other: "Grid") -> bool:
         same_lines = np.array_equal(self.xs, other.xs) and np.array_equal(self.ys, other.ys)
@@ -66,6 +69,12 @@ class Grid:
 
     def points(self, cells: Array) -> Array:
         return np.stack(self.origin.outer(self.xs[cells[:, 1]], self.ys[cells[:, 0]]), axis=1)
+
+    def cells_of(self, points: Array) -> Array:
+        """The [row, column] that holds each point. For a grid with evenly spaced lines."""
+        x, y = self.origin.inner(*points.T)
+        cells = np.column_stack([self.ys[0] - y, x - self.xs[0]]) / self.spacing
+        return cells.round().astype(int).clip(0, np.array(self.free.shape) - 1)
 
     def cells_near(self, point: Point, reach: float) -> list[tuple[float, Cell]]:
         """Free cells within `reach` of a point, each after its distance, nearest first."""
@@ -80,41 +89,13 @@ class Grid:
         )
         return sorted(entry for entry in found if entry[0] <= reach)
 
-    def neighbours(self, cell: Cell) -> list[Cell]:
-        """The cells that one move leads to."""
-        row, column = cell
-        around = (row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)
-        return [other for other in around if self.is_free(other) and self.joins(cell, other)]
-
-    def allows(self, path: Array) -> bool:
-        """Whether all cells and moves of a path exist. Its rows are [row, column]."""
-        corners = np.minimum(path[:-1], path[1:])
-        change = np.diff(path, axis=0) != 0
-        return bool(
-            self.free[tuple(path.T)].all()
-            and self.south[tuple(corners[change[:, 0]].T)].all()
-            and self.east[tuple(corners[change[:, 1]].T)].all()
-        )
-
-    def same_as(self, other: "Grid") -> bool:
-        mine, theirs = ((grid.free, grid.east, grid.south) for grid in (self, other))
-        return self.has_lines_of(other) and all(map(np.array_equal, mine, theirs))
-
-    def part_around(self, points: Iterable[Point], reach: float) -> tuple[Array, Array]:
-        """At least the cells and moves that come within `reach` of the points' bounding box.
-
-        Returns the cells as [cell, axis], and the moves as [move, end, axis].
-        """
-        xs, ys = zip(*(self.origin.inner(*point) for point in points))
-        left, right = _lines_around(self.xs, min(xs) - reach, max(xs) + reach)
-        top, bottom = _lines_around(-self.ys, -max(ys) - reach, -min(ys) + reach)
-        corner = top, left
-        cells = np.argwhere(self.free[top : bottom + 1, left : right + 1]) + corner
-        west = np.argwhere(self.east[top : bottom + 1, left:right]) + corner
-        north = np.argwhere(self.south[top:bottom, left : right + 1]) + corner
-        starts = np.concatenate([west, north])
-        ends = np.concatenate([west + np.array([0, 1]), north + np.array([1, 0])])
-        return cells, np.stack([starts, ends], axis=1)
+    def allows(self, path: Array) -> Array:
+        """For each [row, column] of a path: whether that cell exists, and the move to it."""
+        corners, change = np.minimum(path[:-1], path[1:]), np.diff(path, axis=0) != 0
+        is_allowed = self.free[tuple(path.T)]
+        for axis, moves in enumerate((self.south, self.east)):
+            is_allowed[1:][change[:, axis]] &= moves[tuple(corners[change[:, axis]].T)]
+        return is_allowed
 
     @cached_property
     def least_spacing(self) -> float:
@@ -142,10 +123,3 @@ class Grid:
         """A number per cell, equal for cells that are connected; -1 where blocked."""
         labels = connected_components(self.moves, directed=False)[1].reshape(self.free.shape)
         return np.where(self.free, labels, -1)
-
-
-def _lines_around(lines: Array, low: float, high: float) -> tuple[int, int]:
-    """The last line before `low` and the first after `high`, or the outermost ones."""
-    first = max(int(np.searchsorted(lines, low)) - 1, 0)
-    last = min(int(np.searchsorted(lines, high)), len(lines) - 1)
-    return first, last

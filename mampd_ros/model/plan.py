@@ -23,6 +23,10 @@ class RobotPlan:
     path: Array  # [row, column] at each step, up to the arrival
     picks: tuple[Event, ...]
     drops: tuple[Event, ...]
+    # The rest is for the timed model.
+    trajectory: Array | None = None  # rows of seconds, x, y and yaw
+    vertices: Array | None = None  # those of the roadmap that it passes, in order
+    pieces: Array | None = None  # for the fleet, and not stored: edge, x, y, leave, arrive
 
     @property
     def arrival(self) -> int:
@@ -51,6 +55,18 @@ class Plan:
         return self.ttd if self.objective == "ttd" else self.flowtime
 
     @property
+    def cost_seconds(self) -> float:
+        return round(self.cost * self.problem.step_seconds, 6)
+
+    @property
+    def model(self) -> str:
+        return self.problem.model
+
+    @property
+    def step_seconds(self) -> float:
+        return self.problem.step_seconds
+
+    @property
     def makespan(self) -> int:
         return max(robot.arrival for robot in self.robots)
 
@@ -66,10 +82,11 @@ class Plan:
 
     def __str__(self) -> str:
         rung = "" if self.w is None else f", w = {self.w:g}"
+        seconds = f" ({self.cost_seconds:.1f} s, in steps of {self.step_seconds:g} s)"
         return (
             f"{len(self.robots)} robots, {len(self.problem.items)} items, "
             f"makespan {self.makespan} ({self.method}{rung})\n"
-            f"cost ({self.objective}): {self.cost}\n"
+            f"cost ({self.objective}): {self.cost}{seconds if self.problem.timed else ''}\n"
             f"routing cost: {self.routing_cost}, gap {percent(self.gap)}\n"
             f"lower bound: {self.lower_bound}, certified gap {percent(self.certified_gap)}"
         )

@@ -1,13 +1,30 @@
-"""What is to be planned, in cells and steps."""
+"""What is to be planned, in cells and steps; and under the timed model, on a roadmap."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
+from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.grid import Cell, Grid
 from mampd_ros.model.raster import Raster
+from mampd_ros.model.roadmap import Roadmap
+from mampd_ros.model.scenario import STEPS, TIMED, Body
 
 OBJECTIVES = ("flowtime", "ttd")
+
+
+class Spot(NamedTuple):
+    """The exact place behind a cell, under the timed model."""
+
+    x: float
+    y: float
+    vertex: int
+    yaw: float | None = None  # the way to face there
+
+    @property
+    def point(self) -> Point:
+        return self.x, self.y
 
 
 @dataclass(frozen=True)
@@ -16,6 +33,14 @@ class Robot:
     start: Cell
     depot: Cell
     capacity: int
+    start_spot: Spot | None = None
+    depot_spot: Spot | None = None
+
+    @property
+    def is_home(self) -> bool:
+        if self.start_spot and self.depot_spot:
+            return self.start_spot.vertex == self.depot_spot.vertex
+        return self.start == self.depot
 
 
 @dataclass(frozen=True)
@@ -27,6 +52,29 @@ class Item:
     order: str | None = None
     station: Cell | None = None
     carrier: int | None = None  # the robot that has it on board already
+    spot: Spot | None = None
+    station_spot: Spot | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Timed:
+    """What the timed model adds to a problem. A step is a tick then, and cells are only labels."""
+
+    roadmap: Roadmap
+    body: Body
+    separation: float  # metres between the centres of two robots
+    headway: float  # seconds for which a place stays empty between two robots
+    wall_gap: float = 0.0  # metres between a robot's centre and the floor's obstacles
+    stations: dict[str, Point] = field(default_factory=dict)
+    spare_depots: tuple[int, ...] = ()  # as vertices
+
+
+class HeldWay(NamedTuple):
+    """A piece that a robot is still to drive before its start."""
+
+    robot: int
+    segment: Segment
+    until: int  # step
 
 
 @dataclass(frozen=True)
@@ -43,6 +91,10 @@ class Handover:
     # Items that a robot may have already, and which robot. It takes these, and no other new one.
     pinned: dict[int, int] = field(default_factory=dict)
     overtime: float = 0.0  # seconds beyond the time limit that a first plan may take
+    held_ways: tuple[HeldWay, ...] = ()  # the timed model's `held`
+    rolling: tuple[
+        int, ...
+    ] = ()  # robots that need not stop at their start, if they go straight on
 
 
 @dataclass(frozen=True)
@@ -58,10 +110,11 @@ class Problem:
     several_trips: bool = False  # may a robot unload and go out again?
     spare_depots: tuple[Cell, ...] = ()  # unused depots that count as "nearest" for TTD
     stations: tuple[tuple[str, Cell], ...] = ()
-    step_seconds: float = 1.0  # this and the next two serve pictures, not solvers
-    robot_radius: float = 0.35
+    step_seconds: float = 1.0
+    robot_radius: float = 0.35  # this and the floor serve pictures, not solvers
     floor: Raster | None = None
     handover: Handover | None = None
+    timed: Timed | None = None
 
     def __post_init__(self) -> None:
         if not self.robots:
@@ -81,9 +134,22 @@ class Problem:
                 raise InputError(f"item {item.id} is on board an unknown robot")
         for cell in self.spare_depots:
             self._require_free(cell, "a depot")
+        if self.timed:
+            self._check_spots(self.timed.roadmap)
+
+    def _check_spots(self, roadmap: Roadmap) -> None:
+        spots = [(r.name, spot) for r in self.robots for spot in (r.start_spot, r.depot_spot)]
+        spots += [(f"item {item.id}", item.spot) for item in self.items]
+        spots += [(f"item {item.id}", item.station_spot) for item in self.items if item.station]
+        for name, spot in spots:
+            is_vertex = spot is not None and 0 <= spot.vertex < len(roadmap.points)
+            if spot is None or not is_vertex or roadmap.point(spot.vertex) != spot.point:
+                raise InputError(f"a place of {name} is not a vertex of the roadmap")
 
     def _check_robots(self) -> None:
-        for role in ("name", "start", "depot"):
+        for role in (
+            ("name", "start_spot", "depot_spot") if self.timed else ("name", "start", "depot")
+        ):
             seen: dict[object, str] = {}
             for robot in self.robots:
                 value = getattr(robot, role)
@@ -99,6 +165,10 @@ class Problem:
     def _require_free(self, cell: Cell, what: str) -> None:
         if not self.grid.is_free(cell):
             raise InputError(f"{what} is at row {cell[0]}, column {cell[1]}: not a free cell")
+
+    @property
+    def model(self) -> str:
+        return TIMED if self.timed else STEPS
 
     @property
     def overtime(self) -> float:

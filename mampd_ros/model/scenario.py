@@ -1,12 +1,16 @@
 """A site as its users describe it, in metres and seconds."""
 
+import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point, Pose, angle_between
+from mampd_ros.model.lanes import Lanes
 from mampd_ros.model.raster import Raster
 
 LEAST_TOLERANCE = 0.05
+STEPS, TIMED = MODELS = ("steps", "timed")
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,35 @@ class Order:
     at: float = field(default=0.0, compare=False)  # when a simulation sends it
 
 
+@dataclass(frozen=True)
+class Zone:
+    """A rule for robots whose centre is in a polygon."""
+
+    name: str
+    polygon: tuple[Point, ...]
+    direction: float | None = None  # one-way: no move goes against this yaw
+    max_speed: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class SpeedMask:
+    """As nav2's speed filter reads it: the limit is `base` + `multiplier` x the pixel."""
+
+    raster: Raster
+    base: float = 100.0
+    multiplier: float = -1.0
+    percent: bool = True  # of `max_speed`; otherwise metres per second
+
+    def same_as(self, other: "SpeedMask | None") -> bool:
+        if other is None or not self.raster.same_as(other.raster):
+            return False
+        return (self.base, self.multiplier, self.percent) == (
+            other.base,
+            other.multiplier,
+            other.percent,
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
     body: Body
@@ -85,6 +118,19 @@ class Scenario:
     stations: dict[str, Point] = field(default_factory=dict)
     items: dict[str, Point] = field(default_factory=dict)
     orders: tuple[Order, ...] | None = None
+    model: str = STEPS
+    lanes: Lanes | None = None
+    zones: tuple[Zone, ...] = ()
+    speed_mask: SpeedMask | None = None
+    station_yaws: dict[str, float] = field(default_factory=dict)  # the way to face, where given
+    item_yaws: dict[str, float] = field(default_factory=dict)
+    sources: dict[str, Any] = field(default_factory=dict)  # `lanes` and `speed_mask`, as written
+    notes: tuple[str, ...] = ()  # for the user, from reading it
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether a site can be laid out without waiting for a map."""
+        return self.map is not None or self.lanes is not None
 
     def with_fleet(self, size: int | None, capacity: int | None) -> "Scenario":
         """Only the first `size` robots, or another capacity for all."""

@@ -7,10 +7,12 @@ from itertools import islice
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from mampd_ros.model.contact_validator import contact_faults, wall_faults
 from mampd_ros.model.errors import InvalidPlanError, some
 from mampd_ros.model.grid import Array, Cell
 from mampd_ros.model.plan import Plan, RobotPlan
-from mampd_ros.model.problem import Problem
+from mampd_ros.model.problem import Problem, Spot, Timed
+from mampd_ros.model.trajectory_validator import is_well_formed, stays_on, trajectory_faults
 
 MOST_FAULTS = 10
 PARKED = 2**40
@@ -18,7 +20,9 @@ PARKED = 2**40
 
 def validate(plan: Plan) -> None:
     """Raise InvalidPlanError, with the first faults, unless the plan is valid."""
-    for check in (_shape_faults, _robot_faults, _item_faults, _collisions, _cost_faults):
+    is_timed = plan.problem.timed is not None
+    own, mutual = (_timed_faults, contact_faults) if is_timed else (_robot_faults, _collisions)
+    for check in (_shape_faults, own, _item_faults, mutual, _cost_faults):
         faults = list(islice(check(plan), MOST_FAULTS))
         if faults:
             raise InvalidPlanError("; ".join(faults))
@@ -38,6 +42,8 @@ def _shape_faults(plan: Plan) -> Iterator[str]:
             yield f"{robot.name} has no path"
         elif (robot.path < 0).any() or (robot.path >= problem.grid.free.shape).any():
             yield f"{robot.name} leaves the map"
+        if problem.timed and not is_well_formed(robot, problem.timed):
+            yield f"{robot.name} has no trajectory that begins at 0 s and goes forward in time"
         for item, step in robot.picks + robot.drops:
             if not 0 <= item < len(problem.items) or not 0 <= step <= robot.arrival:
                 yield f"{robot.name} picks or drops an unknown item, or outside its path"
@@ -62,6 +68,27 @@ def _robot_faults(plan: Plan) -> Iterator[str]:
         yield from _handling_faults(problem, index, robot)
 
 
+def _timed_faults(plan: Plan) -> Iterator[str]:
+    problem = plan.problem
+    assert problem.timed is not None
+    for index, robot in enumerate(plan.robots):
+        yield from trajectory_faults(problem, index, robot)
+        yield from _handling_faults(problem, index, robot)
+    # A live fleet makes several plans a second, all on edges that have been tested for walls.
+    if problem.floor and problem.timed.wall_gap and not problem.handover:
+        yield from wall_faults(plan, problem.floor, problem.timed.wall_gap)
+
+
+def _stays(
+    problem: Problem, robot: RobotPlan, cell: Cell, spot: Spot | None, steps: tuple[int, int]
+) -> bool:
+    first, last = steps
+    if robot.trajectory is None or spot is None:
+        return bool((robot.path[first : last + 1] == cell).all())
+    tick = problem.step_seconds
+    return stays_on(robot.trajectory, spot, first * tick, last * tick)
+
+
 def _handling_faults(problem: Problem, index: int, robot: RobotPlan) -> Iterator[str]:
     """Replay one robot's picks and drops: place, duration, load."""
     given = problem.robots[index]
@@ -69,19 +96,23 @@ def _handling_faults(problem: Problem, index: int, robot: RobotPlan) -> Iterator
     capacity = max(given.capacity, len(on_board))
     picked_at = dict(robot.picks)
     # Within one step, unload what came from elsewhere, then pick, then unload what was just picked.
+    # If unloading takes time, it all comes last.
+    passing = {item for item, step in robot.drops if picked_at.get(item) == step}
     events = [(step, 1, item) for item, step in robot.picks]
-    events += [(step, 2 * (picked_at.get(item) == step), item) for item, step in robot.drops]
+    events += [
+        (t, 2 * (item in passing or problem.drop_steps > 0), item) for item, t in robot.drops
+    ]
     busy_until, last_drop, work_ends = problem.ready[index], None, problem.ready[index]
-    passing = {item for step, kind, item in events if kind == 2}
     for step, kind, number in sorted(events):
         item = problem.items[number]
         if kind == 1:
-            cell, dwell, verb = item.cell, problem.pick_steps, "pick"
+            cell, spot, dwell, verb = item.cell, item.spot, problem.pick_steps, "pick"
             on_board.add(number)
             if len(on_board - passing if problem.several_trips else on_board) > capacity:
                 yield f"{robot.name} is over its capacity of {given.capacity} at step {step}"
         else:
-            cell, dwell, verb = item.station or given.depot, problem.drop_steps, "drop"
+            cell, spot = item.station or given.depot, item.station_spot or given.depot_spot
+            dwell, verb = problem.drop_steps, "drop"
             if number not in on_board:
                 yield f"{robot.name} drops item {item.id} without having it"
             if step != robot.arrival and not (problem.several_trips or item.station):
@@ -89,7 +120,7 @@ def _handling_faults(problem: Problem, index: int, robot: RobotPlan) -> Iterator
             on_board.discard(number)
         if step < busy_until and not (verb == "drop" and step == last_drop):
             yield f"{robot.name} is still busy when it should {verb} item {item.id}"
-        if (robot.path[step : step + dwell + 1] != cell).any():
+        if not _stays(problem, robot, cell, spot, (step, step + dwell)):
             yield f"{robot.name} does not stay on {cell} to {verb} item {item.id} at step {step}"
         busy_until, last_drop = step + dwell, step if verb == "drop" else None
         work_ends = step if verb == "drop" and step == robot.arrival else step + dwell
@@ -97,8 +128,17 @@ def _handling_faults(problem: Problem, index: int, robot: RobotPlan) -> Iterator
         yield f"{robot.name} never drops item {problem.items[number].id}"
     if work_ends > robot.arrival:
         yield f"the path of {robot.name} ends before its work does"
-    elif work_ends < robot.arrival and _cell(robot.path, robot.arrival - 1) == given.depot:
+    elif work_ends < robot.arrival and _was_home_before(problem, index, robot):
         yield f"the path of {robot.name} goes on after its arrival"
+
+
+def _was_home_before(problem: Problem, index: int, robot: RobotPlan) -> bool:
+    """Under the timed model, the last step may be all but a rounding."""
+    given, steps = problem.robots[index], 2 if problem.timed else 1
+    if robot.arrival < steps:
+        return False
+    last = robot.arrival - steps, robot.arrival
+    return _stays(problem, robot, given.depot, given.depot_spot, last)
 
 
 def _item_faults(plan: Plan) -> Iterator[str]:
@@ -140,16 +180,37 @@ def _collisions(plan: Plan) -> Iterator[str]:
             yield f"{names[who[at]]} enters a cell that is in use at step {step[at]}"
 
 
-def _cost_faults(plan: Plan) -> Iterator[str]:
-    problem, columns = plan.problem, plan.problem.grid.free.shape[1]
+def _direct_steps(problem: Problem) -> int:
+    """What TTD takes off: each item's shortest way to its station, or to the nearest depot."""
+    columns, total = problem.grid.free.shape[1], 0
     depots = [robot.depot for robot in problem.robots] + list(problem.spare_depots)
-    ttd = sum(step for robot in plan.robots for _, step in robot.drops)
     for station in {item.station for item in problem.items}:
         goals = np.array([station] if station else depots) @ (columns, 1)
         distance = dijkstra(problem.grid.moves, indices=goals, min_only=True)
         for item in problem.items:
             if item.station == station and item.carrier is None:
-                ttd -= int(distance[item.cell[0] * columns + item.cell[1]])
+                total += int(distance[item.cell[0] * columns + item.cell[1]])
+    return total
+
+
+def _direct_ticks(problem: Problem, timed: Timed) -> int:
+    """The same at the speed limits, with no time for turning or accelerating."""
+    roadmap, total = timed.roadmap, 0
+    seconds = roadmap.lengths / np.minimum(roadmap.limits, timed.body.max_speed)
+    backward = roadmap.matrix(seconds / problem.step_seconds).T.tocsr()
+    depots = [r.depot_spot.vertex for r in problem.robots if r.depot_spot] + [*timed.spare_depots]
+    fetched = [item for item in problem.items if item.carrier is None]
+    for station in {item.station_spot for item in fetched}:
+        ticks = dijkstra(backward, indices=[station.vertex] if station else depots, min_only=True)
+        spots = (item.spot for item in fetched if item.station_spot == station)
+        total += sum(int(ticks[spot.vertex] + 1e-6) for spot in spots if spot)
+    return total
+
+
+def _cost_faults(plan: Plan) -> Iterator[str]:
+    problem = plan.problem
+    ttd = sum(step for robot in plan.robots for _, step in robot.drops)
+    ttd -= _direct_ticks(problem, problem.timed) if problem.timed else _direct_steps(problem)
     flowtime = sum(robot.arrival for robot in plan.robots)
     for name, stated, true in (("flowtime", plan.flowtime, flowtime), ("ttd", plan.ttd, ttd)):
         if stated != true:

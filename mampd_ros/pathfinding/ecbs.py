@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
-from mampd_ros.kernels.instance import NOBODY
 from mampd_ros.kernels.routes import cost_offset, weights
 from mampd_ros.pathfinding.reservations import FOREVER
 from mampd_ros.pathfinding.sipp import GAVE_UP
@@ -62,7 +61,7 @@ class Ecbs:
             if not pairs:
                 self.space.load(node.tracks)
                 return True
-            for robot, constraints in self._branches(node, conflicts):
+            for robot, constraints in self.space.branches(conflicts, node.tracks, node.constraints):
                 if child := self._child(node, robot, constraints):
                     self._push(child)
         return False
@@ -105,10 +104,8 @@ class Ecbs:
     def _push(self, node: Node) -> None:
         conflicts = self.space.conflicts_among(node.tracks)
         pairs = len(set(zip(conflicts["robot"].tolist(), conflicts["other"].tolist())))
-        if pairs:  # keep only the earliest pair's conflicts
-            first = conflicts[conflicts["step"].argmin()]
-            same = (conflicts["step"] == first["step"]) & (conflicts["vertex"] == first["vertex"])
-            conflicts = conflicts[same]
+        if pairs:
+            conflicts = conflicts[conflicts["step"] == conflicts["step"].min()]
         key = next(self.serial)
         self.open[key] = node, pairs, conflicts
         heapq.heappush(self.by_bound, (self._cost(node.soonest), key))
@@ -127,24 +124,6 @@ class Ecbs:
             steps = sum(track.arrival for track in node.tracks)
             heapq.heappush(self.focal, (pairs, cost, steps, key))
         return self.open.pop(heapq.heappop(self.focal)[-1]) if self.focal else None
-
-    def _branches(self, node: Node, conflicts: Array) -> Iterator[tuple[int, Constraints]]:
-        """Two constraints, of which every valid plan obeys at least one."""
-        safety = self.space.instance.safety_steps
-        # The entry of the robot that passes, if the other one is parked.
-        robot, other, vertex, step, leaves, onward = conflicts[conflicts["leaves"].argmin()].item()
-        mine, theirs = node.constraints[robot], node.constraints[other]
-        parked = node.tracks[other]
-        if onward != NOBODY:
-            yield robot, mine._replace(moves=(*mine.moves, (vertex, onward, step)))
-            yield other, theirs._replace(moves=(*theirs.moves, (onward, vertex, step)))
-        elif parked.vertices[-1] == vertex and parked.arrival <= leaves + safety:
-            yield robot, mine._replace(spans=(*mine.spans, (vertex, leaves, FOREVER)))
-            yield other, theirs._replace(earliest=leaves + safety + 1)
-        else:
-            span = (vertex, step - safety, step)
-            yield robot, mine._replace(spans=(*mine.spans, span))
-            yield other, theirs._replace(spans=(*theirs.spans, span))
 
 
 def _with(values: tuple, index: int, value: object) -> tuple:

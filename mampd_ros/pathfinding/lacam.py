@@ -118,4 +118,4 @@ def _schedule(instance: Instance, routes: Routes, goal: Node) -> list[Track]:
                     routes.places[robot, stage]
                 ]
         here, stages = there, node.stages
-    return [Track(np.array(path, np.int32), steps) for path, steps in zip(paths, served)]
+    return [Track(np.array(path, np.int32), at, len(path) - 1) for path, at in zip(paths, served)]

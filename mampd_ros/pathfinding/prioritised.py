@@ -5,7 +5,6 @@ from collections import deque
 import numpy as np
 
 from mampd_ros.kernels.budget import Budget
-from mampd_ros.kernels.routes import weights
 from mampd_ros.pathfinding.workspace import Workspace
 
 LOOKBACK = 1
@@ -15,14 +14,12 @@ SEARCHES_PER_ROBOT = 8
 def plan_in_turn(space: Workspace, budget: Budget, resume: bool = False) -> bool:
     """Leave collision-free paths in the workspace, or return False.
 
-    Robots go in order of length over weight, as in weighted shortest-job-first scheduling. One
-    that finds no way takes the best path round only those who forced their way before it, and
-    whoever is in that path is planned again. With `resume`, the paths in place stay.
+    A robot that finds no way takes the best path round only those who forced their way before it,
+    and whoever is in that path is planned again. With `resume`, the paths in place stay.
     """
-    urgency = weights(space.instance, space.routes) / (space.routes.length + 1)
     if not resume:
         space.reserve_only([])
-    order = np.argsort(-urgency, kind="stable")
+    order = space.order_of_turns()
     queue = deque(order[~space.table.placed[order]].tolist())
     forced: list[int] = []
     for _ in range(SEARCHES_PER_ROBOT * space.fleet):

@@ -11,6 +11,7 @@ from pathlib import Path
 from nav_msgs.msg import Path as PathMessage
 from std_msgs.msg import String
 
+from mampd_ros.formats.records import place_rows
 from mampd_ros.formats.scenario_file import write_fleet
 from mampd_ros.model.errors import NoPlanError
 from mampd_ros.model.geometry import Point, distance_to_line
@@ -79,10 +80,7 @@ class ClosedLoop:
         client, scenario = self.client, self.site.scenario
         self._wait(lambda: client.is_connected, START_SECONDS, "the planner")
         publish_maps(client, scenario)
-        client.send(
-            client.items,
-            {"items": [{"id": k, "x": x, "y": y} for k, (x, y) in scenario.items.items()]},
-        )
+        client.send(client.items, {"items": place_rows(scenario.items, scenario.item_yaws, "id")})
         self._wait(
             lambda: "waiting for orders" in client.plan["message"], START_SECONDS, "the robots"
         )

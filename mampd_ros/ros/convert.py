@@ -10,12 +10,13 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
 
-from mampd_ros.drive.course import TimedPoint
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.geometry import Pose
+from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.raster import Raster
 from mampd_ros.site.site import Site
+
+EDGES_AT_ONCE = 20_000
 
 
 def set_stamp(stamp: Time, seconds: float) -> None:
@@ -72,18 +73,23 @@ def grid_message(raster: Raster, frame: str, now: float) -> OccupancyGrid:
 
 
 def planning_raster(site: Site) -> Raster:
-    """0 where a robot's centre can be, 100 elsewhere. Uneven lines need the map's own pixels."""
-    grid, floor = site.grid, site.floor
-    x, y = floor.origin.inner(*grid.origin.point)  # the lines may be from an earlier map
-    rows = ((grid.ys + y) / floor.resolution).astype(int)
-    columns = ((grid.xs + x) / floor.resolution).astype(int)
+    """0 where the roadmap has a robot's centre, and 100 elsewhere, on the map's own pixels."""
+    roadmap, floor = site.layout.roadmap, site.floor
     pixels = np.full(floor.pixels.shape, 100, np.int8)
-    for row, column in np.argwhere(grid.free).tolist():
-        pixels[rows[row], columns[column]] = 0
-    for row, column in np.argwhere(grid.east).tolist():
-        pixels[rows[row], columns[column] : columns[column + 1]] = 0
-    for row, column in np.argwhere(grid.south).tolist():
-        pixels[rows[row + 1] : rows[row], columns[column]] = 0
+    parts = np.ceil(1.5 * roadmap.lengths / floor.resolution).astype(int)
+    for first in range(0, max(len(parts), 1), EDGES_AT_ONCE):
+        counts = parts[first : first + EDGES_AT_ONCE]
+        edges = first + np.repeat(np.arange(len(counts)), counts)
+        shares = (np.arange(len(edges)) - np.repeat(np.cumsum(counts) - counts, counts)) / parts[
+            edges
+        ]
+        points = roadmap.starts[edges] + shares[:, None] * (
+            roadmap.ends[edges] - roadmap.starts[edges]
+        )
+        row, column, is_on_map = floor.pixel_at(
+            *(points if first else np.vstack([points, roadmap.points])).T
+        )
+        pixels[row[is_on_map], column[is_on_map]] = 0
     return Raster(pixels, floor.resolution, floor.origin)
 
 
@@ -105,12 +111,16 @@ def path_message(
     return message
 
 
-def points_of(message: Path, frame: str) -> list[TimedPoint]:
+def poses_of(message: Path, frame: str) -> list[tuple[float, Pose]]:
     require_frame(message.header, frame)
     return [
-        (seconds_of(at.header.stamp), pose_of(at.pose.position, at.pose.orientation).point)
+        (seconds_of(at.header.stamp), pose_of(at.pose.position, at.pose.orientation))
         for at in message.poses
     ]
+
+
+def points_of(message: Path, frame: str) -> list[tuple[float, Point]]:
+    return [(time, pose.point) for time, pose in poses_of(message, frame)]
 
 
 def odometry_message(pose: Pose, speed: float, frame: str, robot: str, now: float) -> Odometry:

@@ -17,13 +17,15 @@ PLAN_KEYS = (
     "method",
     "makespan",
     "bound_covers",
+    "model",
+    "cost_seconds",
 )
 SCOPE = "the items in this plan, from the ends of the released paths; in steps"
 
 
 def publish_diagnostics(health: Health, fleet: Snapshot, settings: dict[str, object]) -> None:
     """`settings` are shown with the fleet's own figures."""
-    cells = fleet.site.grid.free.sum() if fleet.site else 0
+    cells = fleet.site.layout.vertex_count if fleet.site else 0
     inputs = health.inputs(fleet.waiting_for, {"cells": cells, "stock": fleet.stock})
     health.publish(_plan_status(health, fleet), inputs, _fleet_status(health, fleet, settings))
 

@@ -10,7 +10,7 @@ from visualization_msgs.msg import MarkerArray
 from mampd_ros.fleet.outputs import Update
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.fleet.timing import TimedPose
-from mampd_ros.formats.messages import status_json, stops_json
+from mampd_ros.formats.messages import limits_json, status_json, stops_json
 from mampd_ros.ros import convert
 from mampd_ros.ros.markers import MOST_ITEMS, Picture
 from mampd_ros.ros.plumbing import LATCHED, STATUSES, BaseNode
@@ -24,6 +24,7 @@ class RobotTopics(NamedTuple):
     timed_path: Any
     released_path: Any
     stops: Any
+    speed_limits: Any
 
 
 class FleetOutput:
@@ -45,12 +46,15 @@ class FleetOutput:
             self.node.publisher(Path, f"{name}/timed_path", LATCHED),
             self.node.publisher(Path, f"{name}/released_path", LATCHED),
             self.node.publisher(String, f"{name}/stops", LATCHED),
+            self.node.publisher(String, f"{name}/speed_limits", LATCHED),
         )
 
     def publish(self, update: Update, now: float) -> None:
         """Stops and releases first, for they are what robots wait for."""
         for name, stops in update.stops.items():
             self._robots[name].stops.publish(String(data=stops_json(name, stops)))
+        for name, limits in update.limits.items():
+            self._robots[name].speed_limits.publish(String(data=limits_json(name, limits)))
         for name, poses in update.paths.items():
             self._robots[name].released_path.publish(self._path(poses, now))
         self._timed_due |= dict.fromkeys(update.replanned)

@@ -4,13 +4,15 @@ import time
 
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Path
+from std_msgs.msg import String
 
 from mampd_ros.drive.follower import Command, Follower
 from mampd_ros.drive.pose import Smoother
+from mampd_ros.formats.messages import read_limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.ros import stamped_by_default
-from mampd_ros.ros.convert import points_of, set_stamp
+from mampd_ros.ros.convert import poses_of, set_stamp
 from mampd_ros.ros.health import Health
 from mampd_ros.ros.plumbing import LATCHED, PLAIN, BaseNode, run_node, spec_of
 from mampd_ros.ros.pose_feed import PoseFeed, Reading, Transforms
@@ -36,7 +38,8 @@ class FollowerNode(BaseNode):
             Health(self),
         )
         self._posed_at = self._stepped_at = -self.timeout
-        self._path_topic = f"{prefix}released_path"
+        self._path_topic, self._limits_topic = f"{prefix}released_path", f"{prefix}speed_limits"
+        self.subscription(String, self._limits_topic, self._on_limits, LATCHED)
         spec = spec_of(scenario, self.robot)
         self._feed = PoseFeed(self.health, Transforms(self), spec, prefix, source, self._on_pose)
         self.health.watch(self.subscription(Path, self._path_topic, self._on_path, LATCHED))
@@ -50,7 +53,12 @@ class FollowerNode(BaseNode):
     def _on_path(self, message: Path) -> None:
         self.follower.follow([])  # a path that cannot be read means stop
         with self.health.reading(self._path_topic):
-            self.follower.follow(points_of(message, self.frame))
+            self.follower.follow(poses_of(message, self.frame))
+
+    def _on_limits(self, message: String) -> None:
+        with self.health.reading(self._limits_topic):
+            pieces = read_limits(message.data, self._limits_topic).pieces
+            self.follower.course.set_limits((piece.end, piece.max_speed) for piece in pieces)
 
     def _on_pose(self, reading: Reading) -> None:
         self._posed_at = self.now()

@@ -19,7 +19,7 @@ class MapNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("mampd_map_publisher")
         scenario = self.scenario_parameter()
-        if scenario.map is None:
+        if not scenario.has_floor:
             raise InputError(f"{self.scenario_path}: the scenario has no map")
         publish_maps(self, scenario)
 

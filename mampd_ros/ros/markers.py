@@ -115,7 +115,7 @@ class Picture:
         yield self._shape(("stations", 0), Marker.CUBE_LIST, size, BLUE, stations.values(), 0.005)
         for number, (name, (x, y)) in enumerate(stations.items(), start=1):
             yield self._text(("stations", number), name, (x, y - size), BLUE, size / 2)
-        yield self._shape(("lost_aisles", 0), Marker.SPHERE_LIST, size / 2, RED, site.lattice.lost)
+        yield self._shape(("lost_aisles", 0), Marker.SPHERE_LIST, size / 2, RED, site.layout.lost)
         plan = fleet.plan
         if plan is not None:
             text = f"{plan.objective} {plan.cost}\ngap {percent(plan.gap)}\n"

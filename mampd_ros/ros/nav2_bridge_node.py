@@ -13,20 +13,23 @@ from rclpy.action import ActionClient
 from std_msgs.msg import String
 
 from mampd_ros.drive.nav2_pieces import PieceKeeper
+from mampd_ros.formats.messages import read_limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
-from mampd_ros.ros.convert import path_message, points_of
+from mampd_ros.ros.convert import path_message, poses_of
 from mampd_ros.ros.health import Health
 from mampd_ros.ros.plumbing import LATCHED, PLAIN, BaseNode, call_and_forget, run_node
 
 RETRY_SECONDS = 0.5
 ANSWER_SECONDS = 2.0
+NO_SPEED_LIMIT = 0.0
 
 
 class Nav2BridgeNode(BaseNode):
     def __init__(self) -> None:
         try:
             from nav2_msgs.action import FollowPath
+            from nav2_msgs.msg import SpeedLimit
         except ImportError:
             raise InputError("the package nav2_msgs is not installed") from None
         super().__init__("mampd_nav2_bridge")
@@ -52,13 +55,22 @@ class Nav2BridgeNode(BaseNode):
         self._asked_at = 0.0
         self._goal: Any = None
         self.health.watch(self.subscription(Path, self._path_topic, self._on_path, LATCHED))
+        self._limits_topic, self._limit = f"{prefix}speed_limits", SpeedLimit(percentage=False)
+        self._limits = self.publisher(SpeedLimit, f"{prefix}speed_limit", PLAIN)
+        self.subscription(String, self._limits_topic, self._on_limits, LATCHED)
         self.every(RETRY_SECONDS, self._diagnose)
 
+    def _on_limits(self, message: String) -> None:
+        with self.health.reading(self._limits_topic):
+            lowest = read_limits(message.data, self._limits_topic).now
+            self._limit.speed_limit = NO_SPEED_LIMIT if lowest is None else lowest
+            self._limits.publish(self._limit)
+
     def _on_path(self, message: Path) -> None:
-        points = []  # a path that cannot be read means stop
+        path = []  # a path that cannot be read means stop
         with self.health.reading(self._path_topic):
-            points = [point for _, point in points_of(message, self.frame)]
-        poses = self.keeper.goal_for(points)
+            path = [pose for _, pose in poses_of(message, self.frame)]
+        poses = self.keeper.goal_for(path)
         if poses:
             self._poses = poses
         elif poses is not None:
@@ -132,6 +144,8 @@ class Nav2BridgeNode(BaseNode):
             self._request = None
             self._fail("nav2 did not answer")
         self._forward()
+        if self._limit.speed_limit != NO_SPEED_LIMIT:  # the controller may have started since
+            self._limits.publish(self._limit)
         self.health.check_topics()
         waiting_for = "" if self._is_ready else f"the action server {self._action}"
         self.health.publish(self.health.inputs(waiting_for, {"robot": self.robot}))

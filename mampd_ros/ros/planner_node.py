@@ -15,7 +15,7 @@ from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from mampd_ros.fleet.inputs import Commands, NewMap, Orders, PoseSeen, StockChange, Switch
+from mampd_ros.fleet.inputs import Commands, NewMap, Orders, PoseSeen, Switch
 from mampd_ros.fleet.journal import open_journal
 from mampd_ros.fleet.orders import Unreadable
 from mampd_ros.fleet.outputs import Update
@@ -35,6 +35,7 @@ from mampd_ros.ros.fleet_output import FleetOutput
 from mampd_ros.ros.health import Health
 from mampd_ros.ros.plumbing import LATCHED, REQUESTS, BaseNode, run_node
 from mampd_ros.ros.pose_feed import PoseFeed, Reading, Transforms
+from mampd_ros.ros.speed_mask_feed import SpeedMaskFeed
 from mampd_ros.site.site import Site
 
 TICK_SECONDS = 0.05
@@ -60,13 +61,17 @@ class PlannerNode(BaseNode):
         )
         self._warming = self.workers.start(self._warm_up)
         self._subscribe()
+        self._speed_mask = SpeedMaskFeed(self, self.health, self.runtime)
         for switch in Switch:
             self.create_service(Trigger, f"~/{switch.value}", partial(self._serve, switch))
         self.every(TICK_SECONDS, self._tick)
         self.every(DIAGNOSTICS_SECONDS, self._diagnose)
 
     def _new_runtime(self) -> Runtime:
-        scenario = self.scenario_parameter()
+        model = self.parameter("model", "", "steps or timed; empty leaves it to the scenario")
+        scenario = self.scenario_parameter(model=model or None)
+        for note in scenario.notes:
+            self.get_logger().warning(f"{self.scenario_path}: {note}")
         values = {
             setting.name: self.parameter(
                 setting.name, setting.default, setting.metadata["description"]
@@ -76,7 +81,7 @@ class PlannerNode(BaseNode):
         settings = Settings(**values)
         journal = open_journal(self.parameter("journal", "", "SQLite file that outlives a crash"))
         with naming(self.scenario_path):
-            site = Site(scenario, driven=settings.measured) if scenario.map else None
+            site = Site(scenario, driven=settings.measured) if scenario.has_floor else None
         simulated = self.get_parameter("use_sim_time").value
         runtime = Runtime(scenario, settings, journal, self.workers, self.now(), site, simulated)
         runtime.post(Orders(list(scenario.orders or ())))
@@ -124,7 +129,7 @@ class PlannerNode(BaseNode):
 
     def _on_items(self, message: String) -> None:
         with self.health.reading("items"):
-            self.runtime.post(StockChange(messages.read_stock(message.data)))
+            self.runtime.post(messages.read_stock(message.data))
 
     def _on_commands(self, message: String) -> None:
         commands = messages.read_commands(message.data)
@@ -191,8 +196,8 @@ class PlannerNode(BaseNode):
         for subject, problem in update.problems.items():
             self.health.set(subject, problem)
         if update.site is not None:
-            grid = update.site.grid
-            summary = f"planning grid: {grid.free.sum()} cells, about {grid.spacing:.2f} m apart"
+            layout = update.site.layout
+            summary = f"roadmap: {layout.vertex_count} vertices, about {layout.spacing:.2f} m apart"
             self.get_logger().info(summary, throttle_duration_sec=1.0)
             self.health.set("aisles", "; ".join(update.site.warnings))
         if update.plan is not None:

@@ -56,13 +56,13 @@ class BaseNode(Node):
             for close in difflib.get_close_matches(name, declared, n=1, cutoff=0.8):
                 raise InputError(f"unknown parameter {name}; did you mean {close!r}?")
 
-    def scenario_parameter(self, with_maps: bool = True) -> Scenario:
+    def scenario_parameter(self, with_maps: bool = True, model: str | None = None) -> Scenario:
         name = self.parameter("scenario", "", "the scenario file that describes the site")
         if not name:
             raise InputError("parameter scenario is not set: add --ros-args -p scenario:=FILE.yaml")
         self.frame = self.parameter("map_frame", "map", "the frame of the map, items and paths")
         self.scenario_path = Path(os.path.expanduser(name))
-        return read_scenario(self.scenario_path, with_maps)
+        return read_scenario(self.scenario_path, with_maps, model)
 
     def robot_parameter(self) -> tuple[str, str]:
         """The robot's name, and the prefix of its topics: none inside its own namespace."""

@@ -12,12 +12,14 @@ from typing import Any
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry, Path
 from rosgraph_msgs.msg import Clock
+from std_msgs.msg import String
 
+from mampd_ros.formats.messages import read_limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
-from mampd_ros.model.scenario import Scenario
+from mampd_ros.model.scenario import TIMED, Scenario
 from mampd_ros.ros import stamped_by_default
-from mampd_ros.ros.convert import odometry_message, points_of, set_stamp
+from mampd_ros.ros.convert import odometry_message, poses_of, set_stamp
 from mampd_ros.ros.health import Health
 from mampd_ros.ros.plumbing import LATCHED, PLAIN, BaseNode, run_node
 from mampd_ros.sim.faults import Faults
@@ -43,7 +45,7 @@ class Robots:
         self.node, self.speed, self.health = node, speed, Health(node)
         self.world = PhysicsWorld(scenario, faults.noise) if physics else None
         self.ideal = {
-            spec.name: SimulatedRobot(spec, scenario.body, faults, seed)
+            spec.name: SimulatedRobot(spec, scenario.body, faults, seed, scenario.model == TIMED)
             for seed, spec in enumerate(() if physics else scenario.robots)
         }
         self._odometry = {
@@ -57,13 +59,20 @@ class Robots:
                 node.subscription(
                     Path, f"{name}/released_path", partial(self._on_path, name), LATCHED
                 )
+                on_limits = partial(self._on_limits, name)
+                node.subscription(String, f"{name}/speed_limits", on_limits, LATCHED)
         self._clock = node.publisher(Clock, "/clock", PLAIN) if speed else None
         self.time, self._stepped_at = 0.0, time.monotonic()
         node.every(1 / rate, self._step)
 
     def _on_path(self, name: str, message: Path) -> None:
         with self.health.reading(f"{name}/released_path"):
-            self.ideal[name].follow(points_of(message, self.node.frame))
+            self.ideal[name].follow(poses_of(message, self.node.frame))
+
+    def _on_limits(self, name: str, message: String) -> None:
+        with self.health.reading(f"{name}/speed_limits"):
+            pieces = read_limits(message.data, f"{name}/speed_limits").pieces
+            self.ideal[name].course.set_limits((piece.end, piece.max_speed) for piece in pieces)
 
     def _on_command(self, name: str, message: Any) -> None:
         assert self.world is not None

@@ -51,6 +51,8 @@ def rematch(instance: Instance, routes: Routes) -> Routes:
 
     forward, backward = links(heads, tails), links(tails, heads)
     inner = routes.length - robots["ready"] - forward.diagonal()
+    if instance.out_of is not instance.into:  # a sequence need not take as long backwards
+        backward += (_inner_backwards(instance, routes) - inner)[:, None]
     cost = np.minimum(forward, backward) + inner[:, None] + robots["ready"]
     cost[load == 0] = instance.into[depots, starts] + robots["ready"]
     if instance.by_load:
@@ -66,3 +68,10 @@ def rematch(instance: Instance, routes: Routes) -> Routes:
     ]
     matched = routes_of(instance, stops, routes.places.shape[1] - 2)
     return min(routes, matched, key=lambda some: total_cost(instance, some))
+
+
+def _inner_backwards(instance: Instance, routes: Routes) -> Array:
+    """For each route: from its last item to its first, with the picks."""
+    legs = instance.into[routes.places[:, 1:-1], routes.places[:, 2:]].astype(float)
+    is_inner = np.arange(legs.shape[1]) < routes.count[:, None] - 1
+    return (legs * is_inner).sum(axis=1) + instance.pick_steps * routes.count

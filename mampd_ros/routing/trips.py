@@ -35,7 +35,11 @@ ROBOT = np.dtype(
 
 
 def route_trips(
-    instance: Instance, handover: Handover | None, budget: Budget, seed: int
+    instance: Instance,
+    handover: Handover | None,
+    budget: Budget,
+    seed: int,
+    step_ticks: float = 1.0,
 ) -> tuple[float, Routes]:
     """Routes that include their drops, after the cost by which they were chosen."""
     fleet, count = len(instance.robots), len(instance.items)
@@ -61,6 +65,7 @@ def route_trips(
 
     best = copy_of(tours)
     unit = 4 * (weight.sum() / max(np.count_nonzero(tours.robots["count"]), 1) / 2 + robot_weight)
+    unit *= step_ticks
     hot = HOT if 2 * len(new) > count else WARM
 
     def chunk(iterations: int, progress: float) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from mampd_ros.fleet.inputs import StopResult
 from mampd_ros.fleet.outputs import StopView
-from mampd_ros.fleet.stops import DROP, PICK
-from mampd_ros.model.geometry import Point
+from mampd_ros.fleet.stops import DROP, FACING, PICK
+from mampd_ros.model.geometry import Point, Pose, angle_between
 
 REPEAT_SECONDS = 1.0
 REMEMBERED = 64  # results
@@ -42,7 +42,7 @@ class Arm:
     def interrupt(self) -> None:
         self._working_on = self._last = None
 
-    def step(self, seconds: float, believed: Point, true: Point) -> None:
+    def step(self, seconds: float, believed: Pose, true: Point) -> None:
         """The robot stands still at `true`, and believes that it is at `believed`."""
         if self._working_on is None:
             self._begin(believed)
@@ -51,9 +51,11 @@ class Arm:
         if stop is not None and self._seconds_left <= 1e-9:
             self._finish(stop, true)
 
-    def _begin(self, believed: Point) -> None:
+    def _begin(self, believed: Pose) -> None:
         stop = next((s for s in self.stops if s.released and s.id not in self.results), None)
-        if stop is None or math.dist(believed, (stop.x, stop.y)) > self.reach:
+        if stop is None or math.dist(believed.point, (stop.x, stop.y)) > self.reach:
+            return
+        if stop.yaw is not None and angle_between(believed.yaw, stop.yaw) > FACING:
             return
         shares_time = self._last is not None and self._last.kind == stop.kind == DROP
         self._working_on, self._seconds_left = stop, 0.0 if shares_time else stop.duration

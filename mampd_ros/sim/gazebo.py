@@ -14,6 +14,7 @@ from mampd_ros.model.grid import Array
 from mampd_ros.model.raster import FREE, OCCUPIED
 from mampd_ros.model.scenario import RobotSpec, Scenario
 from mampd_ros.site.floor import floor_of
+from mampd_ros.site.lane_net import occupancy_of
 from mampd_ros.views.palette import Colour, robot_colour
 
 # No robot name has a double underscore, so these cannot clash with one.
@@ -140,9 +141,10 @@ def _robot(world: Element, robot: RobotSpec, radius: float, colour: Colour) -> N
 
 
 def world_sdf(scenario: Scenario) -> str:
-    if scenario.map is None:
+    occupancy = occupancy_of(scenario)
+    if occupancy is None:
         raise InputError("the scenario has no map to build a world from")
-    floor = floor_of(scenario.map)
+    floor = floor_of(occupancy)
     origin, unit = floor.origin, floor.resolution
     root = Element("sdf", version="1.9")
     world = _add(root, "world", name="warehouse")

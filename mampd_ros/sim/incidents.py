@@ -194,8 +194,8 @@ class Incidents:
 
     def vacant_point(self, name: str | None = None) -> Point | None:
         """A place to put a robot down on, as near to that robot's start as can be."""
-        world, grid = self.world, self.world.site.grid
-        points = grid.points(np.argwhere(np.isin(grid.zones, list(world.site.home_zones))))
+        world, layout = self.world, self.world.site.layout
+        points = layout.roadmap.points[np.isin(layout.vertex_zones, list(world.site.home_zones))]
         if name is not None:
             start = world.robots[name].spec.start.point
             points = points[np.argsort(np.linalg.norm(points - start, axis=1), kind="stable")]
@@ -236,9 +236,9 @@ class Incidents:
         self._send_map()
 
     def _send_map(self) -> None:
-        raster = self.world.site.scenario.map
-        assert raster is not None
-        pixels = raster.pixels.copy()
+        site = self.world.site
+        raster = site.scenario.map or site.walls  # lanes without a map have an empty floor
+        pixels = raster.pixels.astype(np.int8)
         for centre, radius in self.world.mapped:
             x, y = raster.origin.inner(*centre)
             rows, columns = (

@@ -5,9 +5,11 @@ import random
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mampd_ros.drive.course import Course, TimedPoint
+from mampd_ros.drive.course import Course
 from mampd_ros.fleet.inputs import StopResult
+from mampd_ros.fleet.timing import TimedPose
 from mampd_ros.model.geometry import Point, Pose, angle_between, heading
+from mampd_ros.model.motion import STRAIGHT_ON
 from mampd_ros.model.scenario import Body, RobotSpec
 from mampd_ros.sim.arm import Arm
 from mampd_ros.sim.faults import Faults
@@ -30,8 +32,11 @@ class SimulatedRobot:
     It steers by where it `believed` itself to be, and reports that. `pose` is where it truly is.
     """
 
-    def __init__(self, spec: RobotSpec, body: Body, faults: Faults, seed: int) -> None:
+    def __init__(
+        self, spec: RobotSpec, body: Body, faults: Faults, seed: int, is_timed: bool = False
+    ) -> None:
         self.spec, self.body, self.faults = spec, body, faults
+        self.delay_metres = body.spacing if is_timed else None  # else a chance at each waypoint
         self.course, self.random = Course(), random.Random(seed)
         self.arm = Arm(spec.name, body.tolerance, faults.stop_failures, self.random)
         self.believed, self.speed = spec.start, 0.0
@@ -39,7 +44,7 @@ class SimulatedRobot:
         self.obstacles: Sequence[Disc] = ()  # what its sensors can see
         self.delayed_for = self.broken_for = 0.0
         self.busy_seconds = self.metres = 0.0
-        self._blocked_for = 0.0
+        self._blocked_for = self._metres_at_target = 0.0
         self._complaints: list[StopResult] = []
 
     @property
@@ -62,7 +67,7 @@ class SimulatedRobot:
     def relocalise(self) -> None:
         self.believed, self.frame = self.pose, None
 
-    def follow(self, path: Sequence[TimedPoint]) -> None:
+    def follow(self, path: Sequence[TimedPose]) -> None:
         self.course.update(path, self.believed.point)
 
     def report(self) -> Pose | None:
@@ -96,7 +101,7 @@ class SimulatedRobot:
 
     def _work(self, seconds: float) -> None:
         if self.arm.stops and self.speed == 0:
-            self.arm.step(seconds, self.believed.point, self.pose.point)
+            self.arm.step(seconds, self.believed, self.pose.point)
         left = seconds
         while left > 0 and self.course.targets and self.delayed_for <= 0:
             left = self._pursue(left)
@@ -104,47 +109,49 @@ class SimulatedRobot:
         self._brake(left)
 
     def _pursue(self, seconds: float) -> float:
-        """Work towards the end of the straight run ahead, and return the time that is left."""
-        count = self.course.straight_run()
-        end = self.course.targets[count - 1]
-        if math.dist(self.believed.point, end.point) > AT_TARGET:
-            return 0.0 if self.arm.is_working else self._drive_to(end.point, count, seconds)
+        """Work towards the next target, and return the time that is left."""
+        target = self.course.targets[0]
+        if math.dist(self.believed.point, target.point) > AT_TARGET:
+            return 0.0 if self.arm.is_working else self._drive_to(target.point, seconds)
         self.speed = 0.0
-        if count == 1 and end.dwell > seconds:
-            end.dwell -= seconds
+        if target.yaw is not None:
+            seconds = self._turn(target.yaw, seconds)
+            target.yaw = None if seconds else target.yaw
+            return seconds
+        if target.dwell > seconds:
+            target.dwell -= seconds
             return 0.0
-        dwell = self.course.targets[0].dwell
-        self._pass_target()
-        return seconds - dwell
+        self._pass_target(0.0)
+        return seconds - target.dwell
 
-    def _drive_to(self, end: Point, count: int, seconds: float) -> float:
+    def _drive_to(self, end: Point, seconds: float) -> float:
         pose, yaw = self.believed, heading(self.believed.point, end)
-        if angle_between(pose.yaw, yaw) > ALIGNED:
+        if angle_between(pose.yaw, yaw) > (STRAIGHT_ON if self.speed else 0.0) + ALIGNED:
             return self._brake(seconds) if self.speed else self._turn(yaw, seconds)
-        self.believed = Pose(pose.x, pose.y, yaw)
-        distance = math.dist(pose.point, end)
-        room = min(distance, self._room_ahead())
-        if room <= AT_TARGET:
+        self.believed, rate = Pose(pose.x, pose.y, yaw), self.body.max_acceleration
+        distance, clear = math.dist(pose.point, end), self._room_ahead()
+        if clear <= AT_TARGET:
             self._wait_at_obstacle(seconds)
             return 0.0
-        left = self._move(room, seconds)
-        to_go = math.dist(self.believed.point, end)
-        for target in self.course.targets[: count - 1]:
-            if math.dist(target.point, end) < to_go:
-                break
-            self._pass_target()
+        leg = self.course.leg(self.body, pose.point, rate)
+        exit_speed = min(leg.exit_speed, math.sqrt(2 * rate * max(clear - distance, 0.0)))
+        left = self._move(min(distance, clear), seconds, leg.cap, exit_speed)
+        if self.speed and leg.exit_speed and math.dist(self.believed.point, end) <= AT_TARGET:
+            self._pass_target(leg.bend)
         return left
 
     def _turn(self, yaw: float, seconds: float) -> float:
         pose = self.believed
         needed = self.body.turn_time(pose.yaw, yaw)
-        share = min(seconds / needed, 1.0)
+        share = min(seconds / needed, 1.0) if needed else 1.0
         turn = math.remainder(yaw - pose.yaw, math.tau) * share
         self.believed = Pose(pose.x, pose.y, pose.yaw + turn)
         return max(seconds - needed, 0.0)
 
-    def _move(self, room: float, seconds: float) -> float:
-        motion = drive(self.body, self.speed, room, seconds)
+    def _move(
+        self, room: float, seconds: float, cap: float = math.inf, exit_speed: float = 0.0
+    ) -> float:
+        motion = drive(self.body, self.speed, room, seconds, cap, exit_speed)
         self.believed = self.believed.compose(Pose(motion.metres))
         self.speed, self._blocked_for = motion.speed, 0.0
         self.metres += motion.metres
@@ -152,13 +159,38 @@ class SimulatedRobot:
         return seconds - motion.seconds
 
     def _brake(self, seconds: float) -> float:
+        seconds = self._brake_along(seconds)
         if self.speed == 0 or seconds <= 0:
             return seconds
         return self._move(braking_distance(self.body, self.speed), seconds)
 
-    def _pass_target(self) -> None:
-        self.course.pass_target()
-        if self.faults.delay_chance and self.random.random() < self.faults.delay_chance:
+    def _brake_along(self, seconds: float) -> float:
+        """Keep to the course past the targets that come before it can be at rest."""
+        body, course = self.body, self.course
+        while course.targets and seconds > 0 and self.speed:
+            here, end = self.believed.point, course.targets[0].point
+            leg, distance = course.leg(body, here, body.max_acceleration), math.dist(here, end)
+            if (
+                not leg.exit_speed
+                or angle_between(self.believed.yaw, heading(here, end)) > 2 * STRAIGHT_ON
+            ):
+                break
+            self.believed = Pose(*here, heading(here, end))
+            left_over = self.speed**2 - 2 * body.max_acceleration * distance
+            if left_over <= 0:
+                break
+            seconds = self._move(distance, seconds, self.speed, math.sqrt(left_over))
+            if math.dist(self.believed.point, end) <= AT_TARGET:
+                course.pass_target(body, leg.bend)
+        return seconds
+
+    def _pass_target(self, bend: float) -> None:
+        self.course.pass_target(self.body, bend)
+        chance = self.faults.delay_chance
+        if chance and self.delay_metres:
+            metres, self._metres_at_target = self.metres - self._metres_at_target, self.metres
+            chance = 1 - (1 - chance) ** (metres / self.delay_metres)
+        if chance and self.random.random() < chance:
             self.delayed_for = self.random.uniform(0, self.faults.longest_delay)
 
     def _room_ahead(self) -> float:
@@ -176,4 +208,5 @@ class SimulatedRobot:
         self._blocked_for += seconds
         if self._blocked_for >= DRIVER_PATIENCE:
             self._complaints.append(StopResult(self.spec.name, None, False, "the way is blocked"))
-            self.course, self._blocked_for = Course(), 0.0
+            self._blocked_for = 0.0
+            self.follow([])

@@ -195,8 +195,9 @@ class Simulation:
     def pass_on(self, update: Update) -> None:
         for name, stops in update.stops.items() if self.settings.confirm_stops else ():
             self._links_of(name)[0].send({"stops": stops}, self.now)
-        for name, poses in update.paths.items():
-            path = [(time, pose.point) for time, pose in poses]
+        for name, limits in update.limits.items():
+            self._links_of(name)[0].send({"limits": limits.pieces}, self.now)
+        for name, path in update.paths.items():
             self._links_of(name)[0].send({"path": path}, self.now)
         for status in update.statuses:
             self.tally.note(status, self.now)
@@ -209,6 +210,8 @@ class Simulation:
             for message in self._links_of(name)[0].receive(self.now + TICK / 2):
                 if "path" in message:
                     robot.follow(message["path"])
+                elif "limits" in message:
+                    robot.course.set_limits((at.end, at.max_speed) for at in message["limits"])
                 else:
                     robot.arm.stops = message["stops"]
 

@@ -54,7 +54,9 @@ class World:
             self.add(spec)
 
     def add(self, spec: RobotSpec) -> None:
-        robot = SimulatedRobot(spec, self.body, self.faults, self._seed + len(self.robots))
+        robot = SimulatedRobot(
+            spec, self.body, self.faults, self._seed + len(self.robots), self.site.is_timed
+        )
         robot.obstacles = self.unmapped
         self.robots[spec.name] = robot
 

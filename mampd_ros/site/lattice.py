@@ -99,6 +99,12 @@ def build_lattice(
     return replace(kept, is_outdated=True) if keep_lines else fresh
 
 
+def lines_through(room: Array, gap: int, anchors: Array) -> tuple[Array, Array]:
+    """Columns and rows of `room` that are at least `gap` apart, and follow its aisles."""
+    columns = _place_lines(room.sum(axis=0), _aisles(room, gap), anchors[:, 0], gap)
+    return columns, _place_lines(room.sum(axis=1), _aisles(room.T, gap), anchors[:, 1], gap)
+
+
 def _lattice(
     floor: Raster, room: Array, aisles: tuple[list[Aisle], list[Aisle]], lines: Lines
 ) -> Lattice:

@@ -5,11 +5,14 @@ planner's own, so a comparison shows the worth of the routing alone.
 """
 
 from dataclasses import replace
+from itertools import islice
 
+import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from mampd_ros.model.grid import Cell
-from mampd_ros.model.problem import Problem
+from mampd_ros.model.problem import Problem, Spot
+from mampd_ros.model.roadmap import Roadmap
 
 
 def oldest_first(problem: Problem) -> Problem:
@@ -26,21 +29,27 @@ def oldest_first(problem: Problem) -> Problem:
     taken = set(live.pinned) | {number for trip in trips for number in trip}
     oldest = [number for number in range(len(items)) if number not in taken]
 
-    def flat(cell: Cell) -> int:
-        return cell[0] * grid.free.shape[1] + cell[1]
+    roadmap = problem.timed.roadmap if problem.timed else Roadmap.of_grid(grid)
+    costs = roadmap.matrix(roadmap.lengths if problem.timed else np.ones(len(roadmap.sources)))
+    vertices = np.cumsum(grid.free).reshape(grid.free.shape) - 1
 
+    def vertex(cell: Cell, spot: Spot | None) -> int:
+        return int(vertices[cell]) if spot is None else spot.vertex
+
+    places = np.array([vertex(item.cell, item.spot) for item in items], int)
     for index, (robot, trip) in enumerate(zip(problem.robots, trips)):
+        zone = roadmap.zones[vertex(robot.depot, robot.depot_spot)]
         able = (
             number
             for number in oldest
-            if grid.zones[items[number].cell] == grid.zones[robot.start]
+            if roadmap.zones[places[number]] == zone
             and (items[number].station or index not in live.homeless)
         )
-        load, here = [] if trip else [n for n, _ in zip(able, range(robot.capacity))], robot.start
+        load = [] if trip else list(islice(able, robot.capacity))
+        here = vertex(robot.start, robot.start_spot)
         while load:
-            distance = dijkstra(grid.moves, indices=flat(here))
-            trip.append(load.pop(int(distance[[flat(items[n].cell) for n in load]].argmin())))
+            trip.append(load.pop(int(dijkstra(costs, indices=here)[places[load]].argmin())))
             oldest.remove(trip[-1])
-            here = items[trip[-1]].cell
+            here = places[trip[-1]]
     fixed = tuple((tuple(trip),) for trip in trips)
     return replace(problem, handover=replace(live, previous=fixed, keep_previous=True))

@@ -123,6 +123,7 @@ def write_site(stem: Path, design: Design) -> None:
     ]
     write_file(stem.with_name(names["items.csv"]), table_text(("id", "x", "y"), rows))
     scenario = {
+        "model": "timed",
         "map": names["map.yaml"],
         "robot_radius": 0.25,
         "cell_size": 1.0,

@@ -18,6 +18,7 @@ from PIL import Image
 from mampd_ros.formats.files import write_file
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.grid import Array
+from mampd_ros.model.raster import Raster
 from mampd_ros.views.palette import robot_colour
 from mampd_ros.views.replay import Replay
 
@@ -47,6 +48,15 @@ def _corners(replay: Replay) -> Array:
     )
 
 
+def draw_floor(axes: Any, floor: Raster) -> None:
+    placing = (
+        Affine2D().scale(floor.resolution).rotate(floor.origin.yaw).translate(*floor.origin.point)
+    )
+    extent = (0, floor.pixels.shape[1], 0, floor.pixels.shape[0])
+    colours = FLOOR_COLOURS[floor.pixels]
+    axes.imshow(colours, origin="lower", extent=extent, transform=placing + axes.transData)
+
+
 def _stage(replay: Replay, inches: float) -> tuple[Figure, Any, list]:
     """The floor, depots, stations and caption."""
     floor, corners = replay.floor, _corners(replay)
@@ -55,16 +65,7 @@ def _stage(replay: Replay, inches: float) -> tuple[Figure, Any, list]:
     figure = Figure((inches, tall + 0.4), dpi=100)
     FigureCanvasAgg(figure)
     axes = figure.add_axes((0, 0, 1, tall / (tall + 0.4)))
-    placing = (
-        Affine2D().scale(floor.resolution).rotate(floor.origin.yaw).translate(*floor.origin.point)
-    )
-    extent = (0, floor.pixels.shape[1], 0, floor.pixels.shape[0])
-    axes.imshow(
-        FLOOR_COLOURS[floor.pixels],
-        origin="lower",
-        extent=extent,
-        transform=placing + axes.transData,
-    )
+    draw_floor(axes, floor)
     axes.set(xlim=(corners[0].min(), corners[0].max()), ylim=(corners[1].min(), corners[1].max()))
     axes.set_axis_off()
     colours = [robot_colour(index) for index in range(len(replay.traces))]
@@ -105,18 +106,13 @@ def _discs(axes: Any, points: Any, radius: float, face: Any, edge: Any) -> Ellip
 
 def _png(replay: Replay) -> bytes:
     figure, axes, colours = _stage(replay, 12.0)
-    grid, radius = replay.grid, replay.radius
+    radius = replay.radius
     axes.set_axis_on()  # so that a scenario's coordinates can be read off
     axes.set_position(axes.get_position(original=True).shrunk(0.94, 0.94).translated(0.045, 0.055))
     axes.tick_params(labelsize=8, colors=INK)
-    if grid.free.size < replay.floor.pixels.size:
-        moves = [
-            np.stack([grid.points(np.argwhere(way)), grid.points(np.argwhere(way) + step)], axis=1)
-            for way, step in ((grid.east, (0, 1)), (grid.south, (1, 0)))
-        ]
-        axes.add_collection(
-            LineCollection(list(np.concatenate(moves)), colors="#d4d8de", linewidths=0.6, zorder=1)
-        )
+    if replay.roadmap is not None:
+        ways = np.stack([replay.roadmap.starts, replay.roadmap.ends], axis=1)
+        axes.add_collection(LineCollection(list(ways), colors="#d4d8de", linewidths=0.6, zorder=1))
     # Each line is shifted a little, so that robots which share an aisle can be told apart.
     shifts = np.linspace(-0.6, 0.6, len(colours) + 2)[1:-1] * radius
     lines = [trace.xy + shift for trace, shift in zip(replay.traces, shifts)]

@@ -13,6 +13,9 @@ from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.grid import Array, Grid
 from mampd_ros.model.plan import Plan, RobotPlan, percent
 from mampd_ros.model.raster import FREE, OCCUPIED, Raster
+from mampd_ros.model.roadmap import NO_LANE, Roadmap
+from mampd_ros.model.trajectory_validator import positions_at
+from mampd_ros.site.free_layout import FreeLayout
 from mampd_ros.site.site import Site
 
 IDLE, DRIVING, WAITING, HANDLING = range(4)
@@ -47,7 +50,7 @@ class Replay:
     picks: list[Pick]
     stations: dict[str, Point]
     lost: dict[Point, float]  # seconds lost to other robots, by place
-    grid: Grid
+    roadmap: Roadmap | None  # drawn under the paths
 
     @property
     def frames(self) -> int:
@@ -65,16 +68,39 @@ def _floor_of_grid(grid: Grid) -> Raster:
 
 
 def replay_of_plan(plan: Plan) -> Replay:
+    problem, grid, timed = plan.problem, plan.problem.grid, plan.problem.timed
+    traces, lost = _timed_traces(plan) if timed else _step_traces(plan)
+    picks = [
+        Pick(problem.items[item].id, tuple(trace.xy[step].tolist()), index, step)
+        for index, (robot, trace) in enumerate(zip(plan.robots, traces))
+        for item, step in robot.picks
+    ]
+    figures = {
+        "robots": str(len(traces)),
+        "items": str(len(problem.items)),
+        plan.objective: f"{plan.cost_seconds:.1f} s" if timed else str(plan.cost),
+        "gap": percent(plan.gap),
+        "certified gap": percent(plan.certified_gap),
+    }
+    stations = timed.stations if timed else {name: grid.point(at) for name, at in problem.stations}
+    floor = problem.floor or _floor_of_grid(grid)
+    roadmap = None
+    if timed and (timed.roadmap.lanes != NO_LANE).any():
+        roadmap = timed.roadmap
+    elif not timed and grid.free.size < floor.pixels.size:
+        roadmap = Roadmap.of_grid(grid)
+    radius, seconds = problem.robot_radius, problem.step_seconds
+    return Replay(figures, floor, radius, seconds, traces, picks, stations, dict(lost), roadmap)
+
+
+def _step_traces(plan: Plan) -> tuple[list[Trace], Counter[Point]]:
     problem, grid = plan.problem, plan.problem.grid
     graph, vertex = graph_of_grid(grid)
-    distance, queue = (
-        np.empty(len(graph.first) - 1, np.uint16),
-        np.empty(len(graph.first), np.int32),
-    )
-    traces, picks, lost = [], [], Counter[Point]()
-    for index, (robot, given) in enumerate(zip(plan.robots, problem.robots)):
+    distance, queue = np.empty(len(graph.first) - 1, np.uint16), np.empty(len(graph.first), "i4")
+    traces, lost = [], Counter[Point]()
+    for robot, given in zip(plan.robots, problem.robots):
         xy, vertices = grid.points(robot.path), vertex[tuple(robot.path.T)].astype(np.int32)
-        activity = _activity(plan, robot)
+        activity = _activity(plan, robot, np.diff(vertices) != 0)
         # A step that does not bring the next stop nearer is lost: a wait once, a detour twice.
         marks = sorted({0, robot.arrival, *(step for _, step in robot.picks + robot.drops)})
         for first, last in zip(marks, marks[1:]):
@@ -84,33 +110,26 @@ def replay_of_plan(plan: Plan) -> Replay:
             for step in np.flatnonzero(waste).tolist():
                 lost[tuple(xy[first + step].tolist())] += waste[step] * problem.step_seconds
         traces.append(Trace(robot.name, xy, activity, grid.point(given.depot)))
-        picks += [
-            Pick(problem.items[item].id, tuple(xy[t].tolist()), index, t) for item, t in robot.picks
-        ]
-    figures = {
-        "robots": str(len(traces)),
-        "items": str(len(problem.items)),
-        plan.objective: str(plan.cost),
-        "gap": percent(plan.gap),
-        "certified gap": percent(plan.certified_gap),
-    }
-    stations = {name: grid.point(cell) for name, cell in problem.stations}
-    floor = problem.floor or _floor_of_grid(grid)
-    return Replay(
-        figures,
-        floor,
-        problem.robot_radius,
-        problem.step_seconds,
-        traces,
-        picks,
-        stations,
-        dict(lost),
-        grid,
-    )
+    return traces, lost
 
 
-def _activity(plan: Plan, robot: RobotPlan) -> Array:
-    activity = np.where(np.diff(robot.path, axis=0).any(axis=1), DRIVING, WAITING).astype(np.uint8)
+def _timed_traces(plan: Plan) -> tuple[list[Trace], Counter[Point]]:
+    """Only waits count as lost. Turning counts as driving."""
+    tick, traces, lost = plan.problem.step_seconds, [], Counter[Point]()
+    for robot in plan.robots:
+        rows, times = robot.trajectory, np.arange(len(robot.path)) * tick
+        assert rows is not None
+        xy, yaws = positions_at(rows, times), np.interp(times, rows[:, 0], np.unwrap(rows[:, 3]))
+        moves = abs(np.diff(np.column_stack([xy, yaws]), axis=0)).max(axis=1) > 1e-9
+        activity = _activity(plan, robot, moves)
+        for x, y in xy[activity == WAITING].tolist():
+            lost[x, y] += tick  # type: ignore[assignment]
+        traces.append(Trace(robot.name, xy, activity, tuple(xy[-1].tolist())))
+    return traces, lost
+
+
+def _activity(plan: Plan, robot: RobotPlan, moves: Array) -> Array:
+    activity = np.where(moves, DRIVING, WAITING).astype(np.uint8)
     for events, dwell in (
         (robot.picks, plan.problem.pick_steps),
         (robot.drops, plan.problem.drop_steps),
@@ -158,7 +177,7 @@ class Recorder:
             self._standing.append([HANDLING if at else WAITING if to else IDLE for at, to in doing])
 
     def replay(self, figures: dict[str, str]) -> Replay:
-        site, grid = self.site, self.site.grid
+        site = self.site
         poses, activity = np.array(self._poses, float), np.array(self._standing, np.uint8)
         activity[:-1][(abs(np.diff(poses, axis=0)) > (STILL, STILL, 10 * STILL)).any(axis=2)] = (
             DRIVING
@@ -169,7 +188,7 @@ class Recorder:
                 spec.name,
                 poses[:, index, :2],
                 activity[:, index],
-                grid.point(depot) if depot is not None else spec.start.point,
+                site.point(depot) if depot is not None else spec.start.point,
             )
             for index, (spec, depot) in enumerate(zip(site.scenario.robots, site.depots))
         ]
@@ -184,5 +203,5 @@ class Recorder:
             self.picks,
             stations,
             lost,
-            grid,
+            None if isinstance(site.layout, FreeLayout) else site.layout.roadmap,
         )

@@ -14,7 +14,11 @@ CORNER = [(0, 0), (1, 0), (2, 0), (3, 0), (3, 1), (3, 2)]
 
 
 def timed(points):
-    return [(float(index), point) for index, point in enumerate(points)]
+    return [(float(index), Pose(*point)) for index, point in enumerate(points)]
+
+
+def poses(points):
+    return [Pose(*point) for point in points]
 
 
 def drive(paths, seconds, noise=0.0, start=Pose(0, 0, 2.0), blind_from=math.inf):  # noqa: B008
@@ -86,10 +90,10 @@ def test_a_pose_is_sure_only_with_unbroken_odometry_since_its_fix():
 
 def test_nav2_gets_dense_loop_free_pieces_once_and_a_cancel_for_a_stop():
     keeper = PieceKeeper()
-    goal = keeper.goal_for([(0, 0), (1, 0), (1, 0), (1, 1), (1, 0), (0, 0)])
+    goal = keeper.goal_for(poses([(0, 0), (1, 0), (1, 0), (1, 1), (1, 0), (0, 0)]))
     assert goal[-1] == Pose(1, 1, math.pi / 2)
     assert all(0 < math.dist(a.point, b.point) < 0.051 for a, b in zip(goal, goal[1:]))
-    assert keeper.goal_for([(1, 0), (1, 1), (1, 1)]) is None
+    assert keeper.goal_for(poses([(1, 0), (1, 1), (1, 1)])) is None
     keeper.forget()
-    assert keeper.goal_for([(1, 0), (1, 1)])
-    assert keeper.goal_for([]) == [] and keeper.goal_for([(4, 4)]) == []
+    assert keeper.goal_for(poses([(1, 0), (1, 1)]))
+    assert keeper.goal_for([]) == [] and keeper.goal_for(poses([(4, 4)])) == []

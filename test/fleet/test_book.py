@@ -46,8 +46,8 @@ def test_a_cancelled_order_stays_open_for_what_is_or_may_be_on_board():
 
 def test_only_the_removal_of_a_scenarios_item_is_remembered():
     book, _ = book_with("1")
-    book.move_stock({"new": (1.0, 1.0)}, 0.0)
-    book.move_stock({"new": None, "2": None}, 0.0)
+    book.move_stock({"new": (1.0, 1.0)}, {}, 0.0)
+    book.move_stock({"new": None, "2": None}, {}, 0.0)
     assert list(reopened(book).stock.points) == ["1"]
     assert book.journal.open_records("stock") == [("2", {"point": None})]
 
@@ -56,7 +56,7 @@ def test_too_much_stock_is_refused_whole(monkeypatch):
     monkeypatch.setattr(limits, "STOCK_ITEMS", 3)
     book, _ = book_with("1")
     with pytest.raises(InputError, match="stock locations"):
-        book.move_stock({"x": (0, 0), "y": (0, 0), "1": (9, 9)}, 0.0)
+        book.move_stock({"x": (0, 0), "y": (0, 0), "1": (9, 9)}, {}, 0.0)
     assert book.stock.points == SCENARIO.items
 
 

@@ -5,6 +5,10 @@ from mampd_ros.fleet.closures import Closures
 POINT = 2.5, 0.5
 
 
+def closed_cells(own):
+    return [x for x in range(6) if own.cause_on(((x + 0.5, 0.5), (x + 0.5, 0.5)))]
+
+
 def closures():
     made = Closures()
     made.lay_on(site_of("A....."))
@@ -13,11 +17,11 @@ def closures():
 
 def test_the_second_failure_closes_a_place_and_a_passage_clears_its_record():
     own = closures()
-    assert not own.note_failure(POINT, "blocked", 0.0) and not own.closed
-    assert own.note_failure(POINT, "blocked", 1.0) and list(own.closed) == [(0, 2)]
+    assert not own.note_failure(POINT, "blocked", 0.0).is_closed and not own.closed
+    assert own.note_failure(POINT, "blocked", 1.0).is_closed and closed_cells(own) == [2]
     assert not own.expire(15.9) and own.expire(16.0) and not own.closed
     own.note_passage(POINT)
-    assert not own.note_failure(POINT, "blocked", 20.0)
+    assert not own.note_failure(POINT, "blocked", 20.0).is_closed
 
 
 def test_closures_stop_growing_and_old_failures_are_forgotten():
@@ -33,6 +37,6 @@ def test_a_block_follows_the_map_and_is_replaced_under_its_name():
     own = Closures()
     own.block("b", [(1, 0), (3, 0), (3, 1), (1, 1)])
     own.lay_on(site_of("A....."))
-    assert sorted(own.closed) == [(0, 1), (0, 2)]
+    assert closed_cells(own) == [1, 2]
     own.block("b", [(4, 0), (5, 0), (5, 1)])
-    assert sorted(own.closed) == [(0, 4)] and own.unblock("b") and not own.unblock("b")
+    assert closed_cells(own) == [4] and own.unblock("b") and not own.unblock("b")

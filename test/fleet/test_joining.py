@@ -5,14 +5,14 @@ from mampd_ros.fleet.closures import Closures
 from mampd_ros.fleet.joining import Hazard, Joining
 from mampd_ros.fleet.robots import FleetRobot, Hold
 from mampd_ros.fleet.traffic import Traffic
-from mampd_ros.site.conflicts import places_near
 
 
 def way(text, point, held=(), block=None):
     site, traffic, closures = site_of(text), Traffic(), Closures()
     robot, other = (FleetRobot(site.scenario.robots[0], n, None) for n in range(2))
     other.hold = Hold(list(held))
-    traffic.claim(other, {p for line in held for p in places_near(site.grid, line, site.berth)})
+    traffic.lay_on(site)
+    traffic.claim(other, list(held))
     closures.lay_on(site)
     if block:
         closures.block("b", block)

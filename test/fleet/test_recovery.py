@@ -106,7 +106,8 @@ class TestAReboot:
         view = run.view("A")
         assert view.state.value == "jumped" and "confirm_pose" in view.trouble
         assert "confirm_pose" in run.status("o").reason and run.robots["A"].pose == true
-        assert {(0, 0), (0, round(true.x - 0.5))} <= run.fleet.warden.in_the_way().keys()
+        for point in ((0.5, 0.5), true.point):
+            assert run.fleet.warden.traffic.holders(None, [[point]])
         run.robots["A"].relocalise()
         run.wait(5)
         assert run.state("A") == "jumped" and run.ask("confirm_pose", robot="A").ok
@@ -201,8 +202,8 @@ class TestARobotThatCountsAsArrived:
     @pytest.mark.parametrize("body", [{"cell_size": 0.7}, {"margin": 0.0, "cell_size": 0.5}, {}])
     def test_has_room_for_its_tolerance_on_a_fine_map(self, body):
         site = fine_site(np.zeros((80, 120), np.int8), {"A": (1, 1)}, {}, **body)
-        assert site.grid.least_spacing - site.tolerance >= 2 * site.body.disc - 1e-9
-        assert site.grid.least_spacing - 2 * site.stray_limit >= 0.5 - 1e-9
+        assert site.layout.grid.least_spacing - site.tolerance >= 2 * site.body.disc - 1e-9
+        assert site.layout.grid.least_spacing - 2 * site.stray_limit >= 0.5 - 1e-9
         assert site.tolerance >= 0.025 - 1e-9 and not site.warnings
 
 

@@ -88,7 +88,7 @@ def test_a_growing_map_gets_new_lines_only_now_and_then():
     def width_after(metres, now):
         maps.receive(NewMap(Raster(np.zeros((60, 20 * metres), np.int8), 0.05, Pose())))
         maps.poll(now), maps.poll(now)
-        return round(maps.site.grid.xs[-1] / 5) * 5, maps.is_final
+        return round(maps.site.layout.grid.xs[-1] / 5) * 5, maps.is_final
 
     assert [width_after(5, 0.0), width_after(10, 1.0)] == [(5, True), (10, True)]
     assert width_after(15, 2.0) == (10, False)

@@ -10,7 +10,7 @@ from mampd_ros.kernels.routes import routes_of
 from mampd_ros.methods.solution import Solution, objective_value, robot_plans
 from mampd_ros.pathfinding.ecbs import Ecbs
 from mampd_ros.pathfinding.lacam import search_configurations
-from mampd_ros.pathfinding.workspace import Workspace
+from mampd_ros.pathfinding.step_workspace import StepWorkspace
 
 
 def cases(objective, count, **sizes):
@@ -31,7 +31,9 @@ def valid_cost(problem, instance, solution):
     costs = [
         objective_value(instance, solution.routes, by, solution.tracks) for by in (False, True)
     ]
-    validate(Plan(problem, robot_plans(problem, instance, solution), "flowtime", *costs, 0, 0))
+    validate(
+        Plan(problem, robot_plans(problem, instance, None, solution), "flowtime", *costs, 0, 0)
+    )
     return costs[instance.by_load]
 
 
@@ -41,7 +43,7 @@ def test_ecbs_is_within_w_of_the_joint_optimum(objective, w):
     solved = possible = 0
     for problem, instance, routes, best in cases(objective, 50):
         if best < math.inf:
-            space, possible = Workspace(instance, routes, 0), possible + 1
+            space, possible = StepWorkspace(instance, routes, 0), possible + 1
             if Ecbs(space, w).solve(counted(1000)):
                 solved += 1
                 assert best <= valid_cost(problem, instance, Solution.of(space)) <= w * best
@@ -63,7 +65,7 @@ def test_configuration_search_finds_paths_exactly_when_there_are_some():
 def test_a_stop_is_put_off_if_reaching_it_first_leads_into_a_trap():
     problem = problem_of("A...1 ##a##", pick_steps=1)
     instance = instance_of(problem)
-    space = Workspace(instance, routes_of(instance, [[0]]), 0)
+    space = StepWorkspace(instance, routes_of(instance, [[0]]), 0)
     # Something sweeps the dead end at steps 5 to 7, just as the pick there would be over.
     space.reserve_only([], ((3, 5, 7), (4, 6, 7)))
     assert space.find(0) == 13

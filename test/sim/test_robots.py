@@ -11,7 +11,7 @@ from mampd_ros.sim.link import Link
 from mampd_ros.sim.robots import Disc, SimulatedRobot
 from mampd_ros.sim.world import TICK, World
 
-LINE = [(float(x), (float(x), 0.0)) for x in range(9)]
+LINE = [(float(x), Pose(x, 0.0)) for x in range(9)]
 
 
 def robot_on(path):
@@ -73,7 +73,7 @@ def test_a_link_loses_poses_but_only_delays_the_rest():
 
 def test_a_contact_is_judged_from_true_places_also_between_ticks():
     world = World(site_of("A...B", max_speed=20.0, max_acceleration=1000.0), Faults(), 0)
-    world.robots["A"].follow([(0, (0.5, 0.5)), (1, (14.5, 0.5))])
+    world.robots["A"].follow([(0, Pose(0.5, 0.5)), (1, Pose(14.5, 0.5))])
     for tick in range(4):
         world.step(tick * TICK)
     assert [contact[1:] for contact in world.contacts] == [("A", "B", False)]

@@ -29,9 +29,9 @@ def site(raster, *starts, radius=0.25, items=None):
 def test_unevenly_spaced_aisles_that_just_fit_are_all_kept():
     doors = (11, 14), (38, 15), (71, 14), (94, 16), (163, 14)
     made = site(two_rooms(*doors))
-    row = int(abs(made.grid.ys - 3).argmin())
-    assert made.grid.free[row].sum() == len(doors) and not made.lattice.lost
-    assert np.diff(made.grid.xs).min() >= 0.8 - 1e-9
+    row = int(abs(made.layout.grid.ys - 3).argmin())
+    assert made.layout.grid.free[row].sum() == len(doors) and not made.layout.lost
+    assert np.diff(made.layout.grid.xs).min() >= 0.8 - 1e-9
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -58,7 +58,7 @@ def test_a_larger_robot_does_not_use_a_gap_that_is_now_too_narrow():
 
 def test_aisles_whose_lines_would_be_too_close_are_reported():
     pixels = np.vstack([two_rooms((50, 14)).pixels, two_rooms((56, 14)).pixels])
-    (lost,) = site(Raster(pixels, 0.05, Pose())).lattice.lost
+    (lost,) = site(Raster(pixels, 0.05, Pose())).layout.lost
     assert 2.7 < lost[0] < 3.3
 
 
@@ -73,7 +73,7 @@ def test_close_starts_get_distinct_cells_or_an_error_that_names_both():
 
 def test_an_item_on_a_shelf_is_picked_from_the_side_that_robots_can_reach():
     made = site(two_rooms(), items={"shelf": (5, 2.6)})
-    assert made.grid.point(made.whole_problem(1).items[0].cell)[1] < 2
+    assert made.layout.grid.point(made.whole_problem(1).items[0].cell)[1] < 2
 
 
 def test_a_keepout_mask_has_its_own_origin_and_resolution():

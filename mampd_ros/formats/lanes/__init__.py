@@ -1,0 +1,1 @@
+"""Lane files of nav2, Open-RMF, openTCS and LIF."""

@@ -1,0 +1,61 @@
+"""Tells the formats apart by what is in a file, and checks what they have in common."""
+
+from pathlib import Path
+
+from mampd_ros.formats.documents import parse_json, read_yaml
+from mampd_ros.formats.files import read_bytes, read_text
+from mampd_ros.formats.lanes.lif import read_lif
+from mampd_ros.formats.lanes.nav2 import read_route_graph
+from mampd_ros.formats.lanes.opentcs import read_plant_model
+from mampd_ros.formats.lanes.rmf import read_building
+from mampd_ros.formats.values import naming, shown
+from mampd_ros.model import limits
+from mampd_ros.model.errors import InputError
+from mampd_ros.model.lanes import Lanes
+
+KINDS = "nav2's GeoJSON, Open-RMF's building YAML, openTCS's XML or LIF's JSON"
+
+
+def read_lanes(path: Path, level: str | None = None, graph: str | None = None) -> Lanes:
+    """
+    Args:
+        level: Open-RMF's level, or LIF's layout. Default: the first.
+        graph: Open-RMF's `graph_idx`, or LIF's vehicle type. Default: the first.
+    """
+    with naming(path):
+        lanes = _read(path, level, graph)
+        limits.require_at_most(len(lanes.lanes), limits.LANES, "lanes")
+        if not lanes.lanes:
+            raise InputError("there are no lanes in it")
+        for lane in lanes.lanes:
+            for node in (lane.start, lane.end):
+                if node not in lanes.nodes:
+                    raise InputError(
+                        f"lane {shown(lane.name)} names the unknown node {shown(node)}"
+                    )
+    return lanes
+
+
+def _read(path: Path, level: str | None, graph: str | None) -> Lanes:
+    data = read_bytes(path, limits.LANE_FILE_BYTES)
+    first = data.lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n")[:1]
+    if first == b"<":
+        _refuse_choice(level, graph)
+        return read_plant_model(data, str(path))
+    if first == b"{":
+        document = parse_json(read_text(path), str(path), limits.LANE_FILE_BYTES)
+    else:
+        document = read_yaml(path)
+    if document.get("features"):
+        _refuse_choice(level, graph)
+        return read_route_graph(document)
+    if document.get("layouts"):
+        return read_lif(document, level, graph)
+    if document.get("levels"):
+        return read_building(document, level, graph)
+    raise InputError(f"this is not a lane file; expected {KINDS}")
+
+
+def _refuse_choice(level: str | None, graph: str | None) -> None:
+    if level is not None or graph not in (None, "0"):
+        raise InputError("this format has only one level and one graph; leave those keys out")

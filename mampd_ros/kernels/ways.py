@@ -1,0 +1,157 @@
+"""A roadmap as the timed solvers see it. Lengths are in metres, and times in ticks.
+
+Each edge is cut into equal *pieces*, so short that a robot can hold a whole one while it drives
+along it. A piece's number is its edge and its part. After the roadmap's edges come one of no
+length for each vertex, which is the piece of a robot that stands there, and then the held ways.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mampd_ros.kernels.compiling import Array, inline, wide
+from mampd_ros.model import limits
+from mampd_ros.model.problem import Problem, Spot
+from mampd_ros.model.roadmap import LONGEST_PIECE
+
+PART_BITS = 8
+ROUNDING = 1e-6  # ticks
+EDGE = np.dtype(
+    [
+        (name, "f8")
+        for name in ("x", "y", "dx", "dy", "length", "limit", "heading", "cruise", "ramp")
+    ]
+    + [("target", "i4"), ("parts", "i4")],
+    align=True,
+)
+
+
+class Ways(NamedTuple):
+    first: Array  # the edges that leave vertex v are first[v] up to first[v + 1]
+    edges: Array  # dx, dy and length are those of one piece; for `ramp`, see `_ramps`
+    yaws: Array  # per place: the way to face there, or NaN
+    halts: Array  # per robot: what it loses by turning at its start, as it is still rolling
+    held: Array  # rows of piece, last tick, robot
+    acceleration: float
+    turn: float  # ticks per radian
+    top_speed: float
+    longest_ramp: float
+    separation: float
+
+
+def spots_of(problem: Problem) -> list[Spot]:
+    """Each place's spot, in the order of `Instance.places`."""
+    starts = [robot.start_spot for robot in problem.robots]
+    items = [i.spot if i.carrier is None else starts[i.carrier] for i in problem.items]
+    stations = dict.fromkeys(item.station_spot for item in problem.items if item.station_spot)
+    spots = [*items, *starts, *(robot.depot_spot for robot in problem.robots), *stations]
+    return [spot for spot in spots if spot is not None]
+
+
+def ways_of(problem: Problem) -> Ways:
+    timed, tick, live = problem.timed, problem.step_seconds, problem.handover
+    assert timed is not None
+    roadmap, body = timed.roadmap, timed.body
+    rate, count = body.max_acceleration * tick**2, len(roadmap.sources)
+    held_ways = live.held_ways if live else ()
+    segments = np.array([way.segment for way in held_ways]).reshape(-1, 2, 2)
+    starts = np.concatenate([roadmap.starts, roadmap.points, segments[:, 0]])
+    along = np.concatenate([roadmap.ends, roadmap.points, segments[:, 1]]) - starts
+
+    edges = np.zeros(len(starts), EDGE)
+    parts = np.ceil(roadmap.lengths / (LONGEST_PIECE * timed.separation) - 1e-9).clip(1)
+    limits.require_at_most(parts.max(initial=1), 2**PART_BITS, "pieces of one edge")
+    limits.require_at_most(len(edges), limits.EDGES, "edges and vertices of the roadmap")
+    edges["parts"] = 1
+    edges["parts"][:count] = parts
+    edges["x"], edges["y"] = starts.T
+    edges["dx"], edges["dy"] = along.T / edges["parts"]
+    real, speeds = edges[:count], np.minimum(roadmap.limits, body.max_speed) * tick
+    real["length"], real["limit"], real["heading"] = (
+        roadmap.lengths / parts,
+        speeds,
+        roadmap.headings,
+    )
+    real["cruise"], real["ramp"] = roadmap.lengths / speeds, _ramps(roadmap.lengths, speeds, rate)
+    real["target"] = roadmap.targets
+
+    spots = spots_of(problem)
+    first_start = len(problem.items)
+    held = [
+        (count + spots[first_start + robot].vertex, ready, robot)
+        for robot, ready in enumerate(problem.ready)
+    ]
+    first_held = count + len(roadmap.points)
+    held += [(first_held + n, way.until, way.robot) for n, way in enumerate(held_ways)]
+    halts = np.zeros(len(problem.robots))
+    halts[list(live.rolling) if live else []] = body.max_speed * tick / rate
+    return Ways(
+        roadmap.first.astype(np.int32),
+        edges,
+        np.array([math.nan if spot.yaw is None else spot.yaw for spot in spots]),
+        halts,
+        np.array(held, np.int64) << np.array([PART_BITS, 0, 0]),
+        rate,
+        1 / (body.max_turn_rate * tick),
+        body.max_speed * tick,
+        float(real["ramp"].max(initial=0.0)),
+        timed.separation,
+    )
+
+
+def _ramps(lengths: Array, speeds: Array, rate: float) -> Array:
+    """What a run loses at least against its limit, by beginning on an edge or by ending on it.
+
+    Only half of the edge counts, as the run may also end on it. On a long edge this is exact.
+    """
+    halves = lengths / 2
+    is_long = halves >= speeds**2 / (2 * rate)
+    return np.where(is_long, speeds / (2 * rate), np.sqrt(2 * halves / rate) - halves / speeds)
+
+
+def ends_of(ways: Ways, pieces: Array) -> tuple[Array, Array]:
+    """Where each piece begins, and where it ends."""
+    edges, parts = ways.edges[pieces >> PART_BITS], (pieces & (2**PART_BITS - 1))[:, None]
+    corner = np.column_stack([edges["x"], edges["y"]])
+    step = np.column_stack([edges["dx"], edges["dy"]])
+    return corner + parts * step, corner + (parts + 1) * step
+
+
+def stand_on(ways: Ways, vertex: int) -> int:
+    """The piece of a robot that stands on a vertex."""
+    return (int(ways.first[-1]) + vertex) << PART_BITS
+
+
+@inline
+def piece_on(edge: int, part: int) -> int:
+    return (wide(edge) << PART_BITS) | part
+
+
+@inline
+def standing_piece(ways: Ways, vertex: int) -> int:
+    return wide(ways.first[-1] + vertex) << PART_BITS
+
+
+@inline
+def segment_of(ways: Ways, piece: int) -> tuple[float, float, float, float]:
+    """x and y of its beginning, and of the step to its end."""
+    edge, part = ways.edges[piece >> PART_BITS], piece & (2**PART_BITS - 1)
+    return edge.x + part * edge.dx, edge.y + part * edge.dy, edge.dx, edge.dy
+
+
+@inline
+def angle(one: float, other: float) -> float:
+    """Between two headings from -pi to pi."""
+    turn = abs(one - other)
+    return min(turn, math.tau - turn)
+
+
+@inline
+def tick_before(time: float) -> int:
+    return wide(math.floor(time + ROUNDING))
+
+
+@inline
+def tick_after(time: float) -> int:
+    return wide(math.ceil(time - ROUNDING))

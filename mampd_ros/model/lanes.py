@@ -1,0 +1,33 @@
+"""The lanes that a site has drawn, whichever file they came from."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from mampd_ros.model.geometry import Point, Pose
+
+
+class Lane(NamedTuple):
+    """One direction of travel between two nodes."""
+
+    name: str
+    start: str
+    end: str
+    via: tuple[Point, ...] = ()  # the corners of its polyline; a curve is a fine one
+    max_speed: float = float("inf")  # metres per second
+    speed_share: float = 1.0  # of the robots' own top speed
+
+
+@dataclass(frozen=True, eq=False)
+class Lanes:
+    nodes: dict[str, Point]
+    lanes: list[Lane]
+    ignored: list[str] = field(default_factory=list)  # what else the file holds, in words
+
+    def placed_at(self, origin: Pose) -> "Lanes":
+        """With the file's origin at that pose in the map frame."""
+        nodes = {name: origin.outer(*point) for name, point in self.nodes.items()}
+        lanes = [
+            lane._replace(via=tuple(origin.outer(*point) for point in lane.via))
+            for lane in self.lanes
+        ]
+        return replace(self, nodes=nodes, lanes=lanes)

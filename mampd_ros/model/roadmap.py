@@ -1,0 +1,128 @@
+"""The roadmap: a directed graph with positions, whose edges are straight."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.grid import Array, Grid
+
+NO_LANE = -1
+LONGEST_PIECE = 1.25  # times the separation: edges are reserved and released in pieces
+
+
+@dataclass(frozen=True, eq=False)
+class Roadmap:
+    """Edges are sorted by source and then target, and none is there twice. `of` sees to that."""
+
+    points: Array  # [vertex]: x and y in the map frame
+    sources: Array
+    targets: Array
+    limits: Array  # metres per second; infinite where there is none
+    lanes: Array  # the number of each edge's lane, which tells lanes apart where they cross
+
+    @staticmethod
+    def of(
+        points: ArrayLike,
+        sources: ArrayLike,
+        targets: ArrayLike,
+        limits: ArrayLike = np.inf,
+        lanes: ArrayLike = NO_LANE,
+    ) -> "Roadmap":
+        """From edges in any order. Of two with the same ends, the first is kept."""
+        places = np.asarray(points, float).reshape(-1, 2)
+        starts, ends = np.asarray(sources, np.int64), np.asarray(targets, np.int64)
+        kept = np.unique(starts * len(places) + ends, return_index=True)[1]
+        kept = kept[starts[kept] != ends[kept]]
+        speeds = np.broadcast_to(np.asarray(limits, float), starts.shape)
+        numbers = np.broadcast_to(np.asarray(lanes, np.int64), starts.shape)
+        return Roadmap(places, starts[kept], ends[kept], speeds[kept], numbers[kept])
+
+    @staticmethod
+    def of_grid(grid: Grid) -> "Roadmap":
+        """The free cells in reading order, and the moves between them."""
+        vertex = np.cumsum(grid.free) - 1
+        moves = grid.moves.tocoo()
+        return Roadmap.of(grid.points(np.argwhere(grid.free)), vertex[moves.row], vertex[moves.col])
+
+    def only(self, is_kept: Array) -> "Roadmap":
+        """With the same vertices, and some of the edges."""
+        return Roadmap(self.points, *(column[is_kept] for column in self._columns))
+
+    def plus(self, more: "Roadmap") -> "Roadmap":
+        """With the edges of another, which has all of these vertices first."""
+        return Roadmap.of(more.points, *map(np.concatenate, zip(self._columns, more._columns)))
+
+    @property
+    def _columns(self) -> tuple[Array, Array, Array, Array]:
+        return self.sources, self.targets, self.limits, self.lanes
+
+    def point(self, vertex: int) -> Point:
+        x, y = self.points[vertex].tolist()
+        return x, y
+
+    @cached_property
+    def starts(self) -> Array:
+        """[edge]: x and y of its source."""
+        return self.points[self.sources]
+
+    @cached_property
+    def ends(self) -> Array:
+        return self.points[self.targets]
+
+    @cached_property
+    def lengths(self) -> Array:
+        return np.hypot(*(self.ends - self.starts).T)
+
+    @cached_property
+    def headings(self) -> Array:
+        along = self.ends - self.starts
+        return np.arctan2(along[:, 1], along[:, 0])
+
+    @cached_property
+    def first(self) -> Array:
+        """The edges that leave vertex v are first[v] up to first[v + 1]."""
+        return np.searchsorted(self.sources, np.arange(len(self.points) + 1))
+
+    def neighbours(self, vertex: int) -> list[int]:
+        """The vertices that one edge leads to."""
+        return list(self.targets[self.first[vertex] : self.first[vertex + 1]].tolist())
+
+    def edges_between(self, sources: Array, targets: Array) -> Array:
+        """The number of each edge, or -1 where there is none."""
+        size = len(self.points)
+        keys = np.append(self.sources * size + self.targets, size * size)
+        wanted = np.asarray(sources, np.int64) * size + targets
+        found = np.searchsorted(keys, wanted)
+        return np.where(keys[found] == wanted, found, -1)
+
+    def matrix(self, costs: Array) -> csr_matrix:
+        """[source, target]: the cost of each edge, for SciPy's graph searches."""
+        size = len(self.points)
+        return csr_matrix((costs, self.targets, self.first), shape=(size, size))
+
+    @cached_property
+    def zones(self) -> Array:
+        """A number per vertex, equal for vertices that can each be reached from the other."""
+        ones = np.ones(len(self.sources))
+        return connected_components(self.matrix(ones), connection="strong")[1]
+
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self.points)
+
+    def nearest(self, points: Array, count: int = 1, reach: float = np.inf) -> tuple[Array, Array]:
+        """[point, rank]: distances and vertices. Where there are too few, the distance is inf."""
+        distances, vertices = self._tree.query(points, count, distance_upper_bound=reach)
+        return distances.reshape(len(points), count), vertices.reshape(len(points), count)
+
+    def vertices_near(self, point: Point, reach: float) -> list[tuple[float, int]]:
+        """Each after its distance, nearest first."""
+        vertices = self._tree.query_ball_point(point, reach)
+        distances = np.hypot(*(self.points[vertices] - point).T)
+        return sorted(zip(distances.tolist(), vertices))

@@ -1,0 +1,122 @@
+"""What was made of a site, for a user who has not moved a robot yet."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.sparse.csgraph import connected_components
+
+from mampd_ros.model.errors import some
+from mampd_ros.model.geometry import Point, describe
+from mampd_ros.model.grid import Array
+from mampd_ros.model.scenario import Order
+from mampd_ros.site.free_layout import FreeLayout
+from mampd_ros.site.lane_layout import LaneLayout
+from mampd_ros.site.site import Site, Unreachable
+from mampd_ros.site.space import Space
+
+NAMED_PASSAGES = 10
+
+
+class Passage(NamedTuple):
+    middle: Point
+    extent: float  # metres
+
+
+@dataclass(frozen=True)
+class Inspection:
+    site: Site
+    is_reached: Array  # per vertex: can a robot get there, and home again?
+    is_narrow: Array  # per edge: is it in a passage for one robot?
+    passages: list[Passage]  # the longest first
+    stops: list[tuple[Point, Point]]  # of the items within reach: where each is, and is picked from
+    lost: list[Unreachable]  # items and stations
+    faults: list[str]
+
+    def __str__(self) -> str:
+        site, scenario = self.site, self.site.scenario
+        lines = [
+            f"model {scenario.model}: {len(scenario.robots)} robots, "
+            f"{len(scenario.stations)} stations, {len(scenario.items)} items",
+            self._roadmap_line(),
+            self._passage_line(),
+        ]
+        cut_off = np.count_nonzero(~self.is_reached)
+        if cut_off:
+            lines.append(f"no robot can get to {cut_off} of the vertices, and back again")
+        if self.stops:
+            furthest = max(math.dist(*pair) for pair in self.stops)
+            lines.append(f"robots stop within {furthest:.2f} m of each item that they can reach")
+        lines += [f"warning: {note}" for note in (*scenario.notes, *site.warnings)]
+        lines += [f"error: {fault}" for fault in self.faults]
+        return "\n".join(lines if self.faults else [*lines, "everything is within reach"])
+
+    def _roadmap_line(self) -> str:
+        layout, roadmap = self.site.layout, self.site.layout.roadmap
+        one_way = np.count_nonzero(roadmap.edges_between(roadmap.targets, roadmap.sources) < 0)
+        slow = np.count_nonzero(roadmap.limits < layout.body.max_speed)
+        source = f"ways about {layout.spacing:.2f} m apart"
+        if isinstance(layout, LaneLayout):
+            source = f"from {len(layout.lanes.lanes)} lanes"
+        elif isinstance(layout, FreeLayout):
+            source += f", turned by {math.degrees(layout.made.bearing):.1f}° to follow the building"
+        return (
+            f"roadmap: {len(roadmap.points)} vertices and {len(roadmap.sources)} edges "
+            f"({one_way} one-way, {slow} with a speed limit), {source}"
+        )
+
+    def _passage_line(self) -> str:
+        if not self.passages:
+            return "passages for one robot: none"
+        named = (f"{at.extent:.0f} m around {describe(at.middle)}" for at in self.passages)
+        return f"passages for one robot: {len(self.passages)}; {some(named, NAMED_PASSAGES)}"
+
+
+def inspect(site: Site) -> Inspection:
+    scenario, layout = site.scenario, site.layout
+    is_reached = np.isin(layout.vertex_zones, list(site.home_zones))
+    is_narrow = _narrow_edges(site) & is_reached[layout.roadmap.sources]
+    loads, lost = site.loads_of([Order("", tuple(scenario.items))])
+    faults = [*site.faults, *(entry.reason for entry in lost)]
+    for name, place in site.stations.items():
+        point = scenario.stations[name]
+        if place is None or layout.zone_of(place) not in site.home_zones:
+            reason = f"station {name} at {describe(point)} is unreachable: {site.cause_at(point)}"
+            lost.append(Unreachable(name, point, reason))
+            faults += [reason] * (place is not None)
+    for spec, start, depot in zip(scenario.robots, site.starts, site.depots):
+        if start is None or depot is None:
+            lost.append(Unreachable(spec.name, spec.home if start else spec.start.point, ""))
+        elif not site.open_floor.leads_to(start, depot):
+            faults.append(f"{spec.name} cannot get from its start to its depot")
+            lost.append(Unreachable(spec.name, spec.home, faults[-1]))
+    known = {entry.item for entry in lost}
+    ordered = [order for order in scenario.orders or () if order.station not in known]
+    faults += [entry.reason for entry in site.loads_of(ordered)[1] if entry.item not in known]
+    stops = [(scenario.items[load.id], site.point(load.place)) for load in loads]
+    return Inspection(site, is_reached, is_narrow, _passages(site, is_narrow), stops, lost, faults)
+
+
+def _narrow_edges(site: Site) -> Array:
+    """Lanes that are driven both ways; on a map, edges with no room for two robots nearby."""
+    layout, roadmap = site.layout, site.layout.roadmap
+    if isinstance(layout, LaneLayout):
+        return roadmap.edges_between(roadmap.targets, roadmap.sources) >= 0
+    space = layout.space if isinstance(layout, FreeLayout) else Space(site.floor, site.body.disc)
+    has_room = space.distances >= space.radius + layout.separation / 2 - space.unit / 2
+    is_wide = ndimage.maximum_filter(has_room, 2 * round(0.75 * layout.separation / space.unit) + 1)
+    middles = space.corners_of((roadmap.starts + roadmap.ends) / 2)
+    return ~is_wide[tuple(middles.T)] & (roadmap.lengths <= 3 * layout.spacing)
+
+
+def _passages(site: Site, is_narrow: Array) -> list[Passage]:
+    narrow = site.layout.roadmap.only(is_narrow)
+    groups = connected_components(narrow.matrix(np.ones(len(narrow.sources))), directed=False)[1]
+    passages = []
+    for group in np.unique(groups[narrow.sources]).tolist():
+        points = narrow.points[groups == group]
+        x, y = points[np.hypot(*(points - points.mean(axis=0)).T).argmin()].tolist()
+        passages.append(Passage((x, y), math.hypot(*np.ptp(points, axis=0))))
+    return sorted(passages, key=lambda passage: -passage.extent)

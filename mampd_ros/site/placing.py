@@ -1,0 +1,128 @@
+"""Gives starts, depots and stations their places."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mampd_ros.model.errors import some
+from mampd_ros.model.geometry import Point, describe
+from mampd_ros.model.grid import Place
+from mampd_ros.model.scenario import Scenario
+from mampd_ros.site.grid_layout import GridLayout
+from mampd_ros.site.layout import Layout
+
+UNMOVED = 0.02  # metres
+NAMED = 20
+
+
+@dataclass
+class Placement:
+    """Whatever has no place is None, and has a fault."""
+
+    starts: list[Place | None] = field(default_factory=list)
+    depots: list[Place | None] = field(default_factory=list)
+    stations: dict[str, Place | None] = field(default_factory=dict)
+    faults: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def starts_of(scenario: Scenario) -> dict[str, Point]:
+    return {f"the start of {robot.name}": robot.start.point for robot in scenario.robots}
+
+
+def depots_of(scenario: Scenario) -> dict[str, Point]:
+    return {f"the {'depot' if r.depot else 'start'} of {r.name}": r.home for r in scenario.robots}
+
+
+def stations_of(scenario: Scenario) -> dict[str, Point]:
+    return {f"station {name}": point for name, point in scenario.stations.items()}
+
+
+def place_on_grid(layout: GridLayout, scenario: Scenario, reach: float) -> Placement:
+    placement, robots = Placement(), scenario.robots
+
+    def distinct(points: dict[str, Point], given: dict[str, Place | None]) -> list[Place | None]:
+        """The nearest pairs first, and never through a wall."""
+        placed = dict(given)
+        taken = {cell: name for name, cell in given.items() if cell is not None}
+        choices = {name: layout.places_near(point, reach) for name, point in points.items()}
+        for _, cell, name in sorted((*near, key) for key in points for near in choices[key]):
+            if name not in placed and cell not in taken and layout.is_in_sight(points[name], cell):
+                placed[name], taken[cell] = cell, name
+        for name in (name for name in points if name not in placed):
+            rivals = [taken[cell] for _, cell in choices[name] if cell in taken]
+            cause = f"no cell within {reach:g} m has room for the robot"
+            cause = f"the cells near it go to {some(rivals)}" if rivals else cause
+            placement.faults.append(f"{name} at {describe(points[name])} has no cell: {cause}")
+        return [placed.get(name) for name in points]
+
+    ends, starts = distinct(depots_of(scenario) | stations_of(scenario), {}), starts_of(scenario)
+    placement.depots = ends[: len(robots)]
+    placement.stations = dict(zip(scenario.stations, ends[len(robots) :]))
+    at_home = zip(starts, robots, placement.depots)
+    given = {name: depot for name, robot, depot in at_home if robot.home == robot.start.point}
+    placement.starts = distinct(starts, given)
+    return placement
+
+
+def place_exactly(layout: Layout, scenario: Scenario, reach: float) -> Placement:
+    """Each where it is given, unless a robot does not fit there or cannot get there."""
+    placement, robots = Placement(), scenario.robots
+    starts, depots = starts_of(scenario), depots_of(scenario)
+    placement.starts = _apart(layout, starts, [None] * len(robots), {}, reach, placement)
+    sizes = np.bincount(layout.vertex_zones)
+    roomy = set(np.flatnonzero(sizes > 1).tolist())
+    own = [-1 if start is None else layout.zone_of(start) for start in placement.starts]
+    zones = [{zone} if zone in roomy else roomy for zone in own]
+    given = {
+        name: start
+        for name, robot, start, zone in zip(depots, robots, placement.starts, own)
+        if robot.home == robot.start.point and (start is None or zone in roomy)
+    }
+    placement.depots = _apart(layout, depots, zones, given, reach, placement)
+    homes = {layout.zone_of(depot) for depot in placement.depots if depot is not None}
+    for (name, point), words in zip(scenario.stations.items(), stations_of(scenario)):
+        place = layout.nearest(point, reach, homes, ()) or layout.nearest(point, reach, None, ())
+        placement.stations[name] = place
+        if place is None:
+            cause = f"there is no room for a robot within {reach:g} m"
+            placement.faults.append(f"{words} at {describe(point)} has no place: {cause}")
+    return placement
+
+
+def _apart(
+    layout: Layout,
+    points: dict[str, Point],
+    zones: Collection[Collection[int] | None],
+    given: dict[str, Place | None],
+    reach: float,
+    placement: Placement,
+) -> list[Place | None]:
+    """Places on which robots do not conflict. Those that need not move choose first."""
+    placed, wanted_zones = dict(given), dict(zip(points, zones))
+    taken = {place: name for name, place in given.items() if place is not None}
+    moved = []
+    for leeway in (UNMOVED, reach):
+        for name in [name for name in points if name not in placed]:
+            point = points[name]
+            near = [
+                place for place in taken if math.dist(place[:2], point) < reach + layout.spacing
+            ]
+            place = layout.nearest(point, leeway, wanted_zones[name], near)
+            if place is None and leeway == reach:
+                place = layout.nearest(point, leeway, None, near)
+            if place is not None:
+                placed[name], taken[place] = place, name
+                if math.dist(place[:2], point) > UNMOVED:
+                    moved.append(f"{name} to {describe(layout.point(place))}")
+            elif leeway == reach:
+                cause = f"there is no room for a robot within {reach:g} m"
+                if near and layout.nearest(point, reach, None, ()) is not None:
+                    cause = f"the room near it goes to {some(taken[place] for place in near)}"
+                placement.faults.append(f"{name} at {describe(point)} has no place: {cause}")
+    if moved:
+        why = "as a robot there would be off the roadmap, or too near an obstacle or another robot"
+        placement.warnings.append(f"moved {some(moved, NAMED)}, {why}")
+    return [placed.get(name) for name in points]

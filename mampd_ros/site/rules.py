@@ -1,0 +1,162 @@
+"""One-way zones and speed limits, and how they are laid onto ways."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mampd_ros.model.geometry import is_inside
+from mampd_ros.model.grid import Array
+from mampd_ros.model.roadmap import Roadmap
+from mampd_ros.model.scenario import Body, SpeedMask, Zone
+
+AGAINST = -0.02  # the cosine below which a move goes against a direction; across it is allowed
+LEAD = 0.03  # metres by which a rule begins before its zone
+SHORTEST = 0.02  # metres between two cuts
+SPEED_LEVELS = 20  # of a mask that fades, or each pixel would cut the ways again
+MASK_VALUES = 101
+
+
+class Net(NamedTuple):
+    """Straight ways, each of which may be driven in one direction or both."""
+
+    points: Array
+    pairs: Array  # [way]: its two vertices
+    limits: Array  # [way]: metres per second forwards and backwards; 0 forbids
+    lanes: Array  # [way]: the number of its lane, or -1
+
+    @staticmethod
+    def two_way(points: Array, pairs: Array) -> "Net":
+        return Net(points, pairs, np.full(pairs.shape, np.inf), np.full(len(pairs), -1))
+
+    def only(self, ways: Array) -> "Net":
+        return Net(self.points, self.pairs[ways], self.limits[ways], self.lanes[ways])
+
+    def roadmap(self) -> Roadmap:
+        is_open = self.limits.T > 0
+        sources, targets = self.pairs.T[is_open], self.pairs.T[::-1][is_open]
+        lanes = np.tile(self.lanes, (2, 1))[is_open]
+        return Roadmap.of(self.points, sources, targets, self.limits.T[is_open], lanes)
+
+    def cut(self, ways: Array, shares: Array) -> tuple["Net", Array]:
+        """With a new vertex at each of these shares of these ways, numbered in the same order.
+
+        Also returns each new way's old one.
+        """
+        starts, ends = self.points[self.pairs[ways].T]
+        points = np.concatenate([self.points, starts + shares[:, None] * (ends - starts)])
+        old = np.concatenate([np.arange(len(self.pairs)), ways])
+        order = np.lexsort((np.concatenate([np.zeros(len(self.pairs)), shares]), old))
+        old = old[order]
+        firsts = np.concatenate([self.pairs[:, 0], np.arange(len(self.points), len(points))])[order]
+        seconds = np.where(np.diff(old, append=-1) == 0, np.roll(firsts, -1), self.pairs[old, 1])
+        return Net(
+            points, np.column_stack([firsts, seconds]), self.limits[old], self.lanes[old]
+        ), old
+
+
+class TrafficRules:
+    def __init__(self, body: Body, zones: Sequence[Zone], mask: SpeedMask | None) -> None:
+        self.zones, self.mask = zones, mask
+        self.has_one_way = any(zone.direction is not None for zone in zones)
+        self._mask_limits = _limits_of(mask, body) if mask else np.zeros(0)
+
+    def limits_at(self, points: Array, along: Array) -> Array:
+        """[point]: as in `Net`, for moves in the directions `along` and against them."""
+        limits = np.repeat(self._masked(points)[:, None], 2, axis=1)
+        for zone in self.zones:
+            outline = np.array(zone.polygon)
+            is_near = (points >= outline.min(axis=0)) & (points <= outline.max(axis=0))
+            near = np.flatnonzero(is_near[:, 0] & is_near[:, 1])
+            inside = near[
+                np.zeros(len(near), bool)
+                | is_inside(points[near, 0], points[near, 1], zone.polygon)
+            ]
+            limits[inside] = limits[inside].clip(max=zone.max_speed)
+            if zone.direction is not None:
+                forwards = along[inside] @ (math.cos(zone.direction), math.sin(zone.direction))
+                cosine = forwards / np.hypot(*along[inside].T).clip(1e-12)
+                limits[inside[cosine < AGAINST], 0] = limits[inside[-cosine < AGAINST], 1] = 0.0
+        return limits
+
+    def _masked(self, points: Array) -> Array:
+        if self.mask is None:
+            return np.full(len(points), np.inf)
+        row, column, is_on_mask = self.mask.raster.pixel_at(*points.T)
+        values = self.mask.raster.pixels[row * is_on_mask, column * is_on_mask] * is_on_mask
+        return self._mask_limits[values.clip(0, MASK_VALUES - 1)]
+
+    def limits_on(self, starts: Array, ends: Array) -> Array:
+        """The lowest at the middle and next to the ends of each way."""
+        along = ends - starts
+        samples = (self.limits_at(starts + share * along, along) for share in (1e-4, 0.5, 0.9999))
+        return np.minimum.reduce(list(samples))
+
+    def laid_on(self, net: Net) -> Net:
+        """The same ways, cut wherever a limit changes."""
+        if not (self.zones or self.mask):
+            return net
+        ways, shares = self._cuts(*net.points[net.pairs.T])
+        fine, old = net.cut(ways, shares)
+        limits = np.minimum(fine.limits, self.limits_on(*fine.points[fine.pairs.T]))
+        is_cut = np.diff(old, prepend=-1) == 0
+        is_change = (limits != np.roll(limits, 1, axis=0)).any(axis=1)
+        needed = fine.pairs[is_cut & is_change, 0] - len(net.points)
+        ruled = net.cut(ways[needed], shares[needed])[0]
+        return ruled._replace(limits=limits[~is_cut | is_change])
+
+    def _cuts(self, starts: Array, ends: Array) -> tuple[Array, Array]:
+        """Ways and shares: just before each border that a way crosses, and just after."""
+        lengths = np.hypot(*(ends - starts).T)
+        borders = [*self._mask_borders(starts, ends, lengths), *self._zone_borders(starts, ends)]
+        ways = np.concatenate([way for way, _, _ in borders] * 2)
+        metres = [lengths[way] * share - lead for way, share, lead in borders]
+        metres += [lengths[way] * share + lead for way, share, lead in borders]
+        order = np.lexsort((np.concatenate(metres), ways))
+        ways, marks = ways[order], np.concatenate(metres)[order]
+        is_apart = (np.diff(ways, prepend=-1) != 0) | (np.diff(marks, prepend=0) >= SHORTEST)
+        is_kept = is_apart & (marks >= SHORTEST) & (marks <= lengths[ways] - SHORTEST)
+        return ways[is_kept], marks[is_kept] / lengths[ways[is_kept]]
+
+    def _mask_borders(
+        self, starts: Array, ends: Array, lengths: Array
+    ) -> Iterator[tuple[Array, Array, float]]:
+        if self.mask is not None:
+            step = max(self.mask.raster.resolution, 2 * LEAD)
+            counts = np.ceil(lengths / step).astype(int).clip(1)
+            ways = np.repeat(np.arange(len(counts)), counts + 1)
+            shares = (np.arange(len(ways)) - (np.cumsum(counts + 1) - counts - 1)[ways]) / counts[
+                ways
+            ]
+            limits = self._masked(starts[ways] + shares[:, None] * (ends - starts)[ways])
+            before = np.flatnonzero((limits[:-1] != limits[1:]) & (ways[:-1] == ways[1:]))
+            yield ways[before], (shares[before] + shares[before + 1]) / 2, 0.51 * step
+
+    def _zone_borders(self, starts: Array, ends: Array) -> Iterator[tuple[Array, Array, float]]:
+        low, high = np.minimum(starts, ends), np.maximum(starts, ends)
+        for zone in self.zones:
+            outline = np.array(zone.polygon)
+            is_near = (high >= outline.min(axis=0)) & (low <= outline.max(axis=0))
+            near = np.flatnonzero(is_near[:, 0] & is_near[:, 1])
+            along = ends[near] - starts[near]
+            for corner, side in zip(outline, np.roll(outline, -1, axis=0) - outline):
+                offset, normal = corner - starts[near], (side[1], -side[0])
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    on_way = offset @ normal / (along @ normal)
+                    on_side = (offset[:, 0] * along[:, 1] - offset[:, 1] * along[:, 0]) / (
+                        along @ normal
+                    )
+                crosses = (abs(on_way - 0.5) <= 0.5 + 1e-3) & (abs(on_side - 0.5) <= 0.5 + 1e-9)
+                yield near[crosses], on_way[crosses], LEAD
+
+
+def _limits_of(mask: SpeedMask, body: Body) -> Array:
+    """Metres per second for each value of a pixel. As in nav2, 0 and nonsense mean no limit."""
+    values = mask.base + mask.multiplier * np.arange(MASK_VALUES)
+    is_limit = (values > 0) & (np.arange(MASK_VALUES) > 0) & ((values <= 100) | (not mask.percent))
+    limits = values / 100 * body.max_speed if mask.percent else values
+    if len(np.unique(mask.raster.pixels)) > SPEED_LEVELS:
+        level = body.max_speed / SPEED_LEVELS
+        limits = np.where(limits >= level, np.floor(limits / level + 1e-9) * level, limits)
+    return np.where(is_limit & (limits < body.max_speed), limits, np.inf)

@@ -1,0 +1,109 @@
+"""One picture of what was made of a site."""
+
+import io
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from mampd_ros.model.grid import Array
+from mampd_ros.model.raster import UNKNOWN
+from mampd_ros.site.inspection import Inspection
+from mampd_ros.site.site import Site
+from mampd_ros.views.pictures import INK, draw_floor
+
+WAY, NARROW, SLOW, LOST, ITEM = "#93b4dd", "#f59e0b", "#9333ea", "#dc2626", "#15803d"
+INCHES, BORDER = 13.0, 1.0  # of the picture's longer side; metres round the known area
+NAMED = 40  # things out of reach; more names would hide one another
+ARROW_SPACING = 2.0  # times the spacing
+
+
+def site_picture(found: Inspection) -> bytes:
+    """A PNG, cropped to the known area."""
+    low, high = _known_area(found)
+    size = (high - low) / max(high - low) * INCHES
+    figure = Figure((max(size[0], 8.0), max(size[1], 2.5) + 1.0), dpi=110)
+    FigureCanvasAgg(figure)
+    width, height = figure.get_size_inches()
+    axes = figure.add_axes((0.5 / width, 0.85 / height, 1 - 0.6 / width, 1 - 0.95 / height))
+    draw_floor(axes, found.site.floor)
+    _draw_ways(axes, found)
+    _draw_places(axes, found)
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    axes.tick_params(labelsize=8, colors=INK)
+    figure.legend(loc="lower center", ncols=4, frameon=False, fontsize=9)
+    out = io.BytesIO()
+    figure.savefig(out, format="png")
+    return out.getvalue()
+
+
+def _known_area(found: Inspection) -> tuple[Array, Array]:
+    site = found.site
+    points = [*site.layout.roadmap.points, *(entry.point for entry in found.lost)]
+    if site.scenario.map is not None:
+        is_known = site.floor.pixels != UNKNOWN
+        rows, columns = (np.flatnonzero(is_known.any(axis=axis))[[0, -1]] for axis in (1, 0))
+        for row, column in ((row, column) for row in rows for column in columns):
+            points.append(
+                site.floor.origin.outer(*np.multiply((column, row), site.floor.resolution))
+            )
+    return np.min(points, axis=0) - BORDER, np.max(points, axis=0) + BORDER
+
+
+def _draw_ways(axes: Any, found: Inspection) -> None:
+    site, roadmap = found.site, found.site.layout.roadmap
+    ways = np.stack([roadmap.starts, roadmap.ends], axis=1)
+    is_two_way = roadmap.edges_between(roadmap.targets, roadmap.sources) >= 0
+    is_drawn = ~is_two_way | (roadmap.sources < roadmap.targets)
+    is_reached = found.is_reached[roadmap.sources] & found.is_reached[roadmap.targets]
+    width = 0.5 if site.scenario.lanes is None else 1.2
+    for label, colour, chosen, weight in (
+        ("roadmap", WAY, is_reached, 1),
+        ("passage for one robot", NARROW, found.is_narrow, 3 * 0.5 / width + 0.5),
+        ("speed limit", SLOW, is_reached & (roadmap.limits < site.body.max_speed), 0.8),
+        ("way out of reach", LOST, ~is_reached, 1),
+    ):
+        lines = list(ways[chosen & is_drawn])
+        if lines:
+            axes.add_collection(
+                LineCollection(lines, colors=colour, lw=weight * width, label=label)
+            )
+    _draw_arrows(axes, site, ~is_two_way)
+
+
+def _draw_arrows(axes: Any, site: Site, is_one_way: Array) -> None:
+    """One for each patch of one-way edges: the mean direction of the patch."""
+    roadmap, size = site.layout.roadmap.only(is_one_way), ARROW_SPACING * site.layout.spacing
+    if not len(roadmap.sources):
+        return
+    middles = (roadmap.starts + roadmap.ends) / 2
+    keys = np.column_stack([middles // size, roadmap.lanes])
+    _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    along = [np.bincount(group.ravel(), side) for side in (roadmap.ends - roadmap.starts).T]
+    dx, dy = along / np.hypot(*along).clip(1e-9) * size / 2.5
+    style = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "width": 0.002}
+    axes.quiver(*middles[first].T, dx, dy, color=INK, zorder=3, **style)
+    axes.plot([], [], marker=r"$\rightarrow$", ms=12, ls="", color=INK, label="one-way")
+
+
+def _draw_places(axes: Any, found: Inspection) -> None:
+    site = found.site
+    depots = [site.point(depot) for depot in site.depots if depot is not None]
+    reaches = [pair for pair in found.stops if math.dist(*pair) > 0]
+    axes.add_collection(LineCollection(reaches, colors=ITEM, lw=0.6, zorder=4))
+    for label, points, style in (
+        ("item", [item for item, _ in found.stops], {"marker": "o", "s": 10, "color": ITEM}),
+        ("depot", depots, {"marker": "o", "s": 45, "facecolor": "white", "edgecolor": INK}),
+        ("station", [*site.station_points.values()], {"marker": "s", "s": 50, "color": "#2563eb"}),
+        ("out of reach", [at.point for at in found.lost], {"marker": "x", "s": 60, "color": LOST}),
+    ):
+        if points:
+            axes.scatter(*np.transpose(points), label=label, zorder=5, **style)
+    names = [(at.item, at.point, LOST) for at in found.lost[:NAMED]]
+    names += [(name, point, INK) for name, point in list(site.station_points.items())[:NAMED]]
+    for name, point, colour in names:
+        place = {"xytext": (5, 5), "textcoords": "offset points"}
+        axes.annotate(name, point, color=colour, size=8, parse_math=False, zorder=6, **place)
