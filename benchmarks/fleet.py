@@ -1,9 +1,9 @@
 """The simulated-fleet figures of docs/benchmarks.md.
 
-usage: fleet.py trials COUNT [FIRST_SEED]
-       fleet.py sequences COUNT [SEED]
-       fleet.py incidents MINUTES [SEED]
-       fleet.py shift HOURS [baseline]
+usage: fleet.py trials COUNT [FIRST_SEED [steps|timed|lanes]]
+       fleet.py sequences COUNT [SEED [steps|timed|lanes]]
+       fleet.py incidents MINUTES [SEED [steps|timed]]
+       fleet.py shift HOURS [steps|timed [baseline]]
 """
 
 import sys
@@ -43,28 +43,28 @@ def resident_mib(process="self"):
     return int(Path(f"/proc/{process}/statm").read_text().split()[1]) / 256
 
 
-def trials(count, first=0):
+def trials(count, first=0, kind="timed"):
     failed, closest = 0, float("inf")
     for seed in range(int(first), int(first) + int(count)):
-        faults, approach = trial(seed)
+        faults, approach = trial(seed, kind)
         failed, closest = failed + bool(faults), min(closest, approach)
         if faults:
             print(seed, faults[:3], flush=True)
     print(f"{failed} of {count} runs failed; closest approach {closest:.3f} m")
 
 
-def sequences(count, seed=0):
-    machine = seeded(int(seed))(NightShift)
+def sequences(count, seed=0, kind="timed"):
+    machine = seeded(int(seed))(lambda: NightShift(kind))
     run_state_machine_as_test(machine, settings=profile(int(count), SEQUENCE_STEPS))
     print(dict(TOTALS))
 
 
-def incidents(minutes, seed=0):
+def incidents(minutes, seed=0, model="timed"):
     """Fifty robots that always have work, without faults and with one a minute."""
     rates = dict.fromkeys(INCIDENTS, 60 / len(INCIDENTS))
     with tempfile.TemporaryDirectory() as folder:
         write_site(Path(folder) / "site", MEDIUM)
-        site, delivered = load_site(Path(folder) / "site.yaml", driven=True), []
+        site, delivered = load_site(Path(folder) / "site.yaml", driven=True, model=model), []
     for faults in (Faults(latency=0.1, loss=0.02), Faults(latency=0.1, loss=0.02, **rates)):
         orders = random_orders(site.scenario, 1e6, 2, int(seed))
         run = Simulation(site, orders, Settings(confirm_stops=True, seed=int(seed)), faults)
@@ -75,9 +75,9 @@ def incidents(minutes, seed=0):
     print(f"throughput with faults: {delivered[1] / delivered[0]:.1%}")
 
 
-def shift(hours, baseline=""):
+def shift(hours, model="timed", baseline=""):
     with tempfile.TemporaryDirectory() as folder:
-        site, began = load_site(large_site(folder), driven=True), time.monotonic()
+        site, began = load_site(large_site(folder), driven=True, model=model), time.monotonic()
         journal = Journal(Path(folder) / "journal.db")
         journal.database.execute("PRAGMA synchronous = OFF")  # simulated time outruns any disk
         orders = random_orders(site.scenario, 1e6, 2, seed=0)

@@ -2,7 +2,7 @@
 
 usage: nodes.py paths MAP.yaml [KEEPOUT.yaml]
        nodes.py physics MAP.yaml [KEEPOUT.yaml] [faults]
-       nodes.py latency
+       nodes.py latency [MAP.yaml [KEEPOUT.yaml]]
        nodes.py kills COUNT
 """
 
@@ -11,17 +11,20 @@ import random
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import timed
 import yaml
 from fleet import large_site
 from nav_msgs.msg import Path as PathMessage
 from scipy import ndimage
 
 from mampd_ros.cli.console import get_ready
+from mampd_ros.formats.records import place_rows
 from mampd_ros.formats.samples import sample_scenario
-from mampd_ros.formats.scenario_file import load_site, read_raster, read_scenario
+from mampd_ros.formats.scenario_file import load_site, read_raster, read_scenario, write_fleet
 from mampd_ros.model.raster import FREE
 from mampd_ros.model.scenario import Order
 from mampd_ros.ros.client import Client, node_process
@@ -56,7 +59,7 @@ def random_scenario(folder, maps, items):
         ]
 
     scenario = dict(zip(("map", "keepout"), (str(Path(name).resolve()) for name in maps)))
-    scenario["robot_radius"] = 0.25
+    scenario |= {"robot_radius": 0.25, "model": "timed"}
     scenario["robots"] = [
         {"name": f"amr_{n}", "start": p, "capacity": 4} for n, p in enumerate(draw(8, room > 0.45))
     ]
@@ -67,13 +70,28 @@ def random_scenario(folder, maps, items):
     return folder / "site.yaml"
 
 
+def busy_site(folder, maps):
+    """100 robots, 12 stations and 1,000 items, all at random points."""
+    drawn = timed.random_scenario(*timed.rasters_of(":".join(maps)), 112, 1000, 0)
+    stations = {f"s{n}": robot.start.point for n, robot in enumerate(drawn.robots[100:])}
+    robots = tuple(replace(robot, capacity=4) for robot in drawn.robots[:100])
+    path = folder / "site.yaml"
+    write_fleet(path, replace(drawn, robots=robots, stations=stations))
+    more = dict(zip(("map", "keepout"), (str(Path(name).resolve()) for name in maps)))
+    more["items"] = place_rows(drawn.items, {}, "id")
+    path.write_text(path.read_text() + yaml.safe_dump(more))
+    return path
+
+
 def paths(folder, *maps):
     path = random_scenario(folder, maps, 32)
     site, bare = load_site(path), yaml.safe_load(path.read_text())
-    path.write_text(yaml.safe_dump({key: bare[key] for key in ("robot_radius", "robots")}))
+    path.write_text(yaml.safe_dump({key: bare[key] for key in ("model", "robot_radius", "robots")}))
     with ros_running([]), node_process("planner", scenario=path):
         client, names = Client(), list(site.scenario.items)
-        timed = [collect(client, PathMessage, f"{r.name}/timed_path") for r in site.scenario.robots]
+        topics = [
+            collect(client, PathMessage, f"{r.name}/timed_path") for r in site.scenario.robots
+        ]
         publish_maps(client, site.scenario)
         until(
             client, lambda: client.is_connected and client.plan["message"] == "waiting for orders"
@@ -85,15 +103,16 @@ def paths(folder, *maps):
         until(
             client,
             lambda: (
-                all(len(t[-1].poses) > 1 for t in timed) and client.state_of(names[-1]) == "planned"
+                all(len(t[-1].poses) > 1 for t in topics)
+                and client.state_of(names[-1]) == "planned"
             ),
         )
         took = time.monotonic() - began
         until(client, lambda: "gap" in client.plan)
-    lines = [[(t, *point) for t, point in points_of(messages[-1], "map")] for messages in timed]
+    lines = [[(t, *point) for t, point in points_of(messages[-1], "map")] for messages in topics]
     apart, to_walls = least_distances(lines, site.floor)
     print(f"RESULT after {took:.2f} s; {apart:.3f} m apart, {to_walls:.3f} m from pixels")
-    print(f"RESULT {site.grid.free.sum()} cells, {len(site.lattice.lost)} aisles lost")
+    print(f"RESULT {site.layout.vertex_count} vertices")
 
 
 def physics(folder, *arguments):
@@ -121,9 +140,10 @@ def physics(folder, *arguments):
     save_picture(loop.recorder.replay({"orders done": str(done)}), Path("physics.png"))
 
 
-def latency(folder):
+def latency(folder, *maps):
     """100 robots get a load each; then single orders come, and at last a burst."""
-    path, chance, sent, waits = large_site(folder), random.Random(0), {}, []
+    path = busy_site(folder, maps) if maps else large_site(folder)
+    chance, sent, waits = random.Random(0), {}, []
     scenario = read_scenario(path)
     items, stations = list(scenario.items), list(scenario.stations)
 
@@ -145,7 +165,10 @@ def latency(folder):
         until(
             client, lambda: client.is_connected and client.plan["message"] == "waiting for orders"
         )
+        began = time.monotonic()
         client.send(client.orders, [order(f"load{n}") for n in range(300)])
+        until(client, lambda: client.state_of("load0") == "planned")
+        print(f"RESULT first plan after {time.monotonic() - began:.2f} s")
         client.wait(lambda: False, 8.0)
         for number in range(60):
             sent[f"o{number}"] = time.monotonic()

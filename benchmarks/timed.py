@@ -133,7 +133,8 @@ def maps(flags):
         ratios.append(np.nanmean(timed / steps))
         print(
             f"{Path(name).parent.name}: timed {timed[:, 0].mean():.0f} s, "
-            f"{(timed / steps)[:, 0].mean():.3f} of steps as it is, {ratios[-1]:.3f} at all angles; "
+            f"{(timed / steps)[:, 0].mean():.3f} of steps as it is, "
+            f"{ratios[-1]:.3f} at all angles; "
             f"turning changes it by {abs(timed / timed[:, :1] - 1).max():.1%} at most; "
             f"failed runs: timed {np.isnan(timed).sum()}, steps {np.isnan(steps).sum()}",
             flush=True,

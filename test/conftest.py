@@ -19,3 +19,11 @@ def compiled():
     from mampd_ros.methods.warmup import warm_up
 
     warm_up()
+
+
+@pytest.fixture(params=["steps", "timed"])
+def each_model(request, monkeypatch):
+    from runs import Run
+
+    monkeypatch.setattr(Run, "model", request.param)
+    return request.param

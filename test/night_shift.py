@@ -51,6 +51,10 @@ def choose(options, number):
 
 
 class NightShift(RuleBasedStateMachine):
+    def __init__(self, kind="steps"):
+        super().__init__()
+        self.kind = kind
+
     @initialize(seed=st.integers(0, 10**6))
     def open_the_site(self, seed):
         chance = random.Random(seed)
@@ -63,7 +67,7 @@ class NightShift(RuleBasedStateMachine):
             repair_time=REPAIR_SECONDS,
         )
         self.run = Simulation(
-            random_site(chance), (), Settings(confirm_stops=True, seed=seed), faults
+            random_site(chance, self.kind), (), Settings(confirm_stops=True, seed=seed), faults
         )
         self.world, self.incidents = self.run.world, self.run.incidents
         self.points = list(map(tuple, self.run.site.layout.roadmap.points.tolist()))
@@ -89,7 +93,7 @@ class NightShift(RuleBasedStateMachine):
         self.has_failed = False
 
     def check_bodies(self):
-        assert [contact for contact in self.world.contacts if not contact.is_excused] == []
+        assert all(contact.is_excused for contact in self.world.contacts), self.world.contacts
 
     def check_items(self):
         """An item is in stock unless a robot has it or has dropped it, and never both."""

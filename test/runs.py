@@ -15,9 +15,11 @@ from mampd_ros.sim.simulation import Simulation
 class Run(Simulation):
     """Waiting fails as soon as two robots touch, or one touches an obstacle."""
 
+    model = "steps"  # of a site that is given as text; the fixture `each_model` changes it
+
     def __init__(self, site, capacity=2, body=None, faults=None, journal=None, **settings):
         if isinstance(site, str):
-            site = site_of(site, capacity, **(body or {}))
+            site = site_of(site, capacity, self.model, **(body or {}))
         super().__init__(site, (), Settings(**settings), faults, journal)
         self.heard, self.answers = [], {}
         self.on_status = self.heard.append

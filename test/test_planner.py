@@ -7,6 +7,7 @@ import pytest
 from sketches import plan_of, problem_of, random_problem
 
 from mampd_ros import InputError, NoPlanError, Options, solve, validate
+from mampd_ros.model.problem import Handover
 
 METHODS = ["auto", "vns-pbs", "vns-ecbs"]
 
@@ -133,3 +134,9 @@ def test_a_gap_of_nothing_over_nothing_is_zero():
 def test_bad_options_are_named(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         Options(**bad)
+
+
+def test_an_item_on_the_previous_trips_of_two_robots_is_fetched_once():
+    handover = Handover((0, 0), previous=(((0, 1),), ((0,),)))
+    problem = replace(problem_of("A1.2B ..$.."), handover=handover, several_trips=True)
+    assert sorted(pick.item for r in plan_of(problem).robots for pick in r.picks) == [0, 1]

@@ -1,30 +1,39 @@
 """Random live-fleet runs, for a quick sample in the tests and a thousand in the benchmarks."""
 
+import math
 import random
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from mampd_ros.fleet.inputs import Switch
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.model.geometry import Pose
+from mampd_ros.model.lanes import Lane, Lanes
 from mampd_ros.model.raster import Raster
-from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario
+from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario, Zone
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.simulation import Simulation
 from mampd_ros.site.floor import clearance
 from mampd_ros.site.site import Site
 from mampd_ros.study.generator import Design, floor_plan
 
+KINDS = ("steps", "timed", "lanes")
 
-def random_site(chance):
-    """A small warehouse with a few cells blocked at random, which makes dead ends."""
+
+def random_site(chance, kind="steps"):
+    """A small warehouse with a few cells blocked at random, which makes dead ends.
+
+    `kind` is a model; or "lanes", for lanes along the cells, of which some are one-way.
+    """
     design = Design(chance.randint(2, 3), 1, chance.randint(1, 2), chance.randint(2, 4), 2)
     free = floor_plan(design)
     for _ in range(chance.randint(0, 2)):
         free[chance.randrange(len(free)), chance.randrange(3, free.shape[1] - 3)] = False
     raster = Raster(np.where(free[::-1], 0, 100).astype(np.int8), 1.0, Pose())
     points = [(column + 0.5, len(free) - row - 0.5) for row, column in np.argwhere(free).tolist()]
+    lanes = lanes_between(points, chance) if kind == "lanes" else None
     chance.shuffle(points)
     robots = tuple(
         RobotSpec(f"r{index}", Pose(*points.pop()), None, chance.randint(1, 3))
@@ -32,14 +41,44 @@ def random_site(chance):
     )
     stations = {f"s{index}": points.pop() for index in range(chance.randint(0, 2))}
     items = {f"i{index}": chance.choice(points) for index in range(10)}
-    site = Site(Scenario(Body(0.3), robots, raster, None, stations, items))
-    return site if len(np.unique(site.layout.vertex_zones)) == 1 else random_site(chance)
+    scenario = Scenario(Body(0.3), robots, raster, None, stations, items)
+    site = Site(
+        scenario if kind == "steps" else timed(scenario, lanes, chance), driven=kind != "steps"
+    )
+    return random_site(chance, kind) if site.layout.has_several_zones else site
 
 
-def trial(seed):
+def lanes_between(points, chance):
+    nodes, lanes = {str(point): point for point in points}, []
+    for one, other in combinations(nodes, 2):
+        if math.dist(nodes[one], nodes[other]) == 1:
+            ways = chance.sample([(one, other), (other, one)], 1 if chance.random() < 0.15 else 2)
+            lanes += [Lane(start + end, start, end) for start, end in ways]
+    return Lanes(nodes, lanes)
+
+
+def timed(scenario, lanes, chance):
+    """With items off the cells' middles, some yaws, and a slow zone."""
+    items = {
+        name: (x + chance.uniform(-0.4, 0.4), y + chance.uniform(-0.4, 0.4))
+        for name, (x, y) in scenario.items.items()
+    }
+    x = chance.uniform(1, 5)
+    return replace(
+        scenario,
+        model="timed",
+        lanes=lanes,
+        items=items,
+        item_yaws={name: chance.uniform(-3, 3) for name in list(items)[:3]},
+        station_yaws={name: chance.uniform(-3, 3) for name in list(scenario.stations)[:1]},
+        zones=(Zone("slow", ((x, 0), (x + 2, 0), (x + 1, 4)), max_speed=0.4),),
+    )
+
+
+def trial(seed, kind="steps"):
     """Run orders under delays, breakdowns, noise and replans. Returns what went wrong."""
     chance = random.Random(seed)
-    site = random_site(chance)
+    site = random_site(chance, kind)
     items, stations = list(site.scenario.items), [None, *site.scenario.stations]
     orders = [
         Order(

@@ -251,10 +251,14 @@ class Dispatcher:
                 else:
                     held[here.place] = max(held.get(here.place, 0), until)
         number = {task: index for index, task in enumerate(tasks)}
-        previous = tuple(
-            tuple(tuple(number[t] for t in trip if t in number) for trip in robot.work.trips)
-            for robot in robots
-        )
+
+        def still_own(robot: FleetRobot, trip: list[Task]) -> tuple[int, ...]:
+            """While zones were planned apart, another robot may have taken a task over."""
+            return tuple(
+                number[task] for task in trip if task in number and task.robot == robot.name
+            )
+
+        previous = tuple(tuple(still_own(r, trip) for trip in r.work.trips) for r in robots)
         return Handover(
             ready=tuple(ready),
             held=held,

@@ -139,10 +139,13 @@ class Joining:
         return depot is None or floor.leads_to(place, depot)
 
     def _places_nearby(self) -> Iterator[tuple[float, Place]]:
-        """Its depot if it stands there; then those that lead home, nearest first; then the rest."""
-        site, depot, floor = self.site, self.robot.depot, self.site.open_floor
-        if depot is not None and math.dist(self.point, site.point(depot)) <= site.tolerance:
-            yield math.dist(self.point, site.point(depot)), depot
+        """Its stop or its depot, if it stands there; then those that lead home; then the rest."""
+        site, floor, pending = self.site, self.site.open_floor, self.robot.work.pending
+        stops = [site.layout.nearest(stop.point, site.tolerance, None, ()) for stop in pending[:1]]
+        for place in (*stops, self.robot.depot):
+            distance = math.inf if place is None else math.dist(self.point, site.point(place))
+            if place is not None and distance <= 2 * site.body.tolerance:
+                yield distance, place
         others = []
         for entry in site.layout.places_near(self.point, self.reach):
             if self._leads_home(floor, entry[1]):

@@ -64,6 +64,7 @@ class Work:
     in_doubt: list[Stop] = field(default_factory=list)  # it left these without a result
     recalled: deque[StopId] = field(default_factory=lambda: deque(maxlen=REMEMBERED_RECALLS))
     serving_since: float | None = None
+    held_back_since: float = math.inf  # from joining, by its pending stops
     trips: list[list[Task]] = field(default_factory=list)  # of the last plan, to seed the next
 
 

@@ -200,12 +200,14 @@ class Supervisor:
             return
         target = self.site.point(way.place)
         if work.pending and math.dist(target, work.pending[0].point) > self.site.tolerance:
-            if not self._has_given_up_on_result(robot, now):
+            can_serve = self.handling.faces(robot, work.pending[0])
+            if can_serve and not self._has_given_up_on_result(robot, now):
                 return  # it finishes its stops where it stands
             self.handling.leave_pending(robot)
         waypoint = Waypoint(way.place, target, now, now, robot.position(now).yaw, work.pending)
         self.traffic.enter(robot, waypoint)
         work.may_have_begun, work.pending, work.serving_since = bool(work.pending), [], None
+        work.held_back_since = math.inf
         robot.hold, robot.progress, robot.cause = Hold(), Progress(moved_at=now), ""
         robot.on(Event.FOUND_WAY, now)
         if self.settings.measured and math.dist(point, target) > self.site.tolerance / 2:
@@ -219,8 +221,9 @@ class Supervisor:
         self.changes.void_plan()
 
     def _has_given_up_on_result(self, robot: FleetRobot, now: float) -> bool:
-        since = robot.work.serving_since
-        is_late = since is not None and now - since > self.settings.stall_timeout
+        work = robot.work
+        work.held_back_since = min(work.held_back_since, now)
+        is_late = now - work.held_back_since > self.settings.stall_timeout
         return is_late and self.handling.robots_confirm
 
     def release(self, now: float) -> None:

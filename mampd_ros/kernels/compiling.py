@@ -27,6 +27,7 @@ Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 KERNEL_PACKAGES = ("kernels", "pathfinding", "routing", "methods")
+CONSTANTS = ("model/motion.py", "model/roadmap.py")  # kernels use theirs
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -38,6 +39,10 @@ def source_digest(package: Path) -> str:
     """
     setting = (sys.version, numba.__version__, numba.config.BOUNDSCHECK, package)
     digest = hashlib.sha256(repr(setting).encode())
+    for name in CONSTANTS:
+        digest.update(
+            repr(re.findall(rb"^[A-Z_]+ = .*", (package / name).read_bytes(), re.M)).encode()
+        )
     for name in KERNEL_PACKAGES:
         for source in sorted((package / name).glob("*.py")):
             text = source.read_bytes()

@@ -14,7 +14,8 @@ from mampd_ros.kernels.travel_times import backward_of, new_labels, time_each
 from mampd_ros.kernels.ways import ROUNDING, Ways, spots_of
 from mampd_ros.model.problem import Problem, Spot
 
-EDGES_PER_JOB = 1_000_000
+LEAST_JOBS = 8
+EDGES_PER_JOB = 4_000_000
 
 
 def build_timed_instance(
@@ -69,7 +70,7 @@ def _times_to(
         return time_each(ways, backward, new_labels(backward), vertices, goals[part], out)
 
     shape = len(goals), len(ways.first) - 1
-    rows = max(1, EDGES_PER_JOB // len(backward.edges))
+    rows = max(1, min(EDGES_PER_JOB // (len(backward.edges) + 1), len(goals) // LEAST_JOBS))
     return fill_rows(shape, rows, fill, budget, pool), from_places
 
 

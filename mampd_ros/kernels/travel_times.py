@@ -2,7 +2,8 @@
 
 This is Dijkstra's search backwards over the edges, so that it knows each heading. A run costs its
 edges at their limits, and the ramps of its first and last edge. That is never more than it truly
-takes, so the times serve as bounds. The queue has one bucket a tick (Dial 1969).
+takes, so the times serve as bounds. They are whole *grains*, always rounded down, and the queue
+has one bucket a tick (Dial 1969).
 """
 
 import math
@@ -15,15 +16,11 @@ from mampd_ros.kernels.graph import UNREACHABLE
 from mampd_ros.kernels.ways import Ways, angle
 from mampd_ros.model.motion import STRAIGHT_ON
 
-NONE = -1
-FAR = 1e9
-ROUNDING = 1e-4  # ticks
-ENTRY = np.dtype(
-    [(name, "f8") for name in ("heading", "cruise", "ramp", "slack")]
-    + [(name, "i4") for name in ("source", "first_before")],
-    align=True,
-)
-LABEL = np.dtype([("time", "f8"), ("earlier", "i4"), ("later", "i4")], align=True)
+GRAIN_BITS = 12  # a tick has so many bits of grains
+HEADING_BITS = 16  # of a full turn
+NONE, ANY_HEADING = -1, -1
+FAR = 2**30
+TOO_LONG = (UNREACHABLE - 1) << GRAIN_BITS
 
 
 class Backward(NamedTuple):
@@ -31,14 +28,17 @@ class Backward(NamedTuple):
 
     first: Array
     edges: Array  # `slack` is the most that a run loses by stopping before this edge
-    before: Array  # from `first_before` on: the edges from which a run goes straight on
+    first_before: Array
+    before: Array  # for each edge, those from which a run goes straight on to it
     number: Array  # of each edge of the ways
-    turn: float
+    half_turn: int  # grains
 
 
 class Labels(NamedTuple):
-    edges: Array  # time to the goal from entering at speed; the neighbours in its bucket
-    rests: Array  # per vertex: time from rest there, with the best heading
+    """One thread's copy of the edges, so that each one's figures share a cache line."""
+
+    edges: Array  # also `time` to the goal from entering at speed, and its neighbours in its bucket
+    rests: Array  # per vertex: the time from rest there, with the best heading
     buckets: Array
     queued: Array  # one number
 
@@ -46,130 +46,145 @@ class Labels(NamedTuple):
 def backward_of(ways: Ways) -> Backward:
     size, real = len(ways.first) - 1, ways.edges[: ways.first[-1]]
     order = np.argsort(real["target"], kind="stable")
-    edges = np.zeros(len(order) + 1, ENTRY)
-    for name in ("heading", "cruise", "ramp"):
-        edges[name][:-1] = real[name][order]
-    edges["source"][:-1] = np.repeat(np.arange(size), np.diff(ways.first))[order]
+    edges = records(len(order), "time source heading cruise ramp slack earlier later")
+    for name in ("cruise", "ramp"):
+        edges[name] = (real[name][order] * 2**GRAIN_BITS + 1e-6).clip(max=TOO_LONG)
+    edges["heading"] = (
+        real["heading"][order] / math.tau * 2**HEADING_BITS
+    ).round() % 2**HEADING_BITS
+    edges["source"] = np.repeat(np.arange(size), np.diff(ways.first))[order]
     first = np.searchsorted(real["target"][order], np.arange(size + 1)).astype(np.int32)
-    number = np.empty(len(order), np.int32)
+    number, first_before = np.empty(len(order), np.int32), np.empty(len(order) + 1, np.int32)
     number[order] = np.arange(len(order))
-    backward = Backward(first, edges, np.zeros(2 * len(order), np.int32), number, ways.turn)
-    needed = _list_straight_ways(backward)
-    if needed > len(backward.before):
-        backward = backward._replace(before=np.zeros(needed, np.int32))
-        _list_straight_ways(backward)
+    half_turn = min(int(math.pi * ways.turn * 2**GRAIN_BITS), TOO_LONG)
+    backward = Backward(
+        first, edges, first_before, np.zeros(2 * len(order), "i4"), number, half_turn
+    )
+    headings = real["heading"][order]
+    if _list_straight_ways(backward, headings) > len(backward.before):
+        backward = backward._replace(before=np.zeros(first_before[-1], np.int32))
+        _list_straight_ways(backward, headings)
     return backward
 
 
 def new_labels(backward: Backward) -> Labels:
     return Labels(
-        np.zeros(len(backward.edges), LABEL),
-        records(len(backward.first) - 1, "time heading", np.float64),
+        backward.edges.copy(),
+        records(len(backward.first) - 1, "time heading"),
         np.full(UNREACHABLE, NONE, np.int32),
         np.zeros(1, np.int64),
     )
 
 
+@inline
+def _turn(backward: Backward, one: int, other: int) -> int:
+    """Grains between two headings, less what rounding them may have added."""
+    half = 2 ** (HEADING_BITS - 1)
+    apart = abs(((wide(one) - other + half) & (2 * half - 1)) - half)
+    return (max(apart - 1, 0) * backward.half_turn) >> (HEADING_BITS - 1)
+
+
+@inline
+def _heading_of(yaw: float) -> int:
+    return wide(round(yaw / math.tau * 2**HEADING_BITS)) & (2**HEADING_BITS - 1)
+
+
 @kernel
-def _list_straight_ways(backward: Backward) -> int:
+def _list_straight_ways(backward: Backward, headings: Array) -> int:
     """Fill `before` as far as it has room, and return how much it needs."""
     edges, used = backward.edges, 0
-    for edge in edges[:-1]:
-        edge.first_before, edge.slack = used, -edge.ramp
+    for number, edge in enumerate(edges):
+        backward.first_before[number], edge.slack = used, -edge.ramp
         for other in range(backward.first[edge.source], backward.first[edge.source + 1]):
-            bend = angle(edges[other].heading, edge.heading)
-            if bend <= STRAIGHT_ON:
-                edge.slack = max(edge.slack, edges[other].ramp + bend * backward.turn)
+            if angle(headings[other], headings[number]) <= STRAIGHT_ON:
+                stop = edges[other].ramp + _turn(backward, edges[other].heading, edge.heading)
+                edge.slack = max(edge.slack, stop)
                 if used < len(backward.before):
                     backward.before[used] = other
                 used += 1
-    edges[-1].first_before = used
+    backward.first_before[-1] = used
     return used
 
 
 @inline
 def _unlink(labels: Labels, number: int) -> None:
     """A queued edge's `earlier` is an edge, or itself if it is the first of its bucket."""
-    label = labels.edges[number]
-    is_first = label.earlier == number
+    edge = labels.edges[np.uint32(number)]
+    is_first = edge.earlier == number
     if is_first:
-        labels.buckets[wide(label.time)] = label.later
+        labels.buckets[np.uint32(edge.time >> GRAIN_BITS)] = edge.later
     else:
-        labels.edges[label.earlier].later = label.later
-    if label.later != NONE:
-        labels.edges[label.later].earlier = label.later if is_first else label.earlier
-    label.earlier = NONE
+        labels.edges[np.uint32(edge.earlier)].later = edge.later
+    if edge.later != NONE:
+        labels.edges[np.uint32(edge.later)].earlier = edge.later if is_first else edge.earlier
+    edge.earlier = NONE
     labels.queued[0] -= 1
 
 
 @inline
-def _reach(backward: Backward, labels: Labels, number: int, time: float) -> None:
+def _reach(backward: Backward, labels: Labels, number: int, time: int) -> None:
     """Queue an edge, unless it is as good to stop at its source and turn onto the best one."""
-    label = labels.edges[np.uint32(number)]
-    if time >= label.time:
-        return
-    edge = backward.edges[np.uint32(number)]
+    edge = labels.edges[np.uint32(number)]
     rest = labels.rests[np.uint32(edge.source)]
-    if time >= rest.time + angle(rest.heading, edge.heading) * backward.turn + edge.slack:
+    outdone = rest.time + _turn(backward, rest.heading, edge.heading) + edge.slack
+    if time >= min(wide(edge.time), outdone):
         return
     if time + edge.ramp < rest.time:
         rest.time, rest.heading = time + edge.ramp, edge.heading
-    if time >= UNREACHABLE:
+    if time >= TOO_LONG:
         return
-    if label.earlier != NONE:
+    if edge.earlier != NONE:
         _unlink(labels, number)
-    head = labels.buckets[wide(time)]
-    label.time, label.earlier, label.later = time, number, head
-    if head != NONE:
-        labels.edges[head].earlier = number
-    labels.buckets[wide(time)] = number
+    bucket = np.uint32(time >> GRAIN_BITS)
+    edge.time, edge.earlier, edge.later = time, number, labels.buckets[bucket]
+    if edge.later != NONE:
+        labels.edges[np.uint32(edge.later)].earlier = number
+    labels.buckets[bucket] = number
     labels.queued[0] += 1
 
 
 @inline
-def _stop_before(
-    backward: Backward, labels: Labels, vertex: int, heading: float, time: float
-) -> None:
-    """Reach the edges into a vertex, from where it takes `time` with that heading, or any."""
-    for number in range(backward.first[vertex], backward.first[vertex + 1]):
-        edge = backward.edges[np.uint32(number)]
-        turn = 0.0 if math.isnan(heading) else angle(edge.heading, heading) * backward.turn
+def _stop_before(backward: Backward, labels: Labels, vertex: int, heading: int, time: int) -> None:
+    """Reach the edges into a vertex, from where it takes `time` with that heading."""
+    for number in range(backward.first[np.uint32(vertex)], backward.first[np.uint32(vertex + 1)]):
+        edge = labels.edges[np.uint32(number)]
+        turn = 0 if heading == ANY_HEADING else _turn(backward, edge.heading, heading)
         _reach(backward, labels, wide(number), time + turn + edge.ramp + edge.cruise)
 
 
 @helper
 def _search(backward: Backward, labels: Labels, goal: int, yaw: float) -> None:
-    for label in labels.edges:
-        label.time, label.earlier = FAR, NONE
+    for edge in labels.edges:
+        edge.time, edge.earlier = FAR, NONE
     for rest in labels.rests:
-        rest.time, rest.heading = FAR, 0.0
+        rest.time = FAR
     labels.rests[goal].time = -FAR  # so that nothing leaves it
-    _stop_before(backward, labels, goal, yaw, 0.0)
+    _stop_before(
+        backward, labels, goal, wide(ANY_HEADING) if math.isnan(yaw) else _heading_of(yaw), wide(0)
+    )
     tick = 0
     while labels.queued[0]:
-        number = wide(labels.buckets[tick])
+        number = wide(labels.buckets[np.uint32(tick)])
         if number == NONE:
             tick += 1
             continue
         _unlink(labels, number)
-        edge, time = backward.edges[number], labels.edges[number].time
-        for slot in range(edge.first_before, backward.edges[number + 1].first_before):
-            other = wide(backward.before[np.uint32(slot)])
-            _reach(backward, labels, other, time + backward.edges[np.uint32(other)].cruise)
-        rest = labels.rests[edge.source]
-        turn = angle(rest.heading, edge.heading) * backward.turn
-        if time + edge.ramp <= rest.time + max(turn - ROUNDING / 100, 0.0):
-            _stop_before(backward, labels, wide(edge.source), edge.heading, time + edge.ramp)
-    labels.rests[goal].time = 0.0
+        edge, befores = labels.edges[np.uint32(number)], backward.first_before
+        for slot in range(befores[np.uint32(number)], befores[np.uint32(number + 1)]):
+            other = np.uint32(backward.before[np.uint32(slot)])
+            _reach(backward, labels, wide(other), wide(edge.time + labels.edges[other].cruise))
+        rest, time = labels.rests[np.uint32(edge.source)], wide(edge.time + edge.ramp)
+        if time == rest.time or time < rest.time + _turn(backward, rest.heading, edge.heading):
+            _stop_before(backward, labels, wide(edge.source), wide(edge.heading), time)
+    labels.rests[goal].time = 0
 
 
 @inline
-def _time_facing(ways: Ways, backward: Backward, labels: Labels, vertex: int, yaw: float) -> float:
-    least = FAR
+def _time_facing(ways: Ways, backward: Backward, labels: Labels, vertex: int, yaw: float) -> int:
+    least, heading = wide(TOO_LONG), _heading_of(yaw)
     for number in backward.number[ways.first[vertex] : ways.first[vertex + 1]]:
-        edge = backward.edges[number]
-        turn = angle(yaw, edge.heading) * ways.turn
-        least = min(least, turn + edge.ramp + labels.edges[number].time)
+        edge = labels.edges[number]
+        least = min(least, _turn(backward, edge.heading, heading) + edge.ramp + edge.time)
     return least
 
 
@@ -185,13 +200,13 @@ def time_each(
     for row, goal in enumerate(goals):
         _search(backward, labels, wide(vertices[goal]), ways.yaws[goal])
         for vertex, rest in enumerate(labels.rests):
-            if UNREACHABLE - 1 <= rest.time < FAR:
+            if TOO_LONG <= rest.time < FAR:
                 return False
-            from_vertices[row, vertex] = min(rest.time + ROUNDING, UNREACHABLE)
+            from_vertices[row, vertex] = min(rest.time >> GRAIN_BITS, UNREACHABLE)
         for place, vertex in enumerate(vertices):
             yaw, ticks = ways.yaws[place], from_vertices[row, vertex]
             from_places[row, place] = ticks
             if not math.isnan(yaw) and vertex != vertices[goal] and ticks != UNREACHABLE:
                 time = _time_facing(ways, backward, labels, wide(vertex), yaw)
-                from_places[row, place] = min(time + ROUNDING, UNREACHABLE - 1)
+                from_places[row, place] = time >> GRAIN_BITS
     return True

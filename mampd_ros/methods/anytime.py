@@ -15,7 +15,7 @@ QUICK_SHARE = 0.04
 QUICK_SECONDS = 1.0
 QUICK_ROUTING_PER_ITEM = 200
 TRIP_ROUTING_SHARE = 0.4
-OPEN_ROUTING_SHARE, CONGESTED_ROUTING_SHARE = 0.55, 0.1
+OPEN_ROUTING_SHARE, CONGESTED_ROUTING_SHARE, TIMED_ROUTING_SHARE = 0.55, 0.1, 0.35
 CONGESTED_ABOVE = 0.02  # gap
 ROUND_SECONDS = 0.1
 ROUND_SECONDS_PER_ROBOT = 0.0005
@@ -30,7 +30,10 @@ REPAIR_PER_PAIR = 2000
 
 
 def auto(run: Run) -> None:
+    allowed = run.instance.allowed.copy()
     routes, solution = _first_plan(run)
+    if run.ways is not None:  # the bound must not rest on a guess
+        run.instance.allowed[:] = allowed
     if solution is None:
         return
     run.note(solution)
@@ -44,14 +47,20 @@ def auto(run: Run) -> None:
     assert run.best is not None
     solution = run.best
     if not run.done and len(run.near):
-        congested = run.cost > (1 + CONGESTED_ABOVE) * run.routing_cost
-        share = CONGESTED_ROUTING_SHARE if congested else OPEN_ROUTING_SHARE
-        routes = _route_well(run, routes, run.budget.share(share), bound)
+        routes = _route_well(run, routes, run.budget.share(_routing_share(run)), bound)
         bound.offer(routes)
         if total_cost(run.instance, routes) < total_cost(run.instance, solution.routes):
             solution = find_paths(run, routes, run.budget.share(0.4)) or solution
     if not run.done:
         _repair(run, solution, run.budget, bound)
+
+
+def _routing_share(run: Run) -> float:
+    """The gap of a timed plan says little about congestion, as it holds the turns at the stops."""
+    if run.ways is not None:
+        return TIMED_ROUTING_SHARE
+    is_congested = run.cost > (1 + CONGESTED_ABOVE) * run.routing_cost
+    return CONGESTED_ROUTING_SHARE if is_congested else OPEN_ROUTING_SHARE
 
 
 def _first_plan(run: Run) -> tuple[Routes, Solution | None]:

@@ -18,8 +18,8 @@ CONFIGURATION_SHARE = 0.5
 def find_paths(run: Run, routes: Routes, budget: Budget) -> Solution | None:
     """Try priorities, then a search that moves all robots. None asks for other routes.
 
-    When the routes are proven impossible, `run.instance.allowed` is narrowed to the robots that
-    can get past the others to each item, so that the next routes can be driven.
+    When the routes cannot be driven, `run.instance.allowed` is narrowed to the robots that can get
+    past the others to each item. Under the timed model that is a guess, and no proof.
     """
     run.tell("pathfinding")
     space = run.workspace(copy_of(routes))
@@ -30,13 +30,32 @@ def find_paths(run: Run, routes: Routes, budget: Budget) -> Solution | None:
         return Solution.of(space)
     share = budget.share(CONFIGURATION_SHARE)
     if run.ways is not None:
-        tracks = shunt(run.problem, run.instance, run.ways, routes, share, run.new_seed())
-        return None if tracks is None else Solution(routes, tracks)
+        return None if run.best else _shunted(run, routes, share)  # it would not beat a plan
     outcome = search_configurations(run.instance, routes, share, run.new_seed())
     if outcome.tracks is not None:
         return Solution(routes, outcome.tracks)
     if outcome.reach is not None:
         _narrow_or_refuse(run, routes, outcome.reach)
+    return None
+
+
+def _shunted(run: Run, routes: Routes, budget: Budget) -> Solution | None:
+    assert run.ways is not None
+    instance, problem = run.instance, run.problem
+    tracks, stuck = shunt(problem, instance, run.ways, routes, budget, run.new_seed())
+    if tracks is not None:
+        return Solution(routes, tracks)
+    allowed_before = np.count_nonzero(instance.allowed)
+    for robot, stage in stuck.items():
+        place = routes.places[robot, stage]
+        is_due = (np.arange(len(instance.items)) == place) | (
+            instance.items["destination"] == place
+        )
+        is_passed_on = is_due & (routes.owner == robot) & (instance.allowed.sum(axis=1) > 1)
+        instance.allowed[is_passed_on, robot] = False
+    if stuck and np.count_nonzero(instance.allowed) == allowed_before:
+        names = some(problem.robots[robot].name for robot in stuck)
+        raise NoPlanError(f"robots must pass each other, and no room was found for that: {names}")
     return None
 
 

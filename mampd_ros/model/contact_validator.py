@@ -64,8 +64,15 @@ def contact_faults(plan: Plan) -> Iterator[str]:
     tree = cKDTree(boxes, balanced_tree=False, compact_nodes=False)
     pairs = tree.query_pairs(1.0, p=np.inf, output_type="ndarray")
     pairs = pairs[strokes.robot[pairs[:, 0]] != strokes.robot[pairs[:, 1]]]
+    centres, halves = strokes.at(every, middle), (strokes.end - strokes.begin) / 2
+    radii = np.hypot(*strokes.velocity.T) * halves
     for first in range(0, len(pairs), PAIRS_AT_ONCE):
         ones, others = pairs[first : first + PAIRS_AT_ONCE].T
+        may_meet = abs(middle[ones] - middle[others]) <= halves[ones] + halves[others] + headway
+        may_meet &= (
+            np.hypot(*(centres[ones] - centres[others]).T) < radii[ones] + radii[others] + apart
+        )
+        ones, others = ones[may_meet], others[may_meet]
         distances = _least_distances(strokes, ones, others, headway)
         for pair in np.flatnonzero(distances < apart - GRAZE):
             one, other = (plan.robots[strokes.robot[side[pair]]].name for side in (ones, others))
@@ -102,27 +109,49 @@ def _closest(offset: Array, velocity: Array, seconds: Array) -> Array:
 
 
 def wall_faults(plan: Plan, floor: Raster, radius: float) -> Iterator[str]:
-    """Sampled so finely that no pixel can reach more than a millimetre into a disc unseen."""
-    size = floor.resolution
-    blocked = np.pad(floor.pixels != FREE, 1, constant_values=True)
-    inner = blocked[:-2, 1:-1] & blocked[2:, 1:-1] & blocked[1:-1, :-2] & blocked[1:-1, 2:]
-    centres = (np.argwhere(blocked & ~np.pad(inner, 1))[:, ::-1] - 0.5) * size
-    tree = cKDTree(centres)
-    for robot in plan.robots:
-        assert robot.trajectory is not None
-        points = _sampled(robot.trajectory[:, 1:3], np.sqrt(8 * GRAZE * radius))
+    """Tests the edges that are driven, to which the trajectories are known to keep.
+
+    Each is halved until its parts are clear by the distances at their ends, or so short that no
+    pixel can reach more than a millimetre into a disc between those.
+    """
+    assert plan.problem.timed is not None
+    lines = [robot.vertices for robot in plan.robots if robot.vertices is not None]
+    edges = np.concatenate([np.column_stack([line, [*line[1:], line[-1]]]) for line in lines])
+    owners = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+    edges, first = np.unique(np.sort(edges), axis=0, return_index=True)
+    (starts, ends), owners = plan.problem.timed.roadmap.points[edges.T], owners[first]
+    walls = Walls(floor, 4 * radius)
+    gaps = walls.gaps(starts), walls.gaps(ends)
+    while len(starts):
+        least, lengths = np.minimum(*gaps), np.hypot(*(ends - starts).T)
+        for part in np.flatnonzero(least < radius - GRAZE)[:1]:
+            x, y = starts[part] if gaps[0][part] == least[part] else ends[part]
+            yield f"{plan.robots[owners[part]].name} touches an obstacle at ({x:.2f}, {y:.2f})"
+            return
+        is_open = least**2 - lengths**2 / 4 < (radius - 2 * GRAZE) ** 2
+        starts, ends, middles = starts[is_open], ends[is_open], (starts + ends)[is_open] / 2
+        between = walls.gaps(middles)
+        gaps = np.append(gaps[0][is_open], between), np.append(between, gaps[1][is_open])
+        starts, ends = np.vstack([starts, middles]), np.vstack([middles, ends])
+        owners = np.tile(owners[is_open], 2)
+
+
+class Walls:
+    def __init__(self, floor: Raster, reach: float) -> None:
+        self.floor, self.reach = floor, reach
+        blocked = np.pad(floor.pixels != FREE, 1, constant_values=True)
+        inner = blocked[:-2, 1:-1] & blocked[2:, 1:-1] & blocked[1:-1, :-2] & blocked[1:-1, 2:]
+        outline = np.argwhere(blocked & ~np.pad(inner, 1))
+        self.centres = cKDTree((outline[:, ::-1] - 0.5) * floor.resolution)
+
+    def gaps(self, points: Array) -> Array:
+        """From each point to the nearest pixel that is not free, up to the reach."""
+        floor, local = self.floor, np.column_stack(self.floor.origin.inner(*points.T))
+        distance, pixel = self.centres.query(local, 4, 0, 2, self.reach + floor.resolution)
+        offsets = (
+            abs(self.centres.data[pixel % self.centres.n] - local[:, None]) - floor.resolution / 2
+        )
+        gaps = np.where(np.isfinite(distance), np.hypot(*offsets.clip(0).T).T, self.reach)
         row, column, is_on_map = floor.pixel_at(*points.T)
-        is_in_wall = ~is_on_map | (floor.pixels[row * is_on_map, column * is_on_map] != FREE)
-        local = np.column_stack(floor.origin.inner(*points.T))
-        distance, pixel = tree.query(local, 4, distance_upper_bound=radius + size)
-        point, rank = np.nonzero(np.isfinite(distance))
-        gaps = (abs(centres[pixel[point, rank]] - local[point]) - size / 2).clip(0)
-        is_in_wall[point[np.hypot(*gaps.T) < radius - GRAZE]] = True
-        for x, y in points[is_in_wall][:1]:
-            yield f"{robot.name} touches an obstacle at ({x:.2f}, {y:.2f})"
-
-
-def _sampled(line: Array, spacing: float) -> Array:
-    driven = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(line, axis=0).T))])
-    marks = np.union1d(driven, np.arange(0.0, driven[-1], spacing))
-    return np.column_stack([np.interp(marks, driven, line[:, axis]) for axis in (0, 1)])
+        is_free = is_on_map & (floor.pixels[row * is_on_map, column * is_on_map] == FREE)
+        return gaps.min(axis=1) * is_free

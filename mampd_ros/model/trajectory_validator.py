@@ -35,12 +35,15 @@ def positions_at(rows: Array, seconds: Array) -> Array:
 
 def stays_on(rows: Array, spot: Spot, begin: float, end: float) -> bool:
     """Whether the robot stands there all that time, facing the spot's yaw if it has one."""
-    between = rows[(rows[:, 0] > begin) & (rows[:, 0] < end), 0]
-    times = np.concatenate([[begin], between, [end]])
+    first, last = np.searchsorted(rows[:, 0], (begin, end))
+    rows = rows[max(first - 1, 0) : last + 1]
+    times = rows[:, 0].clip(begin, end)
     if np.hypot(*(positions_at(rows, times) - spot.point).T).max() > SAME_POINT:
         return False
+    if spot.yaw is None:
+        return True
     yaws = np.interp(times, rows[:, 0], np.unwrap(rows[:, 3]))
-    return spot.yaw is None or bool(_angles(yaws, spot.yaw).max() <= SAME_ANGLE)
+    return bool(_angles(yaws, spot.yaw).max() <= SAME_ANGLE)
 
 
 def trajectory_faults(problem: Problem, index: int, robot: RobotPlan) -> Iterator[str]:

@@ -23,8 +23,8 @@ from mampd_ros.pathfinding.bookings import TOUCH
 from mampd_ros.pathfinding.timetable import Timetable
 from mampd_ros.pathfinding.workspace import Track
 
-SEARCHES_PER_STOP = 60  # before it begins again with other choices
-SEARCHES_PER_ITERATION = 20.0
+ATTEMPTS = 4
+PATIENCE, PATIENCE_PER_ROBOT = 60, 12  # searches without progress that end an attempt
 DEEPEST_PUSH = 12
 PUSH_COST, PUSH_BACK_COST = 1e3, 1e5  # per edge: of any robot, and of one that is pushing
 
@@ -35,22 +35,29 @@ class Trip(NamedTuple):
     stage: int = 0  # the position in its route of the stop at the end, if it serves one
 
 
+class Outcome(NamedTuple):
+    tracks: list[Track] | None
+    stuck: dict[int, int]  # the robots that found no way, each with its next stop's position
+
+
 def shunt(
     problem: Problem, instance: Instance, ways: Ways, routes: Routes, budget: Budget, seed: int
-) -> list[Track] | None:
+) -> Outcome:
+    """If the time runs out, there are no tracks and nobody is stuck."""
     assert problem.timed is not None
-    random, left = np.random.default_rng(seed), budget.steps(SEARCHES_PER_ITERATION)
+    random, stuck = np.random.default_rng(seed), {}
     yard = Yard(problem.timed.roadmap, ways, instance.places["vertex"][routes.places], routes)
-    while left > 0 and not budget.over:
-        searches = SEARCHES_PER_STOP * int((routes.count + 1).sum())
-        left -= searches
-        trips = Shunting(yard, random, budget, searches).trips()
-        if trips is not None:
+    for _ in range(ATTEMPTS):
+        attempt = Shunting(yard, random, budget)
+        if attempt.succeeds():
             timetable = Timetable(problem, instance, ways, routes)
-            for trip in trips:
+            for trip in attempt.done:
                 timetable.add(*trip)
-            return timetable.tracks()
-    return None
+            return Outcome(timetable.tracks(), {})
+        if budget.over:
+            return Outcome(None, {})
+        stuck = {robot: attempt.stages[robot] for robot in sorted(attempt.pushy)}
+    return Outcome(None, stuck)
 
 
 class Yard:
@@ -62,14 +69,15 @@ class Yard:
         self.costs = ways.edges["cruise"][: len(roadmap.sources)] + ways.longest_ramp
         self._barred: dict[int, Array] = {}
         self._swept: dict[int, Array] = {}
-        self._low = np.minimum(roadmap.starts, roadmap.ends) - self.apart
-        self._high = np.maximum(roadmap.starts, roadmap.ends) + self.apart
+        self._low = (np.minimum(roadmap.starts, roadmap.ends) - self.apart).T.copy()
+        self._high = (np.maximum(roadmap.starts, roadmap.ends) + self.apart).T.copy()
 
     def barred_by(self, vertex: int) -> Array:
         """The edges that a robot on this vertex is in the way of."""
         if vertex not in self._barred:
             roadmap, point = self.roadmap, self.roadmap.points[vertex]
-            near = np.flatnonzero(((self._low < point) & (point < self._high)).all(axis=1))
+            is_within = (self._low < point[:, None]) & (point[:, None] < self._high)
+            near = np.flatnonzero(is_within[0] & is_within[1])
             gaps = point_gaps(point, roadmap.starts[near], roadmap.ends[near])
             self._barred[vertex] = near[gaps < self.apart]
         return self._barred[vertex]
@@ -86,11 +94,13 @@ class Yard:
 
 
 class Shunting:
-    """One attempt, with a number of searches."""
+    """One attempt."""
 
-    def __init__(self, yard: Yard, random: np.random.Generator, budget: Budget, searches: int):
-        self.yard, self.random, self.budget, self.searches = yard, random, budget, searches
+    def __init__(self, yard: Yard, random: np.random.Generator, budget: Budget) -> None:
+        self.yard, self.random, self.budget = yard, random, budget
         self.at = yard.stops[:, 0].tolist()
+        self.searches = self._patience = PATIENCE + PATIENCE_PER_ROBOT * len(self.at)
+        self.pushy: set[int] = set()  # robots that have had to push since the last progress
         self.stages = [1] * len(self.at)
         self.done: list[Trip] = []
         self._crowd = np.zeros(len(yard.costs))  # per edge: how many robots are in its way
@@ -101,16 +111,25 @@ class Shunting:
     def _is_spent(self) -> bool:
         return self.searches <= 0 or self.budget.over
 
-    def trips(self) -> list[Trip] | None:
+    def succeeds(self) -> bool:
+        """Progress is a stop that is served, or more robots at home than ever since the last."""
+        best = 0, 0
         while not self._is_spent:
             robots = self.random.permutation(len(self.at)).tolist()
             waiting = [robot for robot in robots if not self._is_home(robot)]
             if not waiting:
-                return self.done
+                return True
+            if (sum(self.stages), -len(waiting)) > best:
+                best, self.searches, self.pushy = (
+                    (sum(self.stages), -len(waiting)),
+                    self._patience,
+                    set(),
+                )
             advanced = [self._advance(robot, may_push=False) for robot in waiting]
             if not any(advanced):
+                self.pushy.add(waiting[0])
                 self._advance(waiting[0], may_push=True)
-        return None
+        return False
 
     def _is_home(self, robot: int) -> bool:
         stage = self.stages[robot]

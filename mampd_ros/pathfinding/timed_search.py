@@ -309,9 +309,11 @@ def _search(
             patience, state.greed = 2 * patience, state.greed + MORE_GREED
             state.stage_worth += math.pi * ways.turn
             rank_anew(search, furthest - rules.lookback)
+            continue
         if state.furthest > furthest and not is_thorough:
             patience, tried, furthest, state.greed = first_patience, 0, state.furthest, LEAST_GREED
             rank_anew(search, furthest - rules.lookback)
+            continue
         index = pop(search)
         node = search.nodes[index]
         goal = instance.places[row[node.stage]]

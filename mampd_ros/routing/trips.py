@@ -95,6 +95,7 @@ def _tours_of(instance: Instance, previous: Trips) -> Tours:
         np.zeros(fleet, ROBOT),
         np.full(len(items), NOBODY, np.int64),
     )
+    placed: set[int] = set()
     for robot, old_trips in enumerate(previous):
         on_board = sorted(np.flatnonzero(items["carrier"] == robot).tolist(), key=goal.__getitem__)
         trips = [list(same) for _, same in groupby(on_board, goal.__getitem__)]
@@ -102,7 +103,8 @@ def _tours_of(instance: Instance, previous: Trips) -> Tours:
         for index, old in enumerate(old_trips):
             goes_on = index == 0 and any(carrier[item] == robot for item in old)
             for item in old:
-                if carrier[item] == NOBODY and instance.allowed[item, robot]:
+                if carrier[item] == NOBODY and instance.allowed[item, robot] and item not in placed:
+                    placed.add(item)
                     if goes_on and len(trips[-1]) < capacity and goal[trips[-1][0]] == goal[item]:
                         trips[-1].append(item)
                     else:

@@ -32,10 +32,10 @@ from mampd_ros.site.timed_layout import TimedLayout, open_ways, points_of
 
 NEAR_TRIED, HUBS_TRIED, RELAYS_TRIED = 20, 64, 20
 # Every link makes every search slower. So the stops of a problem share a number of them.
-VERTEX_LINKS, LEAST_VERTEX_LINKS, MOST_VERTEX_LINKS = 8_000, 8, 64
+VERTEX_LINKS, LEAST_VERTEX_LINKS, MOST_VERTEX_LINKS = 8_000, 6, 64
 STOP_LINKS, LEAST_STOP_LINKS, MOST_STOP_LINKS = 4_000, 2, 64
 REMEMBERED = 20_000  # places
-CORNERS_TRIED = 16
+FIRST_TRIED = 16  # corners near a point
 
 
 class Hookup(NamedTuple):
@@ -80,9 +80,8 @@ class FreeLayout(TimedLayout):
         gap = np.hypot(*(space.points_of(corner[None])[0] - point))
         if space.distances[tuple(corner)] - gap >= space.radius - 2 * SAME_POINT:
             return corner
-        corners, points = (
-            near[:CORNERS_TRIED] for near in space.room_near(tuple(point), 3 * space.unit)
-        )
+        corners = space.room_near(tuple(point), 3 * space.unit, FIRST_TRIED)
+        points = space.points_of(corners)
         is_seen = space.sees(np.broadcast_to(point, points.shape), points)
         return corners[is_seen.argmax()] if is_seen.any() else None
 
@@ -154,7 +153,16 @@ class FreeLayout(TimedLayout):
             zone = self.zone_of((*point, NO_LANE))
             if zone >= 0 and (zones is None or zone in zones):
                 return *point, NO_LANE
-        corners, points = self.space.room_near(point, reach)
+        for most in (FIRST_TRIED, None):
+            place = self._first_fit(point, self.space.room_near(point, reach, most), zones, taken)
+            if place is not None:
+                return place
+        return None
+
+    def _first_fit(
+        self, point: Point, corners: Array, zones: Collection[int] | None, taken: Collection[Place]
+    ) -> Place | None:
+        points = self.space.points_of(corners)
         patches, is_left = self.made.patches.at(corners), self._is_clear_of(taken, points)
         if zones is not None:
             is_left &= np.isin(self.vertex_zones[self.made.anchors[patches]], list(zones))

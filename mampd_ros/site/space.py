@@ -117,15 +117,17 @@ class Space:
         is_tip = ((rising == 0) & (falling > 0)) | ((falling == 0) & (rising > 0))
         return cKDTree(np.argwhere(is_tip)[:, ::-1] * self.floor.resolution)
 
-    def room_near(self, point: Point, reach: float) -> tuple[Array, Array]:
-        """The corners with room within `reach` of a point, nearest first, and their points."""
+    def room_near(self, point: Point, reach: float, most: int | None = None) -> Array:
+        """The corners with room within `reach` of a point, nearest first."""
         middle = self.local(np.array([point]))[0, ::-1] / self.unit
         low = np.ceil(middle - reach / self.unit).clip(0).astype(int)
         high = (np.floor(middle + reach / self.unit) + 1).clip(0).astype(int)
         corners = np.argwhere(self.room[low[0] : high[0], low[1] : high[1]]) + low
         distances = np.hypot(*(corners - middle).T) * self.unit
-        order = np.argsort(distances, kind="stable")[: np.count_nonzero(distances <= reach)]
-        return corners[order], self.points_of(corners[order])
+        if most is not None and len(distances) > most:
+            reach = min(reach, np.partition(distances, most)[most])
+        near = np.flatnonzero(distances <= reach)
+        return corners[near[np.argsort(distances[near], kind="stable")]]
 
 
 def _parts_for(floor: Raster, radius: float) -> int:

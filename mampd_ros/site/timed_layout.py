@@ -60,6 +60,8 @@ class TimedLayout(Layout):
 
     def _is_clear_of(self, taken: Collection[Place], points: Array) -> Array:
         """For each point: whether a robot there conflicts with none on a taken place."""
+        if not taken:
+            return np.ones(len(points), bool)
         others = points_of(list(taken))
         if len(points):
             low, high = points.min(axis=0) - self.separation, points.max(axis=0) + self.separation

@@ -16,6 +16,8 @@ from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import Order, RobotSpec
 from mampd_ros.sim.simulation import AtOnce
 
+pytestmark = pytest.mark.usefixtures("each_model")
+
 LOOP = "A........1 .########. B........2"
 WALL = (4.9, 2.0), (5.1, 2.0), (5.1, 3.0), (4.9, 3.0)  # across the upper aisle, between two cells
 

@@ -26,6 +26,8 @@ from mampd_ros.sim.robots import Disc
 from mampd_ros.sim.simulation import AtOnce
 from mampd_ros.site.site import Site
 
+pytestmark = pytest.mark.usefixtures("each_model")
+
 NORTH, WEST, SOUTH = math.pi / 2, math.pi, -math.pi / 2
 LOOP = "A........1 .########. .........."
 
@@ -446,7 +448,9 @@ class TestAPalletThatIsOnNoMap:
         run.order("o", "1")
         run.until(lambda: run.runtime.snapshot().closures)
         (closure,) = run.runtime.snapshot().closures
-        assert closure.outline == [(4.5, 2.5)] and "the way is blocked" in closure.reason
+        assert (
+            math.dist(*closure.outline, (4.5, 2.5)) < 0.2 and "the way is blocked" in closure.reason
+        )
         run.until(lambda: run.is_finished, 150)
 
     def test_the_only_way_is_tried_ever_more_rarely_until_it_is_clear(self):

@@ -4,13 +4,14 @@ import math
 
 import pytest
 from runs import Run
-from trials import trial
 
 from mampd_ros import InputError, NoPlanError
 from mampd_ros.fleet.inputs import Orders, PoseSeen, StopResult, Switch
 from mampd_ros.fleet.orders import Cancel, Unreadable
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.model.geometry import Pose
+
+pytestmark = pytest.mark.usefixtures("each_model")
 
 LOOP = """
     A........1
@@ -30,11 +31,6 @@ def fail_plans(run, count):
     run.workers.solve = failing
     run.until(lambda: not failures)
     run.step()
-
-
-@pytest.mark.parametrize("seed", range(30))
-def test_random_runs_have_no_collision_or_deadlock(seed):
-    assert trial(seed)[0] == []
 
 
 def test_an_order_is_planned_in_while_robots_drive():
@@ -114,7 +110,7 @@ def test_one_wild_pose_is_no_progress_and_no_reason_to_stop():
     for wild in (Pose(7.5, 2.5), run.robots["A"].pose, Pose(50, 50)):
         run.post(PoseSeen("A", wild, run.now))
     run.wait(1)
-    assert robot.itinerary[0].place == (0, 0) and run.state("A") == "active"
+    assert robot.itinerary[0].point == (0.5, 2.5) and run.state("A") == "active"
 
 
 def test_a_new_obstacle_stops_the_robot_whose_cells_stay_its_own_until_it_stands():
@@ -133,7 +129,7 @@ def test_robots_start_from_where_they_report_to_be():
     run.robots["A"].pose = Pose(8.2, 2.45)
     run.order("o", "1")
     run.until(lambda: run.runtime.snapshot().plan)
-    assert run.runtime.snapshot().plan.problem.robots[0].start == (0, 8)
+    assert math.dist(run.view("A").planned[0], (8.2, 2.45)) < 0.31
 
 
 def test_a_bad_request_gets_a_reason_and_the_next_one_works():
