@@ -16,6 +16,7 @@ from mampd_ros.model.problem import Problem, Spot
 from mampd_ros.model.roadmap import LONGEST_PIECE
 
 PART_BITS = 8
+LONG_EDGE = 2.3  # times the spacing
 ROUNDING = 1e-6  # ticks
 EDGE = np.dtype(
     [
@@ -38,6 +39,7 @@ class Ways(NamedTuple):
     top_speed: float
     longest_ramp: float
     separation: float
+    long_edge: float  # metres; a longer edge is a short cut, and seldom the only way
 
 
 def spots_of(problem: Problem) -> list[Spot]:
@@ -97,6 +99,7 @@ def ways_of(problem: Problem) -> Ways:
         body.max_speed * tick,
         float(real["ramp"].max(initial=0.0)),
         timed.separation,
+        LONG_EDGE * max(body.spacing, timed.separation),
     )
 
 

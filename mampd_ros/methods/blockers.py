@@ -8,7 +8,7 @@ from mampd_ros.kernels.instance import NOBODY, Instance
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import Ways, angle, piece_on, segment_of
 from mampd_ros.model.motion import STRAIGHT_ON
-from mampd_ros.pathfinding.bookings import Bookings, is_in_the_way, visits_near
+from mampd_ros.pathfinding.bookings import Bookings, is_in_the_way, robot_of, visits_near
 from mampd_ros.pathfinding.reservations import FOREVER, Reservations, visits_at
 from mampd_ros.routing.editing import Edit
 
@@ -84,10 +84,12 @@ def _timed_blocker(
                 for visit in visits_near(table, segment):
                     if visit.first > end:
                         break
-                    other = wide(visit.robot)
-                    is_free = other < len(edit.robots) and not edit.robots[other].touched
+                    other = robot_of(table, wide(visit.robot))
+                    is_free = other != NOBODY and not edit.robots[other].touched
                     meets = is_free and visit.last >= begin
-                    if meets and is_in_the_way(table, segment, other, wide(visit.onward)):
+                    if meets and is_in_the_way(
+                        table, segment, wide(visit.robot), wide(visit.onward)
+                    ):
                         met += 1
                         chosen = other if random_below(edit.random, met) == 0 else chosen
         here, time = wide(goal.vertex), time + goal.dwell

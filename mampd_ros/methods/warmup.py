@@ -82,3 +82,4 @@ def _call_timed_kernels(problem: Problem, budget: Budget) -> None:
         published.vns_pbs(run)
         assert run.best is not None
         Crew.on(run, run.best).round(budget, 0.0, 1)
+        run.workspace(run.best.routes).gatekeepers()

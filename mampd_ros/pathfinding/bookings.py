@@ -12,10 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mampd_ros.kernels.compiling import Array, helper, inline, kernel, records, view, wide
+from mampd_ros.kernels.instance import NOBODY
 from mampd_ros.kernels.routes import Routes
-from mampd_ros.kernels.ways import Ways, segment_of
+from mampd_ros.kernels.ways import Ways, piece_on, segment_of
 from mampd_ros.model.roadmap import LONGEST_PIECE
-from mampd_ros.pathfinding.reservations import FIRST_BLOCK, Reservations, add_visit, visits_at
+from mampd_ros.pathfinding.reservations import (
+    FIRST_BLOCK,
+    FOREVER,
+    Reservations,
+    add_visit,
+    visits_at,
+)
 
 TILE = 2.0  # times the separation
 MOST_TILES = 2**20
@@ -23,7 +30,7 @@ TILES_PER_VISIT = 9  # on average, with room to spare
 MOST_VISITS = 2**26
 TOUCH = 1e-6  # metres by which rounding may bring two pieces nearer
 # A visit's owner is a robot's number, plus the size of the fleet times one of these.
-PATH, HOLD, GRACE, SPAN = range(4)
+PATH, PARKED, HOLD, GRACE, SPAN = range(5)
 
 
 class Motions(NamedTuple):
@@ -111,6 +118,13 @@ def visits_near(table: Bookings, segment: tuple) -> Array:
 
 
 @inline
+def robot_of(table: Bookings, owner: int) -> int:
+    """The robot whose path a visit is of, or NOBODY."""
+    fleet = len(table.placed)
+    return owner if owner < fleet else owner - fleet if owner < HOLD * fleet else wide(NOBODY)
+
+
+@inline
 def _square_gap(x: float, y: float, dx: float, dy: float) -> float:
     """From (x, y) to the segment from the origin to (dx, dy)."""
     share = min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-18), 0.0), 1.0)
@@ -147,8 +161,11 @@ def _book(table: Bookings, piece: int, first: int, last: int, owner: int) -> Non
 @kernel
 def book(table: Bookings, paths: Motions, robot: int, headway: int) -> None:
     table.placed[robot] = table.stored[robot] = True
+    parked = PARKED * len(table.placed) + robot
+    table.counts[parked] = True
     for own in paths.pieces[robot, : paths.count[robot]]:
-        _book(table, wide(own.piece), own.first - headway, own.last + headway, wide(robot))
+        owner = parked if own.last == FOREVER else wide(robot)
+        _book(table, wide(own.piece), own.first - headway, own.last + headway, owner)
 
 
 @kernel
@@ -175,9 +192,9 @@ def unbook(table: Bookings, paths: Motions, robot: int) -> None:
 
 @inline
 def _leave_tile(table: Bookings, tile: int, robot: int) -> None:
-    visits, kept = visits_at(table.tiles, tile), 0
+    visits, kept, parked = visits_at(table.tiles, tile), 0, PARKED * len(table.placed) + robot
     for index in range(len(visits)):
-        if visits[index].robot != robot:
+        if visits[index].robot != robot and visits[index].robot != parked:
             visits[kept] = visits[index]
             kept += 1
     table.tiles.blocks[tile].count = kept
@@ -211,11 +228,12 @@ def find_clashes(table: Bookings, paths: Motions, robots: Array, headway: int, f
             for visit in visits_near(table, segment):
                 if visit.first >= own.last or count == len(found):
                     break
-                is_new = visit.robot < len(table.placed) and visit.robot not in (robot, other)
+                owner = robot_of(table, wide(visit.robot))
+                is_new = owner not in (NOBODY, robot, other)
                 if not is_new or visit.last <= own.first:
                     continue
                 if is_in_the_way(table, segment, wide(visit.robot), wide(visit.onward)):
-                    other, entry = wide(visit.robot), found[count]
+                    other, entry = owner, found[count]
                     entry.robot, entry.other = robot, other
                     entry.step = max(own.first, visit.first + headway)
                     entry.piece, entry.first, entry.last = own.piece, own.first, own.last
@@ -226,3 +244,19 @@ def find_clashes(table: Bookings, paths: Motions, robots: Array, headway: int, f
                     )
                     count += 1
     return count
+
+
+@kernel
+def parked_in_the_way(table: Bookings, robots: Array) -> None:
+    """For each edge of the roadmap: a robot whose parking bars it, or NOBODY."""
+    fleet = len(table.placed)
+    for edge in range(len(robots)):
+        robots[edge] = NOBODY
+        for part in range(table.ways.edges[edge].parts):
+            segment = segment_of(table.ways, piece_on(edge, part))
+            for visit in visits_near(table, segment):
+                is_parked = PARKED * fleet <= visit.robot < HOLD * fleet
+                if is_parked and is_in_the_way(
+                    table, segment, wide(visit.robot), wide(visit.onward)
+                ):
+                    robots[edge] = visit.robot - PARKED * fleet

@@ -33,7 +33,7 @@ NODE = np.dtype(
 )
 STATE = np.dtype(
     [(name, "f8") for name in ("greed", "stage_worth", "passing")]
-    + [(name, "i8") for name in ("nodes", "queued", "latest", "windows", "furthest")],
+    + [(name, "i8") for name in ("nodes", "queued", "latest", "windows", "furthest", "is_hasty")],
     align=True,
 )
 

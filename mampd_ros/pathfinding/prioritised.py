@@ -16,29 +16,44 @@ def plan_in_turn(space: Workspace, budget: Budget, resume: bool = False) -> bool
 
     A robot that finds no way takes the best path round only those who forced their way before it,
     and whoever is in that path is planned again. With `resume`, the paths in place stay.
+
+    Until all have a path, robots may drive over the depots of gatekeepers. Each of those that was
+    driven over is then planned again, to come home after them.
     """
     if not resume:
         space.reserve_only([])
-    order = space.order_of_turns()
+    order, movable = space.order_of_turns(), space.gatekeepers()
     queue = deque(order[~space.table.placed[order]].tolist())
     forced: list[int] = []
     for _ in range(SEARCHES_PER_ROBOT * space.fleet):
+        while movable and not queue:
+            robot = movable.pop()
+            if len(space.conflicts([robot])):
+                space.lift(robot)
+                queue.append(robot)
         if not queue or budget.over:
             break
         robot = queue.popleft()
-        if space.find(robot, lookback=LOOKBACK) < 0:
-            placed = np.flatnonzero(space.table.placed).tolist()
-            forced = [other for other in forced if other in placed]
-            space.reserve_only(forced)
-            if space.find(robot, lookback=LOOKBACK) < 0:
-                forced = []
-                space.reserve_only([])
-                if space.find(robot) < 0:
-                    return False
-            space.reserve_only(placed)
+        if space.find_past(robot, LOOKBACK, movable) < 0:
+            forced = [other for other in forced if space.table.placed[other]]
+            if not _find_by_force(space, robot, forced):
+                return False
             for other in np.unique(space.conflicts([robot])["other"]).tolist():
                 space.lift(other)
                 queue.appendleft(other)
             forced.append(robot)
         space.reserve(robot)
-    return not queue
+    return not queue and not movable
+
+
+def _find_by_force(space: Workspace, robot: int, forced: list[int]) -> bool:
+    """Round the `forced` robots only; or else round none, and then none counts as forced."""
+    placed = np.flatnonzero(space.table.placed).tolist()
+    space.reserve_only(forced)
+    if space.find(robot, lookback=LOOKBACK) < 0:
+        forced.clear()
+        space.reserve_only([])
+        if space.find(robot) < 0:
+            return False
+    space.reserve_only(placed)
+    return True

@@ -3,6 +3,9 @@
 States are at rest, and a move is a turn and a whole run (as in Yan and Li 2025). A run grows edge
 by edge, and carries along the window of departures with which it has met nobody so far (as in
 Ali and Yakovlev 2023). Nothing is tested for collisions until it comes off the queue.
+
+A leg that takes long to find is in heavy traffic. The search then becomes *hasty*: it keeps one
+heading for each safe interval, and leaves out long edges that do not end at its stop.
 """
 
 import math
@@ -30,9 +33,10 @@ from mampd_ros.pathfinding.reservations import FOREVER
 from mampd_ros.pathfinding.runs import first_window, lay_edge, safe_until, time_run
 from mampd_ros.pathfinding.sipp import GAVE_UP, NO_PATH, Rules
 
-LEAST_GREED, MORE_GREED = 1e-3, 0.15
-PATIENCE = 300  # nodes before a search first becomes greedier
-THOROUGH_PATIENCE = 20_000
+FIRST_GREED, MORE_GREED = 1e-3, 0.2
+# Nodes before a search first becomes greedier: for a first plan, for its repair, and if thorough.
+PATIENCE, REPAIR_PATIENCE, THOROUGH_PATIENCE = 100, 500, 20_000
+MOST_TRIED, MOST_TRIED_PER_PIECE = 50_000, 500  # nodes for one leg, unless the search is thorough
 STAGE_BY_STAGE = 1e5  # a worth of stages with which the search only goes back if it must
 LEAST_BRAKING = 0.41  # times speed / acceleration: what stopping adds, even to the shortest run
 SPARE_NODES = 1024  # more than one expansion needs on any usual roadmap
@@ -66,8 +70,8 @@ def _is_outdone(ways: Ways, search: Frontier, where: tuple, tick: int, heading: 
     while index != NOBODY:
         rival = search.nodes[index]
         if rival.kind == REST and rival.where == vertex and rival.stage == stage:
-            turn = tick_after(angle(rival.heading, heading) * ways.turn)
-            if rival.low + turn <= tick <= rival.high:
+            turn = 0.0 if search.state[0].is_hasty else angle(rival.heading, heading) * ways.turn
+            if rival.low + tick_after(turn) <= tick <= rival.high:
                 return True
         index = rival.sibling
     return False
@@ -81,11 +85,29 @@ def _push_try(ways: Ways, search: Frontier, to_goal: Array, index: int) -> None:
     push(search, index, time, max(to_goal[edge.target] - ways.longest_ramp, 0.0))
 
 
+@inline
+def _is_long(ways: Ways, edge: int) -> bool:
+    return ways.edges[edge].parts * ways.edges[edge].length > ways.long_edge
+
+
+@inline
+def _gets_on_by_short_edge(ways: Ways, to_goal: Array, vertex: int) -> bool:
+    for edge in range(ways.first[vertex], ways.first[vertex + 1]):
+        if to_goal[ways.edges[edge].target] < to_goal[vertex] and not _is_long(ways, edge):
+            return True
+    return False
+
+
 @helper
 def _set_out(ways: Ways, search: Frontier, to_goal: Array, index: int, halt: float) -> None:
     """From rest, turn onto each edge. `halt` is what any real turn costs besides."""
     rest = search.nodes[index]
+    keeps_short = search.state[0].is_hasty and _gets_on_by_short_edge(
+        ways, to_goal, wide(rest.where)
+    )
     for edge in range(ways.first[rest.where], ways.first[rest.where + 1]):
+        if keeps_short and _is_long(ways, edge) and to_goal[ways.edges[edge].target] > 0:
+            continue
         turn = angle(rest.heading, ways.edges[edge].heading)
         ready = rest.low + tick_after(turn * ways.turn + (halt if turn > STRAIGHT_ON else 0.0))
         if ready < rest.high:
@@ -292,6 +314,13 @@ def _trace(ways: Ways, search: Frontier, index: int, paths: Motions, robot: int)
             )
 
 
+@inline
+def _most_tried(instance: Instance, row: Array, ways: Ways, stage: int) -> int:
+    """Proving that a stop is shut off takes far longer than finding another way out."""
+    pieces = distance(instance, row[stage - 1], row[stage]) * ways.top_speed / ways.separation
+    return MOST_TRIED + wide(MOST_TRIED_PER_PIECE * pieces)
+
+
 @helper
 def _search(
     instance: Instance, row: Array, table: Bookings, search: Frontier, rules: Rules, robot: int
@@ -299,19 +328,23 @@ def _search(
     """Returns the node in which the robot is home for good, or less than zero."""
     ways, state, last = table.ways, search.state[0], len(row) - 1
     is_thorough = rules.lookback == FOREVER
-    first_patience = THOROUGH_PATIENCE if is_thorough else PATIENCE
-    patience, tried, furthest = first_patience, 0, 1
+    first_patience = REPAIR_PATIENCE if rules.lookback > 1 else PATIENCE
+    patience = THOROUGH_PATIENCE if is_thorough else first_patience
+    tried, furthest, most = 0, 1, _most_tried(instance, row, ways, wide(1))
     while state.queued:
-        if state.nodes + SPARE_NODES > len(search.nodes):
-            return wide(GAVE_UP)
         tried += 1
+        if state.nodes + SPARE_NODES > len(search.nodes) or (tried > most and not is_thorough):
+            return wide(GAVE_UP)
         if tried > patience:
-            patience, state.greed = 2 * patience, state.greed + MORE_GREED
+            patience, state.greed = 2 * patience, 2 * state.greed + MORE_GREED
             state.stage_worth += math.pi * ways.turn
+            state.is_hasty = not is_thorough
             rank_anew(search, furthest - rules.lookback)
             continue
         if state.furthest > furthest and not is_thorough:
-            patience, tried, furthest, state.greed = first_patience, 0, state.furthest, LEAST_GREED
+            patience, tried, furthest = first_patience, 0, state.furthest
+            state.greed, state.is_hasty = FIRST_GREED, False
+            most = _most_tried(instance, row, ways, wide(furthest))
             rank_anew(search, furthest - rules.lookback)
             continue
         index = pop(search)
@@ -349,7 +382,8 @@ def find_timed_path(
     state, fleet = search.state[0], len(routes.count)
     clear(search)
     is_thorough = rules.lookback == FOREVER
-    state.latest, state.greed = rules.latest, LEAST_GREED
+    state.latest, state.greed = rules.latest, FIRST_GREED
+    state.is_hasty = False
     state.stage_worth = 0.0 if is_thorough else STAGE_BY_STAGE
     state.passing = 0.0 if is_thorough else math.sqrt(2 * ways.separation / ways.acceleration)
     table.counts[HOLD * fleet + robot] = table.counts[GRACE * fleet + robot] = False

@@ -1,17 +1,19 @@
 """The workspace of the timed model."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from mampd_ros.kernels.compiling import Array
-from mampd_ros.kernels.instance import Instance
+from mampd_ros.kernels.instance import NOBODY, Instance
 from mampd_ros.kernels.routes import Routes
-from mampd_ros.kernels.ways import Ways
+from mampd_ros.kernels.ways import Ways, stand_on
 from mampd_ros.model import limits
 from mampd_ros.pathfinding import bookings
-from mampd_ros.pathfinding.bookings import GRACE, HOLD, SPAN, Motions
+from mampd_ros.pathfinding.bookings import GRACE, HOLD, PARKED, SPAN, Motions
 from mampd_ros.pathfinding.frontier import new_frontier
 from mampd_ros.pathfinding.reservations import FOREVER
 from mampd_ros.pathfinding.sipp import LATEST_STEP, Rules, no_bans
@@ -50,6 +52,7 @@ class TimedWorkspace(Workspace):
         self.paths = self.new_paths()
         self.table = bookings.new_bookings(ways, self.paths, MOST_CLOSED_SPANS)
         self.search = new_frontier(ways, routes)
+        self._parked = self.table.counts[PARKED * self.fleet : HOLD * self.fleet]
         self._found = bookings.new_clashes(MOST_CONFLICTS)
         self._loaded: list[Track | None] = [None] * self.fleet
         self._spans: tuple = ()
@@ -91,6 +94,12 @@ class TimedWorkspace(Workspace):
         spared[:] = False
         return arrival
 
+    def find_past(self, robot: int, lookback: int, movable: Collection[int]) -> int:
+        self._parked[list(movable)] = False
+        arrival = self.find(robot, lookback=lookback)
+        self._parked[:] = self.table.placed
+        return arrival
+
     def reserve(self, robot: int) -> None:
         self._unbook(robot)
         bookings.book(self.table, self.paths, robot, self.instance.safety_steps)
@@ -107,6 +116,7 @@ class TimedWorkspace(Workspace):
             self._spans = spans
         table.placed[:] = False
         table.placed[list(robots)] = True
+        self._parked[:] = table.placed
         for robot in np.flatnonzero(table.placed & ~table.stored).tolist():
             self.reserve(robot)
 
@@ -156,6 +166,39 @@ class TimedWorkspace(Workspace):
     def order_of_turns(self) -> Array:
         """Robots that could stay where they are go first, or all paths would run over them."""
         order, vertex = super().order_of_turns(), self.instance.places["vertex"]
-        is_home = vertex[self.instance.robots["start"]] == vertex[self.instance.robots["depot"]]
-        is_busy = ~is_home | (self.routes.count > 0)
-        return order[np.argsort(is_busy[order], kind="stable")]
+        starts, depots = (vertex[self.instance.robots[end]] for end in ("start", "depot"))
+        rank = np.where((starts == depots) & (self.routes.count == 0), 0, 1)
+        return order[np.argsort(rank[order], kind="stable")]
+
+    def gatekeepers(self) -> list[int]:
+        """The robots that are in the way, once parked, even on the ways that pass the fewest."""
+        ways, fleet, size = self.ways, self.fleet, len(self.ways.first) - 1
+        depots = self.instance.places["vertex"][self.instance.robots["depot"]]
+        spans = [
+            (stand_on(ways, at), 0, FOREVER, PARKED * fleet + n) for n, at in enumerate(depots)
+        ]
+        self._clear()
+        bookings.book_spans(self.table, np.array(spans, np.int64))
+        parked = np.empty(ways.first[-1], np.int32)
+        self._parked[:] = True
+        bookings.parked_in_the_way(self.table, parked)
+        self._clear()
+        self.reserve_only(np.flatnonzero(self.table.placed))
+        targets = ways.edges["target"][: len(parked)].copy()
+        costs = csr_matrix((1.0 + size * (parked != NOBODY), targets, ways.first), (size, size))
+        open_ways = csr_matrix((parked == NOBODY, targets.copy(), ways.first.copy()), (size, size))
+        open_ways.eliminate_zeros()
+        parts = connected_components(open_ways)[1]
+        root = np.bincount(parts)[parts].argmax()
+        total, before = dijkstra(costs, indices=root, return_predecessors=True)
+        found = set()
+        for robot, row in enumerate(self.routes.places):
+            for here in self.instance.places["vertex"][
+                row[: self.routes.count[robot] + 2]
+            ].tolist():
+                while size <= total[here] < np.inf:
+                    first, end = ways.first[before[here] : before[here] + 2]
+                    blocker = parked[first + np.searchsorted(targets[first:end], here)]
+                    found |= {int(blocker)} - {robot, NOBODY}
+                    here = before[here]
+        return sorted(found, key=lambda robot: -self.routes.length[robot])

@@ -4,7 +4,7 @@ The searches above this know nothing of the model of time. Each model has its ow
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +62,14 @@ class Workspace(ABC):
         constraints: Constraints = NO_CONSTRAINTS,
     ) -> int:
         """Plan one robot round what is reserved. Returns its arrival, or less than zero."""
+
+    def gatekeepers(self) -> list[int]:
+        """The robots that would shut others out, once they are home. A model may name none."""
+        return []
+
+    def find_past(self, robot: int, lookback: int, movable: Collection[int]) -> int:
+        """`find`, as if those gatekeepers were gone once they are home."""
+        return self.find(robot, lookback=lookback)
 
     @abstractmethod
     def reserve(self, robot: int) -> None: ...
