@@ -22,8 +22,11 @@ class Visit(NamedTuple):
     waypoint: Waypoint
 
 
-def adopt(warden: Warden, part: Part, plan: Plan, start: float) -> None:
-    """Replace everything after the released pieces. Nothing new begins before `start`."""
+def adopt(warden: Warden, part: Part, plan: Plan, start: float, tick: int | None = None) -> None:
+    """Replace everything after the released pieces. Nothing new begins before `start`.
+
+    For an insertion, `tick` is where its step 0 lies in the last whole plan.
+    """
     handling, problem = warden.handling, part.problem
     replanned = set(part.tasks)
     assert warden.site is not None
@@ -32,15 +35,16 @@ def adopt(warden: Warden, part: Part, plan: Plan, start: float) -> None:
         handling.unplan_later_stops(robot, replanned)
         warden.traffic.cut_back(robot)
     visits: list[Visit] = []
-    for robot, path in zip(part.robots, plan.robots):
+    for robot, path, ready in zip(part.robots, plan.robots, problem.ready):
         own = [Visit(step, robot, at) for step, at in waypoints_of(problem, path, start)]
         _add_stops(handling.book, part, robot, path, own, start)
         if problem.timed:
             _take_departures(robot, path, own, start)
+            _take_ticks(problem, robot, path, own, ready, tick)
         visits += own
     visits.sort(key=lambda visit: visit.step)
     for visit in visits:
-        warden.traffic.extend(visit.robot, visit.waypoint)
+        warden.traffic.extend(visit.robot, visit.waypoint, visit.step + (tick or 0))
     if not problem.timed:
         headway = (problem.safety_steps - 1) * problem.step_seconds
         order = (visit.robot for visit in visits)
@@ -69,8 +73,11 @@ def waypoints_of(problem: Problem, path: RobotPlan, start: float) -> list[tuple[
         *(column[edges].tolist() for column in (roadmap.lanes, roadmap.headings, roadmap.limits))
     )
     waypoints = []
-    for (_, x, y, leave, arrive), (lane, yaw, limit) in zip(path.pieces.tolist(), ways):
+    for (_, x, y, leave, arrive, first, last), (lane, yaw, limit) in zip(
+        path.pieces.tolist(), ways
+    ):
         waypoint = Waypoint((x, y, lane), (x, y), start + arrive, start + arrive, yaw, [], limit)
+        waypoint.ticks = int(first), int(last)
         waypoints.append(((leave + arrive) / 2 / problem.step_seconds, waypoint))
     return waypoints
 
@@ -80,6 +87,32 @@ def _take_departures(robot: FleetRobot, path: RobotPlan, visits: list[Visit], st
     waypoints = [robot.piece[-1], *(visit.waypoint for visit in visits)]
     for waypoint, leave in zip(waypoints, path.pieces["leave"].tolist()):
         waypoint.leave = max(start + leave, waypoint.arrive)
+
+
+def _take_ticks(
+    problem: Problem,
+    robot: FleetRobot,
+    path: RobotPlan,
+    visits: list[Visit],
+    ready: int,
+    tick: int | None,
+) -> None:
+    """Note the plan's ticks on the waypoints, for later insertions."""
+    zero, takeover = tick or 0, robot.piece[-1]
+    if tick is None:  # a whole plan was told of the released pieces, and counts from 0
+        for waypoint in robot.piece:
+            waypoint.ticks, waypoint.is_rest = (0, waypoint.held_until), False
+    takeover.done_tick, takeover.is_rest = zero + ready, True
+    waypoints = [takeover, *(visit.waypoint for visit in visits)]
+    for waypoint in waypoints[1:]:
+        first, last = waypoint.ticks
+        waypoint.ticks, waypoint.done_tick = (zero + first, zero + last), zero + last
+        waypoint.is_rest = bool(waypoint.stops) or waypoint.leave > waypoint.arrive + 1e-6
+    steps = [visit.step for visit in visits]
+    for events, dwell in ((path.picks, problem.pick_steps), (path.drops, problem.drop_steps)):
+        for _, step in events:
+            waypoint = waypoints[bisect_right(steps, step)]
+            waypoint.done_tick = max(waypoint.done_tick, zero + step + dwell)
 
 
 def _add_stops(

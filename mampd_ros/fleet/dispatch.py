@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from mampd_ros.fleet import timing
 from mampd_ros.fleet.book import OrderBook
+from mampd_ros.fleet.insertion import Insertion, held_ways, ready_at
 from mampd_ros.fleet.orders import WAITING, Task
 from mampd_ros.fleet.reach import Reach
 from mampd_ros.fleet.robots import FleetRobot
@@ -17,7 +18,7 @@ from mampd_ros.fleet.stops import DROP, PICK
 from mampd_ros.fleet.survey import Barrier, Survey
 from mampd_ros.model import limits
 from mampd_ros.model.grid import Place
-from mampd_ros.model.problem import Handover, HeldWay, Problem
+from mampd_ros.model.problem import Handover, Problem, held_ways_of
 from mampd_ros.site.layout import Driver, Load
 
 LOADS_AHEAD = 2.0  # a plan holds at most this many fleet loads; the rest stays queued
@@ -81,7 +82,7 @@ class Dispatcher:
             if not task.is_open or (task, DROP) in committed:
                 continue
             if robot is None and task.robot is not None:
-                continue  # a stopped robot has it, or may have
+                continue  # a stopped robot has it or may have, or one that keeps its plan
             if robot and (task.state != WAITING or (task, PICK) in committed):
                 self._add_own(robot, task, self._carried(robot, task))
             elif robot and task.is_pinned:
@@ -143,7 +144,13 @@ class Dispatcher:
         has_pinned = any(item.carrier is None for item in self._own[robot].values())
         return self._capacity(robot) > 0 and not has_pinned
 
-    def part(self, robots: list[FleetRobot], most_new: float, rule: Rule | None) -> Part:
+    def part(
+        self,
+        robots: list[FleetRobot],
+        most_new: float,
+        rule: Rule | None,
+        times: Handover | None = None,
+    ) -> Part:
         """The problem of some zones' robots, with at most `most_new` items that are new."""
         room = sum(robot.spec.capacity for robot in robots)
         window = min(max(int(LOADS_AHEAD * room), LEAST_WINDOW), limits.PLAN_ITEMS // 4)
@@ -152,7 +159,9 @@ class Dispatcher:
         items |= chosen
         tasks = list(items)
         survey = self.survey
-        handover = self._handover(robots, tasks, pinned, min(backlog, window))
+        handover = self._with_work(
+            times or self._times(robots), robots, tasks, pinned, min(backlog, window)
+        )
         problem = self.site.problem(
             [
                 Driver(
@@ -170,6 +179,13 @@ class Dispatcher:
             backlog += len(tasks) - len(kept)
             tasks = [tasks[index] for index in kept]
         return Part(problem, robots, tasks, [task for task in tasks if not task.robot], backlog)
+
+    def insertion(self, fleet: list[FleetRobot], chosen: Insertion, tick_now: int) -> Part:
+        """The problem of a few robots, with their own tasks and those that no robot has."""
+        robots = list(chosen.takeovers)
+        ready = [ready_at(r, rest, tick_now) - chosen.tick for r, rest in chosen.takeovers.items()]
+        ways = held_ways(fleet, chosen)
+        return self.part(robots, math.inf, None, Handover(tuple(ready), held_ways=ways))
 
     def _own_items(self, robots: list[FleetRobot]) -> tuple[dict[Task, Load], dict[int, int]]:
         """What the robots have or may have; and of the latter, each item's robot by number."""
@@ -234,12 +250,13 @@ class Dispatcher:
             return None
         return place
 
-    def _handover(
-        self, robots: list[FleetRobot], tasks: list[Task], pinned: dict[int, int], backlog: int
-    ) -> Handover:
+    def _times(self, robots: list[FleetRobot]) -> Handover:
+        """When the robots are ready, and what they hold until then."""
         held: dict[Place, int] = {}
-        held_ways, ready = [], []
+        ways: list[float] = []
+        ready = []
         for index, robot in enumerate(robots):
+            robot.piece[0].held_until = 0
             late = self._expected_delay(robot)
             free_at = timing.released_until(robot, self.site.body) + late
             free_at += timing.braking_left(robot, self.site, self.settings.measured)
@@ -247,9 +264,21 @@ class Dispatcher:
             for here, there in zip(robot.piece, robot.piece[1:]):
                 until = self._steps(there.arrive + late)
                 if self.site.is_timed:
-                    held_ways.append(HeldWay(index, (here.point, there.point), until))
+                    there.held_until = until
+                    ways += (index, *here.point, *there.point, 0, until)
                 else:
                     held[here.place] = max(held.get(here.place, 0), until)
+        rolling = (n for n, r in enumerate(robots) if r.released and not r.piece[-1].stops)
+        return Handover(tuple(ready), held, held_ways=held_ways_of(ways), rolling=tuple(rolling))
+
+    def _with_work(
+        self,
+        times: Handover,
+        robots: list[FleetRobot],
+        tasks: list[Task],
+        pinned: dict[int, int],
+        backlog: int,
+    ) -> Handover:
         number = {task: index for index, task in enumerate(tasks)}
 
         def still_own(robot: FleetRobot, trip: list[Task]) -> tuple[int, ...]:
@@ -259,16 +288,13 @@ class Dispatcher:
             )
 
         previous = tuple(tuple(still_own(r, trip) for trip in r.work.trips) for r in robots)
-        return Handover(
-            ready=tuple(ready),
-            held=held,
+        return replace(
+            times,
             urgency=self._urgency(tasks),
             homeless=tuple(n for n, robot in enumerate(robots) if robot in self.survey.homeless),
             backlog=backlog / len(robots),
             previous=previous,
             pinned=pinned,
-            held_ways=tuple(held_ways),
-            rolling=tuple(n for n, r in enumerate(robots) if r.released and not r.piece[-1].stops),
         )
 
     def _steps(self, time: float) -> int:

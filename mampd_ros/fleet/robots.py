@@ -15,6 +15,7 @@ from mampd_ros.model.grid import Place
 from mampd_ros.model.scenario import RobotSpec
 
 REMEMBERED_RECALLS = 16
+CLAIM, HELD, PLANNED = -3e15, -2e15, -1e15  # turns; all planned ones come after the last
 
 
 @dataclass(slots=True, eq=False)
@@ -28,6 +29,11 @@ class Waypoint:
     limit: float = math.inf  # metres per second on the way here
     is_barred: bool = False  # a new map has closed the way here
     slot: "Slot | None" = None
+    # Under the timed model, in the ticks of the last whole plan:
+    ticks: tuple[int, int] = (0, 0)  # for which the way here is reserved
+    done_tick: int = 0  # at which its stops are done
+    is_rest: bool = False
+    held_until: int = 0  # if it is released: what the plan that is being made was told
 
 
 @dataclass(slots=True, eq=False)
@@ -37,7 +43,6 @@ class Slot:
     robot: "FleetRobot"
     way: Segment
     turn: float  # lower goes first
-    is_held: bool = False  # it is released, or claimed
     is_over: bool = False
     tile: tuple[int, int] = (0, 0)
 

@@ -13,6 +13,7 @@ import numpy as np
 from mampd_ros.fleet import timing
 from mampd_ros.fleet.adoption import adopt, waypoints_of
 from mampd_ros.fleet.dispatch import Dispatcher, Hindrance, Part, Rule, rank
+from mampd_ros.fleet.insertion import Insertion, choose, kept_up_to
 from mampd_ros.fleet.orders import Job, Task
 from mampd_ros.fleet.reach import Reach
 from mampd_ros.fleet.robots import FleetRobot
@@ -21,6 +22,7 @@ from mampd_ros.fleet.survey import Barrier, Survey
 from mampd_ros.fleet.warden import Warden
 from mampd_ros.model.errors import InputError, MampdError
 from mampd_ros.model.plan import Plan
+from mampd_ros.model.problem import Handover
 from mampd_ros.planner import Options
 from mampd_ros.site.site import Site
 
@@ -29,6 +31,9 @@ REFILL_SHARE = 0.08  # with a backlog, plan again when this much of the window i
 RETRY_SECONDS = 0.5
 MOST_PATIENCE = 16.0
 SET_ASIDE_SECONDS = 30.0
+# A large timed fleet has a few new items inserted, and is planned whole only now and then.
+INSERT_FROM_ROBOTS, MOST_INSERTED, WHOLE_PLAN_SECONDS = 30, 8, 45.0
+INSERTION_SHARE = 0.5  # of `replan_time_limit`
 # Without poses, stamps begin this long after planning, to leave time for publishing them.
 LEAD_SECONDS, LEAD_PER_ROBOT = 0.3, 0.008
 
@@ -49,6 +54,7 @@ class PlanRequest:
     epoch: int
     takes_over: float  # without poses: when the robots are where the plan begins
     was_moving: bool
+    insertion: Insertion | None = None
 
 
 @dataclass
@@ -71,6 +77,16 @@ class Backlog:
     refill_at: float = math.inf  # the count of deliveries at which to plan again
 
 
+@dataclass
+class WholePlan:
+    """The last plan of all robots, for as long as orders can be inserted into it."""
+
+    start: float
+    epoch: int
+    site: Site
+    has_insertions: bool = False
+
+
 class Scheduler:
     def __init__(self, settings: Settings, warden: Warden, rule: Rule | None = None) -> None:
         self.settings, self.warden, self.rule = settings, warden, rule
@@ -84,6 +100,7 @@ class Scheduler:
         self._by_zone = False
         self._batch: tuple[float, float] | None = None  # when its first and last order came
         self._planned_at = -math.inf
+        self._whole: WholePlan | None = None
         self._lead = LEAD_SECONDS + LEAD_PER_ROBOT * len(self.robots)
 
     @property
@@ -125,6 +142,12 @@ class Scheduler:
     def _may_gain(self, now: float) -> bool:
         if self.changes.may_gain_from_plan:
             return True
+        if (
+            self._whole
+            and self._whole.has_insertions
+            and now - self._whole.start > WHOLE_PLAN_SECONDS
+        ):
+            return True
         is_time_for_leftovers = not self.is_moving or now - self._planned_at > SET_ASIDE_SECONDS
         if is_time_for_leftovers and any(t.is_open and t.eta is None for t in self.book.tasks()):
             return True
@@ -138,7 +161,11 @@ class Scheduler:
 
     def begin(self, reach: Reach, now: float) -> PlanRequest | None:
         """Something to solve, unless there is nothing to do. Releases rest until `finish`."""
-        moving = self.is_moving
+        self.request = self._insertion(reach, now)
+        if self.request is not None:
+            self._batch = None
+            return self.request
+        moving, self._whole = self.is_moving, None
         takes_over = self._freeze_pieces(reach.site, moving, now)
         self._batch, self._planned_at = None, now
         self.changes.needs_plan = self.changes.may_gain_from_plan = False
@@ -156,6 +183,48 @@ class Scheduler:
         else:
             self._thaw_pieces()
         return self.request
+
+    def _insertion(self, reach: Reach, now: float) -> PlanRequest | None:
+        """If a few new orders are all that has happened to a large fleet."""
+        whole, changes, site = self._whole, self.changes, reach.site
+        if whole is None or not self._batch or (whole.epoch, whole.site) != (changes.epoch, site):
+            return None
+        if changes.needs_plan or self.backlog.exists or self.setbacks or self.rule:
+            return None
+        new = [task for task in self.book.tasks() if task.is_open and task.robot is None]
+        places = list(filter(None, map(reach.pick_place, new[: MOST_INSERTED + 1])))
+        if now - whole.start > WHOLE_PLAN_SECONDS or not places or len(new) > MOST_INSERTED:
+            return None
+        tick_now = math.ceil((now - whole.start) / site.layout.step_seconds)
+        able = [robot for robot in self.robots if robot.itinerary and robot not in self.hindered]
+        chosen = choose(able, [site.point(place) for place in places], site, tick_now)
+        with kept_up_to(chosen.takeovers):
+            survey = Survey(self.warden, site, list(chosen.takeovers))
+            if len(survey.zones) != 1 or survey.homeless:
+                return None
+            dispatcher = Dispatcher(survey, reach, self.settings, now, now)
+            part = dispatcher.insertion(self.robots, chosen, tick_now)
+        if len(part.new) < len(new):  # other robots may be able to take the rest
+            return None
+        self.hindered |= dispatcher.hindered
+        options = self.settings.options(moving=True)
+        handover = replace(part.problem.handover or Handover(()), overtime=options.time_limit)
+        part = replace(part, problem=replace(part.problem, handover=handover))
+        call = Call(part, replace(options, time_limit=INSERTION_SHARE * options.time_limit))
+        return PlanRequest([call], survey, changes.epoch, now, True, chosen)
+
+    def _finish_insertion(self, request: PlanRequest, result: Plan | MampdError) -> None:
+        """If it has failed, the whole fleet is planned."""
+        whole, chosen, part = self._whole, request.insertion, request.calls[0].part
+        assert whole is not None and chosen is not None
+        is_current = (whole.epoch, whole.site) == (self.changes.epoch, self.warden.site)
+        if isinstance(result, MampdError) or not is_current or self.changes.needs_plan:
+            self.changes.needs_plan = True
+            return
+        with kept_up_to(chosen.takeovers):
+            start = whole.start + chosen.tick * result.problem.step_seconds
+            adopt(self.warden, part, result, start, chosen.tick)
+        self.plan, self.plans_made, whole.has_insertions = result, self.plans_made + 1, True
 
     def _freeze_pieces(self, site: Site, moving: bool, now: float) -> float:
         """Fix what the robots drive before the new plan takes over, and return when it does."""
@@ -229,6 +298,9 @@ class Scheduler:
         """Take the solver's answer to each call of the request."""
         request, self.request = self.request, None
         assert request is not None
+        if request.insertion is not None:
+            self._finish_insertion(request, results[0])
+            return
         start = self._start_of(request, now)
         adopted: list[tuple[Part, Plan]] = []
         for (part, _), result in zip(request.calls, results):
@@ -244,6 +316,10 @@ class Scheduler:
             self.plan, self.plans_made = adopted[0][1], self.plans_made + 1
             self._note_backlog([part for part, _ in adopted])
             self._by_zone = self._by_zone and bool(self.setbacks)
+            robots, site = adopted[0][0].robots, request.survey.site
+            is_large = INSERT_FROM_ROBOTS <= len(robots) == len(request.survey.active)
+            if start is not None and is_large and site.is_timed and self.settings.measured:
+                self._whole = WholePlan(start, request.epoch, site)
         self._thaw_pieces()
 
     def _start_of(self, request: PlanRequest, now: float) -> float | None:

@@ -21,9 +21,10 @@ PLACES_PER_ROBOT = 8  # that are looked at for parking
 class Survey:
     """A plan begins where the released pieces end, and keeps off stopped robots and closures."""
 
-    def __init__(self, warden: Warden, site: Site) -> None:
+    def __init__(self, warden: Warden, site: Site, only: list[FleetRobot] | None = None) -> None:
+        """It is for all robots that have an itinerary, or `only` some of them."""
         self.site, self._warden = site, warden
-        self.active = [robot for robot in warden.robots if robot.itinerary]
+        self.active = [r for r in warden.robots if r.itinerary] if only is None else only
         self.starts = {robot: robot.itinerary[robot.released].place for robot in self.active}
         self.closed: dict[Keepoff, Barrier] = {**warden.closures.closed, **self._claims()}
         self.floor = OpenFloor(site.layout, list(self.closed))

@@ -10,12 +10,12 @@ A robot that has no itinerary *claims* the floor that it holds, with slots that 
 """
 
 import math
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import count
 
 from mampd_ros.fleet.closures import Closures
-from mampd_ros.fleet.robots import FleetRobot, Slot, Waypoint
+from mampd_ros.fleet.robots import CLAIM, HELD, PLANNED, FleetRobot, Slot, Waypoint
 from mampd_ros.model.geometry import (
     Line,
     Segment,
@@ -26,7 +26,6 @@ from mampd_ros.model.geometry import (
 )
 from mampd_ros.site.site import Site
 
-CLAIM, ENTRY = -2, -1  # turns that come before all planned ones
 TURNING_BACK = 2.1  # radians; beyond such a corner, a pose would fit the way there and the way back
 SAME_POINT = 2e-3  # metres
 
@@ -35,7 +34,6 @@ class Traffic:
     def __init__(self) -> None:
         self._tiles: dict[tuple[int, int], list[Slot]] = defaultdict(list)  # each by its turns
         self._claims: dict[FleetRobot, list[Slot]] = {}
-        self._turns = count()
         self._separation = self._berth = 0.0
         self._longest = self._size = math.inf
 
@@ -43,9 +41,7 @@ class Traffic:
         """Take a site's distances. Claims must be made again."""
         for robot in list(self._claims):
             self.claim(robot, [])
-        slots = sorted(
-            (slot for tile in self._tiles.values() for slot in tile), key=lambda s: s.turn
-        )
+        slots = sorted((slot for tile in self._tiles.values() for slot in tile), key=_turn_of)
         self._separation, self._berth = site.separation, site.berth
         self._longest = max([site.layout.longest_piece, *(math.dist(*slot.way) for slot in slots)])
         self._size = self._longest + site.separation
@@ -60,8 +56,10 @@ class Traffic:
     def _put(self, slot: Slot) -> Slot:
         slot.tile = self._tile_of(slot.way)
         tile = self._tiles[slot.tile]
-        is_last = not tile or tile[-1].turn <= slot.turn
-        tile.insert(len(tile) if is_last else 0, slot)
+        if tile and slot.turn < tile[-1].turn:
+            insort(tile, slot, key=_turn_of)
+        else:
+            tile.append(slot)
         return slot
 
     def _end(self, slot: Slot | None) -> None:
@@ -103,7 +101,7 @@ class Traffic:
             self._end(slot)
         if lines:
             ways = self._in_pieces(lines)
-            self._claims[robot] = [self._put(Slot(robot, way, CLAIM, is_held=True)) for way in ways]
+            self._claims[robot] = [self._put(Slot(robot, way, CLAIM)) for way in ways]
 
     def holders(
         self, robot: FleetRobot, lines: list[Line], is_plan: bool = False
@@ -111,23 +109,21 @@ class Traffic:
         """The others that hold floor too near these lines; for a plan, that is further."""
         berth = self._separation if is_plan else self._berth
         near = (
-            s for way in self._in_pieces(lines) for s in self._before(robot, way, math.inf, berth)
+            s for way in self._in_pieces(lines) for s in self._before(robot, way, PLANNED, berth)
         )
-        return list(dict.fromkeys(slot.robot for slot in near if slot.is_held))
+        return list(dict.fromkeys(slot.robot for slot in near))
 
     def enter(self, robot: FleetRobot, waypoint: Waypoint) -> None:
         """Put a robot onto a place that nobody holds, ahead of all who plan to come by."""
         robot.itinerary, robot.released, robot.waits_for = [waypoint], 0, None
-        waypoint.slot = self._put(
-            Slot(robot, (waypoint.point, waypoint.point), ENTRY, is_held=True)
-        )
+        waypoint.slot = self._put(Slot(robot, (waypoint.point, waypoint.point), HELD))
 
     def advance(self, robot: FleetRobot) -> None:
         """The robot has arrived on its next waypoint, so the way there is free."""
         self._end(robot.itinerary.pop(0).slot)
         here = robot.itinerary[0]
         self._end(here.slot)
-        here.slot = self._put(Slot(robot, (here.point, here.point), ENTRY, is_held=True))
+        here.slot = self._put(Slot(robot, (here.point, here.point), HELD))
         robot.released = max(robot.released - 1, 0)
 
     def withdraw(self, robot: FleetRobot) -> None:
@@ -142,10 +138,11 @@ class Traffic:
             self._end(robot.itinerary.pop().slot)
         robot.waits_for = None
 
-    def extend(self, robot: FleetRobot, waypoint: Waypoint) -> None:
-        """Add a waypoint to an itinerary. Its turn comes after all that there are."""
+    def extend(self, robot: FleetRobot, waypoint: Waypoint, turn: float) -> None:
+        """Add a waypoint to an itinerary. Its turn is the plan's step, and comes after all that is
+        released."""
         way = robot.itinerary[-1].point, waypoint.point
-        waypoint.slot = self._put(Slot(robot, way, next(self._turns)))
+        waypoint.slot = self._put(Slot(robot, way, turn))
         robot.itinerary.append(waypoint)
 
     def release(self, robot: FleetRobot, closures: Closures) -> bool:
@@ -167,9 +164,14 @@ class Traffic:
             )
             if robot.waits_for is not None:
                 break
-            there.slot.is_held = True
+            self._end(there.slot)
+            there.slot = self._put(Slot(robot, way, HELD))
             robot.released += 1
         return robot.released > before
+
+
+def _turn_of(slot: Slot) -> float:
+    return slot.turn
 
 
 def _doubles_back(robot: FleetRobot, way: Segment) -> bool:

@@ -27,7 +27,7 @@ Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 KERNEL_PACKAGES = ("kernels", "pathfinding", "routing", "methods")
-CONSTANTS = ("model/motion.py", "model/roadmap.py")  # kernels use theirs
+CONSTANTS = ("model/motion.py", "model/problem.py", "model/roadmap.py")  # kernels use theirs
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 

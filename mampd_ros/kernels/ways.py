@@ -12,7 +12,7 @@ import numpy as np
 
 from mampd_ros.kernels.compiling import Array, inline, wide
 from mampd_ros.model import limits
-from mampd_ros.model.problem import Problem, Spot
+from mampd_ros.model.problem import Problem, Spot, held_ways_of
 from mampd_ros.model.roadmap import LONGEST_PIECE
 
 PART_BITS = 8
@@ -33,7 +33,7 @@ class Ways(NamedTuple):
     edges: Array  # dx, dy and length are those of one piece; for `ramp`, see `_ramps`
     yaws: Array  # per place: the way to face there, or NaN
     halts: Array  # per robot: what it loses by turning at its start, as it is still rolling
-    held: Array  # rows of piece, last tick, robot
+    held: Array  # rows of piece, first tick, last tick, robot; the starts come first
     acceleration: float
     turn: float  # ticks per radian
     top_speed: float
@@ -56,8 +56,10 @@ def ways_of(problem: Problem) -> Ways:
     assert timed is not None
     roadmap, body = timed.roadmap, timed.body
     rate, count = body.max_acceleration * tick**2, len(roadmap.sources)
-    held_ways = live.held_ways if live else ()
-    segments = np.array([way.segment for way in held_ways]).reshape(-1, 2, 2)
+    held_ways = live.held_ways if live else held_ways_of()
+    segments = np.column_stack([held_ways[name] for name in ("x1", "y1", "x2", "y2")]).reshape(
+        -1, 2, 2
+    )
     starts = np.concatenate([roadmap.starts, roadmap.points, segments[:, 0]])
     along = np.concatenate([roadmap.ends, roadmap.points, segments[:, 1]]) - starts
 
@@ -81,11 +83,11 @@ def ways_of(problem: Problem) -> Ways:
     spots = spots_of(problem)
     first_start = len(problem.items)
     held = [
-        (count + spots[first_start + robot].vertex, ready, robot)
+        (count + spots[first_start + robot].vertex, 0, ready, robot)
         for robot, ready in enumerate(problem.ready)
     ]
-    first_held = count + len(roadmap.points)
-    held += [(first_held + n, way.until, way.robot) for n, way in enumerate(held_ways)]
+    numbers = count + len(roadmap.points) + np.arange(len(held_ways))
+    others = np.column_stack([numbers, held_ways["since"], held_ways["until"], held_ways["robot"]])
     halts = np.zeros(len(problem.robots))
     halts[list(live.rolling) if live else []] = body.max_speed * tick / rate
     return Ways(
@@ -93,7 +95,7 @@ def ways_of(problem: Problem) -> Ways:
         edges,
         np.array([math.nan if spot.yaw is None else spot.yaw for spot in spots]),
         halts,
-        np.array(held, np.int64) << np.array([PART_BITS, 0, 0]),
+        np.vstack([held, others]).astype(np.int64) << np.array([PART_BITS, 0, 0, 0]),
         rate,
         1 / (body.max_turn_rate * tick),
         body.max_speed * tick,

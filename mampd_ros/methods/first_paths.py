@@ -23,6 +23,10 @@ def find_paths(run: Run, routes: Routes, budget: Budget) -> Solution | None:
     """
     run.tell("pathfinding")
     space = run.workspace(copy_of(routes))
+    if run.problem.has_outsiders and not run.best:  # whoever asked has a better remedy than force
+        if not plan_in_turn(space, budget, by_force=False):
+            raise NoPlanError("there is no way past the robots that keep their paths")
+        return Solution.of(space)
     if plan_in_turn(space, budget.share(PRIORITY_SHARE)):
         return Solution.of(space)
     # Priorities that ran out of time may have been nearly done, and their plans are far better.

@@ -8,7 +8,7 @@ import numpy as np
 from mampd_ros.kernels.compiling import Array, records
 from mampd_ros.kernels.ways import PART_BITS, Ways, ends_of
 from mampd_ros.model.motion import fastest_profile, signed_bends, speed_caps
-from mampd_ros.model.plan import Event, RobotPlan
+from mampd_ros.model.plan import PIECE, Event, RobotPlan
 from mampd_ros.model.problem import Problem, Timed
 from mampd_ros.model.scenario import Body
 from mampd_ros.pathfinding.workspace import Track
@@ -44,7 +44,7 @@ def timed_robot_plan(
     start = given.start_spot
     rows = _Rows(timed.body, [0.0, start.x, start.y, math.remainder(start.yaw or 0.0, math.tau)])
     rows.facings = [(step * tick, yaw) for step, yaw in yaws if not math.isnan(yaw)]
-    pieces, vertices = records(0, "edge x y leave arrive", np.float64), np.array([start.vertex])
+    pieces, vertices = records(0, PIECE, np.float64), np.array([start.vertex])
     if len(track.moves) > 1:
         pieces, vertices = _drive(timed, ways, track.moves, tick, rows)
     rows.stand_until(track.arrival * tick, None)
@@ -70,15 +70,16 @@ def _drive(
     is_last = numbers % 2**PART_BITS == ways.edges["parts"][edges] - 1
     ends = np.where(is_last[:, None], roadmap.ends[edges], ends_of(ways, numbers)[1])
 
-    pieces = records(len(edges), "edge x y leave arrive", np.float64)
+    pieces = records(len(edges), PIECE, np.float64)
     pieces["edge"], (pieces["x"], pieces["y"]) = edges, ends.T
+    pieces["first"], pieces["last"] = moves["first"][driven], moves["last"][driven]
     before = np.cumsum(profile.seconds) - profile.seconds
     first = np.flatnonzero(from_rest)[np.cumsum(from_rest) - 1]  # of each piece's run
-    pieces["leave"] = moves["first"][driven][first] * tick + before - before[first]
+    pieces["leave"] = pieces["first"][first] * tick + before - before[first]
     pieces["arrive"] = pieces["leave"] + profile.seconds
     columns = (from_rest, headings, bends, pieces, np.column_stack(profile))
     for sets_out, heading, bend, piece, phases in zip(*(column.tolist() for column in columns)):
-        _, x, y, leave, arrive = piece
+        _, x, y, leave, arrive, _, _ = piece
         if sets_out:
             rows.stand_until(leave, heading)
         rows.drive([arrive, x, y, heading], bend, Phases(*phases))

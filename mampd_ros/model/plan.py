@@ -6,6 +6,9 @@ from typing import NamedTuple
 from mampd_ros.model.grid import Array
 from mampd_ros.model.problem import Problem
 
+PIECE = (
+    "edge x y leave arrive first last"  # its end; seconds; and the ticks that it is reserved for
+)
 ONE_TRIP = "all plans in which each robot makes one trip"
 ANY_TRIPS = "all plans, with any number of trips"
 
@@ -26,7 +29,7 @@ class RobotPlan:
     # The rest is for the timed model.
     trajectory: Array | None = None  # rows of seconds, x, y and yaw
     vertices: Array | None = None  # those of the roadmap that it passes, in order
-    pieces: Array | None = None  # for the fleet, and not stored: edge, x, y, leave, arrive
+    pieces: Array | None = None  # for the fleet, and not stored: the fields of PIECE
 
     @property
     def arrival(self) -> int:

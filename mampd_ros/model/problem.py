@@ -1,17 +1,23 @@
 """What is to be planned, in cells and steps; and under the timed model, on a roadmap."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.geometry import Point, Segment
-from mampd_ros.model.grid import Cell, Grid
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.grid import Array, Cell, Grid
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import STEPS, TIMED, Body
 
 OBJECTIVES = ("flowtime", "ttd")
+OUTSIDER = -1  # a robot that is not in the problem, and keeps its path
+FOREVER = 2**30  # steps
+HELD_WAY = np.dtype([(name, "f8") for name in ("robot", "x1", "y1", "x2", "y2", "since", "until")])
 
 
 class Spot(NamedTuple):
@@ -69,12 +75,12 @@ class Timed:
     spare_depots: tuple[int, ...] = ()  # as vertices
 
 
-class HeldWay(NamedTuple):
-    """A piece that a robot is still to drive before its start."""
+def held_ways_of(numbers: Sequence[float] = ()) -> Array:
+    """Pieces that robots are still to drive before their starts, and all pieces of outsiders.
 
-    robot: int
-    segment: Segment
-    until: int  # step
+    `numbers` are those of HELD_WAY, for one piece after another. There may be very many.
+    """
+    return np.array(numbers, np.float64).view(HELD_WAY)
 
 
 @dataclass(frozen=True)
@@ -91,7 +97,9 @@ class Handover:
     # Items that a robot may have already, and which robot. It takes these, and no other new one.
     pinned: dict[int, int] = field(default_factory=dict)
     overtime: float = 0.0  # seconds beyond the time limit that a first plan may take
-    held_ways: tuple[HeldWay, ...] = ()  # the timed model's `held`
+    held_ways: Array = field(
+        default_factory=held_ways_of, compare=False
+    )  # the timed model's `held`
     rolling: tuple[
         int, ...
     ] = ()  # robots that need not stop at their start, if they go straight on
@@ -169,6 +177,10 @@ class Problem:
     @property
     def model(self) -> str:
         return TIMED if self.timed else STEPS
+
+    @property
+    def has_outsiders(self) -> bool:
+        return bool(self.handover and (self.handover.held_ways["robot"] == OUTSIDER).any())
 
     @property
     def overtime(self) -> float:

@@ -11,7 +11,9 @@ LOOKBACK = 1
 SEARCHES_PER_ROBOT = 8
 
 
-def plan_in_turn(space: Workspace, budget: Budget, resume: bool = False) -> bool:
+def plan_in_turn(
+    space: Workspace, budget: Budget, resume: bool = False, by_force: bool = True
+) -> bool:
     """Leave collision-free paths in the workspace, or return False.
 
     A robot that finds no way takes the best path round only those who forced their way before it,
@@ -36,7 +38,7 @@ def plan_in_turn(space: Workspace, budget: Budget, resume: bool = False) -> bool
         robot = queue.popleft()
         if space.find_past(robot, LOOKBACK, movable) < 0:
             forced = [other for other in forced if space.table.placed[other]]
-            if not _find_by_force(space, robot, forced):
+            if not by_force or not _find_by_force(space, robot, forced):
                 return False
             for other in np.unique(space.conflicts([robot])["other"]).tolist():
                 space.lift(other)

@@ -7,8 +7,8 @@ import numpy as np
 from mampd_ros.kernels.compiling import Array, helper, inline, kernel, records, view, wide
 from mampd_ros.kernels.instance import NOBODY, Instance
 from mampd_ros.kernels.routes import Routes
+from mampd_ros.model.problem import FOREVER as FOREVER
 
-FOREVER = 2**30
 FIRST_BLOCK = 4
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from mampd_ros.kernels.compiling import Array, helper, inline, wide
 from mampd_ros.kernels.ways import Ways, angle, piece_on, segment_of, tick_after, tick_before
 from mampd_ros.model.motion import NO_BEND
-from mampd_ros.pathfinding.bookings import HOLD, SPAN, Bookings, is_in_the_way, visits_near
+from mampd_ros.pathfinding.bookings import Bookings, is_in_the_way, visits_near
 from mampd_ros.pathfinding.reservations import FOREVER
 
 LONGEST_RUN = 8192  # pieces
@@ -93,10 +93,13 @@ def first_window(table: Bookings, run: Array, low: int, high: int, latest: int) 
 
 @inline
 def safe_until(table: Bookings, piece: int, tick: int) -> int:
-    """When a robot that stands there at `tick` must be gone. Holds only bar the way there."""
-    segment, fleet = segment_of(table.ways, piece), len(table.placed)
+    """When a robot that stands there at `tick` must be gone.
+
+    What is held from the beginning only bars the way there.
+    """
+    segment = segment_of(table.ways, piece)
     for visit in visits_near(table, segment):
-        if visit.last <= tick or HOLD * fleet <= visit.robot < SPAN * fleet:
+        if visit.last <= tick or visit.first <= 0:
             continue
         if is_in_the_way(table, segment, wide(visit.robot), wide(visit.onward)):
             return wide(visit.first)

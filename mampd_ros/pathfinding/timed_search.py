@@ -270,7 +270,7 @@ def _begin(instance: Instance, row: Array, table: Bookings, search: Frontier, re
     start, node = wide(instance.places[row[0]].vertex), search.nodes[0]
     search.state[0].nodes = 1
     node.kind, node.where, node.stage, node.parent = REST, start, 1, NOBODY
-    node.low, node.high = ready, safe_until(table, standing_piece(ways, start), wide(0))
+    node.low, node.high = ready, safe_until(table, standing_piece(ways, start), ready)
     node.heading = ways.yaws[row[0]]
     if node.high >= ready:
         _remember(search, wide(0))

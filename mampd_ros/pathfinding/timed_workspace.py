@@ -12,6 +12,7 @@ from mampd_ros.kernels.instance import NOBODY, Instance
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import Ways, stand_on
 from mampd_ros.model import limits
+from mampd_ros.model.problem import OUTSIDER
 from mampd_ros.pathfinding import bookings
 from mampd_ros.pathfinding.bookings import GRACE, HOLD, PARKED, SPAN, Motions
 from mampd_ros.pathfinding.frontier import new_frontier
@@ -40,7 +41,7 @@ class TimedWorkspace(Workspace):
         self, instance: Instance, ways: Ways, routes: Routes, horizon: int = 0, room: int = 0
     ) -> None:
         super().__init__(instance, routes)
-        self.ways, longest = ways, int(routes.length.max() + ways.held[:, 1].max())
+        self.ways, longest = ways, int(routes.length.max())
         limits.require_at_most(longest, LATEST_STEP // 2, "steps in one path")
         limits.require_at_most(longest * self.fleet, limits.PLAN_STEPS, "robots x steps")
         real = ways.edges[: ways.first[-1]]
@@ -65,11 +66,11 @@ class TimedWorkspace(Workspace):
         """Leave only what the robots hold before their paths begin."""
         table, headway = self.table, self.instance.safety_steps
         table.tiles.blocks[:], table.tiles.used[:], table.stored[:] = 0, 0, False
-        piece, last, robot = self.ways.held.T
-        holds = np.column_stack([piece, np.full_like(last, -headway), last + headway, robot])
-        bookings.book_spans(table, holds + np.array([0, 0, 0, HOLD * self.fleet]))
-        longer = np.array([0, 0, self._grace, GRACE * self.fleet])
-        bookings.book_spans(table, holds[: self.fleet] + longer)
+        holds = self.ways.held + np.array([0, -headway, headway, HOLD * self.fleet])
+        holds[self.ways.held[:, 3] == OUTSIDER, 3] = SPAN * self.fleet
+        graces = holds[: self.fleet] + np.array([0, 0, self._grace, (GRACE - HOLD) * self.fleet])
+        spans = np.concatenate([holds[holds[:, 2] > 0], graces])
+        bookings.book_spans(table, spans[np.argsort(spans[:, 1], kind="stable")])
 
     def _unbook(self, robot: int) -> None:
         """Before its path changes."""
@@ -173,6 +174,10 @@ class TimedWorkspace(Workspace):
     def gatekeepers(self) -> list[int]:
         """The robots that are in the way, once parked, even on the ways that pass the fewest."""
         ways, fleet, size = self.ways, self.fleet, len(self.ways.first) - 1
+        if (
+            ways.held[:, 3] == OUTSIDER
+        ).any():  # so few robots are in the problem that it never pays
+            return []
         depots = self.instance.places["vertex"][self.instance.robots["depot"]]
         spans = [
             (stand_on(ways, at), 0, FOREVER, PARKED * fleet + n) for n, at in enumerate(depots)

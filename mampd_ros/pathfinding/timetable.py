@@ -38,7 +38,7 @@ class Timetable:
             for start, ready in zip(instance.robots["start"], problem.ready)
         ]
         self.served = np.zeros(routes.places.shape, np.int32)
-        self._used = ways.held  # rows of piece, last tick, robot
+        self._used = ways.held[:, [0, 2, 3]]  # rows of piece, last tick, robot
         self._starts, self._ends = ends_of(ways, ways.held[:, 0])
 
     def add(self, robot: int, edges: list[int], stage: int) -> None:

@@ -70,6 +70,7 @@ class FreeLayout(TimedLayout):
             Candidates.of(made.points, made.relays, RELAYS_TRIED, self._reach),
         ]
         self._hookups: dict[Place, Hookup] = {}
+        self._anchors: dict[Place, int | None] = {}
 
     def place_of(self, vertex: int) -> Place:
         return *self.roadmap.point(vertex), NO_LANE
@@ -95,7 +96,13 @@ class FreeLayout(TimedLayout):
         )
 
     def anchor(self, place: Place) -> int | None:
-        return None if self.rules.has_one_way else self._patch_anchor(place)
+        if self.rules.has_one_way:
+            return None
+        if place not in self._anchors:
+            if len(self._anchors) > REMEMBERED:
+                self._anchors.clear()
+            self._anchors[place] = self._patch_anchor(place)
+        return self._anchors[place]
 
     def links(self, place: Place) -> tuple[Array, Array]:
         distances, vertices = self.roadmap.nearest(np.array([self.point(place)]))

@@ -1,3 +1,5 @@
+from itertools import count
+
 from sketches import site_of
 
 from mampd_ros.fleet.closures import Closures
@@ -7,6 +9,7 @@ from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import RobotSpec
 
 SITE = site_of("A.....")
+TURNS = count()
 
 
 def new_traffic():
@@ -29,7 +32,7 @@ def robot_along(traffic, first, *rest):
 
 def extend(traffic, robot, *xs):
     for x in xs:
-        traffic.extend(robot, waypoint(x))
+        traffic.extend(robot, waypoint(x), next(TURNS))
 
 
 def released(traffic, robot, block=None):
