@@ -14,7 +14,7 @@ from mampd_ros.routing.bound import Bound
 QUICK_SHARE = 0.04
 QUICK_SECONDS = 1.0
 QUICK_ROUTING_PER_ITEM = 200
-TRIP_ROUTING_SHARE = 0.4
+TRIP_ROUTING_SHARE, TIMED_TRIP_ROUTING_SHARE = 0.4, 0.25
 OPEN_ROUTING_SHARE, CONGESTED_ROUTING_SHARE, TIMED_ROUTING_SHARE = 0.55, 0.1, 0.35
 CONGESTED_ABOVE = 0.02  # gap
 ROUND_SECONDS = 0.1
@@ -68,7 +68,8 @@ def _first_plan(run: Run) -> tuple[Routes, Solution | None]:
     attempts, patient = run.budget.steps(0.0) / 100, run.budget.longer(run.problem.overtime)
     while True:
         budget = run.budget.share(QUICK_SHARE, QUICK_SECONDS)
-        budget = budget if run.one_trip else run.budget.share(TRIP_ROUTING_SHARE)
+        share = TRIP_ROUTING_SHARE if run.ways is None else TIMED_TRIP_ROUTING_SHARE
+        budget = budget if run.one_trip else run.budget.share(share)
         routes = run.route(
             lambda start, seed, budget=budget: annealing.anneal(  # type: ignore[misc]
                 run.instance, start, run.near, budget, seed, most

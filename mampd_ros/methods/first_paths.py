@@ -11,7 +11,7 @@ from mampd_ros.pathfinding.lacam import search_configurations
 from mampd_ros.pathfinding.prioritised import plan_in_turn
 from mampd_ros.pathfinding.shunting import shunt
 
-PRIORITY_SHARE = 0.6
+PRIORITY_SHARE, TIMED_SHARE = 0.6, 0.85  # shunting is for small fleets, which fail soon
 CONFIGURATION_SHARE = 0.5
 
 
@@ -27,7 +27,7 @@ def find_paths(run: Run, routes: Routes, budget: Budget) -> Solution | None:
         if not plan_in_turn(space, budget, by_force=False):
             raise NoPlanError("there is no way past the robots that keep their paths")
         return Solution.of(space)
-    if plan_in_turn(space, budget.share(PRIORITY_SHARE)):
+    if plan_in_turn(space, budget.share(PRIORITY_SHARE if run.ways is None else TIMED_SHARE)):
         return Solution.of(space)
     # Priorities that ran out of time may have been nearly done, and their plans are far better.
     if space.table.placed.mean() > 0.5 and plan_in_turn(space, budget.share(0.7), resume=True):

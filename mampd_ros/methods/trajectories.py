@@ -110,7 +110,7 @@ class _Rows:
 
     def drive(self, end: list[float], bend: float, phases: Phases) -> None:
         """One piece, with more rows wherever the speed changes."""
-        if phases.speeding or phases.braking:
+        if phases.speeding + phases.braking > SHORTEST_PHASE:
             begin, x, y, _ = self.rows[-1]
             heading, rate = end[3], self.body.max_acceleration
             for time in self._moments(phases):

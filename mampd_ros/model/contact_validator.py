@@ -12,7 +12,7 @@ from mampd_ros.model.raster import FREE, Raster
 
 GRAZE = 1e-3  # metres by which discs may overlap through rounding
 SAME_TIME = 1e-4  # seconds
-PARKED_PARTS = 4000  # of one robot's stay, at most
+PARKED_PARTS = 200  # of one robot's stay, at most
 PAIRS_AT_ONCE = 200_000
 
 

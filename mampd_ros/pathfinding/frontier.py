@@ -2,7 +2,8 @@
 
 A node's rank is the arrival that it promises. It counts the wait for a goal that others occupy,
 or a robot in a queue would first try every way of not being late. A search that takes long
-becomes greedier, and so trades the last ticks for an answer.
+becomes greedier, and so trades the last ticks for an answer. If even that does not get it past
+a bottleneck, it prefers nodes that `outlast` the traffic there.
 """
 
 from typing import NamedTuple
@@ -20,19 +21,20 @@ from mampd_ros.pathfinding.runs import LONGEST_RUN, STRETCH
 NODE_BITS = 20
 RANKS_PER_TICK = 16
 MOST_WINDOWS = 2**15
+OUTLAST_GREED = 0.5
 QUEUE_GREED = 0.5  # how strongly a robot that must wait anyway is drawn towards its goal
 
 # A robot stands on a vertex; may go on along an edge; can do so; or may stop at the edge's end.
 REST, TRY, ROLL, STOP = range(4)
 NODE = np.dtype(
     [(name, "f8") for name in ("heading", "time", "speed")]
-    + [("promise", "f4"), ("left", "f4")]
+    + [("promise", "f4"), ("left", "f4"), ("due", "f4")]
     + [(name, "i4") for name in ("where", "stage", "parent", "sibling", "low", "high", "pieces")]
     + [("kind", "i1"), ("is_rough", "?")],
     align=True,
 )
 STATE = np.dtype(
-    [(name, "f8") for name in ("greed", "stage_worth", "passing")]
+    [(name, "f8") for name in ("greed", "stage_worth", "passing", "outlast")]
     + [(name, "i8") for name in ("nodes", "queued", "latest", "windows", "furthest", "is_hasty")],
     align=True,
 )
@@ -126,7 +128,9 @@ def _likely_arrival(search: Frontier, stage: int, earliest: float) -> float:
 def _sift_up(search: Frontier, slot: int, index: int) -> None:
     node, state, heap = search.nodes[index], search.state[0], search.heap
     stages_behind = len(search.stages) - node.stage
-    rank = node.promise + state.greed * node.left + state.stage_worth * stages_behind
+    too_early = max(max(state.outlast, node.due) - node.high - (node.kind != REST) * node.time, 0.0)
+    rank = node.promise + state.greed * (node.left + OUTLAST_GREED * too_early)
+    rank += state.stage_worth * stages_behind
     key = (wide(rank * RANKS_PER_TICK) << NODE_BITS) | (2**NODE_BITS - 1 - index)
     while slot > 0 and heap[(slot - 1) >> 1] > key:
         heap[slot] = heap[(slot - 1) >> 1]
@@ -150,6 +154,7 @@ def push(search: Frontier, index: int, time: float, left: float) -> None:
     if likely < FOREVER:
         wait = likely - time - left
         node.promise, node.left = likely + to_go + QUEUE_GREED * min(wait, left), left
+        node.due = likely - left  # when it should be on its way
         _sift_up(search, state.queued, index)
         state.queued += 1
 
@@ -173,7 +178,7 @@ def pop(search: Frontier) -> int:
 
 @helper
 def rank_anew(search: Frontier, least_stage: int) -> None:
-    """After a change of `greed` or `stage_worth`. Nodes of earlier stages are dropped."""
+    """After a change of `greed`, `stage_worth` or `outlast`. Nodes of earlier stages are dropped."""
     state, kept = search.state[0], wide(0)
     for slot in range(state.queued):
         index = _index_of(search.heap[slot])

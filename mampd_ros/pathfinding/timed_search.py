@@ -36,7 +36,8 @@ from mampd_ros.pathfinding.sipp import GAVE_UP, NO_PATH, Rules
 FIRST_GREED, MORE_GREED = 1e-3, 0.2
 # Nodes before a search first becomes greedier: for a first plan, for its repair, and if thorough.
 PATIENCE, REPAIR_PATIENCE, THOROUGH_PATIENCE = 100, 500, 20_000
-MOST_TRIED, MOST_TRIED_PER_PIECE = 50_000, 500  # nodes for one leg, unless the search is thorough
+MOST_TRIED, MOST_TRIED_PER_PIECE = 150_000, 500  # nodes for one leg, unless the search is thorough
+OUTLAST_FROM, OUTLAST_PIECES = 12, 30  # times the patience; the first wait, as a way to drive
 STAGE_BY_STAGE = 1e5  # a worth of stages with which the search only goes back if it must
 LEAST_BRAKING = 0.41  # times speed / acceleration: what stopping adds, even to the shortest run
 SPARE_NODES = 1024  # more than one expansion needs on any usual roadmap
@@ -331,6 +332,7 @@ def _search(
     first_patience = REPAIR_PATIENCE if rules.lookback > 1 else PATIENCE
     patience = THOROUGH_PATIENCE if is_thorough else first_patience
     tried, furthest, most = 0, 1, _most_tried(instance, row, ways, wide(1))
+    begun = wide(instance.robots[robot].ready)  # when the robot set out on this leg
     while state.queued:
         tried += 1
         if state.nodes + SPARE_NODES > len(search.nodes) or (tried > most and not is_thorough):
@@ -339,11 +341,15 @@ def _search(
             patience, state.greed = 2 * patience, 2 * state.greed + MORE_GREED
             state.stage_worth += math.pi * ways.turn
             state.is_hasty = not is_thorough
+            if tried > OUTLAST_FROM * first_patience and not is_thorough:
+                wait = OUTLAST_PIECES * ways.separation / ways.top_speed
+                state.outlast = begun + wait * tried / (OUTLAST_FROM * first_patience)
             rank_anew(search, furthest - rules.lookback)
             continue
         if state.furthest > furthest and not is_thorough:
             patience, tried, furthest = first_patience, 0, state.furthest
-            state.greed, state.is_hasty = FIRST_GREED, False
+            state.greed, state.is_hasty, state.outlast = FIRST_GREED, False, 0.0
+            begun = wide(search.nodes[state.nodes - 1].low)
             most = _most_tried(instance, row, ways, wide(furthest))
             rank_anew(search, furthest - rules.lookback)
             continue
@@ -383,7 +389,7 @@ def find_timed_path(
     clear(search)
     is_thorough = rules.lookback == FOREVER
     state.latest, state.greed = rules.latest, FIRST_GREED
-    state.is_hasty = False
+    state.is_hasty, state.outlast = False, 0.0
     state.stage_worth = 0.0 if is_thorough else STAGE_BY_STAGE
     state.passing = 0.0 if is_thorough else math.sqrt(2 * ways.separation / ways.acceleration)
     table.counts[HOLD * fleet + robot] = table.counts[GRACE * fleet + robot] = False

@@ -171,6 +171,10 @@ class TimedWorkspace(Workspace):
         rank = np.where((starts == depots) & (self.routes.count == 0), 0, 1)
         return order[np.argsort(rank[order], kind="stable")]
 
+    def run_over(self) -> list[int]:
+        found = self.conflicts(np.flatnonzero(self.table.placed))
+        return list(np.unique(found["other"][found["their_last"] == FOREVER]).tolist())
+
     def gatekeepers(self) -> list[int]:
         """The robots that are in the way, once parked, even on the ways that pass the fewest."""
         ways, fleet, size = self.ways, self.fleet, len(self.ways.first) - 1
@@ -206,4 +210,4 @@ class TimedWorkspace(Workspace):
                     blocker = parked[first + np.searchsorted(targets[first:end], here)]
                     found |= {int(blocker)} - {robot, NOBODY}
                     here = before[here]
-        return sorted(found, key=lambda robot: -self.routes.length[robot])
+        return sorted(found)

@@ -67,6 +67,10 @@ class Workspace(ABC):
         """The robots that would shut others out, once they are home. A model may name none."""
         return []
 
+    def run_over(self) -> list[int]:
+        """The robots whose depots a path of `find_past` crosses once they are home."""
+        return []
+
     def find_past(self, robot: int, lookback: int, movable: Collection[int]) -> int:
         """`find`, as if those gatekeepers were gone once they are home."""
         return self.find(robot, lookback=lookback)
