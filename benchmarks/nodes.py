@@ -24,7 +24,7 @@ from scipy import ndimage
 from mampd_ros.cli.console import get_ready
 from mampd_ros.formats.records import place_rows
 from mampd_ros.formats.samples import sample_scenario
-from mampd_ros.formats.scenario_file import load_site, read_raster, read_scenario, write_fleet
+from mampd_ros.formats.scenario_file import load_site, read_scenario, write_fleet
 from mampd_ros.model.raster import FREE
 from mampd_ros.model.scenario import Order
 from mampd_ros.ros.client import Client, node_process
@@ -40,12 +40,13 @@ sys.path.append(str(Path(__file__).parent.parent / "test"))
 from over_dds import collect, survive_kills, until
 from stamps import least_distances
 
+SINGLE_ORDERS = 150  # long enough for the whole fleet to be planned again
 HELD_FROM, HELD_FOR = 15.0, 20.0
 
 
 def random_scenario(folder, maps, items):
     """8 robots anywhere in the largest connected part, off the lattice; items beside obstacles."""
-    floor, chance = floor_of(*(read_raster(Path(name)) for name in maps)), random.Random(0)
+    floor, chance = floor_of(*timed.rasters_of(":".join(maps))), random.Random(0)
     grid = build_lattice(floor, 0.35, 0.8).grid
     main = np.bincount(grid.zones[grid.free]).argmax()
     points = grid.points(np.argwhere(grid.zones == main))
@@ -128,6 +129,15 @@ def physics(folder, *arguments):
                 held = 0 < loop.robots.time - began[0] - HELD_FROM < HELD_FOR
                 world.strength.update(amr_0=0.5, amr_1=float(not held))
 
+        def on_status(status):
+            if status["eta"] is not None:
+                promised.setdefault(status["id"], status["eta"])
+            first_heard.setdefault("at", loop.client.now())
+            if status["state"] == "done":
+                kept.setdefault(status["id"], loop.client.now())
+
+        promised, kept, first_heard = {}, {}, {}
+        loop.client.on_status = on_status
         if faults:
             loop.client.every(0.1, meddle)
         loop.run([Order(name, (name,)) for name in site.scenario.items], 900, print)
@@ -137,6 +147,10 @@ def physics(folder, *arguments):
         f"RESULT contacts {world.contacts}, closest {world.closest:.3f} m, "
         f"error {loop.tracking_error:.3f} m"
     )
+    shares = [
+        (kept[name] - first_heard["at"]) / (promised[name] - first_heard["at"]) for name in kept
+    ]
+    print(f"RESULT orders took {min(shares):.2f} to {max(shares):.2f} of their first ETAs")
     save_picture(loop.recorder.replay({"orders done": str(done)}), Path("physics.png"))
 
 
@@ -170,7 +184,7 @@ def latency(folder, *maps):
         until(client, lambda: client.state_of("load0") == "planned")
         print(f"RESULT first plan after {time.monotonic() - began:.2f} s")
         client.wait(lambda: False, 8.0)
-        for number in range(60):
+        for number in range(SINGLE_ORDERS):
             sent[f"o{number}"] = time.monotonic()
             client.send(client.orders, order(f"o{number}"))
             client.wait(lambda: False, chance.expovariate(1.0))

@@ -6,6 +6,8 @@
     journal: ""
     # the frame of the map, items and paths
     map_frame: map
+    # timed or steps; empty leaves it to the scenario
+    model: ""
     # ttd (deliver items soon) or flowtime (drive little)
     objective: ttd
     # auto, vns-pbs or vns-ecbs
@@ -18,7 +20,7 @@
     threads: 0
     # seed of the solver's random numbers
     seed: 0
-    # steps for which a cell stays empty between two robots
+    # headway between two robots, in the times that cell_size takes at max_speed
     safety_steps: 1
     # clock (preview: releases nothing), odom or amcl
     progress_source: clock

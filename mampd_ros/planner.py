@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 from mampd_ros.kernels.budget import Budget
-from mampd_ros.kernels.instance import Instance, build_instance
+from mampd_ros.kernels.instance import build_instance
 from mampd_ros.kernels.timed_instance import build_timed_instance
 from mampd_ros.kernels.ways import ways_of
 from mampd_ros.methods import anytime, published
@@ -24,7 +24,6 @@ from mampd_ros.routing.bound import quick_bound
 
 METHODS = {"auto": anytime.auto, "vns-pbs": published.vns_pbs, "vns-ecbs": published.vns_ecbs}
 MOST_THREADS = 256
-CLOSING_PER_TICK = 6e-6  # seconds, for each tick from the last item of a trip to its drop
 COMPILING = "compiling the solvers, which takes a minute or two and happens only once"
 
 
@@ -77,7 +76,7 @@ def solve(
             instance = build_instance(problem, options.objective, patient, pool)
         else:
             instance = build_timed_instance(problem, ways, options.objective, patient, pool)
-        work = budget.longer(-_closing_time(problem, instance, options))
+        work = budget.longer(-_closing_time(problem, options))
         run = Run(problem, instance, one_trip, work, pool, threads, options.seed, progress, ways)
         run.lower_bound = quick_bound(instance, one_trip)
         METHODS[options.method](run)
@@ -110,11 +109,6 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _closing_time(problem: Problem, instance: Instance, options: Options) -> float:
+def _closing_time(problem: Problem, options: Options) -> float:
     """Seconds kept back from the search for assembling and validating the plan."""
-    seconds = 0.005 + 0.0007 * len(problem.robots)
-    if problem.timed is None:
-        return min(seconds, 0.1 * options.time_limit)
-    trips = instance.items["direct"].sum() / max(instance.robots["capacity"].mean(), 1)
-    seconds += 0.0003 * len(problem.items) + CLOSING_PER_TICK * trips
-    return min(seconds, 0.25 * options.time_limit)
+    return min(0.005 + 0.0007 * len(problem.robots), 0.1 * options.time_limit)

@@ -19,8 +19,8 @@ from mampd_ros.sim.simulation import Simulation
 STORED = ROOT / "test/stored"
 SOLVER = "--time-limit --iterations --seed --threads --safety-steps -o --output"
 FLAGS = {
-    "plan": f"--agents --capacity --objective --method {SOLVER}",
-    "check": "",
+    "plan": f"--agents --capacity --objective --method --model {SOLVER}",
+    "check": "--model -o --output",
     "render": "-o --output",
     "generate": """-o --output --name --scenario --count --aisles --aisle-width --blocks --seed
         --shelf-length --end-width --robots --items --stations --start-area --depot-area
@@ -29,13 +29,13 @@ FLAGS = {
     "simulate": """--rate --order-size --orders --duration --agents --capacity --objective --seed
         --safety-steps --delay-chance --longest-delay --breakdowns --breakdown-time --noise
         --baseline --replay -o --output --latency --loss --stop-failures --strays --reboots
-        --removals --obstacles --map-changes --restarts --repair-time""",
-    "demo": "--physics --orders -o --output",
+        --removals --obstacles --map-changes --restarts --repair-time --model""",
+    "demo": "--physics --orders --model -o --output",
     "gazebo": "-o --output --stamped --no-stamped",
     "warmup": "",
 }
 SIGNATURES = {
-    "load_problem": "path instance agents capacity safety_steps",
+    "load_problem": "path instance agents capacity safety_steps model",
     "solve": "problem options progress stop",
     "Options": "objective method time_limit iterations seed threads",
     "validate": "plan",
@@ -44,7 +44,7 @@ SIGNATURES = {
 }
 PARAMETERS = """objective method time_limit replan_time_limit threads seed safety_steps journal
     progress_source confirm_stops batch_time item_wait priority_time pose_timeout settle_time
-    stall_timeout replan_delay map_frame trust_jumps"""
+    stall_timeout replan_delay map_frame trust_jumps model"""
 PAGE = (ROOT / "docs/public-interface.md").read_text(encoding="utf-8")
 
 

@@ -11,7 +11,7 @@ from mampd_ros.drive.course import Course, Leg
 from mampd_ros.model.geometry import Pose, heading, project
 from mampd_ros.model.scenario import Body
 
-ARRIVED = 0.01  # metres short of the end of a run
+ARRIVED = 0.015  # metres short of the end of a run
 BRAKING_SHARE = 0.85  # of max_acceleration: the rest absorbs latency
 STEPS_AHEAD = 2  # a command takes up to a step to act, and then lasts for one
 APPROACH_GAIN = 6.0  # per second, over the last centimetres
@@ -105,11 +105,12 @@ class Follower:
             return Command(
                 0.0, 0.0 if speed > 2 * CREEP else self._turn_rate(error, TURN_GAIN, seconds)
             )
-        room = max(ahead - speed * STEPS_AHEAD * seconds, 0.0)
+        short = ARRIVED if leg.exit_speed == 0 else 0.0
+        room = max(ahead - short - speed * STEPS_AHEAD * seconds, 0.0)
         braking = math.sqrt(leg.exit_speed**2 + 2 * BRAKING_SHARE * body.max_acceleration * room)
         wanted = min(leg.cap * math.cos(error) ** 2, braking)
         if leg.exit_speed == 0:
-            wanted = min(max(wanted, min(CREEP, leg.cap)), APPROACH_GAIN * ahead + CREEP)
+            wanted = min(max(wanted, min(CREEP, leg.cap)), APPROACH_GAIN * room + CREEP)
         curve = speed * leg.bend / max(math.dist(origin, end), 1e-3)
         turn_rate = curve + self._turn_rate(error, STEERING_GAIN, seconds)
         return Command(wanted, min(max(turn_rate, -body.max_turn_rate), body.max_turn_rate))

@@ -32,7 +32,8 @@ RETRY_SECONDS = 0.5
 MOST_PATIENCE = 16.0
 SET_ASIDE_SECONDS = 30.0
 # A large timed fleet has a few new items inserted, and is planned whole only now and then.
-INSERT_FROM_ROBOTS, MOST_INSERTED, WHOLE_PLAN_SECONDS = 30, 8, 45.0
+INSERT_FROM_ROBOTS, MOST_INSERTED = 30, 8
+WHOLE_PLAN_SECONDS, WHOLE_PLAN_PER_ITEM = 30.0, 0.25  # so that those take a small share of the time
 INSERTION_SHARE = 0.5  # of `replan_time_limit`
 # Without poses, stamps begin this long after planning, to leave time for publishing them.
 LEAD_SECONDS, LEAD_PER_ROBOT = 0.3, 0.008
@@ -82,6 +83,7 @@ class WholePlan:
     """The last plan of all robots, for as long as orders can be inserted into it."""
 
     start: float
+    renew_at: float
     epoch: int
     site: Site
     has_insertions: bool = False
@@ -142,11 +144,7 @@ class Scheduler:
     def _may_gain(self, now: float) -> bool:
         if self.changes.may_gain_from_plan:
             return True
-        if (
-            self._whole
-            and self._whole.has_insertions
-            and now - self._whole.start > WHOLE_PLAN_SECONDS
-        ):
+        if self._whole and self._whole.has_insertions and now > self._whole.renew_at:
             return True
         is_time_for_leftovers = not self.is_moving or now - self._planned_at > SET_ASIDE_SECONDS
         if is_time_for_leftovers and any(t.is_open and t.eta is None for t in self.book.tasks()):
@@ -193,7 +191,7 @@ class Scheduler:
             return None
         new = [task for task in self.book.tasks() if task.is_open and task.robot is None]
         places = list(filter(None, map(reach.pick_place, new[: MOST_INSERTED + 1])))
-        if now - whole.start > WHOLE_PLAN_SECONDS or not places or len(new) > MOST_INSERTED:
+        if now > whole.renew_at or not places or len(new) > MOST_INSERTED:
             return None
         tick_now = math.ceil((now - whole.start) / site.layout.step_seconds)
         able = [robot for robot in self.robots if robot.itinerary and robot not in self.hindered]
@@ -319,7 +317,8 @@ class Scheduler:
             robots, site = adopted[0][0].robots, request.survey.site
             is_large = INSERT_FROM_ROBOTS <= len(robots) == len(request.survey.active)
             if start is not None and is_large and site.is_timed and self.settings.measured:
-                self._whole = WholePlan(start, request.epoch, site)
+                lasts = WHOLE_PLAN_SECONDS + WHOLE_PLAN_PER_ITEM * len(adopted[0][0].tasks)
+                self._whole = WholePlan(start, start + lasts, request.epoch, site)
         self._thaw_pieces()
 
     def _start_of(self, request: PlanRequest, now: float) -> float | None:

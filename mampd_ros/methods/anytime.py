@@ -21,6 +21,7 @@ ROUND_SECONDS = 0.1
 ROUND_SECONDS_PER_ROBOT = 0.0005
 MOST_ROUNDS = 16  # that the clock does not end
 LEAST_ROUND = 100  # iterations
+CLOSING_PER_PIECE = 3e-5  # seconds that making and validating a timed plan takes
 BOUND_SHARE = 0.9
 BOUND_WORTH = 0.1
 HOT, COLD = 1.2, 0.15  # in steps of delay for an average robot
@@ -37,6 +38,9 @@ def auto(run: Run) -> None:
     if solution is None:
         return
     run.note(solution)
+    if run.ways is not None:
+        pieces = sum(len(track.moves) for track in solution.tracks)
+        run.budget = run.budget.longer(-CLOSING_PER_PIECE * pieces)
     if run.done:
         return
     if not run.one_trip:

@@ -178,7 +178,7 @@ def pop(search: Frontier) -> int:
 
 @helper
 def rank_anew(search: Frontier, least_stage: int) -> None:
-    """After a change of `greed`, `stage_worth` or `outlast`. Nodes of earlier stages are dropped."""
+    """After a change of `greed`, `stage_worth` or `outlast`. Earlier stages are dropped."""
     state, kept = search.state[0], wide(0)
     for slot in range(state.queued):
         index = _index_of(search.heap[slot])

@@ -145,7 +145,7 @@ class SimulatedRobot:
         needed = self.body.turn_time(pose.yaw, yaw)
         share = min(seconds / needed, 1.0) if needed else 1.0
         turn = math.remainder(yaw - pose.yaw, math.tau) * share
-        self.believed = Pose(pose.x, pose.y, pose.yaw + turn)
+        self.believed = Pose(pose.x, pose.y, math.remainder(pose.yaw + turn, math.tau))
         return max(seconds - needed, 0.0)
 
     def _move(

@@ -21,10 +21,11 @@ def poses(points):
     return [Pose(*point) for point in points]
 
 
-def drive(paths, seconds, noise=0.0, start=Pose(0, 0, 2.0), blind_from=math.inf):  # noqa: B008
+def drive(paths, seconds, noise=0.0, start=Pose(0, 0, 2.0), blind_from=math.inf, limits=()):  # noqa: B008
     """A unicycle that obeys one step late. `paths` maps a step to the path sent then."""
     follower, smoother, chance = Follower(BODY), Smoother(), random.Random(0)
     pose, trace = start, []
+    follower.course.set_limits(limits)
     for step in range(round(seconds / STEP)):
         if step in paths:
             follower.follow(timed(paths[step]))
@@ -97,3 +98,36 @@ def test_nav2_gets_dense_loop_free_pieces_once_and_a_cancel_for_a_stop():
     keeper.forget()
     assert keeper.goal_for(poses([(1, 0), (1, 1)]))
     assert keeper.goal_for([]) == [] and keeper.goal_for(poses([(4, 4)])) == []
+
+
+def test_it_is_within_a_tenth_of_the_times_that_plans_reckon_with():
+    trace = drive({0: CORNER}, 20, start=Pose(0, 0, math.pi / 2))
+    planned = 5 / 0.8 + 2 * 0.8 + 2 * (math.pi / 2 / 1.5)
+    arrived = next(step for step, (pose, _) in enumerate(trace) if pose.y > 1.95)
+    assert arrived * STEP == pytest.approx(planned, rel=0.1)
+
+
+def test_it_slows_down_before_a_limit_and_speeds_up_after_it():
+    trace = drive({0: [(x, 0) for x in range(7)]}, 20, start=Pose(), limits=[((3, 0), 0.2)])
+    assert max(speed for pose, speed in trace if 2 < pose.x < 3) == pytest.approx(0.2)
+    assert max(speed for pose, speed in trace if pose.x > 3) == pytest.approx(0.8)
+
+
+def test_it_drives_through_a_curve_without_stopping():
+    arc = [(1 + math.sin(n / 25), 1 - math.cos(n / 25)) for n in range(40)]
+    line = [(0, 0), *arc, (2, 3)]
+    trace = drive({0: line}, 12, start=Pose())
+    assert max(distance_to_line(pose.point, line) for pose, _ in trace) < 0.03
+    assert min(speed for pose, speed in trace if pose.x > 1 and pose.y < 2) > 0.7
+
+
+def test_it_turns_to_the_yaw_that_a_path_ends_with():
+    pose, _ = drive({0: [(0, 0), (1, 0), (1, 0, 2.0), (1, 0, 2.0)]}, 8, start=Pose())[-1]
+    assert pose.point == pytest.approx((1, 0), abs=0.02) and pose.yaw == pytest.approx(2, abs=0.05)
+
+
+def test_nav2_gets_the_yaw_of_a_stop_even_if_it_is_there_already():
+    keeper, turn = PieceKeeper(), [(1, 0), (1, 0, 2.0), (1, 0, 2.0)]
+    assert keeper.goal_for(poses([(0, 0), *turn]))[-1] == Pose(1, 0, 2.0)
+    assert keeper.goal_for(poses(turn)) is None
+    assert keeper.goal_for(poses([(1, 0, 2.0), (1, 0, -1.0)])) == [Pose(1, 0, -1.0)]
