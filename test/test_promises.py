@@ -103,6 +103,17 @@ def test_a_plan_of_format_1_opens_whole(tmp_path):
         mampd_ros.load_plan(tmp_path / "later.json")
 
 
+def test_a_plan_of_format_2_opens_whole(tmp_path):
+    plan = mampd_ros.load_plan(STORED / "plan2.json")
+    assert (plan.model, plan.step_seconds, plan.robots[0].trajectory[0, 0]) == ("timed", 0.1, 0)
+    mampd_ros.save_plan(plan, tmp_path / "again.json")
+    stored, again = (
+        json.loads(p.read_text()) for p in (STORED / "plan2.json", tmp_path / "again.json")
+    )
+    assert stored.pop("problem").keys() <= again["problem"].keys()
+    assert stored.items() <= again.items()
+
+
 def test_a_journal_of_format_1_opens_whole_and_its_orders_get_done(tmp_path):
     journal, heard = Journal(shutil.copy(STORED / "journal.db", tmp_path / "j.db")), {}
     run = Simulation(load_site(STORED / "scenario.yaml"), journal=journal)

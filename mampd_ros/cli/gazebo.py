@@ -24,10 +24,10 @@ def run(flags: Namespace) -> None:
     from mampd_ros.formats.scenario_file import read_scenario
     from mampd_ros.formats.values import naming
     from mampd_ros.sim.gazebo import write_world
+    from mampd_ros.site.site import with_starts_apart
 
     scenario = read_scenario(flags.scenario)
     with naming(flags.scenario):
-        write_world(
-            scenario, flags.output, stamped_by_default() if flags.stamped is None else flags.stamped
-        )
+        stamped = stamped_by_default() if flags.stamped is None else flags.stamped
+        write_world(with_starts_apart(scenario), flags.output, stamped)
     print(f"wrote {flags.output / 'world.sdf'} and {flags.output / 'bridge.yaml'}")

@@ -21,7 +21,7 @@ from mampd_ros.model.geometry import Pose
 from mampd_ros.model.problem import Problem
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import MODELS, STEPS, TIMED, Body, RobotSpec, Scenario
-from mampd_ros.site.site import Site
+from mampd_ros.site.site import Site, with_starts_apart
 from mampd_ros.site.timed_problem import timed_twin
 
 FORMAT = 1
@@ -86,7 +86,8 @@ def load_site(
 ) -> Site:
     scenario = read_scenario(path, model=model)
     with naming(path):
-        site = Site(scenario.with_fleet(agents, capacity), driven=driven)
+        scenario = with_starts_apart(scenario.with_fleet(agents, capacity))
+        site = Site(scenario, driven=driven)
     for warning in (*scenario.notes, *site.warnings):
         log.warning("%s: %s", path, warning)
     return site
@@ -127,7 +128,7 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
     )
     scenario = Scenario(
         body,
-        _robots(keys["robots"], body),
+        _robots(keys["robots"], body, may_overlap=model == TIMED),
         stations=stations.points,
         items=items.points,
         orders=records.orders_of(listed, stations.points) if "orders" in keys else None,
@@ -203,13 +204,13 @@ def robot_of(value: Value) -> RobotSpec:
     )
 
 
-def _robots(value: Value, body: Body) -> tuple[RobotSpec, ...]:
+def _robots(value: Value, body: Body, may_overlap: bool) -> tuple[RobotSpec, ...]:
     robots: dict[str, RobotSpec] = {}
     for entry in value.entries(limits.ROBOTS):
         robot, keys = robot_of(entry), entry.fields(*ROBOT_KEYS)
         if robot.name in robots:
             keys["name"].fail(f"{shown(robot.name)} is given twice")
-        for other in robots.values():
+        for other in () if may_overlap else robots.values():
             if math.dist(robot.start.point, other.start.point) < 2 * body.robot_radius - 1e-9:
                 keys["start"].fail(f"{robot.name} and {other.name} overlap at their starts")
         robots[robot.name] = robot

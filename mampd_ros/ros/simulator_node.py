@@ -25,6 +25,7 @@ from mampd_ros.ros.plumbing import LATCHED, PLAIN, BaseNode, run_node
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.physics import PhysicsWorld
 from mampd_ros.sim.robots import SimulatedRobot
+from mampd_ros.site.site import with_starts_apart
 
 LONGEST_STEP = 0.25  # seconds; a machine that falls behind slows the robots down
 LONGEST_PHYSICS_STEP = 0.08  # no command arrives within a step, so a long one overshoots
@@ -110,7 +111,7 @@ class Robots:
 class SimulatorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("mampd_simulator")
-        scenario = self.scenario_parameter()
+        scenario = with_starts_apart(self.scenario_parameter())
         physics = self.parameter("physics", False, "rigid bodies in PyBullet that obey cmd_vel")
         speed = self.parameter(
             "speed", 0.0, "if above 0, publish /clock at this many times real time"

@@ -18,6 +18,7 @@ from mampd_ros.site.site import Site, Unreachable
 from mampd_ros.site.space import Space
 
 NAMED_PASSAGES = 10
+EXACTLY = 0.005  # metres
 
 
 class Passage(NamedTuple):
@@ -38,8 +39,8 @@ class Inspection:
     def __str__(self) -> str:
         site, scenario = self.site, self.site.scenario
         lines = [
-            f"model {scenario.model}: {len(scenario.robots)} robots, "
-            f"{len(scenario.stations)} stations, {len(scenario.items)} items",
+            f"model {scenario.model}; robots: {len(scenario.robots)}, "
+            f"stations: {len(scenario.stations)}, items: {len(scenario.items)}",
             self._roadmap_line(),
             self._passage_line(),
         ]
@@ -48,7 +49,8 @@ class Inspection:
             lines.append(f"no robot can get to {cut_off} of the vertices, and back again")
         if self.stops:
             furthest = max(math.dist(*pair) for pair in self.stops)
-            lines.append(f"robots stop within {furthest:.2f} m of each item that they can reach")
+            how = f"within {furthest:.2f} m of" if furthest >= EXACTLY else "exactly at"
+            lines.append(f"robots stop {how} each item that they can reach")
         lines += [f"warning: {note}" for note in (*scenario.notes, *site.warnings)]
         lines += [f"error: {fault}" for fault in self.faults]
         return "\n".join(lines if self.faults else [*lines, "everything is within reach"])

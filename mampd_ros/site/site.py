@@ -1,13 +1,15 @@
 """A scenario laid out: its roadmap, and the places of its starts, depots and stations."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from mampd_ros.model.errors import InputError, NoPlanError, some
-from mampd_ros.model.geometry import Point, describe
+from mampd_ros.model.geometry import Point, Pose, describe
 from mampd_ros.model.grid import Place
 from mampd_ros.model.problem import Handover, Problem
 from mampd_ros.model.raster import KEEPOUT, Raster
@@ -74,7 +76,7 @@ class Site:
         if placed.faults and previous is None and not lenient:
             raise InputError("; ".join(placed.faults[: 3 if self.is_timed else 1]))
         self.starts, self.depots, self.stations = placed.starts, placed.depots, placed.stations
-        self.faults, self._moved = placed.faults, placed.warnings
+        self.faults, self.moves = placed.faults, placed.warnings
 
     def _lay(self, floor: Raster, previous: Layout | None, keep_lines: bool) -> Layout:
         scenario, body = self.scenario, self.body
@@ -140,7 +142,7 @@ class Site:
     @property
     def warnings(self) -> list[str]:
         """What a user should know about how the site was taken."""
-        notes = [*self.layout.warnings, *self._moved]
+        notes = [*self.layout.warnings, *self.moves]
         if self._driven and self.tolerance < min(self.body.tolerance, self.body.margin) - 1e-9:
             notes.append(
                 f"the map's pixels leave so little room that robots must stop within "
@@ -269,3 +271,17 @@ class Site:
             more = f". Also out of reach: {others}" if others else ""
             raise NoPlanError(f"{lost[0].reason}{more}. `mampd check` on the scenario shows where")
         return self.problem(drivers, loads, safety_steps)
+
+
+def with_starts_apart(scenario: Scenario) -> Scenario:
+    """Robots whose bodies overlap at their starts get the nearest starts that are free."""
+    points = [robot.start.point for robot in scenario.robots]
+    pairs = cKDTree(points).query_pairs(2 * scenario.body.robot_radius - 1e-9)
+    if not pairs:
+        return scenario
+    site, robots = Site(scenario, driven=True), list(scenario.robots)
+    for number in {number for pair in pairs for number in pair}:
+        robot, start = robots[number], site.starts[number]
+        assert start is not None
+        robots[number] = replace(robot, start=Pose(*site.point(start), robot.start.yaw))
+    return replace(scenario, robots=tuple(robots), notes=(*scenario.notes, *site.moves))

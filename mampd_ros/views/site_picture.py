@@ -10,13 +10,13 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from mampd_ros.model.grid import Array
-from mampd_ros.model.raster import UNKNOWN
+from mampd_ros.model.raster import FREE, KEEPOUT
 from mampd_ros.site.inspection import Inspection
 from mampd_ros.site.site import Site
 from mampd_ros.views.pictures import INK, draw_floor
 
 WAY, NARROW, SLOW, LOST, ITEM = "#93b4dd", "#f59e0b", "#9333ea", "#dc2626", "#15803d"
-INCHES, BORDER = 13.0, 1.0  # of the picture's longer side; metres round the known area
+INCHES, BORDER = 13.0, 1.0  # of the picture's longer side; metres round the known floor
 NAMED = 40  # things out of reach; more names would hide one another
 ARROW_SPACING = 2.0  # times the spacing
 
@@ -31,7 +31,7 @@ def site_picture(found: Inspection) -> bytes:
     axes = figure.add_axes((0.5 / width, 0.85 / height, 1 - 0.6 / width, 1 - 0.95 / height))
     draw_floor(axes, found.site.floor)
     _draw_ways(axes, found)
-    _draw_places(axes, found)
+    _draw_places(axes, found, low + BORDER / 2, high - BORDER / 2)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.tick_params(labelsize=8, colors=INK)
     figure.legend(loc="lower center", ncols=4, frameon=False, fontsize=9)
@@ -42,9 +42,9 @@ def site_picture(found: Inspection) -> bytes:
 
 def _known_area(found: Inspection) -> tuple[Array, Array]:
     site = found.site
-    points = [*site.layout.roadmap.points, *(entry.point for entry in found.lost)]
+    points = list(site.layout.roadmap.points)
     if site.scenario.map is not None:
-        is_known = site.floor.pixels != UNKNOWN
+        is_known = np.isin(site.floor.pixels, (FREE, KEEPOUT))
         rows, columns = (np.flatnonzero(is_known.any(axis=axis))[[0, -1]] for axis in (1, 0))
         for row, column in ((row, column) for row in rows for column in columns):
             points.append(
@@ -89,8 +89,10 @@ def _draw_arrows(axes: Any, site: Site, is_one_way: Array) -> None:
     axes.plot([], [], marker=r"$\rightarrow$", ms=12, ls="", color=INK, label="one-way")
 
 
-def _draw_places(axes: Any, found: Inspection) -> None:
+def _draw_places(axes: Any, found: Inspection, low: Array, high: Array) -> None:
+    """What lies outside the picture is marked at its rim."""
     site = found.site
+    lost = [(at.item, np.clip(at.point, low, high)) for at in found.lost]
     depots = [site.point(depot) for depot in site.depots if depot is not None]
     reaches = [pair for pair in found.stops if math.dist(*pair) > 0]
     axes.add_collection(LineCollection(reaches, colors=ITEM, lw=0.6, zorder=4))
@@ -98,11 +100,11 @@ def _draw_places(axes: Any, found: Inspection) -> None:
         ("item", [item for item, _ in found.stops], {"marker": "o", "s": 10, "color": ITEM}),
         ("depot", depots, {"marker": "o", "s": 45, "facecolor": "white", "edgecolor": INK}),
         ("station", [*site.station_points.values()], {"marker": "s", "s": 50, "color": "#2563eb"}),
-        ("out of reach", [at.point for at in found.lost], {"marker": "x", "s": 60, "color": LOST}),
+        ("out of reach", [point for _, point in lost], {"marker": "x", "s": 60, "color": LOST}),
     ):
         if points:
             axes.scatter(*np.transpose(points), label=label, zorder=5, **style)
-    names = [(at.item, at.point, LOST) for at in found.lost[:NAMED]]
+    names = [(name, point, LOST) for name, point in lost[:NAMED]]
     names += [(name, point, INK) for name, point in list(site.station_points.items())[:NAMED]]
     for name, point, colour in names:
         place = {"xytext": (5, 5), "textcoords": "offset points"}

@@ -48,6 +48,48 @@ def test_a_benchmark_is_planned_checked_and_drawn(mampd, tmp_path):
         assert "invalid plan" in mampd("check", "bad.json", code=1)
 
 
+SITE = f"""
+model: timed
+map: {SAMPLE.with_name("warehouse_map.yaml")}
+robot_radius: 0.25
+zones: [{{name: slow, polygon: [[1, 1], [5, 1], [5, 6], [1, 6]], max_speed: 0.3}}]
+robots: [{{name: a, start: [2, 2], capacity: 2}}, {{name: b, start: [2.1, 2]}}]
+items:
+  - {{id: near, x: 3.21, y: 9.87, yaw: 1}}
+"""
+
+
+def test_a_timed_plan_is_checked_and_drawn_and_overlapping_starts_are_parted(mampd, tmp_path):
+    (tmp_path / "s.yaml").write_text(SITE)
+    assert "moved the start of b" in mampd("plan", "s.yaml", "--iterations", 50, "-o", "p.json")
+    plan = json.loads((tmp_path / "p.json").read_text())
+    assert (plan["format"], plan["model"]) == (2, "timed")
+    rows = [row for robot in plan["robots"] for row in robot["trajectory"]]
+    assert [3.21, 9.87, 1.0] in [[round(value, 3) for value in row[1:]] for row in rows]
+    assert "is valid" in mampd("check", "p.json")
+    assert all("wrote" in mampd("render", "p.json", "-o", f"p.{end}") for end in ("png", "html"))
+    mampd("simulate", "s.yaml", "--rate", 200, "--duration", 100, "-o", "r.json")
+    assert json.loads((tmp_path / "r.json").read_text())["contacts"] == 0
+    assert "needs the model timed" in mampd("plan", "s.yaml", "--model", "steps", code=2)
+
+
+def test_check_names_and_draws_everything_that_is_out_of_reach(mampd, tmp_path):
+    (tmp_path / "s.yaml").write_text(SITE)
+    assert "everything is within reach" in mampd("check", "s.yaml", "-o", "good.png")
+    (tmp_path / "s.yaml").write_text(
+        SITE + "  - {id: $far, x: 900, y: 2}\n  - {id: x2, x: -9, y: 2}"
+    )
+    for command in ("check", "plan"):
+        printed = mampd(command, "s.yaml", code=1)
+        assert "$far" in printed and "x2" in printed and "near" not in printed.split("$far")[1]
+    with Image.open("good.png") as good, Image.open("s_check.png") as bad:
+        red = [
+            (220, 38, 38) in dict(map(reversed, at.convert("RGB").getcolors(2**24)))
+            for at in (good, bad)
+        ]
+        assert red == [False, True] and good.size == bad.size
+
+
 def test_unused_depots_count_as_nearest(mampd):
     assert "cost (ttd): 15" in mampd("plan", *TINY, "--agents", 1, "--objective", "ttd")
 

@@ -70,6 +70,30 @@ def call(client, kind, name, **request):
     return answer.result()
 
 
+def test_a_speed_mask_by_topic_slows_the_plan_and_reaches_the_robot(client, planner):
+    with planner(model="timed", progress_source="odom"):
+        publishers = [client.publisher(Odometry, f"{name}/odom", PLAIN) for name in "ab"]
+        poses = [convert.odometry_message(Pose(x, 7.5), 0, "map", "", 0) for x in (1.5, 2.5)]
+        client.every(0.1, lambda: [out.publish(pose) for out, pose in zip(publishers, poses)])
+        limits, paths = (
+            collect(client, String, "b/speed_limits"),
+            collect(client, Path, "b/timed_path"),
+        )
+        pixels = WAREHOUSE.map.pixels * 0 + 75
+        publish_map(client, Raster(pixels, 0.05, WAREHOUSE.map.origin), "speed_filter_mask")
+        publish_map(client)
+        client.wait(lambda: False, 1.0)
+        client.send(client.items, {"items": [{"id": "i", "x": 12.5, "y": 7.5, "yaw": 1.0}]})
+        client.send(client.orders, {"id": "o", "items": ["i"]})
+        until(client, lambda: limits and json.loads(limits[-1].data)["limits"])
+        heard = json.loads(limits[-1].data)
+        assert conforms("speed_limits", heard) and client.plan["model"] == "timed"
+        assert {piece["max_speed"] for piece in heard["limits"]} == {1.0}
+        until(client, lambda: paths and len(paths[-1].poses) > 2)
+        stamps = [stamp for stamp, _ in convert.points_of(paths[-1], "map")]
+        assert stamps[-1] - stamps[0] >= 20
+
+
 def test_orders_then_items_then_a_map_give_safe_paths_and_the_gap(client, planner):
     with planner(item_wait=60):
         paths = [collect(client, Path, f"{name}/timed_path") for name in "ab"]
@@ -266,7 +290,7 @@ def test_the_topics_and_parameters_are_the_promised_ones(client, planner):
 
         promised = """map keepout_filter_mask items orders pick_poses clicked_point a/odom
             a/amcl_pose a/stop_result a/timed_path a/released_path a/stops order_status diagnostics
-            markers planning_grid commands command_status"""
+            markers planning_grid commands command_status speed_filter_mask a/speed_limits"""
         until(client, lambda: {f"/{name}" for name in promised.split()} <= topics())
         listed = yaml.safe_load((ROOT / "config/planner.yaml").read_text())["/**"][
             "ros__parameters"
@@ -274,6 +298,7 @@ def test_the_topics_and_parameters_are_the_promised_ones(client, planner):
         assert listed == {f.name: f.default for f in fields(Settings)} | {
             "journal": "",
             "map_frame": "map",
+            "model": "",
         }
         described = call(
             client, DescribeParameters, "describe_parameters", names=["scenario", *listed]
