@@ -75,7 +75,7 @@ class Reasons:
             return "about to rejoin"
         if inside:
             return f"it has no clear way out of {inside}; lift that, or move the robot by hand"
-        return f"it has no clear way onto the planning grid; move it by hand, or {RETIRE}"
+        return f"it has no clear way onto the roadmap; move it by hand, or {RETIRE}"
 
     def _missing_result(self, robot: FleetRobot) -> str:
         since, stops = robot.work.serving_since, robot.committed

@@ -92,7 +92,7 @@ def _draw_arrows(axes: Any, site: Site, is_one_way: Array) -> None:
 def _draw_places(axes: Any, found: Inspection, low: Array, high: Array) -> None:
     """What lies outside the picture is marked at its rim."""
     site = found.site
-    lost = [(at.item, np.clip(at.point, low, high)) for at in found.lost]
+    lost = [(at.item, tuple(np.clip(at.point, low, high))) for at in found.lost]
     depots = [site.point(depot) for depot in site.depots if depot is not None]
     reaches = [pair for pair in found.stops if math.dist(*pair) > 0]
     axes.add_collection(LineCollection(reaches, colors=ITEM, lw=0.6, zorder=4))
