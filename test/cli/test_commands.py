@@ -59,9 +59,12 @@ items:
 """
 
 
-def test_a_timed_plan_is_checked_and_drawn_and_overlapping_starts_are_parted(mampd, tmp_path):
+def test_a_timed_plan_is_checked_and_drawn_and_overlapping_starts_are_parted(
+    mampd, tmp_path, caplog
+):
     (tmp_path / "s.yaml").write_text(SITE)
-    assert "moved the start of b" in mampd("plan", "s.yaml", "--iterations", 50, "-o", "p.json")
+    mampd("plan", "s.yaml", "--iterations", 50, "-o", "p.json")
+    assert "moved the start of b" in caplog.text
     plan = json.loads((tmp_path / "p.json").read_text())
     assert (plan["format"], plan["model"]) == (2, "timed")
     rows = [row for robot in plan["robots"] for row in robot["trajectory"]]
