@@ -8,7 +8,7 @@ NAME = "mampd_ros"
 HERE = Path(__file__).parent
 VERSION = re.search(r'__version__ = "(.+)"', (HERE / NAME / "__init__.py").read_text())[1]
 MESSAGES = ("std-msgs", "std-srvs", "geometry-msgs", "nav-msgs", "diagnostic-msgs",
-            "visualization-msgs", "rosgraph-msgs")  # fmt: skip
+            "visualization-msgs", "sensor-msgs", "rosgraph-msgs")  # fmt: skip
 NODES = ("planner", "follower", "nav2_bridge", "simulator", "map_publisher")
 
 setup(

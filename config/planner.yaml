@@ -8,7 +8,7 @@
     map_frame: map
     # timed or steps; empty leaves it to the scenario
     model: ""
-    # ttd (deliver items soon) or flowtime (drive little)
+    # ttd (deliver soon), flowtime (drive little) or makespan
     objective: ttd
     # auto, vns-pbs or vns-ecbs
     method: auto

@@ -18,9 +18,10 @@ from mampd_ros.methods.solution import objective_value, robot_plans
 from mampd_ros.methods.warmup import warm_up
 from mampd_ros.model.errors import InputError, NoPlanError
 from mampd_ros.model.plan import ANY_TRIPS, ONE_TRIP, Plan
-from mampd_ros.model.problem import OBJECTIVES, Problem
+from mampd_ros.model.problem import MAKESPAN, OBJECTIVES, Problem
 from mampd_ros.model.validator import validate
-from mampd_ros.routing.bound import quick_bound
+from mampd_ros.routing.quick_bound import quick_bound
+from mampd_ros.routing.trips import left_out
 
 METHODS = {"auto": anytime.auto, "vns-pbs": published.vns_pbs, "vns-ecbs": published.vns_ecbs}
 MOST_THREADS = 256
@@ -69,7 +70,8 @@ def solve(
     warm_up(lambda: progress and progress(Progress(COMPILING, 0.0, None, 0)))
     budget = Budget.begin(options.time_limit, options.iterations, stop)
     threads = options.threads or usable_cores()
-    one_trip = fits_one_trip(problem)
+    fits = fits_one_trip(problem)
+    one_trip = fits and options.objective != MAKESPAN
     with ThreadPoolExecutor(threads) as pool:
         ways, patient = ways_of(problem) if problem.timed else None, budget.longer(problem.overtime)
         if ways is None:
@@ -77,8 +79,19 @@ def solve(
         else:
             instance = build_timed_instance(problem, ways, options.objective, patient, pool)
         work = budget.longer(-_closing_time(problem, options))
-        run = Run(problem, instance, one_trip, work, pool, threads, options.seed, progress, ways)
-        run.lower_bound = quick_bound(instance, one_trip)
+        run = Run(
+            problem,
+            instance,
+            one_trip,
+            work,
+            pool,
+            threads,
+            options.seed,
+            progress,
+            ways,
+            options.objective,
+        )
+        run.lower_bound = quick_bound(instance, options.objective, one_trip)
         METHODS[options.method](run)
     if run.best is None:
         if work.over or options.method == "auto" or options.iterations:
@@ -91,14 +104,15 @@ def solve(
         problem,
         robot_plans(problem, instance, ways, run.best),
         options.objective,
-        flowtime=objective_value(instance, routes, False, tracks),
-        ttd=objective_value(instance, routes, True, tracks),
+        flowtime=objective_value(instance, routes, "flowtime", tracks),
+        ttd=objective_value(instance, routes, "ttd", tracks),
         routing_cost=max(int(run.routing_cost), run.lower_bound),
         lower_bound=run.lower_bound,
-        bound_covers=ONE_TRIP if one_trip else ANY_TRIPS,
+        bound_covers=ONE_TRIP if one_trip or (fits and not problem.several_trips) else ANY_TRIPS,
         method=options.method,
         w=run.w,
         history=tuple(run.history),
+        left_out=tuple(left_out(instance, routes).tolist()),
     )
     validate(plan)
     seconds = {"routing": run.routing_seconds, "first_plan": run.history[0][0]}
@@ -111,4 +125,5 @@ def usable_cores() -> int:
 
 def _closing_time(problem: Problem, options: Options) -> float:
     """Seconds kept back from the search for assembling and validating the plan."""
-    return min(0.005 + 0.0007 * len(problem.robots), 0.1 * options.time_limit)
+    stations = len({item.station for item in problem.items})
+    return min(0.005 + 0.0007 * len(problem.robots) + 0.0005 * stations, 0.1 * options.time_limit)

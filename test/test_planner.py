@@ -137,6 +137,6 @@ def test_bad_options_are_named(bad):
 
 
 def test_an_item_on_the_previous_trips_of_two_robots_is_fetched_once():
-    handover = Handover((0, 0), previous=(((0, 1),), ((0,),)))
+    handover = Handover((0, 0), previous=((0, 1), (0,)))
     problem = replace(problem_of("A1.2B ..$.."), handover=handover, several_trips=True)
     assert sorted(pick.item for r in plan_of(problem).robots for pick in r.picks) == [0, 1]

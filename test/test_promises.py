@@ -29,7 +29,8 @@ FLAGS = {
     "simulate": """--rate --order-size --orders --duration --agents --capacity --objective --seed
         --safety-steps --delay-chance --longest-delay --breakdowns --breakdown-time --noise
         --baseline --replay -o --output --latency --loss --stop-failures --strays --reboots
-        --removals --obstacles --map-changes --restarts --repair-time --model""",
+        --removals --obstacles --map-changes --restarts --repair-time --model
+        --chargers --plot --jobs --scheduler""",
     "demo": "--physics --orders --model -o --output",
     "gazebo": "-o --output --stamped --no-stamped",
     "warmup": "",

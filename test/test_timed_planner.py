@@ -8,7 +8,7 @@ from floors import hall, lanes_of, problem_on, raster_where
 from sketches import plan_of, problem_of, site_of
 from timed_brute_force import alone, best_alone, random_timed_problem
 
-from mampd_ros import InputError, InvalidPlanError, NoPlanError, load_plan, save_plan
+from mampd_ros import InputError, InvalidPlanError, NoPlanError, load_plan, save_plan, validate
 from mampd_ros.site.timed_problem import timed_twin
 
 SLICING = 0.5  # ticks by which the brute force's slices may overstate a whole route
@@ -138,3 +138,12 @@ def test_a_damaged_timed_plan_is_refused(stored, spoil, error):
     stored[1].write_text(json.dumps(data))
     with pytest.raises(error):
         load_plan(stored[1])
+
+
+def test_nobody_sets_out_past_a_neighbour_that_stays_just_one_headway_too_long():
+    hall_map = raster_where(hall, 7)
+    for yaw in np.linspace(1.3, 1.5, 9):
+        problem = problem_on(
+            hall_map, [(0, -2), (0.7, -2)], [(4 * np.cos(yaw), 4 * np.sin(yaw) - 2)] * 2
+        )
+        validate(plan_of(problem, "makespan", iterations=200))

@@ -6,7 +6,14 @@ from itertools import product
 from pathlib import Path
 
 from mampd_ros.cli.console import get_ready, say
-from mampd_ros.cli.flags import METHODS, OBJECTIVES, AddFlag, add_solver_flags, at_least
+from mampd_ros.cli.flags import (
+    METHODS,
+    OBJECTIVES,
+    AddFlag,
+    add_solver_flags,
+    add_worker_flags,
+    at_least,
+)
 from mampd_ros.model.errors import InputError, InvalidPlanError
 
 SUMMARY = "run folders of instances; write CSV and charts; resume if interrupted"
@@ -20,8 +27,7 @@ def add_flags(add: AddFlag) -> None:
     add("--fleets", type=_fleet, nargs="+", default=[(None, None)], metavar="AGENTS[:CAPACITY]")
     add_solver_flags(add, "the cores divided among the jobs")
     add("--safety-steps", type=at_least(0), default=0, metavar="K")
-    add("--jobs", type=at_least(1, most=1024), default=1, metavar="N", help="cases at a time (1)")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add_worker_flags(add)
 
 
 def run(flags: Namespace) -> None:

@@ -5,8 +5,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-OBJECTIVES, METHODS = ("flowtime", "ttd"), ("auto", "vns-pbs", "vns-ecbs")
+OBJECTIVES, METHODS = ("flowtime", "ttd", "makespan"), ("auto", "vns-pbs", "vns-ecbs")
 MODELS = ("steps", "timed")
+MOST_COUNTS = 200
 
 AddFlag = Callable[..., object]  # a parser's `add_argument`
 
@@ -24,6 +25,25 @@ def at_least(least: float, kind: type = int, most: float = math.inf) -> Callable
         )
 
     return parse
+
+
+def counts(text: str) -> list[int]:
+    """One count, a list such as 4,6,10, or a range such as 4:12:2, which includes its end."""
+    found: set[int] = set()
+    for part in text.split(","):
+        first, *more = map(at_least(1), part.split(":"))
+        last, step = (*more, 1)[:2] if more else (first, 1)
+        if len(more) > 2 or last < first or (last - first) // step >= MOST_COUNTS:
+            raise argparse.ArgumentTypeError(
+                f"expected FROM:TO[:STEP] with up to {MOST_COUNTS} sizes, not {part!r}"
+            )
+        found |= {*range(first, last, step), last}
+    return sorted(found)
+
+
+def add_worker_flags(add: AddFlag) -> None:
+    add("--jobs", type=at_least(1, most=1024), default=1, metavar="N", help="runs at a time (1)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
 def add_model_flag(add: AddFlag) -> None:

@@ -1,7 +1,9 @@
 """`mampd plan`."""
 
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mampd_ros.cli.console import Ticker, get_ready, interruptible, require_json_name
 from mampd_ros.cli.flags import (
@@ -12,7 +14,12 @@ from mampd_ros.cli.flags import (
     add_solver_flags,
     at_least,
 )
+from mampd_ros.model.errors import some
 
+if TYPE_CHECKING:
+    from mampd_ros.model.plan import Plan
+
+NAMED_ORDERS = 20
 SUMMARY = "plan a scenario, or a benchmark map with its instance"
 
 
@@ -72,3 +79,20 @@ def run(flags: Namespace) -> None:
     if flags.output:
         save_plan(result, flags.output)
     print(result)
+    for remark in _remarks(result):
+        print(remark)
+
+
+def _remarks(plan: "Plan") -> Iterator[str]:
+    fleet, idle = len(plan.robots), sum(not robot.picks for robot in plan.robots)
+    if (
+        plan.objective == "flowtime"
+        and 2 * idle >= fleet
+        and len(plan.problem.items) > fleet - idle
+    ):
+        yield (
+            f"{idle} of {fleet} robots stay idle, as flowtime asks only for the least driving. To "
+            "share the work, use --objective makespan (finish soonest) or ttd (deliver soonest)"
+        )
+    if plan.late_orders:
+        yield f"late: {some(plan.late_orders, NAMED_ORDERS)}"

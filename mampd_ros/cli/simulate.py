@@ -3,19 +3,28 @@
 import json
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mampd_ros.cli.console import require_json_name, say
-from mampd_ros.cli.flags import OBJECTIVES, AddFlag, add_model_flag, at_least
+from mampd_ros.cli.console import get_ready, require_json_name, say
+from mampd_ros.cli.flags import (
+    OBJECTIVES,
+    AddFlag,
+    add_model_flag,
+    add_worker_flags,
+    at_least,
+    counts,
+)
 from mampd_ros.cli.watching import watch
+from mampd_ros.formats.values import naming
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.scenario import Order, Scenario
 
 if TYPE_CHECKING:
+    from mampd_ros.sim.simulation import Simulation
     from mampd_ros.site.site import Site
+    from mampd_ros.study.sizing import Trial
 
 SUMMARY = "run a live fleet against simulated robots, faster than real time"
 MOST_REASONS = 5
@@ -27,6 +36,19 @@ INCIDENTS = {
     "map_changes": "a new map shows an obstacle on a path",
     "restarts": "the planner is killed, and starts again from its journal",
 }
+COMPARED = (
+    "robots",
+    "chargers",
+    "items_per_hour",
+    "latency_mean_s",
+    "latency_p95_s",
+    "orders_open",
+    "utilisation",
+    "waiting_share",
+    "late_share",
+    "lowest_charge",
+    "contacts",
+)
 LATENCIES_TO_SETTLE = 4  # a site with a slow network must wait longer for its robots
 
 
@@ -50,7 +72,9 @@ def add_flags(add: AddFlag) -> None:
         metavar="S",
         help="simulated seconds at most (3600)",
     )
-    add("--agents", type=at_least(1), metavar="N", help="use only the first N robots")
+    for name, what in (("agents", "robots"), ("chargers", "chargers")):
+        summary = f"use only the first N {what}; to compare several, 4,6,10 or FROM:TO[:STEP]"
+        add(f"--{name}", type=counts, default=[], metavar="N", help=summary)
     add("--capacity", type=at_least(1), metavar="C")
     add_model_flag(add)
     add("--objective", choices=OBJECTIVES, default="ttd")
@@ -78,6 +102,8 @@ def add_flags(add: AddFlag) -> None:
     add("--baseline", action="store_true", help="give each free robot the oldest orders instead")
     add("--seed", type=at_least(0), default=0, metavar="N")
     add("--replay", type=Path, metavar="FILE", help="save the run as .html, .gif or .png")
+    add("--plot", type=Path, metavar="FILE.png", help="throughput, latency, and where robots wait")
+    add_worker_flags(add)
     add("-o", "--output", type=Path, metavar="REPORT.json")
 
 
@@ -109,19 +135,39 @@ def _add_fault_flags(add: AddFlag) -> None:
 
 
 def run(flags: Namespace) -> None:
-    from mampd_ros.fleet.orders import REJECTED
-    from mampd_ros.fleet.settings import Settings
-    from mampd_ros.formats.files import write_file
     from mampd_ros.formats.scenario_file import load_site
-    from mampd_ros.sim.faults import Faults
-    from mampd_ros.sim.simulation import Simulation
-    from mampd_ros.study.baseline import oldest_first
     from mampd_ros.views.pictures import require_picture_name
 
     require_json_name(flags.output, flags.scenario)
     if flags.replay:
         require_picture_name(flags.replay)
-    site = load_site(flags.scenario, flags.agents, flags.capacity, driven=True, model=flags.model)
+    if flags.plot and flags.plot.suffix.lower() != ".png":
+        raise InputError(f"{flags.plot}: the name must end in .png")
+    is_study = max(len(flags.agents), len(flags.chargers)) > 1 or flags.plot or flags.scheduler
+    if is_study and flags.replay:
+        raise InputError("--replay is for one run; it does not go with --plot or a range of sizes")
+    most = max(flags.agents, default=None)
+    site = load_site(flags.scenario, most, flags.capacity, driven=True, model=flags.model)
+    trials = [_trial(flags, scenario) for scenario in _variants(flags, site.scenario)]
+    if is_study:
+        _compare(flags, trials, site)
+    else:
+        _run_one(flags, trials[0].simulation(None if flags.chargers else site))
+
+
+def _variants(flags: Namespace, scenario: Scenario) -> list[Scenario]:
+    fleets = [scenario.with_fleet(size, None) for size in flags.agents or [None]]
+    if not flags.chargers:
+        return fleets
+    with naming(flags.scenario):
+        return [fleet.with_chargers(count) for count in flags.chargers for fleet in fleets]
+
+
+def _trial(flags: Namespace, scenario: Scenario) -> "Trial":
+    from mampd_ros.fleet.settings import Settings
+    from mampd_ros.sim.faults import Faults
+    from mampd_ros.study.sizing import Trial
+
     settle_time = max(Settings.settle_time, LATENCIES_TO_SETTLE * flags.latency)
     settings = Settings(
         objective=flags.objective,
@@ -132,13 +178,13 @@ def run(flags: Namespace) -> None:
     )
     given = vars(flags) | {"breakdowns_per_hour": flags.breakdowns}
     faults = Faults(**{field.name: given[field.name] for field in fields(Faults)})
-    simulation = Simulation(
-        site,
-        _orders_for(flags, site),
-        settings,
-        faults,
-        rule=oldest_first if flags.baseline else None,
-    )
+    demand = _orders_for(flags, scenario), flags.rate, flags.order_size
+    return Trial(scenario, settings, faults, flags.duration, *demand, flags.baseline)
+
+
+def _run_one(flags: Namespace, simulation: "Simulation") -> None:
+    from mampd_ros.fleet.orders import REJECTED
+
     reasons: Counter[str] = Counter()
     simulation.on_status = lambda status: reasons.update(
         [status.reason] * (status.state == REJECTED)
@@ -147,21 +193,48 @@ def run(flags: Namespace) -> None:
     for reason, count in reasons.most_common(MOST_REASONS):
         say(f"warning: {count} rejected: {reason}")
     report = simulation.report()
-    if flags.output:
-        write_file(flags.output, json.dumps(report, indent=1) + "\n")
+    _save(flags.output, report)
     for name, value in report.items():
-        print(f"{name:20} {'-' if value is None else f'{round(value, 3):.10g}'}")
+        print(f"{name:20} {_shown(value)}")
 
 
-def _orders_for(flags: Namespace, site: "Site") -> Iterable[Order]:
-    from mampd_ros.formats.records import read_order_file
-    from mampd_ros.sim.demand import random_orders
+def _compare(flags: Namespace, trials: list["Trial"], site: "Site") -> None:
+    from mampd_ros.formats.files import write_file
+    from mampd_ros.study.bench import workers
+    from mampd_ros.study.sizing import run_trials, sizing_picture
 
-    scenario = site.scenario
+    if not flags.scheduler:
+        get_ready()
+    with workers(flags.jobs, flags.scheduler) as (pool, _):
+        outcomes = run_trials(trials, pool, say)
+    _save(flags.output, [outcome.report for outcome in outcomes])
+    picture = flags.plot or Path(f"{flags.scenario.stem}_sizing.png")
+    write_file(picture, sizing_picture(outcomes, site.floor))
+    names = [name for name in COMPARED if any(outcome.report[name] for outcome in outcomes)]
+    print(*names, sep="  ")
+    for report, _ in outcomes:
+        print(*(_shown(report[name]).rjust(len(name)) for name in names), sep="  ")
+    print(f"wrote {picture}")
+
+
+def _save(path: Path | None, data: object) -> None:
+    from mampd_ros.formats.files import write_file
+
+    if path:
+        write_file(path, json.dumps(data, indent=1) + "\n")
+
+
+def _shown(value: float | None) -> str:
+    return "-" if value is None else f"{round(value, 3):.10g}"
+
+
+def _orders_for(flags: Namespace, scenario: Scenario) -> list[Order]:
+    from mampd_ros.formats.order_records import read_order_file
+
     if flags.rate and flags.orders:
         raise InputError("give either --rate or --orders")
     if flags.rate:
-        return random_orders(scenario, flags.rate, flags.order_size, flags.seed)
+        return []
     orders = read_order_file(flags.orders, scenario) if flags.orders else scenario.orders
     if not orders:
         raise InputError(

@@ -8,7 +8,7 @@ import numpy as np
 from mampd_ros.fleet import timing
 from mampd_ros.fleet.book import OrderBook
 from mampd_ros.fleet.dispatch import Part
-from mampd_ros.fleet.orders import WAITING, Task
+from mampd_ros.fleet.orders import WAITING
 from mampd_ros.fleet.robots import FleetRobot, Waypoint
 from mampd_ros.fleet.stops import DROP, PICK, Stop
 from mampd_ros.fleet.warden import Warden
@@ -52,7 +52,6 @@ def adopt(warden: Warden, part: Part, plan: Plan, start: float, tick: int | None
     for robot in part.robots:
         robot.itinerary[-1].leave = timing.done_at(robot.itinerary[-1], handling.body)
         stops = [stop for waypoint in robot.itinerary for stop in waypoint.stops]
-        robot.work.trips = _trips(stops)
         for stop in (stop for stop in stops if stop.kind == DROP):
             handling.book.assign(stop.task, robot.name, stop.time + handling.body.drop_time)
         warden.changes.replanned.add(robot)
@@ -145,16 +144,3 @@ def _events(path: RobotPlan) -> list[tuple[int, str, int]]:
     picks = [(step, PICK, item) for item, step in path.picks]
     passing = [(step, DROP, item) for item, step in path.drops if picked_at.get(item) == step]
     return sorted(brought + picks + passing, key=lambda event: event[0])
-
-
-def _trips(stops: list[Stop]) -> list[list[Task]]:
-    """A new trip begins with the first pick after a drop."""
-    trips: list[list[Task]] = []
-    previous = DROP
-    for stop in stops:
-        if not trips or (stop.kind == PICK and previous == DROP):
-            trips.append([])
-        if stop.task not in trips[-1]:
-            trips[-1].append(stop.task)
-        previous = stop.kind
-    return trips

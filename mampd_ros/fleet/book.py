@@ -1,7 +1,7 @@
 """The order book: it accepts orders, records their progress, and says what clients must hear."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from mampd_ros.fleet.journal import Journal, JournalError
 from mampd_ros.fleet.orders import (
@@ -22,7 +22,7 @@ from mampd_ros.fleet.stock import Stock
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point
-from mampd_ros.model.scenario import TIMED, Order, Scenario
+from mampd_ros.model.scenario import TIMED, Order, Scenario, Where
 
 PICK_ATTEMPTS = 3
 REPUBLISHED = 1000  # finished orders whose state is sent again after a restart
@@ -34,7 +34,7 @@ class OrderBook:
 
     def __init__(self, scenario: Scenario, journal: Journal, now: float) -> None:
         self.journal, self.stations, self._scenario = journal, scenario.stations, scenario
-        self.stock = Stock(scenario, journal)
+        self.stock, self.has_battery = Stock(scenario, journal), scenario.battery is not None
         self.jobs: dict[str, Job] = {}
         self.unchecked: dict[Job, float] = {}  # orders to be tested for reach, and since when
         self.changed: dict[Job, None] = {}  # those whose status may be news
@@ -50,8 +50,8 @@ class OrderBook:
         self.jobs[job.order.id], self.unchecked[job], self.changed[job] = job, now, None
         job.created = min(job.created, now)  # simulated time may have started again
         self.loads.update(task.robot for task in job.tasks if task.state == ON_BOARD)
-        if not removed.isdisjoint(job.order.items):
-            job.removed |= removed.intersection(job.order.items)
+        if not removed.isdisjoint(job.order.stock_items):
+            job.removed |= removed.intersection(job.order.stock_items)
             self.save(job)
         self._require_same_site(job)
 
@@ -59,10 +59,9 @@ class OrderBook:
         """Rejecting the stored orders of another site would lose them for good."""
         order = job.order
         waiting = [task for task in job.tasks if job.viable and task.state == WAITING]
-        unknown = [task.item for task in waiting if self.point_of(task) is None]
+        unknown = [task.item for task in waiting if self.source_of(task) is None]
         gone = [f"item {item}" for item in unknown if item not in job.removed]
-        if order.station is not None and order.station not in self.stations:
-            gone.append(f"station {order.station}")
+        gone += [f"station {name}" for name in order.stations if name not in self.stations]
         if gone:
             raise InputError(
                 f"the open order {order.id} needs {some(gone)}, which the scenario does not have; "
@@ -74,27 +73,37 @@ class OrderBook:
     ) -> bool:
         """Add, move, or with None remove, stock locations. True if an open order is affected."""
         moved = self.stock.change(changes, yaws)
-        affected = [job for job in self.jobs.values() if not moved.isdisjoint(job.order.items)]
+        affected = [
+            job for job in self.jobs.values() if not moved.isdisjoint(job.order.stock_items)
+        ]
         for job in affected:
             self.unchecked.setdefault(job, now)
             for task in job.tasks:
                 task.has_moved |= task.item in moved
-            removed = {item for item in moved.intersection(job.order.items) if not changes[item]}
+            removed = {
+                item for item in moved.intersection(job.order.stock_items) if not changes[item]
+            }
             if removed - job.removed:
                 job.removed |= removed
                 self.save(job)
         return bool(affected)
 
+    def source_of(self, task: Task) -> Where | None:
+        order = task.job.order
+        return order.origin or order.point or self.stock.points.get(task.item)
+
     def point_of(self, task: Task) -> Point | None:
-        return task.job.order.point or self.stock.points.get(task.item)
+        source = self.source_of(task)
+        return None if source is None else self._scenario.point_at(source)
 
     def yaw_of(self, task: Task, is_pick: bool) -> float | None:
         """The way to face for a task's pick or drop, if that is given and the model can do it."""
         if self._scenario.model != TIMED:
             return None
-        if is_pick:
+        order = task.job.order
+        if is_pick and order.origin is None:
             return self.stock.yaws.get(task.item)
-        return self._scenario.station_yaws.get(task.job.order.station or "")
+        return self._scenario.yaw_at(order.origin if is_pick else order.station)
 
     def find(self, order_id: str) -> Job | None:
         """An open order, or a copy of a finished one. Raises JournalError."""
@@ -148,15 +157,22 @@ class OrderBook:
             return request.reason
         if isinstance(request, Cancel):
             return "there is no such order to cancel"
-        if request.station is not None and request.station not in self.stations:
-            return f"unknown station {request.station}"
+        for name in request.stations:
+            if name not in self.stations:
+                return f"unknown station {name}"
         if len(self.jobs) >= limits.QUEUED_ORDERS:
             return f"the queue is at its limit of {limits.QUEUED_ORDERS:,} orders"
         return ""
 
     def save(self, job: Job) -> None:
-        self.journal.put("orders", job.order.id, job.record(), job.is_open)
+        is_new = job.order.is_transport or job.order.due is not None
+        self.journal.put("orders", job.order.id, job.record(), job.is_open, 2 if is_new else 1)
         self.changed[job] = None
+
+    def note_lateness(self, jobs: Iterable[Job], now: float) -> None:
+        for job in [job for job in jobs if job.will_be_late(now) != job.is_late]:
+            job.is_late = not job.is_late
+            self.save(job)
 
     def explain(self, job: Job, reason: str) -> None:
         if not job.ended and job.reason != reason:
@@ -214,6 +230,14 @@ class OrderBook:
         self._move_on(task, VOID if task.job.ended else WAITING, None)
         task.eta = None
         self.unchecked.setdefault(task.job, now)
+
+    def give_up(self, task: Task, robot: str) -> None:
+        """A transport's load left the floor on a robot, and there is no other."""
+        if task.state == ON_BOARD:
+            self.loads[robot] -= 1
+        self._move_on(task, VOID, robot)
+        if not task.job.ended:
+            self.end(task.job, REJECTED, f"its load left the floor with {robot}, which was retired")
 
     def tasks(self) -> Iterator[Task]:
         return (task for job in self.jobs.values() for task in job.tasks)

@@ -10,8 +10,8 @@ from mampd_ros.model.scenario import RobotSpec
 
 @dataclass(frozen=True)
 class Command:
-    """`action` is one of retire, reinstate, confirm_pose, pause, resume, settle, add_robot, block
-    and unblock. Each uses only some of the other fields."""
+    """`action` is one of retire, reinstate, confirm_pose, pause, resume, settle, add_robot, block,
+    unblock and charge. Each uses only some of the other fields."""
 
     id: str
     action: str

@@ -38,6 +38,7 @@ def _spec_of(record: Record) -> RobotSpec:
         depot and (depot[0], depot[1]),
         record["capacity"],
         origin and Pose(**origin),
+        record.get("charge", 1.0),
     )
 
 
@@ -63,6 +64,7 @@ class Control:
             "add_robot": self._add_robot,
             "block": self._block,
             "unblock": self._unblock,
+            "charge": self._charge,
         }
         for key, record in journal.open_records("decisions"):
             if key == PAUSES:
@@ -117,7 +119,7 @@ class Control:
                 'or add "force": true'
             )
         self.warden.halt(robot, Event.RETIRE, "", now)
-        robot.hold = Hold()
+        robot.hold, robot.power.dock = Hold(), None
         self.warden.claim(robot, now)
         tasks = self.handling.write_off(robot, now)
         self.changes.announce(robot)
@@ -236,6 +238,18 @@ class Control:
         self.warden.claim(robot, now)
         self.changes.needs_plan = True
         return ""
+
+    def _charge(self, command: Command, _: float) -> str:
+        robot, site = self._robot(command.robot), self.warden.site
+        if not self.handling.book.has_battery:
+            raise InputError("the scenario has no battery")
+        if robot.state is State.RETIRED:
+            raise InputError(f"{robot.name} is retired")
+        if site and site.endurance and robot.depot and not site.endurance.to_chargers(robot.depot):
+            raise InputError(f"there is no charger that {robot.name} can get to")
+        robot.power.is_ordered = True
+        self.changes.unsaved.add(robot)
+        return f"{robot.name} charges until it is full, once it has delivered its load"
 
     def _block(self, command: Command, now: float) -> str:
         closures = self.warden.closures

@@ -17,13 +17,16 @@ from mampd_ros.fleet.settings import Settings
 from mampd_ros.fleet.stops import DROP, PICK
 from mampd_ros.fleet.survey import Barrier, Survey
 from mampd_ros.model import limits
+from mampd_ros.model.geometry import describe
 from mampd_ros.model.grid import Place
-from mampd_ros.model.problem import Handover, Problem, held_ways_of
+from mampd_ros.model.problem import FOREVER, Handover, Problem, held_ways_of
 from mampd_ros.site.layout import Driver, Load
 
-LOADS_AHEAD = 2.0  # a plan holds at most this many fleet loads; the rest stays queued
+LOADS_AHEAD = 4.0  # a plan holds at most this many fleet loads; the rest stays queued
 LEAST_WINDOW = 64
 MOST_URGENCY = 1000.0
+TIMED_PACE, STEPS_PACE = 0.85, 0.6  # seconds of a plan that robots get through in a second
+DUE_MARGIN, DUE_NOTICE = 1.0, 300.0  # seconds
 
 Rule = Callable[[Problem], Problem]  # replaces the routing, by giving each robot one trip
 
@@ -44,12 +47,20 @@ class Part:
     tasks: list[Task]
     new: list[Task]  # the tasks that no earlier plan had
     backlog: int  # tasks that were left for later
+    one_way: bool = False
 
     @property
     def is_trivial(self) -> bool:
         """All its robots are where they should be, with nothing to do."""
         are_home = all(robot.is_home for robot in self.problem.robots)
         return are_home and not self.tasks and all(len(r.itinerary) == 1 for r in self.robots)
+
+
+def _goal_in_words(task: Task) -> str:
+    order = task.job.order
+    if order.station is not None:
+        return f"station {order.station}"
+    return "its depot" if order.to is None else describe(order.to)
 
 
 def rank(task: Task, settings: Settings) -> float:
@@ -66,6 +77,7 @@ class Dispatcher:
         self.survey, self.reach, self.settings = survey, reach, settings
         self.site, self.now, self.start = survey.site, now, start
         self.hindered: dict[Task | FleetRobot, Hindrance] = {}
+        self.hints: dict[FleetRobot, list[tuple[str, Task]]] | None = None  # routes to begin from
         self._own: dict[FleetRobot, dict[Task, Load]] = {robot: {} for robot in survey.active}
         self._dead_load: Counter[FleetRobot] = Counter()  # on board, and not to be delivered now
         self._waiting: list[Task] = []
@@ -106,28 +118,46 @@ class Dispatcher:
             barriers = ["the keepout mask, or the map"]
         self.hindered[subject] = Hindrance(what, barriers or ["the map"])
 
-    def _station_of(self, task: Task) -> Place | None:
-        name = task.job.order.station
-        return None if name is None else self.site.stations[name]
+    def _goal_of(self, task: Task) -> Place | None:
+        goal = task.job.order.destination
+        return None if goal is None else self.site.drop_place(goal)
 
     def _can_deliver(self, robot: FleetRobot, task: Task) -> bool:
-        name = task.job.order.station
-        goal = self._station_of(task) if name else robot.depot
+        goal = robot.depot if task.job.order.destination is None else self._goal_of(task)
         if not self.survey.joins(robot, goal):
-            where = f"station {name}" if name else "its depot"
-            what = f"{robot.name} cannot take {task.item} to {where}"
+            what = f"{robot.name} cannot take {task.item} to {_goal_in_words(task)}"
             self._hinder(task, what, self.survey.starts[robot], goal)
             return False
         return True
 
     def _item(self, task: Task, place: Place) -> Load:
-        yaws = (self.reach.book.yaw_of(task, is_pick) for is_pick in (True, False))
-        return Load(task.item, place, task.job.order.id, self._station_of(task), None, *yaws)
+        order, yaw = task.job.order, self.reach.book.yaw_of(task, is_pick=True)
+        pace = TIMED_PACE if self.site.is_timed else STEPS_PACE
+        seconds = None if order.due is None else pace * (order.due - self.start) - DUE_MARGIN
+        return self.site.load_for(order, task.item, place, yaw, seconds)
 
     def _carried(self, robot: FleetRobot, task: Task) -> Load | None:
         if not self._can_deliver(robot, task) or self.now < task.not_before:
             return None
-        return self._item(task, self.survey.starts[robot])._replace(carrier=0)
+        load = self._item(task, self.survey.starts[robot])._replace(carrier=0)
+        if robot not in self.survey.charging:
+            return load
+        if self._must_charge_first(robot):
+            self.hindered[task] = Hindrance(f"{robot.name} has {task.item}, and charges first", [])
+            return None
+        return load._replace(station=load.station or robot.depot)
+
+    def _must_charge_first(self, robot: FleetRobot) -> bool:
+        """Its plans keep it above its floor, so this takes a report of less than was reckoned."""
+        battery = self.site.scenario.battery
+        return battery is not None and robot.power.level < (battery.reserve + robot.power.floor) / 2
+
+    def _latest(self, robot: FleetRobot) -> int | None:
+        if self.site.endurance is None:
+            return None
+        if robot in self.survey.charging:
+            return -1
+        return min(self.site.endurance.latest(robot.power.level - robot.power.floor), FOREVER)
 
     def _pinned(self, robot: FleetRobot, task: Task) -> Load | None:
         place = self.reach.pick_place(task)
@@ -150,9 +180,13 @@ class Dispatcher:
         most_new: float,
         rule: Rule | None,
         times: Handover | None = None,
+        one_way: bool | None = None,
     ) -> Part:
-        """The problem of some zones' robots, with at most `most_new` items that are new."""
-        room = sum(robot.spec.capacity for robot in robots)
+        """The problem of some zones' robots, with at most `most_new` items that are new.
+
+        Unless `one_way` says otherwise, single-lane aisles get directions if they are crowded.
+        """
+        room = sum(robot.spec.capacity for robot in robots if robot not in self.survey.charging)
         window = min(max(int(LOADS_AHEAD * room), LEAST_WINDOW), limits.PLAN_ITEMS // 4)
         items, pinned = self._own_items(robots)
         chosen, backlog = self._choose(robots, max(window - len(items), 1), most_new)
@@ -162,10 +196,17 @@ class Dispatcher:
         handover = self._with_work(
             times or self._times(robots), robots, tasks, pinned, min(backlog, window)
         )
+        if one_way is None:
+            one_way = self.site.layout.is_crowded_by(min(len(robots), len(tasks) / 2))
         problem = self.site.problem(
             [
                 Driver(
-                    r.name, survey.starts[r], survey.ends[r], self._capacity(r), timing.yaw_after(r)
+                    r.name,
+                    survey.starts[r],
+                    survey.ends[r],
+                    self._capacity(r),
+                    timing.yaw_after(r),
+                    self._latest(r),
                 )
                 for r in robots
             ],
@@ -173,19 +214,24 @@ class Dispatcher:
             self.settings.safety_steps,
             list(survey.closed),
             handover,
+            one_way,
         )
         if rule is not None:
             problem, kept = _only_routed(rule(problem))
             backlog += len(tasks) - len(kept)
             tasks = [tasks[index] for index in kept]
-        return Part(problem, robots, tasks, [task for task in tasks if not task.robot], backlog)
+        return Part(
+            problem, robots, tasks, [task for task in tasks if not task.robot], backlog, one_way
+        )
 
-    def insertion(self, fleet: list[FleetRobot], chosen: Insertion, tick_now: int) -> Part:
+    def insertion(
+        self, fleet: list[FleetRobot], chosen: Insertion, tick_now: int, one_way: bool
+    ) -> Part:
         """The problem of a few robots, with their own tasks and those that no robot has."""
         robots = list(chosen.takeovers)
         ready = [ready_at(r, rest, tick_now) - chosen.tick for r, rest in chosen.takeovers.items()]
         ways = held_ways(fleet, chosen)
-        return self.part(robots, math.inf, None, Handover(tuple(ready), held_ways=ways))
+        return self.part(robots, math.inf, None, Handover(tuple(ready), held_ways=ways), one_way)
 
     def _own_items(self, robots: list[FleetRobot]) -> tuple[dict[Task, Load], dict[int, int]]:
         """What the robots have or may have; and of the latter, each item's robot by number."""
@@ -200,13 +246,29 @@ class Dispatcher:
                     items[task] = item
         return items, pinned
 
+    def _turns(self) -> list[tuple[float, float]]:
+        """For each waiting task. One that is due soon goes to the front of its own priority."""
+        ranks = [rank(task, self.settings) for task in self._waiting]
+        first: dict[int, float] = {}
+        for task, own in zip(self._waiting, ranks):
+            first[task.job.order.priority] = min(own, first.get(task.job.order.priority, own))
+        last_eta = max((task.eta or self.now for task in self._waiting), default=self.now)
+        soon = self.now + 2 * (last_eta - self.now) + DUE_NOTICE
+        orders = (task.job.order for task in self._waiting)
+        return [
+            (own, math.inf) if at.due is None or at.due > soon else (first[at.priority], at.due)
+            for at, own in zip(orders, ranks)
+        ]
+
     def _choose(
         self, robots: list[FleetRobot], window: int, most_new: float
     ) -> tuple[dict[Task, Load], int]:
         """The first tasks by rank that these robots can do now, and how many are left over."""
         survey = self.survey
         zones = {survey.zone_of_robot(robot) for robot in robots}
-        queue = [(rank(task, self.settings), at, task) for at, task in enumerate(self._waiting)]
+        queue = [
+            (*turn, at, task) for at, (turn, task) in enumerate(zip(self._turns(), self._waiting))
+        ]
         heapq.heapify(queue)
         chosen: dict[Task, Load] = {}
         passed_over = 0
@@ -234,10 +296,10 @@ class Dispatcher:
             most = max(survey.zones.values(), key=len)
             self._hinder(task, f"no robot can get to {task.item}", survey.starts[most[0]], place)
             return None
-        if task.job.order.station is not None:
-            if not survey.joins(robots[0], self._station_of(task)):
-                what = f"no robot can take {task.item} to station {task.job.order.station}"
-                self._hinder(task, what, place, self._station_of(task))
+        if task.job.order.destination is not None:
+            if not survey.joins(robots[0], self._goal_of(task)):
+                what = f"no robot can take {task.item} to {_goal_in_words(task)}"
+                self._hinder(task, what, place, self._goal_of(task))
                 return None
         elif survey.homeless.issuperset(robots):
             self._can_deliver(robots[0], task)
@@ -281,21 +343,30 @@ class Dispatcher:
     ) -> Handover:
         number = {task: index for index, task in enumerate(tasks)}
 
-        def still_own(robot: FleetRobot, trip: list[Task]) -> tuple[int, ...]:
+        def stops_of(robot: FleetRobot) -> tuple[int, ...]:
             """While zones were planned apart, another robot may have taken a task over."""
-            return tuple(
-                number[task] for task in trip if task in number and task.robot == robot.name
-            )
+            own = [(s.kind, s.task) for s in robot.later_stops if s.task.robot == robot.name]
+            stops = own if self.hints is None else self.hints.get(robot, own)
+            known = ((kind, number[task]) for kind, task in stops if task in number)
+            return tuple(item if kind == PICK else ~item for kind, item in known)
 
-        previous = tuple(tuple(still_own(r, trip) for trip in r.work.trips) for r in robots)
+        previous = tuple(map(stops_of, robots))
         return replace(
             times,
             urgency=self._urgency(tasks),
             homeless=tuple(n for n, robot in enumerate(robots) if robot in self.survey.homeless),
             backlog=backlog / len(robots),
             previous=previous,
+            tolls=self._tolls(robots),
             pinned=pinned,
         )
+
+    def _tolls(self, robots: list[FleetRobot]) -> tuple[float, ...]:
+        """With `even_wear`: from nothing for the least used robot, to all of it for the most."""
+        steps = self.site.scenario.even_wear / self.site.layout.step_seconds
+        picks = [robot.work.picks for robot in robots]
+        least, spread = min(picks), max(max(picks) - min(picks), 1)
+        return tuple(steps * (own - least) / spread for own in picks) if steps else ()
 
     def _steps(self, time: float) -> int:
         return max(math.ceil((time - self.start) / self.site.layout.step_seconds - 1e-6), 0)
@@ -321,11 +392,9 @@ def _only_routed(problem: Problem) -> tuple[Problem, list[int]]:
     """The problem without the items that its fixed trips leave out, and those that are kept."""
     live = problem.handover
     assert live is not None
-    kept = sorted(item for own in live.previous for trip in own for item in trip)
+    kept = sorted(item for own in live.previous for item in own)
     number = {old: new for new, old in enumerate(kept)}
-    trips = tuple(
-        tuple(tuple(number[item] for item in trip) for trip in own) for own in live.previous
-    )
+    trips = tuple(tuple(number[item] for item in own) for own in live.previous)
     items = tuple(problem.items[old] for old in kept)
     live = replace(live, previous=trips, urgency=(), pinned={})
     return replace(problem, items=items, handover=live), kept

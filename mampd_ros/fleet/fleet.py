@@ -6,6 +6,7 @@ from collections.abc import Callable
 from mampd_ros.fleet import records
 from mampd_ros.fleet.book import OrderBook
 from mampd_ros.fleet.changes import Changes
+from mampd_ros.fleet.charging import Charging
 from mampd_ros.fleet.control import Control, added_robots
 from mampd_ros.fleet.dispatch import Rule
 from mampd_ros.fleet.handling import Handling
@@ -18,7 +19,7 @@ from mampd_ros.fleet.pauses import Pauses
 from mampd_ros.fleet.preview import keep_to_stamps
 from mampd_ros.fleet.reach import Reach
 from mampd_ros.fleet.reasons import Reasons
-from mampd_ros.fleet.robots import FleetRobot, Hold
+from mampd_ros.fleet.robots import FleetRobot, Hold, Power
 from mampd_ros.fleet.scheduler import PlanRequest, Scheduler
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.fleet.stops import Stop
@@ -61,7 +62,7 @@ class Fleet:
         self.reach: Reach | None = None
         self.journal_error = ""
         self.held_up_by = ""  # what the runtime waits for, in words
-        self._explained_at = -math.inf
+        self._explained_at = self._timed_at = -math.inf
         try:
             self.book = OrderBook(scenario, journal, now)
             self.handling = Handling(scenario.body, settings, self.book, self.robots, self.changes)
@@ -74,12 +75,14 @@ class Fleet:
             raise InputError(f"journal {journal.path}: {error}") from None
         self.supervisor = Supervisor(settings, self.warden, self.pauses)
         self.scheduler = Scheduler(settings, self.warden, rule)
+        self.charging = Charging(scenario.battery, self.warden, now) if scenario.battery else None
 
     def _enlist(self, spec: RobotSpec, now: float) -> FleetRobot:
         """Until it reports a pose, a new robot is taken to be at its start."""
         tracker = Tracker(spec, self.scenario.body, self.settings)
         hold = Hold([[spec.start.point]], any_pose_will_do=True)
         robot = FleetRobot(spec, len(self.robots), tracker, since=now, hold=hold)
+        robot.power.level = spec.charge
         self.robots.append(robot)
         self.by_name[spec.name] = robot
         self.changes.released.add(robot)  # an empty path, which stops it
@@ -105,6 +108,10 @@ class Fleet:
                 records.restore_stops(robot, record, self.book)
             if started_over:
                 self.changes.unsaved.add(robot)
+            else:
+                records.restore_use(robot, record)
+            if not self.scenario.battery:
+                robot.power = Power()
         for task in self.book.tasks():
             task.has_moved = True  # the scenario may have been edited
             if task.robot is None:
@@ -166,6 +173,10 @@ class Fleet:
             self.supervisor.watch(now, may_join=not is_planning)
             if self.site and not is_planning and not self.journal_error:
                 self.supervisor.release(now)
+        if self.charging:
+            self.charging.meter(now)
+            if not is_planning:
+                self.charging.review(now)
 
     def _check_orders(self, map_is_final: bool, now: float) -> None:
         if not self.book.unchecked:
@@ -182,11 +193,17 @@ class Fleet:
 
     def _save_robots(self, now: float) -> None:
         for robot in self.changes.unsaved:
-            record = records.record_of(robot, self.settings.measured, now)
+            record = records.record_of(robot, self.settings.measured, bool(self.charging), now)
             self.journal.put("robots", robot.name, record)
         self.changes.unsaved.clear()
 
     def store(self, now: float) -> None:
+        self.book.note_lateness(self.book.changed, now)
+        if abs(now - self._timed_at) >= EXPLAIN_INTERVAL:
+            self._timed_at = now
+            self.book.note_lateness(
+                (j for j in self.book.jobs.values() if j.order.due is not None), now
+            )
         self._save_robots(now)
         try:
             self.journal.flush()
@@ -243,4 +260,6 @@ class Fleet:
         """Something to solve, if a new plan is due. Releases rest until `finish_plan`."""
         if self.reach is None or not self.scheduler.is_due(now) or self.waiting_for(now):
             return None
+        if self.charging:
+            self.charging.review(now, at_once=True)
         return self.scheduler.begin(self.reach, now)

@@ -79,6 +79,7 @@ class Handling:
     def finish(self, robot: FleetRobot, stop: Stop) -> None:
         if stop.is_due and stop.kind == PICK:
             self.book.record_pick(stop.task, robot.name)
+            robot.work.picks += 1
         elif stop.is_due:
             self.book.record_drop(stop.task)
         self._close(robot, stop)
@@ -164,7 +165,7 @@ class Handling:
         self.unplan_later_stops(robot)
         work.pending = robot.committed
         work.may_have_begun |= not robot.is_driving
-        work.serving_since, work.trips = None, []
+        work.serving_since = None
 
     def unplan_later_stops(self, robot: FleetRobot, replanned: Collection[Task] = ()) -> None:
         """What follows the released piece is about to go, but for the tasks that are replanned."""
@@ -255,8 +256,14 @@ class Handling:
     def write_off(self, robot: FleetRobot, now: float) -> list[Task]:
         """The robot has left the floor with whatever it had. Returns what that is, or may be."""
         tasks = [task for task in self.book.tasks() if task.is_open and task.robot == robot.name]
+        pose, pending = robot.tracker.pose, robot.work.pending
+        begun = pending if pose and self.is_at(pose.point, pending) else []
         for task in tasks:
-            self.book.write_off(task, now)
+            has_it = task.state == ON_BOARD or task.is_pinned or any(s.task is task for s in begun)
+            if has_it and task.job.order.origin is not None:
+                self.book.give_up(task, robot.name)
+            else:
+                self.book.write_off(task, now)
         robot.work.pending, robot.work.in_doubt = [], []
         robot.work.recalled.clear()
         return tasks

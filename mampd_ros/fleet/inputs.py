@@ -55,6 +55,12 @@ class StopResult:
     reason: str = ""
 
 
+@dataclass(frozen=True, slots=True)
+class ChargeSeen:
+    robot: str
+    level: float  # from 0 to 1
+
+
 class Switch(Enum):
     """What the services do. Unlike a command, it gets no answer, and its pause is not stored."""
 
@@ -63,4 +69,14 @@ class Switch(Enum):
     RESUME = "resume"
 
 
-Input = Orders | Commands | StockChange | NewMap | NewSpeedMask | PoseSeen | StopResult | Switch
+Input = (
+    Orders
+    | Commands
+    | StockChange
+    | NewMap
+    | NewSpeedMask
+    | PoseSeen
+    | ChargeSeen
+    | StopResult
+    | Switch
+)

@@ -3,8 +3,8 @@
 Writes are gathered and then committed together by `flush`. The fleet publishes nothing that is
 not flushed, so whatever a client or a robot has seen is still known after a crash.
 
-Format 2 adds the tables for commands. A journal is format 1 until the first command is stored, so
-that a site which sends none can still go back to release 1.0.
+Format 2 adds the tables for commands, and orders with `from`, `to` or `due`. A journal is format 1
+until the first of those is stored, so that a site which sends none can go back to release 1.0.
 """
 
 import fcntl
@@ -35,6 +35,7 @@ class JournalError(MampdError):
 class Write(NamedTuple):
     record: Record | None  # None deletes
     is_open: bool = True
+    version: int = 1  # the first format that can hold it
 
 
 class Journal:
@@ -84,8 +85,10 @@ class Journal:
                 + "PRAGMA user_version = 1; COMMIT;"
             )
 
-    def put(self, table: str, key: str, record: Record, is_open: bool = True) -> None:
-        self._pending[table, key] = Write(record, is_open)
+    def put(
+        self, table: str, key: str, record: Record, is_open: bool = True, version: int = 1
+    ) -> None:
+        self._pending[table, key] = Write(record, is_open, version)
 
     def delete(self, table: str, key: str) -> None:
         self._pending[table, key] = Write(None)
@@ -121,7 +124,8 @@ class Journal:
         if not self._pending:
             return
         tables = {table for table, _ in self._pending}
-        migrates = self.version < 2 and not tables.isdisjoint(FORMAT_2_TABLES)
+        is_newer = any(write.version > 1 for write in self._pending.values())
+        migrates = self.version < 2 and (is_newer or not tables.isdisjoint(FORMAT_2_TABLES))
         with self._failing("written"):
             self.database.execute("BEGIN IMMEDIATE")
             if migrates:

@@ -1,7 +1,7 @@
 """Orders: what is asked for, and how far each item has got."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mampd_ros.fleet.journal import Record
 from mampd_ros.model.scenario import Order
@@ -16,6 +16,7 @@ class Status(NamedTuple):
     reason: str = ""
     robots: tuple[str, ...] = ()
     eta: float | None = None
+    late: bool = False
 
 
 class Cancel(NamedTuple):
@@ -48,6 +49,8 @@ class Task:
     has_moved: bool = False  # in stock, since the last plan was asked for
     failure: str = ""  # how its last stop failed
     failed_on: str | None = None  # and on which robot
+    is_hindered: bool = False  # the last plan could not take it
+    lacks_charge: bool = False  # as no robot had the charge for it
 
     @property
     def attempt(self) -> int:
@@ -74,6 +77,7 @@ class Job:
     viable: bool = False  # all its items have been known and within reach at some time
     removed: set[str] = field(default_factory=set)  # its items that were taken out of stock
     told: Status | None = None
+    is_late: bool = False
 
     @property
     def is_open(self) -> bool:
@@ -82,13 +86,20 @@ class Job:
     def status(self) -> Status:
         robots = tuple(sorted({task.robot for task in self.tasks if task.robot}))
         if self.ended or not self.is_open:
-            return Status(
-                self.order.id, self.ended or DONE, self.reason if self.ended else "", robots
-            )
+            reason = self.reason if self.ended else ""
+            return Status(self.order.id, self.ended or DONE, reason, robots, None, self.is_late)
         planned = all(task.robot for task in self.tasks)
         etas = [task.eta for task in self.tasks if task.state != DELIVERED]
         eta = max(eta or 0.0 for eta in etas) if planned and None not in etas else None
-        return Status(self.order.id, PLANNED if planned else QUEUED, self.reason, robots, eta)
+        state = PLANNED if planned else QUEUED
+        return Status(self.order.id, state, self.reason, robots, eta, self.is_late)
+
+    def will_be_late(self, now: float) -> bool:
+        """By the clock, or by the ETA of any of its items."""
+        if self.order.due is None or self.ended:
+            return False
+        etas = [task.eta for task in self.tasks if task.is_open and task.eta is not None]
+        return max([now, *etas]) > self.order.due
 
     def record(self) -> Record:
         order = self.order
@@ -106,15 +117,24 @@ class Job:
             ],
             "refetches": {task.index: task.refetches for task in self.tasks if task.refetches},
             "removed": sorted(self.removed),
+            "from": order.origin,
+            "to": order.to,
+            "due": order.due,
+            "late": self.is_late,
         }
 
     @staticmethod
     def of_record(key: str, record: Record) -> "Job":
-        point = record["point"] and tuple(record["point"])
-        order = Order(key, tuple(record["items"]), record["station"], record["priority"], point)
+        point, origin, to = (_as_tuple(record.get(name)) for name in ("point", "from", "to"))
+        first = key, tuple(record["items"]), record["station"], record["priority"], point
+        order = Order(*first, origin=origin, to=to, due=record.get("due"))
         job = Job(order, record["created"], [], record["ended"], record["reason"], record["viable"])
         job.tasks = [Task(job, index, *fields) for index, fields in enumerate(record["tasks"])]
         for index, refetches in record.get("refetches", {}).items():
             job.tasks[int(index)].refetches = refetches
-        job.removed = set(record.get("removed", ()))
+        job.removed, job.is_late = set(record.get("removed", ())), record.get("late", False)
         return job
+
+
+def _as_tuple(stored: Any) -> Any:
+    return tuple(stored) if isinstance(stored, list) else stored

@@ -70,6 +70,8 @@ class RobotView:
     depot: Point | None
     held: list[Line]  # where it may be
     planned: Line
+    charge: float | None = None  # from 0 to 1, if it has a battery
+    charger: str | None = None  # that it is on, or is going to
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from mampd_ros.fleet.book import OrderBook
 from mampd_ros.fleet.lifecycle import State
 from mampd_ros.fleet.orders import WAITING, Job, Task
 from mampd_ros.fleet.robots import FleetRobot
-from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Place
+from mampd_ros.model.scenario import Where
 from mampd_ros.site.site import Site
 
 MOST_REMEMBERED = 5_000
@@ -18,7 +18,7 @@ class Reach:
         self.book, self.site = book, site
         self.zones = site.home_zones
         self._depots = set(site.depots)
-        self._places: dict[tuple[Point, str | None], Place | None] = {}
+        self._places: dict[tuple[Where, Where | None], Place | None] = {}
 
     def include(self, robots: list[FleetRobot]) -> None:
         """Robots serve the zones that they are in, wherever their homes are."""
@@ -33,21 +33,21 @@ class Reach:
             self.zones, self._places = zones, {}
 
     def pick_place(self, task: Task) -> Place | None:
-        point, station = self.book.point_of(task), task.job.order.station
-        if point is None:
+        source, goal = self.book.source_of(task), task.job.order.destination
+        if source is None:
             return None
         if len(self._places) > MOST_REMEMBERED:
             self._places.clear()
-        if (point, station) not in self._places:
-            self._places[point, station] = self.site.pick_place(point, station, self.zones)
-        return self._places[point, station]
+        if (source, goal) not in self._places:
+            self._places[source, goal] = self.site.pick_place(source, goal, self.zones)
+        return self._places[source, goal]
 
     def fault_of(self, task: Task) -> str:
         """Why a task has no `pick_place`."""
-        point = self.book.point_of(task)
-        if point is None:
+        source = self.book.source_of(task)
+        if source is None:
             return f"item {task.item} is not in stock"
-        return self.site.out_of_reach(task.item, point, task.job.order.station, self.zones)
+        return self.site.out_of_reach(task.item, source, task.job.order.destination, self.zones)
 
     def first_fault(self, job: Job) -> str:
         waiting = (task for task in job.tasks if task.state == WAITING)

@@ -26,6 +26,7 @@ BY_STATE = {
     State.ASTRAY: "off its path; it rejoins once it stands still",
 }
 MOST_BARRIERS = 3
+SPENT = 0.05  # of a full charge, above a robot's floor
 
 
 class Reasons:
@@ -46,7 +47,12 @@ class Reasons:
 
     def wait_of(self, robot: FleetRobot) -> str:
         """Its trouble, or else the ordinary reason why it stands."""
-        trouble = self.trouble_of(robot)
+        trouble, power = self.trouble_of(robot), robot.power
+        if not trouble and len(robot.itinerary) == 1 and self.book.has_battery:
+            if power.dock:
+                return f"charging at {power.dock}"
+            if power.is_ordered or power.level < power.floor + SPENT:
+                return "waiting for a free charger"
         if trouble or len(robot.itinerary) < 2 or robot.is_driving or robot.itinerary[0].stops:
             return trouble
         ahead = robot.waits_for

@@ -3,7 +3,7 @@
 `line` and `stops` are all that release 1.0 wrote, and all that it reads.
 """
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 from mampd_ros.fleet.book import OrderBook
 from mampd_ros.fleet.journal import Record
@@ -13,9 +13,19 @@ from mampd_ros.fleet.stops import PICK, Stop
 from mampd_ros.model.geometry import Line, Pose
 
 LASTING_STATES = (State.SILENT, State.JUMPED, State.RETIRED)  # any other restarts as UNSEEN
+POWER_KEYS = (
+    "level",
+    "charger",
+    "leave_at",
+    "dock",
+    "dock_yaw",
+    "is_ordered",
+    "sessions",
+    "duration",
+)
 
 
-def record_of(robot: FleetRobot, measured: bool, now: float) -> Record:
+def record_of(robot: FleetRobot, measured: bool, has_battery: bool, now: float) -> Record:
     """Without poses (`measured` is False) only the last place is worth keeping."""
     lines = robot.held_lines() if measured else [line[:1] for line in robot.held_lines()]
     pose = None if robot.hold.any_pose_will_do else robot.tracker.pose
@@ -27,6 +37,8 @@ def record_of(robot: FleetRobot, measured: bool, now: float) -> Record:
         "state": robot.state.value,
         "pose": pose and astuple(pose),
         "time": now,
+        "picks": robot.work.picks,
+        "power": {name: getattr(robot.power, name) for name in POWER_KEYS} if has_battery else {},
     }
 
 
@@ -43,6 +55,14 @@ def restore_floor(robot: FleetRobot, record: Record, clock_started_over: bool) -
         robot.state = state
     robot.hold = Hold(lines, any_pose_will_do=not pose)
     robot.tracker.pose = Pose(*map(float, pose)) if pose else None
+
+
+def restore_use(robot: FleetRobot, record: Record) -> None:
+    robot.work.picks = int(record.get("picks", 0))
+    stored = record.get("power", {})
+    robot.power = replace(
+        robot.power, **{name: stored[name] for name in POWER_KEYS if name in stored}
+    )
 
 
 def restore_stops(robot: FleetRobot, record: Record, book: OrderBook) -> None:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 
 from mampd_ros.fleet.lifecycle import Event, State, after
-from mampd_ros.fleet.orders import Task
 from mampd_ros.fleet.stops import Stop, StopId
 from mampd_ros.fleet.tracking import Tracker
 from mampd_ros.model.geometry import Line, Point, Pose, Segment
@@ -70,7 +69,25 @@ class Work:
     recalled: deque[StopId] = field(default_factory=lambda: deque(maxlen=REMEMBERED_RECALLS))
     serving_since: float | None = None
     held_back_since: float = math.inf  # from joining, by its pending stops
-    trips: list[list[Task]] = field(default_factory=list)  # of the last plan, to seed the next
+    picks: int = 0  # in its whole life, as a measure of its wear
+
+
+@dataclass(slots=True)
+class Power:
+    """Its battery, if the scenario has one. Charges run from 0 to 1."""
+
+    level: float = 1.0
+    floor: float = 0.0  # what it must have left when it is home from its work
+    charger: str | None = None  # where its plans end, instead of at its depot
+    leave_at: float = 0.0  # the level from which it may leave that
+    dock: str | None = None  # the charger that it is on, or has been released to
+    dock_yaw: float | None = None
+    is_ordered: bool = False  # by an operator, to charge until it is full
+    is_cut_off: bool = False  # from its charger
+    sessions: int = 0
+    duration: float = 0.0  # seconds that its session would take to fill it
+    busy_at: float = math.inf  # when it last had work
+    saved_level: float = 1.0
 
 
 @dataclass(slots=True)
@@ -116,6 +133,7 @@ class FleetRobot:
     work: Work = field(default_factory=Work)
     progress: Progress = field(default_factory=Progress)
     stalls: Stalls = field(default_factory=Stalls)
+    power: Power = field(default_factory=Power)
 
     def on(self, event: Event, now: float) -> None:
         """The only way in which a running fleet changes a robot's state."""

@@ -9,9 +9,11 @@ from concurrent.futures import Future, wait
 from functools import partial
 
 from mampd_ros.fleet import snapshots, timing
+from mampd_ros.fleet.charging import charge_id, is_charge_id
 from mampd_ros.fleet.dispatch import Rule
 from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.inputs import (
+    ChargeSeen,
     Commands,
     Input,
     NewMap,
@@ -23,6 +25,7 @@ from mampd_ros.fleet.inputs import (
     Switch,
 )
 from mampd_ros.fleet.journal import Journal
+from mampd_ros.fleet.lookahead import Lookahead
 from mampd_ros.fleet.maps import Maps
 from mampd_ros.fleet.orders import Request
 from mampd_ros.fleet.outputs import ItemPoints, Limits, Snapshot, StopView, Update
@@ -86,6 +89,8 @@ class Runtime:
             return self.simulated_time and went_back
 
         fleet = Fleet(self.scenario, self.settings, self.journal, now, has_started_over, self.rule)
+        if self.rule is None:
+            fleet.scheduler.lookahead = Lookahead(self.workers.improve)
         fleet.held_up_by = self.held_up_by if self._has_clock(now) else NO_CLOCK
         if self._maps.site is not None and self._has_clock(now):
             fleet.set_site(self._maps.site, now)
@@ -151,6 +156,8 @@ class Runtime:
             case PoseSeen() if self._has_clock(now) and item.robot in fleet.by_name:
                 robot, received = fleet.by_name[item.robot], min(item.received, now)
                 fleet.supervisor.observe(robot, item.pose, received, item.stamp)
+            case ChargeSeen() if item.robot in fleet.by_name:
+                fleet.by_name[item.robot].power.level = item.level
             case StopResult() if item.robot in fleet.by_name:
                 self._take_result(item, now)
             case StockChange():
@@ -172,7 +179,10 @@ class Runtime:
 
     def _take_result(self, result: StopResult, now: float) -> None:
         fleet, robot = self.fleet, self.fleet.by_name[result.robot]
-        if result.stop is not None:
+        if fleet.charging and result.stop is not None and is_charge_id(result.stop):
+            if not result.ok and result.stop == charge_id(robot):
+                fleet.charging.note_failure(robot, now)
+        elif result.stop is not None:
             try:
                 fleet.handling.report(robot, result.stop, None if result.ok else result.reason, now)
             except InputError as error:

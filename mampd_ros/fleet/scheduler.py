@@ -14,6 +14,7 @@ from mampd_ros.fleet import timing
 from mampd_ros.fleet.adoption import adopt, waypoints_of
 from mampd_ros.fleet.dispatch import Dispatcher, Hindrance, Part, Rule, rank
 from mampd_ros.fleet.insertion import Insertion, choose, kept_up_to
+from mampd_ros.fleet.lookahead import LEAST_ITEMS, Lookahead
 from mampd_ros.fleet.orders import Job, Task
 from mampd_ros.fleet.reach import Reach
 from mampd_ros.fleet.robots import FleetRobot
@@ -28,9 +29,12 @@ from mampd_ros.site.site import Site
 
 LONGEST_BATCH = 3  # times `batch_time`
 REFILL_SHARE = 0.08  # with a backlog, plan again when this much of the window is done
+REVISE_SHARE = 0.2  # the same without one, as a large plan drifts, and its routes can be bettered
 RETRY_SECONDS = 0.5
 MOST_PATIENCE = 16.0
 SET_ASIDE_SECONDS = 30.0
+# Moving robots one at a time would stall so many for long, so that waits for some more attempts.
+LARGE_FLEET, GENTLE_UNTIL = 20, 8.0
 # A large timed fleet has a few new items inserted, and is planned whole only now and then.
 INSERT_FROM_ROBOTS, MOST_INSERTED = 30, 8
 WHOLE_PLAN_SECONDS, WHOLE_PLAN_PER_ITEM = 30.0, 0.25  # so that those take a small share of the time
@@ -67,6 +71,7 @@ class Setback:
     patience: float = 1.0  # stretches the time limit, and the wait for the next attempt
     most_new: float = math.inf  # items, so that a single one cannot block the rest
     retry_at: float = -math.inf
+    one_way: bool | None = None  # whether the next attempt gives aisles directions
 
 
 @dataclass
@@ -86,6 +91,7 @@ class WholePlan:
     renew_at: float
     epoch: int
     site: Site
+    one_way: bool
     has_insertions: bool = False
 
 
@@ -99,6 +105,7 @@ class Scheduler:
         self.setbacks: dict[Group, Setback] = {}
         self.hindered: dict[Task | FleetRobot, Hindrance] = {}
         self.backlog = Backlog()
+        self.lookahead: Lookahead | None = None
         self._by_zone = False
         self._batch: tuple[float, float] | None = None  # when its first and last order came
         self._planned_at = -math.inf
@@ -115,7 +122,8 @@ class Scheduler:
 
     def note_order(self, job: Job, now: float) -> None:
         """Plan soon, unless the order goes to the back of a queue anyway."""
-        if not self.backlog.exists or rank(job.tasks[0], self.settings) < self.backlog.last_rank:
+        is_ahead = rank(job.tasks[0], self.settings) < self.backlog.last_rank
+        if not self.backlog.exists or is_ahead or job.order.due is not None:
             self._batch = (self._batch[0] if self._batch else now), now
 
     def end_batch(self) -> None:
@@ -136,6 +144,8 @@ class Scheduler:
             window = self.settings.batch_time
             return now - last >= window or now - first >= LONGEST_BATCH * window
         if self.changes.needs_plan or self.book.delivered >= self.backlog.refill_at:
+            return True
+        if self.lookahead and self.lookahead.is_ripe(now):
             return True
         if any(self._planned_at < setback.retry_at <= now for setback in self.setbacks.values()):
             return True
@@ -162,6 +172,10 @@ class Scheduler:
         self.request = self._insertion(reach, now)
         if self.request is not None:
             self._batch = None
+            if self.lookahead:
+                self.lookahead.cancel()
+            if not self.backlog.exists:
+                self.backlog.refill_at = math.inf  # a whole plan would keep new orders waiting
             return self.request
         moving, self._whole = self.is_moving, None
         takes_over = self._freeze_pieces(reach.site, moving, now)
@@ -172,9 +186,12 @@ class Scheduler:
         survey = Survey(self.warden, reach.site)
         self._drop_broken_itineraries(survey)
         dispatcher = Dispatcher(survey, reach, self.settings, now, takes_over)
+        dispatcher.hints = self.lookahead.collect(now) if self.lookahead else None
         groups = self._groups(survey)
         calls = [self._call(dispatcher, group, group is groups[0], moving) for group in groups]
         self.hindered = dispatcher.hindered
+        for task in self.book.tasks():
+            task.is_hindered, task.lacks_charge = task in self.hindered, False
         if any(calls):
             wanted = [call for call in calls if call is not None]
             self.request = PlanRequest(wanted, survey, self.changes.epoch, takes_over, moving)
@@ -195,13 +212,16 @@ class Scheduler:
             return None
         tick_now = math.ceil((now - whole.start) / site.layout.step_seconds)
         able = [robot for robot in self.robots if robot.itinerary and robot not in self.hindered]
+        able = [robot for robot in able if not robot.power.charger]
+        if not able:
+            return None
         chosen = choose(able, [site.point(place) for place in places], site, tick_now)
         with kept_up_to(chosen.takeovers):
             survey = Survey(self.warden, site, list(chosen.takeovers))
             if len(survey.zones) != 1 or survey.homeless:
                 return None
             dispatcher = Dispatcher(survey, reach, self.settings, now, now)
-            part = dispatcher.insertion(self.robots, chosen, tick_now)
+            part = dispatcher.insertion(self.robots, chosen, tick_now, whole.one_way)
         if len(part.new) < len(new):  # other robots may be able to take the rest
             return None
         self.hindered |= dispatcher.hindered
@@ -216,7 +236,12 @@ class Scheduler:
         whole, chosen, part = self._whole, request.insertion, request.calls[0].part
         assert whole is not None and chosen is not None
         is_current = (whole.epoch, whole.site) == (self.changes.epoch, self.warden.site)
-        if isinstance(result, MampdError) or not is_current or self.changes.needs_plan:
+        if (
+            isinstance(result, MampdError)
+            or result.left_out
+            or not is_current
+            or self.changes.needs_plan
+        ):
             self.changes.needs_plan = True
             return
         with kept_up_to(chosen.takeovers):
@@ -273,7 +298,7 @@ class Scheduler:
         if dispatcher.now < setback.retry_at:
             return None
         try:
-            part = dispatcher.part(robots, setback.most_new, self.rule)
+            part = dispatcher.part(robots, setback.most_new, self.rule, None, setback.one_way)
         except InputError as error:
             self._note_failure(dispatcher.survey, robots, [], str(error), dispatcher.now)
             return None
@@ -288,7 +313,10 @@ class Scheduler:
         if moving and settings.measured:
             # Robots wait for a plan either way, and a late one beats starting again.
             assert part.problem.handover is not None
-            handover = replace(part.problem.handover, overtime=settings.time_limit)
+            may_wait = len(robots) >= LARGE_FLEET and setback.patience < GENTLE_UNTIL
+            handover = replace(
+                part.problem.handover, overtime=settings.time_limit, may_fail=may_wait
+            )
             part = replace(part, problem=replace(part.problem, handover=handover))
         return Call(part, replace(options, time_limit=limit))
 
@@ -304,21 +332,29 @@ class Scheduler:
         for (part, _), result in zip(request.calls, results):
             if isinstance(result, MampdError):
                 self._note_failure(request.survey, part.robots, part.new, str(result), now)
+                if frozenset(part.robots) in self.setbacks and len(part.robots) >= LARGE_FLEET:
+                    self.setbacks[frozenset(part.robots)].one_way = not part.one_way
             elif start is not None and self._still_fits(request.survey, part, result):
                 adopt(self.warden, part, result, start)
                 self._note_success(part)
+                self._note_left_out(part, result)
                 adopted.append((part, result))
             else:
                 self.changes.needs_plan = True
         if adopted:
             self.plan, self.plans_made = adopted[0][1], self.plans_made + 1
             self._note_backlog([part for part, _ in adopted])
+            if self.lookahead and self.backlog.refill_at < math.inf and len(adopted) == 1:
+                deliveries = math.ceil(self.backlog.refill_at - self.book.delivered)
+                self.lookahead.begin(*adopted[0], deliveries, now)
             self._by_zone = self._by_zone and bool(self.setbacks)
             robots, site = adopted[0][0].robots, request.survey.site
             is_large = INSERT_FROM_ROBOTS <= len(robots) == len(request.survey.active)
             if start is not None and is_large and site.is_timed and self.settings.measured:
                 lasts = WHOLE_PLAN_SECONDS + WHOLE_PLAN_PER_ITEM * len(adopted[0][0].tasks)
-                self._whole = WholePlan(start, start + lasts, request.epoch, site)
+                self._whole = WholePlan(
+                    start, start + lasts, request.epoch, site, adopted[0][0].one_way
+                )
         self._thaw_pieces()
 
     def _start_of(self, request: PlanRequest, now: float) -> float | None:
@@ -360,6 +396,14 @@ class Scheduler:
             self.setbacks[group] = Setback(patience=patience, most_new=2 * setback.most_new + 1)
             self.changes.needs_plan = True
 
+    def _note_left_out(self, part: Part, plan: Plan) -> None:
+        for task in (part.tasks[item] for item in plan.left_out):
+            self.book.assign(task, None)
+            task.lacks_charge = True
+            self.hindered[task] = Hindrance(
+                f"waiting for a robot with the charge for {task.item}", []
+            )
+
     def _note_backlog(self, parts: list[Part]) -> None:
         tasks = [task for part in parts for task in part.tasks]
         self.backlog = Backlog()
@@ -367,6 +411,8 @@ class Scheduler:
             last_rank = max((rank(task, self.settings) for task in tasks), default=math.inf)
             refill_at = self.book.delivered + max(REFILL_SHARE * len(tasks), 1)
             self.backlog = Backlog(True, last_rank, refill_at)
+        elif len(tasks) >= LEAST_ITEMS and self.rule is None:
+            self.backlog.refill_at = self.book.delivered + REVISE_SHARE * len(tasks)
 
     def _note_failure(
         self, survey: Survey, robots: list[FleetRobot], new: list[Task], reason: str, now: float

@@ -17,7 +17,7 @@ def _setting(default: Any, description: str) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    objective: str = _setting("ttd", "ttd (deliver items soon) or flowtime (drive little)")
+    objective: str = _setting("ttd", "ttd (deliver soon), flowtime (drive little) or makespan")
     method: str = _setting("auto", "auto, vns-pbs or vns-ecbs")
     time_limit: float = _setting(2.0, "seconds for a plan while all robots stand")
     replan_time_limit: float = _setting(0.2, "seconds for a plan while robots drive")

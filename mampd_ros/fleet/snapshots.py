@@ -3,6 +3,7 @@
 import math
 from itertools import islice, pairwise
 
+from mampd_ros.fleet.charging import CHARGE, charge_id
 from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.lifecycle import State
 from mampd_ros.fleet.orders import QUEUED, WAITING
@@ -61,6 +62,8 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
         depot=None if site is None or depot is None else site.point(depot),
         held=[list(line) for line in robot.held_lines()],
         planned=[waypoint.point for waypoint in robot.itinerary],
+        charge=robot.power.level if fleet.charging else None,
+        charger=robot.power.charger or robot.power.dock,
     )
 
 
@@ -87,7 +90,29 @@ def stops_of(fleet: Fleet, robot: FleetRobot) -> list[StopView]:
     if robot.work.in_doubt:
         planned = {stop.id for stop in stops}
         stops += [stop for stop in robot.work.in_doubt if stop.id not in planned]
-    return [_stop_view(stop, stop in offered, fleet.scenario.body) for stop in stops]
+    views = [_stop_view(stop, stop in offered, fleet.scenario.body) for stop in stops]
+    return views + _charge_views(fleet, robot)
+
+
+def _charge_views(fleet: Fleet, robot: FleetRobot) -> list[StopView]:
+    """Its charge, from when a plan leads there until a way off the charger is released."""
+    power, site = robot.power, fleet.site
+    name = power.dock or power.charger
+    place = site.chargers.get(name) if site and name else None
+    if site is None or place is None:
+        return []
+    point, end = site.point(place), robot.itinerary[-1] if robot.itinerary else None
+    is_planned = end is not None and math.dist(end.point, point) < site.body.tolerance
+    if not (power.dock or is_planned):
+        return []
+    time = end.arrive if end and is_planned else robot.since
+    where = round(point[0], 6), round(point[1], 6)
+    yaw, released = site.scenario.charger_yaws.get(name or ""), power.dock is not None
+    return [
+        StopView(
+            charge_id(robot), CHARGE, "", "", name, *where, time, power.duration, released, yaw
+        )
+    ]
 
 
 def _stop_view(stop: Stop, released: bool, body: Body) -> StopView:

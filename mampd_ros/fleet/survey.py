@@ -32,6 +32,12 @@ class Survey:
         self.zones: dict[int, list[FleetRobot]] = defaultdict(list)  # the robots in each
         for robot in self.active:
             self.zones[self.zone_of_robot(robot)].append(robot)
+        self.charging: dict[FleetRobot, Place] = {}  # those whose plans end at a charger
+        for robot in (robot for robot in self.active if robot.power.charger):
+            place = site.chargers.get(robot.power.charger or "")
+            robot.power.is_cut_off = not self.joins(robot, place)
+            if place is not None and not robot.power.is_cut_off:
+                self.charging[robot] = place
 
     def _claims(self) -> dict[Keepoff, Barrier]:
         """On a roadmap, plans keep the full separation unless a robot is nearer already."""
@@ -64,12 +70,14 @@ class Survey:
 
     @cached_property
     def ends(self) -> dict[FleetRobot, Place]:
-        """Each robot's depot. One that cannot get there parks nearby, where nobody needs to go."""
+        """Each robot's charger or depot. If it cannot get there, it parks out of the way nearby."""
         ends = {r: r.depot for r in self.active if r.depot is not None and r not in self.homeless}
+        ends |= self.charging
         in_service = (robot for robot in self._warden.robots if robot.state is not State.RETIRED)
         needed = [*self.site.stations.values(), *(robot.depot for robot in in_service)]
+        needed += self.site.chargers.values()
         enough = PLACES_PER_ROBOT * (len(self._warden.robots) + len(self.site.stations))
-        homeless = [robot for robot in self.active if robot in self.homeless]
+        homeless = [robot for robot in self.active if robot not in ends]
         for robot in homeless:
             waiting = [self.starts[r] for r in homeless if r is not robot and r not in ends]
             places = self.floor.places_around(self.starts[robot], enough)

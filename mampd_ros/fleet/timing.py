@@ -44,13 +44,14 @@ def _last_yaw(here: Waypoint) -> float:
 
 def yaw_after(robot: FleetRobot) -> float:
     """The way that it will face once its released piece is done."""
-    return _last_yaw(robot.itinerary[robot.released])
+    yaw = robot.power.dock_yaw
+    return _last_yaw(robot.itinerary[robot.released]) if yaw is None else yaw
 
 
 def yaw_to_face(robot: FleetRobot) -> float | None:
     """The yaw of the stop at the end of its released piece, if it has to turn for that."""
     end = robot.itinerary[robot.released] if robot.itinerary else None
-    yaw = end.stops[0].yaw if end and end.stops else None
+    yaw = end.stops[0].yaw if end and end.stops else robot.power.dock_yaw
     return yaw if end and yaw is not None and angle_between(end.yaw, yaw) > SAME_YAW else None
 
 
@@ -177,7 +178,7 @@ def released_poses(robot: FleetRobot, body: Body) -> Iterator[TimedPose]:
     yield from _lead_in_poses(robot, body)
     for waypoint in piece:
         yield waypoint.arrive, Pose(*waypoint.point, waypoint.yaw)
-    if not piece or not piece[-1].stops:
+    if not piece:
         return
     end, time, yaw = piece[-1], piece[-1].arrive, yaw_to_face(robot)
     if yaw is not None:

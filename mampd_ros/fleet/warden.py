@@ -128,4 +128,5 @@ class Warden:
 
     def depots_and_stations(self) -> set[Place | None]:
         stations = self.site.stations.values() if self.site else ()
-        return {*stations, *(robot.depot for robot in self.robots)}
+        chargers = self.site.chargers.values() if self.site else ()
+        return {*stations, *chargers, *(robot.depot for robot in self.robots)}

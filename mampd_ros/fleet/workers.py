@@ -3,13 +3,19 @@
 import threading
 import traceback
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
+from itertools import count
 from typing import Any, Protocol
 
+from mampd_ros.fleet.lookahead import Collector
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.methods.forethought import better_stops
 from mampd_ros.model.errors import MampdError
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.problem import Problem
 from mampd_ros.planner import Options, solve
+
+IMPROVING_PER_ITEM, COLLECTING_SECONDS = 0.01, 0.05
 
 
 class Workers(Protocol):
@@ -18,6 +24,9 @@ class Workers(Protocol):
 
     def solve(self, problem: Problem, options: Options) -> Plan:
         """Called from within such work."""
+
+    def improve(self, plan: Plan, kept_until: int, seconds: float) -> Collector:
+        """Begin `better_stops`, as an `Improver`."""
 
 
 def outcome_of(work: Callable[[], Any]) -> Any:
@@ -35,7 +44,7 @@ class Threads:
     """Each piece of work gets a thread of its own. Setting `stop` ends the solvers early."""
 
     def __init__(self) -> None:
-        self.stop = threading.Event()
+        self.stop, self._seeds = threading.Event(), count()
 
     def start(self, work: Callable[[], Any]) -> Future:
         future: Future = Future()
@@ -44,3 +53,16 @@ class Threads:
 
     def solve(self, problem: Problem, options: Options) -> Plan:
         return solve(problem, options, stop=self.stop)
+
+    def improve(self, plan: Plan, kept_until: int, seconds: float) -> Collector:
+        most = IMPROVING_PER_ITEM * len(plan.problem.items)
+        budget = Budget.begin(min(seconds, most))
+        work = self.start(lambda: better_stops(plan, kept_until, budget, next(self._seeds)))
+
+        def collect(passed: float) -> list[list[int]] | None:
+            budget.stop.set()
+            wait([work], COLLECTING_SECONDS if passed else 0.0)
+            is_found = work.done() and not isinstance(work.result(), MampdError)
+            return work.result() if is_found else None
+
+        return collect

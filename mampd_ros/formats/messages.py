@@ -7,7 +7,8 @@ from mampd_ros.fleet.inputs import StockChange, StopResult
 from mampd_ros.fleet.orders import Cancel, Request, Status, Unreadable
 from mampd_ros.fleet.outputs import Limit, Limits, StopView
 from mampd_ros.formats.documents import parse_json
-from mampd_ros.formats.records import order_of, places_of, polygon_of
+from mampd_ros.formats.order_records import ORDER_KEYS, order_of
+from mampd_ros.formats.records import places_of, polygon_of
 from mampd_ros.formats.scenario_file import robot_of
 from mampd_ros.formats.values import Value, shown
 from mampd_ros.model import limits
@@ -25,6 +26,7 @@ COMMAND_KEYS = {
     "add_robot": ("robot", ""),
     "block": ("name polygon", ""),
     "unblock": ("name", ""),
+    "charge": ("robot", ""),
 }
 
 
@@ -57,7 +59,7 @@ def _request(entry: Value) -> Request:
     try:
         name = _id_of(entry)
         if name and "cancel" in _keys_of(entry):
-            fields = entry.fields("id cancel", "items station priority")
+            fields = entry.fields("id cancel", ORDER_KEYS)
             if fields["cancel"].truth():
                 return Cancel(name)
         return order_of(entry, "cancel")
@@ -127,7 +129,8 @@ def _words(texts: tuple[str, str]) -> list[str]:
 
 
 def status_json(status: Status | Answer) -> str:
-    return json.dumps(status._asdict())
+    """Only a late order has the key `late`."""
+    return json.dumps({k: v for k, v in status._asdict().items() if k != "late" or v})
 
 
 def stops_json(robot: str, stops: list[StopView]) -> str:

@@ -17,7 +17,7 @@ from mampd_ros.model import limits
 from mampd_ros.model.errors import InvalidPlanError
 from mampd_ros.model.grid import Array
 from mampd_ros.model.plan import ONE_TRIP, Event, Plan, RobotPlan
-from mampd_ros.model.problem import OBJECTIVES, Problem
+from mampd_ros.model.problem import MAKESPAN, OBJECTIVES, Problem
 from mampd_ros.model.trajectory_validator import positions_at
 from mampd_ros.model.validator import validate
 
@@ -39,8 +39,19 @@ def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     """Validate a plan and write it."""
     validate(plan)
     problem = plan.problem
-    names = ("objective", *FIGURES, "bound_covers", "method", "w", "seconds", "history")
-    data: dict[str, Any] = {"format": FORMAT if problem.timed else FIRST_FORMAT}
+    names = (
+        "objective",
+        *FIGURES,
+        "bound_covers",
+        "bound_is_loose",
+        "method",
+        "w",
+        "seconds",
+        "history",
+    )
+    has_transports = any(item.is_transport for item in problem.items)
+    is_new = problem.timed or has_transports or plan.objective == MAKESPAN
+    data: dict[str, Any] = {"format": FORMAT if is_new else FIRST_FORMAT}
     data |= {name: getattr(plan, name) for name in (*TIMED_FIGURES * bool(problem.timed), *names)}
     data["robots"] = [_robot_data(problem, robot) for robot in plan.robots]
     data["problem"] = problem_data(problem)
@@ -52,13 +63,14 @@ def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
 
 
 def _robot_data(problem: Problem, robot: RobotPlan) -> dict[str, Any]:
-    def events(some: tuple[Event, ...]) -> list[dict[str, Any]]:
+    def events(some: tuple[Event, ...], is_drop: bool = False) -> list[dict[str, Any]]:
         return [
             without_none(
                 item=problem.items[number].id,
                 t=step,
                 time=round(step * problem.step_seconds, 6) if problem.timed else None,
                 order=problem.items[number].order,
+                late=(is_drop and problem.items[number].is_late(step)) or None,
             )
             for number, step in some
         ]
@@ -68,7 +80,7 @@ def _robot_data(problem: Problem, robot: RobotPlan) -> dict[str, Any]:
         path=robot.path.tolist(),
         xy=_xy_of(problem, robot).round(6).tolist(),
         picks=events(robot.picks),
-        drops=events(robot.drops),
+        drops=events(robot.drops, is_drop=True),
         trajectory=None if robot.trajectory is None else robot.trajectory.tolist(),
         vertices=None if robot.vertices is None else robot.vertices.tolist(),
     )
@@ -86,7 +98,7 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
     document.require_format(FORMAT)
     keys = document.fields(
         "format objective robots problem " + " ".join(FIGURES),
-        "bound_covers method w seconds history " + " ".join(TIMED_FIGURES),
+        "bound_covers bound_is_loose method w seconds history " + " ".join(TIMED_FIGURES),
         others=True,
     )
     entries = [
@@ -151,7 +163,7 @@ def _robot_plans(problem: Problem, entries: list[dict[str, Value]]) -> tuple[Rob
     def events(value: Value, pools: dict[tuple, list[int]]) -> tuple[Event, ...]:
         found = []
         for entry in value.entries(limits.PLAN_ITEMS):
-            keys = entry.fields("item t", "order time", others=True)
+            keys = entry.fields("item t", "order time late", others=True)
             if (
                 "time" in keys
                 and abs(keys["time"].number() - keys["t"].integer() * problem.step_seconds) > 1e-3

@@ -14,13 +14,14 @@ from mampd_ros.formats.benchmark_files import read_benchmark, read_map
 from mampd_ros.formats.documents import read_yaml
 from mampd_ros.formats.files import beside, log, write_file
 from mampd_ros.formats.nav2_map import read_nav2_map
+from mampd_ros.formats.order_records import orders_of, read_order_table
 from mampd_ros.formats.values import Value, naming, shown
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.geometry import Pose
+from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.problem import Problem
 from mampd_ros.model.raster import Raster
-from mampd_ros.model.scenario import MODELS, STEPS, TIMED, Body, RobotSpec, Scenario
+from mampd_ros.model.scenario import MODELS, STEPS, TIMED, Battery, Body, Order, RobotSpec, Scenario
 from mampd_ros.site.site import Site, with_starts_apart
 from mampd_ros.site.timed_problem import timed_twin
 
@@ -37,11 +38,18 @@ BODY_RANGES = {
     "drop_time": (0.0, 3600.0),
     "snap_distance": (0.0, 50.0),
 }
-ROBOT_KEYS = "name start", "depot capacity odom_origin"  # required, and optional
+ROBOT_KEYS = "name start", "depot capacity odom_origin charge"  # required, and optional
 TIMED_KEYS = ("lanes", "zones", "speed_mask")
+FLEET_KEYS = ("battery", "chargers", "even_wear")
 OPTIONAL_KEYS = " ".join(
-    ["format model map keepout stations items orders", *TIMED_KEYS, *list(BODY_RANGES)[1:]]
+    [
+        "format model map keepout stations items orders",
+        *TIMED_KEYS,
+        *FLEET_KEYS,
+        *list(BODY_RANGES)[1:],
+    ]
 )
+MOST_RESERVE, MOST_EVEN_WEAR = 0.9, 3600.0
 TRY_TIMED = "planned under the model steps; add `model: timed` for true times and straight paths"
 
 
@@ -119,37 +127,71 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
 
     stations, table = records.places_of(rows("stations", limits.ROBOTS), "name"), file("items")
     items = records.places_of([] if table else rows("items", limits.STOCK_ITEMS), "id")
-    model, notes = _model_of(keys, _checked(model), has_yaws=bool(stations.yaws or items.yaws))
+    chargers = records.places_of(rows("chargers", limits.ROBOTS), "name")
+    has_yaws = bool(stations.yaws or items.yaws or chargers.yaws)
     if table:
-        items = records.places_of(records.item_rows(table, with_yaws=model == TIMED), "id")
-    table = file("orders")
-    listed = (
-        records.order_rows(table, items.points) if table else rows("orders", limits.QUEUED_ORDERS)
-    )
+        items = records.places_of(records.item_rows(table), "id")
+    order_table, listed = file("orders"), keys.get("orders")
+    if order_table:
+        orders = read_order_table(order_table, items.points, stations.points)
+    else:
+        orders = orders_of(rows("orders", limits.QUEUED_ORDERS), stations.points)
+    is_new = has_yaws or _has_new_keys(keys, orders)
+    model, notes = _model_of(keys, _checked(model), is_new, has_yaws)
+    if table and model == TIMED:
+        items = records.places_of(records.item_rows(table, with_yaws=True), "id")
+    battery = _battery_of(keys["battery"], chargers.points) if "battery" in keys else None
+    if chargers.points and battery is None:
+        notes = (*notes, "the chargers are ignored, as there is no battery")
     scenario = Scenario(
         body,
         _robots(keys["robots"], body, may_overlap=model == TIMED),
         stations=stations.points,
         items=items.points,
-        orders=records.orders_of(listed, stations.points) if "orders" in keys else None,
+        orders=None if listed is None else orders,
         model=model,
         zones=site_keys.zones_of(keys["zones"]) if "zones" in keys else (),
         station_yaws=stations.yaws if model == TIMED else {},
         item_yaws=items.yaws if model == TIMED else {},
+        battery=battery,
+        chargers=chargers.points if battery else {},
+        charger_yaws=chargers.yaws if model == TIMED else {},
+        even_wear=keys["even_wear"].number(0, MOST_EVEN_WEAR) if "even_wear" in keys else 0.0,
         notes=notes,
     )
     return _with_maps(scenario, keys, path) if with_maps else scenario
 
 
+def _has_new_keys(keys: dict[str, Value], orders: tuple[Order, ...]) -> bool:
+    """Whether release 1.0 would refuse it. That ignores the unknown columns of a CSV file."""
+
+    def any_has(key: str, names: set[str]) -> bool:
+        entries = keys[key].data if key in keys and isinstance(keys[key].data, list) else []
+        rows = (entry for entry in entries if isinstance(entry, dict))
+        return any(name.strip().lower() in names for row in rows for name in row)
+
+    has_keys = any(key in keys for key in (*TIMED_KEYS, *FLEET_KEYS))
+    has_keys |= any_has("robots", {"charge"}) or any_has("orders", {"from", "to", "due"})
+    return has_keys or any(order.origin is not None for order in orders)
+
+
+def _battery_of(value: Value, chargers: dict[str, Point]) -> Battery:
+    keys = value.fields("", "drive_time idle_time charge_time reserve")
+    if not chargers:
+        value.fail("a battery needs at least one entry under chargers")
+    spans = {name: (0.0, MOST_RESERVE) if name == "reserve" else (1.0, 1e12) for name in keys}
+    return Battery(**{name: keys[name].number(*span) for name, span in spans.items()})
+
+
 def _model_of(
-    keys: dict[str, Value], chosen: str | None, has_yaws: bool
+    keys: dict[str, Value], chosen: str | None, is_new: bool, has_yaws: bool
 ) -> tuple[str, tuple[str, ...]]:
     """Also returns what to tell the user. What release 1.0 reads is planned as it did."""
     written = keys["model"].choice(MODELS) if "model" in keys else None
     timed_only = [key for key in TIMED_KEYS if key in keys]
     model = chosen or written
     if model is None:
-        return (TIMED, ()) if timed_only or has_yaws else (STEPS, (TRY_TIMED,))
+        return (TIMED, ()) if is_new else (STEPS, (TRY_TIMED,))
     if model == STEPS:
         for key in (key for key in timed_only if keys[key].data):
             keys[key].fail("this needs the model timed, but steps was chosen")
@@ -201,6 +243,7 @@ def robot_of(value: Value) -> RobotSpec:
         records.pose_of(keys["depot"]).point if "depot" in keys else None,
         keys["capacity"].integer(1, limits.PLAN_ITEMS) if "capacity" in keys else 1,
         records.pose_of(keys["odom_origin"]) if "odom_origin" in keys else None,
+        keys["charge"].number(0, 1) if "charge" in keys else 1.0,
     )
 
 
@@ -224,9 +267,13 @@ def write_fleet(path: Path, scenario: Scenario) -> None:
     data = {name: value for name, value in vars(scenario.body).items() if value is not None}
     data["robots"] = [
         {"name": r.name, "start": astuple(r.start), "depot": r.depot, "capacity": r.capacity}
+        | ({"charge": r.charge} if scenario.battery else {})
         for r in scenario.robots
     ]
     data["stations"] = records.place_rows(scenario.stations, scenario.station_yaws, "name")
     data |= {"model": scenario.model, "zones": list(map(site_keys.zone_data, scenario.zones))}
-    data |= scenario.sources
+    data |= scenario.sources | {"even_wear": scenario.even_wear}
+    if scenario.battery:
+        data["battery"] = vars(scenario.battery)
+        data["chargers"] = records.place_rows(scenario.chargers, scenario.charger_yaws, "name")
     write_file(path, yaml.safe_dump(data, sort_keys=False))

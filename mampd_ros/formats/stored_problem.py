@@ -12,7 +12,7 @@ from mampd_ros.formats.values import Value
 from mampd_ros.model import limits
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.grid import Array, Cell, Grid
-from mampd_ros.model.problem import Item, Problem, Robot, Spot, Timed
+from mampd_ros.model.problem import FOREVER, Item, Problem, Robot, Spot, Timed
 from mampd_ros.model.raster import KEEPOUT, Raster
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import Body
@@ -25,7 +25,8 @@ def without_none(**fields: Any) -> dict[str, Any]:
 
 
 def _with_spots(record: Robot | Item, *left_out: str) -> dict[str, Any]:
-    kept = {name: value for name, value in vars(record).items() if name not in left_out}
+    unused = [name for name in ("priority", "is_transport") if not vars(record).get(name)]
+    kept = {name: value for name, value in vars(record).items() if name not in (*left_out, *unused)}
     spots = {name: _spot_data(value) for name, value in kept.items() if name.endswith("spot")}
     return without_none(**(kept | spots))
 
@@ -73,13 +74,17 @@ def problem_of(value: Value, names: list[str]) -> Problem:
         others=True,
     )
     robots = [
-        entry.fields("start depot capacity", "start_spot depot_spot", others=True)
+        entry.fields("start depot capacity", "start_spot depot_spot latest", others=True)
         for entry in keys["robots"].entries()
     ]
     if len(robots) != len(names):
         keys["robots"].fail(f"there are {len(robots)} robots, but {len(names)} paths")
     items = [
-        entry.fields("id cell", "order station carrier spot station_spot", others=True)
+        entry.fields(
+            "id cell",
+            "order station carrier spot station_spot due priority is_transport",
+            others=True,
+        )
         for entry in keys["items"].entries(limits.PLAN_ITEMS)
     ]
     stations = [entry.fields("name cell", others=True) for entry in keys["stations"].entries()]
@@ -93,6 +98,7 @@ def problem_of(value: Value, names: list[str]) -> Problem:
                 robot["capacity"].integer(),
                 _spot(robot.get("start_spot")),
                 _spot(robot.get("depot_spot")),
+                _whole(robot.get("latest")),
             )
             for name, robot in zip(names, robots)
         ),
@@ -105,6 +111,9 @@ def problem_of(value: Value, names: list[str]) -> Problem:
                 item["carrier"].integer() if "carrier" in item else None,
                 _spot(item.get("spot")),
                 _spot(item.get("station_spot")),
+                _whole(item.get("due")),
+                _whole(item.get("priority")) or 0,
+                "is_transport" in item and item["is_transport"].truth(),
             )
             for item in items
         ),
@@ -146,6 +155,10 @@ def _floor(value: Value) -> Raster:
     return Raster(
         np.minimum(pixels, KEEPOUT), keys["resolution"].number(), Pose(*keys["origin"].numbers(3))
     )
+
+
+def _whole(value: Value | None) -> int | None:
+    return None if value is None else value.integer(-FOREVER, FOREVER)
 
 
 def _cell(value: Value) -> Cell:

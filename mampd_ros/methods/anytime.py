@@ -1,11 +1,13 @@
 """The method `auto`: a first plan fast, then better routes, then repair until the time is up."""
 
 import threading
+from functools import partial
 
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.routes import Routes, total_cost
+from mampd_ros.methods import pickup_and_delivery
 from mampd_ros.methods.crew import Crew
-from mampd_ros.methods.first_paths import find_paths
+from mampd_ros.methods.first_paths import find_paths, first_plan
 from mampd_ros.methods.run import Run
 from mampd_ros.methods.solution import Solution
 from mampd_ros.routing import annealing
@@ -14,14 +16,12 @@ from mampd_ros.routing.bound import Bound
 QUICK_SHARE = 0.04
 QUICK_SECONDS = 1.0
 QUICK_ROUTING_PER_ITEM = 200
-TRIP_ROUTING_SHARE, TIMED_TRIP_ROUTING_SHARE = 0.4, 0.25
 OPEN_ROUTING_SHARE, CONGESTED_ROUTING_SHARE, TIMED_ROUTING_SHARE = 0.55, 0.1, 0.35
 CONGESTED_ABOVE = 0.02  # gap
 ROUND_SECONDS = 0.1
 ROUND_SECONDS_PER_ROBOT = 0.0005
 MOST_ROUNDS = 16  # that the clock does not end
 LEAST_ROUND = 100  # iterations
-CLOSING_PER_PIECE = 3e-5  # seconds that making and validating a timed plan takes
 BOUND_SHARE = 0.9
 BOUND_WORTH = 0.1
 HOT, COLD = 1.2, 0.15  # in steps of delay for an average robot
@@ -31,21 +31,13 @@ REPAIR_PER_PAIR = 2000
 
 
 def auto(run: Run) -> None:
-    allowed = run.instance.allowed.copy()
-    routes, solution = _first_plan(run)
-    if run.ways is not None:  # the bound must not rest on a guess
-        run.instance.allowed[:] = allowed
-    if solution is None:
-        return
-    run.note(solution)
-    if run.ways is not None:
-        pieces = sum(len(track.moves) for track in solution.tracks)
-        run.budget = run.budget.longer(-CLOSING_PER_PIECE * pieces)
-    if run.done:
-        return
     if not run.one_trip:
-        _repair(run, solution, run.budget, None)
+        pickup_and_delivery.auto(run)
         return
+    routes = first_plan(run, partial(_route_quickly, run))
+    if run.done or run.best is None:
+        return
+    solution = run.best
     bound = Bound(run.instance, run.near, routes)
     _repair(run, solution, run.budget.share(QUICK_SHARE, QUICK_SECONDS), None, cold=True)
     assert run.best is not None
@@ -67,23 +59,12 @@ def _routing_share(run: Run) -> float:
     return CONGESTED_ROUTING_SHARE if is_congested else OPEN_ROUTING_SHARE
 
 
-def _first_plan(run: Run) -> tuple[Routes, Solution | None]:
+def _route_quickly(run: Run) -> Routes:
     most = QUICK_ROUTING_PER_ITEM * len(run.instance.items)
-    attempts, patient = run.budget.steps(0.0) / 100, run.budget.longer(run.problem.overtime)
-    while True:
-        budget = run.budget.share(QUICK_SHARE, QUICK_SECONDS)
-        share = TRIP_ROUTING_SHARE if run.ways is None else TIMED_TRIP_ROUTING_SHARE
-        budget = budget if run.one_trip else run.budget.share(share)
-        routes = run.route(
-            lambda start, seed, budget=budget: annealing.anneal(  # type: ignore[misc]
-                run.instance, start, run.near, budget, seed, most
-            ),
-            budget,
-        )
-        solution = find_paths(run, routes, patient)
-        attempts -= 1
-        if solution is not None or patient.over or attempts <= 0:
-            return routes, solution
+    budget = run.budget.share(QUICK_SHARE, QUICK_SECONDS)
+    return run.route(
+        lambda start, seed: annealing.anneal(run.instance, start, run.near, budget, seed, most)
+    )
 
 
 def _route_well(run: Run, start: Routes, budget: Budget, bound: Bound) -> Routes:
@@ -96,7 +77,6 @@ def _route_well(run: Run, start: Routes, budget: Budget, bound: Bound) -> Routes
         try:
             return run.route(
                 lambda _, seed: annealing.anneal(instance, start, run.near, budget, seed, most),
-                budget,
                 spared=len(jobs),
             )
         finally:
@@ -126,9 +106,9 @@ def _repair(
     crew, budget = Crew.on(run, solution), budget.share(1.0)
     fleet, count = len(solution.tracks), len(run.instance.items)
     load = max(float(solution.routes.count @ solution.routes.count) / max(count, 1), 1.0)
-    unit = 0.0 if cold or not run.one_trip else load if run.instance.by_load else 1.0
+    unit = 0.0 if cold else load if run.instance.by_load else 1.0
     rounds = min(MOST_ROUNDS, 1 + (budget.iterations or 2**30) // LEAST_ROUND)
-    most = REPAIR_PER_PAIR * (fleet + count * run.one_trip) ** 2 / rounds
+    most = REPAIR_PER_PAIR * (fleet + count) ** 2 / rounds
     seconds = min(ROUND_SECONDS + ROUND_SECONDS_PER_ROBOT * fleet, budget.left / 4)
     counted = budget.iterations is not None
     spent, index = 0.0, 0  # `spent` counts the rounds that ended before their time

@@ -13,10 +13,12 @@ from mampd_ros.kernels.routes import copy_of, weights
 from mampd_ros.methods.repair import State, repair
 from mampd_ros.methods.run import Run
 from mampd_ros.methods.solution import Solution
+from mampd_ros.methods.trip_repair import ALONE, DRIVEN, repair_trips
 from mampd_ros.pathfinding.reservations import FOREVER
 from mampd_ros.pathfinding.sipp import Rules, no_bans
 from mampd_ros.pathfinding.workspace import MOST_CONFLICTS
 from mampd_ros.routing.editing import new_edit
+from mampd_ros.routing.tours import driven_costs, new_tours, survey_all
 
 TRIP_LOOKBACK = 2
 
@@ -26,12 +28,10 @@ class Worker:
 
     def __init__(self, run: Run, solution: Solution) -> None:
         routes = copy_of(solution.routes)
-        self.reroute = run.one_trip
         space = run.workspace(routes, solution.tracks)
         space.load(solution.tracks)
         space.reserve_only(range(space.fleet))
-        near = run.near if run.one_trip else np.zeros((0, 0), np.int32)
-        edit = new_edit(routes, near, new_random(run.new_seed()))
+        edit = new_edit(routes, run.near, new_random(run.new_seed()))
         old_paths = space.new_paths()
         self.space = space
         self.state = State(routes, space.paths, space.table, space.search, edit, old_paths)
@@ -45,10 +45,7 @@ class Worker:
     def work(self, budget: Budget, temperature: float, most: float) -> None:
         instance = self.space.instance
         budget.spend(
-            lambda count, _: repair(
-                instance, self.state, self.rules, count, temperature, self.reroute
-            ),
-            most,
+            lambda count, _: repair(instance, self.state, self.rules, count, temperature), most
         )
 
     def take(self, donor: "Worker", robots: np.ndarray) -> None:
@@ -56,7 +53,7 @@ class Worker:
         mine, theirs = self.space, donor.space
         for target, source in zip(mine.routes[:3], theirs.routes[:3]):
             target[robots] = source[robots]
-        moved = robots[theirs.routes.owner]
+        moved = robots[theirs.routes.owner] & (theirs.routes.owner >= 0)
         mine.routes.owner[moved] = theirs.routes.owner[moved]
         mine.take_paths(theirs.paths, robots)
 
@@ -77,6 +74,39 @@ class Worker:
             self.take(donor, better)
 
 
+class TripWorker(Worker):
+    """The same for routes that mix picks and drops."""
+
+    def __init__(self, run: Run, solution: Solution) -> None:
+        super().__init__(run, solution)
+        live, routes = run.problem.handover, self.space.routes
+        self._may_reroute = not (live and live.keep_previous)
+        self._tours = new_tours(run.instance, routes, run.driving_prices(solution))
+        self._costs = np.zeros((len(routes.count), 2))
+        self._count_costs()
+
+    def _count_costs(self) -> None:
+        space, driven = self.space, np.zeros(self.space.fleet)
+        survey_all(space.instance, space.routes, self._tours)
+        driven_costs(space.routes, self._tours, space.paths.served, space.paths.arrival, driven)
+        self._costs[:, DRIVEN], self._costs[:, ALONE] = driven, self._tours.robots["cost"]
+
+    @property
+    def costs(self) -> np.ndarray:
+        return self._costs[:, DRIVEN]
+
+    def work(self, budget: Budget, temperature: float, most: float) -> None:
+        def chunk(count: int, _: float) -> None:
+            run = count, temperature, self._may_reroute
+            repair_trips(self.space.instance, self.state, self._tours, self._costs, self.rules, run)
+
+        budget.spend(chunk, most)
+
+    def take(self, donor: Worker, robots: np.ndarray) -> None:
+        super().take(donor, robots)
+        self._count_costs()
+
+
 @dataclass
 class Crew:
     run: Run
@@ -84,7 +114,8 @@ class Crew:
 
     @staticmethod
     def on(run: Run, solution: Solution) -> "Crew":
-        return Crew(run, [Worker(run, solution) for _ in range(run.threads)])
+        kind = Worker if run.one_trip else TripWorker
+        return Crew(run, [kind(run, solution) for _ in range(run.threads)])
 
     def round(
         self,

@@ -39,8 +39,9 @@ def fits_one_trip(problem: Problem) -> bool:
             )
     live = problem.handover
     special = live is not None and (
-        any(live.urgency) or live.homeless or live.pinned or live.keep_previous
+        any(live.urgency) or any(live.tolls) or live.homeless or live.pinned or live.keep_previous
     )
+    special = special or problem.has_due_times or any(r.latest is not None for r in problem.robots)
     return not special and all(len(ids) <= room[zone] for zone, ids in items.items())
 
 

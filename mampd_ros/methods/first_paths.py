@@ -1,9 +1,12 @@
 """Paths for given routes by any means, or the reason why there are none."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.routes import Routes, copy_of, routes_of
+from mampd_ros.methods.in_turns import dead_end_stations, paths_in_turns
 from mampd_ros.methods.run import Run
 from mampd_ros.methods.solution import Solution
 from mampd_ros.model.errors import NoPlanError, some
@@ -12,7 +15,28 @@ from mampd_ros.pathfinding.prioritised import plan_in_turn
 from mampd_ros.pathfinding.shunting import shunt
 
 PRIORITY_SHARE, TIMED_SHARE = 0.6, 0.85  # shunting is for small fleets, which fail soon
-CONFIGURATION_SHARE = 0.5
+TURNS_SHARE, CONFIGURATION_SHARE = 0.7, 0.5
+CLOSING_PER_PIECE = 3e-5  # seconds that making and validating a timed plan takes
+
+
+def first_plan(run: Run, route: Callable[[], Routes]) -> Routes:
+    """Route until there are paths for the routes, and note that plan. Returns the last routes."""
+    allowed = run.instance.allowed.copy()
+    attempts, patient = run.budget.steps(0.0) / 100, run.budget.longer(run.problem.overtime)
+    while True:
+        routes = route()
+        solution = find_paths(run, routes, patient)
+        attempts -= 1
+        if solution is not None or patient.over or attempts <= 0:
+            break
+    if run.ways is not None:  # the bound must not rest on a guess
+        run.instance.allowed[:] = allowed
+    if solution is not None:
+        run.note(solution)
+    if solution is not None and run.ways is not None:
+        pieces = sum(len(track.moves) for track in solution.tracks)
+        run.budget = run.budget.longer(-CLOSING_PER_PIECE * pieces)
+    return routes
 
 
 def find_paths(run: Run, routes: Routes, budget: Budget) -> Solution | None:
@@ -27,12 +51,21 @@ def find_paths(run: Run, routes: Routes, budget: Budget) -> Solution | None:
         if not plan_in_turn(space, budget, by_force=False):
             raise NoPlanError("there is no way past the robots that keep their paths")
         return Solution.of(space)
+    stations = dead_end_stations(run)
+    in_turns = (
+        paths_in_turns(run, routes, stations, budget.share(TURNS_SHARE)) if len(stations) else None
+    )
+    if in_turns is not None:
+        return in_turns
     if plan_in_turn(space, budget.share(PRIORITY_SHARE if run.ways is None else TIMED_SHARE)):
         return Solution.of(space)
     # Priorities that ran out of time may have been nearly done, and their plans are far better.
-    if space.table.placed.mean() > 0.5 and plan_in_turn(space, budget.share(0.7), resume=True):
+    is_nearly_done = budget.iterations is None and space.table.placed.mean() > 0.5
+    if is_nearly_done and plan_in_turn(space, budget.share(0.7), resume=True):
         return Solution.of(space)
     share = budget.share(CONFIGURATION_SHARE)
+    if run.ways is not None and run.problem.handover and run.problem.handover.may_fail:
+        raise NoPlanError("the robots are in one another's way")
     if run.ways is not None:
         return None if run.best else _shunted(run, routes, share)  # it would not beat a plan
     outcome = search_configurations(run.instance, routes, share, run.new_seed())

@@ -1,5 +1,6 @@
 """The paper's two methods: route with VNS, then find paths for exactly those routes."""
 
+from mampd_ros.kernels.routes import Routes
 from mampd_ros.methods.run import Run
 from mampd_ros.methods.solution import Solution
 from mampd_ros.pathfinding.ecbs import climb_ladder
@@ -14,12 +15,11 @@ ECBS_ROUTING_SHARE = 0.25
 
 def _routed(run: Run, share: float) -> Workspace:
     budget, most = run.budget.share(share), VNS_ITERATIONS_PER_ITEM * len(run.instance.items)
-    routes = run.route(
-        lambda start, seed: variable_neighbourhood_search(
-            run.instance, start, run.near, budget, seed, most
-        ),
-        budget,
-    )
+
+    def improve(start: Routes, seed: int) -> Routes:
+        return variable_neighbourhood_search(run.instance, start, run.near, budget, seed, most)
+
+    routes = run.route(improve) if run.one_trip else run.route_trips(budget)
     run.tell("pathfinding")
     return run.workspace(routes)
 
@@ -35,7 +35,7 @@ def vns_ecbs(run: Run) -> None:
     w = climb_ladder(space, run.budget)
     if w is not None:
         run.note(Solution.of(space))
-        # With several trips TTD also depends on the drops on the way, which ECBS does not weigh.
+        # ECBS weighs the sum of the arrivals: not the makespan, nor the drops on the way.
         # Under the timed model its two branches do not cover all plans.
-        is_proven = run.ways is None and (run.one_trip or not run.instance.by_load)
+        is_proven = run.ways is None and (run.one_trip or run.objective == "flowtime")
         run.w = w if is_proven else None

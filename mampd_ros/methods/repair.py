@@ -8,10 +8,7 @@ with simulated annealing. Routes that cannot pay even without collisions cost no
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from mampd_ros.kernels.compiling import (
-    Array,
     by_type,
     helper,
     inline,
@@ -75,11 +72,11 @@ def _same_route(routes: Routes, before: Routes, robot: int) -> bool:
     for position in range(1, routes.count[robot] + 2):
         if routes.places[robot, position] != before.places[robot, position]:
             return False
-    return True
+    return routes.count[robot] == before.count[robot]
 
 
-@inline
-def _forget_unchanged(routes: Routes, edit: Edit) -> None:
+@helper
+def forget_unchanged(routes: Routes, edit: Edit) -> None:
     kept = 0
     for robot in touched_robots(edit):
         if _same_route(routes, edit.before, robot):
@@ -101,15 +98,41 @@ def _slack(instance: Instance, state: State) -> int:
 
 
 @helper
+def lift_touched(state: State) -> None:
+    for robot in touched_robots(state.edit):
+        copy_path(state.paths, state.old_paths, robot)
+        lift(state.table, state.paths, robot)
+
+
+@helper
+def restore_touched(instance: Instance, state: State) -> None:
+    for robot in touched_robots(state.edit):
+        if state.table.placed[robot]:
+            lift(state.table, state.paths, robot)
+    for robot in touched_robots(state.edit):
+        copy_path(state.old_paths, state.paths, robot)
+        reserve(state.table, state.paths, robot, instance.safety_steps)
+
+
+@helper
+def add_blockers(instance: Instance, state: State) -> None:
+    """Touch some robots that are in the way of the touched ones, and draw the order of all."""
+    routes, edit, random = state.routes, state.edit, state.edit.random
+    movers = edit.state[0].touched
+    for _ in range(random_below(random, wide(MOST_BLOCKERS + 1))):
+        mover = edit.touched[random_below(random, edit.state[0].touched)]
+        touch(routes, edit, blocker_of(instance, routes, state.table, edit, mover))
+    shuffled = movers if random_unit(random) < 0.5 else edit.state[0].touched
+    shuffle(random, edit.touched, wide(0), shuffled)
+
+
+@helper
 def _replan(instance: Instance, state: State, rules: Rules, slack: int) -> int:
     """Plan the touched robots in order, spending `slack` on delays. Returns what is left of it,
     or a negative number after putting the old paths back."""
     routes, paths, table, safety = state.routes, state.paths, state.table, instance.safety_steps
-    group = touched_robots(state.edit)
-    for robot in group:
-        copy_path(paths, state.old_paths, robot)
-        lift(table, paths, robot)
-    for robot in group:
+    lift_touched(state)
+    for robot in touched_robots(state.edit):
         load = weight(instance, routes.count[robot])
         latest = min(routes.length[robot] + slack // load, rules.latest) if load else rules.latest
         own = Rules(rules.earliest, latest, rules.lookback, rules.banned)
@@ -119,50 +142,30 @@ def _replan(instance: Instance, state: State, rules: Rules, slack: int) -> int:
         slack -= load * _delay(state, robot)
         reserve(table, paths, robot, safety)
     if slack < 0:
-        for robot in group:
-            if table.placed[robot]:
-                lift(table, paths, robot)
-        for robot in group:
-            copy_path(state.old_paths, paths, robot)
-            reserve(table, paths, robot, safety)
+        restore_touched(instance, state)
     return slack
 
 
 @kernel
-def repair(
-    instance: Instance, state: State, rules: Rules, count: int, temperature: float, reroute: bool
-) -> None:
+def repair(instance: Instance, state: State, rules: Rules, count: int, temperature: float) -> None:
     routes, edit, random = state.routes, state.edit, state.edit.random
     for _ in range(count):
         tolerance = wide(-temperature * math.log(random_unit(random)))
         robot = _pick_robot(state)
-        if reroute and routes.count[robot] and random_unit(random) < ROUTE_SHARE:
+        if routes.count[robot] and random_unit(random) < ROUTE_SHARE:
             item = wide(routes.places[robot, 1 + random_below(random, routes.count[robot])])
             strings, longest = wide(MOST_STRINGS), wide(LONGEST_STRING)
             if not change_routes(instance, routes, edit, item, strings, longest):
                 undo(routes, edit)
                 continue
-            _forget_unchanged(routes, edit)
+            forget_unchanged(routes, edit)
         else:
             touch(routes, edit, robot)
         if edit.state[0].touched == 0 or _slack(instance, state) + tolerance < 0:
             undo(routes, edit)
             continue
-        movers = edit.state[0].touched
-        for _ in range(random_below(random, wide(MOST_BLOCKERS + 1))):
-            mover = edit.touched[random_below(random, edit.state[0].touched)]
-            touch(routes, edit, blocker_of(instance, routes, state.table, edit, mover))
-        shuffle(
-            random,
-            edit.touched,
-            wide(0),
-            movers if random_unit(random) < 0.5 else edit.state[0].touched,
-        )
+        add_blockers(instance, state)
         if _replan(instance, state, rules, _slack(instance, state) + tolerance) < 0:
             undo(routes, edit)
         else:
             keep(edit)
-
-
-def true_cost(instance: Instance, routes: Routes, arrival: Array) -> int:
-    return int(routes.count @ arrival if instance.by_load else np.sum(arrival))

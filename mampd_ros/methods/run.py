@@ -7,22 +7,30 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import count
 
+import numpy as np
+
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.kernels.instance import Instance
 from mampd_ros.kernels.routes import Routes, total_cost
 from mampd_ros.kernels.ways import Ways
 from mampd_ros.methods.solution import Solution, objective_value
-from mampd_ros.model.errors import NoPlanError
-from mampd_ros.model.problem import Problem
+from mampd_ros.model.errors import NoPlanError, some
+from mampd_ros.model.problem import MAKESPAN, Problem
 from mampd_ros.pathfinding.step_workspace import StepWorkspace
 from mampd_ros.pathfinding.timed_workspace import TimedWorkspace
 from mampd_ros.pathfinding.workspace import Track, Workspace
+from mampd_ros.routing import trips
 from mampd_ros.routing.assignment import first_routes
 from mampd_ros.routing.editing import nearest_items
-from mampd_ros.routing.trips import route_trips
+from mampd_ros.routing.prices import is_plain, prices_of
+from mampd_ros.routing.quick_bound import quick_bound
+from mampd_ros.routing.tours import Prices, driven_costs, new_tours
+from mampd_ros.routing.trips import left_out, related_items, route_trips, routes_from
 
 SEED_SPACING = 1000
+SECOND_TRY_SHARE = 0.5  # of the time, to find room for items that a quick routing left out
+NO_CHARGE = "charge (a plan holds no charging; a live fleet and `mampd simulate` do)"
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,7 @@ class Run:
     seed: int
     report: Callable[[Progress], None] | None
     ways: Ways | None = None  # under the timed model
+    objective: str = "flowtime"
     lower_bound: int = 0
     routing_cost: float = math.inf
     routing_seconds: float = 0.0
@@ -53,10 +62,19 @@ class Run:
     w: float | None = None
     history: list[tuple[float, int]] = field(default_factory=list)
     _draws: Iterator[int] = field(default_factory=count)
+    _best_score: tuple[float, ...] = (math.inf,)
 
     @cached_property
     def near(self) -> Array:
-        return nearest_items(self.instance)
+        return nearest_items(self.instance) if self.one_trip else related_items(self.instance)
+
+    @cached_property
+    def prices(self) -> Prices:
+        return prices_of(self.problem, self.instance, self.objective)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        return is_plain(self.problem)
 
     @property
     def cost(self) -> float:
@@ -64,7 +82,7 @@ class Run:
 
     @property
     def done(self) -> bool:
-        return self.budget.over or self.cost <= self.lower_bound
+        return self.budget.over or (self.cost <= self.lower_bound and self.is_plain)
 
     def new_seed(self) -> int:
         return (self.seed << 32) + SEED_SPACING * next(self._draws)
@@ -87,44 +105,92 @@ class Run:
             cost = self.history[-1][1] if self.history else None
             self.report(Progress(stage, self.budget.elapsed, cost, self.lower_bound))
 
-    def route(
-        self, improve: Callable[[Routes, int], Routes], budget: Budget, spared: int = 0
-    ) -> Routes:
-        """The best of one run per thread not `spared`. `improve(routes, seed)` is for one trip."""
-        seeds = [self.new_seed() for _ in range(self.threads - spared)]
-        self.tell("routing")
-        began, instance = self.budget.elapsed, self.instance
-        if self.one_trip:
-            near = self.near
+    def route(self, improve: Callable[[Routes, int], Routes], spared: int = 0) -> Routes:
+        """For one trip each: the best of one `improve(routes, seed)` per thread not `spared`."""
+        instance, near = self.instance, self.near
 
-            def one_run(seed: int) -> tuple[float, Routes]:
-                routes = first_routes(instance, near, seed)
-                if routes is None:
-                    raise NoPlanError("the robots that can get to the items cannot carry them all")
-                routes = improve(routes, seed) if len(near) else routes
-                return total_cost(instance, routes), routes
+        def one_run(seed: int) -> tuple[float, Routes]:
+            routes = self._one_trip_routes(seed)
+            routes = improve(routes, seed) if len(near) else routes
+            return total_cost(instance, routes), routes
 
-            results = self.pool.map(one_run, seeds)
-        else:
-            handover = self.problem.handover
-            search = partial(route_trips, instance, handover, budget, step_ticks=self.step_ticks)
-            results = self.pool.map(search, seeds)
-        routes = min(results, key=lambda result: result[0])[1]
-        self.routing_seconds += self.budget.elapsed - began
+        routes = self._best_of(one_run, spared)
         self.note_routes(routes)
         return routes
 
+    def _one_trip_routes(self, seed: int) -> Routes:
+        routes = first_routes(self.instance, self.near, seed)
+        if routes is None:
+            raise NoPlanError("the robots that can get to the items cannot carry them all")
+        return routes
+
+    def _best_of(self, search: Callable[[int], tuple[float, Routes]], spared: int) -> Routes:
+        seeds = [self.new_seed() for _ in range(self.threads - spared)]
+        self.tell("routing")
+        began = self.budget.elapsed
+        routes = min(self.pool.map(search, seeds), key=lambda result: result[0])[1]
+        self.routing_seconds += self.budget.elapsed - began
+        return routes
+
+    def route_trips(self, budget: Budget, start: Routes | None = None, spared: int = 0) -> Routes:
+        """The same for routes that mix picks and drops."""
+        instance, live = self.instance, self.problem.handover
+        routes = start or self._first_trips()
+        is_known = live is not None and 2 * len(left_out(instance, routes)) < len(instance.items)
+        hot = trips.TEPID if is_known else trips.HOT
+        if not (live and live.keep_previous):
+            search = partial(route_trips, instance, self.prices, routes, self.near, budget, hot=hot)
+            routes = self._best_of(search, spared)
+        missing = left_out(instance, routes)
+        if len(missing) and not live:
+            if start is None:
+                return self.route_trips(self.budget.share(SECOND_TRY_SHARE), routes, spared)
+            items = some(self.problem.items[item].id for item in missing)
+            is_limited = any(robot.latest is not None for robot in self.problem.robots)
+            raise NoPlanError(f"no robot has the {NO_CHARGE if is_limited else 'room'} for {items}")
+        if len(missing):
+            instance.allowed[missing], instance.items["direct"][missing] = False, 0
+            self.lower_bound = quick_bound(instance, self.objective, one_trip=False)
+        self.note_routes(routes)
+        return routes
+
+    def _first_trips(self) -> Routes:
+        problem, live = self.problem, self.problem.handover
+        is_simple = not any(i.station or i.carrier is not None for i in problem.items)
+        if is_simple and problem.items and not problem.several_trips:
+            return self._one_trip_routes(self.seed)
+        return routes_from(self.instance, live.previous if live else ())
+
+    def driving_prices(self, solution: Solution) -> Prices:
+        """For judging paths, which show the true queues."""
+        span = self.prices.span * max(solution.arrivals.max(), 1)
+        nothing = np.zeros_like(self.prices.queue)
+        return self.prices._replace(queue=nothing, crowding=nothing, span=span)
+
     def note_routes(self, routes: Routes) -> None:
-        cost = objective_value(self.instance, routes, self.instance.by_load)
+        cost = objective_value(self.instance, routes, self.objective)
         self.routing_cost = min(self.routing_cost, cost)
 
     def note(self, solution: Solution) -> None:
         """Keep a solution if it is the best so far."""
         routes, tracks = solution
-        if self.one_trip:  # with several trips, only `route` makes new routes
-            self.note_routes(routes)
-        cost = objective_value(self.instance, routes, self.instance.by_load, tracks)
-        if cost < self.cost:
-            self.history.append((self.budget.elapsed, cost))
-        if cost <= self.cost:
-            self.best = solution
+        self.note_routes(routes)
+        cost = objective_value(self.instance, routes, self.objective, tracks)
+        score = self._score(solution, cost)
+        if score <= self._best_score:
+            if cost != self.cost:
+                self.history.append((self.budget.elapsed, cost))
+            self.best, self._best_score = solution, score
+
+    def _score(self, solution: Solution, cost: int) -> tuple[float, ...]:
+        """Due times and urgency can make a plan the better one although it costs more."""
+        if self.one_trip:
+            return (cost,)
+        arrivals = solution.arrivals
+        if self.is_plain:
+            return cost, arrivals.sum()
+        prices = self.driving_prices(solution)._replace(span=np.zeros(1))
+        tours, costs = new_tours(self.instance, solution.routes, prices), np.zeros(len(arrivals))
+        served = np.array([track.served for track in solution.tracks])
+        driven_costs(solution.routes, tours, served, arrivals.astype(np.int32), costs)
+        return (costs.sum() + cost * (self.objective == MAKESPAN),)

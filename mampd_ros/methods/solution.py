@@ -12,7 +12,7 @@ from mampd_ros.kernels.routes import Routes, copy_of
 from mampd_ros.kernels.ways import Ways
 from mampd_ros.methods.trajectories import timed_robot_plan
 from mampd_ros.model.plan import Event, RobotPlan
-from mampd_ros.model.problem import Problem
+from mampd_ros.model.problem import MAKESPAN, Problem
 from mampd_ros.pathfinding.workspace import Track, Workspace
 
 
@@ -29,7 +29,7 @@ class Solution(NamedTuple):
         return np.array([track.arrival for track in self.tracks])
 
 
-def _drop_positions(instance: Instance, routes: Routes) -> Iterator[tuple[int, int, int]]:
+def drop_positions(instance: Instance, routes: Routes) -> Iterator[tuple[int, int, int]]:
     """For each item: its robot, its number, and the position of its drop in the route."""
     count = len(instance.items)
     goal = instance.items["destination"].tolist()
@@ -46,12 +46,12 @@ def _drop_positions(instance: Instance, routes: Routes) -> Iterator[tuple[int, i
 
 
 def objective_value(
-    instance: Instance, routes: Routes, by_load: bool, tracks: list[Track] | None = None
+    instance: Instance, routes: Routes, objective: str, tracks: list[Track] | None = None
 ) -> int:
-    """TTD or flowtime of any routes: with their paths, or else with collisions ignored."""
+    """The cost of any routes: with their paths, or else with collisions ignored."""
     arrivals = routes.length if tracks is None else np.array([track.arrival for track in tracks])
-    if not by_load:
-        return int(arrivals.sum())
+    if objective != "ttd":
+        return int(arrivals.max() if objective == MAKESPAN else arrivals.sum())
     offset = int(instance.items["direct"].sum())
     if routes.count.sum() == len(instance.items) and (routes.owner != NOBODY).all():
         return int(routes.count @ arrivals) - offset  # one trip each
@@ -62,7 +62,7 @@ def objective_value(
     else:
         served = np.array([track.served for track in tracks])
     served[np.arange(len(served)), routes.count + 1] = arrivals
-    return sum(int(served[r, at]) for r, _, at in _drop_positions(instance, routes)) - offset
+    return sum(int(served[r, at]) for r, _, at in drop_positions(instance, routes)) - offset
 
 
 def robot_plans(
@@ -70,7 +70,7 @@ def robot_plans(
 ) -> tuple[RobotPlan, ...]:
     routes, cells = solution.routes, np.argwhere(problem.grid.free)
     drops = defaultdict(list)
-    for robot, item, position in _drop_positions(instance, routes):
+    for robot, item, position in drop_positions(instance, routes):
         track = solution.tracks[robot]
         step = track.arrival if position > routes.count[robot] else int(track.served[position])
         drops[robot].append(Event(item, step))

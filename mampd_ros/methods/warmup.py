@@ -1,10 +1,12 @@
 """Compiles or loads every kernel, so that this never counts against a time limit."""
 
 import fcntl
+import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -22,7 +24,8 @@ from mampd_ros.pathfinding.lacam import search_configurations
 from mampd_ros.pathfinding.step_workspace import StepWorkspace
 from mampd_ros.routing.annealing import anneal_together
 from mampd_ros.routing.bound import Bound
-from mampd_ros.routing.trips import route_trips
+from mampd_ros.routing.detour_bound import detour_bounds
+from mampd_ros.routing.trip_bound import TripBound
 from mampd_ros.site.timed_problem import timed_twin
 
 _lock = threading.Lock()
@@ -62,16 +65,30 @@ def _call_every_kernel() -> None:
         routes = run.best.routes
         anneal_together(instance, routes, run.near, budget, [0], pool)
         Crew.on(run, run.best).round(budget, 0.0, 1)
+        _call_trip_kernels(run)
     bound = Bound(instance, run.near, routes)
     bound.value = -1
     bound.improve(replace(budget, iterations=1000))
     search_configurations(instance, routes, budget, 0)
-    route_trips(instance, None, budget, 0)
+    TripBound(instance, "flowtime").prove(budget)
+    list(islice(detour_bounds(instance, 0), 2))
     space = StepWorkspace(instance, routes, 0)
     space.reserve_only([], ((0, 1, 1),))
     space.reserve(0)
     space.lift(0)
     _call_timed_kernels(timed_twin(problem), budget)
+
+
+def _call_trip_kernels(one_trip: Run) -> None:
+    problem = replace(
+        one_trip.problem, items=tuple(replace(i, due=1) for i in one_trip.problem.items)
+    )
+    run = replace(
+        one_trip, problem=problem, one_trip=False, best=None, history=[], _best_score=(math.inf,)
+    )
+    published.vns_pbs(run)
+    assert run.best is not None
+    Crew.on(run, run.best).round(run.budget, 0.0, 1)
 
 
 def _call_timed_kernels(problem: Problem, budget: Budget) -> None:
@@ -82,4 +99,5 @@ def _call_timed_kernels(problem: Problem, budget: Budget) -> None:
         published.vns_pbs(run)
         assert run.best is not None
         Crew.on(run, run.best).round(budget, 0.0, 1)
+        _call_trip_kernels(run)
         run.workspace(run.best.routes).gatekeepers()

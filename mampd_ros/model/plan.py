@@ -10,6 +10,8 @@ PIECE = (
     "edge x y leave arrive first last"  # its end; seconds; and the ticks that it is reserved for
 )
 ONE_TRIP = "all plans in which each robot makes one trip"
+LOOSE_ABOVE = 0.3  # the best routing found, over the bound
+LOOSE = " (loose: the bound is far below the best routing found)"
 ANY_TRIPS = "all plans, with any number of trips"
 
 
@@ -52,10 +54,11 @@ class Plan:
     w: float | None = None  # ECBS only: the paths are within this factor of the best for the routes
     seconds: dict[str, float] = field(default_factory=dict)
     history: tuple[tuple[float, int], ...] = field(default=(), repr=False)  # (seconds, cost)
+    left_out: tuple[int, ...] = ()  # in a live fleet: the items that no robot has the charge for
 
     @property
     def cost(self) -> int:
-        return self.ttd if self.objective == "ttd" else self.flowtime
+        return int(getattr(self, self.objective))
 
     @property
     def cost_seconds(self) -> float:
@@ -83,6 +86,17 @@ class Plan:
         """The cost above the proven lower bound."""
         return relative_gap(self.cost, self.lower_bound)
 
+    @property
+    def bound_is_loose(self) -> bool:
+        """Whether the certified gap says more about the bound than about the plan."""
+        return self.routing_cost > (1 + LOOSE_ABOVE) * self.lower_bound
+
+    @property
+    def late_orders(self) -> list[str]:
+        """The ids of the orders with a drop that ends after their due time."""
+        drops = ((self.problem.items[item], t) for robot in self.robots for item, t in robot.drops)
+        return list(dict.fromkeys(item.order or item.id for item, t in drops if item.is_late(t)))
+
     def __str__(self) -> str:
         rung = "" if self.w is None else f", w = {self.w:g}"
         seconds = f" ({self.cost_seconds:.1f} s, in steps of {self.step_seconds:g} s)"
@@ -92,6 +106,7 @@ class Plan:
             f"cost ({self.objective}): {self.cost}{seconds if self.problem.timed else ''}\n"
             f"routing cost: {self.routing_cost}, gap {percent(self.gap)}\n"
             f"lower bound: {self.lower_bound}, certified gap {percent(self.certified_gap)}"
+            + (LOOSE if self.bound_is_loose else "")
         )
 
 

@@ -14,7 +14,8 @@ from mampd_ros.model.raster import Raster
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import STEPS, TIMED, Body
 
-OBJECTIVES = ("flowtime", "ttd")
+MAKESPAN = "makespan"
+OBJECTIVES = ("flowtime", "ttd", MAKESPAN)
 OUTSIDER = -1  # a robot that is not in the problem, and keeps its path
 FOREVER = 2**30  # steps
 HELD_WAY = np.dtype([(name, "f8") for name in ("robot", "x1", "y1", "x2", "y2", "since", "until")])
@@ -41,6 +42,7 @@ class Robot:
     capacity: int
     start_spot: Spot | None = None
     depot_spot: Spot | None = None
+    latest: int | None = None  # the last arrival for which its battery lasts
 
     @property
     def is_home(self) -> bool:
@@ -60,6 +62,12 @@ class Item:
     carrier: int | None = None  # the robot that has it on board already
     spot: Spot | None = None
     station_spot: Spot | None = None
+    due: int | None = None  # the last step at which its drop may begin, to be in time
+    priority: int = 0  # counts only against due times
+    is_transport: bool = False  # its order has `from` or `to`
+
+    def is_late(self, drop_step: int) -> bool:
+        return self.due is not None and drop_step > self.due
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,17 +100,17 @@ class Handover:
     urgency: tuple[float, ...] = ()  # what each item's delay weighs, beyond the objective
     homeless: tuple[int, ...] = ()  # robots whose `depot` is only a place to park
     backlog: float = 0.0  # items per robot that wait for a later plan
-    previous: tuple[tuple[tuple[int, ...], ...], ...] = ()  # each robot's trips, as items
-    keep_previous: bool = False  # drive exactly those trips
+    # Each robot's stops in the last plan: an item's number for its pick, and ~number for its drop.
+    previous: tuple[tuple[int, ...], ...] = ()
+    keep_previous: bool = False  # drive exactly those, with any drops that they lack at the end
+    tolls: tuple[float, ...] = ()  # steps that each item counts against each robot
     # Items that a robot may have already, and which robot. It takes these, and no other new one.
     pinned: dict[int, int] = field(default_factory=dict)
     overtime: float = 0.0  # seconds beyond the time limit that a first plan may take
-    held_ways: Array = field(
-        default_factory=held_ways_of, compare=False
-    )  # the timed model's `held`
-    rolling: tuple[
-        int, ...
-    ] = ()  # robots that need not stop at their start, if they go straight on
+    may_fail: bool = False  # the old plan is better than one that moves the robots one at a time
+    held_ways: Array = field(default_factory=held_ways_of, compare=False)  # `held`, if timed
+    # Robots that need not stop at their start, if they go straight on.
+    rolling: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -177,6 +185,10 @@ class Problem:
     @property
     def model(self) -> str:
         return TIMED if self.timed else STEPS
+
+    @property
+    def has_due_times(self) -> bool:
+        return any(item.due is not None for item in self.items)
 
     @property
     def has_outsiders(self) -> bool:

@@ -12,6 +12,8 @@ from mampd_ros.model.raster import Raster
 LEAST_TOLERANCE = 0.05
 STEPS, TIMED = MODELS = ("steps", "timed")
 
+Where = str | Point  # a station's name, or any point
+
 
 @dataclass(frozen=True)
 class Body:
@@ -64,6 +66,7 @@ class RobotSpec:
     depot: Point | None = None
     capacity: int = 1
     odom_origin: Pose | None = None  # where its odometry frame lies in the map
+    charge: float = 1.0  # of its battery at the start, from 0 to 1
 
     @property
     def home(self) -> Point:
@@ -78,6 +81,41 @@ class Order:
     priority: int = 0
     point: Point | None = None  # where its one item is, if that is not in stock
     at: float = field(default=0.0, compare=False)  # when a simulation sends it
+    origin: Where | None = None  # of a transport, whose one item has the order's id
+    to: Point | None = None  # where it goes, if that is no station
+    due: float | None = None  # seconds
+
+    @property
+    def destination(self) -> Where | None:
+        """None is the depot of whichever robot fetches it."""
+        return self.to if self.station is None else self.station
+
+    @property
+    def stations(self) -> list[str]:
+        return [end for end in (self.origin, self.station) if isinstance(end, str)]
+
+    @property
+    def stock_items(self) -> tuple[str, ...]:
+        return self.items if self.origin is None else ()
+
+    @property
+    def is_transport(self) -> bool:
+        return self.origin is not None or self.to is not None
+
+
+@dataclass(frozen=True)
+class Battery:
+    """Times are seconds, and a charge runs from 0 to 1."""
+
+    drive_time: float = 14400.0  # of driving, on a full charge
+    idle_time: float = 86400.0  # of standing
+    charge_time: float = 3600.0  # from empty to full
+    reserve: float = 0.15
+
+    def after(self, charge: float, seconds: float, is_driving: bool, is_charging: bool) -> float:
+        if is_charging:
+            return min(charge + seconds / self.charge_time, 1.0)
+        return max(charge - seconds / (self.drive_time if is_driving else self.idle_time), 0.0)
 
 
 @dataclass(frozen=True)
@@ -124,6 +162,10 @@ class Scenario:
     speed_mask: SpeedMask | None = None
     station_yaws: dict[str, float] = field(default_factory=dict)  # the way to face, where given
     item_yaws: dict[str, float] = field(default_factory=dict)
+    battery: Battery | None = None
+    chargers: dict[str, Point] = field(default_factory=dict)  # none without a battery
+    charger_yaws: dict[str, float] = field(default_factory=dict)
+    even_wear: float = 0.0  # seconds of delay to accept, so that the least used robot goes
     sources: dict[str, Any] = field(default_factory=dict)  # `lanes` and `speed_mask`, as written
     notes: tuple[str, ...] = ()  # for the user, from reading it
 
@@ -131,6 +173,20 @@ class Scenario:
     def has_floor(self) -> bool:
         """Whether a site can be laid out without waiting for a map."""
         return self.map is not None or self.lanes is not None
+
+    def point_at(self, where: Where) -> Point:
+        return self.stations[where] if isinstance(where, str) else where
+
+    def yaw_at(self, where: Where | None) -> float | None:
+        return self.station_yaws.get(where) if isinstance(where, str) else None
+
+    def with_chargers(self, count: int) -> "Scenario":
+        """Only the first so many."""
+        if not 0 < count <= len(self.chargers):
+            raise InputError(
+                f"{count} chargers asked for, but the scenario uses {len(self.chargers)}"
+            )
+        return replace(self, chargers=dict(list(self.chargers.items())[:count]))
 
     def with_fleet(self, size: int | None, capacity: int | None) -> "Scenario":
         """Only the first `size` robots, or another capacity for all."""

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -143,8 +144,9 @@ def _was_home_before(problem: Problem, index: int, robot: RobotPlan) -> bool:
 
 def _item_faults(plan: Plan) -> Iterator[str]:
     picks = Counter(item for robot in plan.robots for item, _ in robot.picks)
+    left_out = set(plan.left_out if plan.problem.handover else ())
     for number, item in enumerate(plan.problem.items):
-        if picks[number] != (item.carrier is None):
+        if picks[number] != (item.carrier is None and number not in left_out):
             yield f"item {item.id} is picked {picks[number]} times"
 
 
@@ -208,7 +210,9 @@ def _direct_ticks(problem: Problem, timed: Timed) -> int:
 
 
 def _cost_faults(plan: Plan) -> Iterator[str]:
-    problem = plan.problem
+    left_out = set(plan.left_out)
+    kept = (item for number, item in enumerate(plan.problem.items) if number not in left_out)
+    problem = replace(plan.problem, items=tuple(kept)) if left_out else plan.problem
     ttd = sum(step for robot in plan.robots for _, step in robot.drops)
     ttd -= _direct_ticks(problem, problem.timed) if problem.timed else _direct_steps(problem)
     flowtime = sum(robot.arrival for robot in plan.robots)

@@ -51,7 +51,7 @@ class Frontier(NamedTuple):
     nodes: Array
     heap: Array
     buckets: Array  # the newest REST or ROLL node of each hash; `sibling` links the rest
-    stages: Array  # to_go (the least time from its stop to the arrival), dwell, its windows
+    stages: Array  # to_go (the least time from its stop to the arrival), dwell, depth, windows
     windows: Array  # when a stage's stop is free: opens, closes
     run: Array
     state: Array  # one record
@@ -63,7 +63,7 @@ def new_frontier(ways: Ways, routes: Routes) -> Frontier:
         np.zeros(room, NODE),
         np.zeros(room, np.int64),
         np.full(2 ** (2 * len(ways.edges)).bit_length(), NOBODY, np.int32),
-        records(routes.places.shape[1] + 1, "to_go dwell first_window end_window", np.int64),
+        records(routes.places.shape[1] + 1, "to_go dwell depth first_window end_window", np.int64),
         records(MOST_WINDOWS, "opens closes"),
         np.zeros(LONGEST_RUN, STRETCH),
         np.zeros(1, STATE),
@@ -111,15 +111,19 @@ def _add_window(search: Frontier, opens: int, closes: int) -> None:
 
 @inline
 def _likely_arrival(search: Frontier, stage: int, earliest: float) -> float:
-    """With time to drive in and out. FOREVER only if the stop is certainly never free again."""
+    """With time to drive in and out. FOREVER only if the stop is certainly never free again.
+
+    At the end of a single lane, the robot before must drive all the way out, and this one in.
+    """
     goal, passing = search.stages[stage], search.state[0].passing
+    passing += 2 * goal.depth * (passing > 0)
     if goal.end_window == NOBODY:
         return earliest
     likely = float(FOREVER)
     for window in search.windows[goal.first_window : goal.end_window]:
         if earliest + goal.dwell <= window.closes:
             likely = max(earliest, window.opens + passing)
-            if likely + goal.dwell + 2 * passing <= window.closes:
+            if likely + goal.dwell + passing + search.state[0].passing <= window.closes:
                 break
     return likely
 

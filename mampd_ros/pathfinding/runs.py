@@ -7,7 +7,7 @@ import numpy as np
 from mampd_ros.kernels.compiling import Array, helper, inline, wide
 from mampd_ros.kernels.ways import Ways, angle, piece_on, segment_of, tick_after, tick_before
 from mampd_ros.model.motion import NO_BEND
-from mampd_ros.pathfinding.bookings import Bookings, is_in_the_way, visits_near
+from mampd_ros.pathfinding.bookings import HOLD, Bookings, is_in_the_way, visits_near
 from mampd_ros.pathfinding.reservations import FOREVER
 
 LONGEST_RUN = 8192  # pieces
@@ -99,7 +99,8 @@ def safe_until(table: Bookings, piece: int, tick: int) -> int:
     """
     segment = segment_of(table.ways, piece)
     for visit in visits_near(table, segment):
-        if visit.last <= tick or visit.first <= 0:
+        is_held = visit.first <= 0 and visit.robot >= HOLD * len(table.placed)
+        if visit.last <= tick or is_held:
             continue
         if is_in_the_way(table, segment, wide(visit.robot), wide(visit.onward)):
             return wide(visit.first)

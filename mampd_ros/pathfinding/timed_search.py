@@ -259,9 +259,10 @@ def _enter_stage(
 @helper
 def _begin(instance: Instance, row: Array, table: Bookings, search: Frontier, ready: int) -> None:
     ways, stages, last = table.ways, search.stages, len(row) - 1
-    stages[last].to_go, stages[last].dwell = 0, FOREVER // 2
+    stages[last].to_go, stages[last].dwell, stages[last].depth = 0, FOREVER // 2, 0
     for stage in range(last - 1, 0, -1):
         stages[stage].dwell = instance.places[row[stage]].dwell
+        stages[stage].depth = ways.depths[row[stage]]
         leg = stages[stage].dwell + distance(instance, row[stage], row[stage + 1])
         stages[stage].to_go = stages[stage + 1].to_go + leg
     # Nobody else may be parked on the depot.

@@ -5,12 +5,14 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from nav_msgs.msg import Path as PathMessage
 from std_msgs.msg import String
 
+from mampd_ros.formats.order_records import order_data
 from mampd_ros.formats.records import place_rows
 from mampd_ros.formats.scenario_file import write_fleet
 from mampd_ros.model.errors import NoPlanError
@@ -90,9 +92,7 @@ class ClosedLoop:
             self.robots.time if self.robots.speed else client.now(),
         )
         client.every(WATCH_SECONDS / (self.robots.speed or 1.0), self._watch)
-        client.send(
-            client.orders, [{"id": o.id, "items": o.items, "station": o.station} for o in orders]
-        )
+        client.send(client.orders, [order_data(replace(order, due=None)) for order in orders])
         self._wait(
             lambda: all(client.state_of(o.id) not in (None, "queued") for o in orders),
             seconds,

@@ -130,3 +130,13 @@ def odometry_message(pose: Pose, speed: float, frame: str, robot: str, now: floa
     set_pose(message.pose.pose, pose)
     message.twist.twist.linear.x = float(speed)
     return message
+
+
+def charge_of(message: Any) -> float:
+    """From 0 to 1, out of a BatteryState. What a robot does not measure is NaN there."""
+    level = message.percentage
+    if math.isnan(level) and message.capacity > 0:
+        level = min(message.charge / message.capacity, 1.0)
+    if not 0 <= level <= 1 + 1e-3:
+        raise InputError(f"percentage must be from 0 to 1, not {level:g}")
+    return min(float(level), 1.0)

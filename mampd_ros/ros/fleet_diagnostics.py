@@ -17,6 +17,7 @@ PLAN_KEYS = (
     "method",
     "makespan",
     "bound_covers",
+    "bound_is_loose",
     "model",
     "cost_seconds",
 )
@@ -57,6 +58,14 @@ def _fleet_status(health: Health, fleet: Snapshot, settings: dict[str, object]) 
         "items_on_board": fleet.items_on_board,
         "items_delivered": fleet.items_delivered,
     }
+    charges = {
+        r.name: r.charge
+        for r in fleet.robots
+        if r.charge is not None and r.state is not State.RETIRED
+    }
+    if charges:
+        values["lowest_charge"] = round(min(charges.values()), 3)
+        values["robots_charging"] = sum(robot.charger is not None for robot in fleet.robots)
     values |= {f"closed: {closure.name}": closure.reason for closure in fleet.closures}
     for robot in fleet.robots:
         if robot.reason:

@@ -85,6 +85,8 @@ class Picture:
         yield bodies
         for index, robot in robots.items():
             label, colour = f"{robot.name} {robot.load}/{robot.capacity}", robot_colour(index)
+            if robot.charge is not None:
+                label += f" {robot.charge:.0%}"
             if robot.trouble:  # the remedy after the semicolon is for the diagnostics
                 label, colour = f"{label}\n{robot.trouble.split(';')[0]}", RED
             above = robot.pose.x, robot.pose.y + 2 * radius

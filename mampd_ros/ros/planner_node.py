@@ -12,10 +12,11 @@ from typing import Any
 
 from geometry_msgs.msg import PointStamped, PoseArray
 from nav_msgs.msg import OccupancyGrid
+from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from mampd_ros.fleet.inputs import Commands, NewMap, Orders, PoseSeen, Switch
+from mampd_ros.fleet.inputs import ChargeSeen, Commands, NewMap, Orders, PoseSeen, Switch
 from mampd_ros.fleet.journal import open_journal
 from mampd_ros.fleet.orders import Unreadable
 from mampd_ros.fleet.outputs import Update
@@ -29,11 +30,11 @@ from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.scenario import Order, RobotSpec
 from mampd_ros.planner import COMPILING
-from mampd_ros.ros.convert import raster_of, require_frame
+from mampd_ros.ros.convert import charge_of, raster_of, require_frame
 from mampd_ros.ros.fleet_diagnostics import publish_diagnostics
 from mampd_ros.ros.fleet_output import FleetOutput
 from mampd_ros.ros.health import Health
-from mampd_ros.ros.plumbing import LATCHED, REQUESTS, BaseNode, run_node
+from mampd_ros.ros.plumbing import LATCHED, POSES, REQUESTS, BaseNode, run_node
 from mampd_ros.ros.pose_feed import PoseFeed, Reading, Transforms
 from mampd_ros.ros.speed_mask_feed import SpeedMaskFeed
 from mampd_ros.site.site import Site
@@ -108,6 +109,10 @@ class PlannerNode(BaseNode):
         name, settings = robot.name, self.runtime.settings
         self._names.append(name)
         self.output.add_robot(name)
+        if self.runtime.scenario.battery:
+            self._listen(
+                BatteryState, f"{name}/battery_state", partial(self._on_battery, name), POSES
+            )
         if settings.measured:
             self._listen(String, f"{name}/stop_result", partial(self._on_stop_result, name))
             source, on_pose = settings.progress_source, partial(self._on_pose, name)
@@ -180,6 +185,10 @@ class PlannerNode(BaseNode):
     def _on_stop_result(self, name: str, message: String) -> None:
         with self.health.reading(f"{name}/stop_result"):
             self.runtime.post(messages.read_stop_result(message.data, name))
+
+    def _on_battery(self, name: str, message: BatteryState) -> None:
+        with self.health.reading(f"{name}/battery_state"):
+            self.runtime.post(ChargeSeen(name, charge_of(message)))
 
     def _on_pose(self, name: str, reading: Reading) -> None:
         self.runtime.post(PoseSeen(name, reading.pose, self.now(), reading.stamp))

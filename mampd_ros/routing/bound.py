@@ -16,43 +16,21 @@ import numpy as np
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.kernels.graph import UNREACHABLE
-from mampd_ros.kernels.instance import OWN_DEPOT, Instance
+from mampd_ros.kernels.instance import Instance
 from mampd_ros.kernels.routes import Routes, cost_offset, total_cost
 from mampd_ros.routing.columns import ColumnPool
 from mampd_ros.routing.cuts import violated_cuts
+from mampd_ros.routing.detour_bound import detour_bounds
 from mampd_ros.routing.pricing import FAR, Pricer, new_pricer, price, set_prizes
+from mampd_ros.routing.quick_bound import quick_bound
 
 FINEST_SCALE = 64
 MOST_ROUNDS = 2000
 QUICK_ROUNDS = 6  # the first prizes are too rough to be worth pricing exactly
 COLDEST = 0.001
-MOST_WORK_PER_ROUND = 5e9  # legs looked at; beyond this only the quick bound is used
+MOST_WORK_PER_ROUND = 5e9  # legs looked at; beyond this routes are not priced
 MOST_ITEMS = 2000
-ITEMS_AT_ONCE = 512
 PRICINGS_PER_ITERATION = 0.01
-
-
-def quick_bound(instance: Instance, one_trip: bool) -> int:
-    """A bound from each item's best robot, as if that robot had nothing else to fetch."""
-    robots, items = instance.robots, instance.items
-    home = instance.into[robots["depot"], robots["start"]] + robots["ready"].astype(np.int64)
-    dwell = instance.places["dwell"][: len(items)]
-    dropped, detour = np.zeros((2, len(items)), np.int64)
-    for first in range(0, len(items), ITEMS_AT_ONCE):
-        rows = np.arange(first, min(first + ITEMS_AT_ONCE, len(items)))
-        goals = items["destination"][rows, None]
-        goals = np.where(goals == OWN_DEPOT, robots["depot"], goals)
-        time = instance.into[np.ix_(rows, robots["start"])] + robots["ready"].astype(np.int64)
-        time += dwell[rows, None] + instance.into[goals, rows[:, None]]
-        time[~instance.allowed[rows]] = FAR
-        dropped[rows] = time.min(axis=1)
-        detour[rows] = (time + instance.into[robots["depot"], goals] - home).min(axis=1)
-    if instance.by_load:
-        return int(dropped.sum()) - cost_offset(instance)
-    # A robot's detour is at least that of its worst item, and one trip holds only so many.
-    worst_first = np.sort(detour - dwell)[::-1]
-    group = max(int(robots["capacity"].max()), 1) if one_trip else len(items) + 1
-    return int(home.sum() + dwell.sum() + worst_first[::group].sum())
 
 
 class Bound:
@@ -60,13 +38,13 @@ class Bound:
 
     def __init__(self, instance: Instance, near: Array, routes: Routes) -> None:
         self.instance, self.near = instance, near
-        self.value = quick_bound(instance, one_trip=True)
+        self.value = quick_bound(instance, "ttd" if instance.by_load else "flowtime", one_trip=True)
         self.ceiling = total_cost(instance, routes) - cost_offset(instance)
         count, rooms = len(instance.items), instance.robots["capacity"].astype(float)
         layers = (rooms * (rooms + 1) / 2 if instance.by_load else rooms).sum()
-        self.finished = not 0 < count <= MOST_ITEMS or layers * count**2 > MOST_WORK_PER_ROUND
-        self._offered = [routes]
-        self._steps = self._search(routes)
+        is_large = count > MOST_ITEMS or layers * count**2 > MOST_WORK_PER_ROUND
+        self.finished, self._offered = count == 0, [routes]
+        self._steps = self._by_detours() if is_large else self._search(routes)
 
     def offer(self, routes: Routes) -> None:
         """Good routes make good columns."""
@@ -81,6 +59,11 @@ class Bound:
         while steps > 0 and not (self.finished or budget.over or (enough and enough.is_set())):
             steps -= 1
             self.finished = next(self._steps, True) or self.value >= self.ceiling
+
+    def _by_detours(self) -> Iterator[bool]:
+        for value in detour_bounds(self.instance, self.ceiling):
+            self.value = max(self.value, value)
+            yield False
 
     def _search(self, routes: Routes) -> Iterator[bool]:
         """Yields after each small piece of work."""

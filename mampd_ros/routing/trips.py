@@ -1,143 +1,153 @@
-"""Routing with stations, several trips, and items that are on board already."""
+"""Routing as pickup and delivery: any item to any place, with any number of trips."""
 
+import math
 from collections.abc import Sequence
-from itertools import groupby
 
 import numpy as np
 
 from mampd_ros.kernels.budget import Budget
-from mampd_ros.kernels.compiling import Array, new_random, records
+from mampd_ros.kernels.compiling import Array, new_random
 from mampd_ros.kernels.instance import NOBODY, OWN_DEPOT, Instance
 from mampd_ros.kernels.routes import Routes, copy_of, routes_of
-from mampd_ros.model.problem import Handover
-from mampd_ros.routing.editing import nearest_items
-from mampd_ros.routing.trip_search import (
-    Tours,
-    Work,
-    anneal_tours,
-    insert_item,
-    measure_tour,
-    settle,
-)
+from mampd_ros.routing.editing import new_edit
+from mampd_ros.routing.tour_search import LEFT_OUT, anneal_tours, insert_all
+from mampd_ros.routing.tours import Prices, new_tours, survey_all
 
-Trips = Sequence[Sequence[Sequence[int]]]  # per robot, per trip, its items in order
+HOT, COLD = 1.5, 0.12  # temperatures, in units of `_typical_change`
+WARM = 0.3  # the start for routes that are good already
+TEPID = 0.08  # the same, if there is little time
+NEIGHBOURS = 32
+ROWS_AT_ONCE = 256
+ITERATIONS_PER_PAIR = 2000  # a small problem is exhausted long before any time limit
+STEPS_PER_ITERATION = 200
+SPARE_STOPS = 12  # room in each route for the repair to move items there
+MOST_MARKS = 500_000  # stops that all routes together have room for, unless they need more
+UNEVENNESS = 3  # a route has room for so many times its share of the stops, at least
 
-HOT, COLD = 1.0, 0.05  # temperatures, as steps of delay for a robot's share of the items
-WARM = 0.2  # the start when there are routes to begin from
-TIE_BREAK = 0.01  # what a robot's arrival weighs under TTD
-NEIGHBOURS = 16
-ITERATIONS_PER_ITEM = 3000
-STEPS_PER_ITERATION = 20
-ROBOT = np.dtype(
-    [("count", "i8"), ("on_board", "i8"), ("cost", "f8"), ("seen", "i8"), ("saved", "i8")],
-    align=True,
-)
+
+def related_items(instance: Instance) -> Array:
+    """[item]: itself, then the others by how near their picks and their destinations are."""
+    count, goals = len(instance.items), instance.items["destination"]
+    width = min(NEIGHBOURS, count)
+    ends = np.where(goals == OWN_DEPOT, np.arange(count), goals)
+    near = np.empty((count, width), np.int32)
+    for first in range(0, count, ROWS_AT_ONCE):
+        rows = np.arange(first, min(first + ROWS_AT_ONCE, count))
+        apart = (
+            instance.into[rows, :count]
+            + instance.into[ends[rows]][:, ends].astype(np.int64) * 3 // 4
+        )
+        keys = apart * count + np.arange(count)  # unique, so that the order is repeatable
+        keys[rows - first, rows] = rows - count
+        near[rows] = np.sort(np.partition(keys, width - 1)[:, :width]) % count
+    return near
+
+
+def routes_from(instance: Instance, previous: Sequence[Sequence[int]]) -> Routes:
+    """As much of some earlier routes as still fits; and the drops of all that is on board.
+
+    `previous` has each robot's stops as `Handover.previous` does.
+    """
+    goal, carrier = instance.items["destination"].tolist(), instance.items["carrier"].tolist()
+    loads: list[list[int]] = [[] for _ in instance.robots]
+    for item in np.flatnonzero(instance.items["carrier"] != NOBODY).tolist():
+        loads[carrier[item]].append(item)
+    stops, placed = [], set()
+    for robot, (start, depot, capacity, _) in enumerate(instance.robots.tolist()):
+        goals = [depot if at == OWN_DEPOT else at for at in (goal[i] for i in loads[robot])]
+        row = [start]
+        for stop in previous[robot] if previous else ():
+            item = max(stop, ~stop)
+            place = depot if goal[item] == OWN_DEPOT else goal[item]
+            is_free = carrier[item] == NOBODY and item not in placed
+            if stop < 0 and place in goals:
+                row.append(place)
+                goals = [other for other in goals if other != place]
+            elif stop >= 0 and is_free and len(goals) < capacity and instance.allowed[item, robot]:
+                placed.add(item)
+                row.append(item)
+                goals.append(place)
+        drops = sorted(set(goals))
+        while drops:
+            row.append(drops.pop(int(instance.into[drops, row[-1]].argmin())))
+        stops.append(row[1 : -1 if row[-1] == depot else None])
+    return routes_of(instance, stops)
+
+
+def with_room(instance: Instance, routes: Routes, room: int) -> Routes:
+    return routes_of(instance, [routes.stops(robot) for robot in range(len(routes.count))], room)
+
+
+def left_out(instance: Instance, routes: Routes) -> Array:
+    return np.flatnonzero((routes.owner == NOBODY) & (instance.items["carrier"] == NOBODY))
 
 
 def route_trips(
     instance: Instance,
-    handover: Handover | None,
+    prices: Prices,
+    start: Routes,
+    near: Array,
     budget: Budget,
     seed: int,
-    step_ticks: float = 1.0,
+    hot: float = HOT,
 ) -> tuple[float, Routes]:
-    """Routes that include their drops, after the cost by which they were chosen."""
-    fleet, count = len(instance.robots), len(instance.items)
-    previous = handover.previous if handover and handover.previous else [()] * fleet
-    if handover and handover.keep_previous:
-        return 0.0, _with_drops(instance, previous)
-    tours = _tours_of(instance, previous)
-    weight = np.full(count, float(instance.by_load))
-    robot_weight = TIE_BREAK if instance.by_load else 1.0
-    if handover:
-        weight += handover.urgency or 0.0
-        robot_weight += handover.backlog
-    work = Work(
-        copy_of(tours), np.zeros(fleet, np.int64), np.zeros(count, np.int64), weight, robot_weight,
-        _related_items(instance), records(1, "saved clock", np.int64), new_random(seed),
-    )  # fmt: skip
-    for robot in range(fleet):
-        measure_tour(instance, tours, work, robot)
-    new = np.flatnonzero(tours.owner == NOBODY)
-    for item in new[np.argsort(-weight[new], kind="stable")].tolist():
-        insert_item(instance, tours, work, item, True)
-    settle(tours, work, True)
+    """Add the items that `start` lacks, and improve it. Returns the score and the routes.
 
-    best = copy_of(tours)
-    unit = 4 * (weight.sum() / max(np.count_nonzero(tours.robots["count"]), 1) / 2 + robot_weight)
-    unit *= step_ticks
-    hot = HOT if 2 * len(new) > count else WARM
+    An item that fits nowhere is left out.
+    """
+    count, fleet = len(instance.items), len(instance.robots)
+    room = min(2 * count, max(MOST_MARKS, 2 * UNEVENNESS * count) // fleet) + 2
+    prices = prices._replace(span=prices.span * _likely_span(instance, start))
+    routes = _within_range(instance, prices, with_room(instance, start, room))
+    tours, edit = new_tours(instance, routes, prices), new_edit(routes, near, new_random(seed))
+    prices.items["is_closed"] = ~instance.allowed.any(axis=1) & (
+        instance.items["carrier"] == NOBODY
+    )
+    new = left_out(instance, routes)
+    new = new[prices.items["is_closed"][new] == 0]
+    wanted = prices.items[new]
+    urgency = np.lexsort((-instance.items["direct"][new], wanted["due"], -wanted["weight"]))
+    insert_all(instance, routes, tours, edit, new[urgency])
+    unit, cold = _typical_change(instance, routes, prices, near), float(min(COLD, hot))
+    missing = LEFT_OUT * (1 + prices.items["weight"][left_out(instance, routes)]).sum()
+    best = copy_of(routes), np.array([math.inf, missing]), tours.robots["cost"].copy()
 
     def chunk(iterations: int, progress: float) -> None:
-        nonlocal best
-        anneal_tours(instance, tours, work, iterations, unit * hot * (COLD / hot) ** progress)
-        if tours.robots["cost"].sum() < best.robots["cost"].sum():
-            best = copy_of(tours)
+        if prices.span[0] > 0:
+            prices.span[0] = max(routes.length.max(), 1)
+            survey_all(instance, routes, tours)
+            best[2][:] = tours.robots["cost"]
+        temperature = unit * hot * (cold / hot) ** progress
+        anneal_tours(instance, routes, tours, edit, best, (iterations, temperature))
 
-    movable = int((instance.items["carrier"] == NOBODY).sum())
-    budget.cheaper(STEPS_PER_ITERATION).spend(chunk, ITERATIONS_PER_ITEM * movable)
-    return float(best.robots["cost"].sum()), _with_drops(instance, _trips_of(best))
-
-
-def _related_items(instance: Instance) -> Array:
-    """Each item's nearest items, with those that go to the same place first."""
-    near, goal = nearest_items(instance), instance.items["destination"]
-    order = np.argsort(goal[near] != goal[:, None], axis=1, kind="stable")
-    return np.ascontiguousarray(np.take_along_axis(near, order, axis=1)[:, :NEIGHBOURS])
+    anneal_tours(instance, routes, tours, edit, best, (0, 0.0))
+    budget.cheaper(STEPS_PER_ITERATION).spend(chunk, ITERATIONS_PER_PAIR * count**2)
+    return best[1][0], with_room(instance, best[0], int(best[0].count.max()) + SPARE_STOPS)
 
 
-def _tours_of(instance: Instance, previous: Trips) -> Tours:
-    """What is on board, then as much of the previous trips as still fits."""
-    fleet, items = len(instance.robots), instance.items
-    goal, carrier = items["destination"].tolist(), items["carrier"].tolist()
-    tours = Tours(
-        records((fleet, len(items) + 1), "item closes"),
-        np.zeros(fleet, ROBOT),
-        np.full(len(items), NOBODY, np.int64),
-    )
-    placed: set[int] = set()
-    for robot, old_trips in enumerate(previous):
-        on_board = sorted(np.flatnonzero(items["carrier"] == robot).tolist(), key=goal.__getitem__)
-        trips = [list(same) for _, same in groupby(on_board, goal.__getitem__)]
-        capacity = instance.robots["capacity"][robot]
-        for index, old in enumerate(old_trips):
-            goes_on = index == 0 and any(carrier[item] == robot for item in old)
-            for item in old:
-                if carrier[item] == NOBODY and instance.allowed[item, robot] and item not in placed:
-                    placed.add(item)
-                    if goes_on and len(trips[-1]) < capacity and goal[trips[-1][0]] == goal[item]:
-                        trips[-1].append(item)
-                    else:
-                        trips.append([item])
-                    goes_on = True
-        row = [(item, item == trip[-1]) for trip in trips for item in trip]
-        tours.stops[robot, : len(row)] = row
-        tours.robots[robot] = len(row), len(on_board), 0.0, 0, 0
-    return tours
+def _likely_span(instance: Instance, routes: Routes) -> float:
+    work = instance.items["direct"].sum() / max(instance.robots["capacity"].sum(), 1)
+    return float(max(2 * work, routes.length.max(), 2 * instance.items["direct"].max(initial=1)))
 
 
-def _trips_of(tours: Tours) -> Trips:
-    fleet = []
-    for row, count in zip(tours.stops, tours.robots["count"]):
-        trips: list[list[int]] = [[]]
-        for item, closes in row[:count].tolist():
-            trips[-1].append(item)
-            if closes:
-                trips.append([])
-        fleet.append(trips[:-1])
-    return fleet
+def _within_range(instance: Instance, prices: Prices, routes: Routes) -> Routes:
+    """A route that is too long for its robot loses its picks, and is filled anew."""
+    tours, count = new_tours(instance, routes, prices), len(instance.items)
+    is_too_long = tours.robots["cost"] == math.inf
+    if not is_too_long.any():
+        return routes
+    stops = [
+        [place for place in routes.stops(robot) if place >= count or not too_long]
+        for robot, too_long in enumerate(is_too_long)
+    ]
+    return routes_of(instance, stops, routes.places.shape[1] - 2)
 
 
-def _with_drops(instance: Instance, trips: Trips) -> Routes:
-    """Each trip's picks, then its drops, the nearest first. A last drop at home is implied."""
-    goal, carrier = instance.items["destination"].tolist(), instance.items["carrier"].tolist()
-    stops = []
-    for (start, depot, *_), own in zip(instance.robots.tolist(), trips):
-        row = [start]
-        for trip in own:
-            row += [item for item in trip if carrier[item] == NOBODY]
-            drops = sorted({depot if goal[item] == OWN_DEPOT else goal[item] for item in trip})
-            while drops:
-                row.append(drops.pop(int(instance.into[drops, row[-1]].argmin())))
-        stops.append(row[1 : -1 if row[-1] == depot else None])
-    return routes_of(instance, stops)
+def _typical_change(instance: Instance, routes: Routes, prices: Prices, near: Array) -> float:
+    """The cost of a short detour half-way along a route, as a unit for temperatures."""
+    count, busy = len(near), max(int(np.count_nonzero(routes.count)), 1)
+    if not count:
+        return 1.0
+    hops = instance.into[np.arange(count)[:, None], near[:, 1:6]]
+    behind = count / busy / 2 * np.median(prices.items["weight"]) + prices.robots["weight"].mean()
+    return max(float(np.median(hops)) if hops.size else 1.0, 1.0) * (behind + (prices.span[0] > 0))

@@ -52,7 +52,8 @@ class Arm:
             self._finish(stop, true)
 
     def _begin(self, believed: Pose) -> None:
-        stop = next((s for s in self.stops if s.released and s.id not in self.results), None)
+        due = (s for s in self.stops if s.released and s.kind in (PICK, DROP))
+        stop = next((s for s in due if s.id not in self.results), None)
         if stop is None or math.dist(believed.point, (stop.x, stop.y)) > self.reach:
             return
         if stop.yaw is not None and angle_between(believed.yaw, stop.yaw) > FACING:

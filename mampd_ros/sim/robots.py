@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mampd_ros.drive.course import Course
 from mampd_ros.fleet.inputs import StopResult
+from mampd_ros.fleet.outputs import StopView
 from mampd_ros.fleet.timing import TimedPose
 from mampd_ros.model.geometry import Point, Pose, angle_between, heading
 from mampd_ros.model.motion import STRAIGHT_ON
@@ -41,6 +42,7 @@ class SimulatedRobot:
         self.arm = Arm(spec.name, body.tolerance, faults.stop_failures, self.random)
         self.believed, self.speed = spec.start, 0.0
         self.frame: Pose | None = None  # where its odometry truly lies, if that is wrong
+        self.dock: StopView | None = None  # the charge that it has been released to do
         self.obstacles: Sequence[Disc] = ()  # what its sensors can see
         self.delayed_for = self.broken_for = 0.0
         self.busy_seconds = self.metres = 0.0

@@ -10,20 +10,25 @@ from typing import Any
 
 import numpy as np
 
+from mampd_ros.fleet.charging import CHARGE
 from mampd_ros.fleet.commands import Answer, Command
 from mampd_ros.fleet.dispatch import Rule
 from mampd_ros.fleet.fleet import Fleet
-from mampd_ros.fleet.inputs import Commands, Input, NewMap, Orders, PoseSeen
+from mampd_ros.fleet.inputs import ChargeSeen, Commands, Input, NewMap, Orders, PoseSeen
 from mampd_ros.fleet.journal import Journal
+from mampd_ros.fleet.lookahead import Collector
 from mampd_ros.fleet.orders import Status
 from mampd_ros.fleet.outputs import Update
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.fleet.settings import Settings
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.methods.forethought import better_stops
 from mampd_ros.model.errors import MampdError
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.problem import Problem
 from mampd_ros.model.scenario import Order
 from mampd_ros.planner import Options, solve
+from mampd_ros.sim.batteries import REPORT_SECONDS, Batteries
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.incidents import Incidents
 from mampd_ros.sim.link import Link
@@ -33,6 +38,10 @@ from mampd_ros.site.site import Site
 from mampd_ros.views.replay import Recorder
 
 ITERATIONS = 100
+LOOKAHEAD_PER_SECOND, LOOKAHEAD_PER_ITEM = (
+    200,
+    1.5,
+)  # iterations; a real core does about 600 a second
 
 
 class AtOnce:
@@ -53,8 +62,22 @@ class AtOnce:
         return future
 
     def solve(self, problem: Problem, options: Options) -> Plan:
-        counted = replace(options, iterations=ITERATIONS, threads=1, seed=next(self._seeds))
+        most = round(ITERATIONS * options.time_limit / Settings.replan_time_limit)
+        iterations = max(min(len(problem.items), most), ITERATIONS)
+        counted = replace(options, iterations=iterations, threads=1, seed=next(self._seeds))
         return solve(problem, counted)
+
+    def improve(self, plan: Plan, kept_until: int, seconds: float) -> Collector:
+        """The work is done when it is collected, and is as much as there was time for."""
+
+        def collect(passed: float) -> list[list[int]] | None:
+            most = LOOKAHEAD_PER_ITEM * len(plan.problem.items)
+            iterations = int(min(LOOKAHEAD_PER_SECOND * min(passed, seconds), most))
+            if iterations < ITERATIONS:
+                return None
+            return better_stops(plan, kept_until, Budget.begin(0.0, iterations), next(self._seeds))
+
+        return collect
 
 
 class Simulation:
@@ -84,6 +107,8 @@ class Simulation:
         self.on_answer: Callable[[Answer], object] = lambda answer: None
         self.world = World(site, self.faults, self.settings.seed)
         self.robots = self.world.robots
+        battery = site.scenario.battery
+        self.batteries = Batteries(battery, self.world) if battery else None
         self.workers = AtOnce(self.settings.seed)
         self.incidents = Incidents(self)
         self._chance = random.Random(self.settings.seed)
@@ -128,6 +153,8 @@ class Simulation:
     def send(self, order: Order) -> None:
         self.tally.sent += 1
         self.tally.open_since.setdefault(order.id, self.now)
+        if order.due is not None:
+            self.tally.open_due[order.id] = order.due
         self.post(Orders([order]))
 
     def command(self, action: str, **fields: Any) -> str:
@@ -159,6 +186,8 @@ class Simulation:
             self._next = next(self._orders, None)
         self.incidents.step()
         self.world.step(self.now)
+        if self.batteries:
+            self.batteries.step()
         if self._down_until is not None and self.now >= self._down_until:
             self.start_planner(self.runtime.journal)
         self._hear_robots()
@@ -182,6 +211,8 @@ class Simulation:
             pose = robot.report()
             if pose is not None:
                 link.send(PoseSeen(name, pose, now, now), now, reliable=False)
+            if self.batteries and pose is not None and now % REPORT_SECONDS < TICK:
+                link.send(ChargeSeen(name, self.batteries.levels[name]), now, reliable=False)
             for result in robot.results(TICK):
                 link.send(result, now)
             for message in link.receive(now + TICK / 2):
@@ -193,7 +224,8 @@ class Simulation:
                 self.runtime.post(message)
 
     def pass_on(self, update: Update) -> None:
-        for name, stops in update.stops.items() if self.settings.confirm_stops else ():
+        are_stops_read = self.settings.confirm_stops or self.batteries
+        for name, stops in update.stops.items() if are_stops_read else ():
             self._links_of(name)[0].send({"stops": stops}, self.now)
         for name, limits in update.limits.items():
             self._links_of(name)[0].send({"limits": limits.pieces}, self.now)
@@ -213,7 +245,10 @@ class Simulation:
                 elif "limits" in message:
                     robot.course.set_limits((at.end, at.max_speed) for at in message["limits"])
                 else:
-                    robot.arm.stops = message["stops"]
+                    robot.arm.stops = message["stops"] if self.settings.confirm_stops else []
+                    robot.dock = next(
+                        (s for s in message["stops"] if s.kind == CHARGE and s.released), None
+                    )
 
     def run(
         self, seconds: float, each_tick: Callable[["Simulation"], object] | None = None
@@ -257,6 +292,9 @@ class Simulation:
             "latency_median_s": median,
             "latency_p95_s": p95,
             "utilisation": busy / (3600 * hours * len(self.robots)),
+            "late_share": tally.late_share(self.now),
+            "lowest_charge": self.batteries.lowest if self.batteries else None,
+            "charging_seconds": self.batteries.charging_seconds if self.batteries else None,
             "closest_approach_m": world.closest if world.closest < math.inf else None,
             "robot_diameter_m": 2 * self.site.body.robot_radius,
             "contacts": len(world.contacts),

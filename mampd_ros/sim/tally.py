@@ -24,6 +24,9 @@ class Tally:
     latency_sum: float = 0.0
     latencies: list[float] = field(default_factory=list)
     open_since: dict[str, float] = field(default_factory=dict)
+    open_due: dict[str, float] = field(default_factory=dict)
+    with_due: int = 0  # of the orders that are done
+    late: int = 0
     chance: random.Random = field(default_factory=lambda: random.Random(0))
 
     def note(self, status: Status, now: float) -> None:
@@ -31,10 +34,19 @@ class Tally:
             return
         latency = now - self.open_since.pop(status.id)
         self.rejected += status.state == REJECTED
+        due = self.open_due.pop(status.id, None)
+        if status.state == DONE and due is not None:
+            self.with_due, self.late = self.with_due + 1, self.late + (now > due)
         if status.state == DONE:
             self.done += 1
             self.latency_sum += latency
             self._sample(latency)
+
+    def late_share(self, now: float) -> float | None:
+        """Of the orders with a due time that are done, or are open past it."""
+        overdue = sum(now > due for due in self.open_due.values())
+        counted = self.with_due + overdue
+        return (self.late + overdue) / counted if counted else None
 
     def _sample(self, latency: float) -> None:
         """Reservoir sampling: every order so far is equally likely to be among the samples."""

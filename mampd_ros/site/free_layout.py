@@ -5,6 +5,7 @@ one straight run, or bend only at the corners of obstacles.
 """
 
 from collections.abc import Collection, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,10 @@ from mampd_ros.model.grid import Array, Place
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.roadmap import NO_LANE, Roadmap
 from mampd_ros.model.scenario import Body
+from mampd_ros.site.directions import Directions
 from mampd_ros.site.keepoff import Keepoff
 from mampd_ros.site.map_roadmap import MapRoadmap
+from mampd_ros.site.passages import narrow_edges
 from mampd_ros.site.patches import pulled_taut
 from mampd_ros.site.rules import Net, TrafficRules
 from mampd_ros.site.sight import Sight
@@ -34,6 +37,7 @@ NEAR_TRIED, HUBS_TRIED, RELAYS_TRIED = 20, 64, 20
 # Every link makes every search slower. So the stops of a problem share a number of them.
 VERTEX_LINKS, LEAST_VERTEX_LINKS, MOST_VERTEX_LINKS = 8_000, 6, 64
 STOP_LINKS, LEAST_STOP_LINKS, MOST_STOP_LINKS = 4_000, 2, 64
+LEAST_CROWD, CROWDED_SPACINGS = 10, 14  # robots; the length of aisle that each has at most
 REMEMBERED = 20_000  # places
 FIRST_TRIED = 16  # corners near a point
 
@@ -71,6 +75,19 @@ class FreeLayout(TimedLayout):
         ]
         self._hookups: dict[Place, Hookup] = {}
         self._anchors: dict[Place, int | None] = {}
+
+    @cached_property
+    def _directions(self) -> Directions:
+        is_narrow = narrow_edges(self, self.space)
+        return Directions(self.roadmap, is_narrow, self.made.bearing, self.spacing)
+
+    def is_crowded_by(self, robots: float) -> bool:
+        if robots < LEAST_CROWD:
+            return False
+        return 0 < self._directions.metres < robots * CROWDED_SPACINGS * self.spacing
+
+    def _one_way(self, roadmap: Roadmap) -> Roadmap:
+        return self._directions.laid_on(roadmap)
 
     def place_of(self, vertex: int) -> Place:
         return *self.roadmap.point(vertex), NO_LANE

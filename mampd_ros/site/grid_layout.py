@@ -132,8 +132,25 @@ class GridLayout(Layout):
 
         return Problem(
             self._open_grid(request.keepoffs),
-            tuple(Robot(r.name, r.start, r.depot, r.capacity) for r in request.drivers),
-            tuple(Item(i.id, i.place, i.order, i.station, i.carrier) for i in request.loads),
+            tuple(
+                Robot(r.name, r.start, r.depot, r.capacity, latest=r.latest)
+                for r in request.drivers
+            ),
+            tuple(
+                Item(
+                    i.id,
+                    i.place,
+                    i.order,
+                    i.station,
+                    i.carrier,
+                    None,
+                    None,
+                    i.due,
+                    i.priority,
+                    i.is_transport,
+                )
+                for i in request.loads
+            ),
             pick_steps=steps(self.body.pick_time),
             drop_steps=steps(self.body.drop_time),
             safety_steps=request.safety_steps,

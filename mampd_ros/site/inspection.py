@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 from scipy.sparse.csgraph import connected_components
 
 from mampd_ros.model.errors import some
@@ -14,6 +13,7 @@ from mampd_ros.model.grid import Array
 from mampd_ros.model.scenario import Order
 from mampd_ros.site.free_layout import FreeLayout
 from mampd_ros.site.lane_layout import LaneLayout
+from mampd_ros.site.passages import narrow_edges
 from mampd_ros.site.site import Site, Unreachable
 from mampd_ros.site.space import Space
 
@@ -88,6 +88,12 @@ def inspect(site: Site) -> Inspection:
             reason = f"station {name} at {describe(point)} is unreachable: {site.cause_at(point)}"
             lost.append(Unreachable(name, point, reason))
             faults += [reason] * (place is not None)
+    for name, place in site.chargers.items():
+        if place is None or layout.zone_of(place) not in site.home_zones:
+            point = scenario.chargers[name]
+            reason = f"charger {name} at {describe(point)} is unreachable: {site.cause_at(point)}"
+            lost.append(Unreachable(name, point, reason))
+            faults += [reason] * (place is not None)
     for spec, start, depot in zip(scenario.robots, site.starts, site.depots):
         if start is None or depot is None:
             lost.append(Unreachable(spec.name, spec.home if start else spec.start.point, ""))
@@ -96,7 +102,9 @@ def inspect(site: Site) -> Inspection:
             lost.append(Unreachable(spec.name, spec.home, faults[-1]))
     known = {entry.item for entry in lost}
     ordered = [order for order in scenario.orders or () if order.station not in known]
-    faults += [entry.reason for entry in site.loads_of(ordered)[1] if entry.item not in known]
+    ordered_lost = [entry for entry in site.loads_of(ordered)[1] if entry.item not in known]
+    faults += [entry.reason for entry in ordered_lost]
+    lost += ordered_lost
     stops = [(scenario.items[load.id], site.point(load.place)) for load in loads]
     return Inspection(site, is_reached, is_narrow, _passages(site, is_narrow), stops, lost, faults)
 
@@ -107,10 +115,7 @@ def _narrow_edges(site: Site) -> Array:
     if isinstance(layout, LaneLayout):
         return roadmap.edges_between(roadmap.targets, roadmap.sources) >= 0
     space = layout.space if isinstance(layout, FreeLayout) else Space(site.floor, site.body.disc)
-    has_room = space.distances >= space.radius + layout.separation / 2 - space.unit / 2
-    is_wide = ndimage.maximum_filter(has_room, 2 * round(0.75 * layout.separation / space.unit) + 1)
-    middles = space.corners_of((roadmap.starts + roadmap.ends) / 2)
-    return ~is_wide[tuple(middles.T)] & (roadmap.lengths <= 3 * layout.spacing)
+    return narrow_edges(layout, space)
 
 
 def _passages(site: Site, is_narrow: Array) -> list[Passage]:

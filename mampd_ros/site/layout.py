@@ -31,6 +31,7 @@ class Driver(NamedTuple):
     depot: Place
     capacity: int
     yaw: float = 0.0  # at its start
+    latest: int | None = None  # as in `Robot`
 
 
 class Load(NamedTuple):
@@ -43,6 +44,9 @@ class Load(NamedTuple):
     carrier: int | None = None
     yaw: float | None = None
     station_yaw: float | None = None
+    due: int | None = None  # these as in `Item`
+    priority: int = 0
+    is_transport: bool = False
 
 
 class Request(NamedTuple):
@@ -52,6 +56,7 @@ class Request(NamedTuple):
     stations: dict[str, Place]
     keepoffs: Sequence[Keepoff] = ()
     handover: Handover | None = None
+    one_way: bool = False  # give single-lane aisles directions, if the layout can
 
 
 class Layout(ABC):
@@ -115,6 +120,10 @@ class Layout(ABC):
     @abstractmethod
     def places_near(self, point: Point, reach: float) -> list[tuple[float, Place]]:
         """Where a robot at the point could join, each after its distance, nearest first."""
+
+    def is_crowded_by(self, robots: float) -> bool:
+        """Whether its single-lane aisles had better be one-way, with so many robots at work."""
+        return False
 
     def limit_on(self, way: Segment) -> float:
         """Metres per second, on a straight way that need not be on the roadmap."""

@@ -1,4 +1,4 @@
-"""Gives starts, depots and stations their places."""
+"""Gives starts, depots, chargers and stations their places."""
 
 import math
 from collections.abc import Collection
@@ -24,6 +24,7 @@ class Placement:
     starts: list[Place | None] = field(default_factory=list)
     depots: list[Place | None] = field(default_factory=list)
     stations: dict[str, Place | None] = field(default_factory=dict)
+    chargers: dict[str, Place | None] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -38,6 +39,10 @@ def depots_of(scenario: Scenario) -> dict[str, Point]:
 
 def stations_of(scenario: Scenario) -> dict[str, Point]:
     return {f"station {name}": point for name, point in scenario.stations.items()}
+
+
+def chargers_of(scenario: Scenario) -> dict[str, Point]:
+    return {f"charger {name}": point for name, point in scenario.chargers.items()}
 
 
 def place_on_grid(layout: GridLayout, scenario: Scenario, reach: float) -> Placement:
@@ -58,11 +63,17 @@ def place_on_grid(layout: GridLayout, scenario: Scenario, reach: float) -> Place
             placement.faults.append(f"{name} at {describe(points[name])} has no cell: {cause}")
         return [placed.get(name) for name in points]
 
-    ends, starts = distinct(depots_of(scenario) | stations_of(scenario), {}), starts_of(scenario)
+    chargers = dict(zip(chargers_of(scenario), distinct(chargers_of(scenario), {})))
+    placement.chargers = dict(zip(scenario.chargers, chargers.values()))
+    ends = distinct(depots_of(scenario) | stations_of(scenario), chargers)
+    starts = starts_of(scenario)
     placement.depots = ends[: len(robots)]
     placement.stations = dict(zip(scenario.stations, ends[len(robots) :]))
     at_home = zip(starts, robots, placement.depots)
     given = {name: depot for name, robot, depot in at_home if robot.home == robot.start.point}
+    for name, point in starts.items():  # its depot has made way for the charger that it starts on
+        if any(math.dist(point, at) < layout.spacing / 2 for at in scenario.chargers.values()):
+            given.pop(name, None)
     placement.starts = distinct(starts, given)
     return placement
 
@@ -76,10 +87,16 @@ def place_exactly(layout: Layout, scenario: Scenario, reach: float) -> Placement
     roomy = set(np.flatnonzero(sizes > 1).tolist())
     own = [-1 if start is None else layout.zone_of(start) for start in placement.starts]
     zones = [{zone} if zone in roomy else roomy for zone in own]
-    given = {
+    wanted = chargers_of(scenario)
+    chargers = _apart(layout, wanted, [roomy] * len(wanted), {}, reach, placement)
+    placement.chargers = dict(zip(scenario.chargers, chargers))
+    docks = [place[:2] for place in chargers if place is not None]
+    given = dict(zip(wanted, chargers)) | {
         name: start
         for name, robot, start, zone in zip(depots, robots, placement.starts, own)
-        if robot.home == robot.start.point and (start is None or zone in roomy)
+        if robot.home == robot.start.point
+        and (start is None or zone in roomy)
+        and (start is None or all(math.dist(start[:2], at) >= layout.separation for at in docks))
     }
     placement.depots = _apart(layout, depots, zones, given, reach, placement)
     homes = {layout.zone_of(depot) for depot in placement.depots if depot is not None}

@@ -1,5 +1,6 @@
 """A scenario laid out: its roadmap, and the places of its starts, depots and stations."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -11,10 +12,11 @@ from scipy.spatial import cKDTree
 from mampd_ros.model.errors import InputError, NoPlanError, some
 from mampd_ros.model.geometry import Point, Pose, describe
 from mampd_ros.model.grid import Place
-from mampd_ros.model.problem import Handover, Problem
+from mampd_ros.model.problem import FOREVER, Handover, Problem
 from mampd_ros.model.raster import KEEPOUT, Raster
-from mampd_ros.model.scenario import TIMED, Order, Scenario
+from mampd_ros.model.scenario import TIMED, Order, Scenario, Where
 from mampd_ros.site import placing
+from mampd_ros.site.endurance import Endurance
 from mampd_ros.site.floor import floor_of
 from mampd_ros.site.free_layout import FreeLayout
 from mampd_ros.site.grid_layout import GridLayout
@@ -29,6 +31,7 @@ SMALLEST_TOLERANCE = 1e-6  # metres; for rounding alone
 TIGHT_TOLERANCE = 0.02  # what a follower needs to arrive, where places leave it no room
 ROUNDING = 1e-4  # metres
 NAMED_ITEMS = 500
+REMEMBERED_GOALS = 20_000
 
 
 class Unreachable(NamedTuple):
@@ -76,11 +79,17 @@ class Site:
         if placed.faults and previous is None and not lenient:
             raise InputError("; ".join(placed.faults[: 3 if self.is_timed else 1]))
         self.starts, self.depots, self.stations = placed.starts, placed.depots, placed.stations
-        self.faults, self.moves = placed.faults, placed.warnings
+        self.chargers, self.faults, self.moves = placed.chargers, placed.faults, placed.warnings
+        self._goals: dict[Point, Place | None] = {}
 
     def _lay(self, floor: Raster, previous: Layout | None, keep_lines: bool) -> Layout:
         scenario, body = self.scenario, self.body
-        named = placing.starts_of(scenario), placing.depots_of(scenario), scenario.stations
+        named = (
+            placing.starts_of(scenario),
+            placing.depots_of(scenario),
+            scenario.stations,
+            scenario.chargers,
+        )
         anchors = [point for points in named for point in points.values()]
         if not self.is_timed:
             return GridLayout(floor, body, anchors, previous, self._driven, keep_lines)
@@ -169,36 +178,52 @@ class Site:
         return {name: place for name, place in self.stations.items() if place is not None}
 
     @cached_property
-    def _station_zones(self) -> dict[str, int]:
-        return {name: self.layout.zone_of(place) for name, place in self._placed_stations.items()}
+    def endurance(self) -> Endurance | None:
+        return Endurance(self, self.scenario.battery) if self.scenario.battery else None
 
     @cached_property
     def home_zones(self) -> frozenset[int]:
         homes = {place for place in self.starts + self.depots if place is not None}
         return frozenset(zone for zone in map(self.layout.zone_of, homes) if zone >= 0)
 
-    def pick_place(self, point: Point, station: str | None, zones: Collection[int]) -> Place | None:
+    def drop_place(self, where: Where) -> Place | None:
+        """Where robots stop at a station, or for a point that an order goes to."""
+        if isinstance(where, str):
+            return self.stations[where]
+        if len(self._goals) > REMEMBERED_GOALS:
+            self._goals.clear()
+        if where not in self._goals:
+            reach, nearest = self.body.snap_distance, self.layout.nearest
+            place = nearest(where, reach, self.home_zones, ())
+            self._goals[where] = place or nearest(where, reach, None, ())
+        return self._goals[where]
+
+    def pick_place(self, source: Where, goal: Where | None, zones: Collection[int]) -> Place | None:
         """The nearest place in one of the robots' `zones` from which an item can be picked and
-        taken to the station."""
-        if station is not None:
-            if self._station_zones.get(station) not in zones:
-                return None
-            zones = {self._station_zones[station]}
-        return self.layout.nearest(point, self.body.snap_distance, zones, ())
+        taken to its goal."""
+        if goal is not None:
+            end = self.drop_place(goal)
+            zones = set() if end is None else {self.layout.zone_of(end)}.intersection(zones)
+        if isinstance(source, str):
+            place = self.stations[source]
+            return place if place is not None and self.layout.zone_of(place) in zones else None
+        return self.layout.nearest(source, self.body.snap_distance, zones, ()) if zones else None
 
     def out_of_reach(
-        self, item: str, point: Point, station: str | None, zones: Collection[int]
+        self, item: str, source: Where, goal: Where | None, zones: Collection[int]
     ) -> str:
-        """Why `pick_place` finds nothing: because of the item, or else of its station."""
-        if station is None or self.pick_place(point, None, zones) is None:
+        """Why `pick_place` finds nothing: because of the item, or else of its goal."""
+        point = self.scenario.point_at(source)
+        if goal is None or self.pick_place(source, None, zones) is None:
             return f"item {item} at {describe(point)} is unreachable: {self.cause_at(point)}"
-        where = self.scenario.stations[station]
-        if self.stations[station] is None:
+        where = self.scenario.point_at(goal)
+        if self.drop_place(goal) is None:
             cause = self.cause_at(where)
         else:
             cause = f"there is no way to it from {describe(point)}, where {item} is picked"
             cause += self.mask_between(point, where)
-        return f"station {station} at {describe(where)} is unreachable: {cause}"
+        what = f"station {goal}" if isinstance(goal, str) else f"the destination of {item}"
+        return f"{what} at {describe(where)} is unreachable: {cause}"
 
     def cause_at(self, point: Point) -> str:
         """Why no robot can get to a point."""
@@ -230,38 +255,58 @@ class Site:
         safety_steps: int,
         keepoffs: Sequence[Keepoff] = (),
         handover: Handover | None = None,
+        one_way: bool = False,
     ) -> Problem:
         stations = self._placed_stations
         return self.layout.problem(
-            Request(drivers, loads, safety_steps, stations, keepoffs, handover)
+            Request(drivers, loads, safety_steps, stations, keepoffs, handover, one_way)
         )
 
     def loads_of(self, orders: Sequence[Order]) -> tuple[list[Load], list[Unreachable]]:
         """The items of some orders that can be fetched, and those that cannot."""
         scenario, loads, lost = self.scenario, [], {}
-        places: dict[tuple[Point, str | None], Place | None] = {}
+        places: dict[tuple[Where, Where | None], Place | None] = {}
         for order, name in [(own, item) for own in orders for item in own.items]:
-            if name not in scenario.items:
+            if order.origin is None and name not in scenario.items:
                 raise InputError(f"order {order.id} names the unknown item {name}")
-            key = point, station = scenario.items[name], order.station
+            key = source, goal = order.origin or scenario.items[name], order.destination
             if key not in places:
-                places[key] = self.pick_place(point, station, self.home_zones)
+                places[key] = self.pick_place(source, goal, self.home_zones)
             place = places[key]
             if place is None:
-                reason = self.out_of_reach(name, point, station, self.home_zones)
-                lost[name] = Unreachable(name, point, reason)
+                reason = self.out_of_reach(name, source, goal, self.home_zones)
+                lost[name] = Unreachable(name, scenario.point_at(source), reason)
                 continue
-            goal = None if station is None else self.stations[station]
-            yaws = scenario.item_yaws.get(name), scenario.station_yaws.get(station or "")
-            loads.append(Load(name, place, order.id or None, goal, None, *yaws))
+            yaw = scenario.yaw_at(source) if order.origin else scenario.item_yaws.get(name)
+            loads.append(self.load_for(order, name, place, yaw, order.due))
         return loads, list(lost.values())
+
+    def load_for(
+        self, order: Order, item: str, place: Place, yaw: float | None, seconds: float | None
+    ) -> Load:
+        """`seconds` are those of a plan by which the item is due."""
+        goal, due = order.destination, None
+        if seconds is not None:
+            steps = (seconds - self.body.drop_time) / self.layout.step_seconds
+            due = min(max(math.floor(steps + 1e-6), -1), FOREVER)
+        end, end_yaw = None if goal is None else self.drop_place(goal), self.scenario.yaw_at(goal)
+        extras = due, order.priority, order.is_transport
+        return Load(item, place, order.id or None, end, None, yaw, end_yaw, *extras)
+
+    def _latest(self, charge: float, depot: Place) -> int | None:
+        """For a robot that must get from its depot to the nearest charger above its reserve."""
+        if self.endurance is None:
+            return None
+        battery, ways = self.endurance.battery, self.endurance.to_chargers(depot)
+        way = min(ways.values(), default=0.0) / battery.drive_time
+        return min(self.endurance.latest(charge - battery.reserve - way), FOREVER)
 
     def whole_problem(self, safety_steps: int) -> Problem:
         """The scenario's orders at once; or, without orders, each item once."""
         scenario = self.scenario
         drivers = [
-            Driver(robot.name, start, depot, robot.capacity, robot.start.yaw)
-            for robot, start, depot in zip(scenario.robots, self.starts, self.depots)
+            Driver(r.name, start, depot, r.capacity, r.start.yaw, self._latest(r.charge, depot))
+            for r, start, depot in zip(scenario.robots, self.starts, self.depots)
             if start is not None and depot is not None
         ]
         orders = (Order("", tuple(scenario.items)),) if scenario.orders is None else scenario.orders

@@ -75,11 +75,15 @@ class TimedLayout(Layout):
     ) -> tuple[Roadmap, list[int]]:
         """The roadmap less what is barred, with a vertex for each place; and those vertices."""
 
+    def _one_way(self, roadmap: Roadmap) -> Roadmap:
+        return roadmap
+
     def problem(self, request: Request) -> Problem:
         wanted = [place for driver in request.drivers for place in (driver.start, driver.depot)]
         wanted += [place for load in request.loads for place in (load.place, load.station) if place]
         places = list(dict.fromkeys(wanted))
         roadmap, vertices = self._with_stops(places, request.keepoffs)
+        roadmap = self._one_way(roadmap) if request.one_way else roadmap
         vertex_of, tick = dict(zip(places, vertices)), self.step_seconds
         grid = cells_over(roadmap.points.min(axis=0), roadmap.points.max(axis=0), self.body)
         cells = grid.cells_of(roadmap.points[vertices]).tolist()
@@ -90,8 +94,16 @@ class TimedLayout(Layout):
             return Spot(*roadmap.point(vertex_of[place]), vertex_of[place], facing)
 
         robots = [
-            Robot(name, cell_of[start], cell_of[depot], capacity, spot(start, yaw), spot(depot))
-            for name, start, depot, capacity, yaw in request.drivers
+            Robot(
+                name,
+                cell_of[start],
+                cell_of[depot],
+                capacity,
+                spot(start, yaw),
+                spot(depot),
+                latest,
+            )
+            for name, start, depot, capacity, yaw, latest in request.drivers
         ]
         items = [
             Item(
@@ -102,6 +114,9 @@ class TimedLayout(Layout):
                 load.carrier,
                 spot(load.place, load.yaw),
                 None if load.station is None else spot(load.station, load.station_yaw),
+                load.due,
+                load.priority,
+                load.is_transport,
             )
             for load in request.loads
         ]

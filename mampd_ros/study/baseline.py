@@ -19,7 +19,7 @@ def oldest_first(problem: Problem) -> Problem:
     """Fix each robot's trip. Items that no robot is free for are on none."""
     live, items, grid = problem.handover, problem.items, problem.grid
     assert live is not None
-    trips = [[item for trip in own for item in trip] for own in live.previous]
+    trips = [list(dict.fromkeys(max(stop, ~stop) for stop in own)) for own in live.previous]
     for number, item in enumerate(items):
         if item.carrier is not None and number not in trips[item.carrier]:
             trips[item.carrier].insert(0, number)
@@ -45,11 +45,12 @@ def oldest_first(problem: Problem) -> Problem:
             if roadmap.zones[places[number]] == zone
             and (items[number].station or index not in live.homeless)
         )
-        load = [] if trip else list(islice(able, robot.capacity))
+        is_spent = robot.latest is not None and robot.latest <= 0
+        load = [] if trip or is_spent else list(islice(able, robot.capacity))
         here = vertex(robot.start, robot.start_spot)
         while load:
             trip.append(load.pop(int(dijkstra(costs, indices=here)[places[load]].argmin())))
             oldest.remove(trip[-1])
             here = places[trip[-1]]
-    fixed = tuple((tuple(trip),) for trip in trips)
+    fixed = tuple(map(tuple, trips))
     return replace(problem, handover=replace(live, previous=fixed, keep_previous=True))

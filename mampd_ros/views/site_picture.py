@@ -100,6 +100,7 @@ def _draw_places(axes: Any, found: Inspection, low: Array, high: Array) -> None:
         ("item", [item for item, _ in found.stops], {"marker": "o", "s": 10, "color": ITEM}),
         ("depot", depots, {"marker": "o", "s": 45, "facecolor": "white", "edgecolor": INK}),
         ("station", [*site.station_points.values()], {"marker": "s", "s": 50, "color": "#2563eb"}),
+        ("charger", [*site.scenario.chargers.values()], {"marker": "P", "s": 60, "color": SLOW}),
         ("out of reach", [point for _, point in lost], {"marker": "x", "s": 60, "color": LOST}),
     ):
         if points:

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import pytest
 from PIL import Image
@@ -93,6 +94,53 @@ def test_check_names_and_draws_everything_that_is_out_of_reach(mampd, tmp_path):
         assert red == [False, True] and good.size == bad.size
 
 
+def test_plan_moves_transports_names_late_ones_and_says_why_robots_idle(mampd, tmp_path):
+    orders = "orders:\n" + "".join(
+        f"  - {{id: t{n}, from: [3, {n + 8}], to: [2, 13], due: {1 if n else 900}}}\n"
+        for n in range(3)
+    )
+    (tmp_path / "s.yaml").write_text(SITE + orders)
+    printed = mampd(
+        "plan", "s.yaml", "--iterations", 200, "--objective", "makespan", "-o", "p.json"
+    )
+    assert "late: t" in printed and "t0" not in printed and "is valid" in mampd("check", "p.json")
+    drops = [d for r in json.loads((tmp_path / "p.json").read_text())["robots"] for d in r["drops"]]
+    assert sorted((d["item"], d["order"], "late" in d) for d in drops) == [
+        (f"t{n}", f"t{n}", n > 0) for n in range(3)
+    ]
+    (tmp_path / "s.yaml").write_text(SITE + "orders: [{id: o, items: [near, near]}]")
+    assert "1 of 2 robots stay idle" in mampd("plan", "s.yaml", "--iterations", 200)
+    assert "idle" not in mampd("plan", "s.yaml", "--iterations", 200, "--objective", "makespan")
+
+
+@pytest.mark.parametrize("on_dask", [False, True])
+def test_one_command_compares_fleets_and_chargers(mampd, tmp_path, compiled, on_dask):
+    chargers = "chargers: [{name: c1, x: 2, y: 12}, {name: c2, x: 2, y: 7}]\n"
+    (tmp_path / "s.yaml").write_text(
+        SITE + chargers + "battery: {drive_time: 300, charge_time: 60}"
+    )
+    flags = ["--agents", "1:2", "--chargers", "1,2", "--rate", 400, "--duration", 200]
+    with dask_cluster() if on_dask else nullcontext() as cluster:
+        where = ["--scheduler", cluster.scheduler_address] if cluster else ["--jobs", 2]
+        printed = mampd("simulate", "s.yaml", *flags, *where, "-o", "r.json")
+    reports = json.loads((tmp_path / "r.json").read_text())
+    assert [(r["robots"], r["chargers"]) for r in reports] == [(1, 1), (2, 1), (1, 2), (2, 2)]
+    assert reports[3]["items_delivered"] > reports[2]["items_delivered"] > 0
+    assert min(r["lowest_charge"] for r in reports) >= 0.15 and "lowest_charge" in printed
+    assert (tmp_path / "s_sizing.png").read_bytes().startswith(b"\x89PNG")
+    assert "3 chargers asked for" in mampd("simulate", "s.yaml", "--chargers", 3, code=2)
+
+
+def dask_cluster():
+    return pytest.importorskip("distributed").LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    )
+
+
 def test_unused_depots_count_as_nearest(mampd):
     assert "cost (ttd): 15" in mampd("plan", *TINY, "--agents", 1, "--objective", "ttd")
 
@@ -136,15 +184,8 @@ def test_a_benchmark_resumes_and_draws_its_charts(mampd, tmp_path):
 
 
 def test_a_benchmark_on_a_dask_cluster_gives_the_same_costs(mampd, compiled):
-    distributed = pytest.importorskip("distributed")
     mampd("generate", "-o", "set", "--count", 2, "--robots", 4, "--items", 8)
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    with dask_cluster() as cluster:
         _, remote = bench(mampd, "--scheduler", cluster.scheduler_address)
     shutil.rmtree("out")
     assert sorted(row["cost"] for row in remote) == sorted(row["cost"] for row in bench(mampd)[1])

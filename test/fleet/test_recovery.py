@@ -259,7 +259,7 @@ class TestABrokenRobotThatIsCarriedAway:
         if restart == "after":
             run.restart()
         run.finish()
-        assert {run.status(name)[1::2] for name in ("loaded", "next")} == {("done", ("B",))}
+        assert {run.status(name)[1:4:2] for name in ("loaded", "next")} == {("done", ("B",))}
 
     def test_the_same_robot_gets_new_stop_ids_after_it_is_reinstated(self):
         run = Run("A.1..$", confirm_stops=True, faults=Faults(repair_time=10))

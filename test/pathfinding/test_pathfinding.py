@@ -29,7 +29,8 @@ def cases(objective, count, **sizes):
 
 def valid_cost(problem, instance, solution):
     costs = [
-        objective_value(instance, solution.routes, by, solution.tracks) for by in (False, True)
+        objective_value(instance, solution.routes, by, solution.tracks)
+        for by in ("flowtime", "ttd")
     ]
     validate(
         Plan(problem, robot_plans(problem, instance, None, solution), "flowtime", *costs, 0, 0)

@@ -15,6 +15,7 @@ from over_dds import collect, problems, survive_kills, until
 from rcl_interfaces.srv import DescribeParameters
 from rosgraph_msgs.msg import Clock
 from schemas import conforms
+from sensor_msgs.msg import BatteryState
 from sketches import ROOT, SAMPLE
 from stamps import least_distances
 from std_msgs.msg import String
@@ -39,13 +40,13 @@ def planner(client, tmp_path):
     """Starts a planner with two robots and no map, and expects a clean exit."""
 
     @contextmanager
-    def start(**parameters):
+    def start(keys=None, **parameters):
         robots = [
             {"name": name, "start": [x, 7.5], "capacity": 4} for name, x in (("a", 1.5), ("b", 2.5))
         ]
         scenario = {"robot_radius": 0.25, "robots": robots, "max_speed": 4, "max_turn_rate": 20,
                     "max_acceleration": 20, "pick_time": 0.1, "drop_time": 0.1}  # fmt: skip
-        (tmp_path / "site.yaml").write_text(yaml.safe_dump(scenario))
+        (tmp_path / "site.yaml").write_text(yaml.safe_dump(scenario | (keys or {})))
         with node_process(
             "planner", scenario=tmp_path / "site.yaml", time_limit=0.3, **parameters
         ) as process:
@@ -92,6 +93,28 @@ def test_a_speed_mask_by_topic_slows_the_plan_and_reaches_the_robot(client, plan
         until(client, lambda: paths and len(paths[-1].poses) > 2)
         stamps = [stamp for stamp, _ in convert.points_of(paths[-1], "map")]
         assert stamps[-1] - stamps[0] >= 20
+
+
+def test_a_low_battery_state_sends_a_robot_to_charge_and_a_transport_to_the_other(client, planner):
+    with planner({"battery": {}, "chargers": [{"name": "c", "x": 2.0, "y": 12.0}]}):
+        stops, battery = (
+            collect(client, String, "b/stops"),
+            client.publisher(BatteryState, "b/battery_state", PLAIN),
+        )
+        publish_map(client)
+        levels = [55.0]
+        client.every(0.2, lambda: battery.publish(BatteryState(percentage=levels[-1])))
+        until(client, lambda: "percentage must be from 0 to 1, not 55" in problems(client))
+        levels.append(0.17)
+        until(client, lambda: stops and json.loads(stops[-1].data)["stops"])
+        heard = json.loads(stops[-1].data)
+        assert conforms("stops", heard)
+        assert [(s["kind"], s["station"], s["item"]) for s in heard["stops"]] == [
+            ("charge", "c", "")
+        ]
+        client.send(client.orders, {"id": "t", "from": [3.5, 7.5], "to": [3.0, 2.0], "due": 1})
+        until(client, lambda: client.state_of("t") == "done")
+        assert (client.statuses["t"]["robots"], client.statuses["t"]["late"]) == (["a"], True)
 
 
 def test_orders_then_items_then_a_map_give_safe_paths_and_the_gap(client, planner):

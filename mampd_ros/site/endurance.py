@@ -1,0 +1,58 @@
+"""How far a charge takes a robot, with the way to a charger kept in hand."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from mampd_ros.model.grid import Place
+from mampd_ros.model.scenario import Battery
+
+if TYPE_CHECKING:
+    from mampd_ros.site.site import Site
+
+# Seconds of driving for each second that a plan reckons. Steps leave out all turns and braking.
+TIMED_SLOWNESS, STEPS_SLOWNESS = 1.15, 1.7
+DOCKING = 3.0  # seconds for setting out and turning in, besides the way at full speed
+WINDING = 1.3  # times that way, for its turns and for others in the way
+
+
+class Endurance:
+    def __init__(self, site: "Site", battery: Battery) -> None:
+        self.site, self.battery = site, battery
+        roadmap = site.layout.roadmap
+        seconds = roadmap.lengths / np.minimum(roadmap.limits, site.body.max_speed)
+        backward = roadmap.matrix(seconds).T.tocsr()
+        self._seconds = {
+            name: dijkstra(backward, indices=site.layout.links(place)[1], min_only=True)
+            for name, place in site.chargers.items()
+            if place is not None
+        }
+        self._known: dict[Place, dict[str, float]] = {}
+
+    def to_chargers(self, place: Place, remember: bool = False) -> dict[str, float]:
+        """Seconds of driving from a place to each charger that leads back there too."""
+        if place in self._known:
+            return self._known[place]
+        layout, found = self.site.layout, {}
+        exits = layout.links(place)[0]
+        for name, seconds in self._seconds.items():
+            charger = self.site.chargers[name]
+            if (
+                charger is not None
+                and len(exits)
+                and layout.zone_of(charger) == layout.zone_of(place)
+            ):
+                straight = math.dist(layout.point(place), layout.point(charger))
+                least = max(seconds[exits].min(), straight / self.site.body.max_speed)
+                found[name] = DOCKING + WINDING * float(least)
+        if remember:
+            self._known[place] = found
+        return found
+
+    def latest(self, spare_charge: float) -> int:
+        """The steps of a plan that so much charge lasts for, even if all of them are driven."""
+        slowness = TIMED_SLOWNESS if self.site.is_timed else STEPS_SLOWNESS
+        seconds = spare_charge * min(self.battery.drive_time, self.battery.idle_time) / slowness
+        return math.floor(seconds / self.site.layout.step_seconds)
