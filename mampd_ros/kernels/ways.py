@@ -33,7 +33,7 @@ class Ways(NamedTuple):
     first: Array  # the edges that leave vertex v are first[v] up to first[v + 1]
     edges: Array  # dx, dy and length are those of one piece; for `ramp`, see `_ramps`
     yaws: Array  # per place: the way to face there, or NaN
-    depths: Array  # per place: ticks of single lane that lead to it, if that is a dead end
+    depths: Array  # per vertex: ticks of single lane that lead to it, if a station ends that
     halts: Array  # per robot: what it loses by turning at its start, as it is still rolling
     held: Array  # rows of piece, first tick, last tick, robot; the starts come first
     acceleration: float
@@ -82,7 +82,7 @@ def ways_of(problem: Problem) -> Ways:
     real["cruise"], real["ramp"] = roadmap.lengths / speeds, _ramps(roadmap.lengths, speeds, rate)
     real["target"] = roadmap.targets
 
-    spots, depths = spots_of(problem), depths_of(problem)
+    spots = spots_of(problem)
     first_start = len(problem.items)
     held = [
         (count + spots[first_start + robot].vertex, 0, ready, robot)
@@ -96,7 +96,7 @@ def ways_of(problem: Problem) -> Ways:
         roadmap.first.astype(np.int32),
         edges,
         np.array([math.nan if spot.yaw is None else spot.yaw for spot in spots]),
-        np.array([depths.get(spot.vertex, 0.0) for spot in spots]),
+        depths_of(problem),
         halts,
         np.vstack([held, others]).astype(np.int64) << np.array([PART_BITS, 0, 0, 0]),
         rate,

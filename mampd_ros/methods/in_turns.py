@@ -23,7 +23,7 @@ def dead_end_stations(run: Run) -> Array:
     instance, first = run.instance, run.instance.graph.first
     stations = np.arange(len(instance.items) + 2 * len(instance.robots), len(instance.places))
     if run.ways is not None:
-        return stations[run.ways.depths[stations] > 0]
+        return stations[run.ways.depths[instance.places["vertex"][stations]] > 0]
     vertices, degrees = instance.places["vertex"][stations], np.diff(first)
     ends = stations[degrees[vertices] == 1]
     return ends[degrees[instance.graph.target[first[instance.places["vertex"][ends]]]] == 2]
@@ -40,15 +40,17 @@ def paths_in_turns(run: Run, whole: Routes, stations: Array, budget: Budget) -> 
     nearness = instance.into[np.ix_(stations, instance.robots["start"])].min(axis=0)
     if not plan_in_turn(space, budget, order=np.argsort(nearness, kind="stable")):
         return None
+    movable = space.gatekeepers()
     for turn in range(1, max(map(len, ends))):
         growing = [robot for robot, own in enumerate(ends) if turn < len(own)]
         for robot in sorted(growing, key=lambda r: space.paths.served[r, space.routes.count[r]]):
             space.lift(robot)
             _cut(space, whole, robot, ends[robot][turn])
-            if budget.over or not find_patiently(space, robot):
+            if not budget.over and find_patiently(space, robot, movable):
+                space.reserve(robot)
+            elif not plan_in_turn(space, budget, resume=True):
                 return None
-            space.reserve(robot)
-    return Solution.of(space)
+    return Solution.of(space) if plan_in_turn(space, budget, resume=True) else None
 
 
 def _cut(space: Workspace, whole: Routes, robot: int, count: int) -> None:

@@ -40,6 +40,7 @@ MOST_TRIED, MOST_TRIED_PER_PIECE = 150_000, 500  # nodes for one leg, unless the
 OUTLAST_FROM, OUTLAST_PIECES = 12, 30  # times the patience; the first wait, as a way to drive
 STAGE_BY_STAGE = 1e5  # a worth of stages with which the search only goes back if it must
 LEAST_BRAKING = 0.41  # times speed / acceleration: what stopping adds, even to the shortest run
+TURNING_BACK = 2.1  # radians
 SPARE_NODES = 1024  # more than one expansion needs on any usual roadmap
 
 
@@ -103,6 +104,9 @@ def _gets_on_by_short_edge(ways: Ways, to_goal: Array, vertex: int) -> bool:
 def _set_out(ways: Ways, search: Frontier, to_goal: Array, index: int, halt: float) -> None:
     """From rest, turn onto each edge. `halt` is what any real turn costs besides."""
     rest = search.nodes[index]
+    # A robot does not follow another into a dead end, only to back out again.
+    has_just_come = rest.parent != NOBODY and search.nodes[rest.parent].kind == ROLL
+    drives_through = has_just_come and ways.depths[rest.where] > 0 and search.state[0].passing > 0
     keeps_short = search.state[0].is_hasty and _gets_on_by_short_edge(
         ways, to_goal, wide(rest.where)
     )
@@ -110,6 +114,8 @@ def _set_out(ways: Ways, search: Frontier, to_goal: Array, index: int, halt: flo
         if keeps_short and _is_long(ways, edge) and to_goal[ways.edges[edge].target] > 0:
             continue
         turn = angle(rest.heading, ways.edges[edge].heading)
+        if turn > TURNING_BACK and drives_through:
+            continue
         ready = rest.low + tick_after(turn * ways.turn + (halt if turn > STRAIGHT_ON else 0.0))
         if ready < rest.high:
             child = _child(search, index, wide(TRY), wide(edge))
@@ -262,7 +268,7 @@ def _begin(instance: Instance, row: Array, table: Bookings, search: Frontier, re
     stages[last].to_go, stages[last].dwell, stages[last].depth = 0, FOREVER // 2, 0
     for stage in range(last - 1, 0, -1):
         stages[stage].dwell = instance.places[row[stage]].dwell
-        stages[stage].depth = ways.depths[row[stage]]
+        stages[stage].depth = ways.depths[instance.places[row[stage]].vertex]
         leg = stages[stage].dwell + distance(instance, row[stage], row[stage + 1])
         stages[stage].to_go = stages[stage + 1].to_go + leg
     # Nobody else may be parked on the depot.

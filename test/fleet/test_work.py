@@ -120,8 +120,8 @@ def test_with_even_wear_light_work_goes_round(even_wear, most):
 def dead_end(robots):
     """A station at the end of a single lane."""
     floor = raster_where(lambda x, y: box(x, y, -9, -4, 3, 4) | box(x, y, 0, -0.5, 8, 0.5), 10)
-    starts = [(x, y) for x in (-8, -6.5) for y in (-3, -1.8, -0.6, 0.6, 1.8, 3)][:robots]
-    items = [(x, y) for x in (-4, -2) for y in (-3, 3)]
+    starts = [(x, y) for x in (-8, -6.4, -4.8) for y in (-3, -1, 1, 3)][:robots]
+    items = [(x, y) for x in (-3, -1) for y in (-3, 3)]
     scenario = scenario_on(floor, starts, items, stations={"pack": (7.5, 0.0)})
     return Site(replace(scenario.with_fleet(None, 1), model=Run.model), driven=True)
 
@@ -135,4 +135,7 @@ def test_robots_queue_outside_a_single_lane_and_more_of_them_deliver_no_less():
         run.wait(240)
         delivered.append(len(run.done()))
         assert run.report()["failed_plans"] == 0
-    assert delivered[1] >= delivered[0] >= 7
+    # Under `steps` the way out through a long queue has turns, which that model takes to be free.
+    lost_to_turns = 1 if Run.model == "steps" else 0
+    assert delivered[0] >= 10
+    assert delivered[1] >= delivered[0] - lost_to_turns
