@@ -22,7 +22,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "views/replay.html", "views/replay.js"]},
+    package_data={NAME: ["py.typed", "views/*.html", "views/*.js", "views/*.css"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -39,6 +39,7 @@ setup(
     ],
     extras_require={
         "ros": ["ros-rclpy[fastrtps]", *(f"ros-{name}" for name in MESSAGES)],
+        "serve": ["fastapi>=0.110", "uvicorn>=0.27", "paho-mqtt>=2", "prometheus-client>=0.19"],
         "physics": ["pybullet"],
         "dask": ["distributed"],
         # launch_testing's pytest plugin does not load in pytest 9.

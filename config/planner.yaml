@@ -4,6 +4,10 @@
   ros__parameters:
     # SQLite file that outlives a crash; empty keeps orders in memory only
     journal: ""
+    # the port of the HTTP API and the operator's page; 0 is off
+    http_port: 0
+    # their address; any but a loopback one needs the environment variable MAMPD_TOKEN
+    http_host: 127.0.0.1
     # the frame of the map, items and paths
     map_frame: map
     # timed or steps; empty leaves it to the scenario

@@ -7,6 +7,7 @@ from pathlib import Path
 LAYERS = (
     "cli",
     "ros",
+    "service",
     "study",
     "sim",
     "views",

@@ -1,8 +1,10 @@
 import os
 import random
+import shutil
 from pathlib import Path
 
 import pytest
+from browsers import chromium
 
 # Before anything starts DDS: stay on this machine, in a domain of our own.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
@@ -27,3 +29,12 @@ def each_model(request, monkeypatch):
 
     monkeypatch.setattr(Run, "model", request.param)
     return request.param
+
+
+@pytest.fixture(scope="module")
+def browser():
+    webdriver = pytest.importorskip("selenium.webdriver")
+    if not (shutil.which("chromium") and shutil.which("chromedriver")):
+        pytest.skip("no chromium with chromedriver")
+    with chromium(webdriver) as driver:
+        yield driver

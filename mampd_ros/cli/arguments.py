@@ -7,9 +7,20 @@ inside `run`, so that `mampd check` or `--help` does not wait for numba or Matpl
 import argparse
 
 from mampd_ros import __version__
-from mampd_ros.cli import bench, check, demo, gazebo, generate, plan, render, simulate, warmup
+from mampd_ros.cli import (
+    bench,
+    check,
+    demo,
+    gazebo,
+    generate,
+    plan,
+    render,
+    serve,
+    simulate,
+    warmup,
+)
 
-COMMANDS = (plan, check, render, generate, bench, simulate, demo, gazebo, warmup)
+COMMANDS = (plan, check, render, generate, bench, simulate, serve, demo, gazebo, warmup)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -40,19 +40,23 @@ class Ticker:
 
 
 @contextmanager
-def interruptible() -> Iterator[threading.Event]:
-    """The first Ctrl-C sets the event; a second one interrupts as usual."""
+def interruptible(*signals: signal.Signals) -> Iterator[threading.Event]:
+    """The first Ctrl-C, or else one of these signals, sets the event; a second acts as usual."""
     stop = threading.Event()
+
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
     def on_signal(*_: object) -> None:
         stop.set()
-        signal.signal(signal.SIGINT, before)
+        restore()
 
-    before = signal.signal(signal.SIGINT, on_signal)
+    before = {number: signal.signal(number, on_signal) for number in signals or [signal.SIGINT]}
     try:
         yield stop
     finally:
-        signal.signal(signal.SIGINT, before)
+        restore()
 
 
 def require_json_name(output: Path | None, source: Path) -> None:

@@ -18,6 +18,7 @@ from mampd_ros.fleet.orders import (
     Task,
     Unreadable,
 )
+from mampd_ros.fleet.receipts import Outcome, Receipt
 from mampd_ros.fleet.stock import Stock
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
@@ -112,28 +113,45 @@ class OrderBook:
         record = self.journal.get("orders", order_id)
         return None if record is None else Job.of_record(order_id, record)
 
-    def admit(self, requests: list[Request], now: float) -> None:
+    def admit(self, requests: list[Request], now: float) -> list[Receipt]:
         """Handle requests in order. New orders are accepted only if the journal takes them."""
-        new: list[Job] = []
-        for request in requests:
-            try:
-                known = self.find(request.id) if request.id else None
-            except JournalError as error:
-                self._answers.append(Status(request.id, REJECTED, str(error)))
-                continue
-            if known is not None:
-                self._answer_again(request, known)
-            elif isinstance(request, Order) and not self._refusal(request):
-                new.append(self.open(request, now))
-            else:
-                self._answers.append(Status(request.id, REJECTED, self._refusal(request)))
+        receipts = [self._admit(request, now) for request in requests]
         try:
             self.journal.flush()
         except JournalError as error:
-            for job in new:
-                del self.jobs[job.order.id], self.changed[job], self.unchecked[job]
-                self.journal.withdraw("orders", job.order.id)
-                self._answers.append(Status(job.order.id, REJECTED, str(error)))
+            for index, (request, receipt) in enumerate(zip(requests, receipts)):
+                refusal = Status(request.id, REJECTED, str(error))
+                if isinstance(request, Order) and receipt.outcome is Outcome.STORED:
+                    job = self.jobs.pop(request.id)
+                    del self.changed[job], self.unchecked[job]
+                    self.journal.withdraw("orders", request.id)
+                    self._answers.append(refusal)
+                if receipt.is_accepted:
+                    receipts[index] = Receipt(Outcome.UNAVAILABLE, refusal)
+        return receipts
+
+    def _admit(self, request: Request, now: float) -> Receipt:
+        try:
+            known = self.find(request.id) if request.id else None
+        except JournalError as error:
+            return self._refuse(request, Outcome.UNAVAILABLE, str(error))
+        if known is not None:
+            return self._answer_again(request, known)
+        if isinstance(request, Unreadable):
+            return self._refuse(request, Outcome.INVALID, request.reason)
+        if isinstance(request, Cancel):
+            return self._refuse(request, Outcome.UNKNOWN, "there is no such order to cancel", "id")
+        for name in request.stations:
+            if name not in self.stations:
+                return self._refuse(request, Outcome.INVALID, f"unknown station {name}")
+        if len(self.jobs) >= limits.QUEUED_ORDERS:
+            reason = f"the queue is at its limit of {limits.QUEUED_ORDERS:,} orders"
+            return self._refuse(request, Outcome.UNAVAILABLE, reason)
+        return Receipt(Outcome.STORED, self.open(request, now).status())
+
+    def _refuse(self, request: Request, outcome: Outcome, reason: str, field: str = "") -> Receipt:
+        self._answers.append(Status(request.id, REJECTED, reason))
+        return Receipt(outcome, self._answers[-1], field)
 
     def open(self, order: Order, now: float) -> Job:
         job = Job(order, now)
@@ -142,31 +160,22 @@ class OrderBook:
         self.save(job)
         return job
 
-    def _answer_again(self, request: Request, job: Job) -> None:
+    def _answer_again(self, request: Request, job: Job) -> Receipt:
         if isinstance(request, Cancel) and job.is_open and not job.ended:
             self.end(job, CANCELLED, "cancelled on request")
-        elif isinstance(request, Cancel) or request == job.order:
+            return Receipt(Outcome.STORED, job.status())
+        if isinstance(request, Cancel) or request == job.order:
             self._answers.append(job.status())
-        else:
-            cause = request.reason if isinstance(request, Unreadable) else "its content differs"
-            reason = f"refused another order with this id: {cause}"
-            self._answers.append(job.status()._replace(reason=reason))
-
-    def _refusal(self, request: Request) -> str:
-        if isinstance(request, Unreadable):
-            return request.reason
-        if isinstance(request, Cancel):
-            return "there is no such order to cancel"
-        for name in request.stations:
-            if name not in self.stations:
-                return f"unknown station {name}"
-        if len(self.jobs) >= limits.QUEUED_ORDERS:
-            return f"the queue is at its limit of {limits.QUEUED_ORDERS:,} orders"
-        return ""
+            return Receipt(Outcome.REPEATED, job.status())
+        cause = request.reason if isinstance(request, Unreadable) else "its content differs"
+        reason = f"refused another order with this id: {cause}"
+        self._answers.append(job.status()._replace(reason=reason))
+        return Receipt(Outcome.CONFLICT, self._answers[-1], "id")
 
     def save(self, job: Job) -> None:
-        is_new = job.order.is_transport or job.order.due is not None
-        self.journal.put("orders", job.order.id, job.record(), job.is_open, 2 if is_new else 1)
+        order = job.order
+        is_new = order.is_transport or order.due is not None or bool(order.action_parameters)
+        self.journal.put("orders", order.id, job.record(), job.is_open, 2 if is_new else 1)
         self.changed[job] = None
 
     def note_lateness(self, jobs: Iterable[Job], now: float) -> None:

@@ -14,13 +14,15 @@ from mampd_ros.fleet.journal import Journal, JournalError, Record
 from mampd_ros.fleet.lifecycle import Event, State
 from mampd_ros.fleet.orders import ON_BOARD, Unreadable
 from mampd_ros.fleet.pauses import Pauses
+from mampd_ros.fleet.receipts import Outcome, Receipt
 from mampd_ros.fleet.robots import FleetRobot, Hold, Stalls
 from mampd_ros.fleet.stops import DROP, Stop, StopId, next_stop_id
 from mampd_ros.fleet.warden import Warden
 from mampd_ros.model import limits
-from mampd_ros.model.errors import InputError, some
+from mampd_ros.model.errors import FieldError, InputError, some
 from mampd_ros.model.geometry import Pose, describe
 from mampd_ros.model.scenario import RobotSpec
+from mampd_ros.model.vehicle import Vehicle, stored_parameters
 
 PAUSES, BLOCK, ROBOT = "pauses", "block:", "robot:"  # keys in the journal's table of decisions
 
@@ -32,6 +34,10 @@ def added_robots(journal: Journal) -> list[RobotSpec]:
 
 def _spec_of(record: Record) -> RobotSpec:
     depot, origin = record["depot"], record["odom_origin"]
+    vehicle = record.get("vehicle")
+    if vehicle:
+        parameters = stored_parameters(vehicle["action_parameters"])
+        vehicle = Vehicle(**vehicle | {"action_parameters": parameters})
     return RobotSpec(
         record["name"],
         Pose(**record["start"]),
@@ -39,6 +45,7 @@ def _spec_of(record: Record) -> RobotSpec:
         record["capacity"],
         origin and Pose(**origin),
         record.get("charge", 1.0),
+        vehicle,
     )
 
 
@@ -74,28 +81,41 @@ class Control:
                 polygon = [(float(x), float(y)) for x, y in record["polygon"]]
                 warden.closures.block(key.removeprefix(BLOCK), polygon)
 
-    def handle(self, command: Command | Unreadable, journal_error: str, now: float) -> None:
+    def handle(self, command: Command | Unreadable, journal_error: str, now: float) -> Receipt:
         """A command that is refused is not stored, so its id stays free."""
+        if isinstance(command, Unreadable):
+            return self._refuse(command, Outcome.INVALID, command.reason)
         try:
-            if isinstance(command, Unreadable):
-                raise InputError(command.reason)
-            self._unstored[command.id] = self._carry_out(command, journal_error, now)
-        except (InputError, JournalError) as error:
-            self._refusals.append(Answer(command.id, False, str(error)))
+            receipt = self._carry_out(command, journal_error, now)
+        except JournalError as error:
+            return self._refuse(command, Outcome.UNAVAILABLE, str(error))
+        except FieldError as error:
+            outcome = Outcome.CONFLICT if error.field == "id" else Outcome.INVALID
+            return self._refuse(command, outcome, str(error), error.field)
+        except InputError as error:
+            return self._refuse(command, Outcome.CONFLICT, str(error))
+        self._unstored[command.id] = Answer(command.id, True, receipt.answer.reason)
+        return receipt
 
-    def _carry_out(self, command: Command, journal_error: str, now: float) -> Answer:
+    def _refuse(
+        self, command: Command | Unreadable, outcome: Outcome, reason: str, field: str = ""
+    ) -> Receipt:
+        self._refusals.append(Answer(command.id, False, reason))
+        return Receipt(outcome, self._refusals[-1], field)
+
+    def _carry_out(self, command: Command, journal_error: str, now: float) -> Receipt:
         content = json.loads(json.dumps(command.record()))
         known = self.journal.get("commands", command.id)
         if known is not None and known["command"] != content:
-            raise InputError("another command has had this id")
+            raise FieldError("another command has had this id", "id")
         if known is not None:
-            return Answer(command.id, True, known["reason"])
+            return Receipt(Outcome.REPEATED, Answer(command.id, True, known["reason"]))
         if journal_error and command.action != "pause":  # stopping must always work
-            raise InputError(journal_error)
+            raise JournalError(journal_error)
         remark = self._actions[command.action](command, now)
         record = {"command": content, "reason": remark, "time": now}
         self.journal.put("commands", command.id, record, is_open=False)
-        return Answer(command.id, True, remark)
+        return Receipt(Outcome.STORED, Answer(command.id, True, remark))
 
     def take_answers(self, stored: bool) -> list[Answer]:
         answers, self._refusals = self._refusals, []
@@ -107,7 +127,7 @@ class Control:
         for robot in self.warden.robots:
             if robot.name == name:
                 return robot
-        raise InputError(f"there is no robot {name}")
+        raise FieldError(f"there is no robot {name}", "robot")
 
     def _retire(self, command: Command, now: float) -> str:
         robot = self._robot(command.robot)
@@ -117,6 +137,12 @@ class Control:
             raise InputError(
                 f"{robot.name} still reports poses; take it off the floor and switch it off, "
                 'or add "force": true'
+            )
+        has_base = any(len(line) > 1 for line in robot.held_lines())
+        if robot.tracker.drives_on_alone and has_base and not command.force:
+            raise InputError(
+                f"{robot.name} may still be driving its base; see that it is off the floor, "
+                'and add "force": true'
             )
         self.warden.halt(robot, Event.RETIRE, "", now)
         robot.hold, robot.power.dock = Hold(), None
@@ -170,14 +196,16 @@ class Control:
             if robot.name in self.pauses:
                 self.warden.halt(robot, Event.STOPPED, "it was paused", now)
 
-    def _resume(self, command: Command, _: float) -> str:
+    def _resume(self, command: Command, now: float) -> str:
         if command.robot is not None:
             self._robot(command.robot).stalls = Stalls()
+        for robot in (robot for robot in self.warden.robots if command.robot in (None, robot.name)):
+            robot.resumed_at = now
         self.resume(command.robot)
         return ""
 
     def resume(self, name: str | None) -> None:
-        was_stored = self.pauses.fleet or self.pauses.robots
+        was_stored = self.pauses.fleet or bool(self.pauses.robots)
         self.pauses.resume(name)
         if was_stored:
             self._save_pauses()
@@ -201,7 +229,7 @@ class Control:
         name = StopId.parse(text)
         job = None if name is None else self.handling.book.jobs.get(name.order)
         if name is None or job is None or name.number >= len(job.tasks):
-            raise InputError(f"no open order has a stop {text}")
+            raise FieldError(f"no open order has a stop {text}", "stop")
         task = job.tasks[name.number]
         due = next_stop_id(task)
         is_retry = name.attempt < due.attempt and task.failed_on == task.robot
@@ -267,7 +295,7 @@ class Control:
         if not closures.unblock(command.name):
             names = [*closures.blocks, *(obstacle.name for obstacle in closures.closed_obstacles)]
             known = f"there are {some(names)}" if names else "nothing is blocked"
-            raise InputError(f"there is no block {command.name}; {known}")
+            raise FieldError(f"there is no block {command.name}; {known}", "name")
         self.journal.delete("decisions", BLOCK + command.name)
         self.warden.closures_changed(now)
         return ""

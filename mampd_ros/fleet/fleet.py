@@ -19,12 +19,14 @@ from mampd_ros.fleet.pauses import Pauses
 from mampd_ros.fleet.preview import keep_to_stamps
 from mampd_ros.fleet.reach import Reach
 from mampd_ros.fleet.reasons import Reasons
+from mampd_ros.fleet.receipts import Receipt
 from mampd_ros.fleet.robots import FleetRobot, Hold, Power
 from mampd_ros.fleet.scheduler import PlanRequest, Scheduler
-from mampd_ros.fleet.settings import Settings
+from mampd_ros.fleet.settings import VEHICLES, Settings
 from mampd_ros.fleet.stops import Stop
 from mampd_ros.fleet.supervisor import Supervisor
 from mampd_ros.fleet.tracking import Tracker
+from mampd_ros.fleet.vehicles import VehicleTracker
 from mampd_ros.fleet.warden import Warden
 from mampd_ros.model.errors import InputError, MampdError, some
 from mampd_ros.model.plan import Plan
@@ -79,7 +81,8 @@ class Fleet:
 
     def _enlist(self, spec: RobotSpec, now: float) -> FleetRobot:
         """Until it reports a pose, a new robot is taken to be at its start."""
-        tracker = Tracker(spec, self.scenario.body, self.settings)
+        kind = VehicleTracker if self.settings.progress_source == VEHICLES else Tracker
+        tracker = kind(spec, self.scenario.body, self.settings)
         hold = Hold([[spec.start.point]], any_pose_will_do=True)
         robot = FleetRobot(spec, len(self.robots), tracker, since=now, hold=hold)
         robot.power.level = spec.charge
@@ -129,11 +132,12 @@ class Fleet:
         if is_first:
             self._recall_moved(now)
 
-    def submit(self, requests: list[Request], now: float) -> None:
+    def submit(self, requests: list[Request], now: float) -> list[Receipt]:
         self._save_robots(now)  # admitting commits the journal, which must be whole
-        self.book.admit(requests, now)
+        receipts = self.book.admit(requests, now)
         if any(isinstance(request, Cancel) for request in requests):
             self.handling.recall_ended(now)
+        return receipts
 
     def move_stock(self, change: StockChange, now: float) -> None:
         if self.book.move_stock(change.points, change.yaws, now):

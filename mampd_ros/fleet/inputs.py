@@ -46,6 +46,20 @@ class PoseSeen:
 
 
 @dataclass(frozen=True, slots=True)
+class VehicleSeen:
+    """In place of poses, from a front end that talks to a vehicle. It is posted at each change."""
+
+    robot: str
+    pose: Pose | None  # if there is a new one
+    received: float
+    is_online: bool = False  # and it knows where it is
+    is_at_rest: bool = False  # it stands, has no base, and none can be on its way to it
+    is_steered: bool = False  # by hand
+    has_restarted: bool = False  # since the last pose
+    trouble: str = ""  # what keeps it from work, and what would help
+
+
+@dataclass(frozen=True, slots=True)
 class StopResult:
     """A robot's word on a stop, or without one on its released path."""
 
@@ -76,6 +90,7 @@ Input = (
     | NewMap
     | NewSpeedMask
     | PoseSeen
+    | VehicleSeen
     | ChargeSeen
     | StopResult
     | Switch

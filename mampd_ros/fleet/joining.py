@@ -32,6 +32,7 @@ from mampd_ros.model.raster import Raster
 from mampd_ros.site.floor import clearance
 from mampd_ros.site.open_floor import OpenFloor
 from mampd_ros.site.site import Site
+from mampd_ros.site.whole_lanes import WholeLaneLayout
 
 MOST_SEARCHED = 3000  # vertices of closed floor
 MOST_FIRST_STEPS = 30
@@ -101,6 +102,8 @@ class Joining:
         self.reach = max(site.body.snap_distance, 2 * site.layout.spacing)
 
     def find(self) -> Way | None:
+        if isinstance(self.site.layout, WholeLaneLayout):
+            return self._along_its_lane(self.site.layout)
         way = self._straight_on()
         if way is None and enclosure(self.site, self.closures, self.point):
             return self._out_of_closed_floor()
@@ -163,6 +166,14 @@ class Joining:
             is_there = distance <= site.tolerance
             if is_there or (keeps_clear(site, site.floor, way) and self._avoids_blocks(way)):
                 return Way([self.point], place)
+        return None
+
+    def _along_its_lane(self, layout: WholeLaneLayout) -> Way | None:
+        for line, place in layout.ways_to_nodes(self.point, 2 * self.site.body.tolerance):
+            ways = segments_of([*line, layout.point(place)])
+            is_clear = all(self._avoids_hazards(way) and self._avoids_blocks(way) for way in ways)
+            if is_clear and self._is_vacant(layout.point(place)):
+                return Way(line, place)
         return None
 
     def _out_of_closed_floor(self) -> Way | None:

@@ -3,13 +3,14 @@
 Writes are gathered and then committed together by `flush`. The fleet publishes nothing that is
 not flushed, so whatever a client or a robot has seen is still known after a crash.
 
-Format 2 adds the tables for commands, and orders with `from`, `to` or `due`. A journal is format 1
-until the first of those is stored, so that a site which sends none can go back to release 1.0.
+Format 2 adds the tables for commands, and the keys of orders that release 1.0 lacks. A journal is
+format 1 until it needs those, so that a site which uses none can go back to that release.
 """
 
 import fcntl
 import json
 import os
+import secrets
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,7 @@ FORMAT = 2
 APPLICATION_ID = 0x4D4D5044  # "MMPD"
 FORMAT_1_TABLES = ("orders", "stock", "robots")
 FORMAT_2_TABLES = ("commands", "decisions")  # each command's answer; what they left in force
+IDENTITY = "identity"
 COLUMNS = "(id TEXT PRIMARY KEY, open INTEGER NOT NULL, record TEXT NOT NULL)"
 REMEMBERED_WITHOUT_FILE = 10_000  # finished orders, and commands
 
@@ -111,6 +113,27 @@ class Journal:
 
     def last_finished(self, count: int) -> list[tuple[str, Record]]:
         return self._rows("orders", "open = 0 ORDER BY rowid DESC LIMIT ?", count)[::-1]
+
+    def mark(self) -> int:
+        """A number that grows with each change of an order that is flushed."""
+        with self._failing("read"):
+            return int(self.database.execute("SELECT max(rowid) FROM orders").fetchone()[0] or 0)
+
+    def finished_after(self, mark: int, count: int) -> list[tuple[int, str, Record]]:
+        """The first orders that have ended since a `mark`, each after its own."""
+        query = "SELECT rowid, id, record FROM orders WHERE open = 0 AND rowid > ? ORDER BY rowid"
+        with self._failing("read"):
+            rows = self.database.execute(f"{query} LIMIT ?", (mark, count))
+            return [(own, key, json.loads(record)) for own, key, record in rows]
+
+    def identity(self) -> str:
+        """A random text that stays with this journal, and tells its ids from another's."""
+        record = self.get("decisions", IDENTITY)
+        if record is None:
+            record = {"text": secrets.token_hex(8)}
+            self.put("decisions", IDENTITY, record)
+            self.flush()
+        return str(record["text"])
 
     def _rows(self, table: str, where: str, *values: object) -> list[tuple[str, Record]]:
         if table in FORMAT_2_TABLES and self.version < 2:

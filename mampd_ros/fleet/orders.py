@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from mampd_ros.fleet.journal import Record
 from mampd_ros.model.scenario import Order
+from mampd_ros.model.vehicle import stored_parameters
 
 QUEUED, PLANNED, DONE, CANCELLED, REJECTED = "queued", "planned", "done", "cancelled", "rejected"
 WAITING, ON_BOARD, DELIVERED, VOID = "waiting", "on_board", "delivered", "void"
@@ -121,13 +122,17 @@ class Job:
             "to": order.to,
             "due": order.due,
             "late": self.is_late,
+            "action_parameters": order.action_parameters,
         }
 
     @staticmethod
     def of_record(key: str, record: Record) -> "Job":
         point, origin, to = (_as_tuple(record.get(name)) for name in ("point", "from", "to"))
         first = key, tuple(record["items"]), record["station"], record["priority"], point
-        order = Order(*first, origin=origin, to=to, due=record.get("due"))
+        parameters = stored_parameters(record.get("action_parameters", []))
+        order = Order(
+            *first, origin=origin, to=to, due=record.get("due"), action_parameters=parameters
+        )
         job = Job(order, record["created"], [], record["ended"], record["reason"], record["viable"])
         job.tasks = [Task(job, index, *fields) for index, fields in enumerate(record["tasks"])]
         for index, refetches in record.get("refetches", {}).items():

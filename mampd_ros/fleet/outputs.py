@@ -9,7 +9,7 @@ from mampd_ros.fleet.orders import Status
 from mampd_ros.fleet.timing import TimedPose
 from mampd_ros.model.geometry import Line, Point, Pose
 from mampd_ros.model.plan import Plan
-from mampd_ros.model.scenario import RobotSpec
+from mampd_ros.model.scenario import Order, RobotSpec
 from mampd_ros.site.site import Site
 
 
@@ -70,7 +70,9 @@ class RobotView:
     depot: Point | None
     held: list[Line]  # where it may be
     planned: Line
-    charge: float | None = None  # from 0 to 1, if it has a battery
+    since: float  # when it entered its state
+    is_paused: bool
+    charge: float | None = None  # from 0 to 1, if it has a battery or reports one
     charger: str | None = None  # that it is on, or is going to
 
 
@@ -103,6 +105,12 @@ class Snapshot:
     items_on_board: int
     items_delivered: int
     stock: int
+
+
+class OrderView(NamedTuple):
+    order: Order
+    status: Status
+    stop_to_settle: str | None
 
 
 class ItemPoints(NamedTuple):

@@ -66,6 +66,8 @@ class Reasons:
             was = describe(robot.hold.lines[0][0]) if robot.hold.lines else "elsewhere"
             remedy = f"send confirm_pose once it is right, or {RETIRE}"
             return f"its pose jumped away from {was}; {remedy}"
+        if robot.tracker.trouble:
+            return robot.tracker.trouble
         if robot.state is State.SETTLING:
             return f"{robot.cause or 'starting'}; it rejoins once it stands still"
         return BY_STATE.get(robot.state) or self._why_it_stands(robot)
@@ -93,7 +95,7 @@ class Reasons:
             return ""
         if self.now - since <= self.settings.stall_timeout:
             return ""
-        return f"no word on its stop_result topic; settle the stop {stops[0].id}"
+        return f"no result has come for its stop; settle the stop {stops[0].id}"
 
     def _trouble_on_grid(self, robot: FleetRobot) -> str:
         for group, setback in self.scheduler.setbacks.items():
@@ -145,6 +147,15 @@ class Reasons:
         if robot is not None and (task.failure or task.is_pinned):
             notes.append(f"settle the stop {next_stop_id(task)} if you know how it ended")
         return "; ".join(filter(None, notes))
+
+    def stop_to_settle(self, job: Job) -> str | None:
+        """The id of a stop that is in doubt, has failed, or is long without a result."""
+        for task in (task for task in job.tasks if task.is_open and task.robot in self._by_name):
+            robot = self._by_name[task.robot or ""]
+            is_overdue = self._missing_result(robot) and robot.committed[0].task is task
+            if task.failure or task.is_pinned or is_overdue:
+                return str(next_stop_id(task))
+        return None
 
     def _why_unplanned(self) -> str:
         if self.fleet_waits_for:

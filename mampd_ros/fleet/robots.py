@@ -88,6 +88,7 @@ class Power:
     duration: float = 0.0  # seconds that its session would take to fill it
     busy_at: float = math.inf  # when it last had work
     saved_level: float = 1.0
+    is_reported: bool = False
 
 
 @dataclass(slots=True)
@@ -134,6 +135,9 @@ class FleetRobot:
     progress: Progress = field(default_factory=Progress)
     stalls: Stalls = field(default_factory=Stalls)
     power: Power = field(default_factory=Power)
+    outings: int = 0  # how often it has joined
+    passed: int = 0  # points of its way, in its whole life
+    resumed_at: float = -math.inf  # by an operator
 
     def on(self, event: Event, now: float) -> None:
         """The only way in which a running fleet changes a robot's state."""

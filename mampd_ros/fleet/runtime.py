@@ -23,6 +23,7 @@ from mampd_ros.fleet.inputs import (
     StockChange,
     StopResult,
     Switch,
+    VehicleSeen,
 )
 from mampd_ros.fleet.journal import Journal
 from mampd_ros.fleet.lookahead import Lookahead
@@ -34,6 +35,7 @@ from mampd_ros.fleet.scheduler import PlanRequest
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.fleet.stalls import note_stall
 from mampd_ros.fleet.workers import Workers, outcome_of
+from mampd_ros.methods.warmup import is_compiled
 from mampd_ros.model.errors import InputError, MampdError
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.scenario import Scenario
@@ -70,7 +72,7 @@ class Runtime:
     ) -> None:
         self.scenario, self.settings, self.journal = scenario, settings, journal
         self.workers, self.simulated_time, self.rule = workers, simulated_time, rule
-        self.held_up_by = ""  # while a front end sets this, nothing is planned
+        self.held_up_by = ""  # while this is set, nothing is planned
         self._inputs: queue.SimpleQueue[Input] = queue.SimpleQueue()
         self._maps = Maps(scenario, settings.measured, workers, site)
         self._solving: Future | None = None
@@ -98,6 +100,13 @@ class Runtime:
 
     def _has_clock(self, now: float) -> bool:
         return not (self.simulated_time and now == 0)
+
+    def hold_for(self, loading: Future) -> Future:
+        """Plan nothing until the solvers are loaded."""
+        what = "load" if is_compiled() else "compile, which happens once"
+        self.held_up_by = f"the solvers to {what}"
+        loading.add_done_callback(lambda _: setattr(self, "held_up_by", ""))
+        return loading
 
     def post(self, item: Input) -> None:
         """Hand in an input. It takes effect at the next step."""
@@ -157,7 +166,10 @@ class Runtime:
                 robot, received = fleet.by_name[item.robot], min(item.received, now)
                 fleet.supervisor.observe(robot, item.pose, received, item.stamp)
             case ChargeSeen() if item.robot in fleet.by_name:
-                fleet.by_name[item.robot].power.level = item.level
+                power = fleet.by_name[item.robot].power
+                power.level, power.is_reported = item.level, True
+            case VehicleSeen():
+                fleet.supervisor.hear_of(fleet.by_name[item.robot], item, now)
             case StopResult() if item.robot in fleet.by_name:
                 self._take_result(item, now)
             case StockChange():
@@ -262,6 +274,11 @@ class Runtime:
     @property
     def is_planning(self) -> bool:
         return self._solving is not None
+
+    @property
+    def items_delivered(self) -> int:
+        """Since the start."""
+        return self.fleet.book.delivered
 
     def snapshot(self) -> Snapshot:
         """The fleet as of the last step."""

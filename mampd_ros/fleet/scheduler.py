@@ -350,7 +350,8 @@ class Scheduler:
             self._by_zone = self._by_zone and bool(self.setbacks)
             robots, site = adopted[0][0].robots, request.survey.site
             is_large = INSERT_FROM_ROBOTS <= len(robots) == len(request.survey.active)
-            if start is not None and is_large and site.is_timed and self.settings.measured:
+            may_insert = site.is_timed and self.settings.measured and not site.layout.keeps_to_nodes
+            if start is not None and is_large and may_insert:
                 lasts = WHOLE_PLAN_SECONDS + WHOLE_PLAN_PER_ITEM * len(adopted[0][0].tasks)
                 self._whole = WholePlan(
                     start, start + lasts, request.epoch, site, adopted[0][0].one_way

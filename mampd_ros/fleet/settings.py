@@ -9,6 +9,7 @@ from mampd_ros.model.errors import InputError
 from mampd_ros.planner import Options
 
 PROGRESS_SOURCES = ("clock", "odom", "amcl")
+VEHICLES = "vda5050"  # the source of a fleet that is not on ROS
 
 
 def _setting(default: Any, description: str) -> Any:
@@ -37,7 +38,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         self.options(moving=False)
-        if self.progress_source not in PROGRESS_SOURCES:
+        if self.progress_source not in (*PROGRESS_SOURCES, VEHICLES):
             raise InputError(f"progress_source must be one of {', '.join(PROGRESS_SOURCES)}")
         if not 1 <= self.safety_steps <= limits.SAFETY_STEPS:
             raise InputError(

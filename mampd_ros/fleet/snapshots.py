@@ -62,7 +62,9 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
         depot=None if site is None or depot is None else site.point(depot),
         held=[list(line) for line in robot.held_lines()],
         planned=[waypoint.point for waypoint in robot.itinerary],
-        charge=robot.power.level if fleet.charging else None,
+        since=robot.since,
+        is_paused=robot.name in fleet.pauses,
+        charge=robot.power.level if fleet.charging or robot.power.is_reported else None,
         charger=robot.power.charger or robot.power.dock,
     )
 
@@ -82,9 +84,10 @@ def _closure_views(fleet: Fleet) -> list[ClosureView]:
     return views
 
 
-def stops_of(fleet: Fleet, robot: FleetRobot) -> list[StopView]:
+def stops_of(fleet: Fleet, robot: FleetRobot, with_later: bool = True) -> list[StopView]:
     """All its stops in order. One in doubt is listed even if no plan leads back to it yet."""
-    offered, stops = fleet.handling.offered(robot), robot.committed + robot.later_stops
+    offered, stops = fleet.handling.offered(robot), robot.committed
+    stops += robot.later_stops if with_later else []
     if robot.state is State.JUMPED:  # it may only think that it is at them
         offered = []
     if robot.work.in_doubt:

@@ -3,13 +3,15 @@
 import math
 
 from mampd_ros.fleet import timing
+from mampd_ros.fleet.inputs import VehicleSeen
 from mampd_ros.fleet.joining import Joining
 from mampd_ros.fleet.lifecycle import Event, State
 from mampd_ros.fleet.pauses import Pauses
 from mampd_ros.fleet.robots import FleetRobot, Hold, Progress, Stalls, Waypoint
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.fleet.stalls import note_stall
-from mampd_ros.fleet.tracking import POSES_TO_CONVINCE, Expectation, Verdict, last_reached
+from mampd_ros.fleet.tracking import Expectation, Verdict, last_reached
+from mampd_ros.fleet.vehicles import VehicleTracker
 from mampd_ros.fleet.warden import Warden
 from mampd_ros.model.geometry import Point, Pose, heading
 from mampd_ros.site.site import Site
@@ -50,6 +52,15 @@ class Supervisor:
         if self.handling.is_at(pose.point, robot.work.pending):
             robot.work.may_have_begun = True
 
+    def hear_of(self, robot: FleetRobot, word: VehicleSeen, now: float) -> None:
+        """Take a vehicle's word."""
+        assert isinstance(robot.tracker, VehicleTracker)
+        robot.tracker.take(word)
+        if word.pose is not None:
+            self.observe(robot, word.pose, now, 0.0)
+        if word.trouble and word.is_online:
+            self.warden.halt(robot, Event.STOPPED, "it could not go on", now)
+
     def _jumped(self, robot: FleetRobot, before: Pose, now: float) -> None:
         """It may be where it was, or where it says that it is, so both stay blocked."""
         robot.work.may_have_begun = True
@@ -65,14 +76,16 @@ class Supervisor:
         self.changes.needs_plan = True
 
     def _follow(self, robot: FleetRobot, point: Point, now: float) -> None:
-        """Free the floor behind the last point that two poses in a row show as reached."""
+        """Free the floor behind the last point that enough poses in a row show as reached."""
         progress, site = robot.progress, self.site
         reached = last_reached(robot.points_ahead(), point, site.tolerance, site.stray_limit)
         progress.poses_off_path = progress.poses_off_path + 1 if reached is None else 0
-        if progress.poses_off_path >= POSES_TO_CONVINCE:
+        if progress.poses_off_path >= robot.tracker.convincing:
             self._halt_off_the_piece(robot, Event.STRAYED, "it left its path", now)
             return
-        passed = min(progress.seen_at, reached or 0)
+        passed = reached or 0
+        if robot.tracker.agreeing > 1:
+            passed = min(progress.seen_at, passed)
         progress.seen_at = (reached or 0) - passed
         if not passed:
             return
@@ -85,6 +98,7 @@ class Supervisor:
             self.changes.unsaved.add(robot)
 
     def _pass_point(self, robot: FleetRobot, now: float) -> None:
+        robot.passed += 1
         if robot.lead_in:
             del robot.lead_in[0]
             self.warden.claim(robot, now)
@@ -191,7 +205,7 @@ class Supervisor:
     def join(self, robot: FleetRobot, point: Point, now: float) -> None:
         """Give a standing robot a way onto the roadmap, if it has one and may take it."""
         not_before = max(self._join_at.get(robot, now), robot.stalls.rest_until)
-        if robot.state is not State.STANDING or now < not_before:
+        if robot.state is not State.STANDING or now < not_before or robot.tracker.trouble:
             return
         self._join_at[robot] = now + JOIN_INTERVAL
         closures, work = self.warden.closures, robot.work
@@ -210,6 +224,7 @@ class Supervisor:
         work.held_back_since = math.inf
         robot.hold, robot.progress, robot.cause = Hold(), Progress(moved_at=now), ""
         robot.on(Event.FOUND_WAY, now)
+        robot.outings += 1
         if self.settings.measured and math.dist(point, target) > self.site.tolerance / 2:
             robot.lead_in, waypoint.yaw = way.lead_in, heading(way.lead_in[-1], target)
         else:

@@ -50,6 +50,11 @@ class Expectation(NamedTuple):
 class Tracker:
     """Follows one robot's poses. Its memory is bounded, also while the clock stands still."""
 
+    convincing = POSES_TO_CONVINCE  # of a jump, or that it is off its path
+    agreeing = 2  # poses in a row that must show it at a point, before the floor behind is freed
+    drives_on_alone = False  # even if it is told to stop
+    trouble = ""  # by its own word; it does not join meanwhile
+
     def __init__(self, spec: RobotSpec, body: Body, settings: Settings) -> None:
         self.body, self.settings = body, settings
         self.origin = spec.odom_origin or spec.start  # what it reports after a reboot
@@ -77,7 +82,7 @@ class Tracker:
         if self.pose is not None and not self._is_plausible(self.pose, pose, gap, expected):
             self._gap = gap
             self.suspects.append(pose)
-            if len(self.suspects) < POSES_TO_CONVINCE:
+            if len(self.suspects) < self.convincing:
                 return Verdict.SUSPECT
             verdict = Verdict.JUMP
             self._samples.clear()

@@ -12,12 +12,13 @@ A robot that has no itinerary *claims* the floor that it holds, with slots that 
 import math
 from bisect import insort
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from mampd_ros.fleet.closures import Closures
 from mampd_ros.fleet.robots import CLAIM, HELD, PLANNED, FleetRobot, Slot, Waypoint
 from mampd_ros.model.geometry import (
     Line,
+    Point,
     Segment,
     angle_between,
     heading,
@@ -36,6 +37,7 @@ class Traffic:
         self._claims: dict[FleetRobot, list[Slot]] = {}
         self._separation = self._berth = 0.0
         self._longest = self._size = math.inf
+        self._may_wait_at: Callable[[Point], bool] = lambda _: True
 
     def lay_on(self, site: Site) -> None:
         """Take a site's distances. Claims must be made again."""
@@ -43,6 +45,7 @@ class Traffic:
             self.claim(robot, [])
         slots = sorted((slot for tile in self._tiles.values() for slot in tile), key=_turn_of)
         self._separation, self._berth = site.separation, site.berth
+        self._may_wait_at = site.layout.may_wait_at
         self._longest = max([site.layout.longest_piece, *(math.dist(*slot.way) for slot in slots)])
         self._size = self._longest + site.separation
         self._tiles.clear()
@@ -154,31 +157,43 @@ class Traffic:
         if robot.waits_for is not None and not robot.waits_for.is_over:
             return False
         while robot.released + 1 < len(itinerary) and not itinerary[robot.released].stops:
-            there = itinerary[robot.released + 1]
-            assert there.slot is not None
-            way = there.slot.way
-            if there.is_barred or closures.cause_on(way) or _doubles_back(robot, way):
+            stretch = self._next_stretch(robot)
+            if _doubles_back(robot, [waypoint.point for waypoint in stretch]):
                 break
-            robot.waits_for = next(
-                self._before(robot, way, there.slot.turn, self._separation), None
-            )
-            if robot.waits_for is not None:
+            if not all(self._is_free_for(robot, waypoint, closures) for waypoint in stretch):
                 break
-            self._end(there.slot)
-            there.slot = self._put(Slot(robot, way, HELD))
-            robot.released += 1
+            for waypoint in stretch:
+                assert waypoint.slot is not None
+                self._end(waypoint.slot)
+                waypoint.slot = self._put(Slot(robot, waypoint.slot.way, HELD))
+            robot.released += len(stretch)
         return robot.released > before
+
+    def _next_stretch(self, robot: FleetRobot) -> list[Waypoint]:
+        """What must be released together: up to the next waypoint at which a robot may wait."""
+        itinerary, last = robot.itinerary, robot.released + 1
+        while last + 1 < len(itinerary) and not self._may_wait_at(itinerary[last].point):
+            last += 1
+        return itinerary[robot.released + 1 : last + 1]
+
+    def _is_free_for(self, robot: FleetRobot, there: Waypoint, closures: Closures) -> bool:
+        assert there.slot is not None
+        way = there.slot.way
+        if there.is_barred or closures.cause_on(way):
+            return False
+        robot.waits_for = next(self._before(robot, way, there.slot.turn, self._separation), None)
+        return robot.waits_for is None
 
 
 def _turn_of(slot: Slot) -> float:
     return slot.turn
 
 
-def _doubles_back(robot: FleetRobot, way: Segment) -> bool:
+def _doubles_back(robot: FleetRobot, onward: Line) -> bool:
     """On a released piece there must be only one place for a robot to be."""
     if not robot.released:
         return False
-    earlier = robot.itinerary[: robot.released]
-    if angle_between(heading(earlier[-1].point, way[0]), heading(*way)) > TURNING_BACK:
+    earlier, end = robot.itinerary[: robot.released], robot.itinerary[robot.released].point
+    if angle_between(heading(earlier[-1].point, end), heading(end, onward[0])) > TURNING_BACK:
         return True
-    return any(math.dist(waypoint.point, way[1]) < SAME_POINT for waypoint in earlier)
+    return any(math.dist(at.point, point) < SAME_POINT for at in earlier for point in onward)

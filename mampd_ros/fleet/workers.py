@@ -1,5 +1,7 @@
 """Where the runtime's slow work is done: laying out maps, and solving."""
 
+import gc
+import sys
 import threading
 import traceback
 from collections.abc import Callable
@@ -10,12 +12,14 @@ from typing import Any, Protocol
 from mampd_ros.fleet.lookahead import Collector
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.methods.forethought import better_stops
+from mampd_ros.methods.warmup import warm_up
 from mampd_ros.model.errors import MampdError
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.problem import Problem
-from mampd_ros.planner import Options, solve
+from mampd_ros.planner import COMPILING, Options, solve
 
 IMPROVING_PER_ITEM, COLLECTING_SECONDS = 0.01, 0.05
+SWITCH_SECONDS = 0.0005  # what the solver waits for the interpreter after each kernel call
 
 
 class Workers(Protocol):
@@ -50,6 +54,16 @@ class Threads:
         future: Future = Future()
         threading.Thread(target=lambda: future.set_result(outcome_of(work)), daemon=True).start()
         return future
+
+    def warm_up(self, say: Callable[[str], object]) -> Future:
+        """Begin to load the solvers, and then set the interpreter up for a live fleet."""
+
+        def work() -> None:
+            warm_up(lambda: say(COMPILING))
+            gc.freeze()  # or each full collection of numba's many objects holds up the releases
+            sys.setswitchinterval(SWITCH_SECONDS)
+
+        return self.start(work)
 
     def solve(self, problem: Problem, options: Options) -> Plan:
         return solve(problem, options, stop=self.stop)

@@ -1,6 +1,7 @@
 """The JSON that travels in std_msgs/String. config/messages.schema.json describes it."""
 
 import json
+from typing import Any
 
 from mampd_ros.fleet.commands import Answer, Command
 from mampd_ros.fleet.inputs import StockChange, StopResult
@@ -14,7 +15,23 @@ from mampd_ros.formats.values import Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point
+from mampd_ros.model.scenario import Order
 
+# The figures of a plan that a live fleet shows.
+PLAN_KEYS = (
+    "cost",
+    "routing_cost",
+    "gap",
+    "lower_bound",
+    "certified_gap",
+    "objective",
+    "method",
+    "makespan",
+    "bound_covers",
+    "bound_is_loose",
+    "model",
+    "cost_seconds",
+)
 # The keys of each command besides `id` and `command`: the required ones, and the optional ones.
 COMMAND_KEYS = {
     "retire": ("robot", "force"),
@@ -33,13 +50,13 @@ COMMAND_KEYS = {
 def read_orders(text: str, topic: str = "orders") -> list[Request]:
     """One request per order. What cannot be read becomes a request too, so it gets an answer."""
     try:
-        entries = _one_or_many(parse_json(text, topic), limits.QUEUED_ORDERS)
+        entries = one_or_many(parse_json(text, topic), limits.QUEUED_ORDERS)
     except InputError as error:
         return [Unreadable(None, str(error))]
     return [_request(entry) for entry in entries]
 
 
-def _one_or_many(message: Value, most: int) -> list[Value]:
+def one_or_many(message: Value, most: int) -> list[Value]:
     return message.entries(most) if isinstance(message.data, list) else [message]
 
 
@@ -58,17 +75,26 @@ def _request(entry: Value) -> Request:
     name = None
     try:
         name = _id_of(entry)
-        if name and "cancel" in _keys_of(entry):
-            fields = entry.fields("id cancel", ORDER_KEYS)
-            if fields["cancel"].truth():
-                return Cancel(name)
-        return order_of(entry, "cancel")
+        return request_of(entry)
     except InputError as error:
         return Unreadable(name, str(error))
 
 
+def request_of(entry: Value) -> Order | Cancel:
+    """Raises InputError."""
+    if "cancel" in _keys_of(entry):
+        fields = entry.fields("id cancel", ORDER_KEYS)
+        if fields["cancel"].truth():
+            return Cancel(fields["id"].id())
+    return order_of(entry, "cancel")
+
+
 def read_stock(text: str, topic: str = "items") -> StockChange:
-    keys = parse_json(text, topic).fields("", "items remove")
+    return stock_change_of(parse_json(text, topic))
+
+
+def stock_change_of(message: Value) -> StockChange:
+    keys = message.fields("", "items remove")
     placed = places_of(keys["items"].entries(limits.STOCK_ITEMS) if "items" in keys else (), "id")
     changes: dict[str, Point | None] = {**placed.points}
     for entry in keys["remove"].entries(limits.STOCK_ITEMS) if "remove" in keys else ():
@@ -91,7 +117,7 @@ def read_stop_result(text: str, robot: str) -> StopResult:
 def read_commands(text: str, topic: str = "commands") -> list[Command | Unreadable]:
     """One command, or a list of them. What cannot be read is returned too, so it gets an answer."""
     try:
-        entries = _one_or_many(parse_json(text, topic), limits.COMMANDS_PER_MESSAGE)
+        entries = one_or_many(parse_json(text, topic), limits.COMMANDS_PER_MESSAGE)
     except InputError as error:
         return [Unreadable(None, str(error))]
     commands: list[Command | Unreadable] = []
@@ -99,13 +125,14 @@ def read_commands(text: str, topic: str = "commands") -> list[Command | Unreadab
         name = None
         try:
             name = _id_of(entry)
-            commands.append(_command(entry))
+            commands.append(command_of(entry))
         except InputError as error:
             commands.append(Unreadable(name, str(error)))
     return commands
 
 
-def _command(entry: Value) -> Command:
+def command_of(entry: Value) -> Command:
+    """Raises InputError."""
     any_key = " ".join(sorted({key for keys in COMMAND_KEYS.values() for key in _words(keys)}))
     action = entry.fields("id command", any_key)["command"].choice(COMMAND_KEYS)
     required, optional = COMMAND_KEYS[action]
@@ -128,9 +155,13 @@ def _words(texts: tuple[str, str]) -> list[str]:
     return " ".join(texts).split()
 
 
-def status_json(status: Status | Answer) -> str:
+def status_data(status: Status | Answer) -> dict[str, Any]:
     """Only a late order has the key `late`."""
-    return json.dumps({k: v for k, v in status._asdict().items() if k != "late" or v})
+    return {key: value for key, value in status._asdict().items() if key != "late" or value}
+
+
+def status_json(status: Status | Answer) -> str:
+    return json.dumps(status_data(status))
 
 
 def stops_json(robot: str, stops: list[StopView]) -> str:

@@ -9,13 +9,14 @@ from mampd_ros.formats.documents import read_yaml
 from mampd_ros.formats.files import log
 from mampd_ros.formats.tables import read_table
 from mampd_ros.formats.values import NUMBER, Text, Value, shown
+from mampd_ros.formats.vehicle_keys import parameters_in
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.scenario import Order, Scenario, Where
 
 MOST_PRIORITY = 1000
 LATEST_DUE = 1e11  # seconds; a time in milliseconds since 1970 is more
-ORDER_KEYS = "items station priority from to due"
+ORDER_KEYS = "items station priority from to due action_parameters"
 STOCK_COLUMNS = {
     "id": ("order", "order id", "order_id", "id"),
     "items": ("items", "item", "item id", "item_id"),
@@ -46,12 +47,13 @@ def order_of(value: Value, extra_keys: str = "") -> Order:
         origin=origin,
         to=None if isinstance(goal, str) else goal,
         due=fields["due"].number(0, LATEST_DUE) if "due" in fields else None,
+        action_parameters=parameters_in(fields),
     )
 
 
 def _items(order: Value, fields: dict[str, Value]) -> tuple[str, ...]:
     if "items" not in fields:
-        order.fail("items is missing; a transport has from instead")
+        order.fail("items is missing; a transport has from instead", "items")
     items = tuple(entry.id() for entry in fields["items"].entries(limits.ORDER_ITEMS))
     if not items:
         fields["items"].fail("an order needs at least one item")
@@ -71,7 +73,14 @@ def _where(value: Value) -> Where:
 def order_data(order: Order) -> dict[str, Any]:
     """The inverse of `order_of`, without `at`."""
     source = {"items": order.items} if order.origin is None else {"from": order.origin}
-    keys = {"id": order.id, **source, "station": order.station, "to": order.to, "due": order.due}
+    keys: dict[str, Any] = {
+        "id": order.id,
+        **source,
+        "station": order.station,
+        "to": order.to,
+        "due": order.due,
+    }
+    keys["action_parameters"] = dict(order.action_parameters) or None
     return {key: value for key, value in keys.items() if value is not None} | {
         "priority": order.priority
     }

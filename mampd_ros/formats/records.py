@@ -19,11 +19,11 @@ class Places(NamedTuple):
     yaws: dict[str, float]  # of those that have one
 
 
-def places_of(rows: Iterable[Value], key: str) -> Places:
-    """Named points, from mappings with `key`, x, y and perhaps a yaw."""
+def places_of(rows: Iterable[Value], key: str, others: str = "") -> Places:
+    """Named points, from mappings with `key`, x, y, and perhaps a yaw and `others`."""
     places = Places({}, {})
     for row in rows:
-        fields = row.fields(f"{key} x y", "yaw")
+        fields = row.fields(f"{key} x y", f"yaw {others}")
         name = fields[key].id()
         if name in places.points:
             fields[key].fail(f"{shown(name)} is given twice")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from mampd_ros.formats import records, site_keys
+from mampd_ros.formats import records, site_keys, vehicle_keys
 from mampd_ros.formats.benchmark_files import read_benchmark, read_map
 from mampd_ros.formats.documents import read_yaml
 from mampd_ros.formats.files import beside, log, write_file
@@ -38,9 +38,10 @@ BODY_RANGES = {
     "drop_time": (0.0, 3600.0),
     "snap_distance": (0.0, 50.0),
 }
-ROBOT_KEYS = "name start", "depot capacity odom_origin charge"  # required, and optional
+NEW_ROBOT_KEYS = f"charge vda5050 {vehicle_keys.ROBOT_KEYS}"
+ROBOT_KEYS = "name start", f"depot capacity odom_origin {NEW_ROBOT_KEYS}"  # required, and optional
 TIMED_KEYS = ("lanes", "zones", "speed_mask")
-FLEET_KEYS = ("battery", "chargers", "even_wear")
+FLEET_KEYS = ("battery", "chargers", "even_wear", "vda5050")
 OPTIONAL_KEYS = " ".join(
     [
         "format model map keepout stations items orders",
@@ -125,7 +126,8 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         named = key in keys and isinstance(keys[key].data, str)
         return beside(path, keys[key].text()) if named else None
 
-    stations, table = records.places_of(rows("stations", limits.ROBOTS), "name"), file("items")
+    station_rows, table = rows("stations", limits.ROBOTS), file("items")
+    stations = records.places_of(station_rows, "name", "action_parameters")
     items = records.places_of([] if table else rows("items", limits.STOCK_ITEMS), "id")
     chargers = records.places_of(rows("chargers", limits.ROBOTS), "name")
     has_yaws = bool(stations.yaws or items.yaws or chargers.yaws)
@@ -159,7 +161,21 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         even_wear=keys["even_wear"].number(0, MOST_EVEN_WEAR) if "even_wear" in keys else 0.0,
         notes=notes,
     )
+    scenario = _with_vehicles(scenario, keys, station_rows)
     return _with_maps(scenario, keys, path) if with_maps else scenario
+
+
+def _with_vehicles(scenario: Scenario, keys: dict[str, Value], stations: list[Value]) -> Scenario:
+    fields = (row.fields("name", "action_parameters", others=True) for row in stations)
+    parameters = {own["name"].id(): vehicle_keys.parameters_in(own) for own in fields}
+    scenario = replace(scenario, station_parameters=parameters)
+    if "vda5050" not in keys:
+        return scenario
+    shared = keys["vda5050"].fields("", f"{vehicle_keys.SHARED_KEYS} file_nodes_only")
+    nodes_only = "file_nodes_only" in shared and shared["file_nodes_only"].truth()
+    if nodes_only and "lanes" not in keys:
+        shared["file_nodes_only"].fail("this needs a lane file under the key lanes")
+    return replace(scenario, vehicle=vehicle_keys.vehicle_of(shared), file_nodes_only=nodes_only)
 
 
 def _has_new_keys(keys: dict[str, Value], orders: tuple[Order, ...]) -> bool:
@@ -171,7 +187,9 @@ def _has_new_keys(keys: dict[str, Value], orders: tuple[Order, ...]) -> bool:
         return any(name.strip().lower() in names for row in rows for name in row)
 
     has_keys = any(key in keys for key in (*TIMED_KEYS, *FLEET_KEYS))
-    has_keys |= any_has("robots", {"charge"}) or any_has("orders", {"from", "to", "due"})
+    has_keys |= any_has("robots", set(NEW_ROBOT_KEYS.split()))
+    has_keys |= any_has("stations", {"action_parameters"})
+    has_keys |= any_has("orders", {"from", "to", "due", "action_parameters"})
     return has_keys or any(order.origin is not None for order in orders)
 
 
@@ -244,6 +262,7 @@ def robot_of(value: Value) -> RobotSpec:
         keys["capacity"].integer(1, limits.PLAN_ITEMS) if "capacity" in keys else 1,
         records.pose_of(keys["odom_origin"]) if "odom_origin" in keys else None,
         keys["charge"].number(0, 1) if "charge" in keys else 1.0,
+        vehicle_keys.vehicle_of_robot(keys),
     )
 
 
@@ -273,6 +292,8 @@ def write_fleet(path: Path, scenario: Scenario) -> None:
     data["stations"] = records.place_rows(scenario.stations, scenario.station_yaws, "name")
     data |= {"model": scenario.model, "zones": list(map(site_keys.zone_data, scenario.zones))}
     data |= scenario.sources | {"even_wear": scenario.even_wear}
+    if scenario.file_nodes_only:
+        data["vda5050"] = {"file_nodes_only": True}
     if scenario.battery:
         data["battery"] = vars(scenario.battery)
         data["chargers"] = records.place_rows(scenario.chargers, scenario.charger_yaws, "name")

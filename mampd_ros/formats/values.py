@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from mampd_ros.model import limits
-from mampd_ros.model.errors import InputError
+from mampd_ros.model.errors import FieldError, InputError
 
 NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 NOTHING = ("", "~", "null", "Null", "NULL")
@@ -60,9 +60,11 @@ class Value:
     path: str = ""
     line: int | None = None
 
-    def fail(self, cause: str) -> NoReturn:
+    def fail(self, cause: str, key: str = "") -> NoReturn:
+        """`key` is the one of its own that is at fault, by being absent."""
         place = self.source if self.line is None else f"{self.source}:{self.line}"
-        raise InputError(": ".join(part for part in (place, self.path, cause) if part))
+        text = ": ".join(part for part in (place, self.path, cause) if part)
+        raise FieldError(text, f"{self.path}.{key}".strip("."))
 
     def _child(self, data: Any, step: str, key: object = None) -> "Value":
         first = next(iter(data), None) if isinstance(data, dict | list) else data
@@ -101,7 +103,7 @@ class Value:
                 value.fail("unknown key" + suggestion(name, known))
         for name in needed:
             if name not in found:
-                self.fail(f"{name} is missing")
+                self.fail(f"{name} is missing", name)
         return {name: v for name, v in found.items() if name in needed or not v.is_nothing}
 
     def get(self, key: str) -> "Value | None":

@@ -12,6 +12,7 @@ import numpy as np
 
 from mampd_ros.kernels.compiling import Array, inline, wide
 from mampd_ros.kernels.dead_ends import depths_of
+from mampd_ros.kernels.lane_conflicts import NO_GROUP, lane_conflicts
 from mampd_ros.model import limits
 from mampd_ros.model.problem import Problem, Spot, held_ways_of
 from mampd_ros.model.roadmap import LONGEST_PIECE
@@ -24,7 +25,7 @@ EDGE = np.dtype(
         (name, "f8")
         for name in ("x", "y", "dx", "dy", "length", "limit", "heading", "cruise", "ramp")
     ]
-    + [("target", "i4"), ("parts", "i4")],
+    + [("target", "i4"), ("parts", "i4"), ("group", "i4")],
     align=True,
 )
 
@@ -36,6 +37,8 @@ class Ways(NamedTuple):
     depths: Array  # per vertex: ticks of single lane that lead to it, if a station ends that
     halts: Array  # per robot: what it loses by turning at its start, as it is still rolling
     held: Array  # rows of piece, first tick, last tick, robot; the starts come first
+    conflicts: Array  # between groups, if lanes are reserved whole; otherwise empty
+    reach: float  # metres from a piece to the middle of the furthest that it may conflict with
     acceleration: float
     turn: float  # ticks per radian
     top_speed: float
@@ -81,6 +84,11 @@ def ways_of(problem: Problem) -> Ways:
     )
     real["cruise"], real["ramp"] = roadmap.lengths / speeds, _ramps(roadmap.lengths, speeds, rate)
     real["target"] = roadmap.targets
+    edges["group"], conflicts = NO_GROUP, np.zeros((0, 0), np.bool_)
+    reach = timed.separation * (1 + LONGEST_PIECE / 2)
+    if timed.node_count:
+        groups, conflicts, span = lane_conflicts(timed)
+        edges["group"][: len(groups)], reach = groups, reach + 2 * span
 
     spots = spots_of(problem)
     first_start = len(problem.items)
@@ -99,6 +107,8 @@ def ways_of(problem: Problem) -> Ways:
         depths_of(problem),
         halts,
         np.vstack([held, others]).astype(np.int64) << np.array([PART_BITS, 0, 0, 0]),
+        conflicts,
+        reach,
         rate,
         1 / (body.max_turn_rate * tick),
         body.max_speed * tick,
@@ -142,10 +152,10 @@ def standing_piece(ways: Ways, vertex: int) -> int:
 
 
 @inline
-def segment_of(ways: Ways, piece: int) -> tuple[float, float, float, float]:
-    """x and y of its beginning, and of the step to its end."""
+def segment_of(ways: Ways, piece: int) -> tuple[float, float, float, float, int]:
+    """x and y of its beginning, and of the step to its end; and its group."""
     edge, part = ways.edges[piece >> PART_BITS], piece & (2**PART_BITS - 1)
-    return edge.x + part * edge.dx, edge.y + part * edge.dy, edge.dx, edge.dy
+    return edge.x + part * edge.dx, edge.y + part * edge.dy, edge.dx, edge.dy, wide(edge.group)
 
 
 @inline

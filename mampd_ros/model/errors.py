@@ -11,6 +11,14 @@ class InputError(MampdError):
     """A file, message or argument is wrong. The text names the source and the cause."""
 
 
+class FieldError(InputError):
+    """The fault lies with one key, whose path is `field`."""
+
+    def __init__(self, text: str, field: str = "") -> None:
+        super().__init__(text)
+        self.field = field
+
+
 class NoPlanError(MampdError):
     """There is no plan. The text says why."""
 

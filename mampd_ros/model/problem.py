@@ -81,6 +81,7 @@ class Timed:
     wall_gap: float = 0.0  # metres between a robot's centre and the floor's obstacles
     stations: dict[str, Point] = field(default_factory=dict)
     spare_depots: tuple[int, ...] = ()  # as vertices
+    node_count: int = 0  # if lanes are reserved whole: the first so many vertices are their ends
 
 
 def held_ways_of(numbers: Sequence[float] = ()) -> Array:

@@ -8,6 +8,7 @@ from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point, Pose, angle_between
 from mampd_ros.model.lanes import Lanes
 from mampd_ros.model.raster import Raster
+from mampd_ros.model.vehicle import Parameters, Vehicle
 
 LEAST_TOLERANCE = 0.05
 STEPS, TIMED = MODELS = ("steps", "timed")
@@ -67,6 +68,7 @@ class RobotSpec:
     capacity: int = 1
     odom_origin: Pose | None = None  # where its odometry frame lies in the map
     charge: float = 1.0  # of its battery at the start, from 0 to 1
+    vehicle: Vehicle | None = None  # where it differs from the scenario's
 
     @property
     def home(self) -> Point:
@@ -84,6 +86,7 @@ class Order:
     origin: Where | None = None  # of a transport, whose one item has the order's id
     to: Point | None = None  # where it goes, if that is no station
     due: float | None = None  # seconds
+    action_parameters: Parameters = ()
 
     @property
     def destination(self) -> Where | None:
@@ -166,6 +169,9 @@ class Scenario:
     chargers: dict[str, Point] = field(default_factory=dict)  # none without a battery
     charger_yaws: dict[str, float] = field(default_factory=dict)
     even_wear: float = 0.0  # seconds of delay to accept, so that the least used robot goes
+    vehicle: Vehicle = field(default_factory=Vehicle)  # what all robots share
+    station_parameters: dict[str, Parameters] = field(default_factory=dict)
+    file_nodes_only: bool = False  # robots know no nodes but those of the lane file
     sources: dict[str, Any] = field(default_factory=dict)  # `lanes` and `speed_mask`, as written
     notes: tuple[str, ...] = ()  # for the user, from reading it
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from mampd_ros.kernels.compiling import Array, helper, inline, kernel, records, view, wide
 from mampd_ros.kernels.instance import NOBODY
+from mampd_ros.kernels.lane_conflicts import NO_GROUP, TOUCH
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import Ways, piece_on, segment_of
-from mampd_ros.model.roadmap import LONGEST_PIECE
 from mampd_ros.pathfinding.reservations import (
     FIRST_BLOCK,
     FOREVER,
@@ -28,7 +28,6 @@ TILE = 2.0  # times the separation
 MOST_TILES = 2**20
 TILES_PER_VISIT = 9  # on average, with room to spare
 MOST_VISITS = 2**26
-TOUCH = 1e-6  # metres by which rounding may bring two pieces nearer
 # A visit's owner is a robot's number, plus the size of the fleet times one of these.
 PATH, PARKED, HOLD, GRACE, SPAN = range(5)
 
@@ -70,7 +69,7 @@ def new_motions(routes: Routes, room: int) -> Motions:
 def new_bookings(ways: Ways, motions: Motions, extra_visits: int) -> Bookings:
     xs, ys, fleet = ways.edges["x"], ways.edges["y"], len(motions.count)
     width, height = float(np.ptp(xs)), float(np.ptp(ys))
-    tile = max(TILE * ways.separation, max(width, height) / math.sqrt(MOST_TILES))
+    tile = max(TILE * ways.separation, ways.reach, max(width, height) / math.sqrt(MOST_TILES))
     columns, rows = int(width / tile) + 1, int(height / tile) + 1
     # Blocks double and the old ones lie fallow. Pages that are never reached cost no memory.
     visits = TILES_PER_VISIT * (motions.pieces.size + 2 * len(ways.held) + extra_visits)
@@ -97,8 +96,8 @@ def _tile_at(table: Bookings, x: float, y: float) -> tuple[int, int]:
 @inline
 def _tiles_around(table: Bookings, piece: int) -> tuple[int, int, int, int]:
     """The first column and row in which a visit is listed, and the last."""
-    x, y, dx, dy = segment_of(table.ways, piece)
-    reach = table.ways.separation * (1 + LONGEST_PIECE / 2)
+    x, y, dx, dy, _ = segment_of(table.ways, piece)
+    reach = table.ways.reach
     left, bottom = _tile_at(table, x + min(dx, 0.0) - reach, y + min(dy, 0.0) - reach)
     right, top = _tile_at(table, x + max(dx, 0.0) + reach, y + max(dy, 0.0) + reach)
     return left, bottom, right, top
@@ -106,7 +105,7 @@ def _tiles_around(table: Bookings, piece: int) -> tuple[int, int, int, int]:
 
 @inline
 def _tile_of(table: Bookings, segment: tuple) -> int:
-    x, y, dx, dy = segment
+    x, y, dx, dy, _ = segment
     column, row = _tile_at(table, x + dx / 2, y + dy / 2)
     return row * table.columns + column
 
@@ -136,8 +135,10 @@ def is_in_the_way(table: Bookings, segment: tuple, owner: int, piece: int) -> bo
     """Pieces are so short that two which cross also have an end near the other."""
     if not table.counts[owner]:
         return False
-    x, y, dx, dy = segment
-    other_x, other_y, other_dx, other_dy = segment_of(table.ways, piece)
+    x, y, dx, dy, group = segment
+    other_x, other_y, other_dx, other_dy, other_group = segment_of(table.ways, piece)
+    if group != NO_GROUP and other_group != NO_GROUP:
+        return table.ways.conflicts[group, other_group]
     x, y, least = other_x - x, other_y - y, (table.ways.separation - TOUCH) ** 2
     return (
         _square_gap(x, y, dx, dy) < least

@@ -14,12 +14,11 @@ from scipy.sparse.csgraph import dijkstra
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.kernels.instance import Instance
+from mampd_ros.kernels.lane_conflicts import TOUCH
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import Ways
 from mampd_ros.model.geometry import point_gaps
-from mampd_ros.model.problem import Problem
-from mampd_ros.model.roadmap import Roadmap
-from mampd_ros.pathfinding.bookings import TOUCH
+from mampd_ros.model.problem import Problem, Timed
 from mampd_ros.pathfinding.timetable import Timetable
 from mampd_ros.pathfinding.workspace import Track
 
@@ -46,7 +45,7 @@ def shunt(
     """If the time runs out, there are no tracks and nobody is stuck."""
     assert problem.timed is not None
     random, stuck = np.random.default_rng(seed), {}
-    yard = Yard(problem.timed.roadmap, ways, instance.places["vertex"][routes.places], routes)
+    yard = Yard(problem.timed, ways, instance.places["vertex"][routes.places], routes)
     for _ in range(ATTEMPTS):
         attempt = Shunting(yard, random, budget)
         if attempt.succeeds():
@@ -63,8 +62,10 @@ def shunt(
 class Yard:
     """What stays the same from one attempt to the next."""
 
-    def __init__(self, roadmap: Roadmap, ways: Ways, stops: Array, routes: Routes) -> None:
+    def __init__(self, timed: Timed, ways: Ways, stops: Array, routes: Routes) -> None:
+        roadmap = timed.roadmap
         self.roadmap, self.stops, self.homes = roadmap, stops, routes.count + 1
+        self.places = timed.node_count or len(roadmap.points)  # robots wait on the first so many
         self.apart = ways.separation - TOUCH / 2
         self.costs = ways.edges["cruise"][: len(roadmap.sources)] + ways.longest_ramp
         self._barred: dict[int, Array] = {}
@@ -186,7 +187,7 @@ class Shunting:
         total, before = dijkstra(
             yard.roadmap.matrix(costs), indices=start, return_predecessors=True
         )
-        total[~is_goal] = np.inf
+        total[~is_goal] = total[yard.places :] = np.inf
         vertices = [int(total.argmin())]
         if total[vertices[0]] == np.inf:
             return None

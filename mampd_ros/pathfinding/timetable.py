@@ -7,12 +7,12 @@ import numpy as np
 
 from mampd_ros.kernels.compiling import Array, records
 from mampd_ros.kernels.instance import Instance
+from mampd_ros.kernels.lane_conflicts import TOUCH
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import PART_BITS, ROUNDING, Ways, ends_of, stand_on
 from mampd_ros.model.geometry import angle_between, segment_gaps
 from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends, speed_caps
 from mampd_ros.model.problem import Problem
-from mampd_ros.pathfinding.bookings import TOUCH
 from mampd_ros.pathfinding.reservations import FOREVER
 from mampd_ros.pathfinding.workspace import Track
 

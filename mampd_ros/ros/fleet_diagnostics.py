@@ -4,23 +4,10 @@ from typing import Any
 
 from mampd_ros.fleet.lifecycle import State
 from mampd_ros.fleet.outputs import Snapshot
+from mampd_ros.formats.messages import PLAN_KEYS
 from mampd_ros.model.errors import some
 from mampd_ros.ros.health import ERROR, OK, WARN, Health
 
-PLAN_KEYS = (
-    "cost",
-    "routing_cost",
-    "gap",
-    "lower_bound",
-    "certified_gap",
-    "objective",
-    "method",
-    "makespan",
-    "bound_covers",
-    "bound_is_loose",
-    "model",
-    "cost_seconds",
-)
 SCOPE = "the items in this plan, from the ends of the released paths; in steps"
 
 

@@ -1,8 +1,6 @@
 """The node `mampd_planner`. It converts and forwards; the runtime decides."""
 
-import gc
 import math
-import sys
 import time
 import uuid
 from collections.abc import Callable
@@ -21,19 +19,18 @@ from mampd_ros.fleet.journal import open_journal
 from mampd_ros.fleet.orders import Unreadable
 from mampd_ros.fleet.outputs import Update
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.fleet.settings import Settings
+from mampd_ros.fleet.settings import VEHICLES, Settings
 from mampd_ros.fleet.workers import Threads
 from mampd_ros.formats import messages
 from mampd_ros.formats.values import naming
-from mampd_ros.methods.warmup import is_compiled, warm_up
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.scenario import Order, RobotSpec
-from mampd_ros.planner import COMPILING
 from mampd_ros.ros.convert import charge_of, raster_of, require_frame
 from mampd_ros.ros.fleet_diagnostics import publish_diagnostics
 from mampd_ros.ros.fleet_output import FleetOutput
 from mampd_ros.ros.health import Health
+from mampd_ros.ros.http_front import HttpFront
 from mampd_ros.ros.plumbing import LATCHED, POSES, REQUESTS, BaseNode, run_node
 from mampd_ros.ros.pose_feed import PoseFeed, Reading, Transforms
 from mampd_ros.ros.speed_mask_feed import SpeedMaskFeed
@@ -43,7 +40,6 @@ TICK_SECONDS = 0.05
 DIAGNOSTICS_SECONDS = 0.5
 PARTING_SECONDS = 0.3  # for the last messages to arrive
 MAP, KEEPOUT = "map", "keepout_filter_mask"
-SWITCH_SECONDS = 0.0005  # what the solver waits for the interpreter after each kernel call
 MOST_IGNORED_TOPICS = 200  # that are looked for at each diagnosis
 
 
@@ -57,10 +53,8 @@ class PlannerNode(BaseNode):
         self._names: list[str] = []
         self._feeds: list[PoseFeed] = []
         self._transforms = Transforms(self)
-        self.runtime.held_up_by = (
-            "the solvers to load" if is_compiled() else "the solvers to compile, which happens once"
-        )
-        self._warming = self.workers.start(self._warm_up)
+        self.runtime.hold_for(self.workers.warm_up(self.get_logger().info))
+        self._http = HttpFront(self, self.runtime)
         self._subscribe()
         self._speed_mask = SpeedMaskFeed(self, self.health, self.runtime)
         for switch in Switch:
@@ -80,6 +74,10 @@ class PlannerNode(BaseNode):
             for setting in fields(Settings)
         }
         settings = Settings(**values)
+        if settings.progress_source == VEHICLES:
+            raise InputError(
+                "VDA 5050 vehicles are driven by `mampd serve --mqtt`, not by this node"
+            )
         journal = open_journal(self.parameter("journal", "", "SQLite file that outlives a crash"))
         with naming(self.scenario_path):
             site = Site(scenario, driven=settings.measured) if scenario.has_floor else None
@@ -87,11 +85,6 @@ class PlannerNode(BaseNode):
         runtime = Runtime(scenario, settings, journal, self.workers, self.now(), site, simulated)
         runtime.post(Orders(list(scenario.orders or ())))
         return runtime
-
-    def _warm_up(self) -> None:
-        warm_up(lambda: self.get_logger().info(COMPILING))
-        gc.freeze()  # or each full collection of numba's many objects holds up the releases
-        sys.setswitchinterval(SWITCH_SECONDS)
 
     def _listen(self, kind: type, topic: str, callback: Callable, qos: Any = REQUESTS) -> Any:
         return self.health.watch(self.subscription(kind, topic, callback, qos))
@@ -194,8 +187,6 @@ class PlannerNode(BaseNode):
         self.runtime.post(PoseSeen(name, reading.pose, self.now(), reading.stamp))
 
     def _tick(self) -> None:
-        if self._warming.done():
-            self.runtime.held_up_by = ""
         now = self.now()
         self._forward(self.runtime.step(now), now)
 
@@ -214,6 +205,7 @@ class PlannerNode(BaseNode):
             self.get_logger().info(summary, throttle_duration_sec=1.0)
             self._report()  # so that a client who hears `planned` can read the plan's figures
         self.output.publish(update, now)
+        self._http.note(update, now)
 
     def _diagnose(self) -> None:
         self.health.check_topics()
@@ -241,6 +233,7 @@ class PlannerNode(BaseNode):
         self.workers.stop.set()
         now = self.now()
         self._forward(self.runtime.stop_robots(now), now)
+        self._http.close()
         time.sleep(PARTING_SECONDS)
         self.runtime.close()
 

@@ -1,7 +1,6 @@
 """The runtime against simulated robots, faster than real time and repeatable."""
 
 import math
-import random
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from dataclasses import replace
@@ -10,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from mampd_ros.fleet.charging import CHARGE
 from mampd_ros.fleet.commands import Answer, Command
 from mampd_ros.fleet.dispatch import Rule
 from mampd_ros.fleet.fleet import Fleet
-from mampd_ros.fleet.inputs import ChargeSeen, Commands, Input, NewMap, Orders, PoseSeen
+from mampd_ros.fleet.inputs import Commands, Input, NewMap, Orders
 from mampd_ros.fleet.journal import Journal
 from mampd_ros.fleet.lookahead import Collector
 from mampd_ros.fleet.orders import Status
@@ -28,20 +26,16 @@ from mampd_ros.model.plan import Plan
 from mampd_ros.model.problem import Problem
 from mampd_ros.model.scenario import Order
 from mampd_ros.planner import Options, solve
-from mampd_ros.sim.batteries import REPORT_SECONDS, Batteries
+from mampd_ros.sim.crew import Crew
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.incidents import Incidents
-from mampd_ros.sim.link import Link
 from mampd_ros.sim.tally import Tally
-from mampd_ros.sim.world import TICK, World
+from mampd_ros.sim.world import TICK
 from mampd_ros.site.site import Site
 from mampd_ros.views.replay import Recorder
 
 ITERATIONS = 100
-LOOKAHEAD_PER_SECOND, LOOKAHEAD_PER_ITEM = (
-    200,
-    1.5,
-)  # iterations; a real core does about 600 a second
+LOOKAHEAD_PER_SECOND, LOOKAHEAD_PER_ITEM = 200, 1.5  # iterations; a core does about 600 a second
 
 
 class AtOnce:
@@ -105,14 +99,11 @@ class Simulation:
         self.most_open = math.inf  # orders are held back while this many are open
         self.on_status: Callable[[Status], object] = lambda status: None
         self.on_answer: Callable[[Answer], object] = lambda answer: None
-        self.world = World(site, self.faults, self.settings.seed)
+        self.crew = Crew(site, self.faults, self.settings)
+        self.world, self.batteries = self.crew.world, self.crew.batteries
         self.robots = self.world.robots
-        battery = site.scenario.battery
-        self.batteries = Batteries(battery, self.world) if battery else None
         self.workers = AtOnce(self.settings.seed)
         self.incidents = Incidents(self)
-        self._chance = random.Random(self.settings.seed)
-        self._links: dict[str, tuple[Link, Link]] = {}  # to each robot, and from it
         self._orders = iter(orders)
         self._next = next(self._orders, None)
         self._maps: dict[bool, NewMap] = {}  # latched: a new planner gets them too
@@ -185,70 +176,24 @@ class Simulation:
             self.send(self._next)
             self._next = next(self._orders, None)
         self.incidents.step()
-        self.world.step(self.now)
-        if self.batteries:
-            self.batteries.step()
+        self.crew.step(self.now)
         if self._down_until is not None and self.now >= self._down_until:
             self.start_planner(self.runtime.journal)
-        self._hear_robots()
+        heard = self.crew.hear(self.now, is_heard=not self.is_planner_down)
         if not self.is_planner_down:
-            for item in self._outbox:
+            for item in heard + self._outbox:
                 self.runtime.post(item)
             self._outbox.clear()
             self.pass_on(self.runtime.step(self.now))
-        self._tell_robots()
-
-    def _links_of(self, name: str) -> tuple[Link, Link]:
-        if name not in self._links:
-            self._links[name] = Link(self.faults, self._chance), Link(self.faults, self._chance)
-        return self._links[name]
-
-    def _hear_robots(self) -> None:
-        """A message arrives at the tick that is nearest to when it is due."""
-        now = self.now
-        for name, robot in self.robots.items():
-            _, link = self._links_of(name)
-            pose = robot.report()
-            if pose is not None:
-                link.send(PoseSeen(name, pose, now, now), now, reliable=False)
-            if self.batteries and pose is not None and now % REPORT_SECONDS < TICK:
-                link.send(ChargeSeen(name, self.batteries.levels[name]), now, reliable=False)
-            for result in robot.results(TICK):
-                link.send(result, now)
-            for message in link.receive(now + TICK / 2):
-                if self.is_planner_down:
-                    continue
-                if isinstance(message, PoseSeen):
-                    self.world.note_seen(name, now)
-                    message = PoseSeen(name, message.pose, now, message.stamp)
-                self.runtime.post(message)
+        self.crew.deliver(self.now)
 
     def pass_on(self, update: Update) -> None:
-        are_stops_read = self.settings.confirm_stops or self.batteries
-        for name, stops in update.stops.items() if are_stops_read else ():
-            self._links_of(name)[0].send({"stops": stops}, self.now)
-        for name, limits in update.limits.items():
-            self._links_of(name)[0].send({"limits": limits.pieces}, self.now)
-        for name, path in update.paths.items():
-            self._links_of(name)[0].send({"path": path}, self.now)
+        self.crew.send(update, self.now)
         for status in update.statuses:
             self.tally.note(status, self.now)
             self.on_status(status)
         for answer in update.answers:
             self.on_answer(answer)
-
-    def _tell_robots(self) -> None:
-        for name, robot in self.robots.items():
-            for message in self._links_of(name)[0].receive(self.now + TICK / 2):
-                if "path" in message:
-                    robot.follow(message["path"])
-                elif "limits" in message:
-                    robot.course.set_limits((at.end, at.max_speed) for at in message["limits"])
-                else:
-                    robot.arm.stops = message["stops"] if self.settings.confirm_stops else []
-                    robot.dock = next(
-                        (s for s in message["stops"] if s.kind == CHARGE and s.released), None
-                    )
 
     def run(
         self, seconds: float, each_tick: Callable[["Simulation"], object] | None = None

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Array, Place
-from mampd_ros.model.lanes import Lanes
+from mampd_ros.model.lanes import Lane, Lanes
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import Body
@@ -23,7 +23,12 @@ from mampd_ros.site.timed_layout import TimedLayout, open_ways
 SNAP = 0.01  # metres from a vertex at which a stop is put on it
 SAME_POINT = 1e-6
 SAMPLE = 0.05  # metres between the points of a lane that are tried, where the nearest is taken
+PARALLEL = 0.8  # the least cosine
 NAMED = 20
+
+
+def _rounded(point: Sequence[float]) -> Point:
+    return round(point[0], 4), round(point[1], 4)
 
 
 class LaneLayout(TimedLayout):
@@ -42,7 +47,10 @@ class LaneLayout(TimedLayout):
         super().__init__(floor, body, rules, driven)
         self.lanes, self._sight = lanes, Sight(walls, body.robot_radius)
         self.space = Space(floor, body.robot_radius)
-        net, self._names = lane_net(lanes, body.max_speed, self.longest_piece)
+        two_way = not self.keeps_to_nodes
+        net, self._lanes, nodes = lane_net(lanes, body.max_speed, self.longest_piece, two_way)
+        self.node_count = len(nodes)
+        self._nodes = {_rounded(point): name for name, point in zip(nodes, net.points.tolist())}
         net = rules.laid_on(net)
         is_clear: Array = np.logical_and(*self.space.fits(net.points)[net.pairs.T])
         is_clear[is_clear] = self.space.sees(*net.points[net.pairs[is_clear].T])
@@ -58,7 +66,7 @@ class LaneLayout(TimedLayout):
     def warnings(self) -> list[str]:
         notes = []
         if self._closed:
-            names = some((self._names[lane] for lane in self._closed), NAMED)
+            names = some((self._lanes[lane][False].name for lane in self._closed), NAMED)
             notes.append(f"obstacles or the keepout mask close the lanes {names}")
         traps, feeders = dead_ends(self.lanes)
         if traps:
@@ -66,6 +74,23 @@ class LaneLayout(TimedLayout):
         if feeders:
             notes.append(f"these lanes can be left but never entered: {some(feeders, NAMED)}")
         return notes
+
+    def node_at(self, point: Point) -> str | None:
+        """The name of the lane file's node there."""
+        return self._nodes.get(_rounded(point))
+
+    def lane_along(self, start: Point, end: Point) -> Lane | None:
+        """The file's lane on which a short straight way comes to its end."""
+        along = np.subtract(end, start)
+        length = float(np.hypot(*along))
+        x, y = (end - along * min(SNAP / max(length, SAME_POINT), 0.5)).tolist()
+        for way in self._projections((x, y), SNAP)[0].tolist():
+            own = self._ends[way] - self._starts[way]
+            agreement = float(along @ own)
+            lane = self._lanes[self.net.lanes[way]].get(agreement < 0)
+            if lane and abs(agreement) > PARALLEL * length * np.hypot(*own):
+                return lane
+        return None
 
     @cached_property
     def _vertex_lanes(self) -> Array:

@@ -1,6 +1,7 @@
 """A file's lanes as ways that are short enough to hold one robot each."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_matrix
@@ -18,19 +19,28 @@ BORDER = 3.0  # metres of floor round lanes that have no map
 FINEST_PIXEL, PIXELS_ACROSS = 0.05, 2000
 
 
-def lane_net(lanes: Lanes, max_speed: float, longest: float) -> tuple[Net, list[str]]:
-    """Also returns a name for each of the net's lanes. A lane and its exact reverse are one.
+class LaneNet(NamedTuple):
+    net: Net
+    lanes: list[dict[bool, Lane]]  # for each of the net's: the file's, by whether it is reversed
+    nodes: list[str]  # the names of the first vertices
+
+
+def lane_net(lanes: Lanes, max_speed: float, longest: float, two_way: bool = True) -> LaneNet:
+    """With `two_way`, a lane and its exact reverse are one, on which a robot can turn round.
 
     Lanes are joined only at the nodes that they share, or that a lane of no length joins.
     """
     vertex_of, points = _node_vertices(lanes)
+    nodes = {vertex: name for name, vertex in reversed(vertex_of.items())}
     merged: dict[tuple, tuple[Lane, list[float]]] = {}
+    named: dict[tuple, dict[bool, Lane]] = {}
     for lane in lanes.lanes:
         via = tuple((round(x, 3), round(y, 3)) for x, y in lane.via)
         ends = vertex_of[lane.start], vertex_of[lane.end]
-        is_reverse = (ends[::-1], via[::-1]) in merged
+        is_reverse = two_way and (ends[::-1], via[::-1]) in merged
         key = (ends[::-1], via[::-1]) if is_reverse else (ends, via)
         speeds = merged.setdefault(key, (lane, [0.0, 0.0]))[1]
+        named.setdefault(key, {}).setdefault(is_reverse, lane)
         limit = min(lane.max_speed, lane.speed_share * max_speed)
         limit = limit if limit < max_speed else math.inf
         speeds[is_reverse] = min(speeds[is_reverse] or math.inf, limit)  # twins: the slower one
@@ -53,7 +63,8 @@ def lane_net(lanes: Lanes, max_speed: float, longest: float) -> tuple[Net, list[
         np.reshape(way_limits, (-1, 2)),
         np.array(numbers, int),
     )
-    return Net(np.array(points), *arrays), [lane.name for lane, _ in merged.values()]
+    names = [name for _, name in sorted(nodes.items())]
+    return LaneNet(Net(np.array(points), *arrays), list(named.values()), names)
 
 
 def _node_vertices(lanes: Lanes) -> tuple[dict[str, int], list[Point]]:

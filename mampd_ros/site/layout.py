@@ -67,6 +67,7 @@ class Layout(ABC):
     longest_piece: float  # of a robot's way between two waypoints
     step_seconds: float
     lost: tuple[Point, ...] = ()  # passages that the disc fits through, but no way does
+    keeps_to_nodes = False  # robots stop only at the nodes of a lane file
     is_outdated = False  # its lines were kept, although new ones would serve the map better
 
     @property
@@ -120,6 +121,14 @@ class Layout(ABC):
     @abstractmethod
     def places_near(self, point: Point, reach: float) -> list[tuple[float, Place]]:
         """Where a robot at the point could join, each after its distance, nearest first."""
+
+    def may_wait_at(self, point: Point) -> bool:
+        """Whether a released piece may end at a point of the roadmap."""
+        return True
+
+    def stopping_vertices(self, vertices: Array) -> Array:
+        """Those on which a robot may park."""
+        return vertices
 
     def is_crowded_by(self, robots: float) -> bool:
         """Whether its single-lane aisles had better be one-way, with so many robots at work."""

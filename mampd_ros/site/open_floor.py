@@ -99,7 +99,7 @@ class OpenFloor:
 
     def places_around(self, start: Place, count: int) -> list[Place]:
         """The start, and so many places of its zone, nearest first."""
-        vertices = np.flatnonzero(self._zones == self.zone_of(start))
+        vertices = self.layout.stopping_vertices(np.flatnonzero(self._zones == self.zone_of(start)))
         offsets = self.layout.roadmap.points[vertices] - self.layout.point(start)
         nearest = vertices[np.argsort(np.hypot(*offsets.T), kind="stable")[:count]]
         return [start, *map(self.layout.place_of, nearest.tolist())]

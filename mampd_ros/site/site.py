@@ -26,6 +26,7 @@ from mampd_ros.site.lane_net import occupancy_of
 from mampd_ros.site.layout import Driver, Layout, Load, Request
 from mampd_ros.site.open_floor import OpenFloor
 from mampd_ros.site.rules import TrafficRules
+from mampd_ros.site.whole_lanes import WholeLaneLayout
 
 SMALLEST_TOLERANCE = 1e-6  # metres; for rounding alone
 TIGHT_TOLERANCE = 0.02  # what a follower needs to arrive, where places leave it no room
@@ -95,7 +96,8 @@ class Site:
             return GridLayout(floor, body, anchors, previous, self._driven, keep_lines)
         rules = TrafficRules(body, scenario.zones, scenario.speed_mask)
         if scenario.lanes is not None:
-            return LaneLayout(scenario.lanes, floor, self.walls, body, rules, self._driven)
+            kind = WholeLaneLayout if scenario.file_nodes_only else LaneLayout
+            return kind(scenario.lanes, floor, self.walls, body, rules, self._driven)
         return FreeLayout(floor, self.walls, body, rules, anchors, self._driven)
 
     @cached_property

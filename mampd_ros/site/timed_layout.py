@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +28,7 @@ class TimedLayout(Layout):
 
     net: Net
     space: Space | None
+    node_count = 0  # of a lane file; they are the first vertices
 
     def __init__(self, floor: Raster, body: Body, rules: TrafficRules, driven: bool) -> None:
         self.floor, self.body, self.rules = floor, body, rules
@@ -124,6 +126,7 @@ class TimedLayout(Layout):
         station_cells = grid.cells_of(np.array([*stations.values()]).reshape(-1, 2)).tolist()
         headway = headway_of(self.body, request.safety_steps)
         wall_gap = self.space.radius if self.space else 0.0
+        timed = Timed(roadmap, self.body, self.separation, headway, wall_gap, stations)
         return Problem(
             grid,
             tuple(robots),
@@ -137,7 +140,7 @@ class TimedLayout(Layout):
             robot_radius=self.body.robot_radius,
             floor=self.floor,
             handover=request.handover,
-            timed=Timed(roadmap, self.body, self.separation, headway, wall_gap, stations),
+            timed=replace(timed, node_count=self.node_count) if self.keeps_to_nodes else timed,
         )
 
 

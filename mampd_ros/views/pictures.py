@@ -19,13 +19,11 @@ from mampd_ros.formats.files import write_file
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.grid import Array
 from mampd_ros.model.raster import Raster
+from mampd_ros.views.floor_image import FLOOR_COLOURS, floor_data
 from mampd_ros.views.palette import robot_colour
 from mampd_ros.views.replay import Replay
 
 SUFFIXES = (".png", ".gif", ".html")
-FLOOR_COLOURS = np.array(
-    [(250, 250, 248), (71, 82, 99), (205, 209, 214), (244, 200, 196)], np.uint8
-)
 INK = "#1f2937"
 GIF_FRAMES, GIF_MILLISECONDS = 240, 60
 TAIL_SECONDS = 6.0
@@ -172,8 +170,6 @@ def _page(replay: Replay) -> bytes:
     def packed(data: bytes) -> str:
         return base64.b64encode(data).decode()
 
-    floor, image = replay.floor, io.BytesIO()
-    Image.fromarray(FLOOR_COLOURS[floor.pixels]).save(image, "PNG")
     corners = _corners(replay)
     # Positions are relative to a corner, as single precision is too coarse for UTM coordinates.
     zero = corners.min(axis=1)
@@ -183,12 +179,7 @@ def _page(replay: Replay) -> bytes:
 
     data = {
         "figures": list(replay.figures.items()),
-        "floor": {
-            "png": packed(image.getvalue()),
-            "resolution": floor.resolution,
-            "origin": local(floor.origin.point),
-            "yaw": floor.origin.yaw,
-        },
+        "floor": floor_data(replay.floor, zero.tolist()),
         "size": np.ptp(corners, axis=1).tolist(),
         "radius": replay.radius,
         "frameSeconds": replay.frame_seconds,
@@ -209,10 +200,7 @@ def _page(replay: Replay) -> bytes:
         ],
     }
     files = resources.files(__package__)
-    page = (
-        (files / "replay.html")
-        .read_text("utf-8")
-        .replace("/*SCRIPT*/", (files / "replay.js").read_text("utf-8"))
-    )
+    script = "\n".join((files / name).read_text("utf-8") for name in ("drawing.js", "replay.js"))
+    page = (files / "replay.html").read_text("utf-8").replace("/*SCRIPT*/", script)
     # With every "<" escaped, no name can end the script element.
     return page.replace('"DATA"', json.dumps(data).replace("<", "\\u003c")).encode()

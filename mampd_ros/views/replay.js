@@ -1,5 +1,4 @@
 "use strict";
-const $ = (id) => document.getElementById(id);
 const data = JSON.parse($("data").textContent);
 const bytes = (text) => Uint8Array.from(atob(text), (c) => c.charCodeAt(0));
 const robots = data.robots.map((r) => ({ ...r, xy: new Float32Array(bytes(r.xy).buffer), activity: bytes(r.activity) }));
@@ -7,54 +6,17 @@ const last = Math.max(1, ...robots.map((r) => r.activity.length - 1));
 // In the order of the activity codes.
 const ACTIVITIES = [["Idle", "#e5e9ef"], ["Driving", "#6b9bf2"], ["Waiting", "#dc2626"], ["Picking, dropping", "#15803d"]];
 const LANES_UP_TO = 16; // larger fleets get a stacked chart
-const view = { frame: 0, playing: false, robot: -1, zoom: 1, x: 0, y: 0 };
-const floor = new Image();
+const view = { frame: 0, playing: false, robot: -1 };
+const map = new MapView($("map"), draw);
 const worstLoss = data.lost.reduce((most, spot) => Math.max(most, spot[2]), 1e-9);
 let chart = null; // the timeline without its cursor
 
-const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
 const activityAt = (robot, frame) => robot.activity[Math.floor(frame)] ?? 0;
-
-function add(parent, tag, text = "") {
-  const element = parent.appendChild(document.createElement(tag));
-  element.textContent = text;
-  return element;
-}
 
 function positionAt(robot, frame) {
   const end = robot.activity.length - 1;
   const a = 2 * Math.min(Math.floor(frame), end), b = 2 * Math.min(Math.floor(frame) + 1, end), part = frame % 1;
   return [0, 1].map((axis) => robot.xy[a + axis] * (1 - part) + robot.xy[b + axis] * part);
-}
-
-function contextOf(canvas) {
-  const { clientWidth: width, clientHeight: height } = canvas;
-  canvas.width = width * devicePixelRatio;
-  canvas.height = height * devicePixelRatio;
-  const context = canvas.getContext("2d");
-  context.scale(devicePixelRatio, devicePixelRatio);
-  context.font = "12px system-ui, sans-serif";
-  return [context, width, height];
-}
-
-const scale = () => view.zoom * 0.96 * Math.min($("map").clientWidth / data.size[0], $("map").clientHeight / data.size[1]);
-
-function projection() {
-  const k = scale(), x0 = $("map").clientWidth / 2, y0 = $("map").clientHeight / 2;
-  return (x, y) => [x0 + k * (x - view.x), y0 - k * (y - view.y)];
-}
-
-function disc(context, [x, y], radius, fill, stroke) {
-  context.beginPath();
-  context.arc(x, y, radius, 0, 2 * Math.PI);
-  if (fill) { context.fillStyle = fill; context.fill(); }
-  if (stroke) { context.strokeStyle = stroke; context.stroke(); }
-}
-
-function label(context, text, [x, y], colour) {
-  Object.assign(context, { textAlign: "center", lineWidth: 3, lineJoin: "round", strokeStyle: "#fff", fillStyle: colour });
-  context.strokeText(text, x, y);
-  context.fillText(text, x, y);
 }
 
 function trail(context, screen, robot, from, to, width) {
@@ -66,25 +28,13 @@ function trail(context, screen, robot, from, to, width) {
 }
 
 function drawMap() {
-  const [context] = contextOf($("map")), screen = projection(), k = scale();
+  const context = map.drawFloor(), screen = map.projection(), k = map.scale;
   const radius = Math.max(data.radius * k, 2), chosen = robots[view.robot], few = robots.length <= 40;
-  context.save();
-  context.translate(...screen(...data.floor.origin));
-  context.rotate(-data.floor.yaw);
-  context.scale(k * data.floor.resolution, -k * data.floor.resolution);
-  context.imageSmoothingEnabled = k * data.floor.resolution < 1;
-  context.drawImage(floor, 0, 0);
-  context.restore();
   for (const [x, y, seconds] of $("heat").checked ? data.lost : []) {
     const weight = Math.sqrt(seconds / worstLoss);
     disc(context, screen(x, y), radius * (1 + 1.4 * weight), `rgba(220,38,38,${0.08 + 0.4 * weight})`);
   }
-  for (const [name, x, y] of data.stations) {
-    const [left, top] = screen(x, y);
-    context.fillStyle = "#bfdbfe";
-    context.fillRect(left - 1.6 * radius, top - 1.6 * radius, 3.2 * radius, 3.2 * radius);
-    label(context, name, [left, top + 1.6 * radius + 13], "#1d4ed8");
-  }
+  for (const [name, x, y] of data.stations) station(context, name, screen(x, y), radius);
   context.globalAlpha = 0.45;
   context.lineWidth = 1.2;
   for (const robot of few ? robots : chosen ? [chosen] : []) disc(context, screen(...robot.depot), 1.4 * radius, null, robot.colour);
@@ -191,30 +141,11 @@ function play() {
   tick();
 }
 
-function pan(right, down) {
-  view.x += right / scale();
-  view.y -= down / scale();
-  draw();
-}
-
-function zoom(factor, right = 0, down = 0) {
-  view.x += right / scale();
-  view.y -= down / scale();
-  view.zoom = Math.max(0.5, Math.min(view.zoom * factor, 200));
-  pan(-right, -down);
-}
-
-function fit() {
-  Object.assign(view, { zoom: 1, x: data.size[0] / 2, y: data.size[1] / 2 });
-  draw();
-}
-
 const KEYS = {
-  " ": play, "+": () => zoom(1.4), "=": () => zoom(1.4), "-": () => zoom(1 / 1.4), 0: fit,
+  ...map.keys, " ": play,
   ArrowRight: () => seek(Math.floor(view.frame) + 1), ArrowLeft: () => seek(Math.ceil(view.frame) - 1),
   ArrowDown: () => select(view.robot + 1), ArrowUp: () => select(view.robot - 1), Escape: () => select(-1),
   Home: () => seek(0), End: () => seek(last), c: () => $("heat").click(),
-  w: () => pan(0, -60), s: () => pan(0, 60), a: () => pan(-60, 0), d: () => pan(60, 0),
 };
 
 function listen() {
@@ -224,27 +155,12 @@ function listen() {
     event.preventDefault();
     KEYS[event.key]();
   };
-  Object.entries({ play, fit, in: KEYS["+"], out: KEYS["-"], heat: draw }).forEach(([id, action]) => ($(id).onclick = () => { action(); }));
+  Object.entries({ play, fit: KEYS[0], in: KEYS["+"], out: KEYS["-"], heat: draw }).forEach(([id, action]) => ($(id).onclick = () => { action(); }));
   $("scrub").oninput = () => seek(Number($("scrub").value));
   $("robot").onchange = () => select(Number($("robot").value));
-  const map = $("map"), timeline = $("timeline");
-  let dragged = 0;
-  map.onwheel = (event) => {
-    event.preventDefault();
-    zoom(Math.exp(-event.deltaY / 500), event.offsetX - map.clientWidth / 2, event.offsetY - map.clientHeight / 2);
-  };
-  map.onpointerdown = () => (dragged = 0);
-  map.onpointermove = (event) => {
-    if (!event.buttons) return;
-    dragged += Math.hypot(event.movementX, event.movementY);
-    pan(-event.movementX, -event.movementY);
-  };
-  map.onclick = (event) => {
-    if (dragged > 4) return;
-    const screen = projection();
-    const gaps = robots.map((r) => screen(...positionAt(r, view.frame))).map(([x, y]) => Math.hypot(x - event.offsetX, y - event.offsetY));
-    const least = Math.min(...gaps);
-    select(least < Math.max(14, data.radius * scale()) ? gaps.indexOf(least) : -1);
+  const timeline = $("timeline");
+  $("map").onclick = (event) => {
+    if (map.dragged <= 4) select(map.hit(event, robots.map((robot) => positionAt(robot, view.frame)), data.radius));
   };
   timeline.onpointerdown = timeline.onpointermove = (event) => {
     if (event.buttons) seek(((event.offsetX - GUTTER) / (timeline.clientWidth - GUTTER)) * last);
@@ -261,5 +177,4 @@ robots.forEach((robot, index) => (add($("robot"), "option", robot.name).value = 
 for (const option of $("speed").options) option.textContent += "×";
 $("scrub").max = last;
 $("lost").textContent = `${Math.round(data.lost.reduce((sum, spot) => sum + spot[2], 0))} s`;
-floor.onload = () => { listen(); fit(); select(-1); document.body.dataset.ready = "yes"; };
-floor.src = `data:image/png;base64,${data.floor.png}`;
+map.show(data.floor, [[0, 0], data.size]).then(() => { listen(); select(-1); document.body.dataset.ready = "yes"; });

@@ -10,20 +10,20 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from mampd_ros.model.grid import Array
-from mampd_ros.model.raster import FREE, KEEPOUT
 from mampd_ros.site.inspection import Inspection
 from mampd_ros.site.site import Site
+from mampd_ros.views.floor_image import BORDER, known_area
 from mampd_ros.views.pictures import INK, draw_floor
 
 WAY, NARROW, SLOW, LOST, ITEM = "#93b4dd", "#f59e0b", "#9333ea", "#dc2626", "#15803d"
-INCHES, BORDER = 13.0, 1.0  # of the picture's longer side; metres round the known floor
+INCHES = 13.0  # of the picture's longer side
 NAMED = 40  # things out of reach; more names would hide one another
 ARROW_SPACING = 2.0  # times the spacing
 
 
 def site_picture(found: Inspection) -> bytes:
     """A PNG, cropped to the known area."""
-    low, high = _known_area(found)
+    low, high = known_area(found.site)
     size = (high - low) / max(high - low) * INCHES
     figure = Figure((max(size[0], 8.0), max(size[1], 2.5) + 1.0), dpi=110)
     FigureCanvasAgg(figure)
@@ -38,19 +38,6 @@ def site_picture(found: Inspection) -> bytes:
     out = io.BytesIO()
     figure.savefig(out, format="png")
     return out.getvalue()
-
-
-def _known_area(found: Inspection) -> tuple[Array, Array]:
-    site = found.site
-    points = list(site.layout.roadmap.points)
-    if site.scenario.map is not None:
-        is_known = np.isin(site.floor.pixels, (FREE, KEEPOUT))
-        rows, columns = (np.flatnonzero(is_known.any(axis=axis))[[0, -1]] for axis in (1, 0))
-        for row, column in ((row, column) for row in rows for column in columns):
-            points.append(
-                site.floor.origin.outer(*np.multiply((column, row), site.floor.resolution))
-            )
-    return np.min(points, axis=0) - BORDER, np.max(points, axis=0) + BORDER
 
 
 def _draw_ways(axes: Any, found: Inspection) -> None:

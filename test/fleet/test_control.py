@@ -100,6 +100,7 @@ def test_a_paused_robot_keeps_its_load_and_others_take_the_rest():
     run.until(run.done)
     assert run.done() == ["next"] and "A has 1: paused; resume" in run.status("had").reason
     run.ask("resume", robot="A")
+    run.restart()
     run.finish()
 
 

@@ -1,0 +1,183 @@
+"""`mampd serve`."""
+
+import argparse
+import hashlib
+import os
+import signal
+import sys
+from argparse import Namespace
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+from mampd_ros.cli.console import interruptible, say
+from mampd_ros.cli.flags import OBJECTIVES, AddFlag, add_model_flag, at_least
+from mampd_ros.formats.values import naming
+from mampd_ros.model.errors import InputError
+
+if TYPE_CHECKING:
+    from mampd_ros.fleet.runtime import Runtime
+    from mampd_ros.service.loop import Loop, SteadyClock
+    from mampd_ros.service.vda5050.mqtt import Access
+    from mampd_ros.site.site import Site
+
+SUMMARY = (
+    "run a fleet with an HTTP API and an operator's page: VDA 5050 vehicles, or simulated ones"
+)
+MQTT_PORT, MQTT_TLS_PORT = 1883, 8883
+SAMPLE_RATE, ORDER_SIZE = 240.0, 2
+
+
+def _broker(text: str) -> tuple[str, int | None]:
+    if "@" in text:  # the text is not shown, as it may hold a password
+        raise argparse.ArgumentTypeError(
+            "give the login in MAMPD_MQTT_USER and MAMPD_MQTT_PASSWORD"
+        )
+    try:
+        parts = urlsplit(f"//{text}")
+        if parts.hostname and not parts.path and parts.port != 0:
+            return parts.hostname.encode("idna").decode(), parts.port
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected HOST or HOST:PORT, not {text!r}")
+
+
+def add_flags(add: AddFlag) -> None:
+    add("scenario", type=Path, nargs="?", metavar="SCENARIO.yaml", help="default: the sample site")
+    add("--host", default="127.0.0.1", help="any but a loopback address needs MAMPD_TOKEN")
+    add("--port", type=at_least(0, most=65535), default=8080, help="0 takes a free one (8080)")
+    add("--journal", type=Path, metavar="FILE", help="with --mqtt, default: in ~/.local/state")
+    add(
+        "--mqtt",
+        type=_broker,
+        metavar="HOST:PORT",
+        help="the broker; without it, robots are simulated",
+    )
+    add("--mqtt-tls", action="store_true", help="encrypt, and verify the broker's certificate")
+    add("--mqtt-ca", type=Path, metavar="FILE", help="the same, trusting this authority")
+    add("--mqtt-cert", type=Path, metavar="FILE", help="the same, showing this certificate and key")
+    add(
+        "--rate",
+        type=at_least(0, float, 1e6),
+        metavar="N",
+        help=f"random orders an hour for simulated robots (0; {SAMPLE_RATE:g} on the sample site)",
+    )
+    add_model_flag(add)
+    add("--objective", choices=OBJECTIVES, default="ttd")
+    add("--safety-steps", type=at_least(1), default=1, metavar="K")
+    add("--threads", type=at_least(1), default=0, metavar="N", help="default: every core")
+
+
+def run(flags: Namespace) -> None:
+    from mampd_ros.service import require_libraries
+
+    require_libraries()
+    from mampd_ros.fleet.inputs import Orders
+    from mampd_ros.fleet.journal import Journal
+    from mampd_ros.fleet.runtime import Runtime
+    from mampd_ros.fleet.settings import VEHICLES, Settings
+    from mampd_ros.fleet.workers import Threads
+    from mampd_ros.service.http.server import HttpServer
+    from mampd_ros.service.loop import SteadyClock
+
+    access, server = _access(flags), HttpServer(flags.host, flags.port)
+    site, clock, workers = _site(flags), SteadyClock(), Threads()
+    settings = Settings(
+        objective=flags.objective,
+        threads=flags.threads,
+        safety_steps=flags.safety_steps,
+        progress_source=VEHICLES if access else "odom",
+        confirm_stops=access is not None,
+        trust_jumps=access is None,
+    )
+    journal = Journal(flags.journal or (_usual_journal(flags.scenario) if access else None))
+    runtime = Runtime(site.scenario, settings, journal, workers, clock(), site)
+    runtime.post(Orders(list(site.scenario.orders or ())))
+    with ExitStack() as stack:
+        stack.callback(runtime.close)
+        stack.callback(workers.stop.set)
+        if access:
+            loop = _with_vehicles(runtime, access, clock, stack)
+        else:
+            loop = _with_simulation(runtime, site, clock, flags)
+        loading = runtime.hold_for(workers.warm_up(say))
+        server.start(loop.hub)
+        stack.callback(server.close)
+        stop = stack.enter_context(interruptible(signal.SIGINT, signal.SIGTERM))
+        kind = "VDA 5050 vehicles" if access else "simulated robots"
+        say(f"{len(site.scenario.robots)} {kind}; journal: {journal.path or 'none'}")
+        print(f"open {server.url} in a browser; Ctrl-C ends", flush=True)
+        loop.run(stop)
+    if not loading.done():  # a compilation cannot be interrupted, nor safely outlived
+        sys.stdout.flush()
+        os._exit(0)
+
+
+def _access(flags: Namespace) -> "Access | None":
+    from mampd_ros.service.vda5050.mqtt import Access
+
+    uses_tls = bool(flags.mqtt_tls or flags.mqtt_ca or flags.mqtt_cert)
+    if flags.mqtt is None:
+        if uses_tls:
+            raise InputError("the flags for TLS need --mqtt HOST:PORT")
+        return None
+    if flags.scenario is None or flags.rate:
+        raise InputError("--mqtt drives real vehicles: give their scenario, and no --rate")
+    user, password = (os.environ.get(f"MAMPD_MQTT_{key}") or None for key in ("USER", "PASSWORD"))
+    if password and not user:
+        raise InputError("MAMPD_MQTT_PASSWORD is set, but MAMPD_MQTT_USER is not")
+    host, port = flags.mqtt[0], flags.mqtt[1] or (MQTT_TLS_PORT if uses_tls else MQTT_PORT)
+    return Access(host, port, user, password, uses_tls, flags.mqtt_ca, flags.mqtt_cert)
+
+
+def _site(flags: Namespace) -> "Site":
+    from mampd_ros.formats.samples import sample_scenario
+    from mampd_ros.formats.scenario_file import load_site
+    from mampd_ros.service.vda5050.master import require_addresses
+
+    site = load_site(flags.scenario or sample_scenario(), driven=True, model=flags.model)
+    if flags.mqtt:
+        with naming(flags.scenario):
+            require_addresses(site.scenario)
+    return site
+
+
+def _usual_journal(scenario: Path) -> Path:
+    """One for each scenario file."""
+    folder = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "mampd_ros"
+    digest = hashlib.sha256(os.fsencode(scenario.resolve())).hexdigest()[:8]
+    return folder / f"{scenario.stem}-{digest}.db"
+
+
+def _with_vehicles(
+    runtime: "Runtime", access: "Access", clock: "SteadyClock", stack: ExitStack
+) -> "Loop":
+    from mampd_ros.service.loop import Loop
+    from mampd_ros.service.vda5050.master import Master
+    from mampd_ros.service.vda5050.mqtt import MqttBroker
+
+    broker = MqttBroker(access)
+    stack.callback(broker.close)
+    master = Master(runtime, broker)
+    loop = Loop(runtime, master, clock, say)
+    loop.hub.more_problems, loop.hub.check_robot = master.problems, master.check_robot
+    return loop
+
+
+def _with_simulation(
+    runtime: "Runtime", site: "Site", clock: "SteadyClock", flags: Namespace
+) -> "Loop":
+    from mampd_ros.service.loop import Loop
+    from mampd_ros.service.simulated import SimulatedRobots
+    from mampd_ros.sim.demand import random_orders
+
+    rate = SAMPLE_RATE if flags.rate is None and flags.scenario is None else flags.rate
+    if rate and not site.scenario.items:
+        raise InputError(f"{flags.scenario}: there are no items to order; leave out --rate")
+    robots = SimulatedRobots(
+        runtime, site, random_orders(site.scenario, rate, ORDER_SIZE, 0) if rate else ()
+    )
+    loop = Loop(runtime, robots, clock, say)
+    loop.hub.set_broken = robots.set_broken
+    return loop

@@ -1,0 +1,37 @@
+"""How to talk to a vehicle by VDA 5050, as a scenario says it."""
+
+from dataclasses import dataclass, fields, replace
+
+Scalar = str | float | bool
+Parameters = tuple[tuple[str, Scalar | tuple[Scalar, ...]], ...]  # of picks and drops, by key
+VERSIONS = ("2.0", "2.1")
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """None is whatever the scenario says for all; and for `version` and `map_id`, in the end,
+    whatever the vehicle reports."""
+
+    manufacturer: str | None = None
+    serial: str | None = None
+    version: str | None = None
+    interface: str | None = None
+    map_id: str | None = None
+    timeout: float | None = None  # seconds without a state, after which it is silent
+    horizon: int | None = None  # nodes
+    action_parameters: Parameters = ()
+
+    def over(self, defaults: "Vehicle") -> "Vehicle":
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        own["action_parameters"] = merged(defaults.action_parameters, self.action_parameters)
+        return replace(defaults, **{key: value for key, value in own.items() if value is not None})
+
+
+def merged(*layers: Parameters) -> Parameters:
+    """The later one wins."""
+    return tuple({key: value for layer in layers for key, value in layer}.items())
+
+
+def stored_parameters(pairs: list) -> Parameters:
+    """As they come back from JSON, which has lists for tuples."""
+    return tuple((key, tuple(value) if isinstance(value, list) else value) for key, value in pairs)

@@ -1,0 +1,107 @@
+"""The routes that only read."""
+
+import asyncio
+import unicodedata
+from collections.abc import AsyncIterator
+from importlib import resources
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, Query, Response
+from fastapi.responses import StreamingResponse
+from starlette.concurrency import run_in_threadpool
+
+from mampd_ros.formats.messages import status_data
+from mampd_ros.formats.values import shown
+from mampd_ros.service.events import Position
+from mampd_ros.service.http import metrics, shapes
+from mampd_ros.service.http.answers import Refusal, as_json
+from mampd_ros.service.http.overview import site_data, state_data
+from mampd_ros.service.http.stream import stream
+from mampd_ros.service.hub import Hub, Overview
+
+LISTED_ORDERS, MOST_LISTED_ORDERS, LISTED_ITEMS = 2_000, 10_000, 2_000
+MOST_STREAMS = 100
+PAGE_FILES = ("drawing.js", "operator_map.js", "operator_lists.js", "operator.js", "operator.css")
+MEDIA_TYPES = {"js": "text/javascript", "css": "text/css", "html": "text/html"}
+
+
+def _answers(answer: Any, *failures: int) -> dict[int | str, dict[str, Any]]:
+    return {200: {"model": answer}, **{code: {"model": shapes.Failure} for code in failures}}
+
+
+def _text_in(media_type: str) -> dict[int | str, dict[str, Any]]:
+    return {200: {"content": {media_type: {"schema": {"type": "string"}}}}}
+
+
+def _file(name: str) -> Response:
+    content = (resources.files("mampd_ros.views") / name).read_bytes()
+    return Response(content, media_type=MEDIA_TYPES[name.rpartition(".")[2]])
+
+
+def reading_routes(hub: Hub) -> APIRouter:
+    router, streams = APIRouter(), set[object]()
+
+    async def overview(most_orders: int) -> Overview:
+        return await asyncio.wrap_future(hub.call(lambda now: hub.overview(most_orders, now)))
+
+    @router.get("/api/orders/{id:path}", responses=_answers(shapes.OrderStatus, 404, 422, 503))
+    async def order_status(id: str) -> Response:
+        """Of an open order, or of one that has ended."""
+        name = unicodedata.normalize("NFC", id.strip())
+        status = await asyncio.wrap_future(hub.call(lambda _: hub.desk.status_of(name)))
+        if status is None:
+            raise Refusal(404, f"there is no order {shown(name)}", "id")
+        return as_json(status_data(status))
+
+    @router.get("/api/state", responses=_answers(shapes.State, 422))
+    async def state(
+        orders: Annotated[int, Query(ge=0, le=MOST_LISTED_ORDERS)] = LISTED_ORDERS,
+    ) -> Response:
+        """Problems, robots, the plan's figures, and so many of the oldest open `orders`."""
+        return as_json(state_data(await overview(orders), orders, hub.set_broken is not None))
+
+    @router.get("/api/site", responses=_answers(shapes.Site, 404))
+    async def site() -> Response:
+        """What the operator's page draws. It changes with the state's `site_revision`."""
+        found = (await overview(0)).fleet.site
+        if found is None:
+            raise Refusal(404, "there is no map yet")
+        items = await asyncio.wrap_future(hub.call(lambda _: hub.desk.stock_names(LISTED_ITEMS)))
+        return as_json(await run_in_threadpool(site_data, found, items))
+
+    async def counted(position: Position | None, follows: bool) -> AsyncIterator[str]:
+        streams.add(own := object())
+        try:
+            async for text in stream(hub, position, follows):
+                yield text
+        finally:
+            streams.remove(own)
+
+    failures = _answers(None, 422, 503) | _text_in("text/event-stream")
+
+    @router.get("/api/events", response_class=Response, responses=failures)
+    async def events(
+        last_event_id: Annotated[str, Header(pattern="^[0-9]{0,28}$")] = "", follow: bool = True
+    ) -> Response:
+        """The statuses of orders as they change. Without `follow`, it ends with the latest."""
+        if len(streams) >= MOST_STREAMS:
+            raise Refusal(503, f"{MOST_STREAMS} clients follow the events already")
+        position = Position.parse(last_event_id) if last_event_id else None
+        headers = {"X-Accel-Buffering": "no"}
+        return StreamingResponse(counted(position, follow), 200, headers, "text/event-stream")
+
+    @router.get("/metrics", response_class=Response, responses=_text_in("text/plain"))
+    async def prometheus() -> Response:
+        return Response(metrics.metrics_text(await overview(0)), media_type=metrics.CONTENT_TYPE)
+
+    @router.get("/", include_in_schema=False)
+    async def page() -> Response:
+        return _file("operator.html")
+
+    @router.get("/page/{name}", include_in_schema=False)
+    async def page_file(name: str) -> Response:
+        if name not in PAGE_FILES:
+            raise Refusal(404, "the page has no such file")
+        return _file(name)
+
+    return router

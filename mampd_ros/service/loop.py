@@ -1,0 +1,71 @@
+"""The fleet's thread of `mampd serve`."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+from mampd_ros.fleet.outputs import Update
+from mampd_ros.fleet.runtime import Runtime
+from mampd_ros.service.hub import Hub
+from mampd_ros.service.problems import NOTE
+
+TICK_SECONDS = 0.025
+LOG_SECONDS = 5.0
+
+
+class Robots(Protocol):
+    """The front end that stands for the robots."""
+
+    def before_step(self, now: float) -> None: ...
+
+    def after_step(self, update: Update, now: float) -> None: ...
+
+
+class SteadyClock:
+    """Seconds since 1970, as of the start. Setting the machine's clock later does not move it."""
+
+    def __init__(self) -> None:
+        self._offset = time.time() - time.monotonic()
+
+    def __call__(self) -> float:
+        return time.monotonic() + self._offset
+
+
+class Loop:
+    def __init__(
+        self, runtime: Runtime, robots: Robots, clock: SteadyClock, say: Callable[[str], object]
+    ) -> None:
+        self.runtime, self.robots, self.clock, self.say = runtime, robots, clock, say
+        self._said: set[str] = set()
+        self._said_at = clock()
+        self._is_wanted = threading.Event()
+        self.hub = Hub(runtime, self._is_wanted.set)
+
+    def run(self, stop: threading.Event) -> None:
+        """Until `stop` is set. The robots are then told to stop too."""
+        due = self.clock()
+        while not stop.is_set():
+            now = self.clock()
+            if now >= due:
+                due = now + TICK_SECONDS
+                self.robots.before_step(now)
+                self._pass_on(self.runtime.step(now), now)
+            self._is_wanted.clear()
+            self.hub.serve(self.clock())
+            self._is_wanted.wait(max(due - self.clock(), 0.0))
+        now = self.clock()
+        self._pass_on(self.runtime.stop_robots(now), now)
+
+    def _pass_on(self, update: Update, now: float) -> None:
+        self.robots.after_step(update, now)
+        self.hub.note(update, now)
+        if now - self._said_at >= LOG_SECONDS:
+            self._log_new_problems(now)
+
+    def _log_new_problems(self, now: float) -> None:
+        problems = (at for at in self.hub.overview(0, now).problems if at.level != NOTE)
+        lines = {f"{at.level}: {at.subject}: {at.reason}" for at in problems}
+        for line in sorted(lines - self._said):
+            self.say("".join(letter if letter.isprintable() else "?" for letter in line))
+        self._said, self._said_at = lines, now

@@ -1,0 +1,79 @@
+"""Simulated robots in real time, so that `mampd serve` can be tried without any."""
+
+import math
+import secrets
+from collections.abc import Iterable
+from dataclasses import replace
+
+from mampd_ros.fleet.inputs import Orders
+from mampd_ros.fleet.lifecycle import State
+from mampd_ros.fleet.outputs import Update
+from mampd_ros.fleet.runtime import Runtime
+from mampd_ros.model.errors import FieldError
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.scenario import Order
+from mampd_ros.sim.crew import Crew
+from mampd_ros.sim.faults import Faults
+from mampd_ros.sim.world import TICK
+from mampd_ros.site.site import Site
+
+MOST_OPEN = 1000  # random orders are left out while so many are open
+
+
+class SimulatedRobots:
+    """A robot that is retired is carried away, and put on its depot when it is reinstated.
+
+    Args:
+        orders: In the order of their times `at`, which count from when the fleet can plan.
+    """
+
+    def __init__(self, runtime: Runtime, site: Site, orders: Iterable[Order]) -> None:
+        self.runtime, self.site = runtime, site
+        self.crew = Crew(site, Faults(), runtime.settings)
+        self.world = self.crew.world
+        self._orders, self._run = iter(orders), secrets.token_hex(2)
+        self._next = next(self._orders, None)
+        self._due, self._seconds = -math.inf, 0.0
+        for robot in runtime.fleet.robots:  # where the journal has them
+            if robot.name not in self.world.robots:
+                self.world.add(robot.spec)
+            for line in robot.held_lines()[:1]:
+                self.world.robots[robot.name].pose = Pose(*line[-1], robot.position(0.0).yaw)
+            if self.crew.batteries:
+                self.crew.batteries.levels[robot.name] = robot.power.level
+
+    def before_step(self, now: float) -> None:
+        if now < self._due:
+            return
+        self._due = max(self._due + TICK, now)
+        self._carry_robots()
+        self.crew.deliver(now)
+        self.crew.step(now)
+        for item in self.crew.hear(now):
+            self.runtime.post(item)
+        self._seconds += 0.0 if self.runtime.held_up_by else TICK
+        while self._next and self._next.at <= self._seconds:
+            if len(self.runtime.fleet.book.jobs) < MOST_OPEN:
+                self.runtime.post(Orders([replace(self._next, id=f"{self._next.id}-{self._run}")]))
+            self._next = next(self._orders, None)
+
+    def _carry_robots(self) -> None:
+        fleet, world = self.runtime.fleet, self.world
+        for robot in fleet.robots:
+            if robot.name not in world.robots:
+                world.add(robot.spec)
+            if robot.state is State.RETIRED:
+                world.lift(robot.name)
+            elif robot.name in world.off_floor and robot.depot is not None:
+                home = self.site.point(robot.depot)
+                if not fleet.warden.traffic.holders(robot, [[home]], is_plan=True):
+                    world.set_down(robot.name, Pose(*home))
+
+    def after_step(self, update: Update, now: float) -> None:
+        self.crew.send(update, now)
+
+    def set_broken(self, name: str, is_broken: bool) -> None:
+        """A broken robot stops, and says nothing."""
+        if name not in self.world.robots:
+            raise FieldError(f"there is no robot {name}", "robot")
+        self.world.robots[name].broken_for = math.inf if is_broken else 0.0

@@ -1,0 +1,120 @@
+"""The line to one vehicle: what it last said, whether it is there, and how to reach it."""
+
+import math
+import secrets
+from collections import Counter
+from collections.abc import Callable
+from datetime import datetime
+
+from mampd_ros.model.errors import InputError
+from mampd_ros.model.vehicle import Vehicle
+from mampd_ros.service.vda5050 import reports, versions
+from mampd_ros.service.vda5050.orders import Action, OrderMessage
+from mampd_ros.service.vda5050.reports import Header, Position, State
+from mampd_ros.service.vda5050.versions import DIALECTS, Address, Envelope, family_of
+
+Publish = Callable[[str, bytes], object]
+
+TIMEOUT = 45.0  # seconds; a vehicle that stands need report only every 30 s
+IN_THE_AIR = 5.0  # seconds for which an order may be on its way, if nothing proves otherwise
+OVERTAKEN = 5.0  # seconds; a message that is older by more is from a clock that was set
+FIRST_VERSION = "2.0.0"  # in which to ask a vehicle that has not spoken yet
+INSTANT, CANCEL = "i.", "i.c"  # how the ids of our instant actions begin
+BLOCKING = ("cancelOrder", "startPause", "stopPause", "stopCharging")
+MOST_PROBES = 50
+
+
+class Contact:
+    def __init__(self, settings: Vehicle, address: Address, publish: Publish, now: float) -> None:
+        self.settings, self.address, self._publish = settings, address, publish
+        self.state: State | None = None  # the last one; it is current while `absence` is empty
+        self.absence = "it has not reported yet"
+        self.limits = reports.ProtocolLimits()
+        self.version, self.map_id = settings.version or FIRST_VERSION, settings.map_id or "map"
+        self.heard_at = self.seen_at = self.ordered_at = -math.inf  # a state, a position, an order
+        self.asked_at: dict[str, float] = {}  # by the type of an instant action
+        self._header_ids: Counter[str] = Counter()
+        self._stamp = -math.inf
+        # An earlier planner may have sent an order just now.
+        self._in_the_air: tuple[str, int] | None = "", -1
+        self._in_the_air_until = now + IN_THE_AIR
+        self._probes: list[str] = []  # the instant actions that were sent after that order
+
+    @property
+    def timeout(self) -> float:
+        return self.settings.timeout or TIMEOUT
+
+    @property
+    def has_order_in_the_air(self) -> bool:
+        """Whether one may yet arrive that the last state does not show."""
+        return self._in_the_air is not None
+
+    def check_version(self, payload: bytes) -> None:
+        """Raises InputError unless we speak the version of this message."""
+        version = reports.read(Header, payload).version
+        family, wanted = family_of(version), self.settings.version
+        if family not in DIALECTS:
+            self.absence = f"it speaks VDA 5050 {version}; only 2.0 and 2.1 are supported"
+        elif wanted and family != family_of(wanted):
+            self.absence = f"it speaks VDA 5050 {version}, but the scenario says {wanted}"
+        else:
+            self.version = wanted or f"{family}.0"
+            return
+        raise InputError(self.absence)
+
+    def take_state(self, state: State, now: float) -> None:
+        self.state, self.heard_at, self.absence = state, now, ""
+        # Messages keep their order. So once a later one is answered, an order has come or is lost.
+        named = {action.action_id for action in state.action_states}
+        is_overtaken = any(
+            probe in named or any(error.refers_to(probe) for error in state.errors)
+            for probe in self._probes
+        )
+        has_landed = self._in_the_air == (state.order_id, state.order_update_id)
+        if has_landed or is_overtaken or now > self._in_the_air_until:
+            self._in_the_air, self._probes = None, []
+
+    def is_latest(self, header: Header) -> bool:
+        """False for a message that one on another topic has overtaken."""
+        try:
+            stamp = datetime.fromisoformat(header.timestamp.replace("Z", "+00:00")).timestamp()
+        except (ValueError, OverflowError, OSError):
+            return True
+        if 0 < self._stamp - stamp < OVERTAKEN and not self.absence:
+            return False
+        self._stamp = stamp
+        return True
+
+    def fault_of(self, position: Position) -> str:
+        """Why a position is of no use; empty if it is."""
+        if not position.position_initialized:
+            return "it does not know where it is; set its position"
+        if self.settings.map_id not in (None, position.map_id):
+            return f"it is on the map {position.map_id!r}, but the scenario says {self.map_id!r}"
+        self.map_id = position.map_id
+        return ""
+
+    def _envelope(self, topic: str, now: float) -> Envelope:
+        self._header_ids[topic] += 1
+        return Envelope(self.address, self.version, (self._header_ids[topic] - 1) % 2**32, now)
+
+    def send_order(self, order: OrderMessage, now: float) -> None:
+        self._in_the_air, self._probes = (order.order_id, order.update_id), []
+        self._in_the_air_until, self.ordered_at = now + IN_THE_AIR, now
+        payload = versions.order_json(self._envelope("order", now), order, self.map_id)
+        self._publish(self.address.topic("order"), payload)
+
+    def ask(self, kind: str, now: float, interval: float) -> None:
+        """Send an instant action, unless its like was sent within the last `interval` seconds."""
+        if kind in self.asked_at and now - self.asked_at[kind] < interval:
+            return
+        self.asked_at[kind] = now
+        name = (CANCEL if kind == "cancelOrder" else f"{INSTANT}x") + secrets.token_hex(5)
+        if self.has_order_in_the_air:
+            self._probes = [*self._probes[-MOST_PROBES:], name]
+        envelope, action = (
+            self._envelope("instantActions", now),
+            Action(name, kind, kind in BLOCKING),
+        )
+        payload = versions.instant_action_json(envelope, action)
+        self._publish(self.address.topic("instantActions"), payload)

@@ -1,0 +1,158 @@
+"""Picks, drops and charges as actions: each is sent until it has a result, and never done twice.
+
+An action's id is a token for its stop, and then its order's id. So a result is recognised after a
+restart of the planner too. If a vehicle has forgotten an action that it may have done, its `loads`
+decide; and without those, the operator.
+"""
+
+import hashlib
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import takewhile
+
+from mampd_ros.fleet.charging import CHARGE
+from mampd_ros.fleet.courses import Course
+from mampd_ros.fleet.inputs import StopResult
+from mampd_ros.fleet.outputs import StopView
+from mampd_ros.fleet.stops import PICK
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.vehicle import Parameters, merged
+from mampd_ros.service.vda5050.orders import Action
+from mampd_ros.service.vda5050.reports import ActionState, State
+
+START_CHARGING = "startCharging"
+NEARLY_FULL = 98.0  # per cent
+CHARGE_AGAIN_AFTER = 30.0  # seconds, if it has stopped charging by itself
+AT_STOP = 0.5  # metres
+
+
+@dataclass
+class Errand:
+    """A stop that the vehicle may have been sent."""
+
+    stop: StopView
+    action_id: str | None  # None if that was before this planner's time
+    was_seen: bool = False  # in a state
+    is_in_doubt: bool = False
+
+
+class Errands:
+    def __init__(self, robot: str, identity: str, parameters: Parameters, course: Course) -> None:
+        self.robot, self.identity, self.parameters = robot, identity, parameters
+        self.open = {self._token(s.id): Errand(s, None) for s in course.stops if s.kind != CHARGE}
+        self._answered: set[str] = set()  # stops that are still listed
+        self._charged: dict[str, float] = {}  # when the present charge last had a result
+        self._counts_loads = True  # as we do: one for each item
+
+    def _token(self, stop_id: str) -> str:
+        return hashlib.sha256(f"{self.identity}/{stop_id}".encode()).hexdigest()[:12]
+
+    @property
+    def doubts(self) -> list[StopView]:
+        return [errand.stop for errand in self.open.values() if errand.is_in_doubt]
+
+    def wanted(self, course: Course, state: State, now: float) -> list[StopView]:
+        """The stops to send now: those that come first, and are done facing the same way."""
+        listed = {stop.id for stop in course.stops}
+        self._answered &= listed
+        due = [stop for stop in course.stops if stop.released and stop.id not in self._answered]
+        if not due or any(self._token(stop.id) in self.open for stop in due):
+            return []
+        if due[0].kind == CHARGE:
+            battery, since = state.battery_state, now - self._charged.get(due[0].id, -math.inf)
+            is_needed = not battery.charging and since >= CHARGE_AGAIN_AFTER
+            is_full = battery.battery_charge >= NEARLY_FULL and due[0].id in self._charged
+            return due[:1] if is_needed and not is_full else []
+        return list(takewhile(lambda stop: stop.kind != CHARGE and stop.yaw == due[0].yaw, due))
+
+    def actions_for(self, stops: list[StopView], course: Course, order: str) -> tuple[Action, ...]:
+        """From now on these count as sent."""
+        actions = []
+        for stop in stops:
+            token, own = self._token(stop.id), course.parameters.get(stop.id, ())
+            action = Action(
+                f"{token}.{order}", stop.kind, True, stop.id, merged(self.parameters, own)
+            )
+            if stop.kind == CHARGE:
+                action = action._replace(type=START_CHARGING, parameters=())
+            self.open[token] = Errand(stop, action.id)
+            actions.append(action)
+        return tuple(actions)
+
+    def _errand_of(self, action_id: str) -> Errand | None:
+        return self.open.get(action_id.partition(".")[0])
+
+    def is_called_off(self, actions: Collection[Action], course: Course) -> bool:
+        offered = {stop.id for stop in course.stops if stop.released}
+        errands = filter(None, (self._errand_of(action.id) for action in actions))
+        return any(errand.stop.id not in offered for errand in errands)
+
+    def is_at_work(self, state: State, course: Course) -> bool:
+        """On a pick or drop that is still wanted. A cancel would break that off."""
+        listed = {stop.id for stop in course.stops if stop.kind != CHARGE}
+        errands = (self._errand_of(at.action_id) for at in state.action_states if not at.is_over)
+        return not state.base_left and any(at and at.stop.id in listed for at in errands)
+
+    def results_in(self, state: State, live: Collection[str], now: float) -> list[StopResult]:
+        """Only the failure of a `live` action counts. Any other may be due to a cancel."""
+        results = []
+        for action in state.action_states:
+            errand = self._errand_of(action.action_id)
+            if errand is None:
+                continue
+            is_own = errand.action_id in (None, action.action_id)
+            errand.was_seen |= is_own
+            if action.action_status == "FINISHED" and (is_own or errand.stop.kind != CHARGE):
+                results.append(self._close(errand, now, ""))
+            elif action.action_status == "FAILED" and action.action_id in live:
+                results.append(self._close(errand, now, _cause_of(action, state)))
+            elif action.action_status == "FAILED" and errand.action_id == action.action_id:
+                del self.open[self._token(errand.stop.id)]
+        return results
+
+    def _close(self, errand: Errand, now: float, failure: str) -> StopResult:
+        stop = errand.stop
+        del self.open[self._token(stop.id)]
+        if stop.kind == CHARGE:
+            self._charged = {stop.id: now}
+        else:
+            self._answered.add(stop.id)
+        return StopResult(self.robot, stop.id, not failure, failure)
+
+    def clear_up(
+        self, state: State, course: Course, position: Point | None, remembers: bool, now: float
+    ) -> list[StopResult]:
+        """The vehicle is idle, and nothing is on its way to it. Decide what has no result.
+
+        `position` is None if it may have been elsewhere since. It `remembers` if it has an order
+        of ours, and so would show the actions that it was sent.
+        """
+        listed, results = {stop.id for stop in course.stops}, []
+        if any(stop_id in listed for stop_id in self._answered):
+            return []  # `course.load` does not count those yet
+        surplus = len(state.loads or ()) - course.load
+        if not self.open:
+            self._counts_loads = state.loads is None or surplus == 0
+        failed = {at.action_id.partition(".")[0] for at in state.action_states if at.is_over}
+        for token, errand in list(self.open.items()):
+            stop = errand.stop
+            is_away = position is not None and math.dist(position, (stop.x, stop.y)) > AT_STOP
+            is_known = token in failed or (remembers and not errand.was_seen)
+            is_counted = state.loads is not None and self._counts_loads
+            change = 1 if stop.kind == PICK else -1
+            if stop.kind == CHARGE or stop.id not in listed:
+                del self.open[token]
+            elif is_counted and surplus * change > 0 and not is_away:
+                results.append(self._close(errand, now, ""))
+                surplus -= change
+            elif is_counted or (not errand.is_in_doubt and (is_away or is_known)):
+                del self.open[token]
+            else:
+                errand.is_in_doubt = True
+        return results
+
+
+def _cause_of(action: ActionState, state: State) -> str:
+    errors = [str(error) for error in state.errors if error.refers_to(action.action_id)]
+    return action.result_description or next(iter(errors), "the vehicle gave no reason")

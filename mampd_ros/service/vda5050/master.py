@@ -1,0 +1,199 @@
+"""The fleet's side of VDA 5050: passes messages between a broker, the pilots and the runtime."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Protocol
+
+from mampd_ros.fleet.desk import Desk
+from mampd_ros.fleet.outputs import Update
+from mampd_ros.fleet.runtime import Runtime
+from mampd_ros.model.errors import InputError, some
+from mampd_ros.model.scenario import RobotSpec, Scenario
+from mampd_ros.model.vehicle import Vehicle
+from mampd_ros.service.problems import ERROR, NOTE, WARNING, Problem, to_settle
+from mampd_ros.service.vda5050 import reports
+from mampd_ros.service.vda5050.contact import Contact
+from mampd_ros.service.vda5050.pilot import Pilot
+from mampd_ros.service.vda5050.routes import Routes
+from mampd_ros.service.vda5050.versions import DEFAULT_INTERFACE, MAJOR, Address
+
+TOPICS = ("state", "visualization", "connection", "factsheet")
+REFRESH = 0.25  # seconds between two looks at a vehicle of which there is no news
+REMEMBERED = 60.0  # seconds for which a malformed message stays a problem
+MOST_STRANGERS = 20
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    is_retained: bool = False
+
+
+class Broker(Protocol):
+    error: str  # why it is out of reach; empty while it is connected
+
+    def subscribe(self, pattern: str) -> None: ...
+
+    def publish(self, topic: str, payload: bytes) -> None: ...
+
+    def take(self) -> Iterable[Message | None]:
+        """What has arrived, in order. None stands where the connection was lost."""
+
+
+def settings_of(spec: RobotSpec, scenario: Scenario) -> Vehicle:
+    return (spec.vehicle or Vehicle()).over(scenario.vehicle)
+
+
+def address_of(spec: RobotSpec, scenario: Scenario, others: Sequence[Address]) -> Address:
+    """Raises InputError if it has none of its own."""
+    own = settings_of(spec, scenario)
+    if own.manufacturer is None:
+        raise InputError(f"robot {spec.name} needs a manufacturer: on it, or under vda5050")
+    address = Address(
+        own.interface or DEFAULT_INTERFACE, MAJOR, own.manufacturer, own.serial or spec.name
+    )
+    if any(other[2:] == address[2:] for other in others):
+        raise InputError(f"robot {spec.name} has the manufacturer and serial of another")
+    return address
+
+
+def require_addresses(scenario: Scenario) -> None:
+    addresses: list[Address] = []
+    for spec in scenario.robots:
+        addresses.append(address_of(spec, scenario, addresses))
+
+
+class Master:
+    """Call `before_step` and `after_step` round each step of the runtime."""
+
+    def __init__(self, runtime: Runtime, broker: Broker) -> None:
+        self.runtime, self.broker, self.desk = runtime, broker, Desk(runtime)
+        self.pilots: dict[str, Pilot] = {}
+        self._by_serial: dict[tuple[str, str], Pilot] = {}
+        self._identity = runtime.journal.identity()
+        self._routes: Routes | None = None
+        self._due: dict[str, float] = {}  # when to steer each vehicle next
+        self._faults: dict[str, tuple[float, str]] = {}  # by topic
+        self._unusable: dict[str, str] = {}  # robots that have no address
+        self._strangers: set[str] = set()
+        broker.subscribe("+/+/+/+/connection")
+
+    def check_robot(self, spec: RobotSpec) -> None:
+        """Raises InputError if it could not be added. Any thread may call it."""
+        others = [
+            pilot.contact.address for pilot in list(self.pilots.values()) if pilot.name != spec.name
+        ]
+        address_of(spec, self.runtime.scenario, others)
+
+    def _add(self, spec: RobotSpec, now: float) -> None:
+        scenario, course = self.runtime.scenario, self.desk.course_of(spec.name)
+        assert course is not None
+        try:
+            address = address_of(spec, scenario, [p.contact.address for p in self.pilots.values()])
+        except InputError as error:
+            self._unusable[spec.name] = str(error)
+            return
+        contact = Contact(settings_of(spec, scenario), address, self.broker.publish, now)
+        contact.absence = f"nothing has come on {address.topic('state')}; switch it on"
+        pilot = Pilot(spec.name, contact, self._identity, course)
+        self.pilots[spec.name] = self._by_serial[address.manufacturer, address.serial] = pilot
+        self._strangers.discard(f"{address.manufacturer}/{address.serial}")
+        for topic in ("state", "visualization", "factsheet"):
+            self.broker.subscribe(address._replace(interface="+", major="+").topic(topic))
+
+    def before_step(self, now: float) -> None:
+        if not self._due:
+            return  # the first step tells us the robots
+        for message in self.broker.take():
+            if message is None:
+                for pilot in self.pilots.values():
+                    pilot.contact.absence = "the broker was lost, and it has not reported since"
+                    pilot.contact.asked_at.pop("stateRequest", None)
+                    pilot.steer(None, None, now)
+            else:
+                self._receive(message, now)
+        for pilot in self.pilots.values():
+            for item in pilot.news:
+                self.runtime.post(item)
+            pilot.news.clear()
+
+    def _receive(self, message: Message, now: float) -> None:
+        *levels, topic = message.topic.split("/")
+        if len(levels) != len(Address._fields) or topic not in TOPICS or not message.payload:
+            return
+        address = Address(*levels)
+        pilot = self._by_serial.get((address.manufacturer, address.serial))
+        try:
+            if pilot is None:
+                self._note_stranger(address, topic, message.payload)
+            elif address != pilot.contact.address:
+                self._note_wrong_topic(pilot, topic, message)
+            elif not message.is_retained or topic in ("connection", "factsheet"):
+                self._due[pilot.name] = -math.inf
+                self._read(pilot, topic, message.payload, now)
+        except InputError as error:
+            if pilot is not None and str(error) != pilot.contact.absence:
+                self._faults[pilot.name] = now, f"{message.topic} is malformed: {error}"
+
+    def _note_stranger(self, address: Address, topic: str, payload: bytes) -> None:
+        name = f"{address.manufacturer}/{address.serial}"[: reports.LONGEST_TEXT]
+        self._strangers.discard(name)
+        is_online = reports.read(reports.Connection, payload).connection_state == "ONLINE"
+        if is_online and len(self._strangers) < MOST_STRANGERS:
+            self._strangers.add(name)
+
+    def _note_wrong_topic(self, pilot: Pilot, topic: str, message: Message) -> None:
+        if pilot.contact.absence and (topic == "state" or pilot.contact.state is None):
+            own = pilot.contact.address.topic(topic)
+            pilot.contact.absence = (
+                f"it speaks on {message.topic[: reports.LONGEST_TEXT]}, not on {own}; "
+                "set it to VDA 5050 2.0 or 2.1 and to this interface"
+            )
+
+    def _read(self, pilot: Pilot, topic: str, payload: bytes, now: float) -> None:
+        contact = pilot.contact
+        if topic == "factsheet":
+            contact.limits = reports.read(reports.Factsheet, payload).protocol_limits
+        elif topic == "visualization":
+            seen = reports.read(reports.Visualization, payload)
+            if seen.agv_position and not contact.absence:
+                pilot.take_position(seen, seen.agv_position, now)
+        elif topic == "state":
+            contact.check_version(payload)
+            pilot.take_state(reports.read(reports.State, payload), self._routes, now)
+        elif reports.read(reports.Connection, payload).connection_state == "ONLINE":
+            contact.asked_at.pop("stateRequest", None)
+            contact.check_version(payload)
+        else:
+            contact.absence = "it is offline; bring it back"
+            pilot.steer(None, None, now)
+
+    def after_step(self, update: Update, now: float) -> None:
+        if update.site is not None:
+            self._routes = Routes(update.site)
+        for spec in update.new_robots:
+            self._add(spec, now)
+        self._due |= dict.fromkeys([*update.paths, *update.stops, *update.replanned], -math.inf)
+        for name, pilot in self.pilots.items():
+            if now >= self._due.get(name, -math.inf):
+                self._due[name] = now + REFRESH
+                pilot.steer(self.desk.course_of(name), self._routes, now)
+
+    def problems(self, now: float) -> list[Problem]:
+        found = [Problem(ERROR, "broker", self.broker.error)] if self.broker.error else []
+        found += [Problem(ERROR, name, fault) for name, fault in self._unusable.items()]
+        for name, (since, fault) in self._faults.items():
+            if now - since < REMEMBERED:
+                found.append(Problem(WARNING, name, fault))
+        for name, pilot in self.pilots.items():
+            for stop in pilot.errands.doubts:
+                reason = f"it has forgotten whether it did the {stop.kind} of {stop.item}; look"
+                found.append(Problem(ERROR, name, reason, to_settle(stop.id)))
+            if pilot.refusal:
+                found.append(Problem(WARNING, name, pilot.refusal))
+            if pilot.warnings:
+                found.append(Problem(WARNING, name, f"it reports {some(pilot.warnings, 3)}"))
+        if self._strangers:
+            reason = f"online, but not in the scenario: {some(sorted(self._strangers))}"
+            found.append(Problem(NOTE, "vehicles", reason))
+        return found

@@ -1,0 +1,40 @@
+"""What we tell vehicles, in our own terms. `versions` puts it into theirs."""
+
+from typing import NamedTuple
+
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.vehicle import Parameters
+
+
+class Action(NamedTuple):
+    id: str
+    type: str
+    is_blocking: bool = True
+    description: str = ""
+    parameters: Parameters = ()
+
+
+class Node(NamedTuple):
+    """With the edge that leads to it."""
+
+    id: str
+    point: Point
+    mark: int  # the number of its `Mark`
+    deviation: float  # metres within which it counts as reached
+    edge: str = ""
+    max_speed: float = 0.0
+    yaw: float | None = None
+    actions: tuple[Action, ...] = ()
+
+
+class OrderMessage(NamedTuple):
+    order_id: str
+    update_id: int
+    first_sequence: int
+    base: list[Node]
+    horizon: list[Node]
+
+    @property
+    def last_sequence(self) -> int:
+        """Of the base's last node. Nodes and edges are counted together."""
+        return self.first_sequence + 2 * (len(self.base) - 1)

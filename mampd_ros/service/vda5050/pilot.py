@@ -1,0 +1,255 @@
+"""Looks after one vehicle: tells the runtime what it reports, and makes it keep to its course."""
+
+import math
+from dataclasses import replace
+
+from mampd_ros.fleet.closures import doubling
+from mampd_ros.fleet.courses import Course
+from mampd_ros.fleet.inputs import ChargeSeen, Input, VehicleSeen
+from mampd_ros.model.geometry import Pose
+from mampd_ros.service.vda5050.contact import CANCEL, INSTANT, Contact
+from mampd_ros.service.vda5050.errands import Errands
+from mampd_ros.service.vda5050.orderer import Orderer
+from mampd_ros.service.vda5050.reports import Error, Header, Position, State
+from mampd_ros.service.vda5050.routes import Routes
+
+# Seconds.
+RESEND, REPEAT = 0.5, 1.0  # an order; an instant action
+POLL_DRIVING, POLL_WORKING, POLL_ABSENT = 1.0, 2.0, 3.0
+PATIENCE = 10.0  # for an order to be acknowledged, and for a cancel to take effect
+FIRST_REST, LONGEST_REST = 2.0, 120.0  # without work, after a refusal
+REFUSALS = ("validationError", "orderError", "orderUpdateError", "noRouteError")
+OWN_DOING = (*REFUSALS, "noOrderToCancel", "instantActionError", "orderActionError")
+RETIRE = "or retire it if it is off the floor"
+
+
+def is_idle(state: State) -> bool:
+    """Whether it has nothing left of any order, and so takes a new one."""
+    unfinished = (action.action_id for action in state.action_states if not action.is_over)
+    has_actions = any(
+        name.startswith(CANCEL) or not name.startswith(INSTANT) for name in unfinished
+    )
+    return not (state.node_states or has_actions)
+
+
+class Pilot:
+    def __init__(self, name: str, contact: Contact, identity: str, course: Course) -> None:
+        self.name, self.contact, self.course = name, contact, course
+        self.errands = Errands(name, identity, contact.settings.action_parameters, course)
+        self.orderer = Orderer(contact, self.errands, f"{identity[:4]}-")
+        self.news: list[Input] = []  # for the runtime
+        self.refusal = ""  # of its last order
+        self._pose: Pose | None = None
+        self._position_fault = ""
+        self._told = VehicleSeen(name, None, 0.0)
+        self._refusals, self._rests_until = 0, -math.inf
+        self._busy_since = math.inf  # with something that it should not do any more
+        self._holds_pause = self._was_steered = False
+        self._resumed_at = course.resumed_at
+
+    def take_state(self, state: State, routes: Routes | None, now: float) -> None:
+        before, assignment = self.contact.state, self.orderer.assignment
+        self.contact.take_state(state, now)
+        self._was_steered |= not state.is_automatic
+        if assignment and (assignment.is_forgotten(state) or not state.is_automatic):
+            self.orderer.assignment = None
+        self._follow_order(state, before.errors if before else [], now)
+        self.news.append(
+            ChargeSeen(self.name, min(max(state.battery_state.battery_charge / 100, 0), 1))
+        )
+        has_restarted = bool(before and before.order_id and not state.order_id)
+        if state.agv_position is not None:
+            self.take_position(state, state.agv_position, now, has_restarted)
+        else:
+            self._take_last_node(state, routes, now)
+
+    def _follow_order(self, state: State, known_errors: list[Error], now: float) -> None:
+        assignment = self.orderer.assignment
+        live = [action.id for action in assignment.actions] if assignment else []
+        self.news += self.errands.results_in(state, live, now)
+        if assignment is None:
+            return
+        message = assignment.message
+        if (state.order_id, state.order_update_id) == (message.order_id, message.update_id):
+            assignment.is_acknowledged, assignment.known_end = True, message.last_sequence
+            self.refusal, self._refusals = "", 0
+            if is_idle(state):
+                self.orderer.assignment = None
+            return
+        for error in state.errors:
+            is_news = error not in known_errors or error.refers_to(message.order_id)
+            if error.error_type in REFUSALS and is_news:
+                self._give_up(f"it refused an order ({error})", now)
+                return
+
+    def _give_up(self, why: str, now: float) -> None:
+        """Its work goes to others, and it is tried again later."""
+        self.orderer.assignment, self.refusal = None, why
+        self._rests_until = now + doubling(FIRST_REST, self._refusals, LONGEST_REST)
+        self._refusals += 1
+
+    def take_position(
+        self, header: Header, position: Position, now: float, has_restarted: bool = False
+    ) -> None:
+        if self.contact.is_latest(header):
+            self._position_fault = self.contact.fault_of(position)
+            self._tell(now, None if self._position_fault else position.pose, has_restarted)
+
+    def _take_last_node(self, state: State, routes: Routes | None, now: float) -> None:
+        """A vehicle that follows a line knows only which node it has passed."""
+        lanes = routes.lanes if routes and routes.keeps_to_nodes else None
+        point = lanes.lanes.nodes.get(state.last_node_id) if lanes else None
+        if lanes is None:
+            self._position_fault = "it reports no position, which needs file_nodes_only"
+        elif point is None:
+            self._position_fault = "its last node is not in the lane file; drive it onto one"
+        else:
+            self._position_fault = ""
+        self._tell(now, None if point is None else Pose(*point))
+
+    def _tell(self, now: float, pose: Pose | None = None, has_restarted: bool = False) -> None:
+        """Give the runtime a new pose, or any change of what we make of the vehicle."""
+        contact, state = self.contact, self.contact.state
+        absence = contact.absence or self._position_fault
+        if state is None or absence:
+            word = VehicleSeen(self.name, None, 0.0, trouble=f"{absence}, {RETIRE}")
+        else:
+            is_steered, trouble = not state.is_automatic, self._trouble_in(state, now)
+            at_rest = self._is_at_rest(state)
+            word = VehicleSeen(self.name, None, 0.0, True, at_rest, is_steered, trouble=trouble)
+        if pose is not None and word.is_online:
+            self._pose, contact.seen_at = pose, now
+        elif word == self._told:
+            return
+        self._told = word
+        pose = pose if word.is_online else None
+        self.news.append(replace(word, pose=pose, received=now, has_restarted=has_restarted))
+
+    def _is_at_rest(self, state: State) -> bool:
+        is_between_nodes = state.agv_position is None and bool(state.distance_since_last_node)
+        may_move = state.driving or state.base_left or self.contact.has_order_in_the_air
+        return state.is_automatic and not (may_move or is_between_nodes)
+
+    def _trouble_in(self, state: State, now: float) -> str:
+        fatal = [error for error in state.errors if error.error_level == "FATAL"]
+        if not state.is_automatic:
+            return f"it is in the mode {state.operating_mode}; switch it to AUTOMATIC, {RETIRE}"
+        if fatal:
+            return f"it reports a fatal error ({fatal[0]}); mend that, {RETIRE}"
+        if state.safety_state.e_stop not in ("NONE", "AUTOACK"):
+            return f"its emergency stop is on; release that, {RETIRE}"
+        if state.paused and not (self._holds_pause or self.course.is_paused):
+            return "it was paused on board; resume lets it go on"
+        if now - self._busy_since > PATIENCE:
+            return f"it does not cancel its order; clear that on board, {RETIRE}"
+        return f"{self.refusal}; it is tried again later" if now < self._rests_until else ""
+
+    @property
+    def warnings(self) -> list[Error]:
+        state = None if self.contact.absence else self.contact.state
+        errors = state.errors if state else []
+        return [e for e in errors if e.error_level != "FATAL" and e.error_type not in OWN_DOING]
+
+    def steer(self, course: Course | None, routes: Routes | None, now: float) -> None:
+        """Send what is due. `course` is None unless it is fresh from the runtime."""
+        contact, state = self.contact, self.contact.state
+        if course is not None:
+            self._take_course(course)
+        if not contact.absence and now - contact.heard_at > contact.timeout:
+            contact.absence = f"it has sent no state for {contact.timeout:g} s; bring it back"
+        if state is None or contact.absence:
+            self.orderer.assignment = None
+            if state is None or state.is_automatic:
+                contact.ask("stateRequest", now, POLL_ABSENT)
+        elif state.is_automatic:
+            self._keep_pause(state, now)
+            self._keep_order(state, routes if course else None, now)
+            self._poll(state, now)
+        self._tell(now)
+
+    def _take_course(self, course: Course) -> None:
+        self.course, assignment = course, self.orderer.assignment
+        if course.resumed_at != self._resumed_at:
+            self._resumed_at, self._holds_pause = course.resumed_at, True
+            self._rests_until = -math.inf
+        if assignment is None:
+            return
+        is_halted = not course.released or course.outing != assignment.outing
+        if is_halted or self.errands.is_called_off(assignment.actions, course):
+            self.orderer.assignment = None
+
+    def _keep_pause(self, state: State, now: float) -> None:
+        """A pause from the vehicle's own button is ended only by an operator's resume."""
+        if self.course.is_paused:
+            self._holds_pause = True
+            if not state.paused:
+                self.contact.ask("startPause", now, REPEAT if state.paused is False else math.inf)
+        elif state.paused and self._holds_pause:
+            self.contact.ask("stopPause", now, REPEAT)
+        elif state.paused is None and "startPause" in self.contact.asked_at:
+            del self.contact.asked_at["startPause"]
+            self.contact.ask("stopPause", now, 0.0)  # it does not say whether it is paused
+        elif now - self.contact.asked_at.get("startPause", -math.inf) > PATIENCE:
+            self._holds_pause = False
+
+    def _keep_order(self, state: State, routes: Routes | None, now: float) -> None:
+        assignment, contact = self.orderer.assignment, self.contact
+        if assignment is None and not is_idle(state):
+            self._cancel(state, now)
+            return
+        self._busy_since, interval = math.inf, contact.limits.timing.min_order_interval
+        if assignment is None and not contact.has_order_in_the_air:
+            self._clear_up(state, now)
+        if not self._takes_orders(state, now) or now - contact.ordered_at < interval:
+            return
+        if assignment and not assignment.is_acknowledged:
+            if now - assignment.since > PATIENCE + interval:
+                self._give_up("it does not acknowledge its order", now)
+            elif now - contact.ordered_at >= RESEND:
+                contact.send_order(assignment.message, now)
+                contact.ask("stateRequest", now, RESEND)  # it may be the answer that was lost
+        elif routes and assignment:
+            self.orderer.extend(self.course, routes, state, now)
+        elif routes and self._pose and not (contact.has_order_in_the_air or state.driving):
+            if not self.orderer.has_work(self.course, state, now):
+                return
+            if state.battery_state.charging:
+                contact.ask("stopCharging", now, 2 * REPEAT)
+            else:
+                self.orderer.begin(self.course, routes, state, self._pose, now)
+
+    def _takes_orders(self, state: State, now: float) -> bool:
+        safety = state.safety_state
+        is_held = state.paused or safety.field_violation or safety.e_stop != "NONE"
+        return not (is_held or self._position_fault or self._trouble_in(state, now))
+
+    def _cancel(self, state: State, now: float) -> None:
+        """Only its state says when that is done: a vehicle need not answer a cancel."""
+        is_paused_on_board = state.paused and not self._holds_pause
+        if is_paused_on_board or self.errands.is_at_work(state, self.course):
+            return
+        self._busy_since = math.inf if state.driving or state.paused else min(self._busy_since, now)
+        running = (action.action_id for action in state.action_states if not action.is_over)
+        if not any(name.startswith(CANCEL) for name in running):
+            self.contact.ask("cancelOrder", now, REPEAT)
+
+    def _clear_up(self, state: State, now: float) -> None:
+        position = None if self._was_steered or self._pose is None else self._pose.point
+        remembers = state.order_id.startswith(self.orderer.prefix) and not self._was_steered
+        self.news += self.errands.clear_up(state, self.course, position, remembers, now)
+        self._was_steered &= bool(self.errands.open)
+
+    def _poll(self, state: State, now: float) -> None:
+        """Any state may be lost, and the next may be 30 s away."""
+        contact = self.contact
+        has_actions = any(not action.is_over for action in state.action_states)
+        interval = contact.timeout / 3
+        if contact.has_order_in_the_air and self.orderer.assignment is None:
+            interval = RESEND
+        elif state.driving or state.base_left:
+            interval = POLL_WORKING if now - contact.seen_at < POLL_DRIVING else POLL_DRIVING
+        elif has_actions:
+            interval = POLL_WORKING
+        if now - contact.heard_at >= interval:
+            contact.ask("stateRequest", now, min(interval, POLL_ABSENT))
+        contact.ask("factsheetRequest", now, math.inf)

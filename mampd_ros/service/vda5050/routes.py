@@ -1,0 +1,92 @@
+"""Turns the many marks of a robot's way into few nodes, and names those and their edges."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from mampd_ros.fleet.courses import Mark
+from mampd_ros.model.geometry import Point, project
+from mampd_ros.model.lanes import Lane
+from mampd_ros.service.vda5050.orders import Node
+from mampd_ros.site.lane_layout import LaneLayout
+from mampd_ros.site.site import Site
+
+LONGEST_EDGE = 5.0  # metres; a vehicle reports at each node, and perhaps nowhere else
+SHORTCUT = 0.1  # of the tolerance: how far an edge may be from the marks that it leaves out
+DEVIATION = 0.8  # of the same, so that a vehicle which says it has arrived is seen so too
+
+
+class Routes:
+    def __init__(self, site: Site) -> None:
+        self.site, self.keeps_to_nodes = site, site.layout.keeps_to_nodes
+        self.lanes = site.layout if isinstance(site.layout, LaneLayout) else None
+        self.deviation = DEVIATION * site.tolerance
+
+    def first_node(self, position: Point, marks: Sequence[Mark]) -> Node:
+        """Where an order begins for a vehicle that stands on or just after the first mark."""
+        here, lanes = marks[0], self.lanes
+        name, point = lanes and lanes.node_at(here.point), here.point
+        if lanes and self.keeps_to_nodes:
+            name, point = self._node_behind(lanes, marks)
+        elif len(marks) > 1 and math.dist(position, point) > self.deviation:
+            name, point = None, position
+        reach = math.dist(position, point) + self.deviation
+        return Node(name or self._name_of(point, None), point, here.number, reach)
+
+    def _node_behind(self, lanes: LaneLayout, marks: Sequence[Mark]) -> tuple[str | None, Point]:
+        """The node that it stands at, or else the one at which its lane begins."""
+        for before, mark in zip(marks, marks[1:]):
+            name = lanes.node_at(mark.point)
+            if name and math.dist(marks[0].point, mark.point) <= 2 * self.site.body.tolerance:
+                return name, mark.point
+            lane = lanes.lane_along(before.point, mark.point) if name else None
+            if lane:
+                return lane.start, lanes.lanes.nodes[lane.start]
+        return lanes.node_at(marks[0].point), marks[0].point
+
+    def nodes_after(self, start: Node, marks: Sequence[Mark]) -> Iterator[Node]:
+        """Through those of the marks that come after it. The last one is always a node."""
+        ahead = [mark for mark in marks if mark.number > start.mark]
+        passed: list[Mark] = []
+        for mark, following in zip(ahead, [*ahead[1:], None]):
+            passed.append(mark)
+            if self._is_node(start, passed, following):
+                node = self._node_at(start, passed)
+                if not (self.keeps_to_nodes and node.id == start.id and len(passed) == 1):
+                    yield node
+                start, passed = node, []
+
+    def _is_node(self, start: Node, passed: list[Mark], following: Mark | None) -> bool:
+        mark = passed[-1]
+        if self.lanes and self.lanes.node_at(mark.point):
+            return True
+        if self.keeps_to_nodes:
+            return False
+        if following is None or mark.has_stops or following.limit != mark.limit:
+            return True
+        edge, most = (start.point, following.point), SHORTCUT * self.site.tolerance
+        return math.dist(*edge) > LONGEST_EDGE or any(
+            project(skipped.point, *edge)[1] > most for skipped in passed
+        )
+
+    def _node_at(self, start: Node, passed: list[Mark]) -> Node:
+        mark, before = passed[-1], passed[-2].point if len(passed) > 1 else start.point
+        lane = self.lanes.lane_along(before, mark.point) if self.lanes else None
+        name = (self.lanes and self.lanes.node_at(mark.point)) or self._name_of(mark.point, lane)
+        edge = f"{start.id}-{name}"
+        if lane and self.lanes:
+            ends = (self.lanes.lanes.nodes[end] for end in (lane.start, lane.end))
+            gaps = map(math.dist, ends, (start.point, mark.point))
+            is_whole = self.keeps_to_nodes or max(gaps) <= 2 * self.site.body.tolerance
+            edge = (
+                lane.name if is_whole else f"{lane.name}:{_code(start.point)}:{_code(mark.point)}"
+            )
+        speed = min(self.site.body.max_speed, *(own.limit for own in passed))
+        return Node(name, mark.point, mark.number, self.deviation, edge, speed)
+
+    def _name_of(self, point: Point, lane: Lane | None) -> str:
+        return f"{lane.name}:{_code(point)}" if lane else _code(point)
+
+
+def _code(point: Point) -> str:
+    """In millimetres."""
+    return f"{round(1000 * point[0])}_{round(1000 * point[1])}"

@@ -1,0 +1,75 @@
+"""Simulated robots as a planner meets them: through their radio links."""
+
+import random
+
+from mampd_ros.fleet.charging import CHARGE
+from mampd_ros.fleet.inputs import ChargeSeen, Input, PoseSeen
+from mampd_ros.fleet.outputs import Update
+from mampd_ros.fleet.settings import Settings
+from mampd_ros.sim.batteries import REPORT_SECONDS, Batteries
+from mampd_ros.sim.faults import Faults
+from mampd_ros.sim.link import Link
+from mampd_ros.sim.world import TICK, World
+from mampd_ros.site.site import Site
+
+
+class Crew:
+    """Each tick: `step`, `hear`, then `send` what the planner says, and `deliver`."""
+
+    def __init__(self, site: Site, faults: Faults, settings: Settings) -> None:
+        self.faults, self.confirms_stops = faults, settings.confirm_stops
+        self.world = World(site, faults, settings.seed)
+        battery = site.scenario.battery
+        self.batteries = Batteries(battery, self.world) if battery else None
+        self._chance = random.Random(settings.seed)
+        self._links: dict[str, tuple[Link, Link]] = {}  # to each robot, and from it
+
+    def _links_of(self, name: str) -> tuple[Link, Link]:
+        if name not in self._links:
+            self._links[name] = Link(self.faults, self._chance), Link(self.faults, self._chance)
+        return self._links[name]
+
+    def step(self, now: float) -> None:
+        self.world.step(now)
+        if self.batteries:
+            self.batteries.step()
+
+    def hear(self, now: float, is_heard: bool = True) -> list[Input]:
+        """A message arrives at the tick that is nearest to when it is due."""
+        heard: list[Input] = []
+        for name, robot in self.world.robots.items():
+            _, link = self._links_of(name)
+            pose = robot.report()
+            if pose is not None:
+                link.send(PoseSeen(name, pose, now, now), now, reliable=False)
+            if self.batteries and pose is not None and now % REPORT_SECONDS < TICK:
+                link.send(ChargeSeen(name, self.batteries.levels[name]), now, reliable=False)
+            for result in robot.results(TICK):
+                link.send(result, now)
+            for message in link.receive(now + TICK / 2):
+                if is_heard and isinstance(message, PoseSeen):
+                    self.world.note_seen(name, now)
+                    message = PoseSeen(name, message.pose, now, message.stamp)
+                heard.append(message)
+        return heard if is_heard else []
+
+    def send(self, update: Update, now: float) -> None:
+        for name, stops in update.stops.items() if self.confirms_stops or self.batteries else ():
+            self._links_of(name)[0].send({"stops": stops}, now)
+        for name, limits in update.limits.items():
+            self._links_of(name)[0].send({"limits": limits.pieces}, now)
+        for name, path in update.paths.items():
+            self._links_of(name)[0].send({"path": path}, now)
+
+    def deliver(self, now: float) -> None:
+        for name, robot in self.world.robots.items():
+            for message in self._links_of(name)[0].receive(now + TICK / 2):
+                if "path" in message:
+                    robot.follow(message["path"])
+                elif "limits" in message:
+                    robot.course.set_limits((at.end, at.max_speed) for at in message["limits"])
+                else:
+                    robot.arm.stops = message["stops"] if self.confirms_stops else []
+                    robot.dock = next(
+                        (s for s in message["stops"] if s.kind == CHARGE and s.released), None
+                    )

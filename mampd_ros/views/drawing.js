@@ -1,0 +1,139 @@
+// What the replay page and the operator's page both draw with. Names are only ever set as text.
+"use strict";
+const $ = (id) => document.getElementById(id);
+const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+
+function add(parent, tag, text = "") {
+  const element = parent.appendChild(document.createElement(tag));
+  element.textContent = text;
+  return element;
+}
+
+// Clears a canvas, and returns its context and size in CSS pixels.
+function contextOf(canvas) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  canvas.width = width * devicePixelRatio;
+  canvas.height = height * devicePixelRatio;
+  const context = canvas.getContext("2d");
+  context.scale(devicePixelRatio, devicePixelRatio);
+  context.font = "12px system-ui, sans-serif";
+  return [context, width, height];
+}
+
+function disc(context, [x, y], radius, fill, stroke) {
+  context.beginPath();
+  context.arc(x, y, radius, 0, 2 * Math.PI);
+  if (fill) { context.fillStyle = fill; context.fill(); }
+  if (stroke) { context.strokeStyle = stroke; context.stroke(); }
+}
+
+function label(context, text, [x, y], colour) {
+  Object.assign(context, { textAlign: "center", lineWidth: 3, lineJoin: "round", strokeStyle: "#fff", fillStyle: colour });
+  context.strokeText(text, x, y);
+  context.fillText(text, x, y);
+}
+
+function station(context, name, [x, y], radius, fill = "#bfdbfe", ink = "#1d4ed8") {
+  context.fillStyle = fill;
+  context.fillRect(x - 1.6 * radius, y - 1.6 * radius, 3.2 * radius, 3.2 * radius);
+  label(context, name, [x, y + 1.6 * radius + 13], ink);
+}
+
+// The part of a site that a canvas shows. `bounds` are two corners in metres.
+class MapView {
+  constructor(canvas, onChange) {
+    Object.assign(this, { canvas, onChange, floor: null, image: new Image(), bounds: [[0, 0], [1, 1]], zoomed: 1, x: 0, y: 0 });
+    this.dragged = 0; // pixels since the pointer went down
+    this.mayPan = true;
+    this.keys = {
+      "+": () => this.zoom(1.4), "=": () => this.zoom(1.4), "-": () => this.zoom(1 / 1.4), 0: () => this.fit(),
+      w: () => this.pan(0, -60), s: () => this.pan(0, 60), a: () => this.pan(-60, 0), d: () => this.pan(60, 0),
+    };
+  }
+
+  async show(floor, bounds) {
+    const image = Object.assign(new Image(), { src: `data:image/png;base64,${floor.png}` }), isFirst = !this.floor;
+    await image.decode();
+    Object.assign(this, { floor, image, bounds });
+    if (isFirst) { this.listen(); this.fit(); }
+  }
+
+  // Pixels per metre.
+  get scale() {
+    const [[left, bottom], [right, top]] = this.bounds;
+    return this.zoomed * 0.96 * Math.min(this.canvas.clientWidth / (right - left), this.canvas.clientHeight / (top - bottom));
+  }
+
+  projection() {
+    const k = this.scale, x0 = this.canvas.clientWidth / 2, y0 = this.canvas.clientHeight / 2;
+    return (x, y) => [x0 + k * (x - this.x), y0 - k * (y - this.y)];
+  }
+
+  pointOf(event) {
+    const right = event.offsetX - this.canvas.clientWidth / 2, down = event.offsetY - this.canvas.clientHeight / 2;
+    return [this.x + right / this.scale, this.y - down / this.scale];
+  }
+
+  // The index of the point that a click has hit, or -1.
+  hit(event, points, radius) {
+    const [x, y] = this.pointOf(event), gaps = points.map((point) => Math.hypot(point[0] - x, point[1] - y));
+    const least = Math.min(...gaps);
+    return least < Math.max(16 / this.scale, radius) ? gaps.indexOf(least) : -1;
+  }
+
+  // Begins a picture, and returns the context.
+  drawFloor() {
+    const [context] = contextOf(this.canvas), size = this.scale * this.floor.resolution;
+    context.save();
+    context.translate(...this.projection()(...this.floor.origin));
+    context.rotate(-this.floor.yaw);
+    context.scale(size, -size);
+    context.imageSmoothingEnabled = size < 1;
+    context.drawImage(this.image, 0, 0);
+    context.restore();
+    return context;
+  }
+
+  pan(right, down) {
+    this.x += right / this.scale;
+    this.y -= down / this.scale;
+    this.onChange();
+  }
+
+  zoom(factor, right = 0, down = 0) {
+    this.x += right / this.scale;
+    this.y -= down / this.scale;
+    this.zoomed = Math.max(0.5, Math.min(this.zoomed * factor, 200));
+    this.pan(-right, -down);
+  }
+
+  fit() {
+    const [[left, bottom], [right, top]] = this.bounds;
+    Object.assign(this, { zoomed: 1, x: (left + right) / 2, y: (bottom + top) / 2 });
+    this.onChange();
+  }
+
+  // One pointer pans. The wheel, or two fingers, zoom.
+  listen() {
+    const { canvas } = this, pointers = new Map();
+    const fromMiddle = (x, y) => [x - canvas.clientWidth / 2, y - canvas.clientHeight / 2];
+    canvas.addEventListener("wheel", (event) => {
+      event.preventDefault();
+      this.zoom(Math.exp(-event.deltaY / 500), ...fromMiddle(event.offsetX, event.offsetY));
+    });
+    canvas.addEventListener("pointerdown", (event) => {
+      this.dragged = 0;
+      pointers.set(event.pointerId, [event.offsetX, event.offsetY]);
+    });
+    for (const type of ["pointerup", "pointercancel", "pointerleave"]) canvas.addEventListener(type, (event) => pointers.delete(event.pointerId));
+    canvas.addEventListener("pointermove", ({ pointerId, offsetX: x, offsetY: y }) => {
+      if (!pointers.has(pointerId)) return;
+      const [oldX, oldY] = pointers.get(pointerId), other = [...pointers].find(([id]) => id !== pointerId)?.[1];
+      pointers.set(pointerId, [x, y]);
+      this.dragged += Math.hypot(x - oldX, y - oldY);
+      const spread = (fromX, fromY) => Math.max(Math.hypot(fromX - other[0], fromY - other[1]), 1);
+      if (other) this.zoom(spread(x, y) / spread(oldX, oldY), ...fromMiddle(...other));
+      else if (this.mayPan) this.pan(oldX - x, oldY - y);
+    });
+  }
+}
