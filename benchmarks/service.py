@@ -134,8 +134,11 @@ class Stopwatch(MqttBroker):
             self.cleared[robot.name] = self.heard[robot.name]
             finish(handling, robot, stop)
 
-        def timed_release(traffic, robot, closures):
-            since, is_longer = self.cleared.pop(robot.name, None), release(traffic, robot, closures)
+        def timed_release(traffic, robot, closures, last):
+            is_longer = release(traffic, robot, closures, last)
+            if last is robot.piece[-1] and not is_longer:  # it waits for the plan
+                return False
+            since = self.cleared.pop(robot.name, None)
             if since and is_longer:
                 self.released.setdefault(robot.name, since)
             return is_longer

@@ -173,6 +173,17 @@ class ModelVehicle:
         self.report()
 
 
+class Slow(AtOnce):
+    """A result is there only after so many looks at it."""
+
+    looks = 0
+
+    def start(self, work):
+        future, looks = super().start(work), iter(range(self.looks))
+        future.done = lambda: next(looks, None) is None
+        return future
+
+
 class Yard:
     """It is the broker too. Waiting fails as soon as two vehicles touch."""
 
@@ -182,7 +193,7 @@ class Yard:
         scenario = replace(site.scenario, vehicle=Vehicle("acme", **vehicle))
         self.site, self.loss, self.delay = Site(scenario, driven=True), loss, delay
         self.chance, self.now, self.journal = random.Random(seed), 1e9, Journal()
-        self.up, self.down, self.is_down, self.workers = deque(), deque(), False, AtOnce(seed)
+        self.up, self.down, self.is_down, self.workers = deque(), deque(), False, Slow(seed)
         self.vehicles = {spec.name: ModelVehicle(spec, self.send) for spec in scenario.robots}
         self.restart()
 
@@ -274,7 +285,7 @@ class Yard:
 def rough_shift(site, seed, orders=8):
     """Orders amid lost and late messages, outages, restarts and pauses. Returns what went wrong."""
     yard, chance = Yard(site, loss=0.1, delay=0.1 * (seed % 3), seed=seed), random.Random(seed)
-    names, scenario = list(yard.vehicles), site.scenario
+    names, scenario, yard.workers.looks = list(yard.vehicles), site.scenario, 5 * (seed % 4)
     for vehicle in yard.vehicles.values():
         vehicle.stops_at_nodes = chance.random() < 0.5
     for number in range(orders):

@@ -31,6 +31,8 @@ FLAGS = {
         --baseline --replay -o --output --latency --loss --stop-failures --strays --reboots
         --removals --obstacles --map-changes --restarts --repair-time --model
         --chargers --plot --jobs --scheduler""",
+    "serve": """--host --port --journal --mqtt --mqtt-tls --mqtt-ca --mqtt-cert --rate --model
+        --objective --safety-steps --threads""",
     "demo": "--physics --orders --model -o --output",
     "gazebo": "-o --output --stamped --no-stamped",
     "warmup": "",
@@ -45,7 +47,7 @@ SIGNATURES = {
 }
 PARAMETERS = """objective method time_limit replan_time_limit threads seed safety_steps journal
     progress_source confirm_stops batch_time item_wait priority_time pose_timeout settle_time
-    stall_timeout replan_delay map_frame trust_jumps model"""
+    stall_timeout replan_delay map_frame trust_jumps model http_port http_host"""
 PAGE = (ROOT / "docs/public-interface.md").read_text(encoding="utf-8")
 
 

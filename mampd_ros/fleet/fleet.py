@@ -11,6 +11,7 @@ from mampd_ros.fleet.control import Control, added_robots
 from mampd_ros.fleet.dispatch import Rule
 from mampd_ros.fleet.handling import Handling
 from mampd_ros.fleet.inputs import StockChange
+from mampd_ros.fleet.insertion import kept_up_to
 from mampd_ros.fleet.intake import check_orders
 from mampd_ros.fleet.journal import Journal, JournalError
 from mampd_ros.fleet.lifecycle import State
@@ -20,7 +21,7 @@ from mampd_ros.fleet.preview import keep_to_stamps
 from mampd_ros.fleet.reach import Reach
 from mampd_ros.fleet.reasons import Reasons
 from mampd_ros.fleet.receipts import Receipt
-from mampd_ros.fleet.robots import FleetRobot, Hold, Power
+from mampd_ros.fleet.robots import FleetRobot, Hold, Power, Waypoint
 from mampd_ros.fleet.scheduler import PlanRequest, Scheduler
 from mampd_ros.fleet.settings import VEHICLES, Settings
 from mampd_ros.fleet.stops import Stop
@@ -35,6 +36,8 @@ from mampd_ros.site.site import Site
 
 EXPLAIN_INTERVAL = 1.0  # seconds between two looks at the reasons of all orders
 EXPLAINED_AT_ONCE = 2_000
+PROMISED_SECONDS = 1.5  # of driving; most plans take less
+NEAR_STOP = 1  # waypoints; from further away, a stop will not be done before the plan is
 
 
 class Fleet:
@@ -64,6 +67,7 @@ class Fleet:
         self.reach: Reach | None = None
         self.journal_error = ""
         self.held_up_by = ""  # what the runtime waits for, in words
+        self._promised: dict[FleetRobot, Waypoint] = {}  # where the plan in the making takes over
         self._explained_at = self._timed_at = -math.inf
         try:
             self.book = OrderBook(scenario, journal, now)
@@ -161,7 +165,9 @@ class Fleet:
         self.handling.recall(is_outdated, now)
 
     def finish_plan(self, results: list[Plan | MampdError], now: float) -> None:
-        self.scheduler.finish(results, now)
+        with kept_up_to(self._still_promised()):
+            self.scheduler.finish(results, now)
+        self._promised = {}
         self.handling.recall_ended(now)
         self._recall_moved(now)
 
@@ -175,8 +181,8 @@ class Fleet:
             keep_to_stamps(self.supervisor, now, is_planning)
         else:
             self.supervisor.watch(now, may_join=not is_planning)
-            if self.site and not is_planning and not self.journal_error:
-                self.supervisor.release(now)
+            if self.site and not self.journal_error:
+                self.supervisor.release(now, self._still_promised() if is_planning else None)
         if self.charging:
             self.charging.meter(now)
             if not is_planning:
@@ -261,9 +267,29 @@ class Fleet:
         return f"a robot that can work: {some(troubles, 3)}"
 
     def plan_request(self, now: float) -> PlanRequest | None:
-        """Something to solve, if a new plan is due. Releases rest until `finish_plan`."""
+        """Something to solve, if a new plan is due. Until `finish_plan`, only what is promised
+        is released."""
         if self.reach is None or not self.scheduler.is_due(now) or self.waiting_for(now):
             return None
         if self.charging:
             self.charging.review(now, at_once=True)
-        return self.scheduler.begin(self.reach, now)
+        self._promised = self._promise(self.reach.site)
+        with kept_up_to(self._promised):
+            return self.scheduler.begin(self.reach, now)
+
+    def _promise(self, site: Site) -> dict[FleetRobot, Waypoint]:
+        """Vehicles should not have to stand at the ends of their bases while a plan is made."""
+        if self.settings.progress_source != VEHICLES or not site.is_timed:
+            return {}
+        metres, warden = PROMISED_SECONDS * site.body.max_speed, self.warden
+        return {
+            robot: warden.traffic.promise(robot, warden.closures, metres)
+            for robot in self.robots
+            if robot.state is State.ACTIVE and not robot.power.dock
+            if not robot.piece[-1].stops or robot.released <= NEAR_STOP
+        }
+
+    def _still_promised(self) -> dict[FleetRobot, Waypoint]:
+        request = self.scheduler.request
+        is_current = request is not None and request.epoch == self.changes.epoch
+        return self._promised if is_current else {}

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from mampd_ros.fleet.robots import HELD, FleetRobot, Waypoint
+from mampd_ros.fleet.robots import PROMISED, FleetRobot, Waypoint
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Array
 from mampd_ros.model.problem import FOREVER, OUTSIDER, held_ways_of
@@ -80,7 +80,7 @@ def kept_up_to(takeovers: dict[FleetRobot, Waypoint]) -> Iterator[None]:
 
 
 def held_ways(robots: list[FleetRobot], insertion: Insertion) -> Array:
-    """All that stays planned. What is released already comes before anything new."""
+    """All that stays planned. What is released or promised comes before anything new."""
     number = {robot: index for index, robot in enumerate(insertion.takeovers)}
     numbers: list[float] = []
     for robot in (robot for robot in robots if robot.itinerary):
@@ -92,7 +92,7 @@ def held_ways(robots: list[FleetRobot], insertion: Insertion) -> Array:
         start = kept[0].point
         for waypoint, left in zip(kept, leaves):
             (first, last), end = waypoint.ticks, waypoint.point
-            is_held = waypoint.slot is not None and waypoint.slot.turn <= HELD
+            is_held = waypoint.slot is not None and waypoint.slot.turn <= PROMISED
             numbers += (owner, *start, *end, -FOREVER if is_held else first, last)
             if left > last:
                 numbers += (owner, *end, *end, -FOREVER if is_held else last, left)

@@ -14,7 +14,8 @@ from mampd_ros.model.grid import Place
 from mampd_ros.model.scenario import RobotSpec
 
 REMEMBERED_RECALLS = 16
-CLAIM, HELD, PLANNED = -3e15, -2e15, -1e15  # turns; all planned ones come after the last
+# Turns. All that are only planned come after PLANNED, and the promised ones first.
+CLAIM, HELD, PLANNED, PROMISED = -4e15, -3e15, -2e15, -1e15
 
 
 @dataclass(slots=True, eq=False)

@@ -241,13 +241,14 @@ class Supervisor:
         is_late = now - work.held_back_since > self.settings.stall_timeout
         return is_late and self.handling.robots_confirm
 
-    def release(self, now: float) -> None:
-        for robot in self.robots:
+    def release(self, now: float, promised: dict[FleetRobot, Waypoint] | None = None) -> None:
+        """While a plan is being made, only up to the waypoints that are `promised`."""
+        for robot in self.robots if promised is None else promised:
             is_in_question = robot.tracker.suspects or robot.progress.poses_off_path
             if robot.state is not State.ACTIVE or is_in_question:
                 continue
             was_standing = not robot.is_driving
-            if self.traffic.release(robot, self.warden.closures):
+            if self.traffic.release(robot, self.warden.closures, (promised or {}).get(robot)):
                 if was_standing:
                     robot.progress.moved_at = now
                 self.changes.announce(robot)

@@ -112,7 +112,7 @@ def _stamp_runs(piece: list[Waypoint], body: Body, driven: float, speed: float) 
     piece[0].arrive -= driven / body.max_speed
     seconds[0] += driven / body.max_speed
     for here, there, turn, drive in zip(piece, piece[1:], turns.tolist(), seconds.tolist()):
-        here.leave = here.arrive + turn
+        here.leave = (done_at(here, body) if here.stops else here.arrive) + turn
         there.arrive, there.yaw = here.leave + drive, heading(here.point, there.point)
 
 

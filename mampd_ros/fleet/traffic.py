@@ -15,13 +15,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 from mampd_ros.fleet.closures import Closures
-from mampd_ros.fleet.robots import CLAIM, HELD, PLANNED, FleetRobot, Slot, Waypoint
+from mampd_ros.fleet.robots import CLAIM, HELD, PLANNED, PROMISED, FleetRobot, Slot, Waypoint
 from mampd_ros.model.geometry import (
     Line,
     Point,
     Segment,
     angle_between,
     heading,
+    project,
     segment_distance,
     segments_of,
 )
@@ -148,8 +149,8 @@ class Traffic:
         waypoint.slot = self._put(Slot(robot, way, turn))
         robot.itinerary.append(waypoint)
 
-    def release(self, robot: FleetRobot, closures: Closures) -> bool:
-        """Release as far as is safe, up to the next stop. True if anything was added.
+    def release(self, robot: FleetRobot, closures: Closures, last: Waypoint | None = None) -> bool:
+        """Release as far as is safe, up to the next stop or `last`. True if anything was added.
 
         A piece ends at a stop so that a robot can never be past a pick that is not recorded.
         """
@@ -157,7 +158,9 @@ class Traffic:
         if robot.waits_for is not None and not robot.waits_for.is_over:
             return False
         while robot.released + 1 < len(itinerary) and not itinerary[robot.released].stops:
-            stretch = self._next_stretch(robot)
+            if itinerary[robot.released] is last:
+                break
+            stretch = self._stretch_after(robot, robot.released)
             if _doubles_back(robot, [waypoint.point for waypoint in stretch]):
                 break
             if not all(self._is_free_for(robot, waypoint, closures) for waypoint in stretch):
@@ -169,12 +172,41 @@ class Traffic:
             robot.released += len(stretch)
         return robot.released > before
 
-    def _next_stretch(self, robot: FleetRobot) -> list[Waypoint]:
+    def promise(self, robot: FleetRobot, closures: Closures, metres: float) -> Waypoint:
+        """Put so many metres after a released piece ahead of all plans, and return their end.
+
+        They are only such as others will clear with what is released to them already. So they can
+        still be released while a new plan is made, which takes over at that end.
+        """
+        end = robot.released
+        while metres > 0 and end + 1 < len(robot.itinerary):
+            stretch = self._stretch_after(robot, end)
+            if not all(self._will_be_free(robot, waypoint, closures) for waypoint in stretch):
+                break
+            for waypoint in stretch:
+                assert waypoint.slot is not None
+                self._end(waypoint.slot)
+                waypoint.slot = self._put(Slot(robot, waypoint.slot.way, PROMISED))
+                metres -= math.dist(*waypoint.slot.way)
+            end += len(stretch)
+        return robot.itinerary[end]
+
+    def _will_be_free(self, robot: FleetRobot, there: Waypoint, closures: Closures) -> bool:
+        assert there.slot is not None
+        way, apart = there.slot.way, self._separation
+        if there.stops or there.is_barred or closures.cause_on(way):
+            return False
+        return all(
+            slot.turn == HELD and project(slot.robot.piece[-1].point, *way)[1] >= apart
+            for slot in self._before(robot, way, there.slot.turn, apart)
+        )
+
+    def _stretch_after(self, robot: FleetRobot, index: int) -> list[Waypoint]:
         """What must be released together: up to the next waypoint at which a robot may wait."""
-        itinerary, last = robot.itinerary, robot.released + 1
+        itinerary, last = robot.itinerary, index + 1
         while last + 1 < len(itinerary) and not self._may_wait_at(itinerary[last].point):
             last += 1
-        return itinerary[robot.released + 1 : last + 1]
+        return itinerary[index + 1 : last + 1]
 
     def _is_free_for(self, robot: FleetRobot, there: Waypoint, closures: Closures) -> bool:
         assert there.slot is not None

@@ -67,7 +67,8 @@ const summaries = new Map(); // of the orders on the page; a status alone has no
 
 function showOrders(state, onCancel) {
   const open = new Set(state.orders.map((order) => order.id)), finished = state.finished.filter((order) => !open.has(order.id));
-  const orders = [...state.orders, ...finished], shown = new Set(orders.map((order) => order.id));
+  const orders = [...state.orders, ...finished].map((order) => ({ ...order, now: state.time }));
+  const shown = new Set(orders.map((order) => order.id));
   for (const order of state.orders) summaries.set(order.id, order.summary);
   for (const id of summaries.keys()) if (!shown.has(id)) summaries.delete(id);
   sync($("orders"), "tr", orders, (order) => order.id, (row, { id }) => {
@@ -77,11 +78,11 @@ function showOrders(state, onCancel) {
     cancel.setAttribute("aria-label", `Cancel ${id}`);
     cancel.onclick = () => onCancel(id);
     return (order) => {
-      const lateBy = order.late && order.due != null ? ` by ${clock(Math.max((order.eta ?? state.time) - order.due, 0))}` : "";
+      const lateBy = order.late && order.due != null ? ` by ${clock(Math.max((order.eta ?? order.now) - order.due, 0))}` : "";
       write(summary, summaries.get(id) ?? "");
       write(status, order.state + (order.late ? `, late${lateBy}` : ""));
       write(reason, order.reason || order.robots.join(", "));
-      write(eta, order.eta == null ? "" : clock(Math.max(order.eta - state.time, 0)));
+      write(eta, order.eta == null ? "" : clock(Math.max(order.eta - order.now, 0)));
       row.className = order.late || order.state === "rejected" ? "bad" : order.state;
       cancel.hidden = !["queued", "planned"].includes(order.state);
     };
@@ -91,9 +92,10 @@ function showOrders(state, onCancel) {
 }
 
 function showRobots(state, onChoose) {
-  const robots = state.robots.map((robot, index) => ({ ...robot, index }));
+  const robots = state.robots.map((robot, index) => ({ ...robot, index, isChosen: false }));
   sync($("chosen"), "option", robots, (robot) => robot.name, (option, { name }) => { option.textContent = name; });
   const chosen = robots.find((robot) => robot.name === $("chosen").value);
+  chosen.isChosen = true;
   sync($("robots"), "tr", robots, (robot) => robot.name, (row, { name, index }) => {
     const title = add(row, "td"), [status, reason] = cellOfTwoLines(row), load = add(row, "td"), charge = add(row, "td");
     add(title, "i").style.background = colourOf(index);
@@ -105,7 +107,7 @@ function showRobots(state, onChoose) {
       write(load, `${robot.load} of ${robot.capacity}`);
       write(charge, percent(robot.charge));
       row.classList.toggle("bad", robot.in_trouble);
-      row.classList.toggle("chosen", name === chosen.name);
+      row.classList.toggle("chosen", robot.isChosen);
     };
   });
   write($("pause"), chosen.paused ? "Resume" : "Pause");

@@ -16,6 +16,7 @@ from rcl_interfaces.srv import DescribeParameters
 from rosgraph_msgs.msg import Clock
 from schemas import conforms
 from sensor_msgs.msg import BatteryState
+from served import Api, free_port
 from sketches import ROOT, SAMPLE
 from stamps import least_distances
 from std_msgs.msg import String
@@ -320,6 +321,8 @@ def test_the_topics_and_parameters_are_the_promised_ones(client, planner):
         ]
         assert listed == {f.name: f.default for f in fields(Settings)} | {
             "journal": "",
+            "http_port": 0,
+            "http_host": "127.0.0.1",
             "map_frame": "map",
             "model": "",
         }
@@ -351,3 +354,15 @@ def test_a_killed_planner_carries_on_from_its_journal(client, tmp_path):
     )
     assert accepted and accepted <= done and closest >= 0.5
     assert set(handled.values()) == {1} and len(handled) >= 2 * len(accepted)
+
+
+def test_the_node_serves_the_api_and_both_sides_hear_of_an_order(client, planner):
+    pytest.importorskip("fastapi", reason="pip install the extra [serve]")
+    api = Api(free_port())
+    with planner(http_port=api.port):
+        assert api.ask("/api/site")[0] == 404 and "waiting for" in api.problems()
+        publish_map(client)
+        api.post("items", STOCK)
+        api.post("orders", {"id": "o", "items": ["A-01"]})
+        until(client, lambda: client.state_of("o") == "done")
+        assert api.status("o") == "done" and api.ask("/api/site")[0] == 200

@@ -48,6 +48,9 @@ def test_an_operator_orders_blocks_and_mends(browser, site):
         page.sees("orders", f"A-01 to {HOSTILE}")
         page.sees("orders", "done")
 
+        page["chosen"].send_keys("amr_2")
+        wait_for(lambda: "amr_2" in browser.find_element("css selector", "tr.chosen").text)
+        page["chosen"].send_keys(Keys.UP)
         page["break"].click()
         page.sees("problems", "amr_1silent")
         page.press("Retire: amr_1")
@@ -69,6 +72,8 @@ def test_an_operator_orders_blocks_and_mends(browser, site):
         page.sees("problems", "all robots are paused")
         api.post("orders", {"id": HOSTILE, "items": ["A-02"], "due": 1})
         page.sees("orders", "late")
+        shown = page["orders"].text
+        wait_for(lambda: page["orders"].text != shown)  # its lateness grows
         page.press("Cancel <img")
         page.sees("orders", "cancelled")
         assert "owned" not in browser.title and not browser.get_log("browser")

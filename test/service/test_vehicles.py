@@ -65,6 +65,17 @@ def test_a_free_way_is_one_base_with_its_action_and_the_rest_is_the_horizon():
     assert yard.handled() == ONCE and "cancelOrder" not in vehicle.asked
 
 
+def test_a_base_is_extended_while_a_plan_is_being_made():
+    yard, vehicle = under_way()
+    yard.workers.looks = 30
+    yard.until(lambda: vehicle.work)
+    yard.order("p", "1", station="pack")
+    yard.until(lambda: vehicle.point[0] > 10)
+    assert yard.runtime.is_planning
+    yard.finish()
+    assert len(vehicle.handled) == 4 and "cancelOrder" not in vehicle.asked
+
+
 def test_a_vehicle_that_stands_may_be_quiet_but_not_for_ever():
     yard = Yard(hall(ROW))
     vehicle = yard.vehicles["A"]

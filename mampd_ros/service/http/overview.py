@@ -97,7 +97,7 @@ def site_data(site: Site, items: list[str]) -> shapes.Site:
     )
     return {
         "floor": floor_data(site.floor),
-        "bounds": ((low[0], low[1]), (high[0], high[1])),
+        "bounds": [(low[0], low[1]), (high[0], high[1])],
         "robot_radius": site.body.robot_radius,
         "stations": site.station_points,
         "chargers": {name: site.point(place) for name, place in site.chargers.items() if place},

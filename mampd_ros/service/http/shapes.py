@@ -93,7 +93,7 @@ class State(TypedDict):
 
 class Site(TypedDict):
     floor: dict[str, Any]
-    bounds: tuple[Point, Point]
+    bounds: list[Point]
     robot_radius: float
     stations: dict[str, Point]
     chargers: dict[str, Point]
