@@ -172,6 +172,8 @@ class Control:
             raise InputError(f"the pose of {robot.name} has not jumped: it is {robot.state.value}")
         if tracker.pose is None or tracker.suspects or not tracker.is_fresh(now):
             raise InputError(f"{robot.name} reports no steady pose at present")
+        if tracker.drives_on_alone and tracker.standing_at(now) is None:
+            raise InputError(f"{robot.name} must first stand, in automatic mode and with no base")
         robot.hold = Hold([[tracker.pose.point]])
         robot.on(Event.CONFIRM_POSE, now)
         self.warden.claim(robot, now)

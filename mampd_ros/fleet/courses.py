@@ -1,10 +1,12 @@
 """A robot's way and work, for a front end that gives a vehicle nodes and actions."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.lifecycle import State
 from mampd_ros.fleet.outputs import StopView
 from mampd_ros.fleet.robots import FleetRobot
 from mampd_ros.fleet.snapshots import stops_of
@@ -29,7 +31,9 @@ class Course(NamedTuple):
     stops: list[StopView]  # the released ones are at the last released mark
     parameters: dict[str, Parameters]  # by the id of a released stop: its station's and order's
     load: int
-    is_paused: bool
+    recalled: list[str]  # the ids of picks that were called off after they were released
+    has_jumped: bool
+    is_paused: bool  # by a command
     resumed_at: float  # when an operator last told it to go on
 
 
@@ -52,7 +56,9 @@ def course_of(fleet: Fleet, robot: FleetRobot) -> Course:
         stops_of(fleet, robot, with_later=False),
         _parameters_of(fleet, robot),
         fleet.book.loads[robot.name],
-        robot.name in fleet.pauses,
+        list(map(str, robot.work.recalled)),
+        robot.state is State.JUMPED,
+        robot.name in replace(fleet.pauses, fleet_for_now=False),
         robot.resumed_at,
     )
 

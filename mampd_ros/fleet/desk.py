@@ -9,7 +9,7 @@ from mampd_ros.fleet.commands import Answer, Command
 from mampd_ros.fleet.courses import Course, course_of
 from mampd_ros.fleet.inputs import StockChange
 from mampd_ros.fleet.journal import JournalError
-from mampd_ros.fleet.orders import Job, Request, Status
+from mampd_ros.fleet.orders import Job, Request, Status, Task
 from mampd_ros.fleet.outputs import OrderView
 from mampd_ros.fleet.receipts import Outcome, Receipt
 from mampd_ros.fleet.runtime import Runtime
@@ -63,8 +63,11 @@ class Desk:
         """The oldest first."""
         fleet = self.runtime.fleet
         reasons = fleet.reasons(now)
+        hindered = {
+            at.job for at in fleet.scheduler.hindered if isinstance(at, Task) and at.is_open
+        }
         return [
-            OrderView(job.order, job.status(), reasons.stop_to_settle(job))
+            OrderView(job.order, job.status(), reasons.stop_to_settle(job), job in hindered)
             for job in islice(fleet.book.jobs.values(), most)
         ]
 

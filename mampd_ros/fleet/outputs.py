@@ -111,6 +111,7 @@ class OrderView(NamedTuple):
     order: Order
     status: Status
     stop_to_settle: str | None
+    is_hindered: bool  # the last plan could not take one of its items
 
 
 class ItemPoints(NamedTuple):

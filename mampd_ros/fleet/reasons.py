@@ -25,6 +25,7 @@ BY_STATE = {
     State.PAUSED: "paused; resume lets it go on",
     State.ASTRAY: "off its path; it rejoins once it stands still",
 }
+NO_CHARGER = "waiting for a free charger that it can get to"
 MOST_BARRIERS = 3
 SPENT = 0.05  # of a full charge, above a robot's floor
 
@@ -52,7 +53,9 @@ class Reasons:
             if power.dock:
                 return f"charging at {power.dock}"
             if power.is_ordered or power.level < power.floor + SPENT:
-                return "waiting for a free charger"
+                return NO_CHARGER
+        if not trouble and power.is_ordered and not power.charger:
+            return NO_CHARGER
         if trouble or len(robot.itinerary) < 2 or robot.is_driving or robot.itinerary[0].stops:
             return trouble
         ahead = robot.waits_for

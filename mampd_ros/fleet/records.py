@@ -9,7 +9,7 @@ from mampd_ros.fleet.book import OrderBook
 from mampd_ros.fleet.journal import Record
 from mampd_ros.fleet.lifecycle import State
 from mampd_ros.fleet.robots import FleetRobot, Hold
-from mampd_ros.fleet.stops import PICK, Stop
+from mampd_ros.fleet.stops import PICK, Stop, StopId
 from mampd_ros.model.geometry import Line, Pose
 
 LASTING_STATES = (State.SILENT, State.JUMPED, State.RETIRED)  # any other restarts as UNSEEN
@@ -34,6 +34,7 @@ def record_of(robot: FleetRobot, measured: bool, has_battery: bool, now: float) 
         "stops": [_stop_record(stop) for stop in robot.committed],
         "more_lines": lines[1:],
         "in_doubt": [_stop_record(stop) for stop in robot.work.in_doubt],
+        "recalled": list(robot.work.recalled),
         "state": robot.state.value,
         "pose": pose and astuple(pose),
         "time": now,
@@ -69,6 +70,7 @@ def restore_stops(robot: FleetRobot, record: Record, book: OrderBook) -> None:
     work = robot.work
     work.pending, work.may_have_begun = _stops(record["stops"], book), True
     work.in_doubt = _stops(record.get("in_doubt", []), book)
+    work.recalled.extend(StopId(*parts) for parts in record.get("recalled", []))
     for stop in work.pending + work.in_doubt:
         book.assign(stop.task, robot.name)
     for stop in work.in_doubt:

@@ -1,6 +1,7 @@
 """Follows the robots by their poses: progress, straying, jumps, standing still, and rejoining."""
 
 import math
+from itertools import pairwise
 
 from mampd_ros.fleet import timing
 from mampd_ros.fleet.inputs import VehicleSeen
@@ -131,8 +132,19 @@ class Supervisor:
                 self._watch_stopped(robot, now, may_join)
             elif not robot.is_driving:
                 self._serve(robot, now)
-            elif now - robot.progress.moved_at > self.settings.stall_timeout:
+            elif self._has_stalled(robot, now):
                 note_stall(self.warden, self.settings, robot, "it does not move", now)
+
+    def _has_stalled(self, robot: FleetRobot, now: float) -> bool:
+        overdue = now - robot.progress.moved_at - self.settings.stall_timeout
+        if overdue <= 0 or not self.site.layout.keeps_to_nodes:
+            return overdue > 0
+        # Its next sign of progress may come only at the end of its lane.
+        for here, there in pairwise(robot.piece):
+            overdue -= math.dist(here.point, there.point) / min(there.limit, self.body.max_speed)
+            if self.site.layout.may_wait_at(there.point):
+                break
+        return overdue > 0
 
     def _serve(self, robot: FleetRobot, now: float) -> None:
         here, pose = robot.itinerary[0], robot.tracker.pose

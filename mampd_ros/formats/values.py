@@ -82,9 +82,8 @@ class Value:
         With `others`, unknown keys pass, unless they look like a misspelling of an absent one.
         """
         if not isinstance(self.data, dict):
-            self.fail(
-                f"expected a mapping with {', '.join(required.split())}, not {shown(self.data)}"
-            )
+            keys = ", ".join((required or optional).split())
+            self.fail(f"expected a mapping with {keys}, not {shown(self.data)}")
         needed = required.split()
         known, found = needed + optional.split(), {}
         for key, data in self.data.items():

@@ -128,8 +128,9 @@ class Nav2BridgeNode(BaseNode):
         if answer.status == GoalStatus.STATUS_SUCCEEDED:
             self.health.set(self._action, "")
         else:
-            error = answer.result
-            self._fail(f"nav2 gave up with error {error.error_code} {error.error_msg}".strip())
+            # Humble's result has neither of these.
+            code, text = (getattr(answer.result, key, "") for key in ("error_code", "error_msg"))
+            self._fail(f"nav2 gave up with error {code or 'unknown'} {text}".strip())
 
     def _fail(self, reason: str) -> None:
         self._stop()

@@ -1,6 +1,7 @@
 """What needs an operator, each with its reason and the commands that may mend it."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 from mampd_ros.fleet.lifecycle import State
@@ -38,11 +39,8 @@ def problems_of(fleet: Snapshot, orders: list[OrderView], others: list[Problem])
     """The worst first. `others` are those of the front ends."""
     found = [*others, *_of_fleet(fleet)]
     found += filter(None, (_of_robot(robot, fleet) for robot in fleet.robots))
-    found += [
-        Problem(WARNING, f"order {order.id}", status.reason, to_settle(stop))
-        for order, status, stop in orders
-        if stop is not None
-    ][:MOST_ORDERS]
+    found += islice(_of_orders(orders), MOST_ORDERS)
+    found += _of_batteries(fleet)
     for closure in fleet.closures:
         unblock = Remedy("Unblock", {"command": "unblock", "name": closure.name})
         level = WARNING if closure.is_obstacle else NOTE
@@ -60,6 +58,24 @@ def _of_fleet(fleet: Snapshot) -> Iterator[Problem]:
         yield Problem(WARNING, "fleet", "all robots are paused", (resume,))
     elif fleet.waiting_for and not fleet.journal_error:
         yield Problem(WARNING, "fleet", f"waiting for {fleet.waiting_for}")
+
+
+def _of_orders(orders: list[OrderView]) -> Iterator[Problem]:
+    for order, status, stop, _ in orders:
+        if stop is not None:
+            yield Problem(WARNING, f"order {order.id}", status.reason, to_settle(stop))
+    held_up = [view for view in orders if view.is_hindered and view.stop_to_settle is None]
+    if held_up:
+        more = f" and {len(held_up) - 1} more" if len(held_up) > 1 else ""
+        yield Problem(WARNING, f"order {held_up[0].order.id}{more}", held_up[0].status.reason)
+
+
+def _of_batteries(fleet: Snapshot) -> Iterator[Problem]:
+    battery = fleet.site.scenario.battery if fleet.site else None
+    for robot in (robot for robot in fleet.robots if robot.state is not State.RETIRED):
+        if battery and robot.charge is not None and robot.charge < battery.reserve:
+            plan = f"its charger is {robot.charger}" if robot.charger else "it has no charger yet"
+            yield Problem(WARNING, robot.name, f"its battery is under the reserve; {plan}")
 
 
 def _of_robot(robot: RobotView, fleet: Snapshot) -> Problem | None:

@@ -1,7 +1,7 @@
 """A scenario laid out: its roadmap, and the places of its starts, depots and stations."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -153,13 +153,28 @@ class Site:
     @property
     def warnings(self) -> list[str]:
         """What a user should know about how the site was taken."""
-        notes = [*self.layout.warnings, *self.moves]
+        notes = [*self.layout.warnings, *self.moves, *self._chargers_in_the_way()]
         if self._driven and self.tolerance < min(self.body.tolerance, self.body.margin) - 1e-9:
             notes.append(
                 f"the map's pixels leave so little room that robots must stop within "
                 f"{self.tolerance:.3f} m of a cell; use a finer map, or a smaller margin"
             )
         return notes
+
+    def _chargers_in_the_way(self) -> Iterator[str]:
+        """On lanes, a robot can dock at such a one only when no other has to get by."""
+        ends = {place for place in (*self.depots, *self.stations.values()) if place is not None}
+        for name, place in self.chargers.items() if self.scenario.lanes else ():
+            if place is None:
+                continue
+            point = self.point(place)
+            far = [end for end in ends if math.dist(self.point(end), point) >= self.separation]
+            floor = OpenFloor(self.layout, [Keepoff((point,), self.separation)])
+            if len(set(map(floor.zone_of, far))) > len(set(map(self.layout.zone_of, far))):
+                yield (
+                    f"a robot on the charger {name} cuts depots or stations off, so it may never "
+                    "get to charge while others work; move the charger onto a side lane"
+                )
 
     def place_for(self, point: Point, taken: Collection[Place | None] = ()) -> Place | None:
         """The nearest place in sight of a point, for a robot that must keep clear of `taken`."""

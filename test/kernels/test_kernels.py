@@ -47,3 +47,12 @@ def test_a_cache_that_cannot_be_written_falls_back_on_a_temporary_one(tmp_path):
     (tmp_path / "file").touch()
     ((distance, _, folder),) = probes(1, tmp_path / "file")
     assert distance == "1" and not folder.startswith(str(tmp_path))
+
+
+def test_an_old_coverage_does_not_break_the_import_and_stays_usable(tmp_path):
+    (tmp_path / "coverage").mkdir()
+    for name in ("__init__.py", "types.py"):
+        (tmp_path / "coverage" / name).touch()
+    script = "from mampd_ros import solve; import coverage; print(coverage.__file__)"
+    found = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert found.startswith(str(tmp_path))

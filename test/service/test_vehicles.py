@@ -12,6 +12,7 @@ from mampd_ros.fleet.orders import Cancel
 from mampd_ros.model.lanes import Lane, Lanes
 from mampd_ros.model.scenario import Battery
 from mampd_ros.model.vehicle import Vehicle
+from mampd_ros.service.problems import problems_of
 from mampd_ros.service.vda5050.master import Message
 from mampd_ros.site.site import Site
 
@@ -112,10 +113,11 @@ def test_an_order_that_is_still_on_its_way_keeps_its_floor():
     yard.wait(8)
     yard.order("o", "1")
     yard.until(lambda: any(topic == "order" for _, (_, topic, _) in yard.down))
-    yard.down[-1] = yard.now + 3, yard.down[-1][1]
+    yard.down[-1] = yard.now + 20, yard.down[-1][1]
     yard.command("pause")
     yard.vehicles["A"].report()
-    yard.wait(2.5)
+    yard.vehicles["A"].quiet = 20
+    yard.wait(19)
     assert yard.view("A").held[0][-1] == (9.5, 0.5)
 
 
@@ -325,3 +327,133 @@ def test_a_vehicle_that_follows_a_line_needs_no_position():
     yard.order("o", "1")
     yard.finish()
     assert [edge["edgeId"] for edge in vehicle.orders[0]["edges"]] == ["ab", "bc", "cd", "da"]
+
+
+def on_a_long_lane(*omits):
+    lanes = lanes_of([(0, 0), (40, 0)])
+    yard = Yard(Site(scenario_on(lanes, [(0, 0)], [(40, 0)], file_nodes_only=True)))
+    vehicle = yard.vehicles["A"]
+    vehicle.omits, vehicle.last = omits, ("(0, 0)", 0)
+    yard.order("o", "1")
+    yard.until(lambda: vehicle.point[0] > 35)
+    assert "cancelOrder" not in vehicle.asked
+    return yard, vehicle
+
+
+def test_one_with_no_position_that_is_stopped_within_a_lane_keeps_all_of_it():
+    yard, _ = on_a_long_lane("agvPosition")
+    yard.command("pause")
+    yard.wait(10)
+    yard.command("resume")
+    yard.wait(10)
+    assert "between two nodes" in yard.view("A").trouble and yard.view("A").held[0][-1] == (40, 0)
+
+
+def test_a_cancel_that_is_still_running_is_no_rest():
+    yard, vehicle = on_a_long_lane()
+    vehicle.stops_at_nodes = True
+    yard.command("pause")
+    yard.until(lambda: vehicle.cancelling)
+    vehicle.more = {"nodeStates": []}
+    yard.wait(10)
+    assert yard.view("A").held[0][-1] == (40, 0)
+
+
+def test_a_pose_is_not_confirmed_while_the_vehicle_has_a_base():
+    yard, vehicle = under_way()
+    vehicle.ignores, vehicle.paused, vehicle.point = ("cancelOrder",), True, (3.0, 9.0)
+    yard.wait(5)
+    assert "no base" in yard.command("confirm_pose", robot="A").reason
+
+
+@pytest.mark.parametrize("boot", [{"positionInitialized": False}, {"x": 0.5, "y": 0.5}])
+def test_a_vehicle_that_restarts_lost_does_not_pick_twice(boot):
+    yard, vehicle = under_way()
+    yard.connect("A", False)
+    yard.wait(15)
+    vehicle.reboot()
+    vehicle.more = {"agvPosition": AT | boot}
+    yard.connect("A", True)
+    yard.wait(10)
+    vehicle.more = {}
+    vehicle.report()
+    yard.wait(5)
+    yard.command("confirm_pose", robot="A")
+    yard.finish()
+    assert yard.handled() == ONCE
+
+
+def test_a_pick_that_was_wiped_while_the_planner_was_down_is_the_operators_to_settle():
+    yard, vehicle = under_way()
+    vehicle.omits, yard.is_down = ("loads",), True
+    yard.wait(15)
+    vehicle.actions, yard.is_down = {}, False
+    yard.restart()
+    yard.wait(30)
+    assert vehicle.load == 1 and "forgotten" in yard.problems()[0].reason
+
+
+def test_a_pick_that_was_called_off_too_late_is_recorded_after_a_restart():
+    yard, vehicle = under_way()
+    vehicle.is_online = False
+    yard.desk.take_orders([Cancel("o")], yard.now)
+    yard.wait(15)
+    yard.restart()
+    vehicle.is_online = True
+    yard.until(lambda: yard.handled() == ONCE, 60)
+
+
+def test_an_idle_vehicle_that_reports_by_itself_is_not_asked():
+    yard = Yard(hall(ROW))
+    yard.wait(10)
+    asked = len(yard.vehicles["A"].asked)
+    yard.wait(300)
+    assert len(yard.vehicles["A"].asked) == asked
+
+
+def test_the_end_of_the_planner_cancels_but_does_not_pause():
+    yard, vehicle = under_way()
+    yard.master.after_step(yard.runtime.stop_robots(yard.now), yard.now)
+    yard.restart()
+    yard.finish()
+    assert "cancelOrder" in vehicle.asked and "startPause" not in vehicle.asked
+
+
+def test_a_resume_is_repeated_for_a_vehicle_that_does_not_say_whether_it_is_paused():
+    yard, vehicle = under_way()
+    vehicle.omits, vehicle.ignores = ("paused",), ("stopPause",)
+    yard.command("pause")
+    yard.wait(5)
+    yard.command("resume")
+    yard.wait(5)
+    vehicle.ignores = ()
+    yard.finish(60)
+    assert vehicle.asked.count("startPause") == 1
+
+
+def test_a_vehicle_that_does_not_stop_charging_is_named():
+    yard = Yard(hall(ROW))
+    yard.vehicles["A"].charging, yard.vehicles["A"].ignores = True, ("stopCharging",)
+    yard.order("o", "1")
+    yard.until(lambda: "does not stop charging" in yard.view("A").trouble, 30)
+
+
+def test_a_flat_battery_and_orders_that_cannot_be_planned_are_problems():
+    yard = Yard(hall(f"{ROW} {'.' * 18}", battery=Battery(), chargers={"c": (4.5, 0.5)}))
+    yard.wait(10)
+    yard.command("block", name="b", polygon=((15, -1), (19, -1), (19, 3), (15, 3)))
+    for name in "op":
+        yard.order(name, "1", station="pack")
+    yard.wait(2)
+    yard.vehicles["A"].charge = 10
+    yard.vehicles["A"].report()
+    yard.wait(0.5)
+    problems = problems_of(yard.runtime.snapshot(), yard.desk.open_orders(9, yard.now), [])
+    reasons = {problem.subject: problem.reason for problem in problems}
+    assert "block b" in reasons["order o and 1 more"] and "under the reserve" in reasons["A"]
+
+
+@pytest.mark.parametrize(("point", "warns"), [((4, 0), True), ((12, -3), False)])
+def test_a_charger_that_cuts_the_lanes_gets_a_warning(point, warns):
+    site = streets(battery=Battery(), chargers={"c": point})
+    assert any("side lane" in warning for warning in site.warnings) == warns

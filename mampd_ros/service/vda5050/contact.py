@@ -16,7 +16,8 @@ from mampd_ros.service.vda5050.versions import DIALECTS, Address, Envelope, fami
 Publish = Callable[[str, bytes], object]
 
 TIMEOUT = 45.0  # seconds; a vehicle that stands need report only every 30 s
-IN_THE_AIR = 5.0  # seconds for which an order may be on its way, if nothing proves otherwise
+# Seconds for which an order may be on its way: to a vehicle that never answers, and to any other.
+IN_THE_AIR, STALLED = 5.0, 60.0
 OVERTAKEN = 5.0  # seconds; a message that is older by more is from a clock that was set
 FIRST_VERSION = "2.0.0"  # in which to ask a vehicle that has not spoken yet
 INSTANT, CANCEL = "i.", "i.c"  # how the ids of our instant actions begin
@@ -37,7 +38,11 @@ class Contact:
         self._stamp = -math.inf
         # An earlier planner may have sent an order just now.
         self._in_the_air: tuple[str, int] | None = "", -1
-        self._in_the_air_until = now + IN_THE_AIR
+        self._in_the_air_since = now
+        self._answers = False  # instant actions
+        self._says_paused = self._is_paused = False
+        self._pauses: list[tuple[str, bool]] = []  # unanswered actions, and whether each pauses
+        self.unanswered = 0  # instant actions since its last state
         self._probes: list[str] = []  # the instant actions that were sent after that order
 
     @property
@@ -62,17 +67,34 @@ class Contact:
             return
         raise InputError(self.absence)
 
-    def take_state(self, state: State, now: float) -> None:
-        self.state, self.heard_at, self.absence = state, now, ""
-        # Messages keep their order. So once a later one is answered, an order has come or is lost.
+    def take_state(self, state: State, now: float) -> State:
+        """Returns it with `paused` filled in, which a vehicle may leave out."""
         named = {action.action_id for action in state.action_states}
-        is_overtaken = any(
-            probe in named or any(error.refers_to(probe) for error in state.errors)
-            for probe in self._probes
-        )
+        named |= {at.reference_value for e in state.errors for at in e.error_references or ()}
+        for index in reversed(range(len(self._pauses))):
+            if self._pauses[index][0] in named:
+                self._is_paused, self._pauses = self._pauses[index][1], self._pauses[index + 1 :]
+                break
+        self._says_paused = state.paused is not None
+        if not self._says_paused:
+            state = state.model_copy(update={"paused": self._is_paused})
+        self.state, self.heard_at, self.absence, self.unanswered = state, now, "", 0
+        self._follow_the_air(state, named, now)
+        return state
+
+    def _follow_the_air(self, state: State, named: set[str], now: float) -> None:
+        """Messages keep their order: once a later one is answered, an order has come or is lost."""
+        self._answers |= any(name.startswith(INSTANT) for name in named)
+        is_overdue = now - self._in_the_air_since > (STALLED if self._answers else IN_THE_AIR)
         has_landed = self._in_the_air == (state.order_id, state.order_update_id)
-        if has_landed or is_overtaken or now > self._in_the_air_until:
+        if has_landed or is_overdue or not named.isdisjoint(self._probes):
             self._in_the_air, self._probes = None, []
+
+    def assume_paused(self) -> None:
+        """If it does not say: an earlier planner may have paused it."""
+        self._is_paused = True
+        if self.state is not None and not self._says_paused:
+            self.state = self.state.model_copy(update={"paused": True})
 
     def is_latest(self, header: Header) -> bool:
         """False for a message that one on another topic has overtaken."""
@@ -100,7 +122,7 @@ class Contact:
 
     def send_order(self, order: OrderMessage, now: float) -> None:
         self._in_the_air, self._probes = (order.order_id, order.update_id), []
-        self._in_the_air_until, self.ordered_at = now + IN_THE_AIR, now
+        self._in_the_air_since = self.ordered_at = now
         payload = versions.order_json(self._envelope("order", now), order, self.map_id)
         self._publish(self.address.topic("order"), payload)
 
@@ -108,8 +130,10 @@ class Contact:
         """Send an instant action, unless its like was sent within the last `interval` seconds."""
         if kind in self.asked_at and now - self.asked_at[kind] < interval:
             return
-        self.asked_at[kind] = now
+        self.asked_at[kind], self.unanswered = now, self.unanswered + 1
         name = (CANCEL if kind == "cancelOrder" else f"{INSTANT}x") + secrets.token_hex(5)
+        if kind in ("startPause", "stopPause"):
+            self._pauses = [*self._pauses[-MOST_PROBES:], (name, kind == "startPause")]
         if self.has_order_in_the_air:
             self._probes = [*self._probes[-MOST_PROBES:], name]
         envelope, action = (

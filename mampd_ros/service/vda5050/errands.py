@@ -43,7 +43,8 @@ class Errands:
         self.open = {self._token(s.id): Errand(s, None) for s in course.stops if s.kind != CHARGE}
         self._answered: set[str] = set()  # stops that are still listed
         self._charged: dict[str, float] = {}  # when the present charge last had a result
-        self._counts_loads = True  # as we do: one for each item
+        self._recalled = {self._token(stop_id): stop_id for stop_id in course.recalled}
+        self.surplus = 0  # loads that it reports beyond ours, when it has nothing to do
 
     def _token(self, stop_id: str) -> str:
         return hashlib.sha256(f"{self.identity}/{stop_id}".encode()).hexdigest()[:12]
@@ -98,7 +99,9 @@ class Errands:
         """Only the failure of a `live` action counts. Any other may be due to a cancel."""
         results = []
         for action in state.action_states:
-            errand = self._errand_of(action.action_id)
+            errand, token = self._errand_of(action.action_id), action.action_id.partition(".")[0]
+            if errand is None and token in self._recalled and action.action_status == "FINISHED":
+                results.append(StopResult(self.robot, self._recalled.pop(token), True))
             if errand is None:
                 continue
             is_own = errand.action_id in (None, action.action_id)
@@ -133,17 +136,19 @@ class Errands:
             return []  # `course.load` does not count those yet
         surplus = len(state.loads or ()) - course.load
         if not self.open:
-            self._counts_loads = state.loads is None or surplus == 0
+            self.surplus, self._recalled = 0 if state.loads is None else surplus, {}
         failed = {at.action_id.partition(".")[0] for at in state.action_states if at.is_over}
         for token, errand in list(self.open.items()):
             stop = errand.stop
             is_away = position is not None and math.dist(position, (stop.x, stop.y)) > AT_STOP
-            is_known = token in failed or (remembers and not errand.was_seen)
-            is_counted = state.loads is not None and self._counts_loads
+            is_known = token in failed or (remembers and errand.action_id and not errand.was_seen)
+            is_counted = state.loads is not None and not self.surplus
             change = 1 if stop.kind == PICK else -1
             if stop.kind == CHARGE or stop.id not in listed:
                 del self.open[token]
-            elif is_counted and surplus * change > 0 and not is_away:
+            elif is_counted and surplus * change > 0 and is_away:
+                errand.is_in_doubt = True
+            elif is_counted and surplus * change > 0:
                 results.append(self._close(errand, now, ""))
                 surplus -= change
             elif is_counted or (not errand.is_in_doubt and (is_away or is_known)):

@@ -104,11 +104,12 @@ class Master:
     def before_step(self, now: float) -> None:
         if not self._due:
             return  # the first step tells us the robots
+        for pilot in self.pilots.values() if self.broker.error else ():
+            pilot.contact.unanswered = 0  # nothing is getting out
         for message in self.broker.take():
             if message is None:
                 for pilot in self.pilots.values():
                     pilot.contact.absence = "the broker was lost, and it has not reported since"
-                    pilot.contact.asked_at.pop("stateRequest", None)
                     pilot.steer(None, None, now)
             else:
                 self._receive(message, now)
@@ -163,6 +164,7 @@ class Master:
             pilot.take_state(reports.read(reports.State, payload), self._routes, now)
         elif reports.read(reports.Connection, payload).connection_state == "ONLINE":
             contact.asked_at.pop("stateRequest", None)
+            contact.unanswered = 0
             contact.check_version(payload)
         else:
             contact.absence = "it is offline; bring it back"
@@ -189,6 +191,9 @@ class Master:
             for stop in pilot.errands.doubts:
                 reason = f"it has forgotten whether it did the {stop.kind} of {stop.item}; look"
                 found.append(Problem(ERROR, name, reason, to_settle(stop.id)))
+            if pilot.errands.surplus > 0:
+                reason = f"it reports {pilot.errands.surplus} more loads than it should have; look"
+                found.append(Problem(WARNING, name, reason))
             if pilot.refusal:
                 found.append(Problem(WARNING, name, pilot.refusal))
             if pilot.warnings:

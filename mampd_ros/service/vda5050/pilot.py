@@ -12,24 +12,30 @@ from mampd_ros.service.vda5050.errands import Errands
 from mampd_ros.service.vda5050.orderer import Orderer
 from mampd_ros.service.vda5050.reports import Error, Header, Position, State
 from mampd_ros.service.vda5050.routes import Routes
+from mampd_ros.service.vda5050.whereabouts import Whereabouts
 
 # Seconds.
 RESEND, REPEAT = 0.5, 1.0  # an order; an instant action
 POLL_DRIVING, POLL_WORKING, POLL_ABSENT = 1.0, 2.0, 3.0
 PATIENCE = 10.0  # for an order to be acknowledged, and for a cancel to take effect
+QUIET_SHARE = 0.75  # of the timeout. An idle vehicle lists each request until its next order
 FIRST_REST, LONGEST_REST = 2.0, 120.0  # without work, after a refusal
 REFUSALS = ("validationError", "orderError", "orderUpdateError", "noRouteError")
 OWN_DOING = (*REFUSALS, "noOrderToCancel", "instantActionError", "orderActionError")
+BETWEEN_NODES = "it may stand between two nodes; drive it onto one, or resume if it is on one"
 RETIRE = "or retire it if it is off the floor"
+
+
+def is_cancelling(state: State) -> bool:
+    """It may still roll on to its next node."""
+    return any(not at.is_over and at.action_id.startswith(CANCEL) for at in state.action_states)
 
 
 def is_idle(state: State) -> bool:
     """Whether it has nothing left of any order, and so takes a new one."""
     unfinished = (action.action_id for action in state.action_states if not action.is_over)
-    has_actions = any(
-        name.startswith(CANCEL) or not name.startswith(INSTANT) for name in unfinished
-    )
-    return not (state.node_states or has_actions)
+    has_actions = any(not name.startswith(INSTANT) for name in unfinished)
+    return not (state.node_states or has_actions or is_cancelling(state))
 
 
 class Pilot:
@@ -39,29 +45,24 @@ class Pilot:
         self.orderer = Orderer(contact, self.errands, f"{identity[:4]}-")
         self.news: list[Input] = []  # for the runtime
         self.refusal = ""  # of its last order
-        self._pose: Pose | None = None
-        self._position_fault = ""
+        self.whereabouts = Whereabouts(contact)
         self._told = VehicleSeen(name, None, 0.0)
         self._refusals, self._rests_until = 0, -math.inf
         self._busy_since = math.inf  # with something that it should not do any more
-        self._holds_pause = self._was_steered = False
+        self._charges_since = math.inf  # although it was told to stop
+        self._holds_pause = False
         self._resumed_at = course.resumed_at
 
     def take_state(self, state: State, routes: Routes | None, now: float) -> None:
         before, assignment = self.contact.state, self.orderer.assignment
-        self.contact.take_state(state, now)
-        self._was_steered |= not state.is_automatic
+        state = self.contact.take_state(state, now)
         if assignment and (assignment.is_forgotten(state) or not state.is_automatic):
             self.orderer.assignment = None
         self._follow_order(state, before.errors if before else [], now)
         self.news.append(
             ChargeSeen(self.name, min(max(state.battery_state.battery_charge / 100, 0), 1))
         )
-        has_restarted = bool(before and before.order_id and not state.order_id)
-        if state.agv_position is not None:
-            self.take_position(state, state.agv_position, now, has_restarted)
-        else:
-            self._take_last_node(state, routes, now)
+        self._tell(now, self.whereabouts.take_state(state, before, routes))
 
     def _follow_order(self, state: State, known_errors: list[Error], now: float) -> None:
         assignment = self.orderer.assignment
@@ -88,47 +89,29 @@ class Pilot:
         self._rests_until = now + doubling(FIRST_REST, self._refusals, LONGEST_REST)
         self._refusals += 1
 
-    def take_position(
-        self, header: Header, position: Position, now: float, has_restarted: bool = False
-    ) -> None:
-        if self.contact.is_latest(header):
-            self._position_fault = self.contact.fault_of(position)
-            self._tell(now, None if self._position_fault else position.pose, has_restarted)
+    def take_position(self, header: Header, position: Position, now: float) -> None:
+        self._tell(now, self.whereabouts.take_position(header, position))
 
-    def _take_last_node(self, state: State, routes: Routes | None, now: float) -> None:
-        """A vehicle that follows a line knows only which node it has passed."""
-        lanes = routes.lanes if routes and routes.keeps_to_nodes else None
-        point = lanes.lanes.nodes.get(state.last_node_id) if lanes else None
-        if lanes is None:
-            self._position_fault = "it reports no position, which needs file_nodes_only"
-        elif point is None:
-            self._position_fault = "its last node is not in the lane file; drive it onto one"
-        else:
-            self._position_fault = ""
-        self._tell(now, None if point is None else Pose(*point))
-
-    def _tell(self, now: float, pose: Pose | None = None, has_restarted: bool = False) -> None:
+    def _tell(self, now: float, pose: Pose | None = None) -> None:
         """Give the runtime a new pose, or any change of what we make of the vehicle."""
-        contact, state = self.contact, self.contact.state
-        absence = contact.absence or self._position_fault
+        contact, state, whereabouts = self.contact, self.contact.state, self.whereabouts
+        absence = contact.absence or whereabouts.fault
         if state is None or absence:
-            word = VehicleSeen(self.name, None, 0.0, trouble=f"{absence}, {RETIRE}")
+            word, pose = VehicleSeen(self.name, None, 0.0, trouble=f"{absence}, {RETIRE}"), None
         else:
             is_steered, trouble = not state.is_automatic, self._trouble_in(state, now)
-            at_rest = self._is_at_rest(state)
+            at_rest = self._has_stopped(state) and not whereabouts.may_be_past_its_node
             word = VehicleSeen(self.name, None, 0.0, True, at_rest, is_steered, trouble=trouble)
-        if pose is not None and word.is_online:
-            self._pose, contact.seen_at = pose, now
-        elif word == self._told:
+        if pose is None and word == self._told:
             return
-        self._told = word
-        pose = pose if word.is_online else None
+        self._told, has_restarted = word, whereabouts.has_restarted
         self.news.append(replace(word, pose=pose, received=now, has_restarted=has_restarted))
+        if pose is not None:
+            contact.seen_at, whereabouts.has_restarted = now, False
 
-    def _is_at_rest(self, state: State) -> bool:
-        is_between_nodes = state.agv_position is None and bool(state.distance_since_last_node)
-        may_move = state.driving or state.base_left or self.contact.has_order_in_the_air
-        return state.is_automatic and not (may_move or is_between_nodes)
+    def _has_stopped(self, state: State) -> bool:
+        may_move = state.driving or state.base_left or is_cancelling(state)
+        return state.is_automatic and not (may_move or self.contact.has_order_in_the_air)
 
     def _trouble_in(self, state: State, now: float) -> str:
         fatal = [error for error in state.errors if error.error_level == "FATAL"]
@@ -140,6 +123,8 @@ class Pilot:
             return f"its emergency stop is on; release that, {RETIRE}"
         if state.paused and not (self._holds_pause or self.course.is_paused):
             return "it was paused on board; resume lets it go on"
+        if self.whereabouts.may_be_past_its_node and self._has_stopped(state):
+            return BETWEEN_NODES
         if now - self._busy_since > PATIENCE:
             return f"it does not cancel its order; clear that on board, {RETIRE}"
         return f"{self.refusal}; it is tried again later" if now < self._rests_until else ""
@@ -160,7 +145,7 @@ class Pilot:
         if state is None or contact.absence:
             self.orderer.assignment = None
             if state is None or state.is_automatic:
-                contact.ask("stateRequest", now, POLL_ABSENT)
+                contact.ask("stateRequest", now, doubling(POLL_ABSENT, contact.unanswered // 5, 60))
         elif state.is_automatic:
             self._keep_pause(state, now)
             self._keep_order(state, routes if course else None, now)
@@ -168,10 +153,14 @@ class Pilot:
         self._tell(now)
 
     def _take_course(self, course: Course) -> None:
-        self.course, assignment = course, self.orderer.assignment
+        was_paused, self.course = self.course.is_paused, course
+        assignment = self.orderer.assignment
         if course.resumed_at != self._resumed_at:
             self._resumed_at, self._holds_pause = course.resumed_at, True
             self._rests_until = -math.inf
+            self.contact.assume_paused()
+            if self._told.trouble == BETWEEN_NODES and not was_paused:
+                self.whereabouts.may_be_past_its_node = False
         if assignment is None:
             return
         is_halted = not course.released or course.outing != assignment.outing
@@ -183,12 +172,9 @@ class Pilot:
         if self.course.is_paused:
             self._holds_pause = True
             if not state.paused:
-                self.contact.ask("startPause", now, REPEAT if state.paused is False else math.inf)
+                self.contact.ask("startPause", now, REPEAT)
         elif state.paused and self._holds_pause:
             self.contact.ask("stopPause", now, REPEAT)
-        elif state.paused is None and "startPause" in self.contact.asked_at:
-            del self.contact.asked_at["startPause"]
-            self.contact.ask("stopPause", now, 0.0)  # it does not say whether it is paused
         elif now - self.contact.asked_at.get("startPause", -math.inf) > PATIENCE:
             self._holds_pause = False
 
@@ -210,40 +196,49 @@ class Pilot:
                 contact.ask("stateRequest", now, RESEND)  # it may be the answer that was lost
         elif routes and assignment:
             self.orderer.extend(self.course, routes, state, now)
-        elif routes and self._pose and not (contact.has_order_in_the_air or state.driving):
-            if not self.orderer.has_work(self.course, state, now):
-                return
-            if state.battery_state.charging:
-                contact.ask("stopCharging", now, 2 * REPEAT)
-            else:
-                self.orderer.begin(self.course, routes, state, self._pose, now)
+        elif routes and not (contact.has_order_in_the_air or state.driving):
+            self._begin_order(state, routes, now)
+
+    def _begin_order(self, state: State, routes: Routes, now: float) -> None:
+        pose = self.whereabouts.pose
+        has_work = self.orderer.has_work(self.course, state, now)
+        must_leave = has_work and state.battery_state.charging
+        self._charges_since = min(self._charges_since, now) if must_leave else math.inf
+        if now - self._charges_since > 2 * PATIENCE:
+            self._charges_since = math.inf
+            self._give_up("it does not stop charging", now)
+        elif must_leave:
+            self.contact.ask("stopCharging", now, 2 * REPEAT)
+        elif has_work and pose is not None:
+            self.orderer.begin(self.course, routes, state, pose, now)
 
     def _takes_orders(self, state: State, now: float) -> bool:
         safety = state.safety_state
         is_held = state.paused or safety.field_violation or safety.e_stop != "NONE"
-        return not (is_held or self._position_fault or self._trouble_in(state, now))
+        return not (is_held or self.whereabouts.fault or self._trouble_in(state, now))
 
     def _cancel(self, state: State, now: float) -> None:
         """Only its state says when that is done: a vehicle need not answer a cancel."""
-        is_paused_on_board = state.paused and not self._holds_pause
-        if is_paused_on_board or self.errands.is_at_work(state, self.course):
+        if self.errands.is_at_work(state, self.course):
             return
         self._busy_since = math.inf if state.driving or state.paused else min(self._busy_since, now)
-        running = (action.action_id for action in state.action_states if not action.is_over)
-        if not any(name.startswith(CANCEL) for name in running):
+        if not is_cancelling(state):
             self.contact.ask("cancelOrder", now, REPEAT)
 
     def _clear_up(self, state: State, now: float) -> None:
-        position = None if self._was_steered or self._pose is None else self._pose.point
-        remembers = state.order_id.startswith(self.orderer.prefix) and not self._was_steered
+        whereabouts = self.whereabouts
+        if whereabouts.pose is None or self.course.has_jumped:
+            return
+        position = None if whereabouts.was_steered else whereabouts.pose.point
+        remembers = state.order_id.startswith(self.orderer.prefix) and not whereabouts.was_steered
         self.news += self.errands.clear_up(state, self.course, position, remembers, now)
-        self._was_steered &= bool(self.errands.open)
+        whereabouts.was_steered &= bool(self.errands.open)
 
     def _poll(self, state: State, now: float) -> None:
         """Any state may be lost, and the next may be 30 s away."""
         contact = self.contact
         has_actions = any(not action.is_over for action in state.action_states)
-        interval = contact.timeout / 3
+        interval = QUIET_SHARE * contact.timeout
         if contact.has_order_in_the_air and self.orderer.assignment is None:
             interval = RESEND
         elif state.driving or state.base_left:
