@@ -93,7 +93,10 @@ def run(flags: Namespace) -> None:
     )
     journal = Journal(flags.journal or (_usual_journal(flags.scenario) if access else None))
     runtime = Runtime(site.scenario, settings, journal, workers, clock(), site)
-    runtime.post(Orders(list(site.scenario.orders or ())))
+    orders = site.scenario.orders or ()
+    if any(order.due is not None and order.due < clock() for order in orders):
+        say("warning: some of the scenario's orders are late: `due` is seconds since 1970 here")
+    runtime.post(Orders(list(orders)))
     with ExitStack() as stack:
         stack.callback(runtime.close)
         stack.callback(workers.stop.set)

@@ -11,7 +11,7 @@ from mampd_ros.fleet.outputs import Update
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.errors import FieldError
 from mampd_ros.model.geometry import Pose
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.scenario import Order, RobotSpec
 from mampd_ros.sim.crew import Crew
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.world import TICK
@@ -62,12 +62,18 @@ class SimulatedRobots:
         for robot in fleet.robots:
             if robot.name not in world.robots:
                 world.add(robot.spec)
+                self._move_out_of_walls(robot.spec)
             if robot.state is State.RETIRED:
                 world.lift(robot.name)
             elif robot.name in world.off_floor and robot.depot is not None:
                 home = self.site.point(robot.depot)
                 if not fleet.warden.traffic.holders(robot, [[home]], is_plan=True):
                     world.set_down(robot.name, Pose(*home))
+
+    def _move_out_of_walls(self, spec: RobotSpec) -> None:
+        place = self.site.place_for(spec.start.point)
+        if place is not None and not self.world.fits_at(spec.start.point):
+            self.world.robots[spec.name].pose = Pose(*self.site.point(place), spec.start.yaw)
 
     def after_step(self, update: Update, now: float) -> None:
         self.crew.send(update, now)
