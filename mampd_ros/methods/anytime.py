@@ -4,10 +4,12 @@ import threading
 from functools import partial
 
 from mampd_ros.kernels.budget import Budget
-from mampd_ros.kernels.routes import Routes, total_cost
+from mampd_ros.kernels.instance import Instance
+from mampd_ros.kernels.routes import Routes, copy_of, measure_all, total_cost
 from mampd_ros.methods import pickup_and_delivery
 from mampd_ros.methods.crew import Crew
 from mampd_ros.methods.first_paths import find_paths, first_plan
+from mampd_ros.methods.guidance import guided_instance
 from mampd_ros.methods.run import Run
 from mampd_ros.methods.solution import Solution
 from mampd_ros.routing import annealing
@@ -17,6 +19,7 @@ QUICK_SHARE = 0.04
 QUICK_SECONDS = 1.0
 QUICK_ROUTING_PER_ITEM = 200
 OPEN_ROUTING_SHARE, CONGESTED_ROUTING_SHARE, TIMED_ROUTING_SHARE = 0.55, 0.1, 0.35
+GUIDED_SHARE = 0.1
 CONGESTED_ABOVE = 0.02  # gap
 ROUND_SECONDS = 0.1
 ROUND_SECONDS_PER_ROBOT = 0.0005
@@ -43,9 +46,15 @@ def auto(run: Run) -> None:
     assert run.best is not None
     solution = run.best
     if not run.done and len(run.near):
+        guide = None
+        if run.ways is None and _is_congested(run):
+            guide = guided_instance(run.instance, run.problem.grid, solution)
         routes = _route_well(run, routes, run.budget.share(_routing_share(run)), bound)
         bound.offer(routes)
-        if total_cost(run.instance, routes) < total_cost(run.instance, solution.routes):
+        if guide is not None:
+            guided = _route_guided(run, guide, routes, run.budget.share(GUIDED_SHARE))
+            solution = find_paths(run, guided, run.budget.share(0.4)) or solution
+        elif total_cost(run.instance, routes) < total_cost(run.instance, solution.routes):
             solution = find_paths(run, routes, run.budget.share(0.4)) or solution
     if not run.done:
         _repair(run, solution, run.budget, bound)
@@ -55,8 +64,24 @@ def _routing_share(run: Run) -> float:
     """The gap of a timed plan says little about congestion, as it holds the turns at the stops."""
     if run.ways is not None:
         return TIMED_ROUTING_SHARE
-    is_congested = run.cost > (1 + CONGESTED_ABOVE) * run.routing_cost
-    return CONGESTED_ROUTING_SHARE if is_congested else OPEN_ROUTING_SHARE
+    return CONGESTED_ROUTING_SHARE if _is_congested(run) else OPEN_ROUTING_SHARE
+
+
+def _is_congested(run: Run) -> bool:
+    return run.cost > (1 + CONGESTED_ABOVE) * run.routing_cost
+
+
+def _route_guided(run: Run, guide: Instance, start: Routes, budget: Budget) -> Routes:
+    def one_run(seed: int) -> Routes:
+        routes = copy_of(start)
+        measure_all(guide, routes)
+        most = ROUTING_PER_PAIR * len(run.near) ** 2
+        return annealing.anneal(guide, routes, run.near, budget, seed, most)
+
+    found = run.pool.map(one_run, [run.new_seed() for _ in range(run.threads)])
+    routes = min(found, key=partial(total_cost, guide))
+    measure_all(run.instance, routes)
+    return routes
 
 
 def _route_quickly(run: Run) -> Routes:

@@ -15,6 +15,7 @@ from mampd_ros.methods.solution import Solution
 from mampd_ros.pathfinding.prioritised import find_patiently, plan_in_turn
 from mampd_ros.pathfinding.workspace import Workspace
 
+MOST_RESCUES = 2  # of a robot that finds no way; they are slow, and more mean that turns do not fit
 MOST_ROUNDS = 8  # each plans all earlier visits again, so the rest comes at once
 
 
@@ -40,7 +41,7 @@ def paths_in_turns(run: Run, whole: Routes, stations: Array, budget: Budget) -> 
     nearness = instance.into[np.ix_(stations, instance.robots["start"])].min(axis=0)
     if not plan_in_turn(space, budget, order=np.argsort(nearness, kind="stable")):
         return None
-    movable = space.gatekeepers()
+    movable, rescues = space.gatekeepers(), MOST_RESCUES
     for turn in range(1, max(map(len, ends))):
         growing = [robot for robot, own in enumerate(ends) if turn < len(own)]
         for robot in sorted(growing, key=lambda r: space.paths.served[r, space.routes.count[r]]):
@@ -48,7 +49,9 @@ def paths_in_turns(run: Run, whole: Routes, stations: Array, budget: Budget) -> 
             _cut(space, whole, robot, ends[robot][turn])
             if not budget.over and find_patiently(space, robot, movable):
                 space.reserve(robot)
-            elif not plan_in_turn(space, budget, resume=True):
+            elif rescues and plan_in_turn(space, budget, resume=True):
+                rescues -= 1
+            else:
                 return None
     return Solution.of(space) if plan_in_turn(space, budget, resume=True) else None
 
