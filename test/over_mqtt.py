@@ -171,8 +171,8 @@ def what_vehicles_did(folder):
     return min(gaps, default=math.inf), handled
 
 
-def on_a_map(folder, robots, **keys):
-    write_site(folder / "site", Design(4, 2, 2, 5, 6, robots=robots, items=40, stations=4))
+def on_a_map(folder, count, **keys):
+    write_site(folder / "site", Design(4, 2, 2, 5, 6, robots=count, items=40, stations=4))
     data = yaml.safe_load((folder / "site.yaml").read_text()) | QUICK | {"vda5050": VDA5050}
     data["robots"] = [robot | {"capacity": 1} for robot in data["robots"]]
     (folder / "site.yaml").write_text(yaml.safe_dump(data | keys))
