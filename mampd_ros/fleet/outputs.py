@@ -74,6 +74,7 @@ class RobotView:
     is_paused: bool
     charge: float | None = None  # from 0 to 1, if it has a battery or reports one
     charger: str | None = None  # that it is on, or is going to
+    slowness: str = ""  # if it is steadily slower than its plans: by how much, and the likely cause
 
 
 @dataclass(frozen=True)

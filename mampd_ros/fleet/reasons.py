@@ -13,6 +13,7 @@ from mampd_ros.fleet.lifecycle import State
 from mampd_ros.fleet.orders import ON_BOARD, Job, Task
 from mampd_ros.fleet.robots import FleetRobot
 from mampd_ros.fleet.scheduler import Scheduler
+from mampd_ros.fleet.settings import VEHICLES
 from mampd_ros.fleet.stops import next_stop_id
 from mampd_ros.fleet.survey import Barrier
 from mampd_ros.model.errors import some
@@ -26,6 +27,11 @@ BY_STATE = {
     State.ASTRAY: "off its path; it rejoins once it stands still",
 }
 NO_CHARGER = "waiting for a free charger that it can get to"
+ROS_CAPS = (
+    "raise max_velocity of nav2's velocity smoother and the controller's speed, set use_sim_time "
+    "if it is simulated"
+)
+VEHICLE_CAPS = "raise the vehicle's own speed limit"
 MOST_BARRIERS = 3
 SPENT = 0.05  # of a full charge, above a robot's floor
 
@@ -60,6 +66,17 @@ class Reasons:
             return trouble
         ahead = robot.waits_for
         return "" if ahead is None or ahead.is_over else f"waiting for {ahead.robot.name} to pass"
+
+    def slowness_of(self, robot: FleetRobot) -> str:
+        body = self.warden.handling.body
+        speed = robot.pace.low_speed(body)
+        if speed is None or robot.state is State.RETIRED:
+            return ""
+        causes = VEHICLE_CAPS if self.settings.progress_source == VEHICLES else ROS_CAPS
+        return (
+            f"it drives at {speed:.2f} m/s where plans reckon with {body.max_speed:g}, so its ETAs "
+            f"are wrong; {causes}, or lower max_speed in the scenario"
+        )
 
     def _trouble_off_grid(self, robot: FleetRobot) -> str:
         if robot.state is State.RETIRED:

@@ -4,13 +4,15 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 from mampd_ros.fleet.lifecycle import Event, State, after
+from mampd_ros.fleet.pace import Pace
 from mampd_ros.fleet.stops import Stop, StopId
 from mampd_ros.fleet.tracking import Tracker
-from mampd_ros.model.geometry import Line, Point, Pose, Segment
+from mampd_ros.model.geometry import Line, Point, Pose, Segment, angle_between, heading
 from mampd_ros.model.grid import Place
+from mampd_ros.model.motion import STRAIGHT_ON
 from mampd_ros.model.scenario import RobotSpec
 
 REMEMBERED_RECALLS = 16
@@ -136,6 +138,7 @@ class FleetRobot:
     progress: Progress = field(default_factory=Progress)
     stalls: Stalls = field(default_factory=Stalls)
     power: Power = field(default_factory=Power)
+    pace: Pace = field(default_factory=Pace)
     outings: int = 0  # how often it has joined
     passed: int = 0  # points of its way, in its whole life
     resumed_at: float = -math.inf  # by an operator
@@ -162,6 +165,20 @@ class FleetRobot:
         """The lead-in and the released piece."""
         waypoints = islice(self.itinerary, self.released + 1)
         return chain(self.lead_in, (waypoint.point for waypoint in waypoints))
+
+    def room_ahead(self, point: Point, speed: float) -> float:
+        """The metres from `point` that are released, straight, and open to this speed."""
+        if self.lead_in or not self.released:
+            return 0.0
+        yaw, end = heading(self.itinerary[0].point, self.itinerary[1].point), point
+        for here, there in pairwise(self.piece):
+            if (
+                there.limit < speed
+                or angle_between(yaw, heading(here.point, there.point)) > STRAIGHT_ON
+            ):
+                break
+            end = there.point
+        return math.dist(point, end)
 
     def held_lines(self) -> list[Line]:
         """Where it may be, or go without asking."""

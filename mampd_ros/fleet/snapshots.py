@@ -66,6 +66,7 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
         is_paused=robot.name in fleet.pauses,
         charge=robot.power.level if fleet.charging or robot.power.is_reported else None,
         charger=robot.power.charger or robot.power.dock,
+        slowness=reasons.slowness_of(robot),
     )
 
 
@@ -159,4 +160,5 @@ def limits_of(robot: FleetRobot, site: Site) -> Limits:
         lowest = min(lowest, speed) if room > 0 else lowest
         room -= math.dist(*way)
     pieces = [Limit(*way, speed) for way, speed in zip(ways, speeds) if speed < math.inf]
-    return Limits(pieces, lowest if lowest < math.inf else None)
+    # nav2 would take a higher limit as its new speed.
+    return Limits(pieces, lowest if lowest <= body.max_speed else None)

@@ -1,6 +1,7 @@
 """Follows the robots by their poses: progress, straying, jumps, standing still, and rejoining."""
 
 import math
+from functools import partial
 from itertools import pairwise
 
 from mampd_ros.fleet import timing
@@ -48,6 +49,8 @@ class Supervisor:
             self._jumped(robot, before, now)
         elif robot.itinerary:
             self._follow(robot, pose.point, now)
+            room = partial(robot.room_ahead, pose.point, self.body.max_speed)
+            robot.pace.note(self.body, pose.point, now, room)
         else:
             robot.on(Event.HEARD, now)
         if self.handling.is_at(pose.point, robot.work.pending):

@@ -57,12 +57,15 @@ def _fleet_status(health: Health, fleet: Snapshot, settings: dict[str, object]) 
     for robot in fleet.robots:
         if robot.reason:
             values[robot.name if robot.trouble else f"waits: {robot.name}"] = robot.reason
+    slow = {robot.name: robot.slowness for robot in fleet.robots if robot.slowness}
+    values |= {f"slow: {name}": reason for name, reason in slow.items()}
     notes = [f"{c.name}: {c.reason}" for c in fleet.closures if c.is_obstacle]
     notes += [
         f"{robot.name}: {robot.trouble}"
         for robot in fleet.robots
         if robot.trouble and robot.state is not State.RETIRED
     ]
+    notes += [f"{name} is slower than its plans" for name in slow]
     if fleet.journal_error:
         return health.status("fleet", ERROR, fleet.journal_error, values)
     return health.status("fleet", WARN if notes else OK, some(notes) or "ok", values)

@@ -41,6 +41,7 @@ def problems_of(fleet: Snapshot, orders: list[OrderView], others: list[Problem])
     found += filter(None, (_of_robot(robot, fleet) for robot in fleet.robots))
     found += islice(_of_orders(orders), MOST_ORDERS)
     found += _of_batteries(fleet)
+    found += [Problem(NOTE, robot.name, robot.slowness) for robot in fleet.robots if robot.slowness]
     for closure in fleet.closures:
         unblock = Remedy("Unblock", {"command": "unblock", "name": closure.name})
         level = WARNING if closure.is_obstacle else NOTE
