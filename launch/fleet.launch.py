@@ -5,23 +5,22 @@ from mampd_ros.ros import launching
 
 def actions(values):
     sim_time = launching.is_true(values["use_sim_time"])
-    source = values["progress_source"] or ("amcl" if values["driver"] == "nav2" else "odom")
+    driver = launching.choice_of(values, "driver", "follower", "nav2", "none")
+    source = values["progress_source"] or ("amcl" if driver == "nav2" else "odom")
     shared = {"use_sim_time": sim_time, "progress_source": source}
-    if values["driver"] == "nav2":
+    if driver == "nav2":
         launching.require("nav2_msgs")
         drivers = launching.per_robot("mampd_nav2_bridge", values, use_sim_time=sim_time)
-    elif values["driver"] == "follower":
+    elif driver == "follower":
         drivers = launching.per_robot("mampd_follower", values, **shared)
-    elif values["driver"] == "none":
-        drivers = []
     else:
-        raise RuntimeError(f"driver must be follower, nav2 or none, not {values['driver']}")
+        drivers = []
     maps = launching.is_true(values["publish_map"])
     return [
         launching.node("mampd_planner", values, journal=values["journal"], **shared),
         *([launching.node("mampd_map_publisher", values, use_sim_time=sim_time)] if maps else []),
         *drivers,
-        *launching.rviz(values, sim_time),
+        *launching.rviz(values, sim_time, with_nav2=source == "amcl"),
     ]
 
 

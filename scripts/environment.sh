@@ -8,8 +8,8 @@ prepare() {
   if [ -n "${ROS_DISTRO:-}" ] && "$python" -c 'import rclpy' 2>/dev/null; then
     venv=$ROOT/.venv-$ROS_DISTRO
     options=(--system-site-packages)
-    # The system's compiled modules only work with the NumPy that they were built for.
-    pins=("numpy==$("$python" -c 'import numpy; print(numpy.__version__)')")
+    # The system's compiled modules only work with the major version of NumPy that built them.
+    pins=("numpy==$("$python" -c 'import numpy; print(numpy.__version__[0])').*")
   else
     extras=ros${extras:+,$extras}
   fi

@@ -34,7 +34,8 @@ FLAGS = {
     "serve": """--host --port --journal --mqtt --mqtt-tls --mqtt-ca --mqtt-cert --rate --model
         --objective --safety-steps --threads""",
     "demo": "--physics --orders --model -o --output",
-    "gazebo": "-o --output --stamped --no-stamped",
+    "gazebo": "-o --output --stamped --no-stamped --lidar",
+    "nav2": "-o --output --base-frame --stamped --no-stamped",
     "warmup": "",
 }
 SIGNATURES = {

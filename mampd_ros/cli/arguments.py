@@ -13,6 +13,7 @@ from mampd_ros.cli import (
     demo,
     gazebo,
     generate,
+    nav2,
     plan,
     render,
     serve,
@@ -20,7 +21,7 @@ from mampd_ros.cli import (
     warmup,
 )
 
-COMMANDS = (plan, check, render, generate, bench, simulate, serve, demo, gazebo, warmup)
+COMMANDS = (plan, check, render, generate, bench, simulate, serve, demo, gazebo, nav2, warmup)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -91,6 +91,8 @@ def _demo_over_dds(site: "Site", orders: list[Order], flags: Namespace) -> None:
         [str(n) for n in PRIVATE_DOMAINS if str(n) != taken]
     )
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    if os.environ.get("ROS_DISTRO") == "humble":  # which knows only the older switch
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         os.environ.pop(name, None)
     from mampd_ros.ros.closed_loop import closed_loop

@@ -50,6 +50,14 @@ def add_model_flag(add: AddFlag) -> None:
     add("--model", choices=MODELS, help="of time; default: the scenario's")
 
 
+def add_stamped_flag(add: AddFlag) -> None:
+    add(
+        "--stamped",
+        action=argparse.BooleanOptionalAction,
+        help="cmd_vel as TwistStamped; default: from Kilted on",
+    )
+
+
 def add_solver_flags(add: AddFlag, threads: str) -> None:
     add(
         "--time-limit",

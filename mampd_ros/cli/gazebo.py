@@ -1,10 +1,9 @@
 """`mampd gazebo`."""
 
-import argparse
 from argparse import Namespace
 from pathlib import Path
 
-from mampd_ros.cli.flags import AddFlag
+from mampd_ros.cli.flags import AddFlag, add_stamped_flag
 from mampd_ros.ros import stamped_by_default
 
 SUMMARY = "write a Gazebo Harmonic world and its ros_gz_bridge configuration"
@@ -13,11 +12,8 @@ SUMMARY = "write a Gazebo Harmonic world and its ros_gz_bridge configuration"
 def add_flags(add: AddFlag) -> None:
     add("scenario", type=Path, metavar="SCENARIO.yaml")
     add("-o", "--output", type=Path, required=True, metavar="DIR")
-    add(
-        "--stamped",
-        action=argparse.BooleanOptionalAction,
-        help="cmd_vel as TwistStamped; default: from Kilted on",
-    )
+    add("--lidar", action="store_true", help="give robots a lidar and tf, as nav2 needs")
+    add_stamped_flag(add)
 
 
 def run(flags: Namespace) -> None:
@@ -29,5 +25,5 @@ def run(flags: Namespace) -> None:
     scenario = read_scenario(flags.scenario)
     with naming(flags.scenario):
         stamped = stamped_by_default() if flags.stamped is None else flags.stamped
-        write_world(with_starts_apart(scenario), flags.output, stamped)
+        write_world(with_starts_apart(scenario), flags.output, stamped, flags.lidar)
     print(f"wrote {flags.output / 'world.sdf'} and {flags.output / 'bridge.yaml'}")

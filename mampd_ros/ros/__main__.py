@@ -4,4 +4,4 @@ import sys
 
 from mampd_ros import ros
 
-sys.exit(getattr(ros, sys.argv[1])())
+sys.exit(getattr(ros, sys.argv.pop(1))())

@@ -11,9 +11,12 @@ from mampd_ros.fleet.outputs import Update
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.fleet.timing import TimedPose
 from mampd_ros.formats.messages import limits_json, status_json, stops_json
+from mampd_ros.model.raster import Raster
 from mampd_ros.ros import convert
 from mampd_ros.ros.markers import MOST_ITEMS, Picture
 from mampd_ros.ros.plumbing import LATCHED, STATUSES, BaseNode
+from mampd_ros.site.floor import occupancy_in
+from mampd_ros.site.site import Site
 
 PATH_SECONDS_PER_TICK = 0.015  # with poses, timed paths only inform, and must not hold up releases
 MARKER_INTERVAL = 0.2
@@ -35,6 +38,8 @@ class FleetOutput:
         self._answers = node.publisher(String, "command_status", STATUSES)
         self._markers = node.publisher(MarkerArray, "markers", LATCHED)
         self._grid = node.publisher(OccupancyGrid, "planning_grid", LATCHED)
+        self._map = node.publisher(OccupancyGrid, "planning_map", LATCHED)
+        self._floor: Raster | None = None
         self._picture = Picture(node.frame, shows_released=runtime.settings.measured)
         self._markers_at, self._is_picture_old = 0.0, True
         self._timed_due: dict[str, None] = {}
@@ -64,10 +69,17 @@ class FleetOutput:
         for answer in update.answers:
             self._answers.publish(String(data=status_json(answer)))
         if update.site is not None:
-            raster = convert.planning_raster(update.site)
-            self._grid.publish(convert.grid_message(raster, self.node.frame, now))
+            self._publish_site(update.site, now)
         self._is_picture_old |= update.site is not None or update.plan is not None
         self._draw()
+
+    def _publish_site(self, site: Site, now: float) -> None:
+        self._grid.publish(
+            convert.grid_message(convert.planning_raster(site), self.node.frame, now)
+        )
+        if not site.floor.same_as(self._floor):
+            self._floor = site.floor
+            self._map.publish(convert.grid_message(occupancy_in(site.floor), self.node.frame, now))
 
     def _path(self, poses: list[TimedPose], now: float) -> Path:
         return convert.path_message(poses, self.node.frame, now, self._spare_poses)

@@ -1,8 +1,8 @@
 """The node `mampd_follower`: released paths and poses in, cmd_vel out."""
 
+import math
 import time
 
-from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Path
 from std_msgs.msg import String
 
@@ -11,13 +11,15 @@ from mampd_ros.drive.pose import Smoother
 from mampd_ros.formats.messages import read_limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
-from mampd_ros.ros import stamped_by_default
-from mampd_ros.ros.convert import poses_of, set_stamp
+from mampd_ros.ros.convert import poses_of
 from mampd_ros.ros.health import Health
-from mampd_ros.ros.plumbing import LATCHED, PLAIN, BaseNode, run_node, spec_of
-from mampd_ros.ros.pose_feed import PoseFeed, Reading, Transforms
+from mampd_ros.ros.plumbing import LATCHED, BaseNode, run_node, spec_of
+from mampd_ros.ros.pose_feed import PoseFeed, Reading
+from mampd_ros.ros.transforms import Transforms
+from mampd_ros.ros.velocity_output import VelocityOutput
 
 WATCH_SECONDS = 0.05
+DIAGNOSTICS_SECONDS = 0.5
 
 
 class FollowerNode(BaseNode):
@@ -25,30 +27,23 @@ class FollowerNode(BaseNode):
         super().__init__("mampd_follower")
         scenario = self.scenario_parameter(with_maps=False)
         self.robot, prefix = self.robot_parameter()
-        source = self.parameter("progress_source", "odom", "where poses come from: odom or amcl")
+        source = self.parameter("progress_source")
         if source not in ("odom", "amcl"):
             raise InputError(f"parameter progress_source must be odom or amcl, not {source!r}")
-        self.stamped = self.parameter(
-            "stamped", stamped_by_default(), "cmd_vel as TwistStamped, not Twist"
-        )
-        self.timeout = self.parameter("pose_timeout", 0.5, "seconds without a pose before it stops")
-        self.follower, self.smoother, self.health = (
-            Follower(scenario.body),
-            Smoother(),
-            Health(self),
-        )
+        self.timeout = self.parameter("pose_timeout")
+        if not 0 < self.timeout < math.inf:
+            raise InputError(f"parameter pose_timeout must be above 0, not {self.timeout}")
+        self.follower, self.smoother = Follower(scenario.body), Smoother()
+        self.health = Health(self)
         self._posed_at = self._stepped_at = -self.timeout
         self._path_topic, self._limits_topic = f"{prefix}released_path", f"{prefix}speed_limits"
         self.subscription(String, self._limits_topic, self._on_limits, LATCHED)
         spec = spec_of(scenario, self.robot)
         self._feed = PoseFeed(self.health, Transforms(self), spec, prefix, source, self._on_pose)
         self.health.watch(self.subscription(Path, self._path_topic, self._on_path, LATCHED))
-        self._commands = self.publisher(
-            TwistStamped if self.stamped else Twist, f"{prefix}cmd_vel", PLAIN
-        )
-        self.health.watch(self._commands, publishes=True)
+        self._commands = VelocityOutput(self.health, f"{prefix}cmd_vel")
         self.every(WATCH_SECONDS, self._watch)
-        self.every(1.0, self._diagnose)
+        self.every(DIAGNOSTICS_SECONDS, self._diagnose)
 
     def _on_path(self, message: Path) -> None:
         self.follower.follow([])  # a path that cannot be read means stop
@@ -74,18 +69,12 @@ class FollowerNode(BaseNode):
 
     def _step(self, pose: Pose | None) -> None:
         now = self.now()
-        self._send(self.follower.step(pose, now - self._stepped_at))
+        self._commands.send(self.follower.step(pose, now - self._stepped_at))
         self._stepped_at = now
-
-    def _send(self, command: Command) -> None:
-        message = TwistStamped()
-        message.header.frame_id = "base_link"
-        set_stamp(message.header.stamp, self.now())
-        message.twist.linear.x, message.twist.angular.z = command
-        self._commands.publish(message if self.stamped else message.twist)
 
     def _diagnose(self) -> None:
         self._feed.fetch_fix()
+        self._commands.match_subscribers()
         self.health.check_topics()
         waiting_for = f"poses on {self._feed.odom_topic}" if self._is_stale else ""
         self.health.publish(self.health.inputs(waiting_for, {"robot": self.robot}))
@@ -93,7 +82,7 @@ class FollowerNode(BaseNode):
     def close(self) -> None:
         """Gazebo's DiffDrive, like some real drivers, keeps its last command for ever."""
         for _ in range(3):
-            self._send(Command())
+            self._commands.send(Command())
             time.sleep(WATCH_SECONDS)
 
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -15,6 +16,7 @@ from mampd_ros.ros.plumbing import PLAIN, BaseNode
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 TOPICS_PER_CHECK = 24
 LOG_INTERVAL = 1.0
+PROBLEMS_IN_MESSAGE = 3
 
 
 class Health:
@@ -50,6 +52,10 @@ class Health:
         self._watched.append((endpoint, publishes))
         return endpoint
 
+    def forget(self, endpoint: Any) -> None:
+        self._watched = [entry for entry in self._watched if entry[0] is not endpoint]
+        self.set(f"{endpoint.topic_name} connection", "")
+
     def check_topics(self) -> None:
         turn = self._watched[:TOPICS_PER_CHECK]
         self._watched = self._watched[TOPICS_PER_CHECK:] + turn
@@ -73,9 +79,8 @@ class Health:
         )  # fmt: skip
 
     def inputs(self, waiting_for: str, values: Mapping[str, object]) -> Any:
-        notes = [f"waiting for {waiting_for}"] * bool(waiting_for) + list(self.problems.values())[
-            :3
-        ]
+        notes = [f"waiting for {waiting_for}"] if waiting_for else []
+        notes += islice(self.problems.values(), PROBLEMS_IN_MESSAGE)
         return self.status(
             "inputs", WARN if notes else OK, "; ".join(notes) or "ok", {**values, **self.problems}
         )
@@ -91,15 +96,12 @@ def _mismatch(ours: Any, theirs: Any, publishes: bool) -> str:
     who = f"{'subscriber' if publishes else 'publisher'} {theirs.node_name}"
     if theirs.topic_type != kind:
         return f"type mismatch: {who} uses {theirs.topic_type}, but this node uses {kind}"
-    offered, asked = (ours.qos_profile, theirs.qos_profile)[:: 1 if publishes else -1]
-    if (offered.reliability, asked.reliability) == (
-        ReliabilityPolicy.BEST_EFFORT,
-        ReliabilityPolicy.RELIABLE,
-    ):
+    publisher, subscriber = (ours, theirs) if publishes else (theirs, ours)
+    offered, asked = publisher.qos_profile, subscriber.qos_profile
+    may_lose = offered.reliability == ReliabilityPolicy.BEST_EFFORT
+    if may_lose and asked.reliability == ReliabilityPolicy.RELIABLE:
         return f"QoS mismatch with {who}: the publisher is best effort, but must be reliable"
-    if (offered.durability, asked.durability) == (
-        DurabilityPolicy.VOLATILE,
-        DurabilityPolicy.TRANSIENT_LOCAL,
-    ):
+    forgets = offered.durability == DurabilityPolicy.VOLATILE
+    if forgets and asked.durability == DurabilityPolicy.TRANSIENT_LOCAL:
         return f"QoS mismatch with {who}: the publisher is volatile, but must be transient local"
     return ""

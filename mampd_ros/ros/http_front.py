@@ -9,8 +9,7 @@ from mampd_ros.service.hub import Hub
 
 class HttpFront:
     def __init__(self, node: BaseNode, runtime: Runtime) -> None:
-        port = node.parameter("http_port", 0, "of the HTTP API and the operator's page; 0 is off")
-        host = node.parameter("http_host", "127.0.0.1", "any but loopback needs MAMPD_TOKEN")
+        port, host = node.parameter("http_port"), node.parameter("http_host")
         self._hub: Hub | None = None
         if not port:
             return

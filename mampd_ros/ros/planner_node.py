@@ -31,9 +31,11 @@ from mampd_ros.ros.fleet_diagnostics import publish_diagnostics
 from mampd_ros.ros.fleet_output import FleetOutput
 from mampd_ros.ros.health import Health
 from mampd_ros.ros.http_front import HttpFront
-from mampd_ros.ros.plumbing import LATCHED, POSES, REQUESTS, BaseNode, run_node
-from mampd_ros.ros.pose_feed import PoseFeed, Reading, Transforms
+from mampd_ros.ros.plumbing import POSES, REQUESTS, BaseNode, run_node
+from mampd_ros.ros.pose_feed import PoseFeed, Reading
+from mampd_ros.ros.site_topic import SiteTopic
 from mampd_ros.ros.speed_mask_feed import SpeedMaskFeed
+from mampd_ros.ros.transforms import Transforms
 from mampd_ros.site.site import Site
 
 TICK_SECONDS = 0.05
@@ -51,34 +53,35 @@ class PlannerNode(BaseNode):
         self.health = Health(self)
         self.output = FleetOutput(self, self.runtime)
         self._names: list[str] = []
+        self._known_as_slow: set[str] = set()
         self._feeds: list[PoseFeed] = []
         self._transforms = Transforms(self)
         self.runtime.hold_for(self.workers.warm_up(self.get_logger().info))
         self._http = HttpFront(self, self.runtime)
         self._subscribe()
-        self._speed_mask = SpeedMaskFeed(self, self.health, self.runtime)
+        self._site_topics = [
+            SiteTopic(self.health, OccupancyGrid, topic, partial(self._on_raster, topic))
+            for topic in (MAP, KEEPOUT)
+        ]
+        self._site_topics += SpeedMaskFeed(self, self.health, self.runtime).topics
         for switch in Switch:
             self.create_service(Trigger, f"~/{switch.value}", partial(self._serve, switch))
         self.every(TICK_SECONDS, self._tick)
         self.every(DIAGNOSTICS_SECONDS, self._diagnose)
 
     def _new_runtime(self) -> Runtime:
-        model = self.parameter("model", "", "steps or timed; empty leaves it to the scenario")
+        model = self.parameter("model")
         scenario = self.scenario_parameter(model=model or None)
         for note in scenario.notes:
             self.get_logger().warning(f"{self.scenario_path}: {note}")
-        values = {
-            setting.name: self.parameter(
-                setting.name, setting.default, setting.metadata["description"]
-            )
-            for setting in fields(Settings)
-        }
-        settings = Settings(**values)
+        settings = Settings(
+            **{field.name: self.parameter(field.name) for field in fields(Settings)}
+        )
         if settings.progress_source == VEHICLES:
             raise InputError(
                 "VDA 5050 vehicles are driven by `mampd serve --mqtt`, not by this node"
             )
-        journal = open_journal(self.parameter("journal", "", "SQLite file that outlives a crash"))
+        journal = open_journal(self.parameter("journal"))
         with naming(self.scenario_path):
             site = Site(scenario, driven=settings.measured) if scenario.has_floor else None
         simulated = self.get_parameter("use_sim_time").value
@@ -90,8 +93,6 @@ class PlannerNode(BaseNode):
         return self.health.watch(self.subscription(kind, topic, callback, qos))
 
     def _subscribe(self) -> None:
-        for topic in (MAP, KEEPOUT):
-            self._listen(OccupancyGrid, topic, partial(self._on_raster, topic), LATCHED)
         self._listen(String, "items", self._on_items)
         self._listen(String, "commands", self._on_commands)
         self._orders = self._listen(String, "orders", self._on_orders)
@@ -209,6 +210,8 @@ class PlannerNode(BaseNode):
 
     def _diagnose(self) -> None:
         self.health.check_topics()
+        for topic in self._site_topics:
+            topic.look_in(self._names)
         for feed in self._feeds:
             feed.fetch_fix()
         if not self.runtime.settings.measured:
@@ -227,7 +230,12 @@ class PlannerNode(BaseNode):
             "progress_source": runtime.settings.progress_source,
             "journal": runtime.journal.path or "none",
         }
-        publish_diagnostics(self.health, runtime.snapshot(), settings)
+        fleet = runtime.snapshot()
+        publish_diagnostics(self.health, fleet, settings)
+        for robot in fleet.robots:
+            if robot.slowness and robot.name not in self._known_as_slow:
+                self._known_as_slow.add(robot.name)
+                self.get_logger().warning(f"{robot.name}: {robot.slowness}")
 
     def close(self) -> None:
         self.workers.stop.set()

@@ -22,6 +22,7 @@ from rclpy.signals import SignalHandlerOptions
 from mampd_ros.formats.scenario_file import read_scenario
 from mampd_ros.model.errors import InputError, MampdError
 from mampd_ros.model.scenario import RobotSpec, Scenario
+from mampd_ros.ros.parameters import parameters_of
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -42,10 +43,18 @@ WAKE_SECONDS = 0.2
 
 class BaseNode(Node):
     """rclpy gives every publisher and subscription event handlers that it then waits on at each
-    spin, which is too slow for a fleet's hundreds of topics. `TopicWatch` does their job."""
+    spin, which is too slow for a fleet's hundreds of topics. `Health.watch` does their job."""
 
-    def parameter(self, name: str, default: Any, description: str) -> Any:
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._known = parameters_of(name)
+
+    def is_given(self, name: str) -> bool:
+        return name in self._parameter_overrides
+
+    def parameter(self, name: str) -> Any:
         """A read-only parameter. A whole number will do for a real one."""
+        default, description = self._known[name]
         descriptor = ParameterDescriptor(
             description=description, read_only=True, dynamic_typing=True
         )
@@ -59,21 +68,22 @@ class BaseNode(Node):
     def refuse_misspelled_parameters(self) -> None:
         """Other unknown names are let be: a parameter file may serve several nodes."""
         declared = self.get_parameters_by_prefix("")
-        for name in getattr(self, "_parameter_overrides", {}).keys() - declared.keys():
+        for name in self._parameter_overrides.keys() - declared.keys():
             for close in difflib.get_close_matches(name, declared, n=1, cutoff=0.8):
                 raise InputError(f"unknown parameter {name}; did you mean {close!r}?")
 
     def scenario_parameter(self, with_maps: bool = True, model: str | None = None) -> Scenario:
-        name = self.parameter("scenario", "", "the scenario file that describes the site")
+        name = self.parameter("scenario")
         if not name:
-            raise InputError("parameter scenario is not set: add --ros-args -p scenario:=FILE.yaml")
-        self.frame = self.parameter("map_frame", "map", "the frame of the map, items and paths")
+            advice = "add --ros-args -p scenario:=FILE.yaml, or see --help"
+            raise InputError(f"parameter scenario is not set: {advice}")
+        self.frame = self.parameter("map_frame")
         self.scenario_path = Path(os.path.expanduser(name))
         return read_scenario(self.scenario_path, with_maps, model)
 
     def robot_parameter(self) -> tuple[str, str]:
         """The robot's name, and the prefix of its topics: none inside its own namespace."""
-        name = self.parameter("robot", "", "the robot's name; by default the node's namespace")
+        name = self.parameter("robot")
         own = self.get_namespace().rsplit("/", 1)[-1]
         return (own, "") if name in ("", own) else (name, f"{name}/")
 
@@ -115,10 +125,13 @@ class _ToRosLog(logging.Handler):
 
 @contextmanager
 def ros_running(arguments: list[str] | None = None) -> Iterator[threading.Event]:
-    """Yields an event that SIGINT and SIGTERM set. rclpy's own handler would shut the context
+    """Yields an event that a signal to end sets. rclpy's own handler would shut the context
     down at once, and a follower could no longer send its last stop."""
     ending = threading.Event()
-    before = {n: signal.signal(n, lambda *_: ending.set()) for n in (signal.SIGINT, signal.SIGTERM)}
+    numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGQUIT]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, lambda *_: ending.set()) for number in numbers}
     try:
         try:
             rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy
-from rclpy.time import Time
 from std_srvs.srv import Empty
 
 from mampd_ros.drive.pose import Localiser
@@ -17,12 +16,8 @@ from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.ros.convert import is_frame, pose_of, require_frame, seconds_of
 from mampd_ros.ros.health import Health
-from mampd_ros.ros.plumbing import LATCHED, POSES, BaseNode, call_and_forget
-
-try:
-    import tf2_ros
-except ImportError:
-    tf2_ros = None
+from mampd_ros.ros.plumbing import LATCHED, POSES, call_and_forget
+from mampd_ros.ros.transforms import Transforms
 
 DISCOVERY_SECONDS = 1.0  # for AMCL's service to show up after its topic
 
@@ -31,27 +26,6 @@ class Reading(NamedTuple):
     pose: Pose  # in the map frame
     speed: float  # forward
     stamp: float
-
-
-class Transforms:
-    """tf2, where it is installed. It starts listening only when a transform is first needed."""
-
-    def __init__(self, node: BaseNode) -> None:
-        self.node, self._buffer = node, None
-
-    def origin_of(self, frame: str) -> Pose:
-        advice = "set the robot's odom_origin in the scenario, or use amcl as the source"
-        cause = f"the frame is '{frame}', not the map frame '{self.node.frame}'"
-        if tf2_ros is None:
-            raise InputError(f"{cause}, and tf2 is not installed; {advice}")
-        if self._buffer is None:
-            self._buffer = tf2_ros.Buffer(node=self.node)  # so that a reset of /clock clears it
-            self._listener = tf2_ros.TransformListener(self._buffer, self.node)
-        try:
-            found = self._buffer.lookup_transform(self.node.frame, frame, Time()).transform  # type: ignore[attr-defined]
-        except tf2_ros.TransformException:
-            raise InputError(f"{cause}, and tf has no transform between them; {advice}") from None
-        return pose_of(found.translation, found.rotation)
 
 
 class PoseFeed:
@@ -67,7 +41,7 @@ class PoseFeed:
         on_pose: Callable[[Reading], None],
     ) -> None:
         self.node, self.health, self.transforms = health.node, health, transforms
-        self.robot, self.on_pose = robot, on_pose
+        self.robot, self.prefix, self.on_pose = robot, prefix, on_pose
         self.odom_topic, self.amcl_topic = f"{prefix}odom", f"{prefix}amcl_pose"
         self.localiser = Localiser() if source == "amcl" else None
         self._wants_fix = self.localiser is not None
@@ -115,7 +89,8 @@ class PoseFeed:
                 pose = placed
             elif not is_frame(message.header, self.node.frame):
                 frame = message.header.frame_id.lstrip("/")
-                pose = (self.robot.odom_origin or self.transforms.origin_of(frame)).compose(pose)
+                origin = self.robot.odom_origin or self.transforms.origin_of(frame, self.prefix)
+                pose = origin.compose(pose)
             speed = message.twist.twist.linear.x
             stamp = seconds_of(message.header.stamp)
             self.on_pose(Reading(pose, speed if abs(speed) < 1e3 else 0.0, stamp))

@@ -112,19 +112,9 @@ class SimulatorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("mampd_simulator")
         scenario = with_starts_apart(self.scenario_parameter())
-        physics = self.parameter("physics", False, "rigid bodies in PyBullet that obey cmd_vel")
-        speed = self.parameter(
-            "speed", 0.0, "if above 0, publish /clock at this many times real time"
-        )
-        rate = self.parameter("rate", 20.0, "odometry messages per second of real time")
-        faults = Faults(
-            delay_chance=self.parameter(
-                "delay_chance", 0.0, "chance of a delay of up to 10 s at each cell"
-            ),
-            noise=self.parameter(
-                "noise", 0.0, "standard deviation of reported positions, in metres"
-            ),
-        )
+        physics = self.parameter("physics")
+        speed, rate = self.parameter("speed"), self.parameter("rate")
+        faults = Faults(delay_chance=self.parameter("delay_chance"), noise=self.parameter("noise"))
         if not (0 < rate < math.inf and 0 <= speed < math.inf):
             raise InputError("parameter rate must be above 0, and speed must not be below 0")
         self.robots = Robots(self, scenario, physics, faults, speed, rate)

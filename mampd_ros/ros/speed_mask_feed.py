@@ -11,7 +11,8 @@ from mampd_ros.model.errors import InputError
 from mampd_ros.model.scenario import TIMED, SpeedMask
 from mampd_ros.ros.convert import raster_of
 from mampd_ros.ros.health import Health
-from mampd_ros.ros.plumbing import LATCHED, BaseNode
+from mampd_ros.ros.plumbing import BaseNode
+from mampd_ros.ros.site_topic import SiteTopic
 
 MASK, INFO = "speed_filter_mask", "speed_costmap_filter_info"
 PERCENT, ABSOLUTE = 1, 2  # CostmapFilterInfo's types of speed filter
@@ -24,12 +25,12 @@ class SpeedMaskFeed:
         self.node, self.health, self.runtime = node, health, runtime
         self._mask = runtime.scenario.speed_mask
         self._scale: dict[str, Any] = {}
-        health.watch(node.subscription(OccupancyGrid, MASK, self._on_mask, LATCHED))
+        self.topics = [SiteTopic(health, OccupancyGrid, MASK, self._on_mask)]
         try:
             from nav2_msgs.msg import CostmapFilterInfo
         except ImportError:
             return
-        health.watch(node.subscription(CostmapFilterInfo, INFO, self._on_info, LATCHED))
+        self.topics.append(SiteTopic(health, CostmapFilterInfo, INFO, self._on_info))
 
     def _on_mask(self, message: OccupancyGrid) -> None:
         with self.health.reading(MASK):

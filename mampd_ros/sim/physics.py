@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import Scenario
-from mampd_ros.sim import gazebo
+from mampd_ros.sim import gazebo, gazebo_robot
 
 STEP = 1 / 240
 SETTLE_SECONDS = 0.5  # the robots are dropped onto the floor
@@ -63,8 +63,8 @@ class PhysicsWorld:
         self.step(SETTLE_SECONDS)
 
     def command(self, name: str, speed: float, turn_rate: float) -> None:
-        side = turn_rate * gazebo.WHEEL_TRACK * self.radius / 2
-        scale = self.strength[name] / (gazebo.WHEEL_RADIUS * self.radius)
+        side = turn_rate * gazebo_robot.WHEEL_TRACK * self.radius / 2
+        scale = self.strength[name] / (gazebo_robot.WHEEL_RADIUS * self.radius)
         rates = [(speed - side) * scale, (speed + side) * scale]
         self.bullet.setJointMotorControlArray(
             self.bodies[name], self.wheels[name], self.bullet.VELOCITY_CONTROL,

@@ -24,6 +24,13 @@ def floor_of(occupancy: Raster, keepout: Raster | None = None) -> Raster:
     return Raster(kinds, occupancy.resolution, occupancy.origin)
 
 
+def occupancy_in(floor: Raster) -> Raster:
+    """The floor as an occupancy grid again, to be looked at. Keepout is a darker grey."""
+    shades = np.zeros(4, np.int8)
+    shades[[OCCUPIED, UNKNOWN, KEEPOUT]] = 100, -1, OCCUPIED_FROM
+    return Raster(shades[floor.pixels], floor.resolution, floor.origin)
+
+
 def _covered(floor: Raster, mask: Raster) -> Array:
     """The pixels that a forbidden mask pixel overlaps: one holds a corner of the other."""
     forbidden = mask.pixels == FORBIDDEN

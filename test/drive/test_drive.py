@@ -4,7 +4,6 @@ import random
 import pytest
 
 from mampd_ros.drive.follower import Follower
-from mampd_ros.drive.nav2_pieces import PieceKeeper
 from mampd_ros.drive.pose import Localiser, Smoother
 from mampd_ros.model.geometry import Pose, distance_to_line
 from mampd_ros.model.scenario import Body
@@ -15,10 +14,6 @@ CORNER = [(0, 0), (1, 0), (2, 0), (3, 0), (3, 1), (3, 2)]
 
 def timed(points):
     return [(float(index), Pose(*point)) for index, point in enumerate(points)]
-
-
-def poses(points):
-    return [Pose(*point) for point in points]
 
 
 def drive(paths, seconds, noise=0.0, start=Pose(0, 0, 2.0), blind_from=math.inf, limits=()):  # noqa: B008
@@ -89,17 +84,6 @@ def test_a_pose_is_sure_only_with_unbroken_odometry_since_its_fix():
     assert sure == [False, True, True, False, True]
 
 
-def test_nav2_gets_dense_loop_free_pieces_once_and_a_cancel_for_a_stop():
-    keeper = PieceKeeper()
-    goal = keeper.goal_for(poses([(0, 0), (1, 0), (1, 0), (1, 1), (1, 0), (0, 0)]))
-    assert goal[-1] == Pose(1, 1, math.pi / 2)
-    assert all(0 < math.dist(a.point, b.point) < 0.051 for a, b in zip(goal, goal[1:]))
-    assert keeper.goal_for(poses([(1, 0), (1, 1), (1, 1)])) is None
-    keeper.forget()
-    assert keeper.goal_for(poses([(1, 0), (1, 1)]))
-    assert keeper.goal_for([]) == [] and keeper.goal_for(poses([(4, 4)])) == []
-
-
 def test_it_is_within_a_tenth_of_the_times_that_plans_reckon_with():
     trace = drive({0: CORNER}, 20, start=Pose(0, 0, math.pi / 2))
     planned = 5 / 0.8 + 2 * 0.8 + 2 * (math.pi / 2 / 1.5)
@@ -124,10 +108,3 @@ def test_it_drives_through_a_curve_without_stopping():
 def test_it_turns_to_the_yaw_that_a_path_ends_with():
     pose, _ = drive({0: [(0, 0), (1, 0), (1, 0, 2.0), (1, 0, 2.0)]}, 8, start=Pose())[-1]
     assert pose.point == pytest.approx((1, 0), abs=0.02) and pose.yaw == pytest.approx(2, abs=0.05)
-
-
-def test_nav2_gets_the_yaw_of_a_stop_even_if_it_is_there_already():
-    keeper, turn = PieceKeeper(), [(1, 0), (1, 0, 2.0), (1, 0, 2.0)]
-    assert keeper.goal_for(poses([(0, 0), *turn]))[-1] == Pose(1, 0, 2.0)
-    assert keeper.goal_for(poses(turn)) is None
-    assert keeper.goal_for(poses([(1, 0, 2.0), (1, 0, -1.0)])) == [Pose(1, 0, -1.0)]

@@ -366,3 +366,21 @@ def test_the_node_serves_the_api_and_both_sides_hear_of_an_order(client, planner
         api.post("orders", {"id": "o", "items": ["A-01"]})
         until(client, lambda: client.state_of("o") == "done")
         assert api.status("o") == "done" and api.ask("/api/site")[0] == 200
+
+
+def test_a_map_in_a_robots_namespace_is_used_until_there_is_one_for_all(client, planner):
+    def publish(topic, raster):
+        message = convert.grid_message(raster, "map", 0.0)
+        client.publisher(OccupancyGrid, topic, LATCHED).publish(message)
+
+    whole = WAREHOUSE.map
+    mask = Raster(whole.pixels * 0, whole.resolution, whole.origin)
+    mask.pixels[40, 400] = 100
+    with planner():
+        used = collect(client, OccupancyGrid, "planning_map")
+        publish("b/map", whole)
+        publish("a/keepout_filter_mask", mask)
+        until(client, lambda: used and 50 in used[-1].data)
+        assert used[-1].info.width == 600
+        publish("map", Raster(whole.pixels[:, :300], whole.resolution, whole.origin))
+        until(client, lambda: used[-1].info.width == 300)

@@ -1,6 +1,7 @@
 import importlib.util
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -66,6 +67,38 @@ def test_a_driver_that_expects_the_other_cmd_vel_type_is_reported(client):
         until(client, lambda: "type mismatch" in problems(client, "mampd_follower"))
 
 
+@pytest.mark.parametrize("kind", [Twist, TwistStamped])
+def test_the_follower_sends_the_type_that_the_robot_subscribes_to(client, kind):
+    with node_process("follower", scenario=SAMPLE, robot="amr_1"):
+        until(client, lambda: "poses" in problems(client, "mampd_follower"))
+        commands = collect(client, kind, "amr_1/cmd_vel", PLAIN)
+        until(client, lambda: commands)
+
+
+@pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGQUIT, signal.SIGTERM])
+def test_every_signal_to_end_lets_a_node_stop_its_robot(client, number):
+    with node_process("follower", scenario=SAMPLE, robot="amr_1") as process:
+        until(client, lambda: problems(client, "mampd_follower"))
+        process.send_signal(number)
+        assert process.wait(30) == 0
+
+
+@needs("tf2_ros")
+def test_odometry_is_placed_by_the_tf_tree_in_the_robots_namespace(client):
+    from geometry_msgs.msg import TransformStamped
+    from tf2_msgs.msg import TFMessage
+
+    shift = TransformStamped(child_frame_id="odom")
+    shift.header.frame_id, shift.transform.translation.x = "map", 5.0
+    client.publisher(TFMessage, "amr_1/tf_static", LATCHED).publish(TFMessage(transforms=[shift]))
+    odometry = client.publisher(Odometry, "amr_1/odom", PLAIN)
+    client.every(0.04, lambda: odometry.publish(convert.odometry_message(Pose(), 0, "odom", "", 0)))
+    client.publisher(Path, "amr_1/released_path", LATCHED).publish(path_through((5, 0), (9, 0)))
+    commands = collect(client, Twist, "amr_1/cmd_vel", PLAIN)
+    with node_process("follower", scenario=SAMPLE, robot="amr_1"):
+        until(client, lambda: commands and commands[-1].linear.x == 0.8)
+
+
 def test_the_map_is_published_for_late_subscribers(client):
     with node_process("map_publisher", scenario=SAMPLE):
         until(client, lambda: client.count_publishers("map"))
@@ -94,7 +127,7 @@ def test_the_bridge_sends_extends_cancels_and_reports(client):
         collect(client, String, "a/stop_result", PLAIN),
     )
     with node_process("nav2_bridge", robot="a") as bridge:
-        for count, points in enumerate(([(0, 0), (1, 0)], [(0, 0), (1, 0), (1, 1), (1, 1)]), 1):
+        for count, points in enumerate(([(0, 0), (1, 0)], [(0, 0), (1, 0), (2, 0), (2, 0)]), 1):
             paths.publish(path_through(*points))
             until(client, lambda count=count: len(goals) == count)
         assert {pose.header.stamp.sec for pose in goals[1].request.path.poses} == {0}
@@ -119,6 +152,10 @@ def test_the_bridge_sends_extends_cancels_and_reports(client):
         time.sleep(4)  # a server that does not spin does not answer
         until(client, lambda: len(results) > 1 and len(goals) == 5 and goals[4] in cancelled)
         assert "did not answer" in results[1].data
+    with node_process("nav2_bridge", robot="a") as bridge:
+        until(client, lambda: len(goals) == 6)
+        bridge.send_signal(signal.SIGHUP)
+        until(client, lambda: goals[5] in cancelled and bridge.poll() == 0)
     server.destroy()
 
 

@@ -36,9 +36,21 @@ def test_the_bridge_matches_the_world(tmp_path, stamped):
     assert len(world.findall(f".//model[@name='{WALLS}']//collision")) == 4 + 12
 
 
+def test_with_a_lidar_each_robot_has_a_scan_and_a_tf_tree_in_its_namespace(tmp_path):
+    write_world(read_scenario(SAMPLE), tmp_path, False, lidar=True)
+    robot = ElementTree.parse(tmp_path / "world.sdf").find(".//model[@name='amr_2']")
+    topics = yaml.safe_load((tmp_path / "bridge.yaml").read_text())
+    bridged = {topic["ros_topic_name"]: topic["gz_topic_name"] for topic in topics}
+    assert bridged["amr_2/scan"] == robot.findtext(".//sensor/topic")
+    assert bridged["amr_2/tf"] == robot.findtext(".//tf_topic")
+    frames = [robot.findtext(f".//{tag}") for tag in ("odom_frame", "robot_base_frame")]
+    assert frames == ["odom", robot.findtext(".//gz_frame_id")]
+
+
 @pytest.mark.skipif(not shutil.which("ign"), reason="no ign")
-def test_sdformat_accepts_the_world(tmp_path):
-    write_world(read_scenario(SAMPLE), tmp_path, False)
+@pytest.mark.parametrize("lidar", [False, True])
+def test_sdformat_accepts_the_world(tmp_path, lidar):
+    write_world(read_scenario(SAMPLE), tmp_path, False, lidar)
     assert "Valid" in subprocess.check_output(
         ["ign", "sdf", "-k", tmp_path / "world.sdf"], text=True
     )

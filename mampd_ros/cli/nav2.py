@@ -1,0 +1,27 @@
+"""`mampd nav2`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from mampd_ros.cli.flags import AddFlag, add_stamped_flag
+from mampd_ros.model.errors import some
+from mampd_ros.ros import stamped_by_default
+
+SUMMARY = "write nav2's parameters for each robot of a scenario"
+
+
+def add_flags(add: AddFlag) -> None:
+    add("scenario", type=Path, metavar="SCENARIO.yaml")
+    add("-o", "--output", type=Path, required=True, metavar="DIR")
+    add("--base-frame", default="base_link", metavar="NAME", help="the robots' (base_link)")
+    add_stamped_flag(add)
+
+
+def run(flags: Namespace) -> None:
+    from mampd_ros.formats.nav2_parameters import write_nav2_parameters
+    from mampd_ros.formats.scenario_file import read_scenario
+
+    scenario = read_scenario(flags.scenario, with_maps=False)
+    stamped = stamped_by_default() if flags.stamped is None else flags.stamped
+    paths = write_nav2_parameters(scenario, flags.output, stamped, flags.base_frame)
+    print(f"wrote {some(map(str, paths))}")
