@@ -157,3 +157,20 @@ def test_a_journal_of_format_2_opens_whole(tmp_path):
 
 def test_the_versions_agree():
     assert f"<version>{mampd_ros.__version__}</version>" in (ROOT / "package.xml").read_text()
+
+
+def test_a_scenario_with_the_keys_of_release_1_1_opens_whole_and_its_orders_get_done():
+    site = load_site(STORED / "lanes/site.yaml", driven=True)
+    scenario, (robot,) = site.scenario, site.scenario.robots
+    assert scenario.lanes.nodes["2"] == (7, 6) and scenario.lanes.lanes[1].speed_share == 0.5
+    assert (scenario.zones[0].max_speed, scenario.zones[0].direction) == (0.3, 0)
+    assert (scenario.battery.reserve, scenario.chargers) == (0.2, {"charger": (1, 8)})
+    assert (scenario.station_yaws, scenario.item_yaws) == ({"dock": 1.5}, {"A": 3})
+    assert (robot.charge, robot.vehicle.serial, scenario.vehicle.horizon) == (0.8, "001", 4)
+    assert [(order.origin, order.destination, order.due) for order in scenario.orders] == [
+        (None, "dock", 90),
+        ("dock", (4, 6), 120),
+    ]
+    run = Simulation(site, scenario.orders)
+    run.run(300)
+    assert run.report()["orders_done"] == 2

@@ -23,6 +23,7 @@ from mampd_ros.model.errors import FieldError, InputError, some
 from mampd_ros.model.geometry import Pose, describe
 from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.model.vehicle import Vehicle, stored_parameters
+from mampd_ros.site.site import OFF_THE_SITE
 
 PAUSES, BLOCK, ROBOT = "pauses", "block:", "robot:"  # keys in the journal's table of decisions
 
@@ -290,7 +291,8 @@ class Control:
             if robot.lead_in:  # its way is off the roadmap, so it must be found again
                 self.warden.halt(robot, Event.STOPPED, "a block was added", now)
         self.warden.closures_changed(now)
-        return ""
+        site = self.warden.site
+        return f"it {OFF_THE_SITE}" if site and site.is_off(command.polygon) else ""
 
     def _unblock(self, command: Command, now: float) -> str:
         closures = self.warden.closures

@@ -1,5 +1,6 @@
 """Orders, which look the same in scenarios, CSV files and messages."""
 
+import math
 import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
@@ -16,6 +17,7 @@ from mampd_ros.model.scenario import Order, Scenario, Where
 
 MOST_PRIORITY = 1000
 LATEST_DUE = 1e11  # seconds; a time in milliseconds since 1970 is more
+DATE_OR_TIME = re.compile(r"[0-9][-/:][0-9]")
 ORDER_KEYS = "items station priority from to due action_parameters"
 STOCK_COLUMNS = {
     "id": ("order", "order id", "order_id", "id"),
@@ -46,9 +48,17 @@ def order_of(value: Value, extra_keys: str = "") -> Order:
         at=fields["at"].number(0) if "at" in fields else 0.0,
         origin=origin,
         to=None if isinstance(goal, str) else goal,
-        due=fields["due"].number(0, LATEST_DUE) if "due" in fields else None,
+        due=_due(fields["due"]) if "due" in fields else None,
         action_parameters=parameters_in(fields),
     )
+
+
+def _due(value: Value) -> float:
+    if isinstance(value.data, str) and DATE_OR_TIME.search(value.data):
+        value.fail(f"expected seconds on the fleet's clock, not a date like {shown(value.data)}")
+    if value.number(0, math.inf) > LATEST_DUE:
+        value.fail(f"expected seconds up to {LATEST_DUE:g}, not milliseconds")
+    return value.number(0, LATEST_DUE)
 
 
 def _items(order: Value, fields: dict[str, Value]) -> tuple[str, ...]:

@@ -1,13 +1,14 @@
 """Places and poses, which look the same in scenarios, CSV files and messages."""
 
 from collections.abc import Iterable
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
 from mampd_ros.formats.tables import read_table
 from mampd_ros.formats.values import Value, shown
 from mampd_ros.model import limits
-from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.geometry import Point, Pose, cross
 
 MOST_YAW = 6.3
 ITEM_COLUMNS = {"id": ("id", "item", "item id", "item_id"), "x": ("x",), "y": ("y",)}
@@ -62,7 +63,12 @@ def polygon_of(value: Value) -> tuple[Point, ...]:
     corners = [(x, y) for x, y in pairs]
     if len(set(corners)) < 3:
         value.fail("a polygon needs at least three different corners, each [x, y]")
-    return tuple(corners[:-1] if corners[0] == corners[-1] else corners)
+    if corners[0] == corners[-1]:
+        del corners[-1]
+    sides = zip(corners, [*corners[1:], corners[0]])
+    if any(cross(one, other) for one, other in combinations(sides, 2)):
+        value.fail("two of its sides cross; list the corners in their order round the area")
+    return tuple(corners)
 
 
 def item_rows(path: Path, with_yaws: bool = False) -> list[Value]:

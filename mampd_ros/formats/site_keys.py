@@ -14,8 +14,6 @@ from mampd_ros.model.geometry import Pose
 from mampd_ros.model.lanes import Lanes
 from mampd_ros.model.scenario import SpeedMask, Zone
 
-SLOWEST = 0.01  # metres per second
-
 
 def lanes_source(value: Value, scenario: Path) -> dict[str, Any]:
     """The key `lanes` in its long form, with an absolute path."""
@@ -62,7 +60,7 @@ def zones_of(value: Value) -> tuple[Zone, ...]:
         if "direction" not in keys and "max_speed" not in keys:
             entry.fail("a zone needs a direction, a max_speed, or both")
         direction = yaw_of(keys["direction"]) if "direction" in keys else None
-        speed = keys["max_speed"].number(SLOWEST) if "max_speed" in keys else math.inf
+        speed = keys["max_speed"].number(limits.SLOWEST) if "max_speed" in keys else math.inf
         zones[name] = Zone(name, polygon_of(keys["polygon"]), direction, speed)
     return tuple(zones.values())
 

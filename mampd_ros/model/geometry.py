@@ -86,13 +86,19 @@ def describe(point: Point) -> str:
     return f"({point[0]:.2f}, {point[1]:.2f})"
 
 
-def segment_distance(one: Segment, other: Segment) -> float:
+def cross(one: Segment, other: Segment) -> bool:
+    """Segments that only touch do not cross."""
+
     def straddles(line: Segment, ends: Segment) -> bool:
         (ax, ay), (bx, by) = line
         first, second = ((bx - ax) * (y - ay) - (by - ay) * (x - ax) for x, y in ends)
         return first * second < 0
 
-    if straddles(one, other) and straddles(other, one):
+    return straddles(one, other) and straddles(other, one)
+
+
+def segment_distance(one: Segment, other: Segment) -> float:
+    if cross(one, other):
         return 0.0
     return min(
         project(end, *line)[1] for ends, line in ((one, other), (other, one)) for end in ends

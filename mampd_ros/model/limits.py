@@ -7,6 +7,8 @@ CELLS = 4_000_000
 EDGES = 8_000_000
 LANES = 50_000
 LANE_FILE_BYTES = 32 * 2**20
+LANE_CORNERS = 500_000
+LAYOUTS = 1_000
 LANE_METRES = 500_000
 WHOLE_LANES = 10_000
 ZONES = 1_000
@@ -32,6 +34,7 @@ DWELL_STEPS = 10_000
 SAFETY_STEPS = 100
 PLAN_STEPS = 50_000_000
 COORDINATE = 1e7
+SLOWEST = 0.01  # metres per second
 
 
 def require_at_most(count: float, limit: float, what: str) -> None:

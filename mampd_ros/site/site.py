@@ -32,6 +32,7 @@ SMALLEST_TOLERANCE = 1e-6  # metres; for rounding alone
 TIGHT_TOLERANCE = 0.02  # what a follower needs to arrive, where places leave it no room
 ROUNDING = 1e-4  # metres
 NAMED_ITEMS = 500
+OFF_THE_SITE = "lies off the site; its corners are metres in the map frame"
 REMEMBERED_GOALS = 20_000
 
 
@@ -154,12 +155,23 @@ class Site:
     def warnings(self) -> list[str]:
         """What a user should know about how the site was taken."""
         notes = [*self.layout.warnings, *self.moves, *self._chargers_in_the_way()]
+        notes += [
+            f"the zone {zone.name} {OFF_THE_SITE}"
+            for zone in self.scenario.zones
+            if self.is_off(zone.polygon)
+        ]
         if self._driven and self.tolerance < min(self.body.tolerance, self.body.margin) - 1e-9:
             notes.append(
                 f"the map's pixels leave so little room that robots must stop within "
                 f"{self.tolerance:.3f} m of a cell; use a finer map, or a smaller margin"
             )
         return notes
+
+    def is_off(self, polygon: Sequence[Point]) -> bool:
+        """Whether it lies wholly beside the map, as one in another unit or frame may."""
+        corners = np.array([self.floor.origin.inner(*corner) for corner in polygon])
+        size = np.multiply(self.floor.pixels.shape[::-1], self.floor.resolution)
+        return bool((corners.max(axis=0) < 0).any() or (corners.min(axis=0) > size).any())
 
     def _chargers_in_the_way(self) -> Iterator[str]:
         """On lanes, a robot can dock at such a one only when no other has to get by."""

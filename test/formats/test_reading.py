@@ -2,7 +2,6 @@
 
 import json
 import random
-import re
 import struct
 import subprocess
 import sys
@@ -10,6 +9,7 @@ import zlib
 
 import numpy as np
 import pytest
+from mutants import mutated
 from PIL import Image
 from schemas import conforms
 from sketches import ROOT
@@ -197,43 +197,9 @@ def test_input_past_a_limit_is_refused_under_a_cap_on_memory_and_time(
     assert run.returncode == 2 and "over the limit" in run.stderr, run.stderr
 
 
-PIECES = [
-    b"-1",
-    b"1e999",
-    b"99999999999999999999",
-    b"null",
-    b"[]",
-    b"{}",
-    b'"',
-    b"\n",
-    b"\xff",
-    b"\0",
-    b",",
-    b": ",
-    b"*a",
-    b"&a ",
-    b"true",
-    b"0",
-    b"0.5",
-    b'"\\ud800"',
-    b"nan",
-    b"\t",
-    b"[[1]]",
-    b"",
-]
-
-
-def mutated(chance, data):
-    tokens = re.findall(rb'"[^"]*"|[\w.]+|.', data, re.S)
-    for _ in range(chance.randint(1, 3)):
-        at = chance.randrange(len(tokens))
-        tokens[at] = chance.choice([chance.choice(PIECES), chance.choice(tokens), tokens[at] * 2])
-    return b"".join(tokens)
-
-
 def fuzz_file(folder, name, rounds, seed=0):
     """Returns how many mutants were refused. Any other exception is a fault."""
-    for file in STORED.iterdir():
+    for file in STORED.glob("*.*"):
         (folder / file.name).write_bytes(file.read_bytes())
     chance, refused, original = random.Random(seed), 0, (STORED / name).read_bytes()
     for _ in range(rounds):

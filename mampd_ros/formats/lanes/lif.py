@@ -4,6 +4,7 @@ from collections import Counter
 
 from mampd_ros.formats.lanes.parts import (
     MOST_DEGREE,
+    LaneList,
     add_node,
     choose,
     counted,
@@ -24,7 +25,7 @@ IGNORED_PROPERTIES = {
 
 
 def read_lif(document: Value, level: str | None, vehicle_type: str | None) -> Lanes:
-    layouts = document.need("layouts").entries(limits.LANES)
+    layouts = document.need("layouts").entries(limits.LAYOUTS)
     chosen = _on_level(layouts, level)
     nodes: dict[str, Point] = {}
     for node in _all(chosen, "nodes"):
@@ -38,7 +39,7 @@ def read_lif(document: Value, level: str | None, vehicle_type: str | None) -> La
         for properties in edge.need("vehicleTypeEdgeProperties").entries(limits.LANES):
             by_type.setdefault(properties.need("vehicleTypeId").id(), []).append((edge, properties))
     vehicle_type = choose(vehicle_type, by_type, "vehicle type")
-    lanes, ignored = [], Counter[str]()
+    found, ignored = LaneList(), Counter[str]()
     for edge, properties in by_type[vehicle_type]:
         start, end = edge.need("startNodeId").id(), edge.need("endNodeId").id()
         if start in elsewhere or end in elsewhere:
@@ -48,7 +49,7 @@ def read_lif(document: Value, level: str | None, vehicle_type: str | None) -> La
             value = properties.get(key)
             ignored[words] += bool(value and value.data)
         via, limit = _via(properties.get("trajectory")), speed_of(properties.get("maxSpeed"))
-        lanes.append(Lane(edge.need("edgeId").id(), start, end, via, limit))
+        found.add(Lane(edge.need("edgeId").id(), start, end, via, limit))
     ignored["stations"] = len(_all(chosen, "stations"))
     notes = counted(ignored)
     others = [layout.need("layoutId").id() for layout in layouts if layout not in chosen]
@@ -57,7 +58,7 @@ def read_lif(document: Value, level: str | None, vehicle_type: str | None) -> La
     if len(by_type) > 1:
         types = some(name for name in by_type if name != vehicle_type)
         notes.append(f"the other vehicle types ({types}; choose with `graph`)")
-    return Lanes(nodes, lanes, notes)
+    return Lanes(nodes, found.lanes, notes)
 
 
 def _on_level(layouts: list[Value], level: str | None) -> list[Value]:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from mampd_ros.formats.lanes.parts import add_node, counted, speed_of
+from mampd_ros.formats.lanes.parts import LaneList, add_node, counted, speed_of
 from mampd_ros.formats.values import Value
 from mampd_ros.model import limits
 from mampd_ros.model.geometry import Point
@@ -26,7 +26,10 @@ def read_route_graph(document: Value) -> Lanes:
             edges.append(feature)
         else:
             ignored["other features"] += 1
-    return Lanes(nodes, [_lane(feature, nodes) for feature in edges], counted(ignored))
+    found = LaneList()
+    for feature in edges:
+        found.add(_lane(feature, nodes))
+    return Lanes(nodes, found.lanes, counted(ignored))
 
 
 def _lane(feature: Value, nodes: dict[str, Point]) -> Lane:

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from mampd_ros.formats.lanes.parts import add_node, bezier_points, counted
+from mampd_ros.formats.lanes.parts import LaneList, add_node, bezier_points, counted
 from mampd_ros.formats.values import Value
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
@@ -23,7 +23,7 @@ class Position(NamedTuple):
     drawn: complex  # older models may draw a point elsewhere, and curves follow the drawing
 
 
-def read_plant_model(data: bytes, source: str) -> Lanes:
+def read_plant_model(data: str | bytes, source: str) -> Lanes:
     try:
         model = ElementTree.fromstring(data)
     except DefusedXmlException:
@@ -39,7 +39,7 @@ def read_plant_model(data: bytes, source: str) -> Lanes:
         name, position = _attributes(point, source).need("name"), _position(point, source)
         add_node(nodes, name, (position.true.real, position.true.imag))
         positions[name.id()] = position
-    lanes, ignored = [], Counter[str]()
+    found, ignored, scale = LaneList(), Counter[str](), _scale(model, source)
     for path in model.iterfind("path"):
         keys = _attributes(path, source)
         locked, reverse = keys.get("locked"), keys.get("maxReverseVelocity")
@@ -53,11 +53,11 @@ def read_plant_model(data: bytes, source: str) -> Lanes:
             continue
         start, end = keys.need("sourcePoint").id(), keys.need("destinationPoint").id()
         is_known = start in positions and end in positions
-        via = _via(model, path, positions[start], positions[end], source) if is_known else ()
-        lanes.append(Lane(keys.need("name").id(), start, end, via, speed))
+        via = _via(path, positions[start], positions[end], scale, source) if is_known else ()
+        found.add(Lane(keys.need("name").id(), start, end, via, speed))
     for tag in ("block", "location", "vehicle"):
         ignored[f"{tag}s"] = len(model.findall(tag))
-    return Lanes(nodes, lanes, counted(ignored))
+    return Lanes(nodes, found.lanes, counted(ignored))
 
 
 def _attributes(element: Element, source: str) -> Value:
@@ -79,15 +79,19 @@ def _position(point: Element, source: str) -> Position:
     return Position(true * MILLIMETRE, drawn * MILLIMETRE)
 
 
+def _scale(model: Element, source: str) -> complex:
+    drawing = model.find("visualLayout")
+    if drawing is None:
+        return complex(USUAL_SCALE, USUAL_SCALE)
+    return _millimetres(_attributes(drawing, source), "scaleX", "scaleY")
+
+
 def _via(
-    model: Element, path: Element, start: Position, end: Position, source: str
+    path: Element, start: Position, end: Position, scale: complex, source: str
 ) -> tuple[Point, ...]:
-    layout, drawing = path.find("pathLayout"), model.find("visualLayout")
+    layout = path.find("pathLayout")
     if layout is None or start.drawn == end.drawn:
         return ()
-    scale = complex(USUAL_SCALE, USUAL_SCALE)
-    if drawing is not None:
-        scale = _millimetres(_attributes(drawing, source), "scaleX", "scaleY")
     stretch = (end.true - start.true) / (end.drawn - start.drawn)
     line = [start.true]
     for control in layout.iterfind("controlPoint"):

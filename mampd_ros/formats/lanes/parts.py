@@ -11,6 +11,7 @@ from mampd_ros.formats.values import Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point
+from mampd_ros.model.lanes import Lane
 
 MOST_BEND = 0.04  # radians from one side of a polyline to the next, so that robots drive through
 MOST_ERROR = 0.003  # metres between a curve and its polyline
@@ -54,6 +55,20 @@ def curve_points(
 def bezier_points(control: Sequence[Point]) -> tuple[Point, ...]:
     count = len(control)
     return curve_points(control, count - 1, [0.0] * count + [1.0] * count, [1.0] * count)
+
+
+class LaneList:
+    """Refuses a file as soon as it is past the limit, before all its curves have been drawn."""
+
+    def __init__(self) -> None:
+        self.lanes: list[Lane] = []
+        self._corners = 0
+
+    def add(self, lane: Lane) -> None:
+        self.lanes.append(lane)
+        self._corners += len(lane.via)
+        limits.require_at_most(len(self.lanes), limits.LANES, "lanes")
+        limits.require_at_most(self._corners, limits.LANE_CORNERS, "corners of lanes")
 
 
 def choose(wanted: str | None, options: Collection[str], what: str) -> str:

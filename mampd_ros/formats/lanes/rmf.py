@@ -15,6 +15,8 @@ PIXELS, METRES = "reference_image", "cartesian_meters"
 
 
 def read_building(document: Value, level_name: str | None, graph: str | None) -> Lanes:
+    if document.get("building_name"):
+        document.fail("this is a navigation graph; give the .building.yaml that it was made from")
     levels = document.need("levels").mapping()
     level_name = choose(level_name, levels, "level")
     level, ignored = levels[level_name], Counter[str]()

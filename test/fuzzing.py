@@ -1,0 +1,75 @@
+"""Fuzzes the readers of lanes, zones, transports and commands. Any error but ours is a fault.
+
+For a long run: python test/fuzzing.py ROUNDS SEED
+"""
+
+import logging
+import random
+import shutil
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+from lane_samples import BUILDING, PLANT, lif, route_graph
+from mutants import mutated, renumbered
+from sketches import ROOT
+
+from mampd_ros import InputError, MampdError, load_problem
+from mampd_ros.fleet.orders import Unreadable
+from mampd_ros.formats import messages
+from mampd_ros.formats.scenario_file import load_site
+
+LANE_FILES = {"nav2": route_graph(), "rmf": BUILDING, "opentcs": PLANT, "lif": lif()}
+SITE_FILES = ("site.yaml", "orders.csv", "ring.geojson")
+ON_LANES = "lanes: lanes\nrobot_radius: 0.25\nsnap_distance: 3\nrobots: [{name: a, start: [0, 0]}]"
+MESSAGES = {
+    messages.read_orders: b"""[{"id": "t", "from": "dock", "to": [12.0, 3.5], "due": 1797802400,
+        "action_parameters": {"height": 0.4, "tags": ["a", true]}}]""",
+    messages.read_commands: b"""[{"id": 1, "command": "settle", "stop": "s", "done": true},
+        {"id": 2, "command": "block", "name": "b", "polygon": [[0, 0], [2, 0], [2, 1], [0, 1]]},
+        {"id": 3, "command": "add_robot", "robot": {"name": "r", "start": [1, 2], "charge": 1}}]""",
+}
+
+
+def fuzz_file(folder, name, rounds, seed=0):
+    """Returns how many mutants were refused. The one that caused a fault stays in the folder."""
+    chance, refused = random.Random(seed), 0
+    shutil.copytree(ROOT / "test/stored/lanes", folder, dirs_exist_ok=True)
+    if name in LANE_FILES:
+        (folder / "site.yaml").write_text(ON_LANES)
+        path, original, load = folder / "lanes", LANE_FILES[name].encode(), load_site
+    else:
+        path, original, load = folder / name, (folder / name).read_bytes(), load_problem
+    for _ in range(rounds):
+        path.write_bytes(chance.choice([mutated, renumbered])(chance, original))
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", RuntimeWarning)  # a NaN must not pass in silence
+                load(folder / "site.yaml")
+        except MampdError as error:
+            refused += 1
+            assert not isinstance(error, InputError) or str(folder) in str(error)
+    return refused
+
+
+def fuzz_messages(rounds, seed=0):
+    chance, refused = random.Random(seed), 0
+    for _ in range(rounds):
+        for read, original in MESSAGES.items():
+            text = chance.choice([mutated, renumbered])(chance, original).decode(errors="replace")
+            reasons = [entry.reason for entry in read(text) if isinstance(entry, Unreadable)]
+            assert all(reason.encode().startswith((b"orders", b"commands")) for reason in reasons)
+            refused += bool(reasons)
+    return refused
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    rounds, seed = map(int, sys.argv[1:])
+    print("messages", fuzz_messages(10 * rounds, seed), "refused", flush=True)
+    for name in (*LANE_FILES, *SITE_FILES):
+        folder = Path(tempfile.mkdtemp())
+        print(name, "in", folder, end=": ", flush=True)
+        print(fuzz_file(folder, name, rounds, seed), "refused")
+        shutil.rmtree(folder)
