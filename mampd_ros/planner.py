@@ -30,14 +30,27 @@ COMPILING = "compiling the solvers, which takes a minute or two and happens only
 
 @dataclass(frozen=True)
 class Options:
-    """How to solve. With `iterations` there is no clock, and a run can be repeated exactly."""
+    """How to solve.
+
+    Attributes:
+        objective: "flowtime" (drive little), "ttd" (deliver soon) or "makespan" (finish soon).
+        method: "auto", or one of the paper's: "vns-pbs" or "vns-ecbs".
+        time_limit: Seconds for the whole solve, compilation aside.
+        iterations: An amount of work instead of a clock. With the same `seed` and `threads`, a
+            run can then be repeated exactly.
+        seed: Of the random numbers.
+        threads: Default: every core.
+
+    Raises:
+        InputError: A value is out of range.
+    """
 
     objective: str = "flowtime"
     method: str = "auto"
     time_limit: float = 5.0
     iterations: int | None = None
     seed: int = 0
-    threads: int | None = None  # default: every core
+    threads: int | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (("objective", OBJECTIVES), ("method", METHODS)):
@@ -62,9 +75,23 @@ def solve(
     progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
 ) -> Plan:
-    """Return a validated plan, or raise NoPlanError with the reason.
+    """Decide who picks what, and find collision-free paths.
 
-    Setting `stop` ends the search early, with the best plan so far.
+    The first call after an installation compiles the solvers, for a minute or two.
+
+    Args:
+        problem: From `load_problem`.
+        options: Default: the least flowtime that 5 seconds find.
+        progress: Called now and then with `stage`, `seconds`, `cost` and `lower_bound` as
+            attributes. `cost` is None until there is a plan.
+        stop: Setting it ends the search early, with the best plan so far.
+
+    Returns:
+        The best plan found. It has passed `validate`.
+
+    Raises:
+        NoPlanError: There is no plan, or none was found in time. The text says which.
+        InputError: The problem is past one of the limits.
     """
     options = options or Options()
     warm_up(lambda: progress and progress(Progress(COMPILING, 0.0, None, 0)))
@@ -94,29 +121,37 @@ def solve(
         run.lower_bound = quick_bound(instance, options.objective, one_trip)
         METHODS[options.method](run)
     if run.best is None:
-        if work.over or options.method == "auto" or options.iterations:
-            raise NoPlanError(
-                "stopped before a plan was found" if budget.stop.is_set() else "none found in time"
-            )
-        raise NoPlanError(f"{options.method} found no paths for its routes; the method auto may")
-    routes, tracks = run.best
-    plan = Plan(
-        problem,
-        robot_plans(problem, instance, ways, run.best),
+        raise NoPlanError(_why_none(options, work))
+    is_one_trip = one_trip or (fits and not problem.several_trips)
+    plan = _plan_of(run, options, ONE_TRIP if is_one_trip else ANY_TRIPS)
+    validate(plan)
+    seconds = {"routing": run.routing_seconds, "first_plan": run.history[0][0]}
+    return replace(plan, seconds={**seconds, "total": budget.elapsed})
+
+
+def _why_none(options: Options, budget: Budget) -> str:
+    if not (budget.over or options.method == "auto" or options.iterations):
+        return f"{options.method} found no paths for its routes; the method auto may"
+    return "stopped before a plan was found" if budget.stop.is_set() else "none found in time"
+
+
+def _plan_of(run: Run, options: Options, bound_covers: str) -> Plan:
+    assert run.best is not None
+    instance, (routes, tracks) = run.instance, run.best
+    return Plan(
+        run.problem,
+        robot_plans(run.problem, instance, run.ways, run.best),
         options.objective,
         flowtime=objective_value(instance, routes, "flowtime", tracks),
         ttd=objective_value(instance, routes, "ttd", tracks),
         routing_cost=max(int(run.routing_cost), run.lower_bound),
         lower_bound=run.lower_bound,
-        bound_covers=ONE_TRIP if one_trip or (fits and not problem.several_trips) else ANY_TRIPS,
+        bound_covers=bound_covers,
         method=options.method,
         w=run.w,
         history=tuple(run.history),
         left_out=tuple(left_out(instance, routes).tolist()),
     )
-    validate(plan)
-    seconds = {"routing": run.routing_seconds, "first_plan": run.history[0][0]}
-    return replace(plan, seconds={**seconds, "total": budget.elapsed})
 
 
 def usable_cores() -> int:

@@ -25,6 +25,21 @@ def compiled():
     warm_up()
 
 
+@pytest.fixture
+def mampd(tmp_path, monkeypatch, capsys):
+    """Runs the command in an empty folder, and returns what it printed."""
+    from mampd_ros.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0):
+        result, printed = main(list(map(str, arguments))), capsys.readouterr()
+        assert result == code, printed.err
+        return printed.out + printed.err
+
+    return run
+
+
 @pytest.fixture(params=["steps", "timed"])
 def each_model(request, monkeypatch):
     from runs import Run

@@ -36,6 +36,7 @@ FLAGS = {
     "demo": "--physics --orders --model -o --output",
     "gazebo": "-o --output --stamped --no-stamped --lidar",
     "nav2": "-o --output --base-frame --stamped --no-stamped",
+    "draft": "-o --output --keepout --robot-radius --robots --stations --items --seed",
     "warmup": "",
 }
 SIGNATURES = {

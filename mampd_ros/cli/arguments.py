@@ -11,6 +11,7 @@ from mampd_ros.cli import (
     bench,
     check,
     demo,
+    draft,
     gazebo,
     generate,
     nav2,
@@ -21,7 +22,20 @@ from mampd_ros.cli import (
     warmup,
 )
 
-COMMANDS = (plan, check, render, generate, bench, simulate, serve, demo, gazebo, nav2, warmup)
+COMMANDS = (
+    draft,
+    check,
+    plan,
+    render,
+    simulate,
+    serve,
+    demo,
+    gazebo,
+    nav2,
+    generate,
+    bench,
+    warmup,
+)
 
 
 def build_parser() -> argparse.ArgumentParser:

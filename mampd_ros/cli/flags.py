@@ -20,9 +20,8 @@ def at_least(least: float, kind: type = int, most: float = math.inf) -> Callable
         except (ValueError, OverflowError):
             pass
         span = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
-        raise argparse.ArgumentTypeError(
-            f"expected a {'whole ' * (kind is int)}number {span}, not {text!r}"
-        )
+        number = "whole number" if kind is int else "number"
+        raise argparse.ArgumentTypeError(f"expected a {number} {span}, not {text!r}")
 
     return parse
 

@@ -183,12 +183,15 @@ def _trial(flags: Namespace, scenario: Scenario) -> "Trial":
 
 
 def _run_one(flags: Namespace, simulation: "Simulation") -> None:
-    from mampd_ros.fleet.orders import REJECTED
+    from mampd_ros.fleet.orders import REJECTED, Status
 
     reasons: Counter[str] = Counter()
-    simulation.on_status = lambda status: reasons.update(
-        [status.reason] * (status.state == REJECTED)
-    )
+
+    def count_rejection(status: Status) -> None:
+        if status.state == REJECTED:
+            reasons[status.reason] += 1
+
+    simulation.on_status = count_rejection
     watch(simulation, flags.duration, flags.replay)
     for reason, count in reasons.most_common(MOST_REASONS):
         say(f"warning: {count} rejected: {reason}")

@@ -34,10 +34,6 @@ class Warden:
                 stopped.on(event if stopped is robot else Event.STOPPED, now)
         self.claim(robot, now)
 
-    def halt_all(self, cause: str, now: float) -> None:
-        for robot in self.robots:
-            self.halt(robot, Event.STOPPED, cause, now)
-
     def _take_itinerary(self, robot: FleetRobot, cause: str, now: float) -> None:
         robot.hold = Hold(robot.held_lines() if self.measured else [[robot.position(now).point]])
         self.handling.interrupt(robot)

@@ -46,7 +46,8 @@ class _YamlBuilder:
     def document(self) -> Any:
         documents = []
         for event in self.events:
-            if isinstance(event, yaml.NodeEvent) and (data := self.build(event, 0)) != "":
+            data = self.build(event, 0) if isinstance(event, yaml.NodeEvent) else ""
+            if data != "":
                 documents.append(data)
                 if len(documents) > 1:
                     raise self.fail(event, "a second YAML document begins here")
@@ -64,7 +65,9 @@ class _YamlBuilder:
             raise self.fail(event, TOO_DEEP)
         else:
             parts = []
-            while not isinstance(inner := next(self.events), yaml.CollectionEndEvent):
+            for inner in self.events:
+                if isinstance(inner, yaml.CollectionEndEvent):
+                    break
                 parts.append(self.build(inner, depth + 1))
             is_list = isinstance(event, yaml.SequenceStartEvent)
             data, size = parts if is_list else self.mapping(event, parts), 1

@@ -36,7 +36,16 @@ FIGURES = (
 
 
 def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
-    """Validate a plan and write it."""
+    """Validate a plan, and write it as JSON.
+
+    Args:
+        plan: From `solve` or `load_plan`.
+        path: It is replaced in one step, so a crash leaves the old file or the new one.
+
+    Raises:
+        InvalidPlanError: The plan is not valid. Nothing is written.
+        InputError: The file cannot be written.
+    """
     validate(plan)
     problem = plan.problem
     names = (
@@ -93,7 +102,18 @@ def _xy_of(problem: Problem, robot: RobotPlan) -> Array:
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
-    """Read and validate a plan: InputError if it is unreadable, InvalidPlanError if wrong."""
+    """Read a plan, and validate it.
+
+    Args:
+        path: A file from `save_plan` or `mampd plan`, of this release or an earlier one.
+
+    Returns:
+        The plan with its problem. It needs no other file.
+
+    Raises:
+        InputError: The file cannot be read, or is from a later release.
+        InvalidPlanError: It can be read, but the plan is not valid.
+    """
     document = parse_json(read_text(Path(path)), str(path), limits.FILE_BYTES)
     document.require_format(FORMAT)
     keys = document.fields(

@@ -66,10 +66,16 @@ def load_problem(
     """Read a scenario, or a MovingAI map with its `.tsp` instance.
 
     Args:
+        path: The scenario's YAML file, or the `.map` file.
+        instance: The `.tsp` file that goes with a `.map`.
         agents: Take only the first so many robots.
-        capacity: Replaces that of every robot.
-        safety_steps: Default: 1 for a scenario, and 0 for a benchmark.
+        capacity: The items that a robot carries at once. It replaces that of every robot.
+        safety_steps: The headway between two robots, in the times that `cell_size` takes at
+            `max_speed`. Default: 1 for a scenario, and 0 for a benchmark.
         model: "steps" or "timed". It overrules the scenario's.
+
+    Returns:
+        The scenario's orders as one problem; without orders, a pick of each item.
 
     Raises:
         InputError: A file or an argument is wrong.

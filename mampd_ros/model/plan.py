@@ -24,6 +24,8 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RobotPlan:
+    """What one robot does. Its `arrival` is the step from which it stays on its depot."""
+
     name: str
     path: Array  # [row, column] at each step, up to the arrival
     picks: tuple[Event, ...]
@@ -40,7 +42,19 @@ class RobotPlan:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Collision-free paths, their cost, and how far from optimal that can be."""
+    """Collision-free paths, their cost, and how far from optimal that can be.
+
+    Costs and times are in steps of `step_seconds`, unless their name says seconds.
+
+    Attributes:
+        robots: In the order of `problem.robots`.
+        objective: Which of `flowtime`, `ttd` and `makespan` is the `cost`.
+        flowtime: The sum of the robots' arrivals at their depots.
+        ttd: The sum of the items' delays.
+        routing_cost: The best cost found with collisions ignored. It is no bound.
+        lower_bound: Proven: none of the plans that `bound_covers` names costs less.
+        seconds: Of computing, until `routing` was done, the `first_plan`, and in `total`.
+    """
 
     problem: Problem = field(repr=False)
     robots: tuple[RobotPlan, ...] = field(repr=False)

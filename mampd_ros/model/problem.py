@@ -116,7 +116,10 @@ class Handover:
 
 @dataclass(frozen=True)
 class Problem:
-    """A multi-agent multi-item pickup and delivery problem."""
+    """A multi-agent multi-item pickup and delivery problem. Get one from `load_problem`.
+
+    Cells are (row, column) with row 0 at the top, and times are in steps of `step_seconds`.
+    """
 
     grid: Grid
     robots: tuple[Robot, ...]

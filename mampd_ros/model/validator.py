@@ -20,7 +20,14 @@ PARKED = 2**40
 
 
 def validate(plan: Plan) -> None:
-    """Raise InvalidPlanError, with the first faults, unless the plan is valid."""
+    """Check a plan's moves, collisions, picks, drops, capacities and cost, with no solver's code.
+
+    Args:
+        plan: From `solve` or `load_plan`. It holds its problem.
+
+    Raises:
+        InvalidPlanError: It is not valid. The text names the first faults.
+    """
     is_timed = plan.problem.timed is not None
     own, mutual = (_timed_faults, contact_faults) if is_timed else (_robot_faults, _collisions)
     for check in (_shape_faults, own, _item_faults, mutual, _cost_faults):

@@ -15,6 +15,8 @@ JOBS = {
     "mampd_map_publisher": "Publishes the scenario's map and keepout mask.",
 }
 
+EXAMPLES = {"scenario": "site.yaml", "robot": "amr_1"}
+
 
 class Parameter(NamedTuple):
     default: Any
@@ -80,8 +82,7 @@ def _of_simulator() -> dict[str, Parameter]:
 
 def help_for(node: str) -> str:
     parameters = parameters_of(node)
-    example = " -p scenario:=site.yaml" * ("scenario" in parameters)
-    example += " -p robot:=amr_1" * ("robot" in parameters)
+    example = "".join(f" -p {name}:={EXAMPLES[name]}" for name in EXAMPLES if name in parameters)
     lines = [
         f"usage: {node} --ros-args [-p NAME:=VALUE]... [--params-file FILE.yaml]",
         f"\n{JOBS[node]}\n\nFor example:\n  {node} --ros-args{example}\n\nParameters:",

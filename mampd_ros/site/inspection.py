@@ -82,18 +82,19 @@ def inspect(site: Site) -> Inspection:
     is_narrow = _narrow_edges(site) & is_reached[layout.roadmap.sources]
     loads, lost = site.loads_of([Order("", tuple(scenario.items))])
     faults = [*site.faults, *(entry.reason for entry in lost)]
-    for name, place in site.stations.items():
-        point = scenario.stations[name]
-        if place is None or layout.zone_of(place) not in site.home_zones:
-            reason = f"station {name} at {describe(point)} is unreachable: {site.cause_at(point)}"
-            lost.append(Unreachable(name, point, reason))
-            faults += [reason] * (place is not None)
-    for name, place in site.chargers.items():
-        if place is None or layout.zone_of(place) not in site.home_zones:
-            point = scenario.chargers[name]
-            reason = f"charger {name} at {describe(point)} is unreachable: {site.cause_at(point)}"
-            lost.append(Unreachable(name, point, reason))
-            faults += [reason] * (place is not None)
+    for kind, places, points in (
+        ("station", site.stations, scenario.stations),
+        ("charger", site.chargers, scenario.chargers),
+    ):
+        for name, place in places.items():
+            if place is None or layout.zone_of(place) not in site.home_zones:
+                point = points[name]
+                reason = (
+                    f"{kind} {name} at {describe(point)} is unreachable: {site.cause_at(point)}"
+                )
+                lost.append(Unreachable(name, point, reason))
+                if place is not None:  # otherwise it is among the site's faults already
+                    faults.append(reason)
     for spec, start, depot in zip(scenario.robots, site.starts, site.depots):
         if start is None or depot is None:
             lost.append(Unreachable(spec.name, spec.home if start else spec.start.point, ""))

@@ -89,7 +89,8 @@ def sizing_picture(outcomes: list[Outcome], floor: Raster) -> bytes:
     reports = [outcome.report for outcome in outcomes]
     for chargers in sorted({report["chargers"] for report in reports}):
         own = sorted((r for r in reports if r["chargers"] == chargers), key=lambda r: r["robots"])
-        sizes, label = [r["robots"] for r in own], f", {chargers} chargers" * bool(chargers)
+        sizes = [report["robots"] for report in own]
+        label = f", {chargers} chargers" if chargers else ""
         (line,) = axes["T"].plot(sizes, [r["items_per_hour"] for r in own], "o-")
         for key, name, style in (
             ("latency_mean_s", "mean", "o-"),

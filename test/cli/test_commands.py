@@ -1,7 +1,5 @@
 import csv
 import json
-import re
-import shlex
 import shutil
 import signal
 import subprocess
@@ -9,24 +7,13 @@ import sys
 from contextlib import nullcontext
 
 import pytest
+from floors import racks, raster_where
 from PIL import Image
 from sketches import ROOT, SAMPLE
 
-from mampd_ros.cli.main import main
+from mampd_ros.formats.nav2_map import write_nav2_map
 
 TINY = [ROOT / "test/stored/tiny.map", ROOT / "test/stored/tiny.tsp"]
-
-
-@pytest.fixture
-def mampd(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments, code=0):
-        result, printed = main(list(map(str, arguments))), capsys.readouterr()
-        assert result == code, printed.err
-        return printed.out + printed.err
-
-    return run
 
 
 def test_a_benchmark_is_planned_checked_and_drawn(mampd, tmp_path):
@@ -219,20 +206,12 @@ def test_the_sample_warehouse_is_what_the_generator_makes(mampd, tmp_path):
         assert (tmp_path / name).read_text() == SAMPLE.with_name(name).read_text()
 
 
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
-)
-def test_the_commands_and_links_in_the_docs_work(mampd, tmp_path, page):
-    """Runs Python blocks and the `mampd` lines of sh blocks. Saves YAML that names a file."""
-    text = page.read_text(encoding="utf-8")
-    shutil.copytree(ROOT / "maps", tmp_path / "maps")
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
-        if language == "yaml" and (named := re.match(r"# (\S+\.yaml)\n", block)):
-            (tmp_path / named[1]).write_text(block)
-        elif language == "python":
-            exec(block, {})
-        for line in block.replace("\\\n", "").split("\n") if language == "sh" else ():
-            if line.startswith("mampd ") and not line.startswith("mampd demo"):
-                mampd(*shlex.split(line, comments=True)[1:])
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", text)
-    assert text.startswith("# ") and all((page.parent / link).exists() for link in links)
+@pytest.mark.parametrize("degrees", [0, 25])
+def test_a_drafted_scenario_works_as_it_is_and_is_never_overwritten(mampd, tmp_path, degrees):
+    write_nav2_map(tmp_path / "my: maps/#1.yaml", raster_where(racks, 8, degrees))
+    draft = ["draft", "my: maps/#1.yaml", "-o", "sites/s.yaml"]
+    assert "mampd serve sites/s.yaml" in mampd(*draft)
+    assert "robots: 4, stations: 2, items: 20" in mampd("check", "sites/s.yaml")
+    assert "there already" in mampd(*draft, code=2)
+    assert "room for only" in mampd(*draft[:3], "t.yaml", "--robots", 200, code=2)
+    assert "fits nowhere" in mampd(*draft[:3], "t.yaml", "--robot-radius", 5, code=2)

@@ -48,7 +48,7 @@ def test_a_lane_file_is_the_same_whatever_saved_it(tmp_path, name, encoding, end
     "sheet",
     [
         "ID;Items;From;To;Due\r\no-1;A;;dock;90,0\r\nt-1;;dock;(4.0, 6.0);120\r\n;;;;\r\n",
-        "due\tto x\tto y\tto\tfrom\titem\torder\n90\t\t\tdock\t\tA\to-1\n120\t4,0\t6\t\tdock\t\tt-1",
+        "due\tto x\tto y\tto\tfrom\titem\tid\n90\t\t\tdock\t\tA\to-1\n120\t4,0\t6\t\tdock\t\tt-1",
         'id, items, from, to, due\no-1, A, , dock , 90\nt-1, , dock,"[4 6]", 120',
     ],
 )

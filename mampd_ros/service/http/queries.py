@@ -70,7 +70,8 @@ def reading_routes(hub: Hub) -> APIRouter:
         return as_json(await run_in_threadpool(site_data, found, items))
 
     async def counted(position: Position | None, follows: bool) -> AsyncIterator[str]:
-        streams.add(own := object())
+        own = object()
+        streams.add(own)
         try:
             async for text in stream(hub, position, follows):
                 yield text

@@ -1,0 +1,58 @@
+"""A first scenario for a user's map: robots, stations and items at places where they fit."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from mampd_ros.model.errors import InputError
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.raster import Raster
+from mampd_ros.model.scenario import Body
+from mampd_ros.site.space import Space
+
+SPARE = 0.06  # metres: a usual pixel, and the rounding of a point
+ROOM_TO_PASS = 3.5  # discs from a standing robot's centre to the nearest obstacle
+BESIDE_A_RACK = 2.0  # discs, at most, from an item
+CANDIDATES = 20_000
+
+
+class Draft(NamedTuple):
+    starts: list[Point]
+    stations: list[Point]
+    items: list[Point]
+
+
+def draft_on(floor: Raster, body: Body, robots: int, stations: int, items: int, seed: int) -> Draft:
+    """All in the largest connected part of the floor. Robots and stations get the open places."""
+    space = Space(floor, body.disc + SPARE)
+    parts = ndimage.label(space.room)[0]
+    if not parts.any():
+        raise InputError(f"a robot with a radius of {body.robot_radius:g} m fits nowhere")
+    corners = np.argwhere(parts == np.bincount(parts[parts > 0]).argmax())
+    corners = np.random.default_rng(seed).permutation(corners)[:CANDIDATES]
+    points = space.points_of(corners).round(2)
+    room = space.distances[tuple(corners.T)] / body.disc
+    open_first = points[np.argsort(-room.clip(max=ROOM_TO_PASS), kind="stable")]
+    parked = _spread(map(tuple, open_first.tolist()), robots + stations, 2 * body.spacing, [])
+    if len(parked) < robots + stations:
+        raise InputError(
+            f"there is room for only {len(parked)} robots and stations; ask for fewer, or check "
+            "the map's resolution"
+        )
+    racks_first = points[np.argsort(room.clip(min=BESIDE_A_RACK), kind="stable")]
+    stock = _spread(map(tuple, racks_first.tolist()), items, body.spacing, parked)
+    return Draft(parked[stations:], parked[:stations], stock)
+
+
+def _spread(points: Iterable[Point], count: int, apart: float, others: list[Point]) -> list[Point]:
+    """The first so many that keep away from one another, and from the others."""
+    chosen: list[Point] = []
+    for point in points:
+        if len(chosen) == count:
+            break
+        if all(math.dist(point, other) >= apart for other in (*others, *chosen)):
+            chosen.append(point)
+    return chosen
