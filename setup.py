@@ -43,7 +43,7 @@ setup(
         "physics": ["pybullet"],
         "dask": ["distributed"],
         # launch_testing's pytest plugin does not load in pytest 9.
-        "test": ["pytest<9", "jsonschema", "hypothesis"],
+        "test": ["pytest<9", "pytest-xdist", "jsonschema", "hypothesis"],
         "dev": ["ruff~=0.17.8", "mypy~=2.5.0", "types-PyYAML", "selenium"],
     },
     entry_points={

@@ -17,6 +17,7 @@ Section = dict[str, Any]
 RATE = 20.0  # commands per second
 REACTION = 0.2  # seconds from a pose to the wheels, through three nodes
 GOAL_SHARE = 0.3  # of the planner's tolerance: a stop short of a corner is an error after it
+GUARD_SHARE = 0.25  # of `margin`, round the body: the monitor creeps up to its own outline
 YAW_TOLERANCE = 0.06  # radians
 TURN_RAMP_SECONDS = 0.4  # from rest to max_turn_rate
 LOOKAHEAD_SECONDS, LEAST_LOOKAHEAD = 0.5, 0.3  # at max_speed; metres
@@ -165,10 +166,11 @@ def _monitor(body: Body, base_frame: str) -> Section:
         "cmd_vel_out_topic": "cmd_vel",
         "state_topic": "collision_monitor_state",
         "source_timeout": 1.0,
+        "transform_tolerance": 0.3,
         "polygons": ["Body"],
         "Body": {
             "type": "circle",
-            "radius": float(body.robot_radius),
+            "radius": round(body.robot_radius + GUARD_SHARE * body.margin, 4),
             "action_type": "approach",
             "time_before_collision": round(_seconds_to_stop(body), 3),
             "simulation_time_step": 0.05,

@@ -95,12 +95,9 @@ class Nav2BridgeNode(BaseNode):
             goal.get_result_async().add_done_callback(partial(self._on_result, request))
 
     def _on_result(self, request: int, future: Any) -> None:
-        answer, error = future.result(), ""
-        if answer.status != GoalStatus.STATUS_SUCCEEDED:
-            # Humble's result has neither of these.
-            code, text = (getattr(answer.result, key, "") for key in ("error_code", "error_msg"))
-            error = f"{code or 'unknown'} {text}"
-        self.driver.on_result(request, error)
+        answer = future.result()
+        is_reached = answer.status == GoalStatus.STATUS_SUCCEEDED
+        self.driver.on_result(request, "" if is_reached else _error_in(answer.result))
 
     def _report(self, reason: str) -> None:
         self._results.publish(String(data=json.dumps({"ok": False, "reason": reason})))
@@ -122,6 +119,14 @@ class Nav2BridgeNode(BaseNode):
         deadline = time.monotonic() + PARTING_SECONDS
         while self.is_ready() and not self.driver.is_stopped and time.monotonic() < deadline:
             self.executor.spin_once(0.05)
+
+
+def _error_in(result: Any) -> str:
+    """Humble's result has no code, and Jazzy's no text."""
+    code, text = getattr(result, "error_code", 0), getattr(result, "error_msg", "")
+    names = (name for name in dir(result) if name.isupper() and getattr(result, name) == code)
+    words = text or next(names, "").lower().replace("_", " ")
+    return f"{code} ({words})" if code else "unknown"
 
 
 def main() -> int:

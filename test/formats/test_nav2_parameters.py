@@ -37,7 +37,7 @@ def test_a_robot_stops_near_enough_for_the_planner_to_see_it_arrive(written):
 
 def test_the_monitor_has_its_shape_and_its_scan_in_a_namespace(written):
     monitor, costmap = written["collision_monitor"], written["local_costmap"]
-    assert monitor["Body"]["radius"] == costmap["robot_radius"] == 0.4
+    assert costmap["robot_radius"] == 0.4 < monitor["Body"]["radius"] < 0.45
     assert "footprint_topic" not in monitor["Body"] and monitor["scan"]["topic"] == "scan"
     assert costmap["obstacle_layer"]["scan"]["topic"] == "/a/scan"
 

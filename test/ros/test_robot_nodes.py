@@ -139,7 +139,8 @@ def test_the_bridge_sends_extends_cancels_and_reports(client):
         assert not results
         goals[2].execute()
         until(client, lambda: results)
-        assert json.loads(results[0].data) == {"ok": False, "reason": "nav2 gave up with error 105"}
+        reason = "nav2 gave up with error 105 (failed to make progress)"
+        assert json.loads(results[0].data) == {"ok": False, "reason": reason}
         paths.publish(path_through((1, 0), (3, 0)))
         until(client, lambda: len(goals) == 4)
         bridge.kill()
