@@ -19,6 +19,7 @@ except ImportError:
 
 MOVING = QoSProfile(depth=100)
 STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LEAST_RESET = 1.0  # seconds
 ADVICE = "set the robot's odom_origin in the scenario, or use amcl as the source"
 
 
@@ -29,12 +30,14 @@ class Transforms:
     def __init__(self, node: BaseNode) -> None:
         self.node = node
         self._buffers: dict[str, Any] = {}
+        self._asked_at = 0.0
 
     def origin_of(self, frame: str, prefix: str) -> Pose:
         """`prefix` is that of the robot's topics."""
         cause = f"the frame is '{frame}', not the map frame '{self.node.frame}'"
         if tf2_ros is None:
             raise InputError(f"{cause}, and tf2 is not installed; {ADVICE}")
+        self._follow_clock()
         for buffer in (self._buffer_of(f"{prefix}tf"), self._buffer_of("/tf")):
             try:
                 found = buffer.lookup_transform(self.node.frame, frame, Time()).transform
@@ -43,10 +46,16 @@ class Transforms:
             return pose_of(found.translation, found.rotation)
         raise InputError(f"{cause}, and neither {prefix}tf nor /tf joins the two; {ADVICE}")
 
+    def _follow_clock(self) -> None:
+        """When /clock starts over, new transforms would be dropped as too old."""
+        before, self._asked_at = self._asked_at, self.node.now()
+        if self._asked_at < before - LEAST_RESET:
+            for buffer in self._buffers.values():
+                buffer.clear()
+
     def _buffer_of(self, topic: str) -> Any:
         if topic not in self._buffers:
-            # With the node, a reset of /clock clears it.
-            buffer = self._buffers[topic] = tf2_ros.Buffer(node=self.node)
+            buffer = self._buffers[topic] = tf2_ros.Buffer()
             moving, static = buffer.set_transform, buffer.set_transform_static
             self.node.subscription(TFMessage, topic, partial(_store, moving), MOVING)
             self.node.subscription(TFMessage, f"{topic}_static", partial(_store, static), STATIC)
