@@ -17,12 +17,13 @@ from mampd_ros.fleet.journal import Journal, JournalError
 from mampd_ros.fleet.lifecycle import State
 from mampd_ros.fleet.orders import ON_BOARD, Cancel, Request
 from mampd_ros.fleet.pauses import Pauses
+from mampd_ros.fleet.plan_requests import PlanRequest
 from mampd_ros.fleet.preview import keep_to_stamps
 from mampd_ros.fleet.reach import Reach
 from mampd_ros.fleet.reasons import Reasons
 from mampd_ros.fleet.receipts import Receipt
 from mampd_ros.fleet.robots import FleetRobot, Hold, Power, Waypoint
-from mampd_ros.fleet.scheduler import PlanRequest, Scheduler
+from mampd_ros.fleet.scheduler import Scheduler
 from mampd_ros.fleet.settings import VEHICLES, Settings
 from mampd_ros.fleet.stops import Stop
 from mampd_ros.fleet.supervisor import Supervisor

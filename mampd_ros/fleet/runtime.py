@@ -30,8 +30,8 @@ from mampd_ros.fleet.lookahead import Lookahead
 from mampd_ros.fleet.maps import Maps
 from mampd_ros.fleet.orders import Request
 from mampd_ros.fleet.outputs import ItemPoints, Limits, Snapshot, StopView, Update
+from mampd_ros.fleet.plan_requests import PlanRequest
 from mampd_ros.fleet.robots import FleetRobot
-from mampd_ros.fleet.scheduler import PlanRequest
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.fleet.stalls import note_stall
 from mampd_ros.fleet.workers import Workers, outcome_of

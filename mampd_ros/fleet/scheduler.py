@@ -5,26 +5,25 @@ several zones, each zone becomes a problem of its own, so that only the zone at 
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from mampd_ros.fleet import timing
 from mampd_ros.fleet.adoption import adopt, waypoints_of
 from mampd_ros.fleet.dispatch import Dispatcher, Hindrance, Part, Rule, rank
-from mampd_ros.fleet.insertion import Insertion, choose, kept_up_to
+from mampd_ros.fleet.insertion import choose, kept_up_to
 from mampd_ros.fleet.lookahead import LEAST_ITEMS, Lookahead
 from mampd_ros.fleet.orders import Job, Task
+from mampd_ros.fleet.plan_requests import Backlog, Call, PlanRequest, Setback, WholePlan
 from mampd_ros.fleet.reach import Reach
 from mampd_ros.fleet.robots import FleetRobot
 from mampd_ros.fleet.settings import Settings
-from mampd_ros.fleet.survey import Barrier, Survey
+from mampd_ros.fleet.survey import Survey
 from mampd_ros.fleet.warden import Warden
 from mampd_ros.model.errors import InputError, MampdError
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.problem import Handover
-from mampd_ros.planner import Options
 from mampd_ros.site.site import Site
 
 LONGEST_BATCH = 3  # times `batch_time`
@@ -43,56 +42,6 @@ INSERTION_SHARE = 0.5  # of `replan_time_limit`
 LEAD_SECONDS, LEAD_PER_ROBOT = 0.3, 0.008
 
 Group = frozenset[FleetRobot]  # robots that are planned together
-
-
-class Call(NamedTuple):
-    part: Part
-    options: Options
-
-
-@dataclass(frozen=True)
-class PlanRequest:
-    """The solver reads only problems and options, which never change, so any thread may run it."""
-
-    calls: list[Call]
-    survey: Survey
-    epoch: int
-    takes_over: float  # without poses: when the robots are where the plan begins
-    was_moving: bool
-    insertion: Insertion | None = None
-
-
-@dataclass
-class Setback:
-    """A group for which planning has failed."""
-
-    reason: str = ""  # empty while it is feeling its way back up
-    barriers: tuple[Barrier, ...] = ()  # what cuts it off from the rest of the fleet
-    patience: float = 1.0  # stretches the time limit, and the wait for the next attempt
-    most_new: float = math.inf  # items, so that a single one cannot block the rest
-    retry_at: float = -math.inf
-    one_way: bool | None = None  # whether the next attempt gives aisles directions
-
-
-@dataclass
-class Backlog:
-    """The tasks that did not fit into the last plan."""
-
-    exists: bool = False
-    last_rank: float = math.inf  # of those that did
-    refill_at: float = math.inf  # the count of deliveries at which to plan again
-
-
-@dataclass
-class WholePlan:
-    """The last plan of all robots, for as long as orders can be inserted into it."""
-
-    start: float
-    renew_at: float
-    epoch: int
-    site: Site
-    one_way: bool
-    has_insertions: bool = False
 
 
 class Scheduler:
