@@ -1,3 +1,4 @@
+import logging
 import os
 import random
 import shutil
@@ -13,6 +14,8 @@ if os.environ.get("ROS_DISTRO") == "humble":  # which knows only the older switc
 os.environ["ROS_DOMAIN_ID"] = str(random.randrange(30, 100))
 for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
     os.environ.pop(name, None)
+# launch_testing makes loggers that keep their records from `caplog`.
+logging.getLogger("mampd_ros").propagate = True
 ROOT = Path(__file__).parent.parent
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
 

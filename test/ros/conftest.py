@@ -1,4 +1,5 @@
 import importlib.util
+import signal
 
 import pytest
 
@@ -12,6 +13,7 @@ def client(compiled):
 
     from mampd_ros.ros.client import Client
 
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # nodes would inherit what nohup has set
     rclpy.init(args=[])
     node = Client()
     yield node

@@ -375,7 +375,7 @@ def test_a_map_in_a_robots_namespace_is_used_until_there_is_one_for_all(client, 
 
     whole = WAREHOUSE.map
     mask = Raster(whole.pixels * 0, whole.resolution, whole.origin)
-    mask.pixels[40, 400] = 100
+    mask.pixels[30, 400] = 100
     with planner():
         used = collect(client, OccupancyGrid, "planning_map")
         publish("b/map", whole)
