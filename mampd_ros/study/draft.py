@@ -17,6 +17,7 @@ SPARE = 0.06  # metres: a usual pixel, and the rounding of a point
 ROOM_TO_PASS = 3.5  # discs from a standing robot's centre to the nearest obstacle
 BESIDE_A_RACK = 2.0  # discs, at most, from an item
 CANDIDATES = 20_000
+SMALLER = "give a smaller --robot-radius"
 
 
 class Draft(NamedTuple):
@@ -30,7 +31,9 @@ def draft_on(floor: Raster, body: Body, robots: int, stations: int, items: int, 
     space = Space(floor, body.disc + SPARE)
     parts = ndimage.label(space.room)[0]
     if not parts.any():
-        raise InputError(f"a robot with a radius of {body.robot_radius:g} m fits nowhere")
+        raise InputError(
+            f"a robot with a radius of {body.robot_radius:g} m fits nowhere; {SMALLER}"
+        )
     corners = np.argwhere(parts == np.bincount(parts[parts > 0]).argmax())
     corners = np.random.default_rng(seed).permutation(corners)[:CANDIDATES]
     points = space.points_of(corners).round(2)
@@ -39,8 +42,8 @@ def draft_on(floor: Raster, body: Body, robots: int, stations: int, items: int, 
     parked = _spread(map(tuple, open_first.tolist()), robots + stations, 2 * body.spacing, [])
     if len(parked) < robots + stations:
         raise InputError(
-            f"there is room for only {len(parked)} robots and stations; ask for fewer, or check "
-            "the map's resolution"
+            f"with a radius of {body.robot_radius:g} m there is room for only {len(parked)} of the "
+            f"{robots + stations} robots and stations; {SMALLER}, or fewer --robots"
         )
     racks_first = points[np.argsort(room.clip(min=BESIDE_A_RACK), kind="stable")]
     stock = _spread(map(tuple, racks_first.tolist()), items, body.spacing, parked)
