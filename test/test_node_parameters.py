@@ -4,11 +4,14 @@ import subprocess
 import sys
 
 import pytest
+import yaml
 from sketches import ROOT
 
 from mampd_ros import InputError
+from mampd_ros.formats.scenario_file import read_scenario
 from mampd_ros.ros.parameter_file import parameters_in
 from mampd_ros.ros.parameters import JOBS, parameters_of
+from mampd_ros.ros.rviz_view import rviz_config
 
 FILE = """
 mampd_follower_b:
@@ -73,3 +76,12 @@ def test_help_and_the_manual_list_every_parameter(node):
     ).read_text()
     assert JOBS[node] in shown
     assert all(f"  {name} " in shown and name in manual for name in parameters_of(node))
+
+
+def test_rviz_looks_at_the_site_wherever_that_lies(tmp_path):
+    (tmp_path / "s.yaml").write_text(
+        "robot_radius: 1\nrobots: [{name: a, start: [-200, 50]}]\nitems: [{id: 1, x: -106, y: 60}]"
+    )
+    config = yaml.safe_load(rviz_config(read_scenario(tmp_path / "s.yaml")))
+    view = config["Visualization Manager"]["Views"]["Current"]
+    assert (view["X"], view["Y"], view["Scale"]) == (-153, 55, 10)

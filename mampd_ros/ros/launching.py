@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from mampd_ros.formats.files import write_file
 from mampd_ros.formats.samples import sample_scenario
 from mampd_ros.formats.scenario_file import read_scenario
 from mampd_ros.model.errors import InputError
@@ -14,6 +15,7 @@ from mampd_ros.model.scenario import Scenario
 from mampd_ros.ros import how_to_install
 from mampd_ros.ros.parameter_file import parameters_in
 from mampd_ros.ros.parameters import PLANNER
+from mampd_ros.ros.rviz_view import rviz_config
 
 PACKAGE = "mampd_ros"
 Values = dict[str, str]
@@ -125,16 +127,19 @@ def rviz(values: Values, use_sim_time: bool, with_nav2: bool = False) -> list:
     if not is_true(values["rviz"]):
         return []
     require("rviz2")
-    first = scenario_of(values).robots[0].name
+    scenario, (folder, removal) = scenario_of(values), scratch_folder()
+    write_file(folder / "fleet.rviz", rviz_config(scenario))
+    first = scenario.robots[0].name
     trees = [(f"/{topic}", f"{first}/{topic}") for topic in ("tf", "tf_static") if with_nav2]
     return [
+        removal,
         Node(
             package="rviz2",
             executable="rviz2",
-            arguments=["-d", share("config/fleet.rviz"), "-f", map_frame_of(values)],
+            arguments=["-d", str(folder / "fleet.rviz"), "-f", map_frame_of(values)],
             parameters=[{"use_sim_time": use_sim_time}],
             remappings=trees,
-        )
+        ),
     ]
 
 

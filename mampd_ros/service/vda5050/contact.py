@@ -29,7 +29,7 @@ class Contact:
     def __init__(self, settings: Vehicle, address: Address, publish: Publish, now: float) -> None:
         self.settings, self.address, self._publish = settings, address, publish
         self.state: State | None = None  # the last one; it is current while `absence` is empty
-        self.absence = "it has not reported yet"
+        self.absence = "it has not reported yet; switch it on"
         self.limits = reports.ProtocolLimits()
         self.version, self.map_id = settings.version or FIRST_VERSION, settings.map_id or "map"
         self.heard_at = self.seen_at = self.ordered_at = -math.inf  # a state, a position, an order

@@ -109,7 +109,7 @@ class Master:
         for message in self.broker.take():
             if message is None:
                 for pilot in self.pilots.values():
-                    pilot.contact.absence = "the broker was lost, and it has not reported since"
+                    pilot.contact.absence = "no word since the broker was lost; bring it back"
                     pilot.steer(None, None, now)
             else:
                 self._receive(message, now)
