@@ -56,9 +56,10 @@ def order_of(value: Value, extra_keys: str = "") -> Order:
 def _due(value: Value) -> float:
     if isinstance(value.data, str) and DATE_OR_TIME.search(value.data):
         value.fail(f"expected seconds on the fleet's clock, not a date like {shown(value.data)}")
-    if value.number(0, math.inf) > LATEST_DUE:
+    seconds = value.number(0, math.inf)
+    if seconds > LATEST_DUE:
         value.fail(f"expected seconds up to {LATEST_DUE:g}, not milliseconds")
-    return value.number(0, LATEST_DUE)
+    return seconds
 
 
 def _items(order: Value, fields: dict[str, Value]) -> tuple[str, ...]:

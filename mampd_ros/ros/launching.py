@@ -3,12 +3,12 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from mampd_ros.formats.files import write_file
-from mampd_ros.formats.samples import sample_scenario
+from mampd_ros.formats.samples import sample_scenario, shipped
 from mampd_ros.formats.scenario_file import read_scenario
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.scenario import Scenario
@@ -20,10 +20,6 @@ from mampd_ros.ros.rviz_view import rviz_config
 PACKAGE = "mampd_ros"
 Values = dict[str, str]
 Arguments = dict[str, tuple[str | None, str]]  # the default, and the help
-
-
-def share(name: str) -> str:
-    return str(sample_scenario().parent.parent / name)
 
 
 def default_journal(name: str) -> str:
@@ -72,9 +68,7 @@ def scratch_folder() -> tuple[Path, Any]:
     return folder, RegisterEventHandler(removal)
 
 
-def description(
-    arguments: Mapping[str, tuple[str | None, str]], actions: Callable[[Values], list]
-) -> Any:
+def description(arguments: Arguments, actions: Callable[[Values], list]) -> Any:
     """Declare the arguments, and call `actions` with their values."""
     from launch.actions import DeclareLaunchArgument, OpaqueFunction
     from launch.launch_description import LaunchDescription
@@ -146,7 +140,10 @@ def rviz(values: Values, use_sim_time: bool, with_nav2: bool = False) -> list:
 def common_arguments(journal: str, rviz: bool = False, sample: bool = False) -> Arguments:
     return {
         "scenario": (str(sample_scenario()) if sample else None, "the scenario file"),
-        "params_file": (share("config/planner.yaml"), "parameters of the planner and its drivers"),
+        "params_file": (
+            str(shipped("config/planner.yaml")),
+            "parameters of the planner and its drivers",
+        ),
         "journal": (journal and default_journal(journal), "the SQLite file that outlives a crash"),
         "rviz": (str(rviz).lower(), "start rviz2"),
     }
