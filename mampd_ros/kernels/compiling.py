@@ -1,8 +1,9 @@
 """How kernels are compiled and cached, and the random numbers they share.
 
 numba checks only the file that holds a cached function, not the files of the functions it
-calls. So the cache lives in a folder named after a digest of all kernel sources: after any edit
-or upgrade the folder is another one, and a stale kernel cannot be found.
+calls, nor those of the constants that it bakes in. So the cache lives in a folder named after a
+digest of all these: after any edit or upgrade the folder is another one, and a stale kernel cannot
+be found.
 
 Kernels allocate nothing. That lets them run without numba's reference counting, which would
 otherwise cost two atomic operations per array at each call that passes a named tuple.
@@ -10,7 +11,6 @@ otherwise cost two atomic operations per array at each call that passes a named 
 
 import hashlib
 import os
-import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -23,11 +23,11 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
+from mampd_ros.kernels.sources import kernel_sources
+
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-KERNEL_PACKAGES = ("kernels", "pathfinding", "routing", "methods")
-CONSTANTS = ("model/motion.py", "model/problem.py", "model/roadmap.py")  # kernels use theirs
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -37,17 +37,10 @@ def source_digest(package: Path) -> str:
     Paths and file times count too: numba compiles anew when they change, and users are told of
     a compilation by whether this folder is complete.
     """
-    setting = (sys.version, numba.__version__, numba.config.BOUNDSCHECK, package)
+    setting = (sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK, package)
     digest = hashlib.sha256(repr(setting).encode())
-    for name in CONSTANTS:
-        digest.update(
-            repr(re.findall(rb"^[A-Z_]+ = .*", (package / name).read_bytes(), re.M)).encode()
-        )
-    for name in KERNEL_PACKAGES:
-        for source in sorted((package / name).glob("*.py")):
-            text = source.read_bytes()
-            if source.name == "compiling.py" or re.search(rb"^@(kernel|helper|inline)", text, re.M):
-                digest.update(text + str(source.stat().st_mtime).encode())
+    for source in kernel_sources(package):
+        digest.update(repr((source, source.stat().st_mtime)).encode() + source.read_bytes())
     return digest.hexdigest()[:16]
 
 

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 
+import pytest
 from sketches import ROOT
 
 from mampd_ros.kernels.compiling import source_digest
@@ -28,13 +29,42 @@ def probes(count, cache):
     return [run.communicate()[0].split() for run in runs]
 
 
-def test_editing_a_helper_in_another_file_moves_the_cache(tmp_path):
-    package = shutil.copytree(ROOT / "mampd_ros", tmp_path / "copy")
-    before, helper = source_digest(package), package / "kernels/routes.py"
-    times = helper.stat().st_atime_ns, helper.stat().st_mtime_ns
-    helper.write_text(helper.read_text().replace("else 1", "else 2"))
-    os.utime(helper, ns=times)
-    assert source_digest(package) != before
+KERNEL = "from mampd_ros.kernels.compiling import kernel\n@kernel\ndef search(): ...\n"
+FILES = {
+    "pathfinding/deep/down/search.py": f"{KERNEL}from mampd_ros.far import (\n    one,\n)\n",
+    "far/__init__.py": "",
+    "far/one.py": "def later():\n    import mampd_ros.far.two as two\n",
+    "far/two.py": "STEP = 1\n",
+}
+
+
+@pytest.fixture
+def package(tmp_path):
+    copy = shutil.copytree(ROOT / "mampd_ros", tmp_path / "copy")
+    for name, text in FILES.items():
+        (copy / name).parent.mkdir(parents=True, exist_ok=True)
+        (copy / name).write_text(text)
+    return copy
+
+
+def moves_the_cache(package, source):
+    """Its time stays, as some installers have it."""
+    before, times = source_digest(package), (source.stat().st_atime_ns, source.stat().st_mtime_ns)
+    source.write_text(source.read_text() + "TOUCH = 2\n")
+    os.utime(source, ns=times)
+    return source_digest(package) != before
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_editing_a_kernel_in_a_sub_package_or_what_it_imports_moves_the_cache(package, name):
+    assert moves_the_cache(package, package / name)
+
+
+def test_editing_a_helper_or_a_constant_moves_the_cache_but_editing_a_page_does_not(package):
+    (touch,) = (at for at in package.rglob("*.py") if "\nTOUCH = " in at.read_text())
+    assert moves_the_cache(package, touch)
+    assert moves_the_cache(package, package / "kernels/routes.py")
+    assert not moves_the_cache(package, package / "views/replay.py")
 
 
 def test_two_processes_compile_at_once_outside_the_install_and_a_third_loads(tmp_path):
