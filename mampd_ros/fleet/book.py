@@ -1,29 +1,25 @@
-"""The order book: it accepts orders, records their progress, and says what clients must hear."""
+"""The order book: the accepted orders, their progress, and what clients must hear of it."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from mampd_ros.fleet.journal import Journal, JournalError
+from mampd_ros.fleet.inputs import StockChange
+from mampd_ros.fleet.journal import Journal, Record, Write, Writes
 from mampd_ros.fleet.orders import (
-    CANCELLED,
     DELIVERED,
     ON_BOARD,
+    QUEUED,
     REJECTED,
     VOID,
     WAITING,
-    Cancel,
     Job,
-    Request,
     Status,
     Task,
-    Unreadable,
 )
-from mampd_ros.fleet.receipts import Outcome, Receipt
 from mampd_ros.fleet.stock import Stock
-from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point
-from mampd_ros.model.scenario import TIMED, Order, Scenario, Where
+from mampd_ros.model.scenario import TIMED, Scenario, Where
 
 PICK_ATTEMPTS = 3
 REPUBLISHED = 1000  # finished orders whose state is sent again after a restart
@@ -43,9 +39,14 @@ class OrderBook:
         self.delivered = 0
         removed = self.stock.restore()
         finished = journal.last_finished(REPUBLISHED)
-        self._answers = [Job.of_record(key, record).status() for key, record in finished]
-        for key, record in journal.open_records("orders"):
-            self._restore(Job.of_record(key, record), removed, now)
+        self._answers = [self.parse(key, record).status() for key, record in finished]
+        for job in journal.read_all("orders", Job.of_record):
+            self._restore(job, removed, now)
+
+    def parse(self, order_id: str, record: Record) -> Job:
+        """Raises JournalError."""
+        with self.journal.parsing("orders", order_id):
+            return Job.of_record(order_id, record)
 
     def _restore(self, job: Job, removed: set[str], now: float) -> None:
         self.jobs[job.order.id], self.unchecked[job], self.changed[job] = job, now, None
@@ -69,25 +70,35 @@ class OrderBook:
                 "put that back, or give this site a journal of its own"
             )
 
-    def move_stock(
-        self, changes: dict[str, Point | None], yaws: dict[str, float], now: float
-    ) -> bool:
-        """Add, move, or with None remove, stock locations. True if an open order is affected."""
-        moved = self.stock.change(changes, yaws)
-        affected = [
-            job for job in self.jobs.values() if not moved.isdisjoint(job.order.stock_items)
-        ]
-        for job in affected:
-            self.unchecked.setdefault(job, now)
-            for task in job.tasks:
-                task.has_moved |= task.item in moved
-            removed = {
-                item for item in moved.intersection(job.order.stock_items) if not changes[item]
-            }
+    def writes_for(self, change: StockChange) -> Writes:
+        """What must be stored before `move_stock`."""
+        writes = self.stock.writes_for(change)
+        for job, removed in self._affected_by(change).items():
             if removed - job.removed:
-                job.removed |= removed
-                self.save(job)
+                writes["orders", job.order.id] = write_of(
+                    job, removed=sorted(job.removed | removed)
+                )
+        return writes
+
+    def move_stock(self, change: StockChange, now: float) -> bool:
+        """True if an open order is affected."""
+        self.stock.apply(change)
+        affected = self._affected_by(change)
+        for job, removed in affected.items():
+            self.unchecked.setdefault(job, now)
+            job.removed |= removed
+            for task in job.tasks:
+                task.has_moved |= task.item in change.points
         return bool(affected)
+
+    def _affected_by(self, change: StockChange) -> dict[Job, set[str]]:
+        """The open orders that name its items, each with those that it removes."""
+        affected = {}
+        for job in self.jobs.values():
+            named = change.points.keys() & job.order.stock_items
+            if named:
+                affected[job] = {item for item in named if change.points[item] is None}
+        return affected
 
     def source_of(self, task: Task) -> Where | None:
         order = task.job.order
@@ -111,71 +122,24 @@ class OrderBook:
         if order_id in self.jobs:
             return self.jobs[order_id]
         record = self.journal.get("orders", order_id)
-        return None if record is None else Job.of_record(order_id, record)
+        return None if record is None else self.parse(order_id, record)
 
-    def admit(self, requests: list[Request], now: float) -> list[Receipt]:
-        """Handle requests in order. New orders are accepted only if the journal takes them."""
-        receipts = [self._admit(request, now) for request in requests]
-        try:
-            self.journal.flush()
-        except JournalError as error:
-            for index, (request, receipt) in enumerate(zip(requests, receipts)):
-                refusal = Status(request.id, REJECTED, str(error))
-                if isinstance(request, Order) and receipt.outcome is Outcome.STORED:
-                    job = self.jobs.pop(request.id)
-                    del self.changed[job], self.unchecked[job]
-                    self.journal.withdraw("orders", request.id)
-                    self._answers.append(refusal)
-                if receipt.is_accepted:
-                    receipts[index] = Receipt(Outcome.UNAVAILABLE, refusal)
-        return receipts
+    def stored_status(self, job: Job) -> Status:
+        """While the journal fails, that is what clients were last told."""
+        if not self.journal.error or job.order.id not in self.jobs:
+            return job.status()
+        return job.told or Status(job.order.id, QUEUED)
 
-    def _admit(self, request: Request, now: float) -> Receipt:
-        try:
-            known = self.find(request.id) if request.id else None
-        except JournalError as error:
-            return self._refuse(request, Outcome.UNAVAILABLE, str(error))
-        if known is not None:
-            return self._answer_again(request, known)
-        if isinstance(request, Unreadable):
-            return self._refuse(request, Outcome.INVALID, request.reason)
-        if isinstance(request, Cancel):
-            return self._refuse(request, Outcome.UNKNOWN, "there is no such order to cancel", "id")
-        for name in request.stations:
-            if name not in self.stations:
-                return self._refuse(request, Outcome.INVALID, f"unknown station {name}")
-        if len(self.jobs) >= limits.QUEUED_ORDERS:
-            reason = f"the queue is at its limit of {limits.QUEUED_ORDERS:,} orders"
-            return self._refuse(request, Outcome.UNAVAILABLE, reason)
-        return Receipt(Outcome.STORED, self.open(request, now).status())
+    def answer(self, status: Status) -> None:
+        """To a request that changed nothing."""
+        self._answers.append(status)
 
-    def _refuse(self, request: Request, outcome: Outcome, reason: str, field: str = "") -> Receipt:
-        self._answers.append(Status(request.id, REJECTED, reason))
-        return Receipt(outcome, self._answers[-1], field)
-
-    def open(self, order: Order, now: float) -> Job:
-        job = Job(order, now)
-        job.tasks = [Task(job, index) for index in range(len(order.items))]
-        self.jobs[order.id], self.unchecked[job] = job, now
+    def open(self, job: Job, now: float) -> None:
+        self.jobs[job.order.id], self.unchecked[job] = job, now
         self.save(job)
-        return job
-
-    def _answer_again(self, request: Request, job: Job) -> Receipt:
-        if isinstance(request, Cancel) and job.is_open and not job.ended:
-            self.end(job, CANCELLED, "cancelled on request")
-            return Receipt(Outcome.STORED, job.status())
-        if isinstance(request, Cancel) or request == job.order:
-            self._answers.append(job.status())
-            return Receipt(Outcome.REPEATED, job.status())
-        cause = request.reason if isinstance(request, Unreadable) else "its content differs"
-        reason = f"refused another order with this id: {cause}"
-        self._answers.append(job.status()._replace(reason=reason))
-        return Receipt(Outcome.CONFLICT, self._answers[-1], "id")
 
     def save(self, job: Job) -> None:
-        order = job.order
-        is_new = order.is_transport or order.due is not None or bool(order.action_parameters)
-        self.journal.put("orders", order.id, job.record(), job.is_open, 2 if is_new else 1)
+        self.journal.put_all({("orders", job.order.id): write_of(job)})
         self.changed[job] = None
 
     def note_lateness(self, jobs: Iterable[Job], now: float) -> None:
@@ -252,10 +216,10 @@ class OrderBook:
         return (task for job in self.jobs.values() for task in job.tasks)
 
     def take_statuses(self, stored: bool) -> list[Status]:
-        """What clients should hear. While the journal fails, that is only refusals."""
+        """What clients should hear. While the journal fails, that is only answers to requests."""
         answers, self._answers = self._answers, []
         if not stored:
-            return [status for status in answers if status.state == REJECTED]
+            return answers
         news = []
         for job in self.changed:
             status = job.status()
@@ -268,6 +232,13 @@ class OrderBook:
         self.changed = {}
         # Answers go first: they are older than the changes, and the last word must be the newest.
         return answers + news
+
+
+def write_of(job: Job, **changes: object) -> Write:
+    """Its record, or what that will be after some `changes`."""
+    order = job.order
+    is_new = order.is_transport or order.due is not None or bool(order.action_parameters)
+    return Write(job.record() | changes, job.is_open, 2 if is_new else 1)
 
 
 def _is_news(told: Status | None, status: Status) -> bool:

@@ -62,14 +62,10 @@ class Closures:
         self.blocks[name] = polygon
         self._update()
 
-    def unblock(self, name: str) -> bool:
-        """Open a block or an obstacle. False if there is none of that name."""
-        points = [point for point, obstacle in self.obstacles.items() if obstacle.name == name]
-        if name not in self.blocks and not points:
-            return False
+    def unblock(self, name: str) -> None:
+        """Open a block or an obstacle."""
         self.blocks.pop(name, None)
-        self.forget(points)
-        return True
+        self.forget([point for point, obstacle in self.obstacles.items() if obstacle.name == name])
 
     def _open_near(self, point: Point) -> list[Obstacle]:
         reach = self._obstacle_distance / 2

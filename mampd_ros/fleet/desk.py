@@ -5,13 +5,12 @@ Call it only from the thread that steps the runtime. Whatever it accepts is in t
 
 from itertools import islice
 
-from mampd_ros.fleet.commands import Answer, Command
+from mampd_ros.fleet.commands import Command
 from mampd_ros.fleet.courses import Course, course_of
 from mampd_ros.fleet.inputs import StockChange
-from mampd_ros.fleet.journal import JournalError
-from mampd_ros.fleet.orders import Job, Request, Status, Task
+from mampd_ros.fleet.orders import Request, Status, Task
 from mampd_ros.fleet.outputs import OrderView
-from mampd_ros.fleet.receipts import Outcome, Receipt
+from mampd_ros.fleet.receipts import Receipt
 from mampd_ros.fleet.runtime import Runtime
 
 
@@ -24,32 +23,17 @@ class Desk:
 
     def take_commands(self, commands: list[Command], now: float) -> list[Receipt]:
         fleet = self.runtime.fleet
-        receipts = [fleet.control.handle(command, fleet.journal_error, now) for command in commands]
-        fleet.store(now)
-        if not fleet.journal_error:
-            return receipts
-        return [
-            Receipt(Outcome.UNAVAILABLE, Answer(receipt.answer.id, False, fleet.journal_error))
-            if receipt.is_accepted
-            else receipt
-            for receipt in receipts
-        ]
+        return [fleet.control.handle(command, now) for command in commands]
 
     def take_stock(self, change: StockChange, now: float) -> None:
-        """Raises InputError past a limit, and JournalError if the change is not stored yet."""
-        fleet = self.runtime.fleet
-        fleet.move_stock(change, now)
-        fleet.store(now)
-        if fleet.journal_error:
-            raise JournalError(fleet.journal_error)
+        """Raises InputError or JournalError, and then changes nothing."""
+        self.runtime.fleet.move_stock(change, now)
 
     def status_of(self, order_id: str) -> Status | None:
         """Raises JournalError."""
-        job = self.runtime.fleet.book.find(order_id)
-        if job is None:
-            return None
-        is_unstored = bool(self.runtime.fleet.journal_error) and job.told is not None
-        return job.told if is_unstored else job.status()
+        book = self.runtime.fleet.book
+        job = book.find(order_id)
+        return None if job is None else book.stored_status(job)
 
     def open_statuses(self) -> list[Status]:
         return [job.told for job in self.runtime.fleet.book.jobs.values() if job.told]
@@ -57,7 +41,9 @@ class Desk:
     def finished_after(self, mark: int, most: int) -> list[tuple[int, Status]]:
         """The orders that have ended since a `Journal.mark`, each after its own mark."""
         rows = self.runtime.journal.finished_after(mark, most)
-        return [(own, Job.of_record(key, record).status()) for own, key, record in rows]
+        return [
+            (own, self.runtime.fleet.book.parse(key, record).status()) for own, key, record in rows
+        ]
 
     def open_orders(self, most: int, now: float) -> list[OrderView]:
         """The oldest first."""
@@ -78,5 +64,5 @@ class Desk:
         """None while a release waits for the journal."""
         fleet = self.runtime.fleet
         robot = fleet.by_name[name]
-        is_unstored = bool(fleet.journal_error) or robot in fleet.changes.released
+        is_unstored = bool(fleet.journal.error) or robot in fleet.changes.released
         return None if is_unstored and robot.itinerary else course_of(fleet, robot)

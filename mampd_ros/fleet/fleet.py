@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 from mampd_ros.fleet import records
+from mampd_ros.fleet.admission import Admission
 from mampd_ros.fleet.book import OrderBook
 from mampd_ros.fleet.changes import Changes
 from mampd_ros.fleet.charging import Charging
@@ -13,7 +15,7 @@ from mampd_ros.fleet.handling import Handling
 from mampd_ros.fleet.inputs import StockChange
 from mampd_ros.fleet.insertion import kept_up_to
 from mampd_ros.fleet.intake import check_orders
-from mampd_ros.fleet.journal import Journal, JournalError
+from mampd_ros.fleet.journal import Journal, JournalError, Writes
 from mampd_ros.fleet.lifecycle import State
 from mampd_ros.fleet.orders import ON_BOARD, Cancel, Request
 from mampd_ros.fleet.pauses import Pauses
@@ -47,6 +49,7 @@ class Fleet:
     Args:
         has_started_over: Given the journal's latest time, says whether the clock has begun again
             since then, as after the reset of a simulation.
+        before_writing: Is called with the time whenever the disk is about to be waited for.
 
     Raises:
         InputError: The journal is damaged, or is another site's.
@@ -60,13 +63,14 @@ class Fleet:
         now: float,
         has_started_over: Callable[[float], bool] = lambda _: False,
         rule: Rule | None = None,
+        before_writing: Callable[[float], None] = lambda _: None,
     ) -> None:
         self.scenario, self.settings, self.journal = scenario, settings, journal
         self.robots: list[FleetRobot] = []
         self.by_name: dict[str, FleetRobot] = {}
         self.changes, self.pauses = Changes(), Pauses()
         self.reach: Reach | None = None
-        self.journal_error = ""
+        self._before_writing = before_writing
         self.held_up_by = ""  # what the runtime waits for, in words
         self._promised: dict[FleetRobot, Waypoint] = {}  # where the plan in the making takes over
         self._explained_at = self._timed_at = -math.inf
@@ -74,10 +78,11 @@ class Fleet:
             self.book = OrderBook(scenario, journal, now)
             self.handling = Handling(scenario.body, settings, self.book, self.robots, self.changes)
             self.warden = Warden(settings, self.robots, self.handling, self.changes)
-            self.control = Control(self.warden, self.pauses, journal, self._enlist)
+            self.control = Control(self.warden, self.pauses, journal, self._enlist, self._commit)
             self._restore_robots(now, has_started_over)
-        except (KeyError, IndexError, TypeError, ValueError, JournalError) as error:
-            raise InputError(f"journal {journal.path}: damaged record: {error}") from None
+            self.control.finish_interrupted(now)
+        except JournalError as error:
+            raise InputError(str(error)) from None
         except InputError as error:
             raise InputError(f"journal {journal.path}: {error}") from None
         self.supervisor = Supervisor(settings, self.warden, self.pauses)
@@ -107,9 +112,11 @@ class Fleet:
                 f"{some(unknown)} has items on board but is not in the scenario; "
                 "put it back, and retire it"
             )
-        stored = self.journal.open_records("robots")
-        known = [(self.by_name[name], record) for name, record in stored if name in self.by_name]
-        started_over = has_started_over(max((r.get("time", 0.0) for _, r in known), default=0.0))
+        stored = self.journal.read_all("robots", records.parse_robot)
+        known = [
+            (self.by_name[record.name], record) for record in stored if record.name in self.by_name
+        ]
+        started_over = has_started_over(max((record.time for _, record in known), default=0.0))
         for robot, record in known:
             records.restore_floor(robot, record, started_over or not self.settings.measured)
             if self.settings.measured:
@@ -138,14 +145,21 @@ class Fleet:
             self._recall_moved(now)
 
     def submit(self, requests: list[Request], now: float) -> list[Receipt]:
-        self._save_robots(now)  # admitting commits the journal, which must be whole
-        receipts = self.book.admit(requests, now)
+        admission = Admission(self.book, requests, now)
+        try:
+            self._commit(now, admission.writes)
+        except JournalError as error:
+            return admission.refuse(error)
+        receipts = admission.carry_out()
         if any(isinstance(request, Cancel) for request in requests):
             self.handling.recall_ended(now)
         return receipts
 
     def move_stock(self, change: StockChange, now: float) -> None:
-        if self.book.move_stock(change.points, change.yaws, now):
+        """Raises InputError or JournalError, and then changes nothing."""
+        news = self.book.stock.news_in(change)
+        self._commit(now, self.book.writes_for(news))
+        if self.book.move_stock(news, now):
             self.changes.needs_plan = True
             self._recall_moved(now)
 
@@ -182,7 +196,7 @@ class Fleet:
             keep_to_stamps(self.supervisor, now, is_planning)
         else:
             self.supervisor.watch(now, may_join=not is_planning)
-            if self.site and not self.journal_error:
+            if self.site and not self.journal.error:
                 self.supervisor.release(now, self._still_promised() if is_planning else None)
         if self.charging:
             self.charging.meter(now)
@@ -202,11 +216,14 @@ class Fleet:
         if has_rejected:
             self.handling.recall_ended(now)
 
-    def _save_robots(self, now: float) -> None:
+    def _commit(self, now: float, request: Writes) -> None:
+        """The whole state goes with a request, so that the journal is of one moment."""
+        self._before_writing(now)
         for robot in self.changes.unsaved:
             record = records.record_of(robot, self.settings.measured, bool(self.charging), now)
             self.journal.put("robots", robot.name, record)
         self.changes.unsaved.clear()
+        self.journal.flush(request)
 
     def store(self, now: float) -> None:
         self.book.note_lateness(self.book.changed, now)
@@ -215,12 +232,8 @@ class Fleet:
             self.book.note_lateness(
                 (j for j in self.book.jobs.values() if j.order.due is not None), now
             )
-        self._save_robots(now)
-        try:
-            self.journal.flush()
-            self.journal_error = ""
-        except JournalError as error:
-            self.journal_error = str(error)
+        with suppress(JournalError):  # the journal keeps the error, and the writes
+            self._commit(now, {})
 
     def explain_orders(self, now: float) -> None:
         """Give their reasons to the orders that have changed, and now and then to all."""
@@ -247,7 +260,7 @@ class Fleet:
             return "a map"
         if self.pauses.of_fleet and not self.pauses.exempt:
             return "~/resume, or the command resume"
-        if self.journal_error:
+        if self.journal.error:
             return "the journal"
         if not any(robot.itinerary for robot in self.robots):
             return self._why_none_is_active(now)

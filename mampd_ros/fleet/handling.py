@@ -12,8 +12,7 @@ from collections.abc import Callable, Collection
 from mampd_ros.fleet.book import PICK_ATTEMPTS, OrderBook
 from mampd_ros.fleet.changes import Changes
 from mampd_ros.fleet.closures import doubling
-from mampd_ros.fleet.journal import JournalError
-from mampd_ros.fleet.orders import ON_BOARD, VOID, WAITING, Task
+from mampd_ros.fleet.orders import ON_BOARD, VOID, WAITING, Job, Task
 from mampd_ros.fleet.robots import FleetRobot
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.fleet.stops import DROP, FACING, PICK, Stop, StopId, dwell_of
@@ -123,7 +122,12 @@ class Handling:
         self.changes.announce(robot)
 
     def report(self, robot: FleetRobot, text: str, failure: str | None, now: float) -> None:
-        """A robot's result for a stop. Raises InputError if it was never given that stop."""
+        """A robot's result for a stop.
+
+        Raises:
+            InputError: It was never given that stop.
+            JournalError: The order has ended, and cannot be looked up at present.
+        """
         name = StopId.parse(text)
         stop = self.awaited(robot, name)
         if stop is not None and failure is None:
@@ -141,14 +145,12 @@ class Handling:
 
     def _record_recalled_pick(self, robot: FleetRobot, name: StopId, now: float) -> None:
         """Against all evidence, it did the pick. Whatever is on board is recorded."""
-        try:
-            job = self.book.find(name.order)
-        except JournalError as error:
-            raise InputError(str(error)) from None
+        job = self.book.find(name.order)
         task = None if job is None else job.tasks[name.number]
         if task is None or task.state not in (WAITING, VOID):
             item = name.order if task is None else task.item
-            task = self.book.open(Order(f"surplus-{robot.name}-{name}", (item,)), now).tasks[0]
+            (task,) = Job.of_order(Order(f"surplus-{robot.name}-{name}", (item,)), now).tasks
+            self.book.open(task.job, now)
         for other in self.robots:
             picks = other.committed + other.later_stops + other.work.in_doubt
             self._take_back(other, [s for s in picks if s.task is task and s.kind == PICK])

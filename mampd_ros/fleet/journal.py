@@ -1,7 +1,8 @@
 """What must outlive the planner, in SQLite: orders, stock, robots' floor, and commands.
 
 Writes are gathered and then committed together by `flush`. The fleet publishes nothing that is
-not flushed, so whatever a client or a robot has seen is still known after a crash.
+not flushed, so whatever a client or a robot has seen is still known after a crash. A request's
+own writes are handed to `flush`, before it is carried out: if that fails, nothing of them stays.
 
 Format 2 adds the tables for commands, and the keys of orders that release 1.0 lacks. A journal is
 format 1 until it needs those, so that a site which uses none can go back to that release.
@@ -12,10 +13,10 @@ import json
 import os
 import secrets
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from mampd_ros.model.errors import InputError, MampdError
 
@@ -28,6 +29,7 @@ COLUMNS = "(id TEXT PRIMARY KEY, open INTEGER NOT NULL, record TEXT NOT NULL)"
 REMEMBERED_WITHOUT_FILE = 10_000  # finished orders, and commands
 
 Record = dict[str, Any]
+Parsed = TypeVar("Parsed")
 
 
 class JournalError(MampdError):
@@ -38,14 +40,20 @@ class Write(NamedTuple):
     record: Record | None  # None deletes
     is_open: bool = True
     version: int = 1  # the first format that can hold it
+    replaces: bool = True  # a record that has the same id
+
+
+Writes = dict[tuple[str, str], Write]  # by table and id
 
 
 class Journal:
-    """Each table maps an id to a JSON record. `open` is 0 for finished orders and for commands."""
+    """Each table maps an id to a JSON record. `open` is 0 for a finished order, and for a command
+    whose effects are stored too."""
 
     def __init__(self, path: Path | None = None) -> None:
         self.path, self._lock = path, None
-        self._pending: dict[tuple[str, str], Write] = {}
+        self._pending: Writes = {}
+        self.error = ""  # while writes are pending because they failed
         self.version = 1
         try:
             if path is not None:
@@ -87,21 +95,19 @@ class Journal:
                 + "PRAGMA user_version = 1; COMMIT;"
             )
 
-    def put(
-        self, table: str, key: str, record: Record, is_open: bool = True, version: int = 1
-    ) -> None:
-        self._pending[table, key] = Write(record, is_open, version)
+    def put(self, table: str, key: str, record: Record, is_open: bool = True) -> None:
+        self._pending[table, key] = Write(record, is_open)
+
+    def put_all(self, writes: Writes) -> None:
+        self._pending |= writes
 
     def delete(self, table: str, key: str) -> None:
         self._pending[table, key] = Write(None)
 
-    def withdraw(self, table: str, key: str) -> None:
-        """Take back a `put` that is not flushed yet."""
-        self._pending.pop((table, key), None)
-
     def discard(self) -> None:
         """Take back everything that is not flushed yet, as a crash would."""
         self._pending.clear()
+        self.error = ""
 
     def get(self, table: str, key: str) -> Record | None:
         if (table, key) in self._pending:
@@ -142,25 +148,32 @@ class Journal:
             rows = self.database.execute(f"SELECT id, record FROM {table} WHERE {where}", values)
             return [(key, json.loads(record)) for key, record in rows]
 
-    def flush(self) -> None:
-        """Commit everything or nothing. After a failure the writes stay pending."""
-        if not self._pending:
+    def flush(self, request: Writes | None = None) -> None:
+        """Commit everything or nothing. After a failure, all but the `request` stays pending."""
+        try:
+            self._commit(self._pending | (request or {}))
+        except JournalError as error:
+            self.error = str(error) if self._pending else ""
+            raise
+        self.discard()
+
+    def _commit(self, writes: Writes) -> None:
+        if not writes:
             return
-        tables = {table for table, _ in self._pending}
-        is_newer = any(write.version > 1 for write in self._pending.values())
+        tables = {table for table, _ in writes}
+        is_newer = any(write.version > 1 for write in writes.values())
         migrates = self.version < 2 and (is_newer or not tables.isdisjoint(FORMAT_2_TABLES))
         with self._failing("written"):
             self.database.execute("BEGIN IMMEDIATE")
             if migrates:
                 self._migrate_to_format_2()
-            for (table, key), write in self._pending.items():
+            for (table, key), write in writes.items():
                 self._write(table, key, write)
             if self.path is None:
                 for table in tables & {"orders", "commands"}:
                     self._forget_oldest(table)
             self.database.execute("COMMIT")
         self.version = 2 if migrates else self.version
-        self._pending.clear()
 
     def _migrate_to_format_2(self) -> None:
         for table in FORMAT_2_TABLES:
@@ -172,7 +185,8 @@ class Journal:
             self.database.execute(f"DELETE FROM {table} WHERE id = ?", (key,))
         else:
             row = key, write.is_open, json.dumps(write.record, separators=(",", ":"))
-            self.database.execute(f"INSERT OR REPLACE INTO {table} VALUES (?, ?, ?)", row)
+            clash = "REPLACE" if write.replaces else "IGNORE"
+            self.database.execute(f"INSERT OR {clash} INTO {table} VALUES (?, ?, ?)", row)
 
     def _forget_oldest(self, table: str) -> None:
         self.database.execute(
@@ -186,8 +200,27 @@ class Journal:
         try:
             yield
         except (sqlite3.Error, ValueError) as error:
-            self.database.rollback()
-            raise JournalError(f"journal {self.path} cannot be {verb}: {error}") from None
+            with suppress(sqlite3.Error):
+                self.database.rollback()
+            cause = f"damaged record: {error}" if isinstance(error, ValueError) else error
+            raise JournalError(f"journal {self.path} cannot be {verb}: {cause}") from None
+
+    @contextmanager
+    def parsing(self, table: str, key: str) -> Iterator[None]:
+        """Whatever goes wrong in this block is blamed on the record. So do nothing else in it."""
+        try:
+            yield
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            cause = f"damaged record {key!r} in {table}: {error!r}"
+            raise JournalError(f"journal {self.path} cannot be read: {cause}") from None
+
+    def read_all(self, table: str, parse: Callable[[str, Record], Parsed]) -> list[Parsed]:
+        """The open records, each as `parse` makes it from its id and content."""
+        found = []
+        for key, record in self.open_records(table):
+            with self.parsing(table, key):
+                found.append(parse(key, record))
+        return found
 
     def close(self) -> None:
         if hasattr(self, "database"):

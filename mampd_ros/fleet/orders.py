@@ -126,20 +126,44 @@ class Job:
         }
 
     @staticmethod
+    def of_order(order: Order, now: float) -> "Job":
+        job = Job(order, now)
+        job.tasks = [Task(job, index) for index in range(len(order.items))]
+        return job
+
+    @staticmethod
     def of_record(key: str, record: Record) -> "Job":
-        point, origin, to = (_as_tuple(record.get(name)) for name in ("point", "from", "to"))
-        first = key, tuple(record["items"]), record["station"], record["priority"], point
-        parameters = stored_parameters(record.get("action_parameters", []))
+        """It raises one of Python's own errors if the record is damaged."""
+        due, station = record.get("due"), record["station"]
         order = Order(
-            *first, origin=origin, to=to, due=record.get("due"), action_parameters=parameters
+            key,
+            tuple(map(str, record["items"])),
+            station and str(station),
+            int(record["priority"]),
+            _place(record.get("point")),
+            origin=_place(record.get("from")),
+            to=_place(record.get("to")),
+            due=None if due is None else float(due),
+            action_parameters=stored_parameters(record.get("action_parameters", [])),
         )
-        job = Job(order, record["created"], [], record["ended"], record["reason"], record["viable"])
-        job.tasks = [Task(job, index, *fields) for index, fields in enumerate(record["tasks"])]
-        for index, refetches in record.get("refetches", {}).items():
-            job.tasks[int(index)].refetches = refetches
+        ended, reason = record["ended"], str(record["reason"])
+        job = Job(order, float(record["created"]), [], ended, reason, record["viable"])
+        refetches = {int(index): int(count) for index, count in record.get("refetches", {}).items()}
+        for index, (_, stored) in enumerate(zip(order.items, record["tasks"], strict=True)):
+            state, robot, failures = stored
+            if state not in (WAITING, ON_BOARD, DELIVERED, VOID):
+                raise ValueError(f"an item's state is {state!r}")
+            carrier = robot and str(robot)
+            job.tasks.append(
+                Task(job, index, state, carrier, int(failures), refetches.get(index, 0))
+            )
         job.removed, job.is_late = set(record.get("removed", ())), record.get("late", False)
         return job
 
 
-def _as_tuple(stored: Any) -> Any:
-    return tuple(stored) if isinstance(stored, list) else stored
+def _place(stored: Any) -> Any:
+    """A station's name, a point, or nothing."""
+    if stored is None or isinstance(stored, str):
+        return stored
+    x, y = stored
+    return float(x), float(y)

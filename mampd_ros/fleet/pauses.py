@@ -26,10 +26,10 @@ class Pauses:
     def pause_for_now(self) -> None:
         self.fleet_for_now, self.exempt = True, set()
 
-    def resume(self, name: str | None) -> None:
+    def resume(self, name: str | None, fleet_only: bool = False) -> None:
         if name is None:
             self.fleet = self.fleet_for_now = False
-            self.robots, self.exempt = set(), set()
+            self.robots, self.exempt = self.robots if fleet_only else set(), set()
             return
         self.robots.discard(name)
         if self.of_fleet:

@@ -5,6 +5,7 @@ what it returns. Only that thread calls anything else.
 """
 
 import queue
+from collections.abc import Callable
 from concurrent.futures import Future, wait
 from functools import partial
 
@@ -25,7 +26,8 @@ from mampd_ros.fleet.inputs import (
     Switch,
     VehicleSeen,
 )
-from mampd_ros.fleet.journal import Journal
+from mampd_ros.fleet.journal import Journal, JournalError
+from mampd_ros.fleet.lifecycle import Event
 from mampd_ros.fleet.lookahead import Lookahead
 from mampd_ros.fleet.maps import Maps
 from mampd_ros.fleet.orders import Request
@@ -73,11 +75,13 @@ class Runtime:
         self.scenario, self.settings, self.journal = scenario, settings, journal
         self.workers, self.simulated_time, self.rule = workers, simulated_time, rule
         self.held_up_by = ""  # while this is set, nothing is planned
+        # A front end's way to tell robots to stop, ahead of the step's update and of the disk.
+        self.send_stops: Callable[[Update, float], None] | None = None
         self._inputs: queue.SimpleQueue[Input] = queue.SimpleQueue()
         self._maps = Maps(scenario, settings.measured, workers, site)
         self._solving: Future | None = None
         self._stepped_at = self._map_idle_at = now
-        self._has_skipped = False
+        self._has_skipped = self._must_start_over = self._clock_went_back = False
         self._sent_paths: dict[str, tuple] = {}
         self._sent_limits: dict[str, Limits] = {}
         self._sent_stops: dict[str, list[StopView]] = {}
@@ -90,7 +94,15 @@ class Runtime:
             went_back = clock_went_back or 0 < now < stored - CLOCK_JUMP
             return self.simulated_time and went_back
 
-        fleet = Fleet(self.scenario, self.settings, self.journal, now, has_started_over, self.rule)
+        fleet = Fleet(
+            self.scenario,
+            self.settings,
+            self.journal,
+            now,
+            has_started_over,
+            self.rule,
+            self._hurry_stops,
+        )
         if self.rule is None:
             fleet.scheduler.lookahead = Lookahead(self.workers.improve)
         fleet.held_up_by = self.held_up_by if self._has_clock(now) else NO_CLOCK
@@ -116,8 +128,8 @@ class Runtime:
         """Take the inputs, apply finished work, release paths, and begin a plan if one is due."""
         before, self._stepped_at = self._stepped_at, now
         if self._has_clock(now) != self._has_clock(before) or now < before - CLOCK_JUMP:
-            self._start_over(now, clock_went_back=now < before)
-        elif self._was_held_up(now - before):
+            self._must_start_over, self._clock_went_back = True, now < before
+        if not self._start_over(now) if self._must_start_over else self._was_held_up(now - before):
             return self._take_update(now)
         fleet = self.fleet
         fleet.held_up_by = self.held_up_by if self._has_clock(now) else NO_CLOCK
@@ -138,15 +150,26 @@ class Runtime:
         self._has_skipped = is_late and not self._has_skipped
         return self._has_skipped
 
-    def _start_over(self, now: float, clock_went_back: bool) -> None:
-        """The clock began or jumped back. Carry on from the journal, as after a restart."""
+    def _start_over(self, now: float) -> bool:
+        """The clock began or jumped. Carry on from the journal, as after a restart.
+
+        Until the journal allows that, all robots stand, and this returns False.
+        """
         old, self._solving = self.fleet, None
+        for robot in old.robots:
+            old.warden.halt(robot, Event.STOPPED, "the clock was set", now)
         old.store(now)
-        if old.journal_error:  # what is pending cannot be read back, and nobody was told of it
-            self.journal.discard()
-        self.fleet = self._open_fleet(now, clock_went_back)
+        if self.journal.error:
+            return False
+        try:
+            self.fleet = self._open_fleet(now, self._clock_went_back)
+        except InputError as error:
+            self._update.problems["clock"] = f"the clock was set, and {error}"
+            return False
+        self._must_start_over, self._update.problems["clock"] = False, ""
         if old.pauses.fleet_for_now:
             self.fleet.control.pause_for_now(now)
+        return True
 
     def _take_inputs(self, now: float) -> None:
         requests: list[Request] = []  # gathered, so that a burst is one write to the journal
@@ -175,19 +198,29 @@ class Runtime:
             case StockChange():
                 try:
                     fleet.move_stock(item, now)
-                except InputError as error:
-                    self._update.problems["items"] = f"items: {error}"
+                except (InputError, JournalError) as error:
+                    self._update.problems["items"] = f"items: refused: {error}"
             case NewMap() | NewSpeedMask():
                 self._maps.receive(item)
             case Commands():
                 for command in item.commands:
-                    fleet.control.handle(command, fleet.journal_error, now)
-            case Switch.PAUSE:
-                fleet.control.pause_for_now(now)
-            case Switch.RESUME:
-                fleet.control.resume(None)
-            case Switch.REPLAN:
-                fleet.scheduler.replan()
+                    fleet.control.handle(command, now)
+            case Switch():
+                self.switch(item, now)
+
+    def switch(self, switch: Switch, now: float) -> str:
+        """Returns the cause if that is refused."""
+        try:
+            if switch is Switch.PAUSE:
+                self.fleet.control.pause_for_now(now)
+                self._hurry_stops(now)
+            elif switch is Switch.RESUME:
+                self.fleet.control.resume_all(now)
+            else:
+                self.fleet.scheduler.replan()
+        except JournalError as error:
+            return str(error)
+        return ""
 
     def _take_result(self, result: StopResult, now: float) -> None:
         fleet, robot = self.fleet, self.fleet.by_name[result.robot]
@@ -197,6 +230,8 @@ class Runtime:
         elif result.stop is not None:
             try:
                 fleet.handling.report(robot, result.stop, None if result.ok else result.reason, now)
+            except JournalError:
+                self.post(result)  # the robot may not say it again
             except InputError as error:
                 topic = f"{robot.name}/stop_result"
                 self._update.problems[topic] = f"{topic}: {error}"
@@ -241,7 +276,7 @@ class Runtime:
     def _take_update(self, now: float) -> Update:
         fleet, update, self._update = self.fleet, self._update, Update()
         fleet.store(now)
-        is_stored = not fleet.journal_error
+        is_stored = not fleet.journal.error
         update.new_robots = [r.spec for r in fleet.robots if r.name not in self._announced]
         self._announced.update(spec.name for spec in update.new_robots)
         for robot in _take_ready(fleet.changes.released, is_stored):
@@ -249,17 +284,29 @@ class Runtime:
         update.replanned = [r.name for r in _take_ready(fleet.changes.replanned, is_stored)]
         fleet.explain_orders(now)
         update.statuses = fleet.book.take_statuses(is_stored)
-        update.answers = fleet.control.take_answers(is_stored)
+        update.answers = fleet.control.take_answers()
         error = fleet.scheduler.error
         update.problems["plan"] = error and f"planning failed: {error}"
-        update.problems["journal"] = fleet.journal_error
+        update.problems["journal"] = fleet.journal.error
         return update
+
+    def _hurry_stops(self, now: float) -> None:
+        if self.send_stops is None:
+            return
+        update, changed = Update(), self.fleet.changes.released
+        for robot in [r for r in changed if not r.itinerary and r.name in self._announced]:
+            self._add_path(update, robot)
+        if update.paths:
+            self.send_stops(update, now)
 
     def _add_release(self, update: Update, robot: FleetRobot) -> None:
         """Only what the robot has not been sent already."""
         stops = snapshots.stops_of(self.fleet, robot)
         if stops != self._sent_stops.get(robot.name):
             update.stops[robot.name] = self._sent_stops[robot.name] = stops
+        self._add_path(update, robot)
+
+    def _add_path(self, update: Update, robot: FleetRobot) -> None:
         if not self.settings.measured:
             return
         site = self.fleet.site
@@ -295,7 +342,7 @@ class Runtime:
     def stop_robots(self, now: float) -> Update:
         """The last step before the program ends: nobody would watch the robots after it."""
         if self.settings.measured and self._has_clock(now):
-            self.fleet.control.pause_for_now(now)
+            self.switch(Switch.PAUSE, now)
         return self._take_update(now)
 
     def close(self, patience: float = 2.0) -> None:

@@ -40,7 +40,7 @@ def snapshot_of(fleet: Fleet, now: float) -> Snapshot:
         is_paused=fleet.pauses.of_fleet,
         waiting_for=reasons.fleet_waits_for,
         plan_error=scheduler.error,
-        journal_error=fleet.journal_error,
+        journal_error=fleet.journal.error,
         orders_open=len(book.jobs),
         orders_queued=sum(not job.told or job.told.state == QUEUED for job in book.jobs.values()),
         items_on_board=book.loads.total(),

@@ -1,6 +1,7 @@
 """Where the items are: the scenario's list, and the changes to it that the journal keeps."""
 
-from mampd_ros.fleet.journal import Journal
+from mampd_ros.fleet.inputs import StockChange
+from mampd_ros.fleet.journal import Journal, Record, Write, Writes
 from mampd_ros.model import limits
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.scenario import Scenario
@@ -14,47 +15,51 @@ class Stock:
     def restore(self) -> set[str]:
         """Apply the journal's changes. Returns the items that it lists as removed."""
         removed = set()
-        for name, record in self._journal.open_records("stock"):
-            if record["point"] is None:
+        for name, point, yaw in self._journal.read_all("stock", _parse):
+            self._set(name, point, yaw)
+            if point is None:
                 removed.add(name)
-                self._remove(name)
-            else:
-                x, y = record["point"]
-                self._put(name, (x, y), record.get("yaw"))
         return removed
 
-    def change(self, changes: dict[str, Point | None], yaws: dict[str, float]) -> set[str]:
-        """Add, move, or with None remove, items. Returns those that were not so already.
-
-        Raises InputError, and changes nothing, if that makes too many.
-        """
-        points = self.points
-        growth = sum((point is not None) - (name in points) for name, point in changes.items())
+    def news_in(self, change: StockChange) -> StockChange:
+        """What of it is not so already. Raises InputError if it makes too many items."""
+        points, yaws = self.points, change.yaws
+        growth = sum((at is not None) - (name in points) for name, at in change.points.items())
         limits.require_at_most(len(points) + growth, limits.STOCK_ITEMS, "stock locations")
         changed = {
             name: point
-            for name, point in changes.items()
+            for name, point in change.points.items()
             if (points.get(name), self.yaws.get(name)) != (point, yaws.get(name))
         }
-        for name, point in changed.items():
-            if point is None:
-                self._remove(name)
-            else:
-                self._put(name, point, yaws.get(name))
-                self._journal.put("stock", name, {"point": point, "yaw": yaws.get(name)})
-        return set(changed)
+        return StockChange(changed, yaws)
 
-    def _put(self, name: str, point: Point, yaw: float | None) -> None:
-        self.points[name] = point
-        self.yaws.pop(name, None)
-        if yaw is not None:
-            self.yaws[name] = float(yaw)
-
-    def _remove(self, name: str) -> None:
+    def writes_for(self, change: StockChange) -> Writes:
         """Only the scenario's items need a record of their removal. Others leave no trace."""
-        self.points.pop(name, None)
+        writes = {}
+        for name, point in change.points.items():
+            if point is not None:
+                writes["stock", name] = Write({"point": point, "yaw": change.yaws.get(name)})
+            else:
+                writes["stock", name] = Write({"point": None} if name in self._listed else None)
+        return writes
+
+    def apply(self, change: StockChange) -> None:
+        """Once it is stored."""
+        for name, point in change.points.items():
+            self._set(name, point, change.yaws.get(name))
+
+    def _set(self, name: str, point: Point | None, yaw: float | None) -> None:
         self.yaws.pop(name, None)
-        if name in self._listed:
-            self._journal.put("stock", name, {"point": None})
-        else:
-            self._journal.delete("stock", name)
+        if point is None:
+            self.points.pop(name, None)
+            return
+        self.points[name] = point
+        if yaw is not None:
+            self.yaws[name] = yaw
+
+
+def _parse(name: str, record: Record) -> tuple[str, Point | None, float | None]:
+    if record["point"] is None:
+        return name, None, None
+    (x, y), yaw = record["point"], record.get("yaw")
+    return name, (float(x), float(y)), None if yaw is None else float(yaw)

@@ -54,14 +54,17 @@ class FleetOutput:
             self.node.publisher(String, f"{name}/speed_limits", LATCHED),
         )
 
-    def publish(self, update: Update, now: float) -> None:
-        """Stops and releases first, for they are what robots wait for."""
+    def publish_paths(self, update: Update, now: float) -> None:
         for name, stops in update.stops.items():
             self._robots[name].stops.publish(String(data=stops_json(name, stops)))
         for name, limits in update.limits.items():
             self._robots[name].speed_limits.publish(String(data=limits_json(name, limits)))
         for name, poses in update.paths.items():
             self._robots[name].released_path.publish(self._path(poses, now))
+
+    def publish(self, update: Update, now: float) -> None:
+        """Stops and releases first, for they are what robots wait for."""
+        self.publish_paths(update, now)
         self._timed_due |= dict.fromkeys(update.replanned)
         self._publish_timed_paths(now)
         for status in update.statuses:

@@ -52,6 +52,7 @@ class PlannerNode(BaseNode):
         self.runtime = self._new_runtime()
         self.health = Health(self)
         self.output = FleetOutput(self, self.runtime)
+        self.runtime.send_stops = self.output.publish_paths
         self._names: list[str] = []
         self._known_as_slow: set[str] = set()
         self._feeds: list[PoseFeed] = []
@@ -114,12 +115,10 @@ class PlannerNode(BaseNode):
             self._feeds.append(feed)
 
     def _serve(self, switch: Switch, _request: Any, response: Any) -> Any:
-        self.runtime.post(switch)
+        refusal = self.runtime.switch(switch, self.now())
         self._tick()
-        is_paused = self.runtime.snapshot().is_paused
-        if switch is not Switch.REPLAN:  # a step that is skipped leaves it to the next
-            is_paused = switch is Switch.PAUSE
-        response.success, response.message = True, "paused" if is_paused else "running"
+        state = "paused" if self.runtime.snapshot().is_paused else "running"
+        response.success, response.message = not refusal, refusal or state
         return response
 
     def _on_raster(self, topic: str, message: OccupancyGrid) -> None:

@@ -2,7 +2,9 @@ import pytest
 from sketches import site_of
 
 from mampd_ros import InputError
+from mampd_ros.fleet.admission import Admission
 from mampd_ros.fleet.book import OrderBook
+from mampd_ros.fleet.inputs import StockChange
 from mampd_ros.fleet.journal import Journal
 from mampd_ros.fleet.orders import Cancel
 from mampd_ros.fleet.stops import StopId, next_stop_id
@@ -14,8 +16,14 @@ SCENARIO = site_of("A12").scenario
 
 def book_with(*items):
     book = OrderBook(SCENARIO, Journal(), 0.0)
-    book.admit([Order("a/b", items)], 0.0)
+    Admission(book, [Order("a/b", items)], 0.0).carry_out()
     return book, book.jobs["a/b"].tasks
+
+
+def move(book, points):
+    news = book.stock.news_in(StockChange(points))
+    book.journal.flush(book.writes_for(news))
+    book.move_stock(news, 0.0)
 
 
 def reopened(book):
@@ -38,7 +46,7 @@ def test_a_cancelled_order_stays_open_for_what_is_or_may_be_on_board():
     book.record_pick(tasks[0], "A")
     book.assign(tasks[1], "A")
     tasks[1].is_pinned = True
-    book.admit([Cancel("a/b")], 0.0)
+    Admission(book, [Cancel("a/b")], 0.0).carry_out()
     book.assign(tasks[1], None)
     assert [task.state for task in tasks] == ["on_board", "waiting", "void"]
     assert book.take_statuses(stored=True)[-1].state == "cancelled" and book.jobs
@@ -46,8 +54,8 @@ def test_a_cancelled_order_stays_open_for_what_is_or_may_be_on_board():
 
 def test_only_the_removal_of_a_scenarios_item_is_remembered():
     book, _ = book_with("1")
-    book.move_stock({"new": (1.0, 1.0)}, {}, 0.0)
-    book.move_stock({"new": None, "2": None}, {}, 0.0)
+    move(book, {"new": (1.0, 1.0)})
+    move(book, {"new": None, "2": None})
     assert list(reopened(book).stock.points) == ["1"]
     assert book.journal.open_records("stock") == [("2", {"point": None})]
 
@@ -56,7 +64,7 @@ def test_too_much_stock_is_refused_whole(monkeypatch):
     monkeypatch.setattr(limits, "STOCK_ITEMS", 3)
     book, _ = book_with("1")
     with pytest.raises(InputError, match="stock locations"):
-        book.move_stock({"x": (0, 0), "y": (0, 0), "1": (9, 9)}, {}, 0.0)
+        move(book, {"x": (0, 0), "y": (0, 0), "1": (9, 9)})
     assert book.stock.points == SCENARIO.items
 
 

@@ -181,20 +181,6 @@ def test_the_first_command_makes_the_journal_format_2(tmp_path):
     assert run.done() == ["o"] and run.state("B") == "paused"
 
 
-def test_with_a_full_disk_a_pause_works_but_is_answered_only_once_it_is_stored(tmp_path):
-    run = Run(LOOP, journal=Journal(tmp_path / "j.db"))
-    run.order("o", "1")
-    run.until(lambda: run.robots["A"].pose.x > 2)
-    run.runtime.journal.database.execute("PRAGMA max_page_count = 1")
-    pause = run.command("pause")
-    run.wait(3)
-    assert pause not in run.answers and run.robots["A"].speed == 0
-    assert "disk is full" in run.ask("resume").reason
-    run.runtime.journal.database.execute("PRAGMA max_page_count = 100000")
-    run.step()
-    assert run.answers[pause].ok and run.runtime.snapshot().is_paused
-
-
 @pytest.mark.parametrize(
     "command",
     [
