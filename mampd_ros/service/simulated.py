@@ -43,10 +43,10 @@ class SimulatedRobots:
                 self.crew.batteries.levels[robot.name] = robot.power.level
 
     def before_step(self, now: float) -> None:
+        self._carry_robots()
         if now < self._due:
             return
         self._due = max(self._due + TICK, now)
-        self._carry_robots()
         self.crew.deliver(now)
         self.crew.step(now)
         for item in self.crew.hear(now):

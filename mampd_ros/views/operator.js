@@ -1,8 +1,10 @@
 // The operator's page: asks the server for the state, and sends it what the operator decides.
 "use strict";
 const POLL_MS = 250, PATIENCE_MS = 3000, SENDING_MS = 10000, NOTICE_MS = 8000, LISTED_ORDERS = 100;
+const SAME_COMMAND_MS = 120000; // later, the same press means a new command
 const map = new LiveMap($("map"));
-let state = null, heardAt = null, siteRevision = null, noticeTimer = 0;
+const outbox = new Outbox(post), guard = new GestureGuard(() => notify("The list has just moved, so nothing was done. Press again.", true));
+let state = null, heardAt = null, siteRevision = null, noticeTimer = 0, pausesPressed = 0;
 
 const newId = (prefix) => `${prefix}-${crypto.getRandomValues(new Uint32Array(1))[0].toString(36)}`;
 const chosenRobot = () => state.robots.find((robot) => robot.name === $("chosen").value);
@@ -32,26 +34,35 @@ function notify(text, isError = false) {
   noticeTimer = setTimeout(() => ($("notice").textContent = ""), isError ? 2 * NOTICE_MS : NOTICE_MS);
 }
 
-// Returns the HTTP status, or 0 if no answer came. Sending again is harmless, so that is tried once.
-async function send(path, body, success) {
-  try {
-    const { status, data } = await ask(path, body).catch(() => ask(path, body));
-    notify(status === 200 ? [success, data.reason].filter(Boolean).join(": ") : `Refused: ${data.error}`, status !== 200);
-    return status;
-  } catch {
-    notify("No answer from the planner. Check whether this took effect once it is back.", true);
-    return 0;
-  }
+// Sending again is harmless, so that is tried once; but nothing may overtake a pause.
+function post(path, body) {
+  const before = pausesPressed;
+  return ask(path, body).catch((error) => (pausesPressed === before ? ask(path, body) : Promise.reject(error)));
 }
+
+// Says what became of a request, and returns its status.
+function tell({ status, data }, success) {
+  if (status === 200) notify([success, data.reason].filter(Boolean).join(": "));
+  else if (status) notify(`Refused: ${data.error}`, true);
+  else if (status === 0) notify("No answer from the planner. Try again: it will not be done twice.", true);
+  return status;
+}
+
+const send = async (path, body, success) => tell(await outbox.send(path, body, () => body), success);
 
 async function command(keys) {
   const { command: action, robot } = keys, what = `Done: ${action.replace("_", " ")} ${robot ?? keys.name ?? keys.stop ?? "all"}`;
+  const sendOnce = async (body) => tell(await outbox.send("commands", body, () => ({ id: newId("page"), ...body }), SAME_COMMAND_MS), what);
+  if (action === "pause") { // each press counts: an old id would only repeat its answer
+    pausesPressed++;
+    return send("commands", { id: newId("page"), ...keys }, what);
+  }
   const question = `Retire ${robot}? Do this only once it is off the floor: other robots will drive over its place.`;
   if (action === "retire" && !(await confirmed(question, "Retire"))) return 0;
-  const status = await send("commands", { id: newId("page"), ...keys }, what);
+  const status = await sendOnce(keys);
   if (action !== "retire" || status !== 409) return status;
   const doubt = `${robot} still reports, or may still be driving. Have you seen that it is off the floor?`;
-  return (await confirmed(doubt, "Retire anyway")) ? send("commands", { id: newId("page"), ...keys, force: true }, what) : 0;
+  return (await confirmed(doubt, "Retire anyway")) ? sendOnce({ ...keys, force: true }) : 0;
 }
 
 // A station's name, or two numbers; otherwise null.
@@ -66,37 +77,11 @@ async function placeOrder(event) {
   const source = $("source").value.trim(), goal = $("goal").value.trim(), stock = map.site.items;
   const items = stock.includes(source) ? [source] : source.split(",").map((item) => item.trim()).filter(Boolean);
   const from = items.every((item) => stock.includes(item)) ? null : placeOf(source);
-  const order = { id: newId("order"), ...(from ? { from } : { items }) };
+  const order = { id: newId("order"), ...(from ? { from } : { items }) }, typed = [source, goal, $("due").value];
   if (goal) order.to = placeOf(goal) ?? goal;
   if ($("due").value) order.due = state.time + 60 * Number($("due").value);
-  if ((await send("orders", order, `Placed ${order.id}`)) === 200) $("source").value = "";
-}
-
-const CORNERS = ["x1", "y1", "x2", "y2"];
-
-function showDraft() {
-  const [x1, y1, x2, y2] = CORNERS.map((id) => $(id).valueAsNumber), isWhole = Number.isFinite(x1 + y1 + x2 + y2);
-  map.draft = isWhole ? { name: $("block-name").value, outline: [[x1, y1], [x2, y1], [x2, y2], [x1, y2]] } : null;
-  map.redraw();
-}
-
-function setBlocking(isOn) {
-  let number = 1;
-  while (state.closures.some((closure) => closure.name === `block ${number}`)) number++;
-  $("block-form").reset();
-  $("block-name").value = `block ${number}`;
-  $("block-form").hidden = !isOn;
-  $("block").setAttribute("aria-expanded", isOn);
-  $("map").classList.toggle("drawing", isOn);
-  map.view.mayPan = !isOn;
-  showDraft();
-}
-
-function drawCorner(event) {
-  if (map.view.mayPan || !event.buttons) return;
-  const point = map.view.pointOf(event);
-  CORNERS.slice(event.type === "pointerdown" ? 0 : 2).forEach((id, index) => ($(id).value = point[index % 2].toFixed(2)));
-  showDraft();
+  const answer = await outbox.send("orders", typed, () => order);
+  if (tell(answer, `Placed ${answer.body?.id}`) === 200 && $("source").value.trim() === source) $("source").value = "";
 }
 
 function choose(name) {
@@ -106,15 +91,15 @@ function choose(name) {
 
 function listen() {
   const { view } = map, keys = { ...view.keys, ArrowUp: view.keys.w, ArrowDown: view.keys.s, ArrowLeft: view.keys.a, ArrowRight: view.keys.d };
-  const forChosen = (action) => command({ command: action, robot: chosenRobot().name });
+  const forChosen = (action) => () => command({ command: action, robot: chosenRobot().name });
+  const setBroken = (broken) => () => send("simulation", { robot: chosenRobot().name, broken }, `Done: ${broken ? "break" : "repair"} ${chosenRobot().name}`);
+  const blockForm = new BlockForm(map, command);
   const clicks = {
     in: keys["+"], out: keys["-"], fit: keys[0],
-    block: () => setBlocking($("block-form").hidden),
-    "pause-all": () => command({ command: state.paused ? "resume" : "pause" }),
-    pause: () => forChosen(chosenRobot().paused ? "resume" : "pause"),
-    charge: () => forChosen("charge"),
-    retire: () => forChosen(chosenRobot().state === "retired" ? "reinstate" : "retire"),
-    break: () => send("simulation", { robot: chosenRobot().name, broken: chosenRobot().state !== "silent" }, `Done: ${$("break").textContent.toLowerCase()} ${chosenRobot().name}`),
+    "pause-all": () => command({ command: "pause" }),
+    "resume-all": () => command({ command: "resume", fleet_only: true }),
+    ...Object.fromEntries(["pause", "resume", "charge", "retire", "reinstate"].map((action) => [action, forChosen(action)])),
+    break: setBroken(true), repair: setBroken(false),
     map: (event) => {
       const robot = view.dragged <= 4 && view.mayPan && map.robotAt(event);
       if (robot) choose(robot.name);
@@ -126,22 +111,18 @@ function listen() {
     event.preventDefault();
     keys[event.key]();
   };
-  $("map").onpointerdown = $("map").onpointermove = drawCorner;
-  document.onkeydown = (event) => { if (event.key === "Escape") setBlocking(false); };
+  document.onkeydown = (event) => { if (event.key === "Escape") blockForm.setOpen(false); };
   $("chosen").onchange = () => choose($("chosen").value);
   $("order-form").onsubmit = placeOrder;
-  $("block-form").oninput = showDraft;
-  $("block-form").onsubmit = async (event) => {
-    event.preventDefault();
-    if ((await command({ command: "block", name: map.draft.name, polygon: map.draft.outline })) === 200) setBlocking(false);
-  };
 }
 
 function show() {
-  showFigures(state);
-  showProblems(state.problems, command);
-  showOrders(state, (id) => send("orders", { id, cancel: true }, `Cancelled ${id}`));
-  showRobots(state, choose);
+  guard.watch(() => {
+    showFigures(state);
+    showProblems(state.problems, command);
+    showOrders(state, (id) => send("orders", { id, cancel: true }, `Cancelled ${id}`));
+    showRobots(state, choose);
+  });
   map.redraw();
 }
 
@@ -168,7 +149,7 @@ async function logIn() {
 function showConnection(fault) {
   const since = heardAt ? ` What you see is from ${heardAt.toLocaleTimeString()}, and robots may have moved.` : "";
   write($("lost"), fault ? `No connection to the planner.${since} Trying again…` : "");
-  $("lost").hidden = !fault;
+  if ($("lost").hidden === fault) guard.watch(() => ($("lost").hidden = !fault));
   document.body.classList.toggle("stale", fault);
   if (fault) document.title = "No connection";
 }

@@ -40,7 +40,7 @@ function showFigures(state) {
   write($("gap"), percent(state.plan?.gap));
   write($("certified"), percent(state.plan?.certified_gap) + (state.plan?.bound_is_loose ? ", loose" : ""));
   write($("lowest"), percent(Math.min(...charges)));
-  write($("pause-all"), state.paused ? "Resume all" : "Pause all");
+  $("resume-all").disabled = !state.paused;
   $("battery").hidden = !charges.length;
   $("simulated").hidden = !state.simulated;
   document.title = errors ? `(${errors}) Fleet` : "Fleet";
@@ -110,8 +110,9 @@ function showRobots(state, onChoose) {
       row.classList.toggle("chosen", robot.isChosen);
     };
   });
-  write($("pause"), chosen.paused ? "Resume" : "Pause");
-  write($("retire"), chosen.state === "retired" ? "Reinstate" : "Retire");
-  write($("break"), chosen.state === "silent" ? "Repair" : "Break");
-  $("break").hidden = !state.simulated;
+  // Each button keeps its place and its meaning. Pause is never out of use.
+  $("resume").disabled = !chosen.paused;
+  $("retire").disabled = chosen.state === "retired";
+  $("reinstate").disabled = chosen.state !== "retired";
+  $("break").hidden = $("repair").hidden = !state.simulated;
 }
