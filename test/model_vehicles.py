@@ -316,6 +316,9 @@ def rough_shift(site, seed, orders=8):
         yard.wait(5)
         for name in names:  # a vehicle that restarts at home cannot be told from one that is lost
             yard.command("confirm_pose", robot=name)
+            for stop in yard.master.pilots[name].errands.doubts:  # its loads had never changed
+                is_done = (stop.order, "0", stop.kind) in yard.handled()
+                yard.command("settle", stop=stop.id, done=is_done)
     yard.finish(1)
     once = Counter((f"o{n}", "0", kind) for n in range(orders) for kind in ("pick", "drop"))
     return [*(yard.handled() - once), *(once - yard.handled()), *yard.refused()]

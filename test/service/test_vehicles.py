@@ -235,12 +235,36 @@ def test_a_pick_that_a_restart_has_wiped_is_decided_by_the_loads_or_the_operator
     vehicle.reboot()
     yard.connect("A", True)
     yard.wait(60)
-    if omits:
+    if omits or not has_picked:  # its loads have never changed, so they prove nothing
         (problem,) = yard.problems()
         assert vehicle.load == has_picked and "forgotten" in problem.reason
         assert yard.command("settle", stop=problem.remedies[0].command["stop"], done=has_picked).ok
     yard.finish()
     assert yard.handled() == ONCE and not yard.problems()
+
+
+@pytest.mark.parametrize("is_done", [False, True])
+@pytest.mark.parametrize("kind", ["pick", "drop"])
+@pytest.mark.parametrize("always", [[], [{}], None])
+def test_only_loads_that_have_been_seen_to_change_decide_a_wiped_stop(always, kind, is_done):
+    yard = Yard(hall(ROW))
+    vehicle = yard.vehicles["A"]
+    vehicle.more = {} if always is None else {"loads": always}
+    yard.order("first", "1", station="pack")
+    yard.finish()
+    yard.order("o", "1", station="pack")
+    yard.until(lambda: vehicle.work and vehicle.work[0]["actionType"] == kind)
+    yard.connect("A", False)
+    yard.wait(2 if is_done else 0.2)
+    vehicle.reboot()
+    yard.connect("A", True)
+    yard.wait(60)
+    doubts = [problem for problem in yard.problems() if "forgotten" in problem.reason]
+    assert len(doubts) == (always is not None)
+    for problem in doubts:
+        assert yard.command("settle", stop=problem.remedies[0].command["stop"], done=is_done).ok
+    yard.finish()
+    assert set(yard.handled().values()) == {1} and len(yard.handled()) == 4
 
 
 def test_a_restart_of_the_planner_does_not_break_off_a_pick():

@@ -2,7 +2,8 @@
 
 An action's id is a token for its stop, and then its order's id. So a result is recognised after a
 restart of the planner too. If a vehicle has forgotten an action that it may have done, its `loads`
-decide; and without those, the operator.
+decide; and without those, the operator. A vehicle with no load sensor may send the same `loads`
+for ever, so they count only once they have been seen to change.
 """
 
 import hashlib
@@ -45,6 +46,7 @@ class Errands:
         self._charged: dict[str, float] = {}  # when the present charge last had a result
         self._recalled = {self._token(stop_id): stop_id for stop_id in course.recalled}
         self.surplus = 0  # loads that it reports beyond ours, when it has nothing to do
+        self._load_counts: set[int] = set()  # the first two that it has reported
 
     def _token(self, stop_id: str) -> str:
         return hashlib.sha256(f"{self.identity}/{stop_id}".encode()).hexdigest()[:12]
@@ -98,6 +100,8 @@ class Errands:
     def results_in(self, state: State, live: Collection[str], now: float) -> list[StopResult]:
         """Only the failure of a `live` action counts. Any other may be due to a cancel."""
         results = []
+        if state.loads is not None and len(self._load_counts) < 2:
+            self._load_counts.add(len(state.loads))
         for action in state.action_states:
             errand, token = self._errand_of(action.action_id), action.action_id.partition(".")[0]
             if errand is None and token in self._recalled and action.action_status == "FINISHED":
@@ -142,7 +146,7 @@ class Errands:
             stop = errand.stop
             is_away = position is not None and math.dist(position, (stop.x, stop.y)) > AT_STOP
             is_known = token in failed or (remembers and errand.action_id and not errand.was_seen)
-            is_counted = state.loads is not None and not self.surplus
+            is_counted = state.loads is not None and len(self._load_counts) > 1 and not self.surplus
             change = 1 if stop.kind == PICK else -1
             if stop.kind == CHARGE or stop.id not in listed:
                 del self.open[token]
