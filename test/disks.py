@@ -31,3 +31,14 @@ class Disk:
 
     def __getattr__(self, name):
         return getattr(self._database, name)
+
+
+def facts(run):
+    """What a restart must keep."""
+    fleet, book = run.runtime.snapshot(), run.fleet.book
+    return (
+        [(r.name, r.state.value == "retired", r.is_paused, r.load) for r in fleet.robots],
+        [closure.name for closure in fleet.closures],
+        {name: (job.ended, [t.state for t in job.tasks]) for name, job in book.jobs.items()},
+        dict(book.stock.points),
+    )

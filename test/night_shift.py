@@ -9,12 +9,16 @@ import random
 from collections import Counter
 
 import numpy as np
+from disks import Disk, facts
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 from trials import random_site
 
+from mampd_ros.fleet.commands import Command
+from mampd_ros.fleet.desk import Desk
 from mampd_ros.fleet.inputs import NewMap, Orders, StockChange, Switch
+from mampd_ros.fleet.journal import JournalError
 from mampd_ros.fleet.lifecycle import State
 from mampd_ros.fleet.orders import DELIVERED, ON_BOARD, Cancel
 from mampd_ros.fleet.settings import Settings
@@ -73,6 +77,7 @@ class NightShift(RuleBasedStateMachine):
         self.points = list(map(tuple, self.run.site.layout.roadmap.points.tolist()))
         self.statuses, self.dropped, self.blocks = {}, Counter(), set()
         self.run.on_status = lambda status: self.statuses.update({status.id: status})
+        self.disk, self.answered = Disk(self.run.runtime.journal), {}
         self.restarted_at, self.has_failed = -math.inf, False
         for robot in self.world.robots.values():
             robot.arm.on_handled = self.note_handled
@@ -246,6 +251,67 @@ class NightShift(RuleBasedStateMachine):
         self.restarted_at = self.run.now
         self.run.kill_planner(downtime)
         self.go(seconds)
+
+    def nobody_counts_on_commands(self):
+        """The operator who carries a robot away does not expect to be refused."""
+        stories = (incident.story.__name__ for incident in self.incidents.running)
+        return self.planner_is_up() and "removal" not in stories
+
+    @precondition(nobody_counts_on_commands)
+    @rule(commits=st.sampled_from([0, 0, 1, 2, math.inf]), reads=st.booleans(), kill=st.booleans(),
+          requests=st.lists(st.tuples(st.integers(0, 6), ANY), min_size=1, max_size=5),
+          seconds=SECONDS)  # fmt: skip
+    def make_requests_while_the_disk_fails(self, commits, reads, kill, requests, seconds):
+        self.disk.commits_left, self.disk.is_readable = commits, reads
+        for kind, number in requests:
+            before = facts(self.run)
+            if not self.is_accepted(kind, number):
+                assert facts(self.run) == before
+                TOTALS.update(refused=1)
+            self.go(seconds / 4)
+        self.disk.mend()
+        # Where a robot has strayed cannot outlast a kill if it could not be stored.
+        is_calm = len(self.incidents.healthy_robots()) == len(self.world.robots)
+        if kill and is_calm and self.run.now - self.restarted_at > RESTART_GAP:
+            self.restart(0, seconds)
+
+    def is_accepted(self, kind, number):
+        """Makes a request, and notes what the journal must say of it from now on."""
+        desk, now, name = Desk(self.run.runtime), self.run.now, f"r{len(self.answered)}"
+        (x, y), robot = choose(self.points, number), choose([None, *self.world.robots], number)
+        if kind == 0:
+            order = Order(name, (choose(self.run.site.scenario.items, number),))
+            self.answered["orders", name] = desk.take_orders([order], now)[0].is_accepted
+            return self.answered["orders", name]
+        if kind == 1:
+            name = choose([j.order.id for j in self.run.fleet.book.jobs.values()], number) or "none"
+            return desk.take_orders([Cancel(name)], now)[0].is_accepted
+        if kind == 2:
+            try:
+                desk.take_stock(StockChange({name: (x, y)}), now)
+                self.answered["stock", name] = True
+            except JournalError:
+                self.answered["stock", name] = False
+            return self.answered["stock", name]
+        command = [
+            Command(name, "pause", robot),
+            Command(name, "resume", robot),
+            Command(name, "block", name="b0", polygon=((x, y), (x + 0.3, y), (x, y + 0.3))),
+            Command(name, "unblock", name="b0"),
+        ][kind - 3]
+        (receipt,) = desk.take_commands([command], now)
+        assert receipt.is_accepted or command.action != "pause"
+        self.answered["commands", name] = (
+            None if receipt.answer.reason.startswith("it holds") else receipt.is_accepted
+        )
+        return receipt.is_accepted
+
+    @invariant()
+    def what_was_accepted_is_stored_and_what_was_refused_is_not(self):
+        for (table, name), is_accepted in self.answered.items():
+            is_stored = self.run.runtime.journal.get(table, name) is not None
+            assert is_accepted in (None, is_stored), (table, name)
+            assert is_stored or name not in self.run.fleet.book.jobs
 
     def teardown(self):
         """Once the faults are cleared, every order ends, and the records match the world."""

@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import product
 from pathlib import Path
 
-from mampd_ros.cli.console import get_ready, say
+from mampd_ros.cli.console import get_ready
 from mampd_ros.cli.flags import (
     METHODS,
     OBJECTIVES,
@@ -15,6 +15,7 @@ from mampd_ros.cli.flags import (
     at_least,
 )
 from mampd_ros.model.errors import InputError, InvalidPlanError
+from mampd_ros.model.process import say
 
 SUMMARY = "run folders of instances; write CSV and charts; resume if interrupted"
 

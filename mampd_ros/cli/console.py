@@ -2,7 +2,6 @@
 
 import gc
 import signal
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -10,12 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mampd_ros.model.errors import InputError
+from mampd_ros.model.process import say
 
 NOT_JSON = (".yaml", ".yml", ".map", ".tsp", ".csv", ".pgm", ".png", ".gif", ".html", ".db")
-
-
-def say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
 
 
 def get_ready() -> None:

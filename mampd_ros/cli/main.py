@@ -5,7 +5,7 @@ import os
 import sys
 
 from mampd_ros.model.errors import InputError, InvalidPlanError, MampdError
-from mampd_ros.model.process import prepare_process
+from mampd_ros.model.process import prepare_process, report_crash, say
 
 DONE, NO_PLAN, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -19,15 +19,20 @@ def main(argv: list[str] | None = None) -> int:
     try:
         arguments.run(arguments)
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        say(f"error: {error}")
         return BAD_INPUT
     except MampdError as error:
         kind = "invalid plan" if isinstance(error, InvalidPlanError) else "no plan"
-        print(f"{kind}: {error}", file=sys.stderr)
+        say(f"{kind}: {error}")
         return NO_PLAN
     except BrokenPipeError:  # as with `| head`
         sys.stdout = open(os.devnull, "w")  # noqa: SIM115
     except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
+        say("interrupted")
         return INTERRUPTED
+    except OSError as error:  # such as a full disk under stdout
+        say(f"error: {error}")
+        return BAD_INPUT
+    except Exception as error:
+        return report_crash(error)
     return DONE

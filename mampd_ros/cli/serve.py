@@ -3,7 +3,6 @@
 import argparse
 import hashlib
 import os
-import signal
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
@@ -11,14 +10,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
-from mampd_ros.cli.console import interruptible, say
+from mampd_ros.cli.console import interruptible
 from mampd_ros.cli.flags import OBJECTIVES, AddFlag, add_model_flag, at_least
 from mampd_ros.formats.values import naming
 from mampd_ros.model.errors import InputError
+from mampd_ros.model.process import drop_unwritten_logs, ending_signals, say
 
 if TYPE_CHECKING:
+    from mampd_ros.fleet.clock import SteadyClock
     from mampd_ros.fleet.runtime import Runtime
-    from mampd_ros.service.loop import Loop, SteadyClock
+    from mampd_ros.service.loop import Loop
     from mampd_ros.service.vda5050.mqtt import Access
     from mampd_ros.site.site import Site
 
@@ -73,13 +74,13 @@ def run(flags: Namespace) -> None:
     from mampd_ros.service import require_libraries
 
     require_libraries()
+    from mampd_ros.fleet.clock import SteadyClock
     from mampd_ros.fleet.inputs import Orders
     from mampd_ros.fleet.journal import Journal
     from mampd_ros.fleet.runtime import Runtime
     from mampd_ros.fleet.settings import VEHICLES, Settings
     from mampd_ros.fleet.workers import Threads
     from mampd_ros.service.http.server import HttpServer
-    from mampd_ros.service.loop import SteadyClock
 
     access, server = _access(flags), HttpServer(flags.host, flags.port)
     site, clock, workers = _site(flags), SteadyClock(), Threads()
@@ -107,13 +108,13 @@ def run(flags: Namespace) -> None:
         loading = runtime.hold_for(workers.warm_up(say))
         server.start(loop.hub)
         stack.callback(server.close)
-        stop = stack.enter_context(interruptible(signal.SIGINT, signal.SIGTERM))
+        stop = stack.enter_context(interruptible(*ending_signals()))
         kind = "VDA 5050 vehicles" if access else "simulated robots"
         say(f"{len(site.scenario.robots)} {kind}; journal: {journal.path or 'none'}")
-        print(f"open {server.url} in a browser; Ctrl-C ends", flush=True)
+        say(f"open {server.url} in a browser; Ctrl-C ends", sys.stdout)
         loop.run(stop)
+    drop_unwritten_logs()
     if not loading.done():  # a compilation cannot be interrupted, nor safely outlived
-        sys.stdout.flush()
         os._exit(0)
 
 
@@ -162,7 +163,7 @@ def _with_vehicles(
 
     broker = MqttBroker(access)
     stack.callback(broker.close)
-    master = Master(runtime, broker)
+    master = Master(runtime, broker, lambda: clock.lag)
     loop = Loop(runtime, master, clock, say)
     loop.hub.more_problems, loop.hub.check_robot = master.problems, master.check_robot
     return loop

@@ -7,7 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mampd_ros.cli.console import get_ready, require_json_name, say
+from mampd_ros.cli.console import get_ready, require_json_name
 from mampd_ros.cli.flags import (
     OBJECTIVES,
     AddFlag,
@@ -19,6 +19,7 @@ from mampd_ros.cli.flags import (
 from mampd_ros.cli.watching import watch
 from mampd_ros.formats.values import naming
 from mampd_ros.model.errors import InputError
+from mampd_ros.model.process import say
 from mampd_ros.model.scenario import Order, Scenario
 
 if TYPE_CHECKING:

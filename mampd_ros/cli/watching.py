@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mampd_ros.cli.console import Ticker, get_ready, interruptible, say
+from mampd_ros.cli.console import Ticker, get_ready, interruptible
+from mampd_ros.model.process import say
 
 if TYPE_CHECKING:
     from mampd_ros.sim.simulation import Simulation

@@ -37,6 +37,7 @@ class OrderBook:
         self.changed: dict[Job, None] = {}  # those whose status may be news
         self.loads: Counter[str | None] = Counter()  # items on board, by robot
         self.delivered = 0
+        self.clock_offset = 0.0  # by which due times and ETAs are ahead of the fleet's clock
         removed = self.stock.restore()
         finished = journal.last_finished(REPUBLISHED)
         self._answers = [self.parse(key, record).status() for key, record in finished]
@@ -142,8 +143,17 @@ class OrderBook:
         self.journal.put_all({("orders", job.order.id): write_of(job)})
         self.changed[job] = None
 
+    def set_clock_offset(self, seconds: float) -> None:
+        leap, self.clock_offset = seconds - self.clock_offset, seconds
+        for task in self.tasks():
+            if task.eta is not None:
+                task.eta += leap
+                self.changed[task.job] = None
+
     def note_lateness(self, jobs: Iterable[Job], now: float) -> None:
-        for job in [job for job in jobs if job.will_be_late(now) != job.is_late]:
+        for job in [
+            job for job in jobs if job.will_be_late(now + self.clock_offset) != job.is_late
+        ]:
             job.is_late = not job.is_late
             self.save(job)
 
@@ -162,7 +172,7 @@ class OrderBook:
     def assign(self, task: Task, robot: str | None, eta: float | None = None) -> None:
         """Plan a task for a robot, or take that back. What is on board, or may be, stays there."""
         if task.is_open:
-            task.eta = eta
+            task.eta = None if eta is None else eta + self.clock_offset
             self.changed[task.job] = None
         if task.state == WAITING and not task.is_pinned:
             task.robot = robot

@@ -133,7 +133,8 @@ class Dispatcher:
     def _item(self, task: Task, place: Place) -> Load:
         order, yaw = task.job.order, self.reach.book.yaw_of(task, is_pick=True)
         pace = TIMED_PACE if self.site.is_timed else STEPS_PACE
-        seconds = None if order.due is None else pace * (order.due - self.start) - DUE_MARGIN
+        start = self.start + self.reach.book.clock_offset
+        seconds = None if order.due is None else pace * (order.due - start) - DUE_MARGIN
         return self.site.load_for(order, task.item, place, yaw, seconds)
 
     def _carried(self, robot: FleetRobot, task: Task) -> Load | None:
@@ -252,8 +253,9 @@ class Dispatcher:
         first: dict[int, float] = {}
         for task, own in zip(self._waiting, ranks):
             first[task.job.order.priority] = min(own, first.get(task.job.order.priority, own))
-        last_eta = max((task.eta or self.now for task in self._waiting), default=self.now)
-        soon = self.now + 2 * (last_eta - self.now) + DUE_NOTICE
+        now = self.now + self.reach.book.clock_offset
+        last_eta = max((task.eta or now for task in self._waiting), default=now)
+        soon = now + 2 * (last_eta - now) + DUE_NOTICE
         orders = (task.job.order for task in self._waiting)
         return [
             (own, math.inf) if at.due is None or at.due > soon else (first[at.priority], at.due)

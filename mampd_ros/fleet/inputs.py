@@ -75,6 +75,21 @@ class ChargeSeen:
     level: float  # from 0 to 1
 
 
+@dataclass(frozen=True, slots=True)
+class DriverSeen:
+    """Posted at each change of what keeps a robot's driver from driving."""
+
+    robot: str
+    trouble: str
+
+
+@dataclass(frozen=True, slots=True)
+class ClockOffset:
+    """The clients' clock, on which due times and ETAs are, is now so far ahead of the fleet's."""
+
+    seconds: float
+
+
 class Switch(Enum):
     """What the services do. Unlike a command, it gets no answer, and its pause is not stored."""
 
@@ -92,6 +107,8 @@ Input = (
     | PoseSeen
     | VehicleSeen
     | ChargeSeen
+    | DriverSeen
+    | ClockOffset
     | StopResult
     | Switch
 )

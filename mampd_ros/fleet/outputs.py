@@ -90,12 +90,15 @@ class Snapshot:
     """The fleet at one moment."""
 
     now: float
+    clock_offset: float  # by which due times and ETAs are ahead of `now`
     site: Site | None
     robots: list[RobotView]
     closures: list[ClosureView]
     plan: Plan | None
     plans_made: int
     plans_failed: int
+    internal_errors: int  # faults of our own code, since the start
+    internal_error: str  # the latest
     is_planning: bool
     is_paused: bool
     waiting_for: str

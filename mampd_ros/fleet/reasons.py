@@ -26,6 +26,7 @@ BY_STATE = {
     State.PAUSED: "paused; resume lets it go on",
     State.ASTRAY: "off its path; it rejoins once it stands still",
 }
+STOPPED = (State.SETTLING, State.STANDING)
 NO_CHARGER = "waiting for a free charger that it can get to"
 ROS_CAPS = (
     "raise max_velocity of nav2's velocity smoother and the controller's speed, set use_sim_time "
@@ -88,6 +89,8 @@ class Reasons:
             return f"its pose jumped away from {was}; {remedy}"
         if robot.tracker.trouble:
             return robot.tracker.trouble
+        if robot.stalls.was_driver and robot.driver_trouble and robot.state in STOPPED:
+            return f"{robot.driver_trouble}, or {RETIRE}"
         if robot.state is State.SETTLING:
             return f"{robot.cause or 'starting'}; it rejoins once it stands still"
         return BY_STATE.get(robot.state) or self._why_it_stands(robot)
@@ -118,6 +121,8 @@ class Reasons:
         return f"no result has come for its stop; settle the stop {stops[0].id}"
 
     def _trouble_on_grid(self, robot: FleetRobot) -> str:
+        if robot.driver_trouble and robot.is_driving:
+            return robot.driver_trouble
         for group, setback in self.scheduler.setbacks.items():
             if robot in group and setback.reason:
                 what = f"planning failed: {setback.reason}"

@@ -111,6 +111,7 @@ class Stalls:
     late_until: float = -math.inf  # plans take it to be ready only then
     closed: set[Point] = field(default_factory=set)  # the places that they have closed
     rests: int = 0
+    was_driver: bool = False  # at the last one its driver was at fault
     rest_until: float = -math.inf  # it is left standing until then
 
 
@@ -141,6 +142,7 @@ class FleetRobot:
     pace: Pace = field(default_factory=Pace)
     outings: int = 0  # how often it has joined
     passed: int = 0  # points of its way, in its whole life
+    driver_trouble: str = ""  # what keeps its follower or bridge from driving
     resumed_at: float = -math.inf  # by an operator
 
     def on(self, event: Event, now: float) -> None:

@@ -15,7 +15,9 @@ from mampd_ros.fleet.dispatch import Rule
 from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.inputs import (
     ChargeSeen,
+    ClockOffset,
     Commands,
+    DriverSeen,
     Input,
     NewMap,
     NewSpeedMask,
@@ -36,7 +38,7 @@ from mampd_ros.fleet.plan_requests import PlanRequest
 from mampd_ros.fleet.robots import FleetRobot
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.fleet.stalls import note_stall
-from mampd_ros.fleet.workers import Workers, outcome_of
+from mampd_ros.fleet.workers import Workers
 from mampd_ros.methods.warmup import is_compiled
 from mampd_ros.model.errors import InputError, MampdError
 from mampd_ros.model.plan import Plan
@@ -120,6 +122,10 @@ class Runtime:
         loading.add_done_callback(lambda _: setattr(self, "held_up_by", ""))
         return loading
 
+    def note_clock_set(self) -> None:
+        """The clock that `step` is given has leapt. Only a leap back shows in the times alone."""
+        self._must_start_over = True
+
     def post(self, item: Input) -> None:
         """Hand in an input. It takes effect at the next step."""
         self._inputs.put(item)
@@ -166,7 +172,10 @@ class Runtime:
         except InputError as error:
             self._update.problems["clock"] = f"the clock was set, and {error}"
             return False
-        self._must_start_over, self._update.problems["clock"] = False, ""
+        self._must_start_over = self._clock_went_back = False
+        self._update.problems["clock"] = ""
+        for robot in old.robots:
+            self.post(DriverSeen(robot.name, robot.driver_trouble))
         if old.pauses.fleet_for_now:
             self.fleet.control.pause_for_now(now)
         return True
@@ -193,6 +202,10 @@ class Runtime:
                 power.level, power.is_reported = item.level, True
             case VehicleSeen():
                 fleet.supervisor.hear_of(fleet.by_name[item.robot], item, now)
+            case DriverSeen() if item.robot in fleet.by_name:
+                fleet.by_name[item.robot].driver_trouble = item.trouble
+            case ClockOffset():
+                fleet.book.set_clock_offset(item.seconds)
             case StopResult() if item.robot in fleet.by_name:
                 self._take_result(item, now)
             case StockChange():
@@ -258,7 +271,7 @@ class Runtime:
             self._solving = self.workers.start(partial(self._solve, request))
 
     def _solve(self, request: PlanRequest) -> list[Plan | MampdError]:
-        solve = self.workers.solve
+        solve, outcome_of = self.workers.solve, self.workers.faults.outcome_of
         return [
             outcome_of(partial(solve, part.problem, options)) for part, options in request.calls
         ]
@@ -329,7 +342,7 @@ class Runtime:
 
     def snapshot(self) -> Snapshot:
         """The fleet as of the last step."""
-        return snapshots.snapshot_of(self.fleet, self._stepped_at)
+        return snapshots.snapshot_of(self.fleet, self.workers.faults, self._stepped_at)
 
     def item_points(self, most: int) -> ItemPoints:
         return snapshots.item_points(self.fleet, most)

@@ -21,7 +21,7 @@ from mampd_ros.fleet.robots import FleetRobot
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.fleet.survey import Survey
 from mampd_ros.fleet.warden import Warden
-from mampd_ros.model.errors import InputError, MampdError
+from mampd_ros.model.errors import InputError, InternalError, MampdError
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.problem import Handover
 from mampd_ros.site.site import Site
@@ -184,6 +184,7 @@ class Scheduler:
         """If it has failed, the whole fleet is planned."""
         whole, chosen, part = self._whole, request.insertion, request.calls[0].part
         assert whole is not None and chosen is not None
+        self.plans_failed += isinstance(result, InternalError)
         is_current = (whole.epoch, whole.site) == (self.changes.epoch, self.warden.site)
         if (
             isinstance(result, MampdError)

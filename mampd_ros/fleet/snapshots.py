@@ -16,6 +16,7 @@ from mampd_ros.fleet.outputs import (
     Snapshot,
     StopView,
 )
+from mampd_ros.fleet.own_faults import OwnFaults
 from mampd_ros.fleet.reasons import Reasons
 from mampd_ros.fleet.robots import FleetRobot
 from mampd_ros.fleet.stops import DROP, Stop
@@ -26,16 +27,19 @@ from mampd_ros.site.site import Site
 NOTICE = 0.3  # seconds that a new limit takes to reach a robot
 
 
-def snapshot_of(fleet: Fleet, now: float) -> Snapshot:
+def snapshot_of(fleet: Fleet, faults: OwnFaults, now: float) -> Snapshot:
     book, scheduler, reasons = fleet.book, fleet.scheduler, fleet.reasons(now)
     return Snapshot(
         now=now,
+        clock_offset=book.clock_offset,
         site=fleet.site,
         robots=[_robot_view(fleet, robot, reasons) for robot in fleet.robots],
         closures=_closure_views(fleet),
         plan=scheduler.plan,
         plans_made=scheduler.plans_made,
         plans_failed=scheduler.plans_failed,
+        internal_errors=faults.count,
+        internal_error=faults.latest,
         is_planning=scheduler.request is not None,
         is_paused=fleet.pauses.of_fleet,
         waiting_for=reasons.fleet_waits_for,

@@ -2,6 +2,7 @@
 
 The place ahead of it is suspected first, so that others go round. A robot that has failed in
 several directions is suspected itself: its closures are lifted, and it is left standing a while.
+If its driver is known to be out of action, nothing else is suspected. It stands until that ends.
 """
 
 import math
@@ -27,6 +28,11 @@ def note_stall(
         return
     ahead = _point_ahead(site, robot)
     warden.halt(robot, Event.STOPPED, cause, now)
+    stalls.was_driver = bool(robot.driver_trouble)
+    if stalls.was_driver:
+        warden.closures.forget(list(stalls.closed))
+        warden.closures_changed(now)
+        return
     stalls.late_until = now + doubling(settings.stall_timeout, stalls.count)
     stalls.count += 1
     obstacle = warden.closures.note_failure(ahead, f"{robot.name}: {cause}", now)

@@ -222,6 +222,8 @@ class Supervisor:
         not_before = max(self._join_at.get(robot, now), robot.stalls.rest_until)
         if robot.state is not State.STANDING or now < not_before or robot.tracker.trouble:
             return
+        if robot.stalls.was_driver and robot.driver_trouble:
+            return
         self._join_at[robot] = now + JOIN_INTERVAL
         closures, work = self.warden.closures, robot.work
         way = Joining(self.site, self.traffic, closures, self.robots, robot, point).find()

@@ -3,13 +3,13 @@
 import gc
 import sys
 import threading
-import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from itertools import count
 from typing import Any, Protocol
 
 from mampd_ros.fleet.lookahead import Collector
+from mampd_ros.fleet.own_faults import OwnFaults
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.methods.forethought import better_stops
 from mampd_ros.methods.warmup import warm_up
@@ -23,6 +23,8 @@ SWITCH_SECONDS = 0.0005  # what the solver waits for the interpreter after each 
 
 
 class Workers(Protocol):
+    faults: OwnFaults
+
     def start(self, work: Callable[[], Any]) -> Future:
         """Begin some work. Its result is a MampdError if it failed."""
 
@@ -33,26 +35,18 @@ class Workers(Protocol):
         """Begin `better_stops`, as an `Improver`."""
 
 
-def outcome_of(work: Callable[[], Any]) -> Any:
-    """The result, or the error. A fault of ours must not cost the fleet its planner."""
-    try:
-        return work()
-    except MampdError as error:
-        return error
-    except Exception as error:
-        traceback.print_exc()
-        return MampdError(f"internal error: {error!r}")
-
-
 class Threads:
     """Each piece of work gets a thread of its own. Setting `stop` ends the solvers early."""
 
     def __init__(self) -> None:
         self.stop, self._seeds = threading.Event(), count()
+        self.faults = OwnFaults()
 
     def start(self, work: Callable[[], Any]) -> Future:
         future: Future = Future()
-        threading.Thread(target=lambda: future.set_result(outcome_of(work)), daemon=True).start()
+        threading.Thread(
+            target=lambda: future.set_result(self.faults.outcome_of(work)), daemon=True
+        ).start()
         return future
 
     def warm_up(self, say: Callable[[str], object]) -> Future:

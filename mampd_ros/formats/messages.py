@@ -38,10 +38,10 @@ COMMAND_KEYS = {
     "reinstate": ("robot", ""),
     "confirm_pose": ("robot", ""),
     "pause": ("", "robot"),
-    "resume": ("", "robot"),
+    "resume": ("", "robot fleet_only"),
     "settle": ("stop done", ""),
     "add_robot": ("robot", ""),
-    "block": ("name polygon", ""),
+    "block": ("name polygon", "must_be_new"),
     "unblock": ("name", ""),
     "charge": ("robot", ""),
 }
@@ -114,6 +114,16 @@ def read_stop_result(text: str, robot: str) -> StopResult:
     )
 
 
+def driver_state_json(driver: str, waiting_for: str) -> str:
+    return json.dumps({"driver": driver, "waiting_for": waiting_for})
+
+
+def read_driver_state(text: str, topic: str) -> tuple[str, str]:
+    keys = parse_json(text, topic).fields("driver", "waiting_for", others=True)
+    cause = keys.get("waiting_for")
+    return keys["driver"].id(), cause.text() if cause and cause.data else ""
+
+
 def read_commands(text: str, topic: str = "commands") -> list[Command | Unreadable]:
     """One command, or a list of them. What cannot be read is returned too, so it gets an answer."""
     try:
@@ -148,6 +158,8 @@ def command_of(entry: Value) -> Command:
         done="done" in keys and keys["done"].truth(),
         name=keys["name"].id() if "name" in keys else "",
         polygon=polygon_of(keys["polygon"]) if "polygon" in keys else (),
+        must_be_new="must_be_new" in keys and keys["must_be_new"].truth(),
+        fleet_only="fleet_only" in keys and keys["fleet_only"].truth(),
     )
 
 

@@ -27,6 +27,13 @@ class InvalidPlanError(MampdError):
     """The validator refused a plan."""
 
 
+class InternalError(MampdError):
+    """Our own code is at fault."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"internal error, a fault of mampd_ros and not of your site: {cause}")
+
+
 def some(names: Iterable[object], shown: int = 6) -> str:
     """List names for a message, cut short if there are many."""
     texts = [str(name) for name in names]

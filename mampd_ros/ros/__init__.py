@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from importlib import metadata
 
-from mampd_ros.model.process import prepare_process
+from mampd_ros.model.process import prepare_process, report_crash
 
 NO_ROS = "ROS 2 is needed: source your ROS installation, or run: pip install '.[ros]'"
 FIRST_STAMPED = "kilted"  # distributions are named in alphabetical order
@@ -44,7 +44,10 @@ def _entry(node: str, module: str) -> Callable[[], int]:
             print(f"error: {NO_ROS}", file=sys.stderr)
             return 2
         prepare_process()
-        return int(importlib.import_module(f"{__name__}.{module}").main())
+        try:
+            return int(importlib.import_module(f"{__name__}.{module}").main())
+        except Exception as error:
+            return report_crash(error)
 
     return main
 

@@ -44,6 +44,7 @@ def _fleet_status(health: Health, fleet: Snapshot, settings: dict[str, object]) 
         "orders_queued": fleet.orders_queued,
         "items_on_board": fleet.items_on_board,
         "items_delivered": fleet.items_delivered,
+        "internal_errors": fleet.internal_errors,
     }
     charges = {
         r.name: r.charge
@@ -66,6 +67,7 @@ def _fleet_status(health: Health, fleet: Snapshot, settings: dict[str, object]) 
         if robot.trouble and robot.state is not State.RETIRED
     ]
     notes += [f"{name} is slower than its plans" for name in slow]
+    notes += [fleet.internal_error] if fleet.internal_errors else []
     if fleet.journal_error:
         return health.status("fleet", ERROR, fleet.journal_error, values)
     return health.status("fleet", WARN if notes else OK, some(notes) or "ok", values)

@@ -54,6 +54,9 @@ class FleetOutput:
             self.node.publisher(String, f"{name}/speed_limits", LATCHED),
         )
 
+    def released_path_of(self, name: str) -> Any:
+        return self._robots[name].released_path
+
     def publish_paths(self, update: Update, now: float) -> None:
         for name, stops in update.stops.items():
             self._robots[name].stops.publish(String(data=stops_json(name, stops)))

@@ -8,12 +8,12 @@ from std_msgs.msg import String
 
 from mampd_ros.drive.follower import Command, Follower
 from mampd_ros.drive.pose import Smoother
-from mampd_ros.formats.messages import read_limits
+from mampd_ros.formats.messages import driver_state_json, read_limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.ros.convert import poses_of
 from mampd_ros.ros.health import Health
-from mampd_ros.ros.plumbing import LATCHED, BaseNode, run_node, spec_of
+from mampd_ros.ros.plumbing import LATCHED, POSES, BaseNode, run_node, spec_of
 from mampd_ros.ros.pose_feed import PoseFeed, Reading
 from mampd_ros.ros.transforms import Transforms
 from mampd_ros.ros.velocity_output import VelocityOutput
@@ -37,6 +37,7 @@ class FollowerNode(BaseNode):
         self.health = Health(self)
         self._posed_at = self._stepped_at = -self.timeout
         self._path_topic, self._limits_topic = f"{prefix}released_path", f"{prefix}speed_limits"
+        self._states = self.publisher(String, f"{prefix}driver_state", POSES)
         self.subscription(String, self._limits_topic, self._on_limits, LATCHED)
         spec = spec_of(scenario, self.robot)
         self._feed = PoseFeed(self.health, Transforms(self), spec, prefix, source, self._on_pose)
@@ -77,6 +78,7 @@ class FollowerNode(BaseNode):
         self._commands.match_subscribers()
         self.health.check_topics()
         waiting_for = f"poses on {self._feed.odom_topic}" if self._is_stale else ""
+        self._states.publish(String(data=driver_state_json("follower", waiting_for)))
         self.health.publish(self.health.inputs(waiting_for, {"robot": self.robot}))
 
     def close(self) -> None:

@@ -12,13 +12,13 @@ from rclpy.action import ActionClient
 from std_msgs.msg import String
 
 from mampd_ros.drive.nav2_driver import Nav2Driver
-from mampd_ros.formats.messages import read_limits
+from mampd_ros.formats.messages import driver_state_json, read_limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.ros import how_to_install
 from mampd_ros.ros.convert import path_message, poses_of
 from mampd_ros.ros.health import Health
-from mampd_ros.ros.plumbing import LATCHED, PLAIN, BaseNode, call_and_forget, run_node
+from mampd_ros.ros.plumbing import LATCHED, PLAIN, POSES, BaseNode, call_and_forget, run_node
 
 CHECK_SECONDS = 0.5
 PARTING_SECONDS = 2.0  # at most, for nav2 to confirm the last cancel
@@ -48,6 +48,7 @@ class Nav2BridgeNode(BaseNode):
         self.health.watch(self.subscription(Path, self._path_topic, self._on_path, LATCHED))
         self._limits_topic, self._limit = f"{prefix}speed_limits", SpeedLimit(percentage=False)
         self._limits = self.publisher(SpeedLimit, f"{prefix}speed_limit", PLAIN)
+        self._states = self.publisher(String, f"{prefix}driver_state", POSES)
         self.subscription(String, self._limits_topic, self._on_limits, LATCHED)
         self.every(CHECK_SECONDS, self._diagnose)
 
@@ -100,6 +101,7 @@ class Nav2BridgeNode(BaseNode):
         self.driver.on_result(request, "" if is_reached else _error_in(answer.result))
 
     def _report(self, reason: str) -> None:
+        self._say_state()  # first, so that a controller that is gone is not taken for an obstacle
         self._results.publish(String(data=json.dumps({"ok": False, "reason": reason})))
 
     def _diagnose(self) -> None:
@@ -109,8 +111,15 @@ class Nav2BridgeNode(BaseNode):
         if self._limit.speed_limit != NO_SPEED_LIMIT:  # the controller may have started since
             self._limits.publish(self._limit)
         self.health.check_topics()
-        waiting_for = "" if self.is_ready() else f"the action server {self._action}"
-        self.health.publish(self.health.inputs(waiting_for, {"robot": self.robot}))
+        self._say_state()
+        self.health.publish(self.health.inputs(self._waiting_for, {"robot": self.robot}))
+
+    @property
+    def _waiting_for(self) -> str:
+        return "" if self.is_ready() else f"the action server {self._action}"
+
+    def _say_state(self) -> None:
+        self._states.publish(String(data=driver_state_json("bridge to nav2", self._waiting_for)))
 
     def close(self) -> None:
         """nav2 would drive on to the end of its goal."""

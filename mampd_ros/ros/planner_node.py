@@ -14,7 +14,16 @@ from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from mampd_ros.fleet.inputs import ChargeSeen, Commands, NewMap, Orders, PoseSeen, Switch
+from mampd_ros.fleet.clock import SteadyClock
+from mampd_ros.fleet.inputs import (
+    ChargeSeen,
+    Commands,
+    DriverSeen,
+    NewMap,
+    Orders,
+    PoseSeen,
+    Switch,
+)
 from mampd_ros.fleet.journal import open_journal
 from mampd_ros.fleet.orders import Unreadable
 from mampd_ros.fleet.outputs import Update
@@ -27,6 +36,7 @@ from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.scenario import Order, RobotSpec
 from mampd_ros.ros.convert import charge_of, raster_of, require_frame
+from mampd_ros.ros.driver_watch import DriverWatch
 from mampd_ros.ros.fleet_diagnostics import publish_diagnostics
 from mampd_ros.ros.fleet_output import FleetOutput
 from mampd_ros.ros.health import Health
@@ -56,6 +66,8 @@ class PlannerNode(BaseNode):
         self._names: list[str] = []
         self._known_as_slow: set[str] = set()
         self._feeds: list[PoseFeed] = []
+        self._drivers: list[DriverWatch] = []
+        self._steady_clock = SteadyClock()
         self._transforms = Transforms(self)
         self.runtime.hold_for(self.workers.warm_up(self.get_logger().info))
         self._http = HttpFront(self, self.runtime)
@@ -113,6 +125,10 @@ class PlannerNode(BaseNode):
             source, on_pose = settings.progress_source, partial(self._on_pose, name)
             feed = PoseFeed(self.health, self._transforms, robot, f"{name}/", source, on_pose)
             self._feeds.append(feed)
+            path, on_change = self.output.released_path_of(name), partial(self._on_driver, name)
+            self._drivers.append(
+                DriverWatch(self.health, name, path, settings.pose_timeout, on_change)
+            )
 
     def _serve(self, switch: Switch, _request: Any, response: Any) -> Any:
         refusal = self.runtime.switch(switch, self.now())
@@ -186,7 +202,14 @@ class PlannerNode(BaseNode):
     def _on_pose(self, name: str, reading: Reading) -> None:
         self.runtime.post(PoseSeen(name, reading.pose, self.now(), reading.stamp))
 
+    def _on_driver(self, name: str, trouble: str) -> None:
+        self.runtime.post(DriverSeen(name, trouble))
+
     def _tick(self) -> None:
+        leap = 0.0 if self.runtime.simulated_time else self._steady_clock.take_leap()
+        if leap:
+            self.get_logger().warning(f"the system clock was set by {leap:+.0f} s; planning anew")
+            self.runtime.note_clock_set()
         now = self.now()
         self._forward(self.runtime.step(now), now)
 
@@ -213,6 +236,8 @@ class PlannerNode(BaseNode):
             topic.look_in(self._names)
         for feed in self._feeds:
             feed.fetch_fix()
+        for driver in self._drivers:
+            driver.check()
         if not self.runtime.settings.measured:
             self._note_ignored_poses()
         self._report()

@@ -4,7 +4,6 @@ import difflib
 import logging
 import os
 import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -21,6 +20,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from mampd_ros.formats.scenario_file import read_scenario
 from mampd_ros.model.errors import InputError, MampdError
+from mampd_ros.model.process import ending_signals, say
 from mampd_ros.model.scenario import RobotSpec, Scenario
 from mampd_ros.ros.parameters import parameters_of
 
@@ -120,7 +120,11 @@ def spec_of(scenario: Scenario, name: str) -> RobotSpec:
 
 class _ToRosLog(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        rclpy.logging.get_logger("mampd_ros").warning(record.getMessage())
+        logger = rclpy.logging.get_logger("mampd_ros")
+        if record.levelno >= logging.ERROR:
+            logger.error(self.format(record))
+        else:
+            logger.warning(self.format(record))
 
 
 @contextmanager
@@ -128,10 +132,7 @@ def ros_running(arguments: list[str] | None = None) -> Iterator[threading.Event]
     """Yields an event that a signal to end sets. rclpy's own handler would shut the context
     down at once, and a follower could no longer send its last stop."""
     ending = threading.Event()
-    numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGQUIT]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-        numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, lambda *_: ending.set()) for number in numbers}
+    before = {number: signal.signal(number, lambda *_: ending.set()) for number in ending_signals()}
     try:
         try:
             rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
@@ -153,7 +154,7 @@ def run_node(make: Callable[[], BaseNode]) -> int:
             node = make()
             node.refuse_misspelled_parameters()
         except MampdError as error:
-            print(f"error: {error}", file=sys.stderr)
+            say(f"error: {error}")
             return _exit(2)
         executor = SingleThreadedExecutor()
         executor.add_node(node)

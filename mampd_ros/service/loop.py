@@ -1,10 +1,11 @@
 """The fleet's thread of `mampd serve`."""
 
 import threading
-import time
 from collections.abc import Callable
 from typing import Protocol
 
+from mampd_ros.fleet.clock import SteadyClock
+from mampd_ros.fleet.inputs import ClockOffset
 from mampd_ros.fleet.outputs import Update
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.service.hub import Hub
@@ -22,16 +23,6 @@ class Robots(Protocol):
     def after_step(self, update: Update, now: float) -> None: ...
 
 
-class SteadyClock:
-    """Seconds since 1970, as of the start. Setting the machine's clock later does not move it."""
-
-    def __init__(self) -> None:
-        self._offset = time.time() - time.monotonic()
-
-    def __call__(self) -> float:
-        return time.monotonic() + self._offset
-
-
 class Loop:
     def __init__(
         self, runtime: Runtime, robots: Robots, clock: SteadyClock, say: Callable[[str], object]
@@ -44,19 +35,31 @@ class Loop:
         self.hub = Hub(runtime, self._is_wanted.set)
 
     def run(self, stop: threading.Event) -> None:
-        """Until `stop` is set. The robots are then told to stop too."""
+        """Until `stop` is set. Whatever ends it, the robots are told to stop too."""
+        try:
+            self._run(stop)
+        finally:
+            now = self.clock()
+            self.robots.after_step(self.runtime.stop_robots(now), now)
+
+    def _run(self, stop: threading.Event) -> None:
         due = self.clock()
         while not stop.is_set():
             now = self.clock()
             if now >= due:
                 due = now + TICK_SECONDS
+                self._follow_system_clock()
                 self.robots.before_step(now)
                 self._pass_on(self.runtime.step(now), now)
             self._is_wanted.clear()
             self.hub.serve(self.clock())
             self._is_wanted.wait(max(due - self.clock(), 0.0))
-        now = self.clock()
-        self._pass_on(self.runtime.stop_robots(now), now)
+
+    def _follow_system_clock(self) -> None:
+        leap = self.clock.take_leap()
+        if leap:
+            self.runtime.post(ClockOffset(self.clock.lag))
+            self.say(f"the system clock was set by {leap:+.0f} s; due times and ETAs follow it")
 
     def _pass_on(self, update: Update, now: float) -> None:
         self.robots.after_step(update, now)

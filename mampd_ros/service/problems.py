@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from mampd_ros.fleet.lifecycle import State
 from mampd_ros.fleet.outputs import OrderView, RobotView, Snapshot
+from mampd_ros.model.errors import some
 
 ERROR, WARNING, NOTE = LEVELS = ("error", "warning", "note")
 PASSING = 5.0  # seconds for which stopping and rejoining are no news
@@ -52,11 +53,16 @@ def problems_of(fleet: Snapshot, orders: list[OrderView], others: list[Problem])
 def _of_fleet(fleet: Snapshot) -> Iterator[Problem]:
     if fleet.journal_error:
         yield Problem(ERROR, "journal", fleet.journal_error)
+    if fleet.internal_errors:
+        count = f"{fleet.internal_errors} since the start; the log has the details"
+        yield Problem(WARNING, "mampd_ros", f"{fleet.internal_error} ({count})")
     if fleet.plan_error:
         yield Problem(ERROR, "planning", fleet.plan_error)
     if fleet.is_paused:
-        resume = Remedy("Resume all", {"command": "resume"})
-        yield Problem(WARNING, "fleet", "all robots are paused", (resume,))
+        resume = Remedy("Resume all", {"command": "resume", "fleet_only": True})
+        free = [r.name for r in fleet.robots if not r.is_paused and r.state is not State.RETIRED]
+        but = f" but {some(free)}, which may move" if free else ""
+        yield Problem(WARNING, "fleet", f"all robots are paused{but}", (resume,))
     elif fleet.waiting_for and not fleet.journal_error:
         yield Problem(WARNING, "fleet", f"waiting for {fleet.waiting_for}")
 

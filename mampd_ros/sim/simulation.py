@@ -17,6 +17,7 @@ from mampd_ros.fleet.journal import Journal
 from mampd_ros.fleet.lookahead import Collector
 from mampd_ros.fleet.orders import Status
 from mampd_ros.fleet.outputs import Update
+from mampd_ros.fleet.own_faults import OwnFaults
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.fleet.settings import Settings
 from mampd_ros.kernels.budget import Budget
@@ -45,7 +46,7 @@ class AtOnce:
     """
 
     def __init__(self, seed: int) -> None:
-        self._seeds = count(seed)
+        self._seeds, self.faults = count(seed), OwnFaults()
 
     def start(self, work: Callable[[], Any]) -> Future:
         future: Future = Future()
@@ -247,4 +248,5 @@ class Simulation:
             "commands": tally.commands,
             "plans": tally.earlier_plans + snapshot.plans_made,
             "failed_plans": tally.earlier_failed_plans + snapshot.plans_failed,
+            "internal_errors": snapshot.internal_errors,
         }

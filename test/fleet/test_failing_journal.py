@@ -1,7 +1,7 @@
 """A request is stored and then carried out, or it is refused and changes nothing."""
 
 import pytest
-from disks import Disk
+from disks import Disk, facts
 from runs import Run
 
 from mampd_ros.fleet.commands import Command
@@ -42,17 +42,6 @@ def run():
     made.wait(2)
     made.disk, made.desk = Disk(made.runtime.journal), Desk(made.runtime)
     return made
-
-
-def facts(run):
-    """What a restart must keep."""
-    fleet, book = run.runtime.snapshot(), run.fleet.book
-    return (
-        [(r.name, r.state.value == "retired", r.is_paused, r.load) for r in fleet.robots],
-        [closure.name for closure in fleet.closures],
-        {name: (job.ended, [t.state for t in job.tasks]) for name, job in book.jobs.items()},
-        dict(book.stock.points),
-    )
 
 
 def stays(run, before):

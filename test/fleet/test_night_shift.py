@@ -6,9 +6,9 @@ from trials import KINDS, trial
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_contact_no_overload_and_no_lost_item_whatever_happens(kind):
-    before = TOTALS["done"]
+    before = TOTALS.copy()
     run_state_machine_as_test(lambda: NightShift(kind), settings=profile(12, 40, derandomize=True))
-    assert TOTALS["done"] > before + 12
+    assert TOTALS["done"] > before["done"] + 12 and TOTALS["refused"] > before["refused"]
 
 
 @pytest.mark.parametrize("kind", KINDS)

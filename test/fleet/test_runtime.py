@@ -2,6 +2,8 @@ import threading
 from concurrent.futures import Future
 
 import numpy as np
+from disks import Disk
+from runs import Run
 from sketches import raster_of, site_of
 
 from mampd_ros.fleet.inputs import NewMap, Orders, PoseSeen
@@ -39,7 +41,7 @@ def test_orders_from_many_threads_each_get_a_status():
     assert len(heard) == 400
 
 
-def test_a_crash_in_the_solver_is_a_failed_plan_and_the_next_one_works(capsys):
+def test_a_crash_in_the_solver_is_a_failed_plan_and_the_next_one_works(caplog):
     class CrashesOnce(AtOnce):
         def solve(self, problem, options):
             self.solve = super().solve
@@ -50,7 +52,7 @@ def test_a_crash_in_the_solver_is_a_failed_plan_and_the_next_one_works(capsys):
     updates = [runtime.step(tick / 4) for tick in range(1, 100)]
     assert any("internal error" in update.problems["plan"] for update in updates)
     assert [status.state for update in updates for status in update.statuses][-1] == "done"
-    assert "ZeroDivisionError" in capsys.readouterr().err
+    assert "ZeroDivisionError" in caplog.text
 
 
 def test_planning_goes_on_while_a_map_is_being_laid_out():
@@ -93,3 +95,27 @@ def test_a_growing_map_gets_new_lines_only_now_and_then():
     assert [width_after(5, 0.0), width_after(10, 1.0)] == [(5, True), (10, True)]
     assert width_after(15, 2.0) == (10, False)
     assert width_after(15, 1.0 + RELAY_INTERVAL) == (15, True)
+
+
+def test_after_a_leap_of_its_clock_it_plans_anew_and_blames_no_robot():
+    run = Run("A" + "." * 20 + "1")
+    run.order("o", "1")
+    run.until(lambda: run.robots["A"].pose.x > 2)
+    run.now += 7200
+    run.runtime.note_clock_set()
+    run.until(lambda: run.status("o").eta is not None and run.status("o").eta > run.now, 10)
+    assert not run.fleet.warden.closures.obstacles
+    run.finish()
+
+
+def test_a_leap_of_the_clock_while_the_journal_fails_stops_the_robots_until_it_works():
+    run = Run("A" + "." * 20 + "1")
+    run.order("o", "1")
+    run.until(lambda: run.robots["A"].pose.x > 2)
+    disk = Disk(run.runtime.journal)
+    disk.is_readable = False
+    run.runtime.note_clock_set()
+    run.wait(5)
+    assert run.robots["A"].speed == 0
+    disk.mend()
+    run.finish()

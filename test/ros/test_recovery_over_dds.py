@@ -6,13 +6,14 @@ from itertools import count
 
 import pytest
 import yaml
-from nav_msgs.msg import Path
+from nav_msgs.msg import Odometry, Path
 from over_dds import collect, until
 from schemas import conforms
 
 from mampd_ros.formats.scenario_file import read_scenario
 from mampd_ros.model.geometry import Pose
 from mampd_ros.ros.client import node_process
+from mampd_ros.ros.plumbing import PLAIN
 from mampd_ros.ros.simulator_node import Robots
 from mampd_ros.sim.faults import Faults
 
@@ -144,3 +145,32 @@ def test_an_added_robot_gets_its_topics_and_a_bad_command_its_cause(floor):
         assert floor.ask("add_robot", robot={"name": "c", "start": [7.5, 1.5]})["ok"]
         until(floor.client, lambda: paths and floor.client.count_subscribers("c/odom"))
         floor.until_said("c", "no pose yet")
+
+
+def test_a_follower_that_is_killed_is_named_and_no_floor_is_closed(client, tmp_path):
+    (tmp_path / "site.map").write_text(MAP)
+    (tmp_path / "site.yaml").write_text(
+        yaml.safe_dump(SCENARIO | {"robots": SCENARIO["robots"][:1]})
+    )
+    odometry, message = client.publisher(Odometry, "a/odom", PLAIN), Odometry()
+    message.pose.pose.position.x, message.pose.pose.position.y = 0.5, 1.5
+    client.every(0.05, lambda: odometry.publish(message))
+    paths, scenario = collect(client, Path, "a/released_path"), tmp_path / "site.yaml"
+
+    def fleet():
+        return client.diagnostics.get("mampd_planner: fleet", {})
+
+    with (
+        node_process("planner", scenario=scenario, progress_source="odom", stall_timeout=3.0),
+        node_process("follower", scenario=scenario, robot="a") as follower,
+    ):
+        until(
+            client, lambda: client.is_connected and "mampd_follower: inputs" in client.diagnostics
+        )
+        until(client, lambda: fleet().get("robots_active") == "1")
+        client.wait(lambda: False, 1)
+        follower.kill()
+        client.send(client.orders, {"id": "o", "items": ["near"]})
+        until(client, lambda: paths and len(paths[-1].poses) > 1)
+        assert not client.wait(lambda: any(key.startswith("closed") for key in fleet()), 12)
+        assert "its follower" in fleet()["a"]

@@ -1,6 +1,7 @@
 """The routes put together, with their errors and their description."""
 
 import json
+from functools import partial
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -34,13 +35,15 @@ def new_app(hub: Hub, token: str | None) -> Guard:
         RequestValidationError,
         Exception,
     ):
-        app.add_exception_handler(kind, _on_error)
+        app.add_exception_handler(kind, partial(_on_error, hub))
     app.openapi = lambda: _description(app)  # type: ignore[method-assign]
     return Guard(app, token)
 
 
-async def _on_error(_request: Request, error: Exception) -> Response:
+async def _on_error(hub: Hub, _request: Request, error: Exception) -> Response:
     refusal = _refusal_for(error)
+    if refusal.status == 500:
+        hub.runtime.workers.faults.note(error)
     return as_json(refusal.body, refusal.status, getattr(error, "headers", None))
 
 
@@ -59,7 +62,7 @@ def _refusal_for(error: Exception) -> Refusal:
         case RequestValidationError():
             first = error.errors()[0]
             return Refusal(422, f"{first['loc'][-1]}: {first['msg']}", str(first["loc"][-1]))
-    return Refusal(500, "internal error; the server's log has the details")
+    return Refusal(500, "internal error, a fault of mampd_ros; the server's log has the details")
 
 
 def _description(app: FastAPI) -> dict[str, Any]:

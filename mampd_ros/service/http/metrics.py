@@ -33,6 +33,7 @@ class _Figures(Collector):
         yield CounterMetricFamily("mampd_items_delivered", "Items", fleet.items_delivered)
         yield CounterMetricFamily("mampd_plans", "Plans adopted", fleet.plans_made)
         yield CounterMetricFamily("mampd_plans_failed", "Attempts to plan", fleet.plans_failed)
+        yield CounterMetricFamily("mampd_internal_errors", "Our faults", fleet.internal_errors)
         if fleet.plan is not None:
             yield GaugeMetricFamily("mampd_gap", "Of the last plan", fleet.plan.gap)
             yield GaugeMetricFamily("mampd_certified_gap", "The same", fleet.plan.certified_gap)

@@ -21,7 +21,7 @@ DIGITS = 3
 def state_data(overview: Overview, most_orders: int, is_simulated: bool) -> shapes.State:
     fleet = overview.fleet
     return {
-        "time": fleet.now,
+        "time": fleet.now + fleet.clock_offset,
         "paused": fleet.is_paused,
         "simulated": is_simulated,
         "site_revision": overview.site_revision,

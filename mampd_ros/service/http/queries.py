@@ -2,12 +2,10 @@
 
 import asyncio
 import unicodedata
-from collections.abc import AsyncIterator
 from importlib import resources
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Query, Response
-from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
 from mampd_ros.formats.messages import status_data
@@ -16,12 +14,16 @@ from mampd_ros.service.events import Position
 from mampd_ros.service.http import metrics, shapes
 from mampd_ros.service.http.answers import Refusal, as_json
 from mampd_ros.service.http.overview import site_data, state_data
-from mampd_ros.service.http.stream import stream
+from mampd_ros.service.http.stream import EventStream, stream
 from mampd_ros.service.hub import Hub, Overview
 
 LISTED_ORDERS, MOST_LISTED_ORDERS, LISTED_ITEMS = 2_000, 10_000, 2_000
-MOST_STREAMS = 100
-PAGE_FILES = ("drawing.js", "operator_map.js", "operator_lists.js", "operator.js", "operator.css")
+PAGE_FILES = (
+    "drawing.js",
+    "operator.js",
+    "operator.css",
+    *(f"operator_{part}.js" for part in ("map", "lists", "gestures", "block")),
+)
 MEDIA_TYPES = {"js": "text/javascript", "css": "text/css", "html": "text/html"}
 
 
@@ -69,15 +71,6 @@ def reading_routes(hub: Hub) -> APIRouter:
         items = await asyncio.wrap_future(hub.call(lambda _: hub.desk.stock_names(LISTED_ITEMS)))
         return as_json(await run_in_threadpool(site_data, found, items))
 
-    async def counted(position: Position | None, follows: bool) -> AsyncIterator[str]:
-        own = object()
-        streams.add(own)
-        try:
-            async for text in stream(hub, position, follows):
-                yield text
-        finally:
-            streams.remove(own)
-
     failures = _answers(None, 422, 503) | _text_in("text/event-stream")
 
     @router.get("/api/events", response_class=Response, responses=failures)
@@ -85,11 +78,8 @@ def reading_routes(hub: Hub) -> APIRouter:
         last_event_id: Annotated[str, Header(pattern="^[0-9]{0,28}$")] = "", follow: bool = True
     ) -> Response:
         """The statuses of orders as they change. Without `follow`, it ends with the latest."""
-        if len(streams) >= MOST_STREAMS:
-            raise Refusal(503, f"{MOST_STREAMS} clients follow the events already")
         position = Position.parse(last_event_id) if last_event_id else None
-        headers = {"X-Accel-Buffering": "no"}
-        return StreamingResponse(counted(position, follow), 200, headers, "text/event-stream")
+        return EventStream(stream(hub, position, follow), streams)
 
     @router.get("/metrics", response_class=Response, responses=_text_in("text/plain"))
     async def prometheus() -> Response:

@@ -4,13 +4,39 @@ import asyncio
 import time
 from collections.abc import AsyncIterator
 
+from starlette.responses import StreamingResponse
+from starlette.types import Receive, Scope, Send
+
 from mampd_ros.fleet.orders import Status
 from mampd_ros.formats.messages import status_json
 from mampd_ros.service.events import Event, Position
+from mampd_ros.service.http.answers import Refusal, as_json
 from mampd_ros.service.hub import Hub
 
 POLL_SECONDS, QUIET_SECONDS = 0.05, 5.0
 AT_ONCE = 500
+MOST_STREAMS = 100
+
+
+class EventStream(StreamingResponse):
+    """It is among the open `streams` from before its first byte until its client is gone."""
+
+    def __init__(self, texts: AsyncIterator[str], streams: set[object]) -> None:
+        super().__init__(texts, 200, {"X-Accel-Buffering": "no"}, "text/event-stream")
+        self._streams = streams
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if len(self._streams) >= MOST_STREAMS:
+            refusal = Refusal(503, f"{MOST_STREAMS} clients follow the events already")
+            return await as_json(refusal.body, refusal.status)(scope, receive, send)
+        # From ASGI 2.4 on, Starlette waits for `send` to fail, which under uvicorn 0.32.0 it never
+        # does. For an older version it listens for the client's leaving, which always works.
+        older = {**scope, "asgi": {**scope.get("asgi", {}), "spec_version": "2.3"}}
+        self._streams.add(self)
+        try:
+            await super().__call__(older, receive, send)
+        finally:
+            self._streams.remove(self)
 
 
 async def stream(hub: Hub, position: Position | None, follows: bool) -> AsyncIterator[str]:

@@ -26,7 +26,15 @@ MOST_PROBES = 50
 
 
 class Contact:
-    def __init__(self, settings: Vehicle, address: Address, publish: Publish, now: float) -> None:
+    def __init__(
+        self,
+        settings: Vehicle,
+        address: Address,
+        publish: Publish,
+        clock_lag: Callable[[], float],
+        now: float,
+    ) -> None:
+        self._clock_lag = clock_lag
         self.settings, self.address, self._publish = settings, address, publish
         self.state: State | None = None  # the last one; it is current while `absence` is empty
         self.absence = "it has not reported yet; switch it on"
@@ -118,7 +126,8 @@ class Contact:
 
     def _envelope(self, topic: str, now: float) -> Envelope:
         self._header_ids[topic] += 1
-        return Envelope(self.address, self.version, (self._header_ids[topic] - 1) % 2**32, now)
+        number = (self._header_ids[topic] - 1) % 2**32
+        return Envelope(self.address, self.version, number, now + self._clock_lag())
 
     def send_order(self, order: OrderMessage, now: float) -> None:
         self._in_the_air, self._probes = (order.order_id, order.update_id), []

@@ -1,7 +1,7 @@
 """The fleet's side of VDA 5050: passes messages between a broker, the pilots and the runtime."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 from mampd_ros.fleet.desk import Desk
@@ -66,7 +66,11 @@ def require_addresses(scenario: Scenario) -> None:
 class Master:
     """Call `before_step` and `after_step` round each step of the runtime."""
 
-    def __init__(self, runtime: Runtime, broker: Broker) -> None:
+    def __init__(
+        self, runtime: Runtime, broker: Broker, clock_lag: Callable[[], float] = float
+    ) -> None:
+        """`clock_lag` gives the seconds by which the fleet's clock is behind the system's."""
+        self._clock_lag = clock_lag
         self.runtime, self.broker, self.desk = runtime, broker, Desk(runtime)
         self.pilots: dict[str, Pilot] = {}
         self._by_serial: dict[tuple[str, str], Pilot] = {}
@@ -93,7 +97,9 @@ class Master:
         except InputError as error:
             self._unusable[spec.name] = str(error)
             return
-        contact = Contact(settings_of(spec, scenario), address, self.broker.publish, now)
+        contact = Contact(
+            settings_of(spec, scenario), address, self.broker.publish, self._clock_lag, now
+        )
         contact.absence = f"nothing has come on {address.topic('state')}; switch it on"
         pilot = Pilot(spec.name, contact, self._identity, course)
         self.pilots[spec.name] = self._by_serial[address.manufacturer, address.serial] = pilot
