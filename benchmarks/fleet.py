@@ -12,8 +12,8 @@ import time
 from pathlib import Path
 
 from mampd_ros.cli.console import get_ready
-from mampd_ros.fleet.journal import Journal
-from mampd_ros.fleet.settings import Settings
+from mampd_ros.fleet.common.journal import Journal
+from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.formats.scenario_file import load_site
 from mampd_ros.sim.demand import random_orders
 from mampd_ros.sim.faults import Faults

@@ -24,13 +24,13 @@ import numpy as np
 import yaml
 
 from mampd_ros.cli.console import get_ready
-from mampd_ros.fleet.handling import Handling
-from mampd_ros.fleet.inputs import Orders
-from mampd_ros.fleet.journal import Journal
+from mampd_ros.fleet.common.journal import Journal
+from mampd_ros.fleet.common.settings import VEHICLES, Settings
+from mampd_ros.fleet.planning.workers import Threads
+from mampd_ros.fleet.requests.inputs import Orders
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.fleet.settings import VEHICLES, Settings
-from mampd_ros.fleet.traffic import Traffic
-from mampd_ros.fleet.workers import Threads
+from mampd_ros.fleet.supervision.stop_handling import Handling
+from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.formats.scenario_file import load_site
 from mampd_ros.service.loop import Loop, SteadyClock
 from mampd_ros.service.vda5050.master import Master

@@ -16,7 +16,7 @@ from mutants import mutated, renumbered
 from sketches import ROOT
 
 from mampd_ros import InputError, MampdError, load_problem
-from mampd_ros.fleet.orders import Unreadable
+from mampd_ros.fleet.requests.orders import Unreadable
 from mampd_ros.formats import messages
 from mampd_ros.formats.scenario_file import load_site
 

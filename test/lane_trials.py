@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 
-from mampd_ros.fleet.settings import Settings
+from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.model.geometry import Pose, point_gaps
 from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario
 from mampd_ros.sim.faults import Faults

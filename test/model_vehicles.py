@@ -7,11 +7,11 @@ from collections import Counter, deque
 from dataclasses import replace
 from itertools import combinations
 
-from mampd_ros.fleet.commands import Command
-from mampd_ros.fleet.desk import Desk
-from mampd_ros.fleet.journal import Journal
+from mampd_ros.fleet.api import Desk
+from mampd_ros.fleet.common.journal import Journal
+from mampd_ros.fleet.common.settings import VEHICLES, Settings
+from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.fleet.settings import VEHICLES, Settings
 from mampd_ros.model.scenario import Order
 from mampd_ros.model.vehicle import Vehicle
 from mampd_ros.service.vda5050.master import Master, Message

@@ -15,13 +15,13 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 from trials import random_site
 
-from mampd_ros.fleet.commands import Command
-from mampd_ros.fleet.desk import Desk
-from mampd_ros.fleet.inputs import NewMap, Orders, StockChange, Switch
-from mampd_ros.fleet.journal import JournalError
-from mampd_ros.fleet.lifecycle import State
-from mampd_ros.fleet.orders import DELIVERED, ON_BOARD, Cancel
-from mampd_ros.fleet.settings import Settings
+from mampd_ros.fleet.api import Desk
+from mampd_ros.fleet.common.journal import JournalError
+from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.requests.commands import Command
+from mampd_ros.fleet.requests.inputs import NewMap, Orders, StockChange, Switch
+from mampd_ros.fleet.requests.orders import DELIVERED, ON_BOARD, Cancel
+from mampd_ros.fleet.robots.lifecycle import State
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Order, RobotSpec

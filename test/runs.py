@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from sketches import raster_of, site_of
 
-from mampd_ros.fleet.inputs import NewMap, Orders, StockChange
-from mampd_ros.fleet.orders import Cancel
-from mampd_ros.fleet.settings import Settings
+from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.requests.inputs import NewMap, Orders, StockChange
+from mampd_ros.fleet.requests.orders import Cancel
 from mampd_ros.model.scenario import Order
 from mampd_ros.sim.simulation import Simulation
 

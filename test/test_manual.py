@@ -16,7 +16,7 @@ from served import Served
 from sketches import ROOT
 
 from mampd_ros.cli.arguments import build_parser
-from mampd_ros.fleet.orders import Unreadable
+from mampd_ros.fleet.requests.orders import Unreadable
 from mampd_ros.formats import messages
 from mampd_ros.ros.parameter_file import parameters_in
 from mampd_ros.ros.parameters import JOBS, parameters_of

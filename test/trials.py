@@ -7,8 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from mampd_ros.fleet.inputs import Switch
-from mampd_ros.fleet.settings import Settings
+from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.requests.inputs import Switch
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.lanes import Lane, Lanes
 from mampd_ros.model.raster import Raster

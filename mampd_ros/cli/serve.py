@@ -17,7 +17,7 @@ from mampd_ros.model.errors import InputError
 from mampd_ros.model.process import drop_unwritten_logs, ending_signals, say
 
 if TYPE_CHECKING:
-    from mampd_ros.fleet.clock import SteadyClock
+    from mampd_ros.fleet.common.clock import SteadyClock
     from mampd_ros.fleet.runtime import Runtime
     from mampd_ros.service.loop import Loop
     from mampd_ros.service.vda5050.mqtt import Access
@@ -74,12 +74,12 @@ def run(flags: Namespace) -> None:
     from mampd_ros.service import require_libraries
 
     require_libraries()
-    from mampd_ros.fleet.clock import SteadyClock
-    from mampd_ros.fleet.inputs import Orders
-    from mampd_ros.fleet.journal import Journal
+    from mampd_ros.fleet.common.clock import SteadyClock
+    from mampd_ros.fleet.common.journal import Journal
+    from mampd_ros.fleet.common.settings import VEHICLES, Settings
+    from mampd_ros.fleet.planning.workers import Threads
+    from mampd_ros.fleet.requests.inputs import Orders
     from mampd_ros.fleet.runtime import Runtime
-    from mampd_ros.fleet.settings import VEHICLES, Settings
-    from mampd_ros.fleet.workers import Threads
     from mampd_ros.service.http.server import HttpServer
 
     access, server = _access(flags), HttpServer(flags.host, flags.port)

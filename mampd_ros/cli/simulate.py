@@ -165,7 +165,7 @@ def _variants(flags: Namespace, scenario: Scenario) -> list[Scenario]:
 
 
 def _trial(flags: Namespace, scenario: Scenario) -> "Trial":
-    from mampd_ros.fleet.settings import Settings
+    from mampd_ros.fleet.common.settings import Settings
     from mampd_ros.sim.faults import Faults
     from mampd_ros.study.sizing import Trial
 
@@ -184,7 +184,7 @@ def _trial(flags: Namespace, scenario: Scenario) -> "Trial":
 
 
 def _run_one(flags: Namespace, simulation: "Simulation") -> None:
-    from mampd_ros.fleet.orders import REJECTED, Status
+    from mampd_ros.fleet.requests.orders import REJECTED, Status
 
     reasons: Counter[str] = Counter()
 

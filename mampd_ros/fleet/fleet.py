@@ -4,34 +4,34 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
-from mampd_ros.fleet import records
-from mampd_ros.fleet.admission import Admission
-from mampd_ros.fleet.book import OrderBook
-from mampd_ros.fleet.changes import Changes
-from mampd_ros.fleet.charging import Charging
-from mampd_ros.fleet.control import Control, added_robots
-from mampd_ros.fleet.dispatch import Rule
-from mampd_ros.fleet.handling import Handling
-from mampd_ros.fleet.inputs import StockChange
-from mampd_ros.fleet.insertion import kept_up_to
-from mampd_ros.fleet.intake import check_orders
-from mampd_ros.fleet.journal import Journal, JournalError, Writes
-from mampd_ros.fleet.lifecycle import State
-from mampd_ros.fleet.orders import ON_BOARD, Cancel, Request
-from mampd_ros.fleet.pauses import Pauses
-from mampd_ros.fleet.plan_requests import PlanRequest
-from mampd_ros.fleet.preview import keep_to_stamps
-from mampd_ros.fleet.reach import Reach
-from mampd_ros.fleet.reasons import Reasons
-from mampd_ros.fleet.receipts import Receipt
-from mampd_ros.fleet.robots import FleetRobot, Hold, Power, Waypoint
-from mampd_ros.fleet.scheduler import Scheduler
-from mampd_ros.fleet.settings import VEHICLES, Settings
-from mampd_ros.fleet.stops import Stop
-from mampd_ros.fleet.supervisor import Supervisor
-from mampd_ros.fleet.tracking import Tracker
-from mampd_ros.fleet.vehicles import VehicleTracker
-from mampd_ros.fleet.warden import Warden
+from mampd_ros.fleet.common.journal import Journal, JournalError, Writes
+from mampd_ros.fleet.common.settings import VEHICLES, Settings
+from mampd_ros.fleet.planning.insertion import kept_up_to
+from mampd_ros.fleet.planning.intake import check_orders
+from mampd_ros.fleet.planning.plan_requests import PlanRequest
+from mampd_ros.fleet.planning.problem_builder import Rule
+from mampd_ros.fleet.planning.reach import Reach
+from mampd_ros.fleet.planning.replanner import Scheduler
+from mampd_ros.fleet.reports.reasons import Reasons
+from mampd_ros.fleet.requests.inputs import StockChange
+from mampd_ros.fleet.requests.orders import ON_BOARD, Cancel, Request
+from mampd_ros.fleet.requests.receipts import Receipt
+from mampd_ros.fleet.robots.changes import Changes
+from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.pauses import Pauses
+from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Power, Waypoint
+from mampd_ros.fleet.robots.tracking import Tracker
+from mampd_ros.fleet.robots.vehicle_tracking import VehicleTracker
+from mampd_ros.fleet.supervision import robot_records
+from mampd_ros.fleet.supervision.charging import Charging
+from mampd_ros.fleet.supervision.command_handler import Control, added_robots
+from mampd_ros.fleet.supervision.interlock import Warden
+from mampd_ros.fleet.supervision.pose_monitor import Supervisor
+from mampd_ros.fleet.supervision.preview import keep_to_stamps
+from mampd_ros.fleet.supervision.stop_handling import Handling
+from mampd_ros.fleet.work.admission import Admission
+from mampd_ros.fleet.work.order_book import OrderBook
+from mampd_ros.fleet.work.stops import Stop
 from mampd_ros.model.errors import InputError, MampdError, some
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.scenario import RobotSpec, Scenario
@@ -112,19 +112,19 @@ class Fleet:
                 f"{some(unknown)} has items on board but is not in the scenario; "
                 "put it back, and retire it"
             )
-        stored = self.journal.read_all("robots", records.parse_robot)
+        stored = self.journal.read_all("robots", robot_records.parse_robot)
         known = [
             (self.by_name[record.name], record) for record in stored if record.name in self.by_name
         ]
         started_over = has_started_over(max((record.time for _, record in known), default=0.0))
         for robot, record in known:
-            records.restore_floor(robot, record, started_over or not self.settings.measured)
+            robot_records.restore_floor(robot, record, started_over or not self.settings.measured)
             if self.settings.measured:
-                records.restore_stops(robot, record, self.book)
+                robot_records.restore_stops(robot, record, self.book)
             if started_over:
                 self.changes.unsaved.add(robot)
             else:
-                records.restore_use(robot, record)
+                robot_records.restore_use(robot, record)
             if not self.scenario.battery:
                 robot.power = Power()
         for task in self.book.tasks():
@@ -220,7 +220,9 @@ class Fleet:
         """The whole state goes with a request, so that the journal is of one moment."""
         self._before_writing(now)
         for robot in self.changes.unsaved:
-            record = records.record_of(robot, self.settings.measured, bool(self.charging), now)
+            record = robot_records.record_of(
+                robot, self.settings.measured, bool(self.charging), now
+            )
             self.journal.put("robots", robot.name, record)
         self.changes.unsaved.clear()
         self.journal.flush(request)

@@ -9,11 +9,16 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from functools import partial
 
-from mampd_ros.fleet import snapshots, timing
-from mampd_ros.fleet.charging import charge_id, is_charge_id
-from mampd_ros.fleet.dispatch import Rule
+from mampd_ros.fleet.common.journal import Journal, JournalError
+from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.fleet import Fleet
-from mampd_ros.fleet.inputs import (
+from mampd_ros.fleet.planning.background_routing import Lookahead
+from mampd_ros.fleet.planning.plan_requests import PlanRequest
+from mampd_ros.fleet.planning.problem_builder import Rule
+from mampd_ros.fleet.planning.workers import Workers
+from mampd_ros.fleet.reports import snapshots
+from mampd_ros.fleet.reports.outputs import ItemPoints, Limits, Snapshot, StopView, Update
+from mampd_ros.fleet.requests.inputs import (
     ChargeSeen,
     ClockOffset,
     Commands,
@@ -28,17 +33,13 @@ from mampd_ros.fleet.inputs import (
     Switch,
     VehicleSeen,
 )
-from mampd_ros.fleet.journal import Journal, JournalError
-from mampd_ros.fleet.lifecycle import Event
-from mampd_ros.fleet.lookahead import Lookahead
-from mampd_ros.fleet.maps import Maps
-from mampd_ros.fleet.orders import Request
-from mampd_ros.fleet.outputs import ItemPoints, Limits, Snapshot, StopView, Update
-from mampd_ros.fleet.plan_requests import PlanRequest
-from mampd_ros.fleet.robots import FleetRobot
-from mampd_ros.fleet.settings import Settings
-from mampd_ros.fleet.stalls import note_stall
-from mampd_ros.fleet.workers import Workers
+from mampd_ros.fleet.requests.orders import Request
+from mampd_ros.fleet.robots import stamps
+from mampd_ros.fleet.robots.lifecycle import Event
+from mampd_ros.fleet.robots.robot import FleetRobot
+from mampd_ros.fleet.site_builder import Maps
+from mampd_ros.fleet.supervision.charging import charge_id, is_charge_id
+from mampd_ros.fleet.supervision.stalls import note_stall
 from mampd_ros.methods.warmup import is_compiled
 from mampd_ros.model.errors import InputError, MampdError
 from mampd_ros.model.plan import Plan
@@ -326,8 +327,8 @@ class Runtime:
         limits = snapshots.limits_of(robot, site) if site and site.is_timed else Limits([], None)
         if limits != self._sent_limits.get(robot.name, Limits([], None)):
             update.limits[robot.name] = self._sent_limits[robot.name] = limits
-        poses = list(timing.released_poses(robot, self.scenario.body))
-        gist = [pose.point for _, pose in poses], timing.yaw_to_face(robot)
+        poses = list(stamps.released_poses(robot, self.scenario.body))
+        gist = [pose.point for _, pose in poses], stamps.yaw_to_face(robot)
         if gist != self._sent_paths.get(robot.name):
             update.paths[robot.name], self._sent_paths[robot.name] = poses, gist
 
@@ -347,10 +348,10 @@ class Runtime:
     def item_points(self, most: int) -> ItemPoints:
         return snapshots.item_points(self.fleet, most)
 
-    def timed_path(self, name: str) -> list[timing.TimedPose]:
+    def timed_path(self, name: str) -> list[stamps.TimedPose]:
         """A robot's whole itinerary with its stamps. It is long, so it is made only when asked."""
         robot = self.fleet.by_name[name]
-        return list(timing.timed_poses(robot, self.scenario.body, self._stepped_at))
+        return list(stamps.timed_poses(robot, self.scenario.body, self._stepped_at))
 
     def stop_robots(self, now: float) -> Update:
         """The last step before the program ends: nobody would watch the robots after it."""

@@ -3,10 +3,10 @@
 import json
 from typing import Any
 
-from mampd_ros.fleet.commands import Answer, Command
-from mampd_ros.fleet.inputs import StockChange, StopResult
-from mampd_ros.fleet.orders import Cancel, Request, Status, Unreadable
-from mampd_ros.fleet.outputs import Limit, Limits, StopView
+from mampd_ros.fleet.reports.outputs import Limit, Limits, StopView
+from mampd_ros.fleet.requests.commands import Answer, Command
+from mampd_ros.fleet.requests.inputs import StockChange, StopResult
+from mampd_ros.fleet.requests.orders import Cancel, Request, Status, Unreadable
 from mampd_ros.formats.documents import parse_json
 from mampd_ros.formats.order_records import ORDER_KEYS, order_of
 from mampd_ros.formats.records import places_of, polygon_of

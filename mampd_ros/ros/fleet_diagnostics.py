@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from mampd_ros.fleet.lifecycle import State
-from mampd_ros.fleet.outputs import Snapshot
+from mampd_ros.fleet.reports.outputs import Snapshot
+from mampd_ros.fleet.robots.lifecycle import State
 from mampd_ros.formats.messages import PLAN_KEYS
 from mampd_ros.model.errors import some
 from mampd_ros.ros.health import ERROR, OK, WARN, Health

@@ -7,9 +7,9 @@ from nav_msgs.msg import OccupancyGrid, Path
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
-from mampd_ros.fleet.outputs import Update
+from mampd_ros.fleet.reports.outputs import Update
+from mampd_ros.fleet.robots.stamps import TimedPose
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.fleet.timing import TimedPose
 from mampd_ros.formats.messages import limits_json, status_json, stops_json
 from mampd_ros.model.raster import Raster
 from mampd_ros.ros import convert

@@ -1,6 +1,6 @@
 """The HTTP API and the operator's page within the planner node, if `http_port` is set."""
 
-from mampd_ros.fleet.outputs import Update
+from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.ros.plumbing import BaseNode
 from mampd_ros.service import require_libraries

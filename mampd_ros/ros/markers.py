@@ -7,8 +7,8 @@ from geometry_msgs.msg import Point as PointMessage
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mampd_ros.fleet.lifecycle import State
-from mampd_ros.fleet.outputs import ItemPoints, Snapshot
+from mampd_ros.fleet.reports.outputs import ItemPoints, Snapshot
+from mampd_ros.fleet.robots.lifecycle import State
 from mampd_ros.model.geometry import Point, corners
 from mampd_ros.model.plan import percent
 from mampd_ros.site.site import Site

@@ -14,8 +14,12 @@ from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from mampd_ros.fleet.clock import SteadyClock
-from mampd_ros.fleet.inputs import (
+from mampd_ros.fleet.common.clock import SteadyClock
+from mampd_ros.fleet.common.journal import open_journal
+from mampd_ros.fleet.common.settings import VEHICLES, Settings
+from mampd_ros.fleet.planning.workers import Threads
+from mampd_ros.fleet.reports.outputs import Update
+from mampd_ros.fleet.requests.inputs import (
     ChargeSeen,
     Commands,
     DriverSeen,
@@ -24,12 +28,8 @@ from mampd_ros.fleet.inputs import (
     PoseSeen,
     Switch,
 )
-from mampd_ros.fleet.journal import open_journal
-from mampd_ros.fleet.orders import Unreadable
-from mampd_ros.fleet.outputs import Update
+from mampd_ros.fleet.requests.orders import Unreadable
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.fleet.settings import VEHICLES, Settings
-from mampd_ros.fleet.workers import Threads
 from mampd_ros.formats import messages
 from mampd_ros.formats.values import naming
 from mampd_ros.model import limits

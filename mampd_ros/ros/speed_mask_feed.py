@@ -5,7 +5,7 @@ from typing import Any
 
 from nav_msgs.msg import OccupancyGrid
 
-from mampd_ros.fleet.inputs import NewSpeedMask
+from mampd_ros.fleet.requests.inputs import NewSpeedMask
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.scenario import TIMED, SpeedMask

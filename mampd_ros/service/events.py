@@ -10,7 +10,7 @@ from collections import deque
 from itertools import islice
 from typing import NamedTuple
 
-from mampd_ros.fleet.orders import Status
+from mampd_ros.fleet.requests.orders import Status
 
 REMEMBERED = 50_000
 MARK_DIGITS = 10

@@ -13,11 +13,11 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
-from mampd_ros.fleet.desk import Desk
-from mampd_ros.fleet.journal import JournalError
-from mampd_ros.fleet.orders import CANCELLED, DONE, REJECTED, Request, Status
-from mampd_ros.fleet.outputs import OrderView, Snapshot, Update
-from mampd_ros.fleet.receipts import Receipt
+from mampd_ros.fleet.api import Desk
+from mampd_ros.fleet.common.journal import JournalError
+from mampd_ros.fleet.reports.outputs import OrderView, Snapshot, Update
+from mampd_ros.fleet.requests.orders import CANCELLED, DONE, REJECTED, Request, Status
+from mampd_ros.fleet.requests.receipts import Receipt
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.service.events import EventLog

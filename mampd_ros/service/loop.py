@@ -4,9 +4,9 @@ import threading
 from collections.abc import Callable
 from typing import Protocol
 
-from mampd_ros.fleet.clock import SteadyClock
-from mampd_ros.fleet.inputs import ClockOffset
-from mampd_ros.fleet.outputs import Update
+from mampd_ros.fleet.common.clock import SteadyClock
+from mampd_ros.fleet.reports.outputs import Update
+from mampd_ros.fleet.requests.inputs import ClockOffset
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.service.hub import Hub
 from mampd_ros.service.problems import NOTE

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
-from mampd_ros.fleet.lifecycle import State
-from mampd_ros.fleet.outputs import OrderView, RobotView, Snapshot
+from mampd_ros.fleet.reports.outputs import OrderView, RobotView, Snapshot
+from mampd_ros.fleet.robots.lifecycle import State
 from mampd_ros.model.errors import some
 
 ERROR, WARNING, NOTE = LEVELS = ("error", "warning", "note")

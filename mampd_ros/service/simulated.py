@@ -5,9 +5,9 @@ import secrets
 from collections.abc import Iterable
 from dataclasses import replace
 
-from mampd_ros.fleet.inputs import Orders
-from mampd_ros.fleet.lifecycle import State
-from mampd_ros.fleet.outputs import Update
+from mampd_ros.fleet.reports.outputs import Update
+from mampd_ros.fleet.requests.inputs import Orders
+from mampd_ros.fleet.robots.lifecycle import State
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.errors import FieldError
 from mampd_ros.model.geometry import Pose

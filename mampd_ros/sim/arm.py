@@ -4,9 +4,9 @@ import math
 import random
 from collections.abc import Callable
 
-from mampd_ros.fleet.inputs import StopResult
-from mampd_ros.fleet.outputs import StopView
-from mampd_ros.fleet.stops import DROP, FACING, PICK
+from mampd_ros.fleet.reports.outputs import StopView
+from mampd_ros.fleet.requests.inputs import StopResult
+from mampd_ros.fleet.work.stops import DROP, FACING, PICK
 from mampd_ros.model.geometry import Point, Pose, angle_between
 
 REPEAT_SECONDS = 1.0

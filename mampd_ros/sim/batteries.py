@@ -2,7 +2,7 @@
 
 import math
 
-from mampd_ros.fleet.stops import FACING
+from mampd_ros.fleet.work.stops import FACING
 from mampd_ros.model.geometry import Pose, angle_between
 from mampd_ros.model.scenario import Battery
 from mampd_ros.sim.robots import SimulatedRobot

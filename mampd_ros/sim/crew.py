@@ -2,10 +2,10 @@
 
 import random
 
-from mampd_ros.fleet.charging import CHARGE
-from mampd_ros.fleet.inputs import ChargeSeen, Input, PoseSeen
-from mampd_ros.fleet.outputs import Update
-from mampd_ros.fleet.settings import Settings
+from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.reports.outputs import Update
+from mampd_ros.fleet.requests.inputs import ChargeSeen, Input, PoseSeen
+from mampd_ros.fleet.supervision.charging import CHARGE
 from mampd_ros.sim.batteries import REPORT_SECONDS, Batteries
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.link import Link

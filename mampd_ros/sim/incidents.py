@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mampd_ros.fleet.inputs import NewMap
-from mampd_ros.fleet.lifecycle import State
-from mampd_ros.fleet.tracking import SAME_YAW
+from mampd_ros.fleet.requests.inputs import NewMap
+from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.tracking import SAME_YAW
 from mampd_ros.model.geometry import Point, Pose, angle_between
 from mampd_ros.sim.robots import Disc
 from mampd_ros.sim.world import TICK

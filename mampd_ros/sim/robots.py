@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mampd_ros.drive.course import Course
-from mampd_ros.fleet.inputs import StopResult
-from mampd_ros.fleet.outputs import StopView
-from mampd_ros.fleet.timing import TimedPose
+from mampd_ros.fleet.reports.outputs import StopView
+from mampd_ros.fleet.requests.inputs import StopResult
+from mampd_ros.fleet.robots.stamps import TimedPose
 from mampd_ros.model.geometry import Point, Pose, angle_between, heading
 from mampd_ros.model.motion import STRAIGHT_ON
 from mampd_ros.model.scenario import Body, RobotSpec

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from mampd_ros.fleet.commands import Answer, Command
-from mampd_ros.fleet.dispatch import Rule
+from mampd_ros.fleet.common.journal import Journal
+from mampd_ros.fleet.common.own_faults import OwnFaults
+from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.fleet import Fleet
-from mampd_ros.fleet.inputs import Commands, Input, NewMap, Orders
-from mampd_ros.fleet.journal import Journal
-from mampd_ros.fleet.lookahead import Collector
-from mampd_ros.fleet.orders import Status
-from mampd_ros.fleet.outputs import Update
-from mampd_ros.fleet.own_faults import OwnFaults
+from mampd_ros.fleet.planning.background_routing import Collector
+from mampd_ros.fleet.planning.problem_builder import Rule
+from mampd_ros.fleet.reports.outputs import Update
+from mampd_ros.fleet.requests.commands import Answer, Command
+from mampd_ros.fleet.requests.inputs import Commands, Input, NewMap, Orders
+from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.fleet.settings import Settings
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.methods.forethought import better_stops
 from mampd_ros.model.errors import MampdError

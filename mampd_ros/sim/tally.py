@@ -3,7 +3,7 @@
 import random
 from dataclasses import dataclass, field
 
-from mampd_ros.fleet.orders import CANCELLED, DONE, REJECTED, Status
+from mampd_ros.fleet.requests.orders import CANCELLED, DONE, REJECTED, Status
 
 LATENCY_SAMPLES = 10_000
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mampd_ros.fleet.tracking import POSES_TO_CONVINCE
+from mampd_ros.fleet.robots.tracking import POSES_TO_CONVINCE
 from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.grid import Array
 from mampd_ros.model.scenario import RobotSpec

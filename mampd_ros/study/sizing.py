@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mampd_ros.fleet.settings import Settings
+from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.methods.warmup import warm_up
 from mampd_ros.model.grid import Array
 from mampd_ros.model.raster import Raster

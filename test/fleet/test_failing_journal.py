@@ -4,11 +4,11 @@ import pytest
 from disks import Disk, facts
 from runs import Run
 
-from mampd_ros.fleet.commands import Command
-from mampd_ros.fleet.desk import Desk
-from mampd_ros.fleet.inputs import Commands, Orders, StockChange, StopResult, Switch
-from mampd_ros.fleet.journal import JournalError
-from mampd_ros.fleet.orders import Cancel
+from mampd_ros.fleet.api import Desk
+from mampd_ros.fleet.common.journal import JournalError
+from mampd_ros.fleet.requests.commands import Command
+from mampd_ros.fleet.requests.inputs import Commands, Orders, StockChange, StopResult, Switch
+from mampd_ros.fleet.requests.orders import Cancel
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import Order, RobotSpec
 

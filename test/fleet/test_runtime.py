@@ -6,12 +6,12 @@ from disks import Disk
 from runs import Run
 from sketches import raster_of, site_of
 
-from mampd_ros.fleet.inputs import NewMap, Orders, PoseSeen
-from mampd_ros.fleet.journal import Journal
-from mampd_ros.fleet.maps import RELAY_INTERVAL, Maps
+from mampd_ros.fleet.common.journal import Journal
+from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.planning.workers import Threads
+from mampd_ros.fleet.requests.inputs import NewMap, Orders, PoseSeen
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.fleet.settings import Settings
-from mampd_ros.fleet.workers import Threads
+from mampd_ros.fleet.site_builder import RELAY_INTERVAL, Maps
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario

@@ -6,9 +6,9 @@ import pytest
 from runs import Run
 
 from mampd_ros import InputError, NoPlanError
-from mampd_ros.fleet.inputs import Orders, PoseSeen, StopResult, Switch
-from mampd_ros.fleet.orders import Cancel, Unreadable
-from mampd_ros.fleet.settings import Settings
+from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.requests.inputs import Orders, PoseSeen, StopResult, Switch
+from mampd_ros.fleet.requests.orders import Cancel, Unreadable
 from mampd_ros.model.geometry import Pose
 
 pytestmark = pytest.mark.usefixtures("each_model")

@@ -3,7 +3,7 @@ import json
 import pytest
 from schemas import conforms
 
-from mampd_ros.fleet.commands import Command
+from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.formats.messages import read_commands
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import RobotSpec

@@ -15,7 +15,7 @@ from schemas import conforms
 from sketches import ROOT
 
 from mampd_ros import InputError, MampdError, load_plan, load_problem
-from mampd_ros.fleet.orders import Unreadable
+from mampd_ros.fleet.requests.orders import Unreadable
 from mampd_ros.formats import messages
 from mampd_ros.formats.files import write_file
 from mampd_ros.formats.nav2_map import read_nav2_map

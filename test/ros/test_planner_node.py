@@ -23,7 +23,7 @@ from std_msgs.msg import String
 from std_srvs.srv import Empty, Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mampd_ros.fleet.settings import Settings
+from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.formats.scenario_file import read_scenario
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import Raster

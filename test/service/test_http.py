@@ -15,7 +15,7 @@ from served import QUICK, Served, rewrite
 from sketches import SAMPLE
 
 from mampd_ros.cli.main import main
-from mampd_ros.fleet.orders import Status
+from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.service import events
 
 

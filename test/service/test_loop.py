@@ -13,10 +13,10 @@ pytest.importorskip("fastapi", reason="pip install the extra [serve]")
 from served import Api, free_port
 from sketches import SAMPLE, site_of
 
-from mampd_ros.fleet.clock import SteadyClock
-from mampd_ros.fleet.journal import Journal
+from mampd_ros.fleet.common.clock import SteadyClock
+from mampd_ros.fleet.common.journal import Journal
+from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.fleet.settings import Settings
 from mampd_ros.model.scenario import Order
 from mampd_ros.service.http.overview import state_data
 from mampd_ros.service.loop import Loop

@@ -8,7 +8,7 @@ from floors import lanes_of, scenario_on
 from model_vehicles import Yard, rough_shift
 from sketches import site_of
 
-from mampd_ros.fleet.orders import Cancel
+from mampd_ros.fleet.requests.orders import Cancel
 from mampd_ros.model.lanes import Lane, Lanes
 from mampd_ros.model.scenario import Battery
 from mampd_ros.model.vehicle import Vehicle

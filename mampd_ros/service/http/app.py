@@ -10,7 +10,7 @@ from fastapi.openapi.utils import get_openapi
 from starlette.exceptions import HTTPException
 
 from mampd_ros import __version__
-from mampd_ros.fleet.journal import JournalError
+from mampd_ros.fleet.common.journal import JournalError
 from mampd_ros.formats.samples import shipped
 from mampd_ros.model.errors import FieldError, InputError
 from mampd_ros.service.http.answers import Refusal, as_json

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from mampd_ros.fleet.commands import Command
-from mampd_ros.fleet.orders import Request as OrderRequest
-from mampd_ros.fleet.receipts import Outcome, Receipt
+from mampd_ros.fleet.requests.commands import Command
+from mampd_ros.fleet.requests.orders import Request as OrderRequest
+from mampd_ros.fleet.requests.receipts import Outcome, Receipt
 from mampd_ros.formats import messages
 from mampd_ros.formats.documents import parse_json
 from mampd_ros.formats.values import Value, shown

@@ -7,8 +7,8 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from mampd_ros.fleet.lifecycle import State
-from mampd_ros.fleet.orders import CANCELLED, DONE, REJECTED
+from mampd_ros.fleet.requests.orders import CANCELLED, DONE, REJECTED
+from mampd_ros.fleet.robots.lifecycle import State
 from mampd_ros.service.hub import Overview
 from mampd_ros.service.problems import LEVELS
 

@@ -3,8 +3,8 @@
 import math
 from typing import Any, cast
 
-from mampd_ros.fleet.orders import Status
-from mampd_ros.fleet.outputs import OrderView, RobotView
+from mampd_ros.fleet.reports.outputs import OrderView, RobotView
+from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.formats.messages import PLAN_KEYS, status_data
 from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Line, describe

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 from starlette.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from mampd_ros.fleet.orders import Status
+from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.formats.messages import status_json
 from mampd_ros.service.events import Event, Position
 from mampd_ros.service.http.answers import Refusal, as_json

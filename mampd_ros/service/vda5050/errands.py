@@ -12,11 +12,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import takewhile
 
-from mampd_ros.fleet.charging import CHARGE
-from mampd_ros.fleet.courses import Course
-from mampd_ros.fleet.inputs import StopResult
-from mampd_ros.fleet.outputs import StopView
-from mampd_ros.fleet.stops import PICK
+from mampd_ros.fleet.reports.courses import Course
+from mampd_ros.fleet.reports.outputs import StopView
+from mampd_ros.fleet.requests.inputs import StopResult
+from mampd_ros.fleet.supervision.charging import CHARGE
+from mampd_ros.fleet.work.stops import PICK
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.vehicle import Parameters, merged
 from mampd_ros.service.vda5050.orders import Action

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
-from mampd_ros.fleet.desk import Desk
-from mampd_ros.fleet.outputs import Update
+from mampd_ros.fleet.api import Desk
+from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.scenario import RobotSpec, Scenario

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice, takewhile
 
-from mampd_ros.fleet.charging import CHARGE
-from mampd_ros.fleet.courses import Course
-from mampd_ros.fleet.outputs import StopView
-from mampd_ros.fleet.stops import FACING
+from mampd_ros.fleet.reports.courses import Course
+from mampd_ros.fleet.reports.outputs import StopView
+from mampd_ros.fleet.supervision.charging import CHARGE
+from mampd_ros.fleet.work.stops import FACING
 from mampd_ros.model.geometry import Pose, angle_between
 from mampd_ros.service.vda5050.contact import Contact
 from mampd_ros.service.vda5050.errands import START_CHARGING, Errands

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from mampd_ros.fleet.courses import Mark
+from mampd_ros.fleet.reports.courses import Mark
 from mampd_ros.model.geometry import Point, project
 from mampd_ros.model.lanes import Lane
 from mampd_ros.service.vda5050.orders import Node

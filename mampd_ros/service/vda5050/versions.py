@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import datetime, timezone
 from typing import Any, NamedTuple
 
-from mampd_ros.fleet.stops import FACING
+from mampd_ros.fleet.work.stops import FACING
 from mampd_ros.service.vda5050.orders import Action, Node, OrderMessage
 
 DEFAULT_INTERFACE = "uagv"

@@ -1,0 +1,68 @@
+"""Requests and questions that are answered at once, between two steps of the runtime.
+
+Call it only from the thread that steps the runtime. Whatever it accepts is in the journal.
+"""
+
+from itertools import islice
+
+from mampd_ros.fleet.reports.courses import Course, course_of
+from mampd_ros.fleet.reports.outputs import OrderView
+from mampd_ros.fleet.requests.commands import Command
+from mampd_ros.fleet.requests.inputs import StockChange
+from mampd_ros.fleet.requests.orders import Request, Status, Task
+from mampd_ros.fleet.requests.receipts import Receipt
+from mampd_ros.fleet.runtime import Runtime
+
+
+class Desk:
+    def __init__(self, runtime: Runtime) -> None:
+        self.runtime = runtime
+
+    def take_orders(self, requests: list[Request], now: float) -> list[Receipt]:
+        return self.runtime.fleet.submit(requests, now)
+
+    def take_commands(self, commands: list[Command], now: float) -> list[Receipt]:
+        fleet = self.runtime.fleet
+        return [fleet.control.handle(command, now) for command in commands]
+
+    def take_stock(self, change: StockChange, now: float) -> None:
+        """Raises InputError or JournalError, and then changes nothing."""
+        self.runtime.fleet.move_stock(change, now)
+
+    def status_of(self, order_id: str) -> Status | None:
+        """Raises JournalError."""
+        book = self.runtime.fleet.book
+        job = book.find(order_id)
+        return None if job is None else book.stored_status(job)
+
+    def open_statuses(self) -> list[Status]:
+        return [job.told for job in self.runtime.fleet.book.jobs.values() if job.told]
+
+    def finished_after(self, mark: int, most: int) -> list[tuple[int, Status]]:
+        """The orders that have ended since a `Journal.mark`, each after its own mark."""
+        rows = self.runtime.journal.finished_after(mark, most)
+        return [
+            (own, self.runtime.fleet.book.parse(key, record).status()) for own, key, record in rows
+        ]
+
+    def open_orders(self, most: int, now: float) -> list[OrderView]:
+        """The oldest first."""
+        fleet = self.runtime.fleet
+        reasons = fleet.reasons(now)
+        hindered = {
+            at.job for at in fleet.scheduler.hindered if isinstance(at, Task) and at.is_open
+        }
+        return [
+            OrderView(job.order, job.status(), reasons.stop_to_settle(job), job in hindered)
+            for job in islice(fleet.book.jobs.values(), most)
+        ]
+
+    def stock_names(self, most: int) -> list[str]:
+        return list(islice(self.runtime.fleet.book.stock.points, most))
+
+    def course_of(self, name: str) -> Course | None:
+        """None while a release waits for the journal."""
+        fleet = self.runtime.fleet
+        robot = fleet.by_name[name]
+        is_unstored = bool(fleet.journal.error) or robot in fleet.changes.released
+        return None if is_unstored and robot.itinerary else course_of(fleet, robot)

@@ -1,0 +1,1 @@
+"""When and what to plan, and how a plan becomes itineraries."""

@@ -1,0 +1,1 @@
+"""What front ends get to see. Nothing here changes the fleet."""

@@ -1,0 +1,73 @@
+"""A robot's way and work, for a front end that gives a vehicle nodes and actions."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.reports.outputs import StopView
+from mampd_ros.fleet.reports.snapshots import stops_of
+from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.robot import FleetRobot
+from mampd_ros.fleet.work.stops import PICK
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.vehicle import Parameters, merged
+
+MOST_PLANNED = 100  # marks beyond the released ones
+
+
+class Mark(NamedTuple):
+    number: int  # counts up along the robot's way, and never changes within an outing
+    point: Point
+    limit: float  # metres per second on the way here
+    has_stops: bool = False
+
+
+class Course(NamedTuple):
+    outing: int  # changes whenever the robot joins the roadmap anew
+    released: list[Mark]  # from where it was last seen; none means stop
+    planned: list[Mark]
+    stops: list[StopView]  # the released ones are at the last released mark
+    parameters: dict[str, Parameters]  # by the id of a released stop: its station's and order's
+    load: int
+    recalled: list[str]  # the ids of picks that were called off after they were released
+    has_jumped: bool
+    is_paused: bool  # by a command
+    resumed_at: float  # when an operator last told it to go on
+
+
+def course_of(fleet: Fleet, robot: FleetRobot) -> Course:
+    site, ahead = fleet.site, robot.itinerary[: robot.released + 1 + MOST_PLANNED]
+    lead_in = [*robot.lead_in, *(waypoint.point for waypoint in ahead[:1])]
+    limits = [math.inf, *(site.layout.limit_on(way) for way in pairwise(lead_in) if site)]
+    limits += [waypoint.limit for waypoint in ahead[1:]]
+    places = [(point, False) for point in robot.lead_in]
+    places += [(waypoint.point, bool(waypoint.stops)) for waypoint in ahead]
+    marks = [
+        Mark(robot.passed + index, point, limit, has_stops)
+        for index, ((point, has_stops), limit) in enumerate(zip(places, limits))
+    ]
+    end = len(robot.lead_in) + robot.released + 1
+    return Course(
+        robot.outings,
+        marks[:end],
+        marks[end:],
+        stops_of(fleet, robot, with_later=False),
+        _parameters_of(fleet, robot),
+        fleet.book.loads[robot.name],
+        list(map(str, robot.work.recalled)),
+        robot.state is State.JUMPED,
+        robot.name in replace(fleet.pauses, fleet_for_now=False),
+        robot.resumed_at,
+    )
+
+
+def _parameters_of(fleet: Fleet, robot: FleetRobot) -> dict[str, Parameters]:
+    found = {}
+    for stop in robot.committed:
+        order = stop.task.job.order
+        station = order.origin if stop.kind == PICK else order.station
+        own = fleet.scenario.station_parameters.get(station, ()) if isinstance(station, str) else ()
+        found[str(stop.id)] = merged(own, order.action_parameters)
+    return found

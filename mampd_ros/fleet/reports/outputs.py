@@ -1,0 +1,124 @@
+"""What front ends get from the runtime. All of it is a copy, which any thread may read."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from mampd_ros.fleet.requests.commands import Answer
+from mampd_ros.fleet.requests.orders import Status
+from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.stamps import TimedPose
+from mampd_ros.model.geometry import Line, Point, Pose
+from mampd_ros.model.plan import Plan
+from mampd_ros.model.scenario import Order, RobotSpec
+from mampd_ros.site.site import Site
+
+
+class StopView(NamedTuple):
+    """An entry of a robot's list of stops, with the keys of its message."""
+
+    id: str
+    kind: str
+    item: str
+    order: str
+    station: str | None
+    x: float
+    y: float
+    time: float
+    duration: float
+    released: bool
+    yaw: float | None = None
+
+
+class Limit(NamedTuple):
+    """A speed limit on one piece of a released path."""
+
+    start: Point
+    end: Point
+    max_speed: float
+
+
+class Limits(NamedTuple):
+    pieces: list[Limit]
+    now: float | None  # for a driver that takes one figure: the lowest that it may meet next
+
+
+@dataclass
+class Update:
+    """The news of one step. Whatever needs storing is in the journal by now."""
+
+    new_robots: list[RobotSpec] = field(default_factory=list)
+    site: Site | None = None
+    plan: Plan | None = None  # if one was adopted
+    stops: dict[str, list[StopView]] = field(default_factory=dict)  # by robot; send these first
+    limits: dict[str, Limits] = field(default_factory=dict)  # and these
+    paths: dict[str, list[TimedPose]] = field(default_factory=dict)  # an empty one means stop
+    replanned: list[str] = field(default_factory=list)  # robots whose timed path has changed
+    statuses: list[Status] = field(default_factory=list)
+    answers: list[Answer] = field(default_factory=list)
+    problems: dict[str, str] = field(default_factory=dict)  # by input; an empty one is solved
+
+
+@dataclass(frozen=True)
+class RobotView:
+    name: str
+    state: State
+    trouble: str  # what keeps it from its work, and which command would help
+    reason: str  # the same, or else an ordinary wait
+    pose: Pose
+    load: int
+    capacity: int
+    depot: Point | None
+    held: list[Line]  # where it may be
+    planned: Line
+    since: float  # when it entered its state
+    is_paused: bool
+    charge: float | None = None  # from 0 to 1, if it has a battery or reports one
+    charger: str | None = None  # that it is on, or is going to
+    slowness: str = ""  # if it is steadily slower than its plans: by how much, and the likely cause
+
+
+@dataclass(frozen=True)
+class ClosureView:
+    name: str  # for the command `unblock`
+    outline: Line  # a block's polygon, or the one point of an obstacle
+    reason: str
+    is_obstacle: bool
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The fleet at one moment."""
+
+    now: float
+    clock_offset: float  # by which due times and ETAs are ahead of `now`
+    site: Site | None
+    robots: list[RobotView]
+    closures: list[ClosureView]
+    plan: Plan | None
+    plans_made: int
+    plans_failed: int
+    internal_errors: int  # faults of our own code, since the start
+    internal_error: str  # the latest
+    is_planning: bool
+    is_paused: bool
+    waiting_for: str
+    plan_error: str
+    journal_error: str
+    orders_open: int
+    orders_queued: int
+    items_on_board: int
+    items_delivered: int
+    stock: int
+
+
+class OrderView(NamedTuple):
+    order: Order
+    status: Status
+    stop_to_settle: str | None
+    is_hindered: bool  # the last plan could not take one of its items
+
+
+class ItemPoints(NamedTuple):
+    in_stock: list[Point]
+    queued: list[Point]
+    planned: list[Point]

@@ -1,0 +1,192 @@
+"""What each robot and order waits for, and which command would help.
+
+Reasons are worked out from the fleet's state whenever they are needed, so none is ever stale.
+They hold no countdown, because each change of an order's reason is a message.
+"""
+
+from collections.abc import Iterable
+
+from mampd_ros.fleet.common.settings import VEHICLES
+from mampd_ros.fleet.planning.floor_survey import Barrier
+from mampd_ros.fleet.planning.intake import unknown_items
+from mampd_ros.fleet.planning.problem_builder import Hindrance
+from mampd_ros.fleet.planning.replanner import Scheduler
+from mampd_ros.fleet.requests.orders import ON_BOARD, Job, Task
+from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.robot import FleetRobot
+from mampd_ros.fleet.traffic.joining import enclosure
+from mampd_ros.fleet.work.stops import next_stop_id
+from mampd_ros.model.errors import some
+from mampd_ros.model.geometry import describe
+
+RETIRE = "retire it if it is off the floor"
+BY_STATE = {
+    State.UNSEEN: f"no pose yet; switch it on, or {RETIRE}",
+    State.SILENT: f"silent; bring it back, or {RETIRE}",
+    State.PAUSED: "paused; resume lets it go on",
+    State.ASTRAY: "off its path; it rejoins once it stands still",
+}
+STOPPED = (State.SETTLING, State.STANDING)
+NO_CHARGER = "waiting for a free charger that it can get to"
+ROS_CAPS = (
+    "raise max_velocity of nav2's velocity smoother and the controller's speed, set use_sim_time "
+    "if it is simulated"
+)
+VEHICLE_CAPS = "raise the vehicle's own speed limit"
+MOST_BARRIERS = 3
+SPENT = 0.05  # of a full charge, above a robot's floor
+
+
+class Reasons:
+    """For one moment. `fleet_waits_for` is what keeps the whole fleet from being planned."""
+
+    def __init__(self, scheduler: Scheduler, fleet_waits_for: str, now: float) -> None:
+        self.scheduler, self.fleet_waits_for, self.now = scheduler, fleet_waits_for, now
+        self.warden, self.book, self.settings = scheduler.warden, scheduler.book, scheduler.settings
+        self._by_name = {robot.name: robot for robot in self.warden.robots}
+        self._troubles: dict[FleetRobot, str] = {}
+
+    def trouble_of(self, robot: FleetRobot) -> str:
+        """What keeps a robot from its work; empty if all is well."""
+        if robot not in self._troubles:
+            find = self._trouble_on_grid if robot.itinerary else self._trouble_off_grid
+            self._troubles[robot] = find(robot)
+        return self._troubles[robot]
+
+    def wait_of(self, robot: FleetRobot) -> str:
+        """Its trouble, or else the ordinary reason why it stands."""
+        trouble, power = self.trouble_of(robot), robot.power
+        if not trouble and len(robot.itinerary) == 1 and self.book.has_battery:
+            if power.dock:
+                return f"charging at {power.dock}"
+            if power.is_ordered or power.level < power.floor + SPENT:
+                return NO_CHARGER
+        if not trouble and power.is_ordered and not power.charger:
+            return NO_CHARGER
+        if trouble or len(robot.itinerary) < 2 or robot.is_driving or robot.itinerary[0].stops:
+            return trouble
+        ahead = robot.waits_for
+        return "" if ahead is None or ahead.is_over else f"waiting for {ahead.robot.name} to pass"
+
+    def slowness_of(self, robot: FleetRobot) -> str:
+        body = self.warden.handling.body
+        speed = robot.pace.low_speed(body)
+        if speed is None or robot.state is State.RETIRED:
+            return ""
+        causes = VEHICLE_CAPS if self.settings.progress_source == VEHICLES else ROS_CAPS
+        return (
+            f"it drives at {speed:.2f} m/s where plans reckon with {body.max_speed:g}, so its ETAs "
+            f"are wrong; {causes}, or lower max_speed in the scenario"
+        )
+
+    def _trouble_off_grid(self, robot: FleetRobot) -> str:
+        if robot.state is State.RETIRED:
+            reports = " but reports poses" if robot.tracker.is_fresh(self.now) else ""
+            return f"retired{reports}; reinstate it once it is back on the floor"
+        if robot.state is State.JUMPED:
+            was = describe(robot.hold.lines[0][0]) if robot.hold.lines else "elsewhere"
+            remedy = f"send confirm_pose once it is right, or {RETIRE}"
+            return f"its pose jumped away from {was}; {remedy}"
+        if robot.tracker.trouble:
+            return robot.tracker.trouble
+        if robot.stalls.was_driver and robot.driver_trouble and robot.state in STOPPED:
+            return f"{robot.driver_trouble}, or {RETIRE}"
+        if robot.state is State.SETTLING:
+            return f"{robot.cause or 'starting'}; it rejoins once it stands still"
+        return BY_STATE.get(robot.state) or self._why_it_stands(robot)
+
+    def _why_it_stands(self, robot: FleetRobot) -> str:
+        if self.now < robot.stalls.rest_until:
+            return f"it cannot drive ({robot.cause}); resume tries again at once, or {RETIRE}"
+        if robot.work.pending:
+            return self._missing_result(robot) or "finishing a stop"
+        site, point = self.warden.site, robot.hold.lines[0][0]
+        inside = enclosure(site, self.warden.closures, point) if site else ""
+        if self.now - robot.since < self.settings.settle_time:
+            return "about to rejoin"
+        if inside:
+            return f"it has no clear way out of {inside}; lift that, or move the robot by hand"
+        return f"it has no clear way onto the roadmap; move it by hand, or {RETIRE}"
+
+    def _missing_result(self, robot: FleetRobot) -> str:
+        since, stops = robot.work.serving_since, robot.committed
+        is_overdue = self.now - robot.progress.moved_at > self.settings.stall_timeout
+        is_standing = bool(stops) and not robot.is_driving
+        if is_standing and is_overdue and not self.warden.handling.faces(robot, stops[0]):
+            return f"it does not turn to the yaw of its stop; turn it, or settle {stops[0].id}"
+        if not self.settings.confirm_stops or since is None or not stops:
+            return ""
+        if self.now - since <= self.settings.stall_timeout:
+            return ""
+        return f"no result has come for its stop; settle the stop {stops[0].id}"
+
+    def _trouble_on_grid(self, robot: FleetRobot) -> str:
+        if robot.driver_trouble and robot.is_driving:
+            return robot.driver_trouble
+        for group, setback in self.scheduler.setbacks.items():
+            if robot in group and setback.reason:
+                what = f"planning failed: {setback.reason}"
+                return self._told(Hindrance(what, list(setback.barriers)))
+        hindrance = self.scheduler.hindered.get(robot)
+        return self._missing_result(robot) or (self._told(hindrance) if hindrance else "")
+
+    def _told(self, hindrance: Hindrance) -> str:
+        if not hindrance.barriers:
+            return hindrance.what
+        return f"{hindrance.what}; in the way: {self._listed(hindrance.barriers)}"
+
+    def _listed(self, barriers: Iterable[Barrier]) -> str:
+        def named(barrier: Barrier) -> str:
+            if isinstance(barrier, str):
+                return barrier
+            trouble = "" if barrier.itinerary else self.trouble_of(barrier)
+            return f"{barrier.name} ({trouble})" if trouble else barrier.name
+
+        return some(map(named, barriers), MOST_BARRIERS)
+
+    def of_order(self, job: Job) -> str:
+        if job in self.book.unchecked:
+            unknown = unknown_items(self.book, job)
+            if unknown:
+                return f"waiting for the location of item {some(unknown)}"
+            return f"waiting for {self.fleet_waits_for or 'the map'}"
+        tasks = [task for task in job.tasks if task.is_open]
+        reason = next(filter(None, map(self._of_task, tasks)), "")
+        if reason or all(task.robot for task in tasks):
+            return reason
+        return self._why_unplanned()
+
+    def _of_task(self, task: Task) -> str:
+        robot, notes = self._by_name.get(task.robot or ""), [task.failure]
+        hindrance = self.scheduler.hindered.get(task)
+        if robot is not None and not robot.itinerary:
+            has = "has" if task.state == ON_BOARD else "may have"
+            notes.append(f"{robot.name} {has} {task.item}: {self.trouble_of(robot)}")
+        elif hindrance is not None:
+            notes.append(self._told(hindrance))
+        elif robot is not None and self.scheduler.hindered.get(robot) is None:
+            trouble = self.trouble_of(robot) if task.eta is None else self._missing_result(robot)
+            notes.append(trouble and f"{robot.name}: {trouble}")
+        if task.is_pinned:
+            notes.append(f"the pick of {task.item} is in doubt")
+        if robot is not None and (task.failure or task.is_pinned):
+            notes.append(f"settle the stop {next_stop_id(task)} if you know how it ended")
+        return "; ".join(filter(None, notes))
+
+    def stop_to_settle(self, job: Job) -> str | None:
+        """The id of a stop that is in doubt, has failed, or is long without a result."""
+        for task in (task for task in job.tasks if task.is_open and task.robot in self._by_name):
+            robot = self._by_name[task.robot or ""]
+            is_overdue = self._missing_result(robot) and robot.committed[0].task is task
+            if task.failure or task.is_pinned or is_overdue:
+                return str(next_stop_id(task))
+        return None
+
+    def _why_unplanned(self) -> str:
+        if self.fleet_waits_for:
+            return f"waiting for {self.fleet_waits_for}"
+        if self.scheduler.error and not self.scheduler.backlog.exists:
+            return f"planning failed: {self.scheduler.error}"
+        if self.scheduler.backlog.exists:
+            return "waiting for a free robot, behind orders that are older or more urgent"
+        return "waiting for the next plan"

@@ -1,0 +1,168 @@
+"""Copies the fleet's state into what front ends may keep."""
+
+import math
+from itertools import islice, pairwise
+
+from mampd_ros.fleet.common.own_faults import OwnFaults
+from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.reports.outputs import (
+    ClosureView,
+    ItemPoints,
+    Limit,
+    Limits,
+    RobotView,
+    Snapshot,
+    StopView,
+)
+from mampd_ros.fleet.reports.reasons import Reasons
+from mampd_ros.fleet.requests.orders import QUEUED, WAITING
+from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.robot import FleetRobot
+from mampd_ros.fleet.supervision.charging import CHARGE, charge_id
+from mampd_ros.fleet.work.stops import DROP, Stop
+from mampd_ros.model.geometry import describe
+from mampd_ros.model.scenario import Body
+from mampd_ros.site.site import Site
+
+NOTICE = 0.3  # seconds that a new limit takes to reach a robot
+
+
+def snapshot_of(fleet: Fleet, faults: OwnFaults, now: float) -> Snapshot:
+    book, scheduler, reasons = fleet.book, fleet.scheduler, fleet.reasons(now)
+    return Snapshot(
+        now=now,
+        clock_offset=book.clock_offset,
+        site=fleet.site,
+        robots=[_robot_view(fleet, robot, reasons) for robot in fleet.robots],
+        closures=_closure_views(fleet),
+        plan=scheduler.plan,
+        plans_made=scheduler.plans_made,
+        plans_failed=scheduler.plans_failed,
+        internal_errors=faults.count,
+        internal_error=faults.latest,
+        is_planning=scheduler.request is not None,
+        is_paused=fleet.pauses.of_fleet,
+        waiting_for=reasons.fleet_waits_for,
+        plan_error=scheduler.error,
+        journal_error=fleet.journal.error,
+        orders_open=len(book.jobs),
+        orders_queued=sum(not job.told or job.told.state == QUEUED for job in book.jobs.values()),
+        items_on_board=book.loads.total(),
+        items_delivered=book.delivered,
+        stock=len(book.stock.points),
+    )
+
+
+def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
+    site, depot = fleet.site, robot.depot
+    return RobotView(
+        name=robot.name,
+        state=robot.state,
+        trouble=reasons.trouble_of(robot),
+        reason=reasons.wait_of(robot),
+        pose=robot.position(reasons.now),
+        load=fleet.book.loads[robot.name],
+        capacity=robot.spec.capacity,
+        depot=None if site is None or depot is None else site.point(depot),
+        held=[list(line) for line in robot.held_lines()],
+        planned=[waypoint.point for waypoint in robot.itinerary],
+        since=robot.since,
+        is_paused=robot.name in fleet.pauses,
+        charge=robot.power.level if fleet.charging or robot.power.is_reported else None,
+        charger=robot.power.charger or robot.power.dock,
+        slowness=reasons.slowness_of(robot),
+    )
+
+
+def _closure_views(fleet: Fleet) -> list[ClosureView]:
+    closures = fleet.warden.closures
+    views = [
+        ClosureView(name, list(polygon), "blocked; unblock opens it", is_obstacle=False)
+        for name, polygon in closures.blocks.items()
+    ]
+    for obstacle in closures.closed_obstacles:
+        reason = (
+            f"the way at {describe(obstacle.point)} is closed for now, as robots failed there "
+            f"{obstacle.failures} times ({obstacle.cause}); clear it, and send unblock"
+        )
+        views.append(ClosureView(obstacle.name, [obstacle.point], reason, is_obstacle=True))
+    return views
+
+
+def stops_of(fleet: Fleet, robot: FleetRobot, with_later: bool = True) -> list[StopView]:
+    """All its stops in order. One in doubt is listed even if no plan leads back to it yet."""
+    offered, stops = fleet.handling.offered(robot), robot.committed
+    stops += robot.later_stops if with_later else []
+    if robot.state is State.JUMPED:  # it may only think that it is at them
+        offered = []
+    if robot.work.in_doubt:
+        planned = {stop.id for stop in stops}
+        stops += [stop for stop in robot.work.in_doubt if stop.id not in planned]
+    views = [_stop_view(stop, stop in offered, fleet.scenario.body) for stop in stops]
+    return views + _charge_views(fleet, robot)
+
+
+def _charge_views(fleet: Fleet, robot: FleetRobot) -> list[StopView]:
+    """Its charge, from when a plan leads there until a way off the charger is released."""
+    power, site = robot.power, fleet.site
+    name = power.dock or power.charger
+    place = site.chargers.get(name) if site and name else None
+    if site is None or place is None:
+        return []
+    point, end = site.point(place), robot.itinerary[-1] if robot.itinerary else None
+    is_planned = end is not None and math.dist(end.point, point) < site.body.tolerance
+    if not (power.dock or is_planned):
+        return []
+    time = end.arrive if end and is_planned else robot.since
+    where = round(point[0], 6), round(point[1], 6)
+    yaw, released = site.scenario.charger_yaws.get(name or ""), power.dock is not None
+    return [
+        StopView(
+            charge_id(robot), CHARGE, "", "", name, *where, time, power.duration, released, yaw
+        )
+    ]
+
+
+def _stop_view(stop: Stop, released: bool, body: Body) -> StopView:
+    order, is_drop = stop.task.job.order, stop.kind == DROP
+    return StopView(
+        id=str(stop.id),
+        kind=stop.kind,
+        item=stop.task.item,
+        order=order.id,
+        station=order.station if is_drop else None,
+        x=round(stop.point[0], 6),
+        y=round(stop.point[1], 6),
+        time=stop.time,
+        duration=body.drop_time if is_drop else body.pick_time,
+        released=released,
+        yaw=stop.yaw,
+    )
+
+
+def item_points(fleet: Fleet, most: int) -> ItemPoints:
+    """Where the items are, by how far they have got; at most so many of each kind."""
+    book = fleet.book
+    wanted = {book.point_of(task): task.robot for task in book.tasks() if task.state == WAITING}
+    in_stock = (point for point in book.stock.points.values() if point not in wanted)
+    queued = (point for point, robot in wanted.items() if point and not robot)
+    planned = (point for point, robot in wanted.items() if point and robot)
+    return ItemPoints(*(list(islice(points, most)) for points in (in_stock, queued, planned)))
+
+
+def limits_of(robot: FleetRobot, site: Site) -> Limits:
+    """On its lead-in and its released piece."""
+    ways = list(pairwise(robot.points_ahead()))
+    speeds = [site.layout.limit_on(way) for way in ways[: len(robot.lead_in)]]
+    speeds += [waypoint.limit for waypoint in robot.piece[1:]]
+    if min(speeds, default=math.inf) == math.inf:
+        return Limits([], None)
+    # The robot may be at the end of the first way, and must brake for what follows.
+    body, lowest = site.body, speeds[0]
+    room = body.max_speed**2 / (2 * body.max_acceleration) + body.max_speed * NOTICE
+    for way, speed in zip(ways[1:], speeds[1:]):
+        lowest = min(lowest, speed) if room > 0 else lowest
+        room -= math.dist(*way)
+    pieces = [Limit(*way, speed) for way, speed in zip(ways, speeds) if speed < math.inf]
+    # nav2 would take a higher limit as its new speed.
+    return Limits(pieces, lowest if lowest <= body.max_speed else None)

@@ -1,0 +1,1 @@
+"""Who may be on which floor, and in which order."""

@@ -1,0 +1,44 @@
+import pytest
+from sketches import site_of
+
+from mampd_ros.fleet.robots.robot import FleetRobot, Hold
+from mampd_ros.fleet.traffic.closures import Closures
+from mampd_ros.fleet.traffic.joining import Hazard, Joining
+from mampd_ros.fleet.traffic.release import Traffic
+
+
+def way(text, point, held=(), block=None):
+    site, traffic, closures = site_of(text), Traffic(), Closures()
+    robot, other = (FleetRobot(site.scenario.robots[0], n, None) for n in range(2))
+    other.hold = Hold(list(held))
+    traffic.lay_on(site)
+    traffic.claim(other, list(held))
+    closures.lay_on(site)
+    if block:
+        closures.block("b", block)
+    return Joining(site, traffic, closures, [robot, other], robot, point).find()
+
+
+def test_the_nearest_place_is_taken_unless_another_robot_may_be_near_it():
+    assert way("A....", (2.3, 0.5)).place == (0, 2)
+    assert way("A....", (2.3, 0.5), held=[[(3.0, 0.5)]]).place == (0, 1)
+    assert way("A....", (2.3, 0.5), held=[[(3.0, 0.5)], [(1.6, 0.5)]]) is None
+
+
+def test_no_way_leads_through_a_wall():
+    assert way("A#.", (0.6, 0.5), held=[[(0.0, 0.5)]]) is None
+
+
+def test_the_way_out_of_a_block_is_the_shortest_that_no_robot_stands_in():
+    block = [(1, 0), (9, 0), (9, 1), (1, 1)]
+    assert way("A.........", (6.2, 0.5), block=block).place == (0, 9)
+    out = way("A.........", (6.2, 0.5), held=[[(8.5, 0.5)]], block=block)
+    assert out.place == (0, 0) and out.lead_in[0] == (6.2, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("goal", "is_allowed"), [((0, -2), True), ((0, 2), False), ((2, 0), False)]
+)
+def test_a_robot_that_stands_on_a_hazard_may_only_leave_all_of_it_behind(goal, is_allowed):
+    hazard = Hazard(((0, 0), (0.5, 0.5)), berth=0.8)
+    assert hazard.allows(((0, 0), goal)) == is_allowed
