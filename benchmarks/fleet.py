@@ -14,7 +14,7 @@ from pathlib import Path
 from mampd_ros.cli.console import get_ready
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import Settings
-from mampd_ros.formats.scenario_file import load_site
+from mampd_ros.formats.scenario.scenario_file import load_site
 from mampd_ros.sim.demand import random_orders
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.simulation import Simulation

@@ -22,9 +22,9 @@ from nav_msgs.msg import Path as PathMessage
 from scipy import ndimage
 
 from mampd_ros.cli.console import get_ready
-from mampd_ros.formats.records import place_rows
 from mampd_ros.formats.samples import sample_scenario
-from mampd_ros.formats.scenario_file import load_site, read_scenario, write_fleet
+from mampd_ros.formats.scenario.records import place_rows
+from mampd_ros.formats.scenario.scenario_file import load_site, read_scenario, write_fleet
 from mampd_ros.model.raster import FREE
 from mampd_ros.model.scenario import Order
 from mampd_ros.ros.client import Client, node_process
@@ -32,8 +32,8 @@ from mampd_ros.ros.closed_loop import closed_loop
 from mampd_ros.ros.convert import points_of
 from mampd_ros.ros.map_node import publish_maps
 from mampd_ros.ros.plumbing import ros_running
-from mampd_ros.site.floor import floor_of
-from mampd_ros.site.lattice import build_lattice
+from mampd_ros.site.floor.pixels import floor_of
+from mampd_ros.site.roadmaps.lattice import build_lattice
 from mampd_ros.views.pictures import save_picture
 
 sys.path.append(str(Path(__file__).parent.parent / "test"))

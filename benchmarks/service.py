@@ -31,7 +31,7 @@ from mampd_ros.fleet.requests.inputs import Orders
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.fleet.supervision.stop_handling import Handling
 from mampd_ros.fleet.traffic.release import Traffic
-from mampd_ros.formats.scenario_file import load_site
+from mampd_ros.formats.scenario.scenario_file import load_site
 from mampd_ros.service.loop import Loop, SteadyClock
 from mampd_ros.service.vda5050.master import Master
 from mampd_ros.service.vda5050.mqtt import Access, MqttBroker

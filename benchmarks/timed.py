@@ -21,14 +21,14 @@ from scipy import ndimage
 from mampd_ros import MampdError, Options, solve
 from mampd_ros.cli.console import get_ready
 from mampd_ros.formats.lanes.lane_file import read_lanes
-from mampd_ros.formats.scenario_file import load_problem, read_raster
+from mampd_ros.formats.scenario.scenario_file import load_problem, read_raster
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, RobotSpec, Scenario
-from mampd_ros.site.floor import floor_of
+from mampd_ros.site.floor.pixels import floor_of
+from mampd_ros.site.floor.space import Space
 from mampd_ros.site.site import Site
-from mampd_ros.site.space import Space
 from mampd_ros.study.generator import Design, write_site
 
 sys.path.append(str(Path(__file__).parent.parent / "test"))

@@ -22,7 +22,7 @@ import numpy as np
 
 from mampd_ros import Options, solve
 from mampd_ros.cli.console import get_ready
-from mampd_ros.formats.scenario_file import read_scenario
+from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import MODELS, Battery, Body, Order, RobotSpec, Scenario

@@ -18,7 +18,7 @@ from sketches import ROOT
 from mampd_ros import InputError, MampdError, load_problem
 from mampd_ros.fleet.requests.orders import Unreadable
 from mampd_ros.formats import messages
-from mampd_ros.formats.scenario_file import load_site
+from mampd_ros.formats.scenario.scenario_file import load_site
 
 LANE_FILES = {"nav2": route_graph(), "rmf": BUILDING, "opentcs": PLANT, "lif": lif()}
 SITE_FILES = ("site.yaml", "orders.csv", "ring.geojson")

@@ -10,7 +10,7 @@ from itertools import combinations
 
 from std_msgs.msg import String
 
-from mampd_ros.formats.scenario_file import read_scenario
+from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.ros.client import node_process
 from mampd_ros.ros.plumbing import LATCHED, REQUESTS
 from mampd_ros.ros.simulator_node import Robots

@@ -19,7 +19,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 from served import QUICK, Served, free_port, wait_for
 from sketches import ROOT
 
-from mampd_ros.formats.scenario_file import read_scenario
+from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.study.generator import Design, write_site
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")

@@ -13,7 +13,7 @@ from sketches import ROOT
 import mampd_ros
 from mampd_ros.cli.arguments import build_parser
 from mampd_ros.fleet.common.journal import Journal
-from mampd_ros.formats.scenario_file import load_site
+from mampd_ros.formats.scenario.scenario_file import load_site
 from mampd_ros.sim.simulation import Simulation
 
 STORED = ROOT / "test/stored"

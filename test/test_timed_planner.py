@@ -9,7 +9,7 @@ from sketches import plan_of, problem_of, site_of
 from timed_brute_force import alone, best_alone, random_timed_problem
 
 from mampd_ros import InputError, InvalidPlanError, NoPlanError, load_plan, save_plan, validate
-from mampd_ros.site.timed_problem import timed_twin
+from mampd_ros.site.layouts.timed_problem import timed_twin
 
 SLICING = 0.5  # ticks by which the brute force's slices may overstate a whole route
 

@@ -11,7 +11,7 @@ import numpy as np
 from mampd_ros.model.problem import Item, Problem, Robot, Spot, Timed
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import Body
-from mampd_ros.site.timed_problem import cells_over
+from mampd_ros.site.layouts.timed_problem import cells_over
 
 TICK, SLICES = 0.1, 150
 

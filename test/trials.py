@@ -15,7 +15,7 @@ from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario, Zone
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.simulation import Simulation
-from mampd_ros.site.floor import clearance
+from mampd_ros.site.floor.pixels import clearance
 from mampd_ros.site.site import Site
 from mampd_ros.study.generator import Design, floor_plan
 

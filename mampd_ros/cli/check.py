@@ -16,7 +16,7 @@ def add_flags(add: AddFlag) -> None:
 
 
 def run(flags: Namespace) -> None:
-    from mampd_ros.formats.plan_file import load_plan
+    from mampd_ros.formats.plans.plan_file import load_plan
 
     if _is_scenario(flags.plan):
         _check_site(flags.plan, flags.model, flags.output or Path(f"{flags.plan.stem}_check.png"))
@@ -28,7 +28,7 @@ def run(flags: Namespace) -> None:
 
 def _is_scenario(path: Path) -> bool:
     """A plan may have any name, but is always JSON."""
-    from mampd_ros.formats.files import read_text
+    from mampd_ros.formats.parsing.files import read_text
 
     text = read_text(path)
     if text.lstrip().startswith("{"):
@@ -37,9 +37,9 @@ def _is_scenario(path: Path) -> bool:
 
 
 def _check_site(path: Path, model: str | None, picture: Path) -> None:
-    from mampd_ros.formats.files import write_file
-    from mampd_ros.formats.scenario_file import read_scenario
-    from mampd_ros.formats.values import naming
+    from mampd_ros.formats.parsing.files import write_file
+    from mampd_ros.formats.parsing.values import naming
+    from mampd_ros.formats.scenario.scenario_file import read_scenario
     from mampd_ros.site.inspection import inspect
     from mampd_ros.site.site import Site
     from mampd_ros.views.site_picture import site_picture

@@ -58,7 +58,7 @@ def add_flags(add: AddFlag) -> None:
 
 def run(flags: Namespace) -> None:
     from mampd_ros.formats.samples import sample_scenario
-    from mampd_ros.formats.scenario_file import load_site
+    from mampd_ros.formats.scenario.scenario_file import load_site
     from mampd_ros.sim.demand import random_orders
     from mampd_ros.sim.simulation import Simulation
     from mampd_ros.views.pictures import require_picture_name

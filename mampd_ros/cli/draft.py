@@ -30,11 +30,11 @@ def add_flags(add: AddFlag) -> None:
 
 
 def run(flags: Namespace) -> None:
-    from mampd_ros.formats.files import write_file
-    from mampd_ros.formats.scenario_file import read_raster
-    from mampd_ros.formats.values import naming
+    from mampd_ros.formats.parsing.files import write_file
+    from mampd_ros.formats.parsing.values import naming
+    from mampd_ros.formats.scenario.scenario_file import read_raster
     from mampd_ros.model.scenario import Body
-    from mampd_ros.site.floor import floor_of
+    from mampd_ros.site.floor.pixels import floor_of
     from mampd_ros.study.draft import draft_on
 
     if flags.output.is_file():

@@ -19,7 +19,7 @@ def add_flags(add: AddFlag) -> None:
 
 def run(flags: Namespace) -> None:
     from mampd_ros.formats.nav2_parameters import write_nav2_parameters
-    from mampd_ros.formats.scenario_file import read_scenario
+    from mampd_ros.formats.scenario.scenario_file import read_scenario
 
     scenario = read_scenario(flags.scenario, with_maps=False)
     stamped = stamped_by_default() if flags.stamped is None else flags.stamped

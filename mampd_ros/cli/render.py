@@ -14,7 +14,7 @@ def add_flags(add: AddFlag) -> None:
 
 
 def run(flags: Namespace) -> None:
-    from mampd_ros.formats.plan_file import load_plan
+    from mampd_ros.formats.plans.plan_file import load_plan
     from mampd_ros.views.pictures import require_picture_name, save_picture
     from mampd_ros.views.replay import replay_of_plan
 

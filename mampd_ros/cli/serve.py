@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 from mampd_ros.cli.console import interruptible
 from mampd_ros.cli.flags import OBJECTIVES, AddFlag, add_model_flag, at_least
-from mampd_ros.formats.values import naming
+from mampd_ros.formats.parsing.values import naming
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.process import drop_unwritten_logs, ending_signals, say
 
@@ -137,7 +137,7 @@ def _access(flags: Namespace) -> "Access | None":
 
 def _site(flags: Namespace) -> "Site":
     from mampd_ros.formats.samples import sample_scenario
-    from mampd_ros.formats.scenario_file import load_site
+    from mampd_ros.formats.scenario.scenario_file import load_site
     from mampd_ros.service.vda5050.master import require_addresses
 
     site = load_site(flags.scenario or sample_scenario(), driven=True, model=flags.model)

@@ -17,7 +17,7 @@ from mampd_ros.cli.flags import (
     counts,
 )
 from mampd_ros.cli.watching import watch
-from mampd_ros.formats.values import naming
+from mampd_ros.formats.parsing.values import naming
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.process import say
 from mampd_ros.model.scenario import Order, Scenario
@@ -136,7 +136,7 @@ def _add_fault_flags(add: AddFlag) -> None:
 
 
 def run(flags: Namespace) -> None:
-    from mampd_ros.formats.scenario_file import load_site
+    from mampd_ros.formats.scenario.scenario_file import load_site
     from mampd_ros.views.pictures import require_picture_name
 
     require_json_name(flags.output, flags.scenario)
@@ -203,7 +203,7 @@ def _run_one(flags: Namespace, simulation: "Simulation") -> None:
 
 
 def _compare(flags: Namespace, trials: list["Trial"], site: "Site") -> None:
-    from mampd_ros.formats.files import write_file
+    from mampd_ros.formats.parsing.files import write_file
     from mampd_ros.study.bench import workers
     from mampd_ros.study.sizing import run_trials, sizing_picture
 
@@ -222,7 +222,7 @@ def _compare(flags: Namespace, trials: list["Trial"], site: "Site") -> None:
 
 
 def _save(path: Path | None, data: object) -> None:
-    from mampd_ros.formats.files import write_file
+    from mampd_ros.formats.parsing.files import write_file
 
     if path:
         write_file(path, json.dumps(data, indent=1) + "\n")
@@ -233,7 +233,7 @@ def _shown(value: float | None) -> str:
 
 
 def _orders_for(flags: Namespace, scenario: Scenario) -> list[Order]:
-    from mampd_ros.formats.order_records import read_order_file
+    from mampd_ros.formats.scenario.order_records import read_order_file
 
     if flags.rate and flags.orders:
         raise InputError("give either --rate or --orders")

@@ -7,11 +7,11 @@ from mampd_ros.fleet.reports.outputs import Limit, Limits, StopView
 from mampd_ros.fleet.requests.commands import Answer, Command
 from mampd_ros.fleet.requests.inputs import StockChange, StopResult
 from mampd_ros.fleet.requests.orders import Cancel, Request, Status, Unreadable
-from mampd_ros.formats.documents import parse_json
-from mampd_ros.formats.order_records import ORDER_KEYS, order_of
-from mampd_ros.formats.records import places_of, polygon_of
-from mampd_ros.formats.scenario_file import robot_of
-from mampd_ros.formats.values import Value, shown
+from mampd_ros.formats.parsing.documents import parse_json
+from mampd_ros.formats.parsing.values import Value, shown
+from mampd_ros.formats.scenario.order_records import ORDER_KEYS, order_of
+from mampd_ros.formats.scenario.records import places_of, polygon_of
+from mampd_ros.formats.scenario.scenario_file import robot_of
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point

@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from mampd_ros.formats.files import write_file
+from mampd_ros.formats.parsing.files import write_file
 from mampd_ros.model.scenario import Body, RobotSpec, Scenario
 
 Section = dict[str, Any]

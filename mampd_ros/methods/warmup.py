@@ -26,7 +26,7 @@ from mampd_ros.routing.annealing import anneal_together
 from mampd_ros.routing.bound import Bound
 from mampd_ros.routing.detour_bound import detour_bounds
 from mampd_ros.routing.trip_bound import TripBound
-from mampd_ros.site.timed_problem import timed_twin
+from mampd_ros.site.layouts.timed_problem import timed_twin
 
 _lock = threading.Lock()
 _warm = threading.Event()

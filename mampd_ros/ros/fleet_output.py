@@ -15,7 +15,7 @@ from mampd_ros.model.raster import Raster
 from mampd_ros.ros import convert
 from mampd_ros.ros.markers import MOST_ITEMS, Picture
 from mampd_ros.ros.plumbing import LATCHED, STATUSES, BaseNode
-from mampd_ros.site.floor import occupancy_in
+from mampd_ros.site.floor.pixels import occupancy_in
 from mampd_ros.site.site import Site
 
 PATH_SECONDS_PER_TICK = 0.015  # with poses, timed paths only inform, and must not hold up releases

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mampd_ros.formats.files import write_file
+from mampd_ros.formats.parsing.files import write_file
 from mampd_ros.formats.samples import sample_scenario, shipped
-from mampd_ros.formats.scenario_file import read_scenario
+from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.scenario import Scenario
 from mampd_ros.ros import how_to_install

@@ -5,8 +5,8 @@ from typing import Any
 
 import yaml
 
-from mampd_ros.formats.documents import read_yaml
-from mampd_ros.formats.files import read_text, write_file
+from mampd_ros.formats.parsing.documents import read_yaml
+from mampd_ros.formats.parsing.files import read_text, write_file
 from mampd_ros.ros.launching import require
 
 PACKAGES = {

@@ -11,9 +11,9 @@ from typing import Any
 
 import yaml
 
-from mampd_ros.formats.documents import read_yaml
-from mampd_ros.formats.files import read_text
-from mampd_ros.formats.values import Value, suggestion
+from mampd_ros.formats.parsing.documents import read_yaml
+from mampd_ros.formats.parsing.files import read_text
+from mampd_ros.formats.parsing.values import Value, suggestion
 from mampd_ros.model.errors import InputError
 from mampd_ros.ros.parameters import PLANNER, parameters_of
 

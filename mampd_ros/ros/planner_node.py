@@ -31,7 +31,7 @@ from mampd_ros.fleet.requests.inputs import (
 from mampd_ros.fleet.requests.orders import Unreadable
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.formats import messages
-from mampd_ros.formats.values import naming
+from mampd_ros.formats.parsing.values import naming
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.scenario import Order, RobotSpec

@@ -3,7 +3,7 @@
 import numpy as np
 import yaml
 
-from mampd_ros.formats.files import read_text
+from mampd_ros.formats.parsing.files import read_text
 from mampd_ros.formats.samples import shipped
 from mampd_ros.model.scenario import Scenario
 

@@ -9,15 +9,15 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import yaml
 
-from mampd_ros.formats.files import write_file
+from mampd_ros.formats.parsing.files import write_file
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.grid import Array
 from mampd_ros.model.raster import FREE, OCCUPIED, Raster
 from mampd_ros.model.scenario import Scenario
 from mampd_ros.sim.gazebo_robot import BASE_FRAME, add_lidar, add_odometry, add_robot
 from mampd_ros.sim.sdf import add, add_link, add_plugin, add_solid, fill
-from mampd_ros.site.floor import floor_of
-from mampd_ros.site.lane_net import occupancy_of
+from mampd_ros.site.floor.pixels import floor_of
+from mampd_ros.site.roadmaps.lane_net import occupancy_of
 from mampd_ros.views.palette import robot_colour
 
 # No robot name has a double underscore, so these cannot clash with one.

@@ -14,7 +14,7 @@ from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.motion import braking_distance
 from mampd_ros.sim.robots import Disc, SimulatedRobot
-from mampd_ros.site.floor import clearance
+from mampd_ros.site.floor.pixels import clearance
 from mampd_ros.site.site import Site
 
 TICK = 0.25  # seconds

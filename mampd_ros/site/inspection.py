@@ -11,11 +11,11 @@ from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Point, describe
 from mampd_ros.model.grid import Array
 from mampd_ros.model.scenario import Order
-from mampd_ros.site.free_layout import FreeLayout
-from mampd_ros.site.lane_layout import LaneLayout
-from mampd_ros.site.passages import narrow_edges
+from mampd_ros.site.floor.space import Space
+from mampd_ros.site.layouts.free_layout import FreeLayout
+from mampd_ros.site.layouts.lane_layout import LaneLayout
+from mampd_ros.site.layouts.passages import narrow_edges
 from mampd_ros.site.site import Site, Unreachable
-from mampd_ros.site.space import Space
 
 NAMED_PASSAGES = 10
 EXACTLY = 0.005  # metres

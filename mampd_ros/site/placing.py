@@ -10,8 +10,8 @@ from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Point, describe
 from mampd_ros.model.grid import Place
 from mampd_ros.model.scenario import Scenario
-from mampd_ros.site.grid_layout import GridLayout
-from mampd_ros.site.layout import Layout
+from mampd_ros.site.layouts.grid_layout import GridLayout
+from mampd_ros.site.layouts.layout import Layout
 
 UNMOVED = 0.02  # metres
 NAMED = 20

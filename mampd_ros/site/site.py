@@ -17,16 +17,16 @@ from mampd_ros.model.raster import KEEPOUT, Raster
 from mampd_ros.model.scenario import TIMED, Order, Scenario, Where
 from mampd_ros.site import placing
 from mampd_ros.site.endurance import Endurance
-from mampd_ros.site.floor import floor_of
-from mampd_ros.site.free_layout import FreeLayout
-from mampd_ros.site.grid_layout import GridLayout
-from mampd_ros.site.keepoff import Keepoff
-from mampd_ros.site.lane_layout import LaneLayout
-from mampd_ros.site.lane_net import occupancy_of
-from mampd_ros.site.layout import Driver, Layout, Load, Request
-from mampd_ros.site.open_floor import OpenFloor
-from mampd_ros.site.rules import TrafficRules
-from mampd_ros.site.whole_lanes import WholeLaneLayout
+from mampd_ros.site.floor.keepoff import Keepoff
+from mampd_ros.site.floor.pixels import floor_of
+from mampd_ros.site.layouts.free_layout import FreeLayout
+from mampd_ros.site.layouts.grid_layout import GridLayout
+from mampd_ros.site.layouts.lane_layout import LaneLayout
+from mampd_ros.site.layouts.layout import Driver, Layout, Load, Request
+from mampd_ros.site.layouts.open_floor import OpenFloor
+from mampd_ros.site.layouts.whole_lanes import WholeLaneLayout
+from mampd_ros.site.roadmaps.lane_net import occupancy_of
+from mampd_ros.site.roadmaps.rules import TrafficRules
 
 SMALLEST_TOLERANCE = 1e-6  # metres; for rounding alone
 TIGHT_TOLERANCE = 0.02  # what a follower needs to arrive, where places leave it no room

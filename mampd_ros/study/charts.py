@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from mampd_ros.formats.files import write_file
+from mampd_ros.formats.parsing.files import write_file
 from mampd_ros.study.bench import Row
 
 COLOURS = {"auto": "#1d4ed8", "vns-pbs": "#ea580c", "vns-ecbs": "#15803d"}

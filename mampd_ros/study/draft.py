@@ -11,7 +11,7 @@ from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body
-from mampd_ros.site.space import Space
+from mampd_ros.site.floor.space import Space
 
 SPARE = 0.06  # metres: a usual pixel, and the rounding of a point
 ROOM_TO_PASS = 3.5  # discs from a standing robot's centre to the nearest obstacle

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from mampd_ros.formats.benchmark_files import Layout, write_benchmark
-from mampd_ros.formats.files import write_file
-from mampd_ros.formats.nav2_map import write_nav2_map
-from mampd_ros.formats.tables import table_text
+from mampd_ros.formats.maps.benchmark_files import Layout, write_benchmark
+from mampd_ros.formats.maps.nav2_map import write_nav2_map
+from mampd_ros.formats.parsing.files import write_file
+from mampd_ros.formats.parsing.tables import table_text
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose

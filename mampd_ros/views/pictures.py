@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 from PIL import Image
 
-from mampd_ros.formats.files import write_file
+from mampd_ros.formats.parsing.files import write_file
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.grid import Array
 from mampd_ros.model.raster import Raster

@@ -15,7 +15,7 @@ from mampd_ros.model.plan import Plan, RobotPlan, percent
 from mampd_ros.model.raster import FREE, OCCUPIED, Raster
 from mampd_ros.model.roadmap import NO_LANE, Roadmap
 from mampd_ros.model.trajectory_validator import positions_at
-from mampd_ros.site.free_layout import FreeLayout
+from mampd_ros.site.layouts.free_layout import FreeLayout
 from mampd_ros.site.site import Site
 
 IDLE, DRIVING, WAITING, HANDLING = range(4)

@@ -11,7 +11,7 @@ from floors import racks, raster_where
 from PIL import Image
 from sketches import ROOT, SAMPLE
 
-from mampd_ros.formats.nav2_map import write_nav2_map
+from mampd_ros.formats.maps.nav2_map import write_nav2_map
 
 TINY = [ROOT / "test/stored/tiny.map", ROOT / "test/stored/tiny.tsp"]
 

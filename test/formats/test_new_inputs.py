@@ -12,7 +12,7 @@ from sketches import ROOT
 from mampd_ros import InputError
 from mampd_ros.formats import messages
 from mampd_ros.formats.lanes.lane_file import read_lanes
-from mampd_ros.formats.scenario_file import load_site, read_scenario
+from mampd_ros.formats.scenario.scenario_file import load_site, read_scenario
 from mampd_ros.model import limits
 
 ZONE = "[[3, 1], [5, 1], [5, 3], [3, 3]]"

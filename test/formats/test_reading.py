@@ -17,10 +17,10 @@ from sketches import ROOT
 from mampd_ros import InputError, MampdError, load_plan, load_problem
 from mampd_ros.fleet.requests.orders import Unreadable
 from mampd_ros.formats import messages
-from mampd_ros.formats.files import write_file
-from mampd_ros.formats.nav2_map import read_nav2_map
-from mampd_ros.formats.scenario_file import read_scenario
-from mampd_ros.formats.tables import read_own_table, table_text
+from mampd_ros.formats.maps.nav2_map import read_nav2_map
+from mampd_ros.formats.parsing.files import write_file
+from mampd_ros.formats.parsing.tables import read_own_table, table_text
+from mampd_ros.formats.scenario.scenario_file import read_scenario
 
 STORED = ROOT / "test/stored"
 HEAD = "robot_radius: 0.25\nrobots:\n  - {name: a, start: [1, 1]}\n"
@@ -164,7 +164,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
 CAPPED = """
 import resource, sys
 from mampd_ros.cli import main
-import mampd_ros.formats.plan_file, mampd_ros.formats.scenario_file, mampd_ros.sim.gazebo
+import mampd_ros.formats.plans.plan_file, mampd_ros.formats.scenario.scenario_file, mampd_ros.sim.gazebo
 size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (size + 2**29,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
@@ -276,7 +276,7 @@ def test_a_write_that_fails_leaves_the_old_file(tmp_path):
     (tmp_path / "plan").write_text("old")
     script = """
 import resource, sys, pathlib
-from mampd_ros.formats.files import write_file
+from mampd_ros.formats.parsing.files import write_file
 resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
 write_file(pathlib.Path("plan"), "x" * 1000)
 """

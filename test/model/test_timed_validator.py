@@ -6,7 +6,7 @@ from floors import box, hall, lanes_of, problem_on, raster_where
 from sketches import plan_of
 
 from mampd_ros import InvalidPlanError, validate
-from mampd_ros.site.floor import floor_of
+from mampd_ros.site.floor.pixels import floor_of
 
 
 def corner_plan():

@@ -24,13 +24,13 @@ from std_srvs.srv import Empty, Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mampd_ros.fleet.common.settings import Settings
-from mampd_ros.formats.scenario_file import read_scenario
+from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import Raster
 from mampd_ros.ros import convert
 from mampd_ros.ros.client import node_process
 from mampd_ros.ros.plumbing import LATCHED, PLAIN, POSES
-from mampd_ros.site.floor import floor_of
+from mampd_ros.site.floor.pixels import floor_of
 
 WAREHOUSE = read_scenario(SAMPLE)
 STOCK = {"items": [{"id": name, "x": x, "y": y} for name, (x, y) in WAREHOUSE.items.items()]}

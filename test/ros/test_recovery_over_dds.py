@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry, Path
 from over_dds import collect, until
 from schemas import conforms
 
-from mampd_ros.formats.scenario_file import read_scenario
+from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.geometry import Pose
 from mampd_ros.ros.client import node_process
 from mampd_ros.ros.plumbing import PLAIN

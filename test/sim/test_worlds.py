@@ -7,7 +7,7 @@ import pytest
 import yaml
 from sketches import SAMPLE
 
-from mampd_ros.formats.scenario_file import read_scenario
+from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.raster import FREE, OCCUPIED
 from mampd_ros.sim.gazebo import WALLS, wall_boxes, write_world
 

@@ -7,8 +7,8 @@ from mampd_ros import InputError, NoPlanError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import KEEPOUT, Raster
 from mampd_ros.model.scenario import Body, RobotSpec, Scenario
-from mampd_ros.site.floor import clearance, floor_of
-from mampd_ros.site.lattice import build_lattice
+from mampd_ros.site.floor.pixels import clearance, floor_of
+from mampd_ros.site.roadmaps.lattice import build_lattice
 from mampd_ros.site.site import Site
 
 

@@ -10,9 +10,9 @@ from mampd_ros import InputError, NoPlanError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, SpeedMask, Zone
-from mampd_ros.site.floor import clearance, floor_of
+from mampd_ros.site.floor.pixels import clearance, floor_of
+from mampd_ros.site.floor.space import Space
 from mampd_ros.site.site import Site
-from mampd_ros.site.space import Space
 
 IN_AISLES = [(x, y) for x in (-3, 0.2, 3) for y in (-3, -1, 1, 3)]
 

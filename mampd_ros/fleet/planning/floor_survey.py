@@ -10,8 +10,8 @@ from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.supervision.interlock import Warden
 from mampd_ros.model.geometry import corners, point_gaps, segments_of
 from mampd_ros.model.grid import Place
-from mampd_ros.site.keepoff import Keepoff
-from mampd_ros.site.open_floor import OpenFloor
+from mampd_ros.site.floor.keepoff import Keepoff
+from mampd_ros.site.layouts.open_floor import OpenFloor
 from mampd_ros.site.site import Site
 
 Barrier = FleetRobot | str  # a stopped robot, or anything else in words

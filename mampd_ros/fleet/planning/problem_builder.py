@@ -20,7 +20,7 @@ from mampd_ros.model import limits
 from mampd_ros.model.geometry import describe
 from mampd_ros.model.grid import Place
 from mampd_ros.model.problem import FOREVER, Handover, Problem, held_ways_of
-from mampd_ros.site.layout import Driver, Load
+from mampd_ros.site.layouts.layout import Driver, Load
 
 LOADS_AHEAD = 4.0  # a plan holds at most this many fleet loads; the rest stays queued
 LEAST_WINDOW = 64

@@ -9,7 +9,7 @@ from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.model.geometry import Line, distance_to_line, segments_of
 from mampd_ros.model.grid import Place
-from mampd_ros.site.floor import clearance
+from mampd_ros.site.floor.pixels import clearance
 from mampd_ros.site.site import Site
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from mampd_ros.model.geometry import Line, Point, Segment, describe
-from mampd_ros.site.keepoff import Keepoff
+from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.site import Site
 
 FAILURES_TO_CLOSE = 2  # one may be a person who walked by

@@ -29,10 +29,10 @@ from mampd_ros.model.geometry import (
 )
 from mampd_ros.model.grid import Place
 from mampd_ros.model.raster import Raster
-from mampd_ros.site.floor import clearance
-from mampd_ros.site.open_floor import OpenFloor
+from mampd_ros.site.floor.pixels import clearance
+from mampd_ros.site.layouts.open_floor import OpenFloor
+from mampd_ros.site.layouts.whole_lanes import WholeLaneLayout
 from mampd_ros.site.site import Site
-from mampd_ros.site.whole_lanes import WholeLaneLayout
 
 MOST_SEARCHED = 3000  # vertices of closed floor
 MOST_FIRST_STEPS = 30

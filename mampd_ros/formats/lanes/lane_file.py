@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from mampd_ros.formats.documents import parse_json, read_yaml
-from mampd_ros.formats.files import MARKS, read_bytes, read_text
 from mampd_ros.formats.lanes.lif import read_lif
 from mampd_ros.formats.lanes.nav2 import read_route_graph
 from mampd_ros.formats.lanes.opentcs import read_plant_model
 from mampd_ros.formats.lanes.rmf import read_building
-from mampd_ros.formats.values import naming, shown
+from mampd_ros.formats.parsing.documents import parse_json, read_yaml
+from mampd_ros.formats.parsing.files import MARKS, read_bytes, read_text
+from mampd_ros.formats.parsing.values import naming, shown
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point

@@ -11,7 +11,7 @@ from mampd_ros.formats.lanes.parts import (
     curve_points,
     speed_of,
 )
-from mampd_ros.formats.values import Value
+from mampd_ros.formats.parsing.values import Value
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 from mampd_ros.formats.lanes.parts import LaneList, add_node, counted, speed_of
-from mampd_ros.formats.values import Value
+from mampd_ros.formats.parsing.values import Value
 from mampd_ros.model import limits
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.lanes import Lane, Lanes

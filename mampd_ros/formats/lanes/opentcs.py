@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from defusedxml import DefusedXmlException, ElementTree
 
 from mampd_ros.formats.lanes.parts import LaneList, add_node, bezier_points, counted
-from mampd_ros.formats.values import Value
+from mampd_ros.formats.parsing.values import Value
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point

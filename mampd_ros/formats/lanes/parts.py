@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy.interpolate import BSpline
 
-from mampd_ros.formats.values import Value, shown
+from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point

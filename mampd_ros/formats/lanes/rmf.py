@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mampd_ros.formats.lanes.parts import choose, counted, speed_of
-from mampd_ros.formats.values import Value
+from mampd_ros.formats.parsing.values import Value
 from mampd_ros.model import limits
 from mampd_ros.model.errors import some
 from mampd_ros.model.lanes import Lane, Lanes

@@ -11,8 +11,8 @@ from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.orders import Request as OrderRequest
 from mampd_ros.fleet.requests.receipts import Outcome, Receipt
 from mampd_ros.formats import messages
-from mampd_ros.formats.documents import parse_json
-from mampd_ros.formats.values import Value, shown
+from mampd_ros.formats.parsing.documents import parse_json
+from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.scenario import Order, Scenario

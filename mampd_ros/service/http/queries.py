@@ -9,7 +9,7 @@ from fastapi import APIRouter, Header, Query, Response
 from starlette.concurrency import run_in_threadpool
 
 from mampd_ros.formats.messages import status_data
-from mampd_ros.formats.values import shown
+from mampd_ros.formats.parsing.values import shown
 from mampd_ros.service.events import Position
 from mampd_ros.service.http import metrics, shapes
 from mampd_ros.service.http.answers import Refusal, as_json

@@ -7,7 +7,7 @@ from mampd_ros.fleet.reports.courses import Mark
 from mampd_ros.model.geometry import Point, project
 from mampd_ros.model.lanes import Lane
 from mampd_ros.service.vda5050.orders import Node
-from mampd_ros.site.lane_layout import LaneLayout
+from mampd_ros.site.layouts.lane_layout import LaneLayout
 from mampd_ros.site.site import Site
 
 LONGEST_EDGE = 5.0  # metres; a vehicle reports at each node, and perhaps nowhere else

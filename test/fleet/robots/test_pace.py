@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from sketches import SAMPLE
 
-from mampd_ros.formats.scenario_file import load_site
+from mampd_ros.formats.scenario.scenario_file import load_site
 from mampd_ros.service.problems import problems_of
 from mampd_ros.sim.demand import random_orders
 from mampd_ros.sim.faults import Faults

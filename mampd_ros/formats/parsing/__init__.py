@@ -1,0 +1,1 @@
+"""From bytes to values that know where they came from."""

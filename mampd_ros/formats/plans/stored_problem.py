@@ -1,0 +1,244 @@
+"""The part of a plan file that holds its problem."""
+
+import base64
+import binascii
+import zlib
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from mampd_ros.formats.parsing.values import Value
+from mampd_ros.model import limits
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.grid import Array, Cell, Grid
+from mampd_ros.model.problem import FOREVER, Item, Problem, Robot, Spot, Timed
+from mampd_ros.model.raster import KEEPOUT, Raster
+from mampd_ros.model.roadmap import Roadmap
+from mampd_ros.model.scenario import Body
+
+CELL_MARKS = "#.>v+"  # blocked; free and joined to nothing further, east, south, or both
+
+
+def without_none(**fields: Any) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _with_spots(record: Robot | Item, *left_out: str) -> dict[str, Any]:
+    unused = [name for name in ("priority", "is_transport") if not vars(record).get(name)]
+    kept = {name: value for name, value in vars(record).items() if name not in (*left_out, *unused)}
+    spots = {name: _spot_data(value) for name, value in kept.items() if name.endswith("spot")}
+    return without_none(**(kept | spots))
+
+
+def problem_data(problem: Problem) -> dict[str, Any]:
+    grid, floor = problem.grid, problem.floor
+    marks = (
+        grid.free
+        + np.pad(grid.east, ((0, 0), (0, 1))) * 1
+        + np.pad(grid.south, ((0, 1), (0, 0))) * 2
+    )
+    return without_none(
+        robots=[_with_spots(robot, "name") for robot in problem.robots],
+        items=[_with_spots(item) for item in problem.items],
+        stations=[{"name": name, "cell": cell} for name, cell in problem.stations],
+        spare_depots=problem.spare_depots,
+        pick_steps=problem.pick_steps,
+        drop_steps=problem.drop_steps,
+        safety_steps=problem.safety_steps,
+        several_trips=problem.several_trips,
+        step_seconds=problem.step_seconds,
+        robot_radius=problem.robot_radius,
+        grid={
+            "origin": list(vars(grid.origin).values()),
+            "xs": grid.xs.tolist(),
+            "ys": grid.ys.tolist(),
+            "rows": ["".join(CELL_MARKS[mark] for mark in row) for row in marks.tolist()],
+        },
+        floor=floor
+        and {
+            "origin": list(vars(floor.origin).values()),
+            "resolution": floor.resolution,
+            "size": floor.pixels.shape,
+            "pixels": _packed(floor.pixels, "u1"),
+        },
+        timed=problem.timed and _timed_data(problem.timed),
+    )
+
+
+def problem_of(value: Value, names: list[str]) -> Problem:
+    keys = value.fields(
+        "robots items stations spare_depots pick_steps drop_steps safety_steps several_trips "
+        "step_seconds robot_radius grid",
+        "floor timed",
+        others=True,
+    )
+    robots = [
+        entry.fields("start depot capacity", "start_spot depot_spot latest", others=True)
+        for entry in keys["robots"].entries()
+    ]
+    if len(robots) != len(names):
+        keys["robots"].fail(f"there are {len(robots)} robots, but {len(names)} paths")
+    items = [
+        entry.fields(
+            "id cell",
+            "order station carrier spot station_spot due priority is_transport",
+            others=True,
+        )
+        for entry in keys["items"].entries(limits.PLAN_ITEMS)
+    ]
+    stations = [entry.fields("name cell", others=True) for entry in keys["stations"].entries()]
+    return Problem(
+        _grid(keys["grid"]),
+        tuple(
+            Robot(
+                name,
+                _cell(robot["start"]),
+                _cell(robot["depot"]),
+                robot["capacity"].integer(),
+                _spot(robot.get("start_spot")),
+                _spot(robot.get("depot_spot")),
+                _whole(robot.get("latest")),
+            )
+            for name, robot in zip(names, robots)
+        ),
+        tuple(
+            Item(
+                item["id"].id(),
+                _cell(item["cell"]),
+                item["order"].id() if "order" in item else None,
+                _cell(item["station"]) if "station" in item else None,
+                item["carrier"].integer() if "carrier" in item else None,
+                _spot(item.get("spot")),
+                _spot(item.get("station_spot")),
+                _whole(item.get("due")),
+                _whole(item.get("priority")) or 0,
+                "is_transport" in item and item["is_transport"].truth(),
+            )
+            for item in items
+        ),
+        pick_steps=keys["pick_steps"].integer(),
+        drop_steps=keys["drop_steps"].integer(),
+        safety_steps=keys["safety_steps"].integer(),
+        several_trips=keys["several_trips"].truth(),
+        spare_depots=tuple(map(_cell, keys["spare_depots"].entries())),
+        stations=tuple((station["name"].id(), _cell(station["cell"])) for station in stations),
+        step_seconds=keys["step_seconds"].number(1e-6),
+        robot_radius=keys["robot_radius"].number(1e-3),
+        floor=_floor(keys["floor"]) if "floor" in keys else None,
+        timed=_timed(keys["timed"]) if "timed" in keys else None,
+    )
+
+
+def _grid(value: Value) -> Grid:
+    keys = value.fields("origin xs ys rows", others=True)
+    xs, ys = (
+        np.array([e.number() for e in keys[name].entries(limits.CELLS)]) for name in ("xs", "ys")
+    )
+    rows = [entry.text(limits.CELLS) for entry in keys["rows"].entries(limits.CELLS)]
+    limits.require_at_most(len(xs) * len(ys), limits.CELLS, "cells")
+    fits = len(rows) == len(ys) > 0 and all(len(row) == len(xs) for row in rows)
+    if not fits or not set("".join(rows)) <= set(CELL_MARKS):
+        keys["rows"].fail(f"expected {len(ys)} rows, each with {len(xs)} of the marks {CELL_MARKS}")
+    if (np.diff(xs) <= 0).any() or (np.diff(ys) >= 0).any():
+        value.fail("xs must rise and ys must fall")
+    marks = np.array([[CELL_MARKS.index(mark) for mark in row] for row in rows])
+    east, south = np.isin(marks, (2, 4))[:, :-1], (marks >= 3)[:-1]
+    return Grid(marks > 0, east, south, xs, ys, Pose(*keys["origin"].numbers(3))).without([])
+
+
+def _floor(value: Value) -> Raster:
+    keys = value.fields("origin resolution size pixels", others=True)
+    rows, columns = _cell(keys["size"])
+    limits.require_at_most(max(rows, 1) * max(columns, 1), limits.PIXELS, "pixels")
+    pixels = _unpacked(keys["pixels"], "u1", (rows, columns))
+    return Raster(
+        np.minimum(pixels, KEEPOUT), keys["resolution"].number(), Pose(*keys["origin"].numbers(3))
+    )
+
+
+def _whole(value: Value | None) -> int | None:
+    return None if value is None else value.integer(-FOREVER, FOREVER)
+
+
+def _cell(value: Value) -> Cell:
+    value.numbers(2)
+    row, column = (entry.integer() for entry in value.entries())
+    return row, column
+
+
+def _packed(array: Array, kind: str) -> str:
+    return base64.b64encode(zlib.compress(array.astype(kind).tobytes())).decode()
+
+
+def _unpacked(value: Value, kind: str, shape: tuple[int, ...]) -> Array:
+    try:
+        packed = base64.b64decode(value.text(limits.FILE_BYTES))
+        most = int(np.prod(shape)) * np.dtype(kind).itemsize + 1
+        return np.frombuffer(zlib.decompressobj().decompress(packed, most), kind).reshape(shape)
+    except (binascii.Error, zlib.error, ValueError):
+        value.fail("damaged")
+
+
+def _spot_data(spot: Spot | None) -> dict[str, Any] | None:
+    return None if spot is None else without_none(**spot._asdict())
+
+
+def _spot(value: Value | None) -> Spot | None:
+    if value is None:
+        return None
+    keys = value.fields("x y vertex", "yaw", others=True)
+    yaw = keys["yaw"].number(-4, 4) if "yaw" in keys else None
+    return Spot(keys["x"].number(), keys["y"].number(), keys["vertex"].integer(), yaw)
+
+
+def _timed_data(timed: Timed) -> dict[str, Any]:
+    roadmap = timed.roadmap
+    return vars(timed) | {
+        "body": without_none(**vars(timed.body)),
+        "roadmap": {
+            "vertices": len(roadmap.points),
+            "edges": len(roadmap.sources),
+            "points": _packed(roadmap.points, "<f8"),
+            "ends": _packed(np.stack([roadmap.sources, roadmap.targets]), "<i4"),
+            "limits": _packed(roadmap.limits, "<f8"),
+            "lanes": _packed(roadmap.lanes, "<i4"),
+        },
+    }
+
+
+def _timed(value: Value) -> Timed:
+    keys = value.fields(
+        "roadmap body separation headway wall_gap stations spare_depots", others=True
+    )
+    sizes = keys["body"].fields("robot_radius", " ".join(field.name for field in fields(Body)[1:]))
+    body = Body(
+        **{name: size.number(1e-3 * name.startswith("max")) for name, size in sizes.items()}
+    )
+    roadmap = _roadmap(keys["roadmap"])
+    pairs = {name: point.numbers(2) for name, point in keys["stations"].mapping().items()}
+    return Timed(
+        roadmap,
+        body,
+        separation=keys["separation"].number(max(2 * body.disc - 1e-9, 1e-3)),
+        headway=keys["headway"].number(0),
+        wall_gap=keys["wall_gap"].number(0),
+        stations={name: (x, y) for name, (x, y) in pairs.items()},
+        spare_depots=tuple(
+            at.integer(0, len(roadmap.points) - 1) for at in keys["spare_depots"].entries()
+        ),
+    )
+
+
+def _roadmap(value: Value) -> Roadmap:
+    keys = value.fields("vertices edges points ends limits lanes", others=True)
+    size, count = keys["vertices"].integer(1, limits.EDGES), keys["edges"].integer(0, limits.EDGES)
+    points, ends = (
+        _unpacked(keys["points"], "<f8", (size, 2)),
+        _unpacked(keys["ends"], "<i4", (2, count)),
+    )
+    speeds = _unpacked(keys["limits"], "<f8", (count,))
+    is_sound = (abs(points) <= 2 * limits.COORDINATE).all() and (speeds > 0).all()
+    if not is_sound or ((ends < 0) | (ends >= size)).any():
+        value.fail("damaged")
+    return Roadmap.of(points, ends[0], ends[1], speeds, _unpacked(keys["lanes"], "<i4", (count,)))

@@ -1,0 +1,306 @@
+"""The scenario file, and `load_problem`."""
+
+import math
+import os
+import re
+from dataclasses import astuple, replace
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from mampd_ros.formats.maps.benchmark_files import read_benchmark, read_map
+from mampd_ros.formats.maps.nav2_map import read_nav2_map
+from mampd_ros.formats.parsing.documents import read_yaml
+from mampd_ros.formats.parsing.files import beside, log, write_file
+from mampd_ros.formats.parsing.values import Value, naming, shown
+from mampd_ros.formats.scenario import records, site_keys, vehicle_keys
+from mampd_ros.formats.scenario.order_records import orders_of, read_order_table
+from mampd_ros.model import limits
+from mampd_ros.model.errors import InputError
+from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.problem import Problem
+from mampd_ros.model.raster import Raster
+from mampd_ros.model.scenario import MODELS, STEPS, TIMED, Battery, Body, Order, RobotSpec, Scenario
+from mampd_ros.site.layouts.timed_problem import timed_twin
+from mampd_ros.site.site import Site, with_starts_apart
+
+FORMAT = 1
+ROS_NAME = re.compile(r"(?!.*__)[A-Za-z_][A-Za-z0-9_]{0,99}")
+BODY_RANGES = {
+    "robot_radius": (0.01, 10.0),
+    "margin": (0.0, 10.0),
+    "cell_size": (0.02, 100.0),
+    "max_speed": (0.01, 100.0),
+    "max_turn_rate": (0.01, 1000.0),
+    "max_acceleration": (0.01, 1000.0),
+    "pick_time": (0.0, 3600.0),
+    "drop_time": (0.0, 3600.0),
+    "snap_distance": (0.0, 50.0),
+}
+NEW_ROBOT_KEYS = f"charge vda5050 {vehicle_keys.ROBOT_KEYS}"
+ROBOT_KEYS = "name start", f"depot capacity odom_origin {NEW_ROBOT_KEYS}"  # required, and optional
+TIMED_KEYS = ("lanes", "zones", "speed_mask")
+FLEET_KEYS = ("battery", "chargers", "even_wear", "vda5050")
+OPTIONAL_KEYS = " ".join(
+    [
+        "format model map keepout stations items orders",
+        *TIMED_KEYS,
+        *FLEET_KEYS,
+        *list(BODY_RANGES)[1:],
+    ]
+)
+MOST_RESERVE, MOST_EVEN_WEAR = 0.9, 3600.0
+TRY_TIMED = "planned under the model steps; add `model: timed` for true times and straight paths"
+
+
+def load_problem(
+    path: str | os.PathLike[str],
+    instance: str | os.PathLike[str] | None = None,
+    *,
+    agents: int | None = None,
+    capacity: int | None = None,
+    safety_steps: int | None = None,
+    model: str | None = None,
+) -> Problem:
+    """Read a scenario, or a MovingAI map with its `.tsp` instance.
+
+    Args:
+        path: The scenario's YAML file, or the `.map` file.
+        instance: The `.tsp` file that goes with a `.map`.
+        agents: Take only the first so many robots.
+        capacity: The items that a robot carries at once. It replaces that of every robot.
+        safety_steps: The headway between two robots, in the times that `cell_size` takes at
+            `max_speed`. Default: 1 for a scenario, and 0 for a benchmark.
+        model: "steps" or "timed". It overrules the scenario's.
+
+    Returns:
+        The scenario's orders as one problem; without orders, a pick of each item.
+
+    Raises:
+        InputError: A file or an argument is wrong.
+        NoPlanError: Some items are out of reach. The text names them.
+    """
+    path = Path(path)
+    if instance is not None:
+        problem = read_benchmark(path, Path(instance), agents, capacity, safety_steps or 0)
+        return timed_twin(problem) if _checked(model) == TIMED else problem
+    if path.suffix.lower() in (".map", ".tsp"):
+        raise InputError(f"{path}: a benchmark takes two files: MAP.map INSTANCE.tsp")
+    site = load_site(path, agents, capacity, model=model)
+    with naming(path):
+        return site.whole_problem(1 if safety_steps is None else safety_steps)
+
+
+def load_site(
+    path: Path,
+    agents: int | None = None,
+    capacity: int | None = None,
+    driven: bool = False,
+    model: str | None = None,
+) -> Site:
+    scenario = read_scenario(path, model=model)
+    with naming(path):
+        scenario = with_starts_apart(scenario.with_fleet(agents, capacity))
+        site = Site(scenario, driven=driven)
+    for warning in (*scenario.notes, *site.warnings):
+        log.warning("%s: %s", path, warning)
+    return site
+
+
+def _checked(model: str | None) -> str | None:
+    if model is not None and model not in MODELS:
+        raise InputError(f"model must be one of {', '.join(MODELS)}, not {model!r}")
+    return model
+
+
+def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) -> Scenario:
+    """`model` overrules the file's. Without maps, lanes and masks are not read either."""
+    document = read_yaml(path)
+    document.require_format(FORMAT)
+    if isinstance(document.data, dict) and {"image", "resolution"} <= document.data.keys():
+        document.fail("this is a nav2 map, not a scenario; name it under 'map' in a scenario file")
+    keys = document.fields("robot_radius robots", OPTIONAL_KEYS)
+    sizes = {name: keys[name].number(*span) for name, span in BODY_RANGES.items() if name in keys}
+    with naming(path):
+        body = Body(**sizes)
+
+    def rows(key: str, most: int) -> list[Value]:
+        return keys[key].entries(most) if key in keys else []
+
+    def file(key: str) -> Path | None:
+        named = key in keys and isinstance(keys[key].data, str)
+        return beside(path, keys[key].text()) if named else None
+
+    station_rows, table = rows("stations", limits.ROBOTS), file("items")
+    stations = records.places_of(station_rows, "name", "action_parameters")
+    items = records.places_of([] if table else rows("items", limits.STOCK_ITEMS), "id")
+    chargers = records.places_of(rows("chargers", limits.ROBOTS), "name")
+    has_yaws = bool(stations.yaws or items.yaws or chargers.yaws)
+    if table:
+        items = records.places_of(records.item_rows(table), "id")
+    order_table, listed = file("orders"), keys.get("orders")
+    if order_table:
+        orders = read_order_table(order_table, items.points, stations.points)
+    else:
+        orders = orders_of(rows("orders", limits.QUEUED_ORDERS), stations.points)
+    is_new = has_yaws or _has_new_keys(keys, orders)
+    model, notes = _model_of(keys, _checked(model), is_new, has_yaws)
+    if table and model == TIMED:
+        items = records.places_of(records.item_rows(table, with_yaws=True), "id")
+    battery = _battery_of(keys["battery"], chargers.points) if "battery" in keys else None
+    if chargers.points and battery is None:
+        notes = (*notes, "the chargers are ignored, as there is no battery")
+    scenario = Scenario(
+        body,
+        _robots(keys["robots"], body, may_overlap=model == TIMED),
+        stations=stations.points,
+        items=items.points,
+        orders=None if listed is None else orders,
+        model=model,
+        zones=site_keys.zones_of(keys["zones"]) if "zones" in keys else (),
+        station_yaws=stations.yaws if model == TIMED else {},
+        item_yaws=items.yaws if model == TIMED else {},
+        battery=battery,
+        chargers=chargers.points if battery else {},
+        charger_yaws=chargers.yaws if model == TIMED else {},
+        even_wear=keys["even_wear"].number(0, MOST_EVEN_WEAR) if "even_wear" in keys else 0.0,
+        notes=notes,
+    )
+    scenario = _with_vehicles(scenario, keys, station_rows)
+    return _with_maps(scenario, keys, path) if with_maps else scenario
+
+
+def _with_vehicles(scenario: Scenario, keys: dict[str, Value], stations: list[Value]) -> Scenario:
+    fields = (row.fields("name", "action_parameters", others=True) for row in stations)
+    parameters = {own["name"].id(): vehicle_keys.parameters_in(own) for own in fields}
+    scenario = replace(scenario, station_parameters=parameters)
+    if "vda5050" not in keys:
+        return scenario
+    shared = keys["vda5050"].fields("", f"{vehicle_keys.SHARED_KEYS} file_nodes_only")
+    nodes_only = "file_nodes_only" in shared and shared["file_nodes_only"].truth()
+    if nodes_only and "lanes" not in keys:
+        shared["file_nodes_only"].fail("this needs a lane file under the key lanes")
+    return replace(scenario, vehicle=vehicle_keys.vehicle_of(shared), file_nodes_only=nodes_only)
+
+
+def _has_new_keys(keys: dict[str, Value], orders: tuple[Order, ...]) -> bool:
+    """Whether release 1.0 would refuse it. That ignores the unknown columns of a CSV file."""
+
+    def any_has(key: str, names: set[str]) -> bool:
+        entries = keys[key].data if key in keys and isinstance(keys[key].data, list) else []
+        rows = (entry for entry in entries if isinstance(entry, dict))
+        return any(name.strip().lower() in names for row in rows for name in row)
+
+    has_keys = any(key in keys for key in (*TIMED_KEYS, *FLEET_KEYS))
+    has_keys |= any_has("robots", set(NEW_ROBOT_KEYS.split()))
+    has_keys |= any_has("stations", {"action_parameters"})
+    has_keys |= any_has("orders", {"from", "to", "due", "action_parameters"})
+    return has_keys or any(order.origin is not None for order in orders)
+
+
+def _battery_of(value: Value, chargers: dict[str, Point]) -> Battery:
+    keys = value.fields("", "drive_time idle_time charge_time reserve")
+    if not chargers:
+        value.fail("a battery needs at least one entry under chargers")
+    spans = {name: (0.0, MOST_RESERVE) if name == "reserve" else (1.0, 1e12) for name in keys}
+    return Battery(**{name: keys[name].number(*span) for name, span in spans.items()})
+
+
+def _model_of(
+    keys: dict[str, Value], chosen: str | None, is_new: bool, has_yaws: bool
+) -> tuple[str, tuple[str, ...]]:
+    """Also returns what to tell the user. What release 1.0 reads is planned as it did."""
+    written = keys["model"].choice(MODELS) if "model" in keys else None
+    timed_only = [key for key in TIMED_KEYS if key in keys]
+    model = chosen or written
+    if model is None:
+        return (TIMED, ()) if is_new else (STEPS, (TRY_TIMED,))
+    if model == STEPS:
+        for key in (key for key in timed_only if keys[key].data):
+            keys[key].fail("this needs the model timed, but steps was chosen")
+    return model, ("the model steps ignores yaws",) if model == STEPS and has_yaws else ()
+
+
+def _with_maps(scenario: Scenario, keys: dict[str, Value], path: Path) -> Scenario:
+    def raster(key: str) -> Raster | None:
+        return (
+            read_raster(beside(path, keys[key].text()), key == "keepout") if key in keys else None
+        )
+
+    scenario = replace(scenario, map=raster("map"), keepout=raster("keepout"))
+    if "lanes" in keys:
+        source = scenario.sources["lanes"] = site_keys.lanes_source(keys["lanes"], path)
+        lanes = site_keys.lanes_of(source)
+        ignored = f"ignored in {Path(source['file']).name}: {', '.join(lanes.ignored)}"
+        notes = (*scenario.notes, ignored) if lanes.ignored else scenario.notes
+        scenario = replace(scenario, lanes=lanes, notes=notes)
+    if "speed_mask" in keys:
+        source = scenario.sources["speed_mask"] = site_keys.speed_mask_source(
+            keys["speed_mask"], path
+        )
+        scenario = replace(scenario, speed_mask=site_keys.speed_mask_of(source))
+    return scenario
+
+
+def read_raster(path: Path, is_mask: bool = False) -> Raster:
+    """A nav2 map, or a MovingAI map as pixels of 1 m."""
+    if path.suffix.lower() == ".map":
+        return Raster(np.where(read_map(path)[::-1], 0, 100).astype(np.int8), 1.0, Pose())
+    if path.suffix.lower() in (".pgm", ".png"):
+        raise InputError(f"{path}: name the map's YAML file, not its image")
+    return read_nav2_map(path, is_mask)
+
+
+def robot_of(value: Value) -> RobotSpec:
+    """One entry of `robots`, or the robot of the command `add_robot`."""
+    keys = value.fields(*ROBOT_KEYS)
+    name = keys["name"].id()
+    if not ROS_NAME.fullmatch(name):
+        keys["name"].fail(
+            f"ROS cannot use {shown(name)} in a topic: use up to 100 ASCII letters, digits and "
+            "single underscores, and no digit first"
+        )
+    return RobotSpec(
+        name,
+        records.pose_of(keys["start"]),
+        records.pose_of(keys["depot"]).point if "depot" in keys else None,
+        keys["capacity"].integer(1, limits.PLAN_ITEMS) if "capacity" in keys else 1,
+        records.pose_of(keys["odom_origin"]) if "odom_origin" in keys else None,
+        keys["charge"].number(0, 1) if "charge" in keys else 1.0,
+        vehicle_keys.vehicle_of_robot(keys),
+    )
+
+
+def _robots(value: Value, body: Body, may_overlap: bool) -> tuple[RobotSpec, ...]:
+    robots: dict[str, RobotSpec] = {}
+    for entry in value.entries(limits.ROBOTS):
+        robot, keys = robot_of(entry), entry.fields(*ROBOT_KEYS)
+        if robot.name in robots:
+            keys["name"].fail(f"{shown(robot.name)} is given twice")
+        for other in () if may_overlap else robots.values():
+            if math.dist(robot.start.point, other.start.point) < 2 * body.robot_radius - 1e-9:
+                keys["start"].fail(f"{robot.name} and {other.name} overlap at their starts")
+        robots[robot.name] = robot
+    if not robots:
+        value.fail("at least one robot is needed")
+    return tuple(robots.values())
+
+
+def write_fleet(path: Path, scenario: Scenario) -> None:
+    """A scenario without its map, keepout mask and items, for a node that gets those by topic."""
+    data = {name: value for name, value in vars(scenario.body).items() if value is not None}
+    data["robots"] = [
+        {"name": r.name, "start": astuple(r.start), "depot": r.depot, "capacity": r.capacity}
+        | ({"charge": r.charge} if scenario.battery else {})
+        for r in scenario.robots
+    ]
+    data["stations"] = records.place_rows(scenario.stations, scenario.station_yaws, "name")
+    data |= {"model": scenario.model, "zones": list(map(site_keys.zone_data, scenario.zones))}
+    data |= scenario.sources | {"even_wear": scenario.even_wear}
+    if scenario.file_nodes_only:
+        data["vda5050"] = {"file_nodes_only": True}
+    if scenario.battery:
+        data["battery"] = vars(scenario.battery)
+        data["chargers"] = records.place_rows(scenario.chargers, scenario.charger_yaws, "name")
+    write_file(path, yaml.safe_dump(data, sort_keys=False))

@@ -1,0 +1,76 @@
+"""The keys of a scenario that only the timed model has: lanes, zones and the speed mask."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from mampd_ros.formats.lanes.lane_file import read_lanes
+from mampd_ros.formats.maps.nav2_map import read_nav2_map
+from mampd_ros.formats.parsing.files import beside
+from mampd_ros.formats.parsing.values import Value, shown
+from mampd_ros.formats.scenario.records import polygon_of, pose_of, yaw_of
+from mampd_ros.model import limits
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.lanes import Lanes
+from mampd_ros.model.scenario import SpeedMask, Zone
+
+
+def lanes_source(value: Value, scenario: Path) -> dict[str, Any]:
+    """The key `lanes` in its long form, with an absolute path."""
+    keys = _long_form(value, "level graph origin")
+    source: dict[str, Any] = {name: keys[name].id() for name in ("level", "graph") if name in keys}
+    if "origin" in keys:
+        origin = pose_of(keys["origin"])
+        source["origin"] = [origin.x, origin.y, origin.yaw]
+    return source | {"file": str(beside(scenario, keys["file"].text()).absolute())}
+
+
+def lanes_of(source: dict[str, Any]) -> Lanes:
+    lanes = read_lanes(Path(source["file"]), source.get("level"), source.get("graph"))
+    return lanes.placed_at(Pose(*source["origin"])) if "origin" in source else lanes
+
+
+def speed_mask_source(value: Value, scenario: Path) -> dict[str, Any]:
+    """The key `speed_mask` in its long form, with an absolute path."""
+    keys = _long_form(value, "base multiplier percent")
+    source: dict[str, Any] = {
+        key: keys[key].number() for key in ("base", "multiplier") if key in keys
+    }
+    if "percent" in keys:
+        source["percent"] = keys["percent"].truth()
+    return source | {"file": str(beside(scenario, keys["file"].text()).absolute())}
+
+
+def speed_mask_of(source: dict[str, Any]) -> SpeedMask:
+    numbers = {key: value for key, value in source.items() if key != "file"}
+    return SpeedMask(read_nav2_map(Path(source["file"]), is_mask=True), **numbers)
+
+
+def _long_form(value: Value, optional: str) -> dict[str, Value]:
+    return value.fields("file", optional) if isinstance(value.data, dict) else {"file": value}
+
+
+def zones_of(value: Value) -> tuple[Zone, ...]:
+    zones: dict[str, Zone] = {}
+    for number, entry in enumerate(value.entries(limits.ZONES), start=1):
+        keys = entry.fields("polygon", "name direction max_speed")
+        name = keys["name"].id() if "name" in keys else f"zone {number}"
+        if name in zones:
+            entry.fail(f"{shown(name)} is given twice")
+        if "direction" not in keys and "max_speed" not in keys:
+            entry.fail("a zone needs a direction, a max_speed, or both")
+        direction = yaw_of(keys["direction"]) if "direction" in keys else None
+        speed = keys["max_speed"].number(limits.SLOWEST) if "max_speed" in keys else math.inf
+        zones[name] = Zone(name, polygon_of(keys["polygon"]), direction, speed)
+    return tuple(zones.values())
+
+
+def zone_data(zone: Zone) -> dict[str, Any]:
+    """The inverse, for one zone."""
+    speed = None if zone.max_speed == math.inf else zone.max_speed
+    return {
+        "name": zone.name,
+        "polygon": zone.polygon,
+        "direction": zone.direction,
+        "max_speed": speed,
+    }

@@ -1,0 +1,84 @@
+"""The keys for VDA 5050 vehicles: in a scenario, on a robot, and on a station or an order."""
+
+import math
+import re
+from typing import Any
+
+from mampd_ros.formats.parsing.values import Text, Value, shown
+from mampd_ros.model import limits
+from mampd_ros.model.vehicle import VERSIONS, Parameters, Scalar, Vehicle
+
+SHARED_KEYS = "manufacturer version interface map_id timeout horizon action_parameters"
+ROBOT_KEYS = f"serial {SHARED_KEYS}"
+TOPIC_LEVEL = re.compile(r"[^/+#$]+")
+JSON_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")
+LEAST_TIMEOUT, MOST_TIMEOUT, MOST_HORIZON = 1.0, 3600.0, 1000
+
+
+def vehicle_of(keys: dict[str, Value]) -> Vehicle:
+    """From the fields of a mapping, which may hold other keys too."""
+    levels = [name for name in ("manufacturer", "serial", "interface") if name in keys]
+    found: dict[str, Any] = {name: _topic_level(keys[name]) for name in levels}
+    if "version" in keys:
+        found["version"] = _version(keys["version"])
+    if "map_id" in keys:
+        found["map_id"] = keys["map_id"].id()
+    if "timeout" in keys:
+        found["timeout"] = keys["timeout"].number(LEAST_TIMEOUT, MOST_TIMEOUT)
+    if "horizon" in keys:
+        found["horizon"] = keys["horizon"].integer(0, MOST_HORIZON)
+    return Vehicle(**found, action_parameters=parameters_in(keys))
+
+
+def vehicle_of_robot(keys: dict[str, Value]) -> Vehicle | None:
+    """The keys may stand on the robot itself, or under its key `vda5050`."""
+    vehicle = vehicle_of(keys)
+    if "vda5050" in keys:
+        vehicle = vehicle.over(vehicle_of(keys["vda5050"].fields("", ROBOT_KEYS)))
+    return None if vehicle == Vehicle() else vehicle
+
+
+def _topic_level(value: Value) -> str:
+    if not TOPIC_LEVEL.fullmatch(value.id()):
+        value.fail(f"MQTT cannot use {shown(value.id())} in a topic: leave out / + # and $")
+    return value.id()
+
+
+def _version(value: Value) -> str:
+    found = re.fullmatch(r"v?([0-9]+\.[0-9]+)(\.[0-9]{1,3})?", value.text())
+    if found is None or found[1] not in VERSIONS:
+        value.fail(f"expected 2.0.0 or 2.1.0, not {shown(value.data)}")
+    return found[1] + (found[2] or ".0")
+
+
+def parameters_in(keys: dict[str, Value]) -> Parameters:
+    """Those under the key `action_parameters`. Their names keep their case."""
+    if "action_parameters" not in keys:
+        return ()
+    whole = keys["action_parameters"]
+    values = whole.mapping()
+    if len(values) > limits.ACTION_PARAMETERS:
+        whole.fail(f"{len(values)} are over the limit of {limits.ACTION_PARAMETERS}")
+    names = {Value(key, whole.source, whole.path, whole.line).id(): key for key in values}
+    return tuple((name, _parameter(values[names[name]])) for name in sorted(names))
+
+
+def _parameter(value: Value) -> Scalar | tuple[Scalar, ...]:
+    if isinstance(value.data, list):
+        return tuple(map(_scalar, value.entries(limits.ACTION_PARAMETERS)))
+    return _scalar(value)
+
+
+def _scalar(value: Value) -> Scalar:
+    """What stands in quotes stays text, and so does `007`."""
+    data = value.data
+    if isinstance(data, int):
+        return data
+    if value.is_nothing or not isinstance(data, str):
+        value.fail(f"expected text, a number, true or false, not {shown(data)}")
+    if isinstance(data, Text) and data.bare:
+        if data.lower() in ("true", "false"):
+            return data.lower() == "true"
+        if len(data) < 100 and JSON_NUMBER.fullmatch(data) and math.isfinite(float(data)):
+            return int(data) if data.lstrip("-").isdigit() else float(data)
+    return value.text(limits.ID_LENGTH) if data.strip() else ""

@@ -1,0 +1,1 @@
+"""The floor as pixels, and where a disc fits on it."""

@@ -1,0 +1,1 @@
+"""A roadmap with its places, of each kind, behind one interface."""

@@ -1,0 +1,193 @@
+"""The timed model on lanes: robots keep to them, and can stop anywhere along one."""
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mampd_ros.model.errors import InputError, some
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.grid import Array, Place
+from mampd_ros.model.lanes import Lane, Lanes
+from mampd_ros.model.raster import Raster
+from mampd_ros.model.roadmap import Roadmap
+from mampd_ros.model.scenario import Body
+from mampd_ros.site.floor.keepoff import Keepoff
+from mampd_ros.site.floor.sight import Sight
+from mampd_ros.site.floor.space import Space
+from mampd_ros.site.layouts.timed_layout import TimedLayout, open_ways
+from mampd_ros.site.roadmaps.lane_net import dead_ends, lane_net
+from mampd_ros.site.roadmaps.rules import TrafficRules
+
+SNAP = 0.01  # metres from a vertex at which a stop is put on it
+SAME_POINT = 1e-6
+SAMPLE = 0.05  # metres between the points of a lane that are tried, where the nearest is taken
+PARALLEL = 0.8  # the least cosine
+NAMED = 20
+
+
+def _rounded(point: Sequence[float]) -> Point:
+    return round(point[0], 4), round(point[1], 4)
+
+
+class LaneLayout(TimedLayout):
+    """A lane is closed where the robot's body would touch the floor's obstacles. Its margin may:
+    whoever drew the lane has chosen how near it goes."""
+
+    def __init__(
+        self,
+        lanes: Lanes,
+        floor: Raster,
+        walls: Raster,
+        body: Body,
+        rules: TrafficRules,
+        driven: bool,
+    ) -> None:
+        super().__init__(floor, body, rules, driven)
+        self.lanes, self._sight = lanes, Sight(walls, body.robot_radius)
+        self.space = Space(floor, body.robot_radius)
+        two_way = not self.keeps_to_nodes
+        net, self._lanes, nodes = lane_net(lanes, body.max_speed, self.longest_piece, two_way)
+        self.node_count = len(nodes)
+        self._nodes = {_rounded(point): name for name, point in zip(nodes, net.points.tolist())}
+        net = rules.laid_on(net)
+        is_clear: Array = np.logical_and(*self.space.fits(net.points)[net.pairs.T])
+        is_clear[is_clear] = self.space.sees(*net.points[net.pairs[is_clear].T])
+        if not is_clear.any():
+            raise InputError("obstacles close every lane; are the lanes in the map's frame?")
+        self.net = net._replace(limits=net.limits * 1.0)
+        self.net.limits[~is_clear] = 0.0
+        self._closed = np.unique(net.lanes[~is_clear]).tolist()
+        self._starts, self._ends = net.points[net.pairs.T]
+        self._middles = cKDTree((self._starts + self._ends) / 2)
+
+    @property
+    def warnings(self) -> list[str]:
+        notes = []
+        if self._closed:
+            names = some((self._lanes[lane][False].name for lane in self._closed), NAMED)
+            notes.append(f"obstacles or the keepout mask close the lanes {names}")
+        traps, feeders = dead_ends(self.lanes)
+        if traps:
+            notes.append(f"these lanes can be entered but never left: {some(traps, NAMED)}")
+        if feeders:
+            notes.append(f"these lanes can be left but never entered: {some(feeders, NAMED)}")
+        return notes
+
+    def node_at(self, point: Point) -> str | None:
+        """The name of the lane file's node there."""
+        return self._nodes.get(_rounded(point))
+
+    def lane_along(self, start: Point, end: Point) -> Lane | None:
+        """The file's lane on which a short straight way comes to its end."""
+        along = np.subtract(end, start)
+        length = float(np.hypot(*along))
+        x, y = (end - along * min(SNAP / max(length, SAME_POINT), 0.5)).tolist()
+        for way in self._projections((x, y), SNAP)[0].tolist():
+            own = self._ends[way] - self._starts[way]
+            agreement = float(along @ own)
+            lane = self._lanes[self.net.lanes[way]].get(agreement < 0)
+            if lane and abs(agreement) > PARALLEL * length * np.hypot(*own):
+                return lane
+        return None
+
+    @cached_property
+    def _vertex_lanes(self) -> Array:
+        lanes = np.zeros(len(self.net.points), int)
+        lanes[self.net.pairs] = self.net.lanes[:, None]
+        return lanes
+
+    def place_of(self, vertex: int) -> Place:
+        return *self.roadmap.point(vertex), int(self._vertex_lanes[vertex])
+
+    def _projections(self, point: Point, reach: float) -> tuple[Array, Array, Array]:
+        """The ways within `reach`, nearest first; and the nearest share and point of each."""
+        ways = np.array(self._middles.query_ball_point(point, reach + self.longest_piece), int)
+        starts, along = self._starts[ways], self._ends[ways] - self._starts[ways]
+        shares = (((point - starts) * along).sum(axis=1) / (along**2).sum(axis=1)).clip(0, 1)
+        points = starts + shares[:, None] * along
+        gaps = np.hypot(*(points - point).T)
+        order = np.lexsort((ways, gaps))[: np.count_nonzero(gaps <= reach)]
+        return ways[order], shares[order], points[order]
+
+    def _locate(self, place: Place) -> tuple[int, float, int | None]:
+        """A place's way, its share of that, and its vertex if it is on one."""
+        ways, shares, points = self._projections(self.point(place), SNAP)
+        own = int((self.net.lanes[ways] == place[2]).argmax())
+        for vertex in self.net.pairs[ways[own]].tolist():
+            if np.hypot(*(self.net.points[vertex] - points[own])) <= SAME_POINT:
+                return int(ways[own]), float(shares[own]), vertex
+        return int(ways[own]), float(shares[own]), None
+
+    def anchor(self, place: Place) -> int | None:
+        return self._locate(place)[2]
+
+    def links(self, place: Place) -> tuple[Array, Array]:
+        way, _, vertex = self._locate(place)
+        if vertex is not None:
+            return np.array([vertex]), np.array([vertex])
+        pair, is_open = self.net.pairs[way], self.net.limits[way] > 0
+        return pair[::-1][is_open], pair[is_open]
+
+    def _place_on(self, way: int, point: Array, snap: float) -> Place:
+        ends = self.net.points[self.net.pairs[way]]
+        gaps = np.hypot(*(ends - point).T)
+        x, y = (ends[gaps.argmin()] if gaps.min() <= snap else point).tolist()
+        return x, y, int(self.net.lanes[way])
+
+    def nearest(
+        self, point: Point, reach: float, zones: Collection[int] | None, taken: Collection[Place]
+    ) -> Place | None:
+        ways, _, points = self._projections(point, reach)
+        is_fit = self.net.limits[ways].any(axis=1)
+        if zones is not None:
+            ends = self.vertex_zones[self.net.pairs[ways]]
+            is_fit &= (ends[:, 0] == ends[:, 1]) & np.isin(ends[:, 0], list(zones))
+        ways, points = ways[is_fit], points[is_fit]
+        points = np.array([self._place_on(*at, SNAP)[:2] for at in zip(ways, points)]).reshape(
+            -1, 2
+        )
+        if not self._is_clear_of(taken, points[:1]).all():
+            ways, points = self._samples(ways, point, reach)
+        is_clear = self._is_clear_of(taken, points)
+        first = self._sight.first_in_sight(point, points[is_clear])
+        if first is None:
+            return None
+        return self._place_on(ways[is_clear][first], points[is_clear][first], SAME_POINT)
+
+    def _samples(self, ways: Array, point: Point, reach: float) -> tuple[Array, Array]:
+        """Points along some ways, within `reach` and nearest first, after their ways."""
+        counts = np.ceil(np.hypot(*(self._ends[ways] - self._starts[ways]).T) / SAMPLE).astype(int)
+        points = np.concatenate(
+            [np.linspace(self._starts[w], self._ends[w], n + 1) for w, n in zip(ways, counts)]
+        )
+        gaps = np.hypot(*(points - point).T)
+        order = np.argsort(gaps, kind="stable")[: np.count_nonzero(gaps <= reach)]
+        return np.repeat(ways, counts + 1)[order], points[order]
+
+    def places_near(self, point: Point, reach: float) -> list[tuple[float, Place]]:
+        ways, _, points = self._projections(point, reach)
+        is_open = self.net.limits[ways].any(axis=1)
+        places = {self._place_on(*at, SNAP) for at in zip(ways[is_open], points[is_open])}
+        gaps = {place: float(np.hypot(*np.subtract(place[:2], point))) for place in places}
+        return sorted((gap, place) for place, gap in gaps.items())
+
+    def _with_stops(
+        self, places: list[Place], keepoffs: Sequence[Keepoff]
+    ) -> tuple[Roadmap, list[int]]:
+        cuts: dict[tuple[int, float], int] = {}
+        vertices, points = [], []
+        for place in places:
+            way, share, vertex = self._locate(place)
+            if vertex is None:
+                key = way, round(share, 7)
+                if key not in cuts:
+                    cuts[key] = len(self.net.points) + len(cuts)
+                    points.append(self.point(place))
+                vertex = cuts[key]
+            vertices.append(vertex)
+        ways, shares = np.array([*cuts]).reshape(-1, 2).T
+        net = self.net.cut(ways.astype(int), shares)[0]
+        net.points[len(self.net.points) :] = np.reshape(points, (-1, 2))
+        return open_ways(net, keepoffs).roadmap(), vertices

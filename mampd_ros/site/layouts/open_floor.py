@@ -1,0 +1,105 @@
+"""A layout less what robots must keep off: who can still get where, and what is in the way."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from mampd_ros.model.grid import Array, Place
+from mampd_ros.site.floor.keepoff import Keepoff
+from mampd_ros.site.layouts.layout import NO_ZONE, Layout, common_zone
+
+BARRED_COST = 1e6  # in edges
+ANCHOR_WITHIN = 3  # times the spacing
+
+
+class OpenFloor:
+    def __init__(self, layout: Layout, keepoffs: Sequence[Keepoff]) -> None:
+        self.layout, self.keepoffs = layout, keepoffs
+        self._zones_of: dict[Place, int] = {}
+        self._trees: dict[Place | int, tuple[Array, Array]] = {}
+        self._boxes = np.array([keepoff.box for keepoff in keepoffs]).reshape(-1, 4)
+        self._zones = layout.vertex_zones
+        if keepoffs:
+            self._zones = layout.roadmap.only(layout.open_edges(keepoffs)).zones
+
+    def zone_of(self, place: Place) -> int:
+        """Equal for places that can each be reached from the other. Any other has its own."""
+        if place not in self._zones_of:
+            anchor = None if self._is_near_keepoff(place) else self.layout.anchor(place)
+            if anchor is None:
+                zone = common_zone(self._zones, *self._open_links(place))
+            else:
+                zone = int(self._zones[anchor])
+            self._zones_of[place] = NO_ZONE - len(self._zones_of) if zone == NO_ZONE else zone
+        return self._zones_of[place]
+
+    def _is_near_keepoff(self, place: Place) -> bool:
+        point, reach = np.array(self.layout.point(place)), ANCHOR_WITHIN * self.layout.spacing
+        is_within = (self._boxes[:, :2] - reach < point) & (point < self._boxes[:, 2:] + reach)
+        return bool(is_within.all(axis=1).any())
+
+    def _open_links(self, place: Place) -> tuple[Array, Array]:
+        exits, entries = (
+            vertices[self._bars(place, vertices) == 0] for vertices in self.layout.links(place)
+        )
+        return exits, entries
+
+    def _bars(self, place: Place, vertices: Array) -> Array:
+        """How many keepoffs bar the straight way from a place to each vertex."""
+        ends, bars = self.layout.roadmap.points[vertices], np.zeros(len(vertices), int)
+        starts = np.broadcast_to(self.layout.point(place), ends.shape)
+        if len(vertices):
+            low, high = np.minimum(starts, ends).min(axis=0), np.maximum(starts, ends).max(axis=0)
+            is_near = (self._boxes[:, :2] <= high) & (low <= self._boxes[:, 2:])
+            for number in np.flatnonzero(is_near.all(axis=1)).tolist():
+                bars[self.keepoffs[number].barred(starts, ends)] += 1
+        return bars
+
+    @cached_property
+    def _costs(self) -> Array:
+        costs = np.ones(len(self.layout.roadmap.sources))
+        for keepoff in self.keepoffs:
+            costs[self.layout.edges_barred_by(keepoff)] += BARRED_COST
+        return costs
+
+    def _tree_from(self, origin: Place) -> tuple[Array, Array]:
+        """To each vertex, by the fewest barred edges: the cost, and the vertex before."""
+        zone = self.zone_of(origin)
+        key = zone if zone >= 0 else origin  # all places of a zone have the same barriers
+        if key not in self._trees:
+            exits = self._open_links(origin)[0]
+            exits = exits if len(exits) else self.layout.links(origin)[0]
+            costs = self.layout.roadmap.matrix(self._costs)
+            self._trees[key] = dijkstra(
+                costs, indices=exits, min_only=True, return_predecessors=True
+            )[:2]
+        return self._trees[key]
+
+    def barriers(self, origin: Place, goal: Place) -> list[Keepoff] | None:
+        """What would have to go for a robot to get from one place to another, and no more than
+        need be. None if there would be no way even then."""
+        (costs, before), roadmap = self._tree_from(origin), self.layout.roadmap
+        entries = self.layout.links(goal)[1]
+        totals = costs[entries] + BARRED_COST * self._bars(goal, entries)
+        if not np.isfinite(totals).any():
+            return None
+        way = [int(entries[totals.argmin()])]
+        while before[way[-1]] >= 0:
+            way.append(int(before[way[-1]]))
+        first = [] if len(self._open_links(origin)[0]) else [self.layout.point(origin)]
+        line = np.array([*first, *roadmap.points[way[::-1]], self.layout.point(goal)])
+        met = {keepoff: keepoff.barred(line[:-1], line[1:]) for keepoff in self.keepoffs}
+        return sorted((keepoff for keepoff in met if len(met[keepoff])), key=lambda k: met[k][0])
+
+    def leads_to(self, origin: Place, goal: Place) -> bool:
+        """Whether a robot can get there, even if it cannot get back."""
+        return self.zone_of(origin) == self.zone_of(goal) or self.barriers(origin, goal) == []
+
+    def places_around(self, start: Place, count: int) -> list[Place]:
+        """The start, and so many places of its zone, nearest first."""
+        vertices = self.layout.stopping_vertices(np.flatnonzero(self._zones == self.zone_of(start)))
+        offsets = self.layout.roadmap.points[vertices] - self.layout.point(start)
+        nearest = vertices[np.argsort(np.hypot(*offsets.T), kind="stable")[:count]]
+        return [start, *map(self.layout.place_of, nearest.tolist())]

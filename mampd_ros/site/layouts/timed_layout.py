@@ -1,0 +1,156 @@
+"""What the layouts of the timed model share: places are points, and each problem gets its stops."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mampd_ros.model.geometry import Point, Segment
+from mampd_ros.model.grid import Array, Cell, Place
+from mampd_ros.model.problem import Item, Problem, Robot, Spot, Timed
+from mampd_ros.model.raster import Raster
+from mampd_ros.model.roadmap import LONGEST_PIECE, Roadmap
+from mampd_ros.model.scenario import LEAST_TOLERANCE, Body
+from mampd_ros.site.floor.keepoff import Keepoff
+from mampd_ros.site.floor.space import Space
+from mampd_ros.site.layouts.layout import Layout, Request
+from mampd_ros.site.layouts.timed_problem import cells_over, headway_of, tick_for
+from mampd_ros.site.roadmaps.rules import Net, TrafficRules
+
+GRAZE = 1e-3  # metres by which a way that was allowed may now overlap, through rounding
+
+
+class TimedLayout(Layout):
+    """If it is `driven`, robots get some margin from one another however little is set."""
+
+    net: Net
+    space: Space | None
+    node_count = 0  # of a lane file; they are the first vertices
+
+    def __init__(self, floor: Raster, body: Body, rules: TrafficRules, driven: bool) -> None:
+        self.floor, self.body, self.rules = floor, body, rules
+        self.separation = 2 * (body.robot_radius + max(body.margin, LEAST_TOLERANCE * driven))
+        self.spacing = max(body.spacing, self.separation)
+        self.longest_piece = LONGEST_PIECE * self.separation
+
+    @cached_property
+    def roadmap(self) -> Roadmap:
+        return self.net.roadmap()
+
+    @cached_property
+    def step_seconds(self) -> float:  # type: ignore[override]
+        return tick_for(self.body, self.roadmap)
+
+    def point(self, place: Place) -> Point:
+        return place[0], place[1]
+
+    def limit_on(self, way: Segment) -> float:
+        limits = self.rules.limits_on(*np.array(way)[:, None])[0]
+        return float(limits.max())
+
+    def allows(self, places: Sequence[Place], limits: Sequence[float]) -> Array:
+        ends = points_of(places)
+        starts = np.concatenate([ends[:1], ends[:-1]])
+        ruled = self.rules.limits_at((starts + ends) / 2, ends - starts)[:, 0]
+        is_allowed = np.append(True, (ruled >= limits)[1:])
+        if self.space is not None:
+            is_allowed &= self.space.fits(ends, GRAZE) & self.space.sees(starts, ends, GRAZE)
+        return is_allowed
+
+    def _is_clear_of(self, taken: Collection[Place], points: Array) -> Array:
+        """For each point: whether a robot there conflicts with none on a taken place."""
+        if not taken:
+            return np.ones(len(points), bool)
+        others = points_of(list(taken))
+        if len(points):
+            low, high = points.min(axis=0) - self.separation, points.max(axis=0) + self.separation
+            others = others[((others > low) & (others < high)).all(axis=1)]
+        gaps = np.linalg.norm(points[:, None] - others, axis=2)
+        return (gaps >= self.separation - 1e-9).all(axis=1)
+
+    @abstractmethod
+    def _with_stops(
+        self, places: list[Place], keepoffs: Sequence[Keepoff]
+    ) -> tuple[Roadmap, list[int]]:
+        """The roadmap less what is barred, with a vertex for each place; and those vertices."""
+
+    def _one_way(self, roadmap: Roadmap) -> Roadmap:
+        return roadmap
+
+    def problem(self, request: Request) -> Problem:
+        wanted = [place for driver in request.drivers for place in (driver.start, driver.depot)]
+        wanted += [place for load in request.loads for place in (load.place, load.station) if place]
+        places = list(dict.fromkeys(wanted))
+        roadmap, vertices = self._with_stops(places, request.keepoffs)
+        roadmap = self._one_way(roadmap) if request.one_way else roadmap
+        vertex_of, tick = dict(zip(places, vertices)), self.step_seconds
+        grid = cells_over(roadmap.points.min(axis=0), roadmap.points.max(axis=0), self.body)
+        cells = grid.cells_of(roadmap.points[vertices]).tolist()
+        cell_of: dict[Place, Cell] = {place: tuple(cell) for place, cell in zip(places, cells)}
+
+        def spot(place: Place, yaw: float | None = None) -> Spot:
+            facing = None if yaw is None else math.remainder(yaw, math.tau)
+            return Spot(*roadmap.point(vertex_of[place]), vertex_of[place], facing)
+
+        robots = [
+            Robot(
+                name,
+                cell_of[start],
+                cell_of[depot],
+                capacity,
+                spot(start, yaw),
+                spot(depot),
+                latest,
+            )
+            for name, start, depot, capacity, yaw, latest in request.drivers
+        ]
+        items = [
+            Item(
+                load.id,
+                cell_of[load.place],
+                load.order,
+                None if load.station is None else cell_of[load.station],
+                load.carrier,
+                spot(load.place, load.yaw),
+                None if load.station is None else spot(load.station, load.station_yaw),
+                load.due,
+                load.priority,
+                load.is_transport,
+            )
+            for load in request.loads
+        ]
+        stations = {name: self.point(place) for name, place in request.stations.items()}
+        station_cells = grid.cells_of(np.array([*stations.values()]).reshape(-1, 2)).tolist()
+        headway = headway_of(self.body, request.safety_steps)
+        wall_gap = self.space.radius if self.space else 0.0
+        timed = Timed(roadmap, self.body, self.separation, headway, wall_gap, stations)
+        return Problem(
+            grid,
+            tuple(robots),
+            tuple(items),
+            pick_steps=math.ceil(self.body.pick_time / tick - 1e-6),
+            drop_steps=math.ceil(self.body.drop_time / tick - 1e-6),
+            safety_steps=request.safety_steps,
+            several_trips=True,
+            stations=tuple(zip(stations, map(tuple, station_cells))),
+            step_seconds=tick,
+            robot_radius=self.body.robot_radius,
+            floor=self.floor,
+            handover=request.handover,
+            timed=replace(timed, node_count=self.node_count) if self.keeps_to_nodes else timed,
+        )
+
+
+def points_of(places: Sequence[Place]) -> Array:
+    return np.array([place[:2] for place in places], float).reshape(-1, 2)
+
+
+def open_ways(net: Net, keepoffs: Sequence[Keepoff]) -> Net:
+    """Without the ways that are barred."""
+    is_open, (starts, ends) = np.ones(len(net.pairs), bool), net.points[net.pairs.T]
+    for keepoff in keepoffs:
+        is_open[keepoff.barred(starts, ends)] = False
+    return net.only(is_open)

@@ -1,0 +1,1 @@
+"""From a floor or a lane file to vertices and ways."""
