@@ -21,9 +21,9 @@ from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.instance import build_instance
 from mampd_ros.kernels.routes import total_cost
 from mampd_ros.methods.warmup import warm_up
-from mampd_ros.routing.annealing import anneal
-from mampd_ros.routing.assignment import first_routes
-from mampd_ros.routing.editing import nearest_items
+from mampd_ros.routing.moves.editing import nearest_items
+from mampd_ros.routing.one_trip.annealing import anneal
+from mampd_ros.routing.one_trip.assignment import first_routes
 
 
 def read_rows(flags):

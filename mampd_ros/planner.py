@@ -12,16 +12,16 @@ from mampd_ros.kernels.instance import build_instance
 from mampd_ros.kernels.timed_instance import build_timed_instance
 from mampd_ros.kernels.ways import ways_of
 from mampd_ros.methods import anytime, published
-from mampd_ros.methods.feasibility import fits_one_trip
-from mampd_ros.methods.run import Progress, Run
-from mampd_ros.methods.solution import objective_value, robot_plans
+from mampd_ros.methods.solving.feasibility import fits_one_trip
+from mampd_ros.methods.solving.run import Progress, Run
+from mampd_ros.methods.solving.solution import objective_value, robot_plans
 from mampd_ros.methods.warmup import warm_up
 from mampd_ros.model.errors import InputError, NoPlanError
 from mampd_ros.model.plan import ANY_TRIPS, ONE_TRIP, Plan
 from mampd_ros.model.problem import MAKESPAN, OBJECTIVES, Problem
 from mampd_ros.model.validator import validate
-from mampd_ros.routing.quick_bound import quick_bound
-from mampd_ros.routing.trips import left_out
+from mampd_ros.routing.bounds.quick_bound import quick_bound
+from mampd_ros.routing.tours.trips import left_out
 
 METHODS = {"auto": anytime.auto, "vns-pbs": published.vns_pbs, "vns-ecbs": published.vns_ecbs}
 MOST_THREADS = 256

@@ -14,10 +14,10 @@ from timed_brute_force import random_timed_problem
 
 from mampd_ros.kernels.timed_instance import build_timed_instance
 from mampd_ros.kernels.ways import ways_of
-from mampd_ros.routing.detour_bound import detour_bounds
-from mampd_ros.routing.loads import loads_of, sweep_work
-from mampd_ros.routing.quick_bound import quick_bound
-from mampd_ros.routing.trip_bound import TripBound
+from mampd_ros.routing.bounds.detour_bound import detour_bounds
+from mampd_ros.routing.bounds.loads import loads_of, sweep_work
+from mampd_ros.routing.bounds.quick_bound import quick_bound
+from mampd_ros.routing.bounds.trip_bound import TripBound
 
 OBJECTIVES = ("flowtime", "ttd", "makespan")
 

@@ -49,7 +49,7 @@ def add_flags(add: AddFlag) -> None:
 def run(flags: Namespace) -> None:
     from mampd_ros.formats.plans.plan_file import save_plan
     from mampd_ros.formats.scenario.scenario_file import load_problem
-    from mampd_ros.methods.run import Progress
+    from mampd_ros.methods.solving.run import Progress
     from mampd_ros.planner import Options, solve
 
     require_json_name(flags.output, flags.file)

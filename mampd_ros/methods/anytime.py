@@ -7,13 +7,13 @@ from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.instance import Instance
 from mampd_ros.kernels.routes import Routes, copy_of, measure_all, total_cost
 from mampd_ros.methods import pickup_and_delivery
-from mampd_ros.methods.crew import Crew
-from mampd_ros.methods.first_paths import find_paths, first_plan
-from mampd_ros.methods.guidance import guided_instance
-from mampd_ros.methods.run import Run
-from mampd_ros.methods.solution import Solution
-from mampd_ros.routing import annealing
-from mampd_ros.routing.bound import Bound
+from mampd_ros.methods.first_plan.first_paths import find_paths, first_plan
+from mampd_ros.methods.first_plan.guidance import guided_instance
+from mampd_ros.methods.repair.parallel import Crew
+from mampd_ros.methods.solving.run import Run
+from mampd_ros.methods.solving.solution import Solution
+from mampd_ros.routing.bounds.bound import Bound
+from mampd_ros.routing.one_trip import annealing
 
 QUICK_SHARE = 0.04
 QUICK_SECONDS = 1.0

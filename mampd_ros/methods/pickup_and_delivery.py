@@ -2,10 +2,10 @@
 
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.routes import Routes
-from mampd_ros.methods.crew import Crew
-from mampd_ros.methods.first_paths import find_paths, first_plan
-from mampd_ros.methods.run import Run
-from mampd_ros.routing.trip_bound import TripBound
+from mampd_ros.methods.first_plan.first_paths import find_paths, first_plan
+from mampd_ros.methods.repair.parallel import Crew
+from mampd_ros.methods.solving.run import Run
+from mampd_ros.routing.bounds.trip_bound import TripBound
 
 QUICK_SHARE, QUICK_SECONDS = 0.02, 0.2
 ROUTING_SHARE, BOUND_SHARE, LONE_BOUND_SHARE = 0.6, 0.6, 0.2

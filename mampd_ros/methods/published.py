@@ -1,12 +1,12 @@
 """The paper's two methods: route with VNS, then find paths for exactly those routes."""
 
 from mampd_ros.kernels.routes import Routes
-from mampd_ros.methods.run import Run
-from mampd_ros.methods.solution import Solution
-from mampd_ros.pathfinding.ecbs import climb_ladder
-from mampd_ros.pathfinding.pbs import priority_based_search
-from mampd_ros.pathfinding.workspace import Workspace
-from mampd_ros.routing.vns import variable_neighbourhood_search
+from mampd_ros.methods.solving.run import Run
+from mampd_ros.methods.solving.solution import Solution
+from mampd_ros.pathfinding.multi_robot.ecbs import climb_ladder
+from mampd_ros.pathfinding.multi_robot.pbs import priority_based_search
+from mampd_ros.pathfinding.shared.workspace import Workspace
+from mampd_ros.routing.one_trip.vns import variable_neighbourhood_search
 
 VNS_ITERATIONS_PER_ITEM = 200
 PBS_ROUTING_SHARE = 0.5

@@ -16,16 +16,16 @@ from mampd_ros.kernels.instance import build_instance
 from mampd_ros.kernels.timed_instance import build_timed_instance
 from mampd_ros.kernels.ways import ways_of
 from mampd_ros.methods import published
-from mampd_ros.methods.crew import Crew
-from mampd_ros.methods.run import Run
+from mampd_ros.methods.repair.parallel import Crew
+from mampd_ros.methods.solving.run import Run
 from mampd_ros.model.grid import Grid
 from mampd_ros.model.problem import Item, Problem, Robot
-from mampd_ros.pathfinding.lacam import search_configurations
-from mampd_ros.pathfinding.step_workspace import StepWorkspace
-from mampd_ros.routing.annealing import anneal_together
-from mampd_ros.routing.bound import Bound
-from mampd_ros.routing.detour_bound import detour_bounds
-from mampd_ros.routing.trip_bound import TripBound
+from mampd_ros.pathfinding.multi_robot.lacam import search_configurations
+from mampd_ros.pathfinding.steps.step_workspace import StepWorkspace
+from mampd_ros.routing.bounds.bound import Bound
+from mampd_ros.routing.bounds.detour_bound import detour_bounds
+from mampd_ros.routing.bounds.trip_bound import TripBound
+from mampd_ros.routing.one_trip.annealing import anneal_together
 from mampd_ros.site.layouts.timed_problem import timed_twin
 
 _lock = threading.Lock()

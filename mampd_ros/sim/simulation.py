@@ -21,7 +21,7 @@ from mampd_ros.fleet.requests.inputs import Commands, Input, NewMap, Orders
 from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.kernels.budget import Budget
-from mampd_ros.methods.forethought import better_stops
+from mampd_ros.methods.later_routes import better_stops
 from mampd_ros.model.errors import MampdError
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.problem import Problem

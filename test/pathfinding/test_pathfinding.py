@@ -7,10 +7,10 @@ from sketches import counted, instance_of, plan_of, problem_of, random_problem
 
 from mampd_ros import Plan, validate
 from mampd_ros.kernels.routes import routes_of
-from mampd_ros.methods.solution import Solution, objective_value, robot_plans
-from mampd_ros.pathfinding.ecbs import Ecbs
-from mampd_ros.pathfinding.lacam import search_configurations
-from mampd_ros.pathfinding.step_workspace import StepWorkspace
+from mampd_ros.methods.solving.solution import Solution, objective_value, robot_plans
+from mampd_ros.pathfinding.multi_robot.ecbs import Ecbs
+from mampd_ros.pathfinding.multi_robot.lacam import search_configurations
+from mampd_ros.pathfinding.steps.step_workspace import StepWorkspace
 
 
 def cases(objective, count, **sizes):

@@ -9,12 +9,12 @@ from sketches import counted, instance_of, plan_of, problem_of, random_problem
 from mampd_ros import NoPlanError
 from mampd_ros.kernels.graph import graph_of_edges, reversed_graph, spread
 from mampd_ros.kernels.routes import cost_offset, routes_of, total_cost
-from mampd_ros.routing.annealing import anneal, anneal_together
-from mampd_ros.routing.assignment import first_routes
-from mampd_ros.routing.bound import Bound
-from mampd_ros.routing.cuts import violated_cuts
-from mampd_ros.routing.editing import nearest_items
-from mampd_ros.routing.vns import variable_neighbourhood_search
+from mampd_ros.routing.bounds.bound import Bound
+from mampd_ros.routing.bounds.cuts import violated_cuts
+from mampd_ros.routing.moves.editing import nearest_items
+from mampd_ros.routing.one_trip.annealing import anneal, anneal_together
+from mampd_ros.routing.one_trip.assignment import first_routes
+from mampd_ros.routing.one_trip.vns import variable_neighbourhood_search
 
 both_objectives = pytest.mark.parametrize("objective", ["flowtime", "ttd"])
 

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from mampd_ros.fleet.common.own_faults import OwnFaults
 from mampd_ros.fleet.planning.background_routing import Collector
 from mampd_ros.kernels.budget import Budget
-from mampd_ros.methods.forethought import better_stops
+from mampd_ros.methods.later_routes import better_stops
 from mampd_ros.methods.warmup import warm_up
 from mampd_ros.model.errors import MampdError
 from mampd_ros.model.plan import Plan

@@ -3,7 +3,7 @@ from dataclasses import replace
 from sketches import counted, plan_of, random_problem
 
 from mampd_ros.fleet.planning.workers import Threads
-from mampd_ros.methods.forethought import better_stops
+from mampd_ros.methods.later_routes import better_stops
 from mampd_ros.model.problem import Handover
 
 

@@ -1,0 +1,1 @@
+"""Paths for given routes, as soon as can be."""

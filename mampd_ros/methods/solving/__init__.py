@@ -1,0 +1,1 @@
+"""What the stages of one solve share."""

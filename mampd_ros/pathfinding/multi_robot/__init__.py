@@ -1,0 +1,1 @@
+"""Which robot gives way to which."""

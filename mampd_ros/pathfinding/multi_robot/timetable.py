@@ -1,0 +1,102 @@
+"""Times trips that are safe one after another, and lets them overlap where they do not meet."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mampd_ros.kernels.compiling import Array, records
+from mampd_ros.kernels.instance import Instance
+from mampd_ros.kernels.lane_conflicts import TOUCH
+from mampd_ros.kernels.routes import Routes
+from mampd_ros.kernels.ways import PART_BITS, ROUNDING, Ways, ends_of, stand_on
+from mampd_ros.model.geometry import angle_between, segment_gaps
+from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends, speed_caps
+from mampd_ros.model.problem import Problem
+from mampd_ros.pathfinding.shared.reservations import FOREVER
+from mampd_ros.pathfinding.shared.workspace import Track
+
+
+@dataclass
+class Standing:
+    """Where a robot is after its trips so far."""
+
+    vertex: int
+    heading: float
+    free_at: int
+    since: int = 0
+    pieces: list[tuple[int, int, int]] = field(default_factory=list)
+
+
+class Timetable:
+    def __init__(self, problem: Problem, instance: Instance, ways: Ways, routes: Routes) -> None:
+        assert problem.timed is not None
+        self.timed, self.tick = problem.timed, problem.step_seconds
+        self.instance, self.ways, self.routes = instance, ways, routes
+        self.robots = [
+            Standing(int(instance.places["vertex"][start]), ways.yaws[start], ready)
+            for start, ready in zip(instance.robots["start"], problem.ready)
+        ]
+        self.served = np.zeros(routes.places.shape, np.int32)
+        self._used = ways.held[:, [0, 2, 3]]  # rows of piece, last tick, robot
+        self._starts, self._ends = ends_of(ways, ways.held[:, 0])
+
+    def add(self, robot: int, edges: list[int], stage: int) -> None:
+        """The next trip. Unless `stage` is 0, it ends with that stop of the robot's route."""
+        if edges:
+            bends = signed_bends(self.timed.roadmap.headings[edges], 0.0)
+            for run in np.split(edges, np.flatnonzero(abs(bends[1:]) > STRAIGHT_ON) + 1):
+                self._add_run(robot, run)
+        if stage:
+            place, standing = self.routes.places[robot, stage], self.robots[robot]
+            if not math.isnan(self.ways.yaws[place]):
+                self._turn(standing, self.ways.yaws[place])
+            self.served[robot, stage] = standing.free_at
+            standing.free_at += int(self.instance.places["dwell"][place])
+
+    def _turn(self, standing: Standing, heading: float) -> None:
+        ticks = angle_between(standing.heading, heading) * self.ways.turn
+        standing.free_at, standing.heading = standing.free_at + math.ceil(ticks - ROUNDING), heading
+
+    def _add_run(self, robot: int, edges: Array) -> None:
+        roadmap, standing = self.timed.roadmap, self.robots[robot]
+        parts = self.ways.edges["parts"][edges]
+        on = np.repeat(edges, parts)
+        pieces = (on << PART_BITS) + np.concatenate([np.arange(count) for count in parts])
+        lengths, from_rest = self.ways.edges["length"][on], np.arange(len(on)) == 0
+        bends = signed_bends(roadmap.headings[on], 0.0)
+        caps = speed_caps(self.timed.body, lengths, roadmap.limits[on], bends, from_rest)
+        ticks = np.cumsum(fastest_profile(self.timed.body, lengths, caps, from_rest).seconds)
+        ticks = np.concatenate([[0.0], ticks / self.tick])
+        first = np.floor(ticks[:-1] + ROUNDING).astype(int)
+        last = np.ceil(ticks[1:] - ROUNDING).astype(int)
+
+        self._turn(standing, roadmap.headings[on[0]])
+        starts, ends = ends_of(self.ways, pieces)
+        leaves = max(standing.free_at, int((self._clear_from(robot, starts, ends) - first).max()))
+        standing.pieces.append((stand_on(self.ways, standing.vertex), standing.since, leaves))
+        standing.pieces += zip(pieces.tolist(), (leaves + first).tolist(), (leaves + last).tolist())
+        standing.vertex, standing.heading = int(roadmap.targets[on[-1]]), roadmap.headings[on[-1]]
+        standing.since = standing.free_at = leaves + int(last[-1])
+        rows = np.column_stack([pieces, leaves + last, np.full(len(pieces), robot)])
+        self._used = np.concatenate([self._used, rows])
+        self._starts, self._ends = np.vstack([self._starts, starts]), np.vstack([self._ends, ends])
+
+    def _clear_from(self, robot: int, starts: Array, ends: Array) -> Array:
+        """For each piece: the tick from which all earlier trips of others are past it."""
+        reach = 3 * self.ways.separation
+        low, high = starts.min(axis=0) - 2 * reach, starts.max(axis=0) + 2 * reach
+        is_near = ((low < self._starts) & (self._starts < high)).all(axis=1)
+        near = np.flatnonzero(is_near & (self._used[:, 2] != robot))
+        gaps = segment_gaps(starts[:, None], ends[:, None], self._starts[near], self._ends[near])
+        until = self._used[near, 1] + self.instance.safety_steps
+        return np.where(gaps < self.ways.separation - TOUCH / 2, until, 0).max(axis=1, initial=0)
+
+    def tracks(self) -> list[Track]:
+        tracks = []
+        for standing, served in zip(self.robots, self.served):
+            pieces = records(len(standing.pieces) + 1, "piece first last")
+            parked = stand_on(self.ways, standing.vertex), standing.since, FOREVER
+            pieces[:] = [*standing.pieces, parked]
+            tracks.append(Track(pieces, served, standing.free_at))
+        return tracks

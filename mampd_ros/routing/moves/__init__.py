@@ -1,0 +1,1 @@
+"""Changes to routes that all searches make."""

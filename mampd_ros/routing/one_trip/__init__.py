@@ -1,0 +1,1 @@
+"""The paper's problem: each robot picks its items, and takes them home."""

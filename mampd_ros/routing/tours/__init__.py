@@ -1,0 +1,1 @@
+"""Pickup and delivery, with any number of trips."""
