@@ -27,11 +27,11 @@ from mampd_ros.formats.scenario.records import place_rows
 from mampd_ros.formats.scenario.scenario_file import load_site, read_scenario, write_fleet
 from mampd_ros.model.raster import FREE
 from mampd_ros.model.scenario import Order
-from mampd_ros.ros.client import Client, node_process
-from mampd_ros.ros.closed_loop import closed_loop
-from mampd_ros.ros.convert import points_of
-from mampd_ros.ros.map_node import publish_maps
-from mampd_ros.ros.plumbing import ros_running
+from mampd_ros.ros.common.convert import points_of
+from mampd_ros.ros.common.plumbing import ros_running
+from mampd_ros.ros.simulation.client import Client, node_process
+from mampd_ros.ros.simulation.closed_loop import closed_loop
+from mampd_ros.ros.simulation.map_node import publish_maps
 from mampd_ros.site.floor.pixels import floor_of
 from mampd_ros.site.roadmaps.lattice import build_lattice
 from mampd_ros.views.pictures import save_picture

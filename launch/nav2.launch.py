@@ -1,30 +1,31 @@
 """On one robot: the part of nav2 that drives our paths, and the bridge that feeds it."""
 
 from mampd_ros.formats.nav2_parameters import write_nav2_parameters
-from mampd_ros.ros import launching, stamped_by_default
-from mampd_ros.ros.launching_nav2 import nav2_nodes
+from mampd_ros.ros.common.distribution import stamped_by_default
+from mampd_ros.ros.launching import actions
+from mampd_ros.ros.launching.nav2 import nav2_nodes
 
 
 def actions(values):
-    scenario, sim_time = launching.scenario_of(values), launching.is_true(values["use_sim_time"])
-    robot = launching.choice_of(values, "robot", *(robot.name for robot in scenario.robots))
-    scratch, removal = launching.scratch_folder()
+    scenario, sim_time = actions.scenario_of(values), actions.is_true(values["use_sim_time"])
+    robot = actions.choice_of(values, "robot", *(robot.name for robot in scenario.robots))
+    scratch, removal = actions.scratch_folder()
     if values["nav2_params"]:
-        file = launching.path_of(values, "nav2_params")
+        file = actions.path_of(values, "nav2_params")
     else:
-        stamped, frame = launching.is_true(values["stamped"]), launching.map_frame_of(values)
+        stamped, frame = actions.is_true(values["stamped"]), actions.map_frame_of(values)
         write_nav2_parameters(scenario, scratch, stamped, values["base_frame"], frame)
         file = scratch / f"{robot}.yaml"
     bridge = "mampd_nav2_bridge"
     return [
         removal,
-        *nav2_nodes(robot, file, scratch, launching.is_true(values["amcl"]), sim_time),
-        launching.node(bridge, values, f"{bridge}_{robot}", robot=robot, use_sim_time=sim_time),
+        *nav2_nodes(robot, file, scratch, actions.is_true(values["amcl"]), sim_time),
+        actions.node(bridge, values, f"{bridge}_{robot}", robot=robot, use_sim_time=sim_time),
     ]
 
 
 def generate_launch_description():
-    common = launching.common_arguments(journal="")
+    common = actions.common_arguments(journal="")
     arguments = {
         "scenario": common["scenario"],
         "params_file": common["params_file"],
@@ -35,4 +36,4 @@ def generate_launch_description():
         "amcl": ("true", "start AMCL too"),
         "use_sim_time": ("false", "take the time from /clock"),
     }
-    return launching.description(arguments, actions)
+    return actions.description(arguments, actions)

@@ -11,9 +11,9 @@ from itertools import combinations
 from std_msgs.msg import String
 
 from mampd_ros.formats.scenario.scenario_file import read_scenario
-from mampd_ros.ros.client import node_process
-from mampd_ros.ros.plumbing import LATCHED, REQUESTS
-from mampd_ros.ros.simulator_node import Robots
+from mampd_ros.ros.common.plumbing import LATCHED, REQUESTS
+from mampd_ros.ros.simulation.client import node_process
+from mampd_ros.ros.simulation.simulator_node import Robots
 from mampd_ros.sim.faults import Faults
 
 PATIENCE = 90  # seconds; only ever used up by a failing test

@@ -18,8 +18,8 @@ from sketches import ROOT
 from mampd_ros.cli.arguments import build_parser
 from mampd_ros.fleet.requests.orders import Unreadable
 from mampd_ros.formats import messages
-from mampd_ros.ros.parameter_file import parameters_in
-from mampd_ros.ros.parameters import JOBS, parameters_of
+from mampd_ros.ros.common.parameters import JOBS, parameters_of
+from mampd_ros.ros.launching.parameter_file import parameters_in
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -9,9 +9,9 @@ from sketches import ROOT
 
 from mampd_ros import InputError
 from mampd_ros.formats.scenario.scenario_file import read_scenario
-from mampd_ros.ros.parameter_file import parameters_in
-from mampd_ros.ros.parameters import JOBS, parameters_of
-from mampd_ros.ros.rviz_view import rviz_config
+from mampd_ros.ros.common.parameters import JOBS, parameters_of
+from mampd_ros.ros.launching.parameter_file import parameters_in
+from mampd_ros.ros.launching.rviz_view import rviz_config
 
 FILE = """
 mampd_follower_b:

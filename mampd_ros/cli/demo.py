@@ -15,7 +15,7 @@ from mampd_ros.cli.watching import watch
 from mampd_ros.model.errors import InputError, NoPlanError
 from mampd_ros.model.process import say
 from mampd_ros.model.scenario import Order
-from mampd_ros.ros import NO_ROS, has_ros
+from mampd_ros.ros.common.distribution import NO_ROS, has_ros
 
 if TYPE_CHECKING:
     from mampd_ros.site.site import Site
@@ -96,7 +96,7 @@ def _demo_over_dds(site: "Site", orders: list[Order], flags: Namespace) -> None:
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         os.environ.pop(name, None)
-    from mampd_ros.ros.closed_loop import closed_loop
+    from mampd_ros.ros.simulation.closed_loop import closed_loop
 
     get_ready()
     say("starting mampd_planner")

@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from mampd_ros.cli.flags import AddFlag, add_stamped_flag
-from mampd_ros.ros import stamped_by_default
+from mampd_ros.ros.common.distribution import stamped_by_default
 
 SUMMARY = "write a Gazebo Harmonic world and its ros_gz_bridge configuration"
 

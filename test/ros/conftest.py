@@ -11,7 +11,7 @@ def client(compiled):
     """A real node in this process. The nodes under test are processes of their own."""
     import rclpy
 
-    from mampd_ros.ros.client import Client
+    from mampd_ros.ros.simulation.client import Client
 
     signal.signal(signal.SIGHUP, signal.SIG_DFL)  # nodes would inherit what nohup has set
     rclpy.init(args=[])

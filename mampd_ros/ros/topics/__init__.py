@@ -1,0 +1,1 @@
+"""Topics that need more than a subscription or a publisher."""
