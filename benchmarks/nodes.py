@@ -37,8 +37,8 @@ from mampd_ros.site.roadmaps.lattice import build_lattice
 from mampd_ros.views.pictures import save_picture
 
 sys.path.append(str(Path(__file__).parent.parent / "test"))
-from over_dds import collect, survive_kills, until
-from stamps import least_distances
+from oracles.stamps import least_distances
+from peers.over_dds import collect, survive_kills, until
 
 SINGLE_ORDERS = 150  # long enough for the whole fleet to be planned again
 HELD_FROM, HELD_FOR = 15.0, 20.0

@@ -39,9 +39,9 @@ from mampd_ros.sim.demand import random_orders
 from mampd_ros.study.generator import Design, write_site
 
 sys.path.append(str(Path(__file__).parent.parent / "test"))
-import over_mqtt
-from browsers import chromium
-from served import Served, wait_for
+from peers import over_mqtt
+from peers.browsers import chromium
+from peers.served import Served, wait_for
 from sketches import SAMPLE
 
 LARGE = Design(16, 2, 5, 10, 8, robots=100, items=1000, stations=12)

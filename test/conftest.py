@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from browsers import chromium
+from peers.browsers import chromium
 
 # Before anything starts DDS: stay on this machine, in a domain of our own.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"

@@ -9,10 +9,10 @@ import random
 from collections import Counter
 
 import numpy as np
-from disks import Disk, facts
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from peers.disks import Disk, facts
 from trials import random_site
 
 from mampd_ros.fleet.api import Desk

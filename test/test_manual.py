@@ -12,7 +12,7 @@ from contextlib import ExitStack
 
 import pytest
 import yaml
-from served import Served
+from peers.served import Served
 from sketches import ROOT
 
 from mampd_ros.cli.arguments import build_parser

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from floors import hall, lanes_of, problem_on, raster_where
+from oracles.timed_brute_force import alone, best_alone, random_timed_problem
 from sketches import plan_of, problem_of, site_of
-from timed_brute_force import alone, best_alone, random_timed_problem
 
 from mampd_ros import InputError, InvalidPlanError, NoPlanError, load_plan, save_plan, validate
 from mampd_ros.site.layouts.timed_problem import timed_twin

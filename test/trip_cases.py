@@ -8,9 +8,9 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from brute_force import distances
+from oracles.brute_force import distances
+from oracles.timed_brute_force import random_timed_problem
 from sketches import counted, instance_of, random_problem
-from timed_brute_force import random_timed_problem
 
 from mampd_ros.kernels.timed_instance import build_timed_instance
 from mampd_ros.kernels.ways import ways_of

@@ -1,7 +1,7 @@
 """A request is stored and then carried out, or it is refused and changes nothing."""
 
 import pytest
-from disks import Disk, facts
+from peers.disks import Disk, facts
 from runs import Run
 
 from mampd_ros.fleet.api import Desk

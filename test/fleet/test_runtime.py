@@ -2,7 +2,7 @@ import threading
 from concurrent.futures import Future
 
 import numpy as np
-from disks import Disk
+from peers.disks import Disk
 from runs import Run
 from sketches import raster_of, site_of
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 from floors import box, raster_where, scenario_on
+from oracles.schemas import conforms
 from runs import Run
-from schemas import conforms
 from sketches import site_of
 
 from mampd_ros.fleet.common.journal import Journal

@@ -10,8 +10,8 @@ import zlib
 import numpy as np
 import pytest
 from mutants import mutated
+from oracles.schemas import conforms
 from PIL import Image
-from schemas import conforms
 from sketches import ROOT
 
 from mampd_ros import InputError, MampdError, load_plan, load_problem

@@ -2,7 +2,7 @@ import math
 import random
 
 import pytest
-from brute_force import best_paths, best_plan
+from oracles.brute_force import best_paths, best_plan
 from sketches import counted, instance_of, plan_of, problem_of, random_problem
 
 from mampd_ros import Plan, validate

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from brute_force import best_plan, best_routing
+from oracles.brute_force import best_plan, best_routing
 from sketches import counted, instance_of, plan_of, problem_of, random_problem
 
 from mampd_ros import NoPlanError

@@ -2,7 +2,7 @@ import math
 from dataclasses import replace
 
 import pytest
-from brute_force import best_routing
+from oracles.brute_force import best_routing
 from sketches import plan_of, problem_of, random_problem
 from trip_cases import OBJECTIVES, best_trips, bounds_of, detour_bound_of, random_trips
 

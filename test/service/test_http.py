@@ -9,9 +9,9 @@ import pytest
 
 pytest.importorskip("fastapi", reason="pip install the extra [serve]")
 from jsonschema import Draft202012Validator
+from oracles.schemas import conforms
+from peers.served import QUICK, Served, rewrite
 from prometheus_client.parser import text_string_to_metric_families
-from schemas import conforms
-from served import QUICK, Served, rewrite
 from sketches import SAMPLE
 
 from mampd_ros.cli.main import main

@@ -10,7 +10,7 @@ import time
 import pytest
 
 pytest.importorskip("fastapi", reason="pip install the extra [serve]")
-from served import Api, free_port
+from peers.served import Api, free_port
 from sketches import SAMPLE, site_of
 
 from mampd_ros.fleet.common.clock import SteadyClock

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 pytest.importorskip("paho.mqtt", reason="pip install the extra [serve]")
-from over_mqtt import HAS_VEHICLES, MOSQUITTO, Mosquitto, Plant, on_a_map, on_lanes
-from served import Served
+from peers.over_mqtt import HAS_VEHICLES, MOSQUITTO, Mosquitto, Plant, on_a_map, on_lanes
+from peers.served import Served
 
 pytestmark = [
     pytest.mark.skipif(not MOSQUITTO, reason="apt install mosquitto"),

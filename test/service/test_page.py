@@ -6,9 +6,9 @@ import pytest
 
 pytest.importorskip("fastapi", reason="pip install the extra [serve]")
 pytest.importorskip("selenium")
+from peers.served import QUICK, Served, rewrite, wait_for
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.keys import Keys
-from served import QUICK, Served, rewrite, wait_for
 from sketches import SAMPLE
 
 HOSTILE = "<img src=x onerror=document.title='owned'>"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 from floors import lanes_of, scenario_on
-from model_vehicles import Yard, rough_shift
+from peers.model_vehicles import Yard, rough_shift
 from sketches import site_of
 
 from mampd_ros.fleet.requests.orders import Cancel

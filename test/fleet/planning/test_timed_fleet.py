@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from floors import hall, lanes_of, racks, raster_where, scenario_on
 from lane_trials import lane_trial
+from oracles.stamps import least_distances
 from runs import Run
-from stamps import least_distances
 
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import Settings

@@ -5,8 +5,8 @@ import random
 from dataclasses import replace
 
 import pytest
+from oracles.stamps import least_distances
 from sketches import SAMPLE
-from stamps import least_distances
 
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import Settings

@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from schemas import conforms
+from oracles.schemas import conforms
 
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.formats.messages import read_commands

@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from schemas import conforms
+from oracles.schemas import conforms
 from sketches import SAMPLE
 
 from mampd_ros import InputError

@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from schemas import conforms
+from oracles.schemas import conforms
 
 from mampd_ros import InputError
 from mampd_ros.formats.messages import read_commands, read_orders

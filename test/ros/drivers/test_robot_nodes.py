@@ -10,7 +10,7 @@ from collections import deque
 import pytest
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
-from over_dds import collect, problems, until
+from peers.over_dds import collect, problems, until
 from sketches import SAMPLE
 from std_msgs.msg import String
 

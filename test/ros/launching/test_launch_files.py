@@ -28,7 +28,7 @@ else:
     import rclpy
     from launch import LaunchDescription
     from launch.actions import IncludeLaunchDescription
-    from over_dds import until
+    from peers.over_dds import until
 
     from mampd_ros.methods.warmup import warm_up
     from mampd_ros.ros.simulation.client import Client

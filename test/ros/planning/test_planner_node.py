@@ -11,14 +11,14 @@ import yaml
 from geometry_msgs.msg import PointStamped, PoseArray, PoseWithCovarianceStamped
 from geometry_msgs.msg import Pose as PoseMessage
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
-from over_dds import collect, problems, survive_kills, until
+from oracles.schemas import conforms
+from oracles.stamps import least_distances
+from peers.over_dds import collect, problems, survive_kills, until
+from peers.served import Api, free_port
 from rcl_interfaces.srv import DescribeParameters
 from rosgraph_msgs.msg import Clock
-from schemas import conforms
 from sensor_msgs.msg import BatteryState
-from served import Api, free_port
 from sketches import ROOT, SAMPLE
-from stamps import least_distances
 from std_msgs.msg import String
 from std_srvs.srv import Empty, Trigger
 from visualization_msgs.msg import Marker, MarkerArray

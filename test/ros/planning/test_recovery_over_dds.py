@@ -7,8 +7,8 @@ from itertools import count
 import pytest
 import yaml
 from nav_msgs.msg import Odometry, Path
-from over_dds import collect, until
-from schemas import conforms
+from oracles.schemas import conforms
+from peers.over_dds import collect, until
 
 from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.geometry import Pose

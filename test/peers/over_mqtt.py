@@ -16,11 +16,11 @@ from itertools import combinations
 import numpy as np
 import yaml
 from paho.mqtt.client import CallbackAPIVersion, Client
-from served import QUICK, Served, free_port, wait_for
 from sketches import ROOT
 
 from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.study.generator import Design, write_site
+from peers.served import QUICK, Served, free_port, wait_for
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
 HAS_VEHICLES = shutil.which("node") and (ROOT / "test/vehicles/node_modules").is_dir()
