@@ -2,30 +2,30 @@
 
 from mampd_ros.formats.nav2_parameters import write_nav2_parameters
 from mampd_ros.ros.common.distribution import stamped_by_default
-from mampd_ros.ros.launching import actions
+from mampd_ros.ros.launching import toolkit
 from mampd_ros.ros.launching.nav2 import nav2_nodes
 
 
 def actions(values):
-    scenario, sim_time = actions.scenario_of(values), actions.is_true(values["use_sim_time"])
-    robot = actions.choice_of(values, "robot", *(robot.name for robot in scenario.robots))
-    scratch, removal = actions.scratch_folder()
+    scenario, sim_time = toolkit.scenario_of(values), toolkit.is_true(values["use_sim_time"])
+    robot = toolkit.choice_of(values, "robot", *(robot.name for robot in scenario.robots))
+    scratch, removal = toolkit.scratch_folder()
     if values["nav2_params"]:
-        file = actions.path_of(values, "nav2_params")
+        file = toolkit.path_of(values, "nav2_params")
     else:
-        stamped, frame = actions.is_true(values["stamped"]), actions.map_frame_of(values)
+        stamped, frame = toolkit.is_true(values["stamped"]), toolkit.map_frame_of(values)
         write_nav2_parameters(scenario, scratch, stamped, values["base_frame"], frame)
         file = scratch / f"{robot}.yaml"
     bridge = "mampd_nav2_bridge"
     return [
         removal,
-        *nav2_nodes(robot, file, scratch, actions.is_true(values["amcl"]), sim_time),
-        actions.node(bridge, values, f"{bridge}_{robot}", robot=robot, use_sim_time=sim_time),
+        *nav2_nodes(robot, file, scratch, toolkit.is_true(values["amcl"]), sim_time),
+        toolkit.node(bridge, values, f"{bridge}_{robot}", robot=robot, use_sim_time=sim_time),
     ]
 
 
 def generate_launch_description():
-    common = actions.common_arguments(journal="")
+    common = toolkit.common_arguments(journal="")
     arguments = {
         "scenario": common["scenario"],
         "params_file": common["params_file"],
@@ -36,4 +36,4 @@ def generate_launch_description():
         "amcl": ("true", "start AMCL too"),
         "use_sim_time": ("false", "take the time from /clock"),
     }
-    return actions.description(arguments, actions)
+    return toolkit.description(arguments, actions)

@@ -1,19 +1,19 @@
 """The planner alone. Unless told otherwise, it previews plans and moves no robot."""
 
-from mampd_ros.ros.launching import actions
+from mampd_ros.ros.launching import toolkit
 
 
 def actions(values):
-    sim_time = actions.is_true(values["use_sim_time"])
+    sim_time = toolkit.is_true(values["use_sim_time"])
     # Arguments that are left empty do not override the parameter file.
     given = {name: values[name] for name in ("journal", "progress_source") if values[name]}
-    planner = actions.node("mampd_planner", values, use_sim_time=sim_time, **given)
-    return [planner, *actions.rviz(values, sim_time)]
+    planner = toolkit.node("mampd_planner", values, use_sim_time=sim_time, **given)
+    return [planner, *toolkit.rviz(values, sim_time)]
 
 
 def generate_launch_description():
-    arguments = actions.common_arguments(journal="") | {
+    arguments = toolkit.common_arguments(journal="") | {
         "progress_source": ("", "clock, odom or amcl"),
         "use_sim_time": ("false", "take the time from /clock"),
     }
-    return actions.description(arguments, actions)
+    return toolkit.description(arguments, actions)

@@ -1,10 +1,8 @@
 """Nodes and message conversion: the only package that imports rclpy."""
 
 import importlib
-import os
 import sys
 from collections.abc import Callable
-from importlib import metadata
 
 from mampd_ros.model.process import prepare_process, report_crash
 from mampd_ros.ros.common.distribution import NO_ROS, has_ros

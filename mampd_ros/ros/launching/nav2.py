@@ -7,7 +7,7 @@ import yaml
 
 from mampd_ros.formats.parsing.documents import read_yaml
 from mampd_ros.formats.parsing.files import read_text, write_file
-from mampd_ros.ros.launching.actions import require
+from mampd_ros.ros.launching.toolkit import require
 
 PACKAGES = {
     "amcl": "nav2_amcl",

@@ -39,4 +39,6 @@ def test_a_block_follows_the_map_and_is_replaced_under_its_name():
     own.lay_on(site_of("A....."))
     assert closed_cells(own) == [1, 2]
     own.block("b", [(4, 0), (5, 0), (5, 1)])
-    assert closed_cells(own) == [4] and own.unblock("b") and not own.unblock("b")
+    assert closed_cells(own) == [4]
+    own.unblock("b")
+    assert not own.closed
