@@ -48,8 +48,8 @@ def random_scenario(folder, maps, items):
     """8 robots anywhere in the largest connected part, off the lattice; items beside obstacles."""
     floor, chance = floor_of(*timed.rasters_of(":".join(maps))), random.Random(0)
     grid = build_lattice(floor, 0.35, 0.8).grid
-    main = np.bincount(grid.zones[grid.free]).argmax()
-    points = grid.points(np.argwhere(grid.zones == main))
+    main = np.bincount(grid.regions[grid.free]).argmax()
+    points = grid.points(np.argwhere(grid.regions == main))
     room = ndimage.distance_transform_edt(floor.pixels == FREE) * floor.resolution
     room = room[floor.pixel_at(*points.T)[:2]]
 

@@ -33,9 +33,11 @@ def lane_scenario(lanes, chance):
     """Depots and stations are on nodes, and items anywhere, of the largest part of the lanes."""
     probe = RobotSpec("probe", Pose(*lanes.nodes[lanes.lanes[0].start]))
     layout = Site(Scenario(BODY, (probe,), model="timed", lanes=lanes), lenient=True).layout
-    roadmap, zone = layout.roadmap, np.bincount(layout.vertex_zones).argmax()
-    edges = np.flatnonzero((roadmap.zones[[roadmap.sources, roadmap.targets]] == zone).all(axis=0))
-    main = set(map(tuple, roadmap.points[roadmap.zones == zone].tolist()))
+    roadmap, zone = layout.roadmap, np.bincount(layout.vertex_regions).argmax()
+    edges = np.flatnonzero(
+        (roadmap.regions[[roadmap.sources, roadmap.targets]] == zone).all(axis=0)
+    )
+    main = set(map(tuple, roadmap.points[roadmap.regions == zone].tolist()))
     nodes, spread = sorted(main & set(lanes.nodes.values())), []
     for point in chance.sample(nodes, len(nodes)):
         if all(math.dist(point, other) > 2 * BODY.spacing for other in spread):

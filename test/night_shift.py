@@ -15,13 +15,13 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 from peers.disks import Disk, facts
 from trials import random_site
 
-from mampd_ros.fleet.api import Desk
+from mampd_ros.fleet.api import FleetApi
 from mampd_ros.fleet.common.journal import JournalError
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.inputs import NewMap, Orders, StockChange, Switch
 from mampd_ros.fleet.requests.orders import DELIVERED, ON_BOARD, Cancel
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Order, RobotSpec
@@ -277,7 +277,7 @@ class NightShift(RuleBasedStateMachine):
 
     def is_accepted(self, kind, number):
         """Makes a request, and notes what the journal must say of it from now on."""
-        desk, now, name = Desk(self.run.runtime), self.run.now, f"r{len(self.answered)}"
+        desk, now, name = FleetApi(self.run.runtime), self.run.now, f"r{len(self.answered)}"
         (x, y), robot = choose(self.points, number), choose([None, *self.world.robots], number)
         if kind == 0:
             order = Order(name, (choose(self.run.site.scenario.items, number),))
@@ -333,7 +333,7 @@ class NightShift(RuleBasedStateMachine):
         """The operator does as the reason says, and moves it by hand."""
         for view in self.run.runtime.snapshot().robots:
             robot = self.run.fleet.by_name[view.name]
-            is_wedged = view.state is State.STANDING and "by hand" in view.trouble
+            is_wedged = view.state is RobotState.STANDING and "by hand" in view.trouble
             if is_wedged and self.run.now - robot.since > 60:
                 point = self.incidents.vacant_point(view.name)
                 if point is not None:

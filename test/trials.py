@@ -45,7 +45,7 @@ def random_site(chance, kind="steps"):
     site = Site(
         scenario if kind == "steps" else timed(scenario, lanes, chance), driven=kind != "steps"
     )
-    return random_site(chance, kind) if site.layout.has_several_zones else site
+    return random_site(chance, kind) if site.layout.has_several_regions else site
 
 
 def lanes_between(points, chance):

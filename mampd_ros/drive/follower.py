@@ -26,7 +26,7 @@ LOST = 0.6  # metres off the path at which the robot stays put
 LONGEST_STEP = 0.2  # seconds
 
 
-class Command(NamedTuple):
+class Velocity(NamedTuple):
     speed: float = 0.0
     turn_rate: float = 0.0
 
@@ -34,28 +34,28 @@ class Command(NamedTuple):
 class Follower:
     def __init__(self, body: Body) -> None:
         self.body, self.course = body, Course()
-        self.command = Command()
+        self.command = Velocity()
         self._path: Sequence[tuple[float, Pose]] | None = None
         self._turning = True
 
     def follow(self, path: Sequence[tuple[float, Pose]]) -> None:
         self._path = path
 
-    def step(self, pose: Pose | None, seconds: float) -> Command:
+    def step(self, pose: Pose | None, seconds: float) -> Velocity:
         """The command for the next `seconds`. With no fresh pose the robot brakes to a stop."""
         seconds, body, old = min(max(seconds, 0.0), LONGEST_STEP), self.body, self.command
         if pose is not None and self._path is not None:
             self.course.update(self._path, pose.point)
             self._path = None
-        wanted = Command() if pose is None else self._wanted(pose, seconds)
+        wanted = Velocity() if pose is None else self._wanted(pose, seconds)
         most_turn_change = body.max_turn_rate * seconds / TURN_RAMP_SECONDS
-        self.command = Command(
+        self.command = Velocity(
             _towards(old.speed, wanted.speed, body.max_acceleration * seconds),
             _towards(old.turn_rate, wanted.turn_rate, most_turn_change),
         )
         return self.command
 
-    def _wanted(self, pose: Pose, seconds: float) -> Command:
+    def _wanted(self, pose: Pose, seconds: float) -> Velocity:
         course, body = self.course, self.body
         while course.targets and course.origin is not None:
             ahead, off = project(pose.point, course.origin, course.targets[0].point)
@@ -63,7 +63,7 @@ class Follower:
             if leg.exit_speed > 0 and ahead <= 0:
                 course.pass_target(body, leg.bend)
             elif off > LOST:
-                return Command()
+                return Velocity()
             elif leg.exit_speed > 0 or ahead > ARRIVED:
                 return self._drive(pose, leg, ahead, seconds)
             else:
@@ -73,20 +73,20 @@ class Follower:
                     return command
                 course.pass_target(body)
         self._turning = True
-        return Command()
+        return Velocity()
 
-    def _stand(self, pose: Pose, seconds: float) -> Command | None:
+    def _stand(self, pose: Pose, seconds: float) -> Velocity | None:
         """At the end of a run: turn to the target's yaw, and dwell. None once that is done."""
         target = self.course.targets[0]
         if self.command.speed > (0.0 if target.is_stop else 2 * CREEP):
-            return Command()
+            return Velocity()
         if target.yaw is not None:
             error = math.remainder(target.yaw - pose.yaw, math.tau)
             if abs(error) > FACING:
-                return Command(0.0, self._turn_rate(error, TURN_GAIN, seconds))
+                return Velocity(0.0, self._turn_rate(error, TURN_GAIN, seconds))
             target.yaw = None
         target.dwell -= seconds
-        return Command() if target.dwell > 0 else None
+        return Velocity() if target.dwell > 0 else None
 
     def _turn_rate(self, error: float, gain: float, seconds: float) -> float:
         rate = self.body.max_turn_rate
@@ -94,7 +94,7 @@ class Follower:
         gain = min(gain, MOST_GAIN_PER_STEP / max(seconds, 1e-3))
         return math.copysign(min(gain * abs(error), stoppable, rate), error)
 
-    def _drive(self, pose: Pose, leg: Leg, ahead: float, seconds: float) -> Command:
+    def _drive(self, pose: Pose, leg: Leg, ahead: float, seconds: float) -> Velocity:
         origin, end, body = self.course.origin, self.course.targets[0].point, self.body
         assert origin is not None
         line, speed = Pose(*origin, heading(origin, end)), self.command.speed
@@ -102,7 +102,7 @@ class Follower:
         error = math.remainder(line.yaw - math.atan2(aside, LOOKAHEAD) - pose.yaw, math.tau)
         self._turning = abs(error) > (ALIGNED if self._turning else MISALIGNED)
         if self._turning:
-            return Command(
+            return Velocity(
                 0.0, 0.0 if speed > 2 * CREEP else self._turn_rate(error, TURN_GAIN, seconds)
             )
         short = ARRIVED if leg.exit_speed == 0 else 0.0
@@ -113,7 +113,7 @@ class Follower:
             wanted = min(max(wanted, min(CREEP, leg.cap)), APPROACH_GAIN * room + CREEP)
         curve = speed * leg.bend / max(math.dist(origin, end), 1e-3)
         turn_rate = curve + self._turn_rate(error, STEERING_GAIN, seconds)
-        return Command(wanted, min(max(turn_rate, -body.max_turn_rate), body.max_turn_rate))
+        return Velocity(wanted, min(max(turn_rate, -body.max_turn_rate), body.max_turn_rate))
 
 
 def _towards(value: float, goal: float, most: float) -> float:

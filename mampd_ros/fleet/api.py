@@ -14,7 +14,7 @@ from mampd_ros.fleet.requests.receipts import Receipt
 from mampd_ros.fleet.runtime import Runtime
 
 
-class Desk:
+class FleetApi:
     def __init__(self, runtime: Runtime) -> None:
         self.runtime = runtime
 

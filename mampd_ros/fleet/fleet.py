@@ -11,13 +11,13 @@ from mampd_ros.fleet.planning.intake import check_orders
 from mampd_ros.fleet.planning.plan_requests import PlanRequest
 from mampd_ros.fleet.planning.problem_builder import Rule
 from mampd_ros.fleet.planning.reach import Reach
-from mampd_ros.fleet.planning.replanner import Scheduler
+from mampd_ros.fleet.planning.replanner import Replanner
 from mampd_ros.fleet.reports.reasons import Reasons
 from mampd_ros.fleet.requests.inputs import StockChange
 from mampd_ros.fleet.requests.orders import ON_BOARD, Cancel, Request
 from mampd_ros.fleet.requests.receipts import Receipt
 from mampd_ros.fleet.robots.changes import Changes
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.pauses import Pauses
 from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Power, Waypoint
 from mampd_ros.fleet.robots.tracking import Tracker
@@ -25,8 +25,8 @@ from mampd_ros.fleet.robots.vehicle_tracking import VehicleTracker
 from mampd_ros.fleet.supervision import robot_records
 from mampd_ros.fleet.supervision.charging import Charging
 from mampd_ros.fleet.supervision.command_handler import Control, added_robots
-from mampd_ros.fleet.supervision.interlock import Warden
-from mampd_ros.fleet.supervision.pose_monitor import Supervisor
+from mampd_ros.fleet.supervision.interlock import Interlock
+from mampd_ros.fleet.supervision.pose_monitor import PoseMonitor
 from mampd_ros.fleet.supervision.preview import keep_to_stamps
 from mampd_ros.fleet.supervision.stop_handling import Handling
 from mampd_ros.fleet.work.admission import Admission
@@ -77,17 +77,19 @@ class Fleet:
         try:
             self.book = OrderBook(scenario, journal, now)
             self.handling = Handling(scenario.body, settings, self.book, self.robots, self.changes)
-            self.warden = Warden(settings, self.robots, self.handling, self.changes)
-            self.control = Control(self.warden, self.pauses, journal, self._enlist, self._commit)
+            self.interlock = Interlock(settings, self.robots, self.handling, self.changes)
+            self.control = Control(self.interlock, self.pauses, journal, self._enlist, self._commit)
             self._restore_robots(now, has_started_over)
             self.control.finish_interrupted(now)
         except JournalError as error:
             raise InputError(str(error)) from None
         except InputError as error:
             raise InputError(f"journal {journal.path}: {error}") from None
-        self.supervisor = Supervisor(settings, self.warden, self.pauses)
-        self.scheduler = Scheduler(settings, self.warden, rule)
-        self.charging = Charging(scenario.battery, self.warden, now) if scenario.battery else None
+        self.supervisor = PoseMonitor(settings, self.interlock, self.pauses)
+        self.scheduler = Replanner(settings, self.interlock, rule)
+        self.charging = (
+            Charging(scenario.battery, self.interlock, now) if scenario.battery else None
+        )
 
     def _enlist(self, spec: RobotSpec, now: float) -> FleetRobot:
         """Until it reports a pose, a new robot is taken to be at its start."""
@@ -134,11 +136,11 @@ class Fleet:
 
     @property
     def site(self) -> Site | None:
-        return self.warden.site
+        return self.interlock.site
 
     def set_site(self, site: Site, now: float) -> None:
         is_first = self.site is None
-        self.warden.set_site(site, now)
+        self.interlock.set_site(site, now)
         self.reach = Reach(self.book, site)
         self.reach.include(self.robots)
         if is_first:
@@ -189,8 +191,8 @@ class Fleet:
     def tick(self, now: float, map_is_final: bool = True) -> None:
         """Check new orders, look after the robots, and release paths."""
         self._check_orders(map_is_final, now)
-        if self.warden.closures.expire(now):
-            self.warden.closures_changed(now)
+        if self.interlock.closures.expire(now):
+            self.interlock.closures_changed(now)
         is_planning = self.scheduler.request is not None
         if not self.settings.measured:
             keep_to_stamps(self.supervisor, now, is_planning)
@@ -267,7 +269,7 @@ class Fleet:
         if not any(robot.itinerary for robot in self.robots):
             return self._why_none_is_active(now)
         # Robots that are about to join would otherwise miss the first plan.
-        arriving = (r for r in self.robots if r.state in (State.UNSEEN, State.SETTLING))
+        arriving = (r for r in self.robots if r.state in (RobotState.UNSEEN, RobotState.SETTLING))
         is_early = any(
             not robot.cause and now - robot.since < self.settings.start_patience
             for robot in arriving
@@ -275,7 +277,7 @@ class Fleet:
         return "robot poses" if is_early and not self.scheduler.is_moving else ""
 
     def _why_none_is_active(self, now: float) -> str:
-        known = [r for r in self.robots if r.state not in (State.UNSEEN, State.SETTLING)]
+        known = [r for r in self.robots if r.state not in (RobotState.UNSEEN, RobotState.SETTLING)]
         if not known:
             return "robot poses"
         reasons = Reasons(self.scheduler, "", now)
@@ -297,11 +299,11 @@ class Fleet:
         """Vehicles should not have to stand at the ends of their bases while a plan is made."""
         if self.settings.progress_source != VEHICLES or not site.is_timed:
             return {}
-        metres, warden = PROMISED_SECONDS * site.body.max_speed, self.warden
+        metres, interlock = PROMISED_SECONDS * site.body.max_speed, self.interlock
         return {
-            robot: warden.traffic.promise(robot, warden.closures, metres)
+            robot: interlock.traffic.promise(robot, interlock.closures, metres)
             for robot in self.robots
-            if robot.state is State.ACTIVE and not robot.power.dock
+            if robot.state is RobotState.ACTIVE and not robot.power.dock
             if not robot.piece[-1].stops or robot.released <= NEAR_STOP
         }
 

@@ -12,7 +12,7 @@ from functools import partial
 from mampd_ros.fleet.common.journal import Journal, JournalError
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.fleet import Fleet
-from mampd_ros.fleet.planning.background_routing import Lookahead
+from mampd_ros.fleet.planning.background_routing import BackgroundRouting
 from mampd_ros.fleet.planning.plan_requests import PlanRequest
 from mampd_ros.fleet.planning.problem_builder import Rule
 from mampd_ros.fleet.planning.workers import Workers
@@ -35,9 +35,9 @@ from mampd_ros.fleet.requests.inputs import (
 )
 from mampd_ros.fleet.requests.orders import Request
 from mampd_ros.fleet.robots import stamps
-from mampd_ros.fleet.robots.lifecycle import Event
+from mampd_ros.fleet.robots.lifecycle import RobotEvent
 from mampd_ros.fleet.robots.robot import FleetRobot
-from mampd_ros.fleet.site_builder import Maps
+from mampd_ros.fleet.site_builder import SiteBuilder
 from mampd_ros.fleet.supervision.charging import charge_id, is_charge_id
 from mampd_ros.fleet.supervision.stalls import note_stall
 from mampd_ros.methods.warmup import is_compiled
@@ -81,7 +81,7 @@ class Runtime:
         # A front end's way to tell robots to stop, ahead of the step's update and of the disk.
         self.send_stops: Callable[[Update, float], None] | None = None
         self._inputs: queue.SimpleQueue[Input] = queue.SimpleQueue()
-        self._maps = Maps(scenario, settings.measured, workers, site)
+        self._maps = SiteBuilder(scenario, settings.measured, workers, site)
         self._solving: Future | None = None
         self._stepped_at = self._map_idle_at = now
         self._has_skipped = self._must_start_over = self._clock_went_back = False
@@ -107,7 +107,7 @@ class Runtime:
             self._hurry_stops,
         )
         if self.rule is None:
-            fleet.scheduler.lookahead = Lookahead(self.workers.improve)
+            fleet.scheduler.lookahead = BackgroundRouting(self.workers.improve)
         fleet.held_up_by = self.held_up_by if self._has_clock(now) else NO_CLOCK
         if self._maps.site is not None and self._has_clock(now):
             fleet.set_site(self._maps.site, now)
@@ -164,7 +164,7 @@ class Runtime:
         """
         old, self._solving = self.fleet, None
         for robot in old.robots:
-            old.warden.halt(robot, Event.STOPPED, "the clock was set", now)
+            old.interlock.halt(robot, RobotEvent.STOPPED, "the clock was set", now)
         old.store(now)
         if self.journal.error:
             return False
@@ -250,7 +250,7 @@ class Runtime:
                 topic = f"{robot.name}/stop_result"
                 self._update.problems[topic] = f"{topic}: {error}"
         elif not result.ok:
-            note_stall(fleet.warden, self.settings, robot, f"it reported: {result.reason}", now)
+            note_stall(fleet.interlock, self.settings, robot, f"it reported: {result.reason}", now)
 
     def _follow_map(self, now: float) -> None:
         site = self._maps.poll(now)

@@ -15,7 +15,7 @@ from mampd_ros.site.site import Site
 RELAY_INTERVAL = 20.0  # seconds
 
 
-class Maps:
+class SiteBuilder:
     """Of the maps that arrive while one is being laid out, only the last is used."""
 
     def __init__(

@@ -1,7 +1,7 @@
 """A problem in the flat arrays that kernels work on.
 
-A *place* is somewhere a route can stop. The items come first, so an item's number is its place;
-then the robots' starts, their depots, and the stations.
+A *location* is somewhere a route can stop. The items come first, so an item's number is its
+location; then the robots' starts, their depots, and the stations.
 """
 
 from collections.abc import Callable
@@ -32,12 +32,12 @@ VERTICES_PER_JOB = 1_000_000
 
 class Instance(NamedTuple):
     graph: Graph
-    distances: Array  # [row of a place, vertex]: the distance from the vertex to the place
-    into: Array  # [b, a]: the distance from place a to place b
+    distances: Array  # [row of a location, vertex]: the distance from the vertex to the location
+    into: Array  # [b, a]: the distance from location a to location b
     out_of: Array  # [a, b]: the same, laid out for scans over b
-    places: Array  # vertex, row, dwell
-    robots: Array  # start and depot (places), capacity, ready
-    items: Array  # destination (a place, or OWN_DEPOT), carrier, direct (TTD's constant)
+    locations: Array  # vertex, row, dwell
+    robots: Array  # start and depot (locations), capacity, ready
+    items: Array  # destination (a location, or OWN_DEPOT), carrier, direct (TTD's constant)
     allowed: Array  # [item, robot]: may this robot take this item?
     held: Array  # per vertex, the last step at which it cannot be entered
     pick_steps: int
@@ -54,8 +54,8 @@ class Distances(NamedTuple):
     """The parts of an instance that depend on the model of time."""
 
     graph: Graph
-    vertices: Array  # of each place
-    rows: Array  # of each place in `from_vertices`
+    vertices: Array  # of each location
+    rows: Array  # of each location in `from_vertices`
     from_vertices: Array
     into: Array
     out_of: Array
@@ -87,15 +87,16 @@ def build_instance(problem: Problem, objective: str, budget: Budget, pool: Execu
     at_once = max(1, VERTICES_PER_JOB // size)
     from_vertices = fill_rows((len(goals), size), at_once, fill, budget, pool)
     into, columns = np.empty((len(rows), len(rows)), np.uint16), vertices.astype(np.intp)
-    for place, row in enumerate(rows.tolist()):
-        from_vertices[row].take(columns, out=into[place], mode="clip")
+    for location, row in enumerate(rows.tolist()):
+        from_vertices[row].take(columns, out=into[location], mode="clip")
     into[count : count + fleet] = UNREACHABLE  # no route leads to a start
 
     nearest = np.empty(size, np.uint16)
     spread(backward, vertices_of([*depots, *problem.spare_depots]), nearest, np.empty(size, "i4"))
-    station_place = {cell: count + 2 * fleet + index for index, cell in enumerate(stations)}
+    station_location = {cell: count + 2 * fleet + index for index, cell in enumerate(stations)}
     destinations = np.array(
-        [OWN_DEPOT if i.station is None else station_place[i.station] for i in problem.items], "i4"
+        [OWN_DEPOT if i.station is None else station_location[i.station] for i in problem.items],
+        "i4",
     )
     to_station = into[destinations, np.arange(count)]
     direct = np.where(destinations == OWN_DEPOT, nearest[columns[:count]], to_station)
@@ -120,10 +121,10 @@ def instance_with(
     is_fetched = items["carrier"] == NOBODY
     items["direct"] = distances.direct * is_fetched
 
-    places = records(len(distances.vertices), "vertex row dwell")
-    places["vertex"], places["row"] = distances.vertices, distances.rows
-    places["dwell"][:count] = problem.pick_steps * is_fetched
-    places["dwell"][count + fleet :] = problem.drop_steps
+    locations = records(len(distances.vertices), "vertex row dwell")
+    locations["vertex"], locations["row"] = distances.vertices, distances.rows
+    locations["dwell"][:count] = problem.pick_steps * is_fetched
+    locations["dwell"][count + fleet :] = problem.drop_steps
 
     robots = records(fleet, "start depot capacity ready")
     robots["start"] = count + np.arange(fleet)
@@ -135,8 +136,8 @@ def instance_with(
     if problem.handover:
         _restrict(allowed, items, problem.handover)
     return Instance(
-        distances.graph, distances.from_vertices, distances.into, distances.out_of, places, robots,
-        items, allowed, held, problem.pick_steps, safety_steps, objective == "ttd",
+        distances.graph, distances.from_vertices, distances.into, distances.out_of, locations,
+        robots, items, allowed, held, problem.pick_steps, safety_steps, objective == "ttd",
     )  # fmt: skip
 
 

@@ -12,13 +12,13 @@ Arrays = TypeVar("Arrays", bound=tuple)
 
 
 class Routes(NamedTuple):
-    places: Array  # [robot]: its start, then `count` stops, then its depot
+    locations: Array  # [robot]: its start, then `count` stops, then its depot
     count: Array  # type: ignore[assignment]
     length: Array  # the step at which the robot would arrive if it were alone
     owner: Array  # the robot of each item
 
     def stops(self, robot: int) -> list[int]:
-        return list(self.places[robot, 1 : self.count[robot] + 1].tolist())
+        return list(self.locations[robot, 1 : self.count[robot] + 1].tolist())
 
 
 def copy_of(arrays: Arrays) -> Arrays:
@@ -27,7 +27,7 @@ def copy_of(arrays: Arrays) -> Arrays:
 
 
 def routes_of(instance: Instance, stops: Sequence[Sequence[int]], room: int = 0) -> Routes:
-    """Routes through the given places, with room for at least `room` stops each."""
+    """Routes through the given locations, with room for at least `room` stops each."""
     fleet = len(instance.robots)
     routes = Routes(
         np.zeros((fleet, max(room, *map(len, stops)) + 2), np.int32),
@@ -36,7 +36,7 @@ def routes_of(instance: Instance, stops: Sequence[Sequence[int]], room: int = 0)
         np.full(len(instance.items), NOBODY, np.int64),
     )
     for robot, (row, ends) in enumerate(zip(stops, instance.robots)):
-        routes.places[robot, : len(row) + 2] = [ends["start"], *row, ends["depot"]]
+        routes.locations[robot, : len(row) + 2] = [ends["start"], *row, ends["depot"]]
     measure_all(instance, routes)
     return routes
 
@@ -44,13 +44,15 @@ def routes_of(instance: Instance, stops: Sequence[Sequence[int]], room: int = 0)
 @inline
 def measure(instance: Instance, routes: Routes, robot: int) -> None:
     """Bring the length and the owners up to date after a change to one route."""
-    row, count = routes.places[robot], routes.count[robot]
+    row, count = routes.locations[robot], routes.count[robot]
     length = instance.robots[robot].ready + distance(instance, row[count], row[count + 1])
     for position in range(1, count + 1):
-        place = row[position]
-        length += distance(instance, row[position - 1], place) + instance.places[place].dwell
-        if place < len(routes.owner):
-            routes.owner[place] = robot
+        location = row[position]
+        length += (
+            distance(instance, row[position - 1], location) + instance.locations[location].dwell
+        )
+        if location < len(routes.owner):
+            routes.owner[location] = robot
     routes.length[robot] = length
 
 
@@ -91,26 +93,26 @@ def copy_route(source: Routes, target: Routes, robot: int) -> None:
     target.count[robot] = count
     target.length[robot] = source.length[robot]
     for position in range(count + 2):
-        place = source.places[robot, position]
-        target.places[robot, position] = place
-        if place < len(target.owner):
-            target.owner[place] = robot
+        location = source.locations[robot, position]
+        target.locations[robot, position] = location
+        if location < len(target.owner):
+            target.owner[location] = robot
 
 
 @inline
-def insert_stop(routes: Routes, robot: int, position: int, place: int) -> None:
-    row = routes.places[robot]
+def insert_stop(routes: Routes, robot: int, position: int, location: int) -> None:
+    row = routes.locations[robot]
     routes.count[robot] += 1
     for later in range(routes.count[robot] + 1, position, -1):
         row[later] = row[later - 1]
-    row[position] = place
+    row[position] = location
 
 
 @inline
 def remove_stop(routes: Routes, robot: int, position: int) -> int:
-    row = routes.places[robot]
-    place = row[position]
+    row = routes.locations[robot]
+    location = row[position]
     for later in range(position, routes.count[robot] + 1):
         row[later] = row[later + 1]
     routes.count[robot] -= 1
-    return place
+    return location

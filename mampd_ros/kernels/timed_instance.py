@@ -28,22 +28,24 @@ def build_timed_instance(
     carried = [number for number, item in enumerate(problem.items) if item.carrier is not None]
     starts = range(count, count + fleet)
     no_goals = {*carried, *starts}
-    goal_of = {spot: place for place, spot in enumerate(spots) if place not in no_goals}
+    goal_of = {spot: location for location, spot in enumerate(spots) if location not in no_goals}
     row_of = {spot: row for row, spot in enumerate(goal_of)}
-    rows = np.array([0 if place in no_goals else row_of[s] for place, s in enumerate(spots)])
-    from_vertices, from_places = _times_to(
+    rows = np.array([0 if location in no_goals else row_of[s] for location, s in enumerate(spots)])
+    from_vertices, from_locations = _times_to(
         ways, vertices, np.array([*goal_of.values()]), budget, pool
     )
-    into = from_places[rows]
+    into = from_locations[rows]
     for item in carried:  # no route leads there, but items near its carrier count as related
         into[item] = into[:, item]
         into[item, vertices == vertices[item]] = 0
     into[starts] = UNREACHABLE
 
-    station_place = {
+    station_location = {
         spot: count + 2 * fleet + n for n, spot in enumerate(spots[count + 2 * fleet :])
     }
-    goals = [station_place[i.station_spot] if i.station_spot else OWN_DEPOT for i in problem.items]
+    goals = [
+        station_location[i.station_spot] if i.station_spot else OWN_DEPOT for i in problem.items
+    ]
     targets = ways.edges["target"][: ways.first[-1]].copy()
     distances = Distances(
         Graph(ways.first, targets, np.zeros(0, np.int32)),
@@ -63,15 +65,15 @@ def _times_to(
     ways: Ways, vertices: Array, goals: Array, budget: Budget, pool: Executor
 ) -> tuple[Array, Array]:
     backward = backward_of(ways)
-    from_places = np.empty((len(goals), len(vertices)), np.uint16)
+    from_locations = np.empty((len(goals), len(vertices)), np.uint16)
 
     def fill(part: slice, from_vertices: Array) -> bool:
-        out = from_vertices, from_places[part]
+        out = from_vertices, from_locations[part]
         return time_each(ways, backward, new_labels(backward), vertices, goals[part], out)
 
     shape = len(goals), len(ways.first) - 1
     rows = max(1, min(EDGES_PER_JOB // (len(backward.edges) + 1), len(goals) // LEAST_JOBS))
-    return fill_rows(shape, rows, fill, budget, pool), from_places
+    return fill_rows(shape, rows, fill, budget, pool), from_locations
 
 
 def _direct_ticks(problem: Problem, ways: Ways) -> Array:

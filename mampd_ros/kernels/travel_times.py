@@ -192,21 +192,21 @@ def _time_facing(ways: Ways, backward: Backward, labels: Labels, vertex: int, ya
 def time_each(
     ways: Ways, backward: Backward, labels: Labels, vertices: Array, goals: Array, out: tuple
 ) -> bool:
-    """Fill one row per goal, of ticks from each vertex and from each place. False on overflow.
+    """Fill one row per goal, of ticks from each vertex and from each location. False on overflow.
 
-    `vertices` are those of all places, and `goals` are places.
+    `vertices` are those of all locations, and `goals` are locations.
     """
-    from_vertices, from_places = out
+    from_vertices, from_locations = out
     for row, goal in enumerate(goals):
         _search(backward, labels, wide(vertices[goal]), ways.yaws[goal])
         for vertex, rest in enumerate(labels.rests):
             if TOO_LONG <= rest.time < FAR:
                 return False
             from_vertices[row, vertex] = min(rest.time >> GRAIN_BITS, UNREACHABLE)
-        for place, vertex in enumerate(vertices):
-            yaw, ticks = ways.yaws[place], from_vertices[row, vertex]
-            from_places[row, place] = ticks
+        for location, vertex in enumerate(vertices):
+            yaw, ticks = ways.yaws[location], from_vertices[row, vertex]
+            from_locations[row, location] = ticks
             if not math.isnan(yaw) and vertex != vertices[goal] and ticks != UNREACHABLE:
                 time = _time_facing(ways, backward, labels, wide(vertex), yaw)
-                from_places[row, place] = time >> GRAIN_BITS
+                from_locations[row, location] = time >> GRAIN_BITS
     return True

@@ -33,7 +33,7 @@ EDGE = np.dtype(
 class Ways(NamedTuple):
     first: Array  # the edges that leave vertex v are first[v] up to first[v + 1]
     edges: Array  # dx, dy and length are those of one piece; for `ramp`, see `_ramps`
-    yaws: Array  # per place: the way to face there, or NaN
+    yaws: Array  # per location: the way to face there, or NaN
     depths: Array  # per vertex: ticks of single lane that lead to it, if a station ends that
     halts: Array  # per robot: what it loses by turning at its start, as it is still rolling
     held: Array  # rows of piece, first tick, last tick, robot; the starts come first
@@ -48,7 +48,7 @@ class Ways(NamedTuple):
 
 
 def spots_of(problem: Problem) -> list[Spot]:
-    """Each place's spot, in the order of `Instance.places`."""
+    """Each location's spot, in the order of `Instance.locations`."""
     starts = [robot.start_spot for robot in problem.robots]
     items = [i.spot if i.carrier is None else starts[i.carrier] for i in problem.items]
     stations = dict.fromkeys(item.station_spot for item in problem.items if item.station_spot)

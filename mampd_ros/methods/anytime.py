@@ -9,7 +9,7 @@ from mampd_ros.kernels.routes import Routes, copy_of, measure_all, total_cost
 from mampd_ros.methods import pickup_and_delivery
 from mampd_ros.methods.first_plan.first_paths import find_paths, first_plan
 from mampd_ros.methods.first_plan.guidance import guided_instance
-from mampd_ros.methods.repair.parallel import Crew
+from mampd_ros.methods.repair.parallel import ParallelRepair
 from mampd_ros.methods.solving.run import Run
 from mampd_ros.methods.solving.solution import Solution
 from mampd_ros.routing.bounds.bound import Bound
@@ -128,7 +128,7 @@ def _repair(
     run: Run, solution: Solution, budget: Budget, bound: Bound | None, cold: bool = False
 ) -> None:
     """Anneal the plan in rounds. One thread works on the bound for as long as that gains."""
-    crew, budget = Crew.on(run, solution), budget.share(1.0)
+    crew, budget = ParallelRepair.on(run, solution), budget.share(1.0)
     fleet, count = len(solution.tracks), len(run.instance.items)
     load = max(float(solution.routes.count @ solution.routes.count) / max(count, 1), 1.0)
     unit = 0.0 if cold else load if run.instance.by_load else 1.0

@@ -62,16 +62,18 @@ def _skip_ahead(instance: Instance, robot: int, stops: Stops, step: int) -> None
         instance.allowed[item] = False
         items["carrier"][item] = robot if stop >= 0 else NOBODY
     if stops:
-        place = stops[-1] if stops[-1] >= 0 else items["destination"][~stops[-1]]
-        place = place if place >= 0 else me["depot"]
-        instance.into[:, me["start"]] = instance.into[:, place]
-        me["ready"] = step + instance.places["dwell"][place]
+        location = stops[-1] if stops[-1] >= 0 else items["destination"][~stops[-1]]
+        location = location if location >= 0 else me["depot"]
+        instance.into[:, me["start"]] = instance.into[:, location]
+        me["ready"] = step + instance.locations["dwell"][location]
 
 
 def _stops_of(instance: Instance, routes: Routes) -> list[Stops]:
     count = len(instance.items)
     rows = [routes.stops(robot) for robot in range(len(routes.count))]
-    events = [[(at, place) for at, place in enumerate(row, 1) if place < count] for row in rows]
+    events = [
+        [(at, location) for at, location in enumerate(row, 1) if location < count] for row in rows
+    ]
     for robot, item, position in drop_positions(instance, routes):
         events[robot].append((position, ~item))
     return [[stop for _, stop in sorted(own)] for own in events]

@@ -3,7 +3,7 @@
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.methods.first_plan.first_paths import find_paths, first_plan
-from mampd_ros.methods.repair.parallel import Crew
+from mampd_ros.methods.repair.parallel import ParallelRepair
 from mampd_ros.methods.solving.run import Run
 from mampd_ros.routing.bounds.trip_bound import TripBound
 
@@ -66,7 +66,7 @@ def _route_well_and_prove(run: Run, routes: Routes) -> None:
 
 def _repair(run: Run, budget: Budget) -> None:
     assert run.best is not None
-    crew, budget = Crew.on(run, run.best), budget.share(1.0)
+    crew, budget = ParallelRepair.on(run, run.best), budget.share(1.0)
     size = len(run.instance.robots) + len(run.instance.items)
     seconds = ROUND_SECONDS + ROUND_SECONDS_PER_ROBOT * len(run.instance.robots)
     is_counted = budget.iterations is not None

@@ -16,7 +16,7 @@ from mampd_ros.kernels.instance import build_instance
 from mampd_ros.kernels.timed_instance import build_timed_instance
 from mampd_ros.kernels.ways import ways_of
 from mampd_ros.methods import published
-from mampd_ros.methods.repair.parallel import Crew
+from mampd_ros.methods.repair.parallel import ParallelRepair
 from mampd_ros.methods.solving.run import Run
 from mampd_ros.model.grid import Grid
 from mampd_ros.model.problem import Item, Problem, Robot
@@ -64,7 +64,7 @@ def _call_every_kernel() -> None:
         assert run.best is not None
         routes = run.best.routes
         anneal_together(instance, routes, run.near, budget, [0], pool)
-        Crew.on(run, run.best).round(budget, 0.0, 1)
+        ParallelRepair.on(run, run.best).round(budget, 0.0, 1)
         _call_trip_kernels(run)
     bound = Bound(instance, run.near, routes)
     bound.value = -1
@@ -88,7 +88,7 @@ def _call_trip_kernels(one_trip: Run) -> None:
     )
     published.vns_pbs(run)
     assert run.best is not None
-    Crew.on(run, run.best).round(run.budget, 0.0, 1)
+    ParallelRepair.on(run, run.best).round(run.budget, 0.0, 1)
 
 
 def _call_timed_kernels(problem: Problem, budget: Budget) -> None:
@@ -98,6 +98,6 @@ def _call_timed_kernels(problem: Problem, budget: Budget) -> None:
         run = Run(problem, instance, True, budget, pool, 1, 0, None, ways)
         published.vns_pbs(run)
         assert run.best is not None
-        Crew.on(run, run.best).round(budget, 0.0, 1)
+        ParallelRepair.on(run, run.best).round(budget, 0.0, 1)
         _call_trip_kernels(run)
         run.workspace(run.best.routes).gatekeepers()

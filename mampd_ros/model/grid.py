@@ -119,7 +119,7 @@ class Grid:
         return csr_matrix((np.ones(2 * len(ones)), ends), shape=(index.size, index.size))
 
     @cached_property
-    def zones(self) -> Array:
+    def regions(self) -> Array:
         """A number per cell, equal for cells that are connected; -1 where blocked."""
         labels = connected_components(self.moves, directed=False)[1].reshape(self.free.shape)
         return np.where(self.free, labels, -1)

@@ -15,7 +15,7 @@ LOOSE = " (loose: the bound is far below the best routing found)"
 ANY_TRIPS = "all plans, with any number of trips"
 
 
-class Event(NamedTuple):
+class StopEvent(NamedTuple):
     """A pick or a drop of `problem.items[item]` that begins at step `t`."""
 
     item: int
@@ -28,8 +28,8 @@ class RobotPlan:
 
     name: str
     path: Array  # [row, column] at each step, up to the arrival
-    picks: tuple[Event, ...]
-    drops: tuple[Event, ...]
+    picks: tuple[StopEvent, ...]
+    drops: tuple[StopEvent, ...]
     # The rest is for the timed model.
     trajectory: Array | None = None  # rows of seconds, x, y and yaw
     vertices: Array | None = None  # those of the roadmap that it passes, in order

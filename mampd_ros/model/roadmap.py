@@ -107,7 +107,7 @@ class Roadmap:
         return csr_matrix((costs, self.targets, self.first), shape=(size, size))
 
     @cached_property
-    def zones(self) -> Array:
+    def regions(self) -> Array:
         """A number per vertex, equal for vertices that can each be reached from the other."""
         ones = np.ones(len(self.sources))
         return connected_components(self.matrix(ones), connection="strong")[1]

@@ -16,7 +16,7 @@ REMEMBERED = 50_000
 MARK_DIGITS = 10
 
 
-class Position(NamedTuple):
+class Bookmark(NamedTuple):
     number: int  # of the last event that the client has; 0 while it catches up
     mark: int  # it has heard of every change up to this `Journal.mark`
 
@@ -24,12 +24,12 @@ class Position(NamedTuple):
         return f"{self.number}{self.mark:0{MARK_DIGITS}}"
 
     @staticmethod
-    def parse(digits: str) -> "Position":
-        return Position(*divmod(int(digits), 10**MARK_DIGITS))
+    def parse(digits: str) -> "Bookmark":
+        return Bookmark(*divmod(int(digits), 10**MARK_DIGITS))
 
 
-class Event(NamedTuple):
-    position: Position
+class StatusEvent(NamedTuple):
+    position: Bookmark
     status: Status
 
 
@@ -37,20 +37,20 @@ class EventLog:
     """One thread adds, and any may read."""
 
     def __init__(self, mark: int) -> None:
-        self._events: deque[Event] = deque(maxlen=REMEMBERED)
+        self._events: deque[StatusEvent] = deque(maxlen=REMEMBERED)
         self._lock = threading.Lock()
         # Numbers begin at the time in microseconds, so those of an earlier run are all lower.
-        self.head = Position(time.time_ns() // 1000, mark)
+        self.head = Bookmark(time.time_ns() // 1000, mark)
 
     def add(self, statuses: list[Status], mark: int) -> None:
         """`mark` is that of the journal with these changes in it."""
         with self._lock:
             number, before = self.head
             for number, status in enumerate(statuses, start=self.head.number + 1):
-                self._events.append(Event(Position(number, before), status))
-            self.head = Position(number, mark)
+                self._events.append(StatusEvent(Bookmark(number, before), status))
+            self.head = Bookmark(number, mark)
 
-    def after(self, number: int, most: int) -> list[Event] | None:
+    def after(self, number: int, most: int) -> list[StatusEvent] | None:
         """None if those are forgotten, or the number is not one of this run."""
         with self._lock:
             missed = self.head.number - number

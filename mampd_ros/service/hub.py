@@ -13,7 +13,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
-from mampd_ros.fleet.api import Desk
+from mampd_ros.fleet.api import FleetApi
 from mampd_ros.fleet.common.journal import JournalError
 from mampd_ros.fleet.reports.outputs import OrderView, Snapshot, Update
 from mampd_ros.fleet.requests.orders import CANCELLED, DONE, REJECTED, Request, Status
@@ -21,7 +21,7 @@ from mampd_ros.fleet.requests.receipts import Receipt
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.service.events import EventLog
-from mampd_ros.service.problems import ERROR, WARNING, Problem, problems_of
+from mampd_ros.service.problems import ERROR, WARNING, Alert, problems_of
 
 Result = TypeVar("Result")
 
@@ -36,7 +36,7 @@ class Overview(NamedTuple):
     fleet: Snapshot
     orders: list[OrderView]
     finished: list[Status]  # the latest first
-    problems: list[Problem]
+    problems: list[Alert]
     items_per_hour: float
     ended: dict[str, int]  # orders since the start, by state
     site_revision: int
@@ -49,11 +49,11 @@ class Hub:
     """
 
     def __init__(self, runtime: Runtime, wake: Callable[[], object]) -> None:
-        self.runtime, self.desk, self._wake = runtime, Desk(runtime), wake
+        self.runtime, self.desk, self._wake = runtime, FleetApi(runtime), wake
         self.events = EventLog(runtime.journal.mark())
         self.is_closed = False
         # What a front end may add.
-        self.more_problems: Callable[[float], list[Problem]] = lambda _: []
+        self.more_problems: Callable[[float], list[Alert]] = lambda _: []
         self.check_robot: Callable[[RobotSpec], None] = lambda _: None
         self.set_broken: Callable[[str, bool], None] | None = None  # for simulated robots
         self._calls: queue.SimpleQueue[tuple[Callable[[float], Any], Future]] = queue.SimpleQueue()
@@ -147,7 +147,7 @@ class Hub:
             return last
         fleet, orders = self.runtime.snapshot(), self.desk.open_orders(most, now)
         others = self.more_problems(now) + [
-            Problem(ERROR if subject == "site" else WARNING, subject, text)
+            Alert(ERROR if subject == "site" else WARNING, subject, text)
             for subject, (since, text) in self._faults.items()
             if now - since < REMEMBERED
         ]

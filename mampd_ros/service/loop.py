@@ -15,7 +15,7 @@ TICK_SECONDS = 0.025
 LOG_SECONDS = 5.0
 
 
-class Robots(Protocol):
+class RobotFront(Protocol):
     """The front end that stands for the robots."""
 
     def before_step(self, now: float) -> None: ...
@@ -25,7 +25,7 @@ class Robots(Protocol):
 
 class Loop:
     def __init__(
-        self, runtime: Runtime, robots: Robots, clock: SteadyClock, say: Callable[[str], object]
+        self, runtime: Runtime, robots: RobotFront, clock: SteadyClock, say: Callable[[str], object]
     ) -> None:
         self.runtime, self.robots, self.clock, self.say = runtime, robots, clock, say
         runtime.send_stops = robots.after_step

@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from mampd_ros.fleet.reports.outputs import OrderView, RobotView, Snapshot
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.model.errors import some
 
 ERROR, WARNING, NOTE = LEVELS = ("error", "warning", "note")
@@ -18,7 +18,7 @@ class Remedy(NamedTuple):
     command: dict[str, Any]  # without its id
 
 
-class Problem(NamedTuple):
+class Alert(NamedTuple):
     level: str
     subject: str
     reason: str
@@ -36,69 +36,71 @@ def to_settle(stop: str) -> tuple[Remedy, ...]:
     )
 
 
-def problems_of(fleet: Snapshot, orders: list[OrderView], others: list[Problem]) -> list[Problem]:
+def problems_of(fleet: Snapshot, orders: list[OrderView], others: list[Alert]) -> list[Alert]:
     """The worst first. `others` are those of the front ends."""
     found = [*others, *_of_fleet(fleet)]
     found += filter(None, (_of_robot(robot, fleet) for robot in fleet.robots))
     found += islice(_of_orders(orders), MOST_ORDERS)
     found += _of_batteries(fleet)
-    found += [Problem(NOTE, robot.name, robot.slowness) for robot in fleet.robots if robot.slowness]
+    found += [Alert(NOTE, robot.name, robot.slowness) for robot in fleet.robots if robot.slowness]
     for closure in fleet.closures:
         unblock = Remedy("Unblock", {"command": "unblock", "name": closure.name})
         level = WARNING if closure.is_obstacle else NOTE
-        found.append(Problem(level, closure.name, closure.reason, (unblock,)))
+        found.append(Alert(level, closure.name, closure.reason, (unblock,)))
     return sorted(found, key=lambda problem: LEVELS.index(problem.level))
 
 
-def _of_fleet(fleet: Snapshot) -> Iterator[Problem]:
+def _of_fleet(fleet: Snapshot) -> Iterator[Alert]:
     if fleet.journal_error:
-        yield Problem(ERROR, "journal", fleet.journal_error)
+        yield Alert(ERROR, "journal", fleet.journal_error)
     if fleet.internal_errors:
         count = f"{fleet.internal_errors} since the start; the log has the details"
-        yield Problem(WARNING, "mampd_ros", f"{fleet.internal_error} ({count})")
+        yield Alert(WARNING, "mampd_ros", f"{fleet.internal_error} ({count})")
     if fleet.plan_error:
-        yield Problem(ERROR, "planning", fleet.plan_error)
+        yield Alert(ERROR, "planning", fleet.plan_error)
     if fleet.is_paused:
         resume = Remedy("Resume all", {"command": "resume", "fleet_only": True})
-        free = [r.name for r in fleet.robots if not r.is_paused and r.state is not State.RETIRED]
+        free = [
+            r.name for r in fleet.robots if not r.is_paused and r.state is not RobotState.RETIRED
+        ]
         but = f" but {some(free)}, which may move" if free else ""
-        yield Problem(WARNING, "fleet", f"all robots are paused{but}", (resume,))
+        yield Alert(WARNING, "fleet", f"all robots are paused{but}", (resume,))
     elif fleet.waiting_for and not fleet.journal_error:
-        yield Problem(WARNING, "fleet", f"waiting for {fleet.waiting_for}")
+        yield Alert(WARNING, "fleet", f"waiting for {fleet.waiting_for}")
 
 
-def _of_orders(orders: list[OrderView]) -> Iterator[Problem]:
+def _of_orders(orders: list[OrderView]) -> Iterator[Alert]:
     for order, status, stop, _ in orders:
         if stop is not None:
-            yield Problem(WARNING, f"order {order.id}", status.reason, to_settle(stop))
+            yield Alert(WARNING, f"order {order.id}", status.reason, to_settle(stop))
     held_up = [view for view in orders if view.is_hindered and view.stop_to_settle is None]
     if held_up:
         more = f" and {len(held_up) - 1} more" if len(held_up) > 1 else ""
-        yield Problem(WARNING, f"order {held_up[0].order.id}{more}", held_up[0].status.reason)
+        yield Alert(WARNING, f"order {held_up[0].order.id}{more}", held_up[0].status.reason)
 
 
-def _of_batteries(fleet: Snapshot) -> Iterator[Problem]:
+def _of_batteries(fleet: Snapshot) -> Iterator[Alert]:
     battery = fleet.site.scenario.battery if fleet.site else None
-    for robot in (robot for robot in fleet.robots if robot.state is not State.RETIRED):
+    for robot in (robot for robot in fleet.robots if robot.state is not RobotState.RETIRED):
         if battery and robot.charge is not None and robot.charge < battery.reserve:
             plan = f"its charger is {robot.charger}" if robot.charger else "it has no charger yet"
-            yield Problem(WARNING, robot.name, f"its battery is under the reserve; {plan}")
+            yield Alert(WARNING, robot.name, f"its battery is under the reserve; {plan}")
 
 
-def _of_robot(robot: RobotView, fleet: Snapshot) -> Problem | None:
+def _of_robot(robot: RobotView, fleet: Snapshot) -> Alert | None:
     name, state = robot.name, robot.state
-    is_passing = state in (State.UNSEEN, State.SETTLING, State.STANDING)
+    is_passing = state in (RobotState.UNSEEN, RobotState.SETTLING, RobotState.STANDING)
     if not robot.trouble or (is_passing and fleet.now - robot.since < PASSING):
         return None
     retire, resume = for_robot("Retire", "retire", name), for_robot("Resume", "resume", name)
-    if state is State.RETIRED:
-        return Problem(NOTE, name, robot.trouble, (for_robot("Reinstate", "reinstate", name),))
-    if state is State.PAUSED:
-        return None if fleet.is_paused else Problem(NOTE, name, robot.trouble, (resume,))
-    if state is State.JUMPED:
+    if state is RobotState.RETIRED:
+        return Alert(NOTE, name, robot.trouble, (for_robot("Reinstate", "reinstate", name),))
+    if state is RobotState.PAUSED:
+        return None if fleet.is_paused else Alert(NOTE, name, robot.trouble, (resume,))
+    if state is RobotState.JUMPED:
         confirm = for_robot("Confirm its pose", "confirm_pose", name)
-        return Problem(ERROR, name, robot.trouble, (confirm, retire))
-    if state in (State.JOINING, State.ACTIVE):
-        return Problem(WARNING, name, robot.trouble)
-    is_heard = state not in (State.UNSEEN, State.SILENT)
-    return Problem(ERROR, name, robot.trouble, (resume, retire) if is_heard else (retire,))
+        return Alert(ERROR, name, robot.trouble, (confirm, retire))
+    if state in (RobotState.JOINING, RobotState.ACTIVE):
+        return Alert(WARNING, name, robot.trouble)
+    is_heard = state not in (RobotState.UNSEEN, RobotState.SILENT)
+    return Alert(ERROR, name, robot.trouble, (resume, retire) if is_heard else (retire,))

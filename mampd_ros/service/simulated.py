@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.requests.inputs import Orders
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.errors import FieldError
 from mampd_ros.model.geometry import Pose
@@ -63,11 +63,11 @@ class SimulatedRobots:
             if robot.name not in world.robots:
                 world.add(robot.spec)
                 self._move_out_of_walls(robot.spec)
-            if robot.state is State.RETIRED:
+            if robot.state is RobotState.RETIRED:
                 world.lift(robot.name)
             elif robot.name in world.off_floor and robot.depot is not None:
                 home = self.site.point(robot.depot)
-                if not fleet.warden.traffic.holders(robot, [[home]], is_plan=True):
+                if not fleet.interlock.traffic.holders(robot, [[home]], is_plan=True):
                     world.set_down(robot.name, Pose(*home))
 
     def _move_out_of_walls(self, spec: RobotSpec) -> None:

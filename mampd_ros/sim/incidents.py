@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mampd_ros.fleet.requests.inputs import NewMap
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.tracking import SAME_YAW
 from mampd_ros.model.geometry import Point, Pose, angle_between
 from mampd_ros.sim.robots import Disc
@@ -124,14 +124,14 @@ class Incidents:
     def _confirm_poses(self, after: float) -> None:
         """For any robot that has long been waiting for it, and is where it says."""
         for robot in self.simulation.fleet.robots:
-            if robot.state is State.JUMPED and self.simulation.now - robot.since >= after:
+            if robot.state is RobotState.JUMPED and self.simulation.now - robot.since >= after:
                 self._confirm_if_right(robot.name)
 
     def _confirm_if_right(self, name: str) -> None:
         robot, shown = self.world.robots[name], self.simulation.fleet.by_name[name]
         error = math.dist(shown.position(self.simulation.now).point, robot.pose.point)
         is_right = robot.frame is None and error <= self.world.body.tolerance
-        if shown.state is State.JUMPED and is_right and name not in self.world.off_floor:
+        if shown.state is RobotState.JUMPED and is_right and name not in self.world.off_floor:
             self.simulation.command("confirm_pose", robot=name)
 
     def _planner_is_up(self) -> Story:
@@ -195,7 +195,9 @@ class Incidents:
     def vacant_point(self, name: str | None = None) -> Point | None:
         """A place to put a robot down on, as near to that robot's start as can be."""
         world, layout = self.world, self.world.site.layout
-        points = layout.roadmap.points[np.isin(layout.vertex_zones, list(world.site.home_zones))]
+        points = layout.roadmap.points[
+            np.isin(layout.vertex_regions, list(world.site.home_regions))
+        ]
         if name is not None:
             start = world.robots[name].spec.start.point
             points = points[np.argsort(np.linalg.norm(points - start, axis=1), kind="stable")]

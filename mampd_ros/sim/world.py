@@ -22,7 +22,7 @@ PUSH_SPEED = 0.6  # of `max_speed`
 WALL_GAP = 0.03  # metres that a pushed robot keeps
 
 
-class Contact(NamedTuple):
+class Collision(NamedTuple):
     time: float
     one: str
     other: str
@@ -45,7 +45,7 @@ class World:
         self.mapped: list[Disc] = []  # and leave these to the planner
         self.pushes: dict[str, Push] = {}
         self.closest = math.inf  # between two robots' centres
-        self.contacts: list[Contact] = []
+        self.contacts: list[Collision] = []
         self._seed = seed * len(site.scenario.robots)
         self._touching: set[tuple[str, str]] = set()
         self._disturbed_at: dict[str, float] = {}
@@ -155,7 +155,7 @@ class World:
             touching |= {(names[index], "an obstacle") for index in np.flatnonzero(overlaps)}
         for one, other in sorted(touching - self._touching):
             is_excused = self.is_disturbed(one, now) or self.is_disturbed(other, now)
-            self.contacts.append(Contact(now, one, other, is_excused))
+            self.contacts.append(Collision(now, one, other, is_excused))
         self._touching = touching
 
 

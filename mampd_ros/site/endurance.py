@@ -42,7 +42,7 @@ class Endurance:
             if (
                 charger is not None
                 and len(exits)
-                and layout.zone_of(charger) == layout.zone_of(place)
+                and layout.region_of(charger) == layout.region_of(place)
             ):
                 straight = math.dist(layout.point(place), layout.point(charger))
                 least = max(seconds[exits].min(), straight / self.site.body.max_speed)

@@ -78,7 +78,7 @@ class Inspection:
 
 def inspect(site: Site) -> Inspection:
     scenario, layout = site.scenario, site.layout
-    is_reached = np.isin(layout.vertex_zones, list(site.home_zones))
+    is_reached = np.isin(layout.vertex_regions, list(site.home_regions))
     is_narrow = _narrow_edges(site) & is_reached[layout.roadmap.sources]
     loads, lost = site.loads_of([Order("", tuple(scenario.items))])
     faults = [*site.faults, *(entry.reason for entry in lost)]
@@ -87,7 +87,7 @@ def inspect(site: Site) -> Inspection:
         ("charger", site.chargers, scenario.chargers),
     ):
         for name, place in places.items():
-            if place is None or layout.zone_of(place) not in site.home_zones:
+            if place is None or layout.region_of(place) not in site.home_regions:
                 point = points[name]
                 reason = (
                     f"{kind} {name} at {describe(point)} is unreachable: {site.cause_at(point)}"

@@ -83,23 +83,23 @@ def place_exactly(layout: Layout, scenario: Scenario, reach: float) -> Placement
     placement, robots = Placement(), scenario.robots
     starts, depots = starts_of(scenario), depots_of(scenario)
     placement.starts = _apart(layout, starts, [None] * len(robots), {}, reach, placement)
-    sizes = np.bincount(layout.vertex_zones)
+    sizes = np.bincount(layout.vertex_regions)
     roomy = set(np.flatnonzero(sizes > 1).tolist())
-    own = [-1 if start is None else layout.zone_of(start) for start in placement.starts]
-    zones = [{zone} if zone in roomy else roomy for zone in own]
+    own = [-1 if start is None else layout.region_of(start) for start in placement.starts]
+    regions = [{region} if region in roomy else roomy for region in own]
     wanted = chargers_of(scenario)
     chargers = _apart(layout, wanted, [roomy] * len(wanted), {}, reach, placement)
     placement.chargers = dict(zip(scenario.chargers, chargers))
     docks = [place[:2] for place in chargers if place is not None]
     given = dict(zip(wanted, chargers)) | {
         name: start
-        for name, robot, start, zone in zip(depots, robots, placement.starts, own)
+        for name, robot, start, region in zip(depots, robots, placement.starts, own)
         if robot.home == robot.start.point
-        and (start is None or zone in roomy)
+        and (start is None or region in roomy)
         and (start is None or all(math.dist(start[:2], at) >= layout.separation for at in docks))
     }
-    placement.depots = _apart(layout, depots, zones, given, reach, placement)
-    homes = {layout.zone_of(depot) for depot in placement.depots if depot is not None}
+    placement.depots = _apart(layout, depots, regions, given, reach, placement)
+    homes = {layout.region_of(depot) for depot in placement.depots if depot is not None}
     for (name, point), words in zip(scenario.stations.items(), stations_of(scenario)):
         place = layout.nearest(point, reach, homes, ()) or layout.nearest(point, reach, None, ())
         placement.stations[name] = place
@@ -112,13 +112,13 @@ def place_exactly(layout: Layout, scenario: Scenario, reach: float) -> Placement
 def _apart(
     layout: Layout,
     points: dict[str, Point],
-    zones: Collection[Collection[int] | None],
+    regions: Collection[Collection[int] | None],
     given: dict[str, Place | None],
     reach: float,
     placement: Placement,
 ) -> list[Place | None]:
     """Places on which robots do not conflict. Those that need not move choose first."""
-    placed, wanted_zones = dict(given), dict(zip(points, zones))
+    placed, wanted_regions = dict(given), dict(zip(points, regions))
     taken = {place: name for name, place in given.items() if place is not None}
     moved = []
     for leeway in (UNMOVED, reach):
@@ -127,7 +127,7 @@ def _apart(
             near = [
                 place for place in taken if math.dist(place[:2], point) < reach + layout.spacing
             ]
-            place = layout.nearest(point, leeway, wanted_zones[name], near)
+            place = layout.nearest(point, leeway, wanted_regions[name], near)
             if place is None and leeway == reach:
                 place = layout.nearest(point, leeway, None, near)
             if place is not None:

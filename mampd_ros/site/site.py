@@ -182,7 +182,7 @@ class Site:
             point = self.point(place)
             far = [end for end in ends if math.dist(self.point(end), point) >= self.separation]
             floor = OpenFloor(self.layout, [Keepoff((point,), self.separation)])
-            if len(set(map(floor.zone_of, far))) > len(set(map(self.layout.zone_of, far))):
+            if len(set(map(floor.region_of, far))) > len(set(map(self.layout.region_of, far))):
                 yield (
                     f"a robot on the charger {name} cuts depots or stations off, so it may never "
                     "get to charge while others work; move the charger onto a side lane"
@@ -211,9 +211,9 @@ class Site:
         return Endurance(self, self.scenario.battery) if self.scenario.battery else None
 
     @cached_property
-    def home_zones(self) -> frozenset[int]:
+    def home_regions(self) -> frozenset[int]:
         homes = {place for place in self.starts + self.depots if place is not None}
-        return frozenset(zone for zone in map(self.layout.zone_of, homes) if zone >= 0)
+        return frozenset(region for region in map(self.layout.region_of, homes) if region >= 0)
 
     def drop_place(self, where: Where) -> Place | None:
         """Where robots stop at a station, or for a point that an order goes to."""
@@ -223,27 +223,31 @@ class Site:
             self._goals.clear()
         if where not in self._goals:
             reach, nearest = self.body.snap_distance, self.layout.nearest
-            place = nearest(where, reach, self.home_zones, ())
+            place = nearest(where, reach, self.home_regions, ())
             self._goals[where] = place or nearest(where, reach, None, ())
         return self._goals[where]
 
-    def pick_place(self, source: Where, goal: Where | None, zones: Collection[int]) -> Place | None:
-        """The nearest place in one of the robots' `zones` from which an item can be picked and
+    def pick_place(
+        self, source: Where, goal: Where | None, regions: Collection[int]
+    ) -> Place | None:
+        """The nearest place in one of the robots' `regions` from which an item can be picked and
         taken to its goal."""
         if goal is not None:
             end = self.drop_place(goal)
-            zones = set() if end is None else {self.layout.zone_of(end)}.intersection(zones)
+            regions = set() if end is None else {self.layout.region_of(end)}.intersection(regions)
         if isinstance(source, str):
             place = self.stations[source]
-            return place if place is not None and self.layout.zone_of(place) in zones else None
-        return self.layout.nearest(source, self.body.snap_distance, zones, ()) if zones else None
+            return place if place is not None and self.layout.region_of(place) in regions else None
+        return (
+            self.layout.nearest(source, self.body.snap_distance, regions, ()) if regions else None
+        )
 
     def out_of_reach(
-        self, item: str, source: Where, goal: Where | None, zones: Collection[int]
+        self, item: str, source: Where, goal: Where | None, regions: Collection[int]
     ) -> str:
         """Why `pick_place` finds nothing: because of the item, or else of its goal."""
         point = self.scenario.point_at(source)
-        if goal is None or self.pick_place(source, None, zones) is None:
+        if goal is None or self.pick_place(source, None, regions) is None:
             return f"item {item} at {describe(point)} is unreachable: {self.cause_at(point)}"
         where = self.scenario.point_at(goal)
         if self.drop_place(goal) is None:
@@ -272,7 +276,10 @@ class Site:
             return ""
         layout = self.unmasked
         here, there = (
-            {layout.vertex_zones[at] for _, at in layout.roadmap.vertices_near(point, self._reach)}
+            {
+                layout.vertex_regions[at]
+                for _, at in layout.roadmap.vertices_near(point, self._reach)
+            }
             for point in (one, other)
         )
         return "; the keepout mask closes the way" if here & there else ""
@@ -300,10 +307,10 @@ class Site:
                 raise InputError(f"order {order.id} names the unknown item {name}")
             key = source, goal = order.origin or scenario.items[name], order.destination
             if key not in places:
-                places[key] = self.pick_place(source, goal, self.home_zones)
+                places[key] = self.pick_place(source, goal, self.home_regions)
             place = places[key]
             if place is None:
-                reason = self.out_of_reach(name, source, goal, self.home_zones)
+                reason = self.out_of_reach(name, source, goal, self.home_regions)
                 lost[name] = Unreachable(name, scenario.point_at(source), reason)
                 continue
             yaw = scenario.yaw_at(source) if order.origin else scenario.item_yaws.get(name)

@@ -38,11 +38,11 @@ def oldest_first(problem: Problem) -> Problem:
 
     places = np.array([vertex(item.cell, item.spot) for item in items], int)
     for index, (robot, trip) in enumerate(zip(problem.robots, trips)):
-        zone = roadmap.zones[vertex(robot.depot, robot.depot_spot)]
+        region = roadmap.regions[vertex(robot.depot, robot.depot_spot)]
         able = (
             number
             for number in oldest
-            if roadmap.zones[places[number]] == zone
+            if roadmap.regions[places[number]] == region
             and (items[number].station or index not in live.homeless)
         )
         is_spent = robot.latest is not None and robot.latest <= 0

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from mampd_ros.formats.maps.benchmark_files import Layout, write_benchmark
+from mampd_ros.formats.maps.benchmark_files import Placements, write_benchmark
 from mampd_ros.formats.maps.nav2_map import write_nav2_map
 from mampd_ros.formats.parsing.files import write_file
 from mampd_ros.formats.parsing.tables import table_text
@@ -83,7 +83,9 @@ def write_instance(stem: Path, design: Design) -> None:
     starts = _draw(random, room, design.start_areas or ends, design.robots, "starts")
     depots = _draw(random, room, design.depot_areas or ends, design.robots, "depots")
     items = _draw(random, room, design.item_areas or middle, design.items, "items")
-    write_benchmark(stem, free, Layout(starts, depots, {str(n): c for n, c in enumerate(items)}))
+    write_benchmark(
+        stem, free, Placements(starts, depots, {str(n): c for n, c in enumerate(items)})
+    )
 
 
 def write_site(stem: Path, design: Design) -> None:

@@ -49,21 +49,21 @@ class Trial:
         return Simulation(site, orders, self.settings, self.faults, rule=rule)
 
 
-class Outcome(NamedTuple):
+class Sized(NamedTuple):
     report: Report
     waits: Array  # rows of x, y and seconds
 
 
-def run_trial(trial: Trial) -> Outcome:
+def run_trial(trial: Trial) -> Sized:
     warm_up()
     simulation = trial.simulation()
     waits = Waits(simulation)
     simulation.run(trial.seconds, lambda _: waits.sample())
     sizes = {"robots": len(trial.scenario.robots), "chargers": len(trial.scenario.chargers)}
-    return Outcome(sizes | simulation.report() | {"waiting_share": waits.share}, waits.places())
+    return Sized(sizes | simulation.report() | {"waiting_share": waits.share}, waits.places())
 
 
-def run_trials(trials: list[Trial], pool: Executor, tell: Callable[[str], object]) -> list[Outcome]:
+def run_trials(trials: list[Trial], pool: Executor, tell: Callable[[str], object]) -> list[Sized]:
     """In the order of the trials."""
     futures = [pool.submit(run_trial, trial) for trial in trials]
     try:
@@ -82,7 +82,7 @@ def label_of(report: Report) -> str:
     return f"{report['robots']} robots{chargers}"
 
 
-def sizing_picture(outcomes: list[Outcome], floor: Raster) -> bytes:
+def sizing_picture(outcomes: list[Sized], floor: Raster) -> bytes:
     """A PNG: throughput and latency by the size of the fleet, and where the largest one waits."""
     figure = Figure((12.0, 10.0), dpi=100, layout="constrained")
     axes = figure.subplot_mosaic("TL;WW", height_ratios=(1, 1.7))
@@ -114,7 +114,7 @@ def sizing_picture(outcomes: list[Outcome], floor: Raster) -> bytes:
     return out.getvalue()
 
 
-def _draw_waits(axes: Any, outcome: Outcome, floor: Raster) -> None:
+def _draw_waits(axes: Any, outcome: Sized, floor: Raster) -> None:
     draw_floor(axes, floor)
     height, width = np.multiply(floor.pixels.shape, floor.resolution)
     xs, ys = floor.origin.outer(np.array([0, width] * 2), np.repeat([0, height], 2))

@@ -4,7 +4,7 @@ import pytest
 from peers.disks import Disk, facts
 from runs import Run
 
-from mampd_ros.fleet.api import Desk
+from mampd_ros.fleet.api import FleetApi
 from mampd_ros.fleet.common.journal import JournalError
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.inputs import Commands, Orders, StockChange, StopResult, Switch
@@ -40,7 +40,7 @@ def run():
     made.silence("A")
     made.order("p", "2")
     made.wait(2)
-    made.disk, made.desk = Disk(made.runtime.journal), Desk(made.runtime)
+    made.disk, made.desk = Disk(made.runtime.journal), FleetApi(made.runtime)
     return made
 
 
@@ -139,7 +139,7 @@ def test_a_pause_works_whatever_the_journal_does_and_is_stored_later(fault):
     run.until(lambda: run.robots["A"].pose.x > 2)
     disk = Disk(run.runtime.journal)
     setattr(disk, fault, 0)
-    (receipt,) = Desk(run.runtime).take_commands([Command("p", "pause")], run.now)
+    (receipt,) = FleetApi(run.runtime).take_commands([Command("p", "pause")], run.now)
     assert receipt.is_accepted and ("restart" in receipt.answer.reason) == (fault != "is_readable")
     run.wait(3)
     assert run.robots["A"].speed == 0 and not run.ask("resume").ok

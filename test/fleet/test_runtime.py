@@ -11,7 +11,7 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.planning.workers import Threads
 from mampd_ros.fleet.requests.inputs import NewMap, Orders, PoseSeen
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.fleet.site_builder import RELAY_INTERVAL, Maps
+from mampd_ros.fleet.site_builder import RELAY_INTERVAL, SiteBuilder
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario
@@ -85,7 +85,7 @@ def test_threads_hand_back_a_result_or_an_error():
 
 
 def test_a_growing_map_gets_new_lines_only_now_and_then():
-    maps = Maps(Scenario(Body(0.25), (RobotSpec("A", Pose(1, 1)),)), True, AtOnce(0), None)
+    maps = SiteBuilder(Scenario(Body(0.25), (RobotSpec("A", Pose(1, 1)),)), True, AtOnce(0), None)
 
     def width_after(metres, now):
         maps.receive(NewMap(Raster(np.zeros((60, 20 * metres), np.int8), 0.05, Pose())))
@@ -104,7 +104,7 @@ def test_after_a_leap_of_its_clock_it_plans_anew_and_blames_no_robot():
     run.now += 7200
     run.runtime.note_clock_set()
     run.until(lambda: run.status("o").eta is not None and run.status("o").eta > run.now, 10)
-    assert not run.fleet.warden.closures.obstacles
+    assert not run.fleet.interlock.closures.obstacles
     run.finish()
 
 

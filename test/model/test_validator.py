@@ -5,16 +5,16 @@ import pytest
 from sketches import problem_of
 
 from mampd_ros import InvalidPlanError, Plan, validate
-from mampd_ros.model.plan import Event, RobotPlan
+from mampd_ros.model.plan import RobotPlan, StopEvent
 
 A = [(0, 0), (0, 1), (0, 2)]
 B = [(1, 0), (1, 1), (1, 2)]
 
 
 def plan(a=A, b=B, picks=((0, 1),), drop=None, text="A1a B.b", ttd=None, **more):
-    drops = (Event(0, len(a) - 1 if drop is None else drop),) * bool(picks)
+    drops = (StopEvent(0, len(a) - 1 if drop is None else drop),) * bool(picks)
     robots = (
-        RobotPlan("A", np.array(a), tuple(Event(*pick) for pick in picks), drops),
+        RobotPlan("A", np.array(a), tuple(StopEvent(*pick) for pick in picks), drops),
         RobotPlan("B", np.array(b), (), ()),
     )
     ttd = len(a) - 2 if ttd is None else ttd

@@ -26,7 +26,7 @@ def random_roadmap(chance):
         for ends in chance.sample([(one, other), (other, one)], chance.randint(1, 2))
     ]
     roadmap = Roadmap.of(points, *zip(*edges))
-    return random_roadmap(chance) if np.ptp(roadmap.zones) else roadmap
+    return random_roadmap(chance) if np.ptp(roadmap.regions) else roadmap
 
 
 def random_timed_problem(seed, robots, items):

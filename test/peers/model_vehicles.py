@@ -7,7 +7,7 @@ from collections import Counter, deque
 from dataclasses import replace
 from itertools import combinations
 
-from mampd_ros.fleet.api import Desk
+from mampd_ros.fleet.api import FleetApi
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import VEHICLES, Settings
 from mampd_ros.fleet.requests.commands import Command
@@ -204,7 +204,7 @@ class Yard:
         self.runtime = Runtime(
             self.site.scenario, settings, self.journal, self.workers, self.now, self.site
         )
-        self.master, self.desk = Master(self.runtime, self), Desk(self.runtime)
+        self.master, self.desk = Master(self.runtime, self), FleetApi(self.runtime)
 
     def subscribe(self, pattern):
         self.pattern = pattern

@@ -154,7 +154,7 @@ def test_the_log_says_when_a_client_is_too_far_behind(monkeypatch):
     log.add([Status(name, "queued") for name in "abcd"], 9)
     assert log.after(first, 9) is log.after(first + 5, 9) is None and log.after(first + 4, 9) == []
     assert [(e.status.id, e.position.mark) for e in log.after(first + 1, 2)] == [("b", 7), ("c", 7)]
-    assert events.Position.parse(str(log.head)) == (first + 4, 9)
+    assert events.Bookmark.parse(str(log.head)) == (first + 4, 9)
 
 
 def test_with_a_token_everything_but_the_page_needs_it(site):

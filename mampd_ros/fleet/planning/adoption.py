@@ -9,7 +9,7 @@ from mampd_ros.fleet.planning.problem_builder import Part
 from mampd_ros.fleet.requests.orders import WAITING
 from mampd_ros.fleet.robots import stamps
 from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
-from mampd_ros.fleet.supervision.interlock import Warden
+from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stops import DROP, PICK, Stop
 from mampd_ros.model.plan import Plan, RobotPlan
@@ -22,18 +22,20 @@ class Visit(NamedTuple):
     waypoint: Waypoint
 
 
-def adopt(warden: Warden, part: Part, plan: Plan, start: float, tick: int | None = None) -> None:
+def adopt(
+    interlock: Interlock, part: Part, plan: Plan, start: float, tick: int | None = None
+) -> None:
     """Replace everything after the released pieces. Nothing new begins before `start`.
 
     For an insertion, `tick` is where its step 0 lies in the last whole plan.
     """
-    handling, problem = warden.handling, part.problem
+    handling, problem = interlock.handling, part.problem
     replanned = set(part.tasks)
-    assert warden.site is not None
+    assert interlock.site is not None
     for robot in part.robots:
-        robot.piece[-1].arrive += stamps.braking_left(robot, warden.site, warden.measured)
+        robot.piece[-1].arrive += stamps.braking_left(robot, interlock.site, interlock.measured)
         handling.unplan_later_stops(robot, replanned)
-        warden.traffic.cut_back(robot)
+        interlock.traffic.cut_back(robot)
     visits: list[Visit] = []
     for robot, path, ready in zip(part.robots, plan.robots, problem.ready):
         own = [Visit(step, robot, at) for step, at in waypoints_of(problem, path, start)]
@@ -44,7 +46,7 @@ def adopt(warden: Warden, part: Part, plan: Plan, start: float, tick: int | None
         visits += own
     visits.sort(key=lambda visit: visit.step)
     for visit in visits:
-        warden.traffic.extend(visit.robot, visit.waypoint, visit.step + (tick or 0))
+        interlock.traffic.extend(visit.robot, visit.waypoint, visit.step + (tick or 0))
     if not problem.timed:
         headway = (problem.safety_steps - 1) * problem.step_seconds
         order = (visit.robot for visit in visits)
@@ -54,8 +56,8 @@ def adopt(warden: Warden, part: Part, plan: Plan, start: float, tick: int | None
         stops = [stop for waypoint in robot.itinerary for stop in waypoint.stops]
         for stop in (stop for stop in stops if stop.kind == DROP):
             handling.book.assign(stop.task, robot.name, stop.time + handling.body.drop_time)
-        warden.changes.replanned.add(robot)
-        warden.changes.announce(robot)
+        interlock.changes.replanned.add(robot)
+        interlock.changes.announce(robot)
 
 
 def waypoints_of(problem: Problem, path: RobotPlan, start: float) -> list[tuple[float, Waypoint]]:

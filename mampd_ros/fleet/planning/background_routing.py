@@ -27,7 +27,7 @@ class Underway(NamedTuple):
     collect: Collector
 
 
-class Lookahead:
+class BackgroundRouting:
     def __init__(self, improver: Improver) -> None:
         self._improver = improver
         self._underway: Underway | None = None

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
-from mampd_ros.fleet.supervision.interlock import Warden
+from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.model.geometry import corners, point_gaps, segments_of
 from mampd_ros.model.grid import Place
 from mampd_ros.site.floor.keepoff import Keepoff
@@ -18,20 +18,22 @@ Barrier = FleetRobot | str  # a stopped robot, or anything else in words
 PLACES_PER_ROBOT = 8  # that are looked at for parking
 
 
-class Survey:
+class FloorSurvey:
     """A plan begins where the released pieces end, and keeps off stopped robots and closures."""
 
-    def __init__(self, warden: Warden, site: Site, only: list[FleetRobot] | None = None) -> None:
+    def __init__(
+        self, interlock: Interlock, site: Site, only: list[FleetRobot] | None = None
+    ) -> None:
         """It is for all robots that have an itinerary, or `only` some of them."""
-        self.site, self._warden = site, warden
-        self.active = [r for r in warden.robots if r.itinerary] if only is None else only
+        self.site, self._warden = site, interlock
+        self.active = [r for r in interlock.robots if r.itinerary] if only is None else only
         self.starts = {robot: robot.itinerary[robot.released].place for robot in self.active}
-        self.closed: dict[Keepoff, Barrier] = {**warden.closures.closed, **self._claims()}
+        self.closed: dict[Keepoff, Barrier] = {**interlock.closures.closed, **self._claims()}
         self.floor = OpenFloor(site.layout, list(self.closed))
         self.homeless = {robot for robot in self.active if not self._gets_home(robot)}
-        self.zones: dict[int, list[FleetRobot]] = defaultdict(list)  # the robots in each
+        self.regions: dict[int, list[FleetRobot]] = defaultdict(list)  # the robots in each
         for robot in self.active:
-            self.zones[self.zone_of_robot(robot)].append(robot)
+            self.regions[self.region_of_robot(robot)].append(robot)
         self.charging: dict[FleetRobot, Place] = {}  # those whose plans end at a charger
         for robot in (robot for robot in self.active if robot.power.charger):
             place = site.chargers.get(robot.power.charger or "")
@@ -56,24 +58,26 @@ class Survey:
     def _gets_home(self, robot: FleetRobot) -> bool:
         return robot.depot is not None and self.floor.leads_to(self.starts[robot], robot.depot)
 
-    def zone_of(self, place: Place) -> int:
+    def region_of(self, place: Place) -> int:
         """Equal for places that can each be reached from the other."""
-        return self.floor.zone_of(place)
+        return self.floor.region_of(place)
 
-    def zone_of_robot(self, robot: FleetRobot) -> int:
+    def region_of_robot(self, robot: FleetRobot) -> int:
         """Where it can work. It may first have to get there, on a way that does not lead back."""
         home = None if robot in self.homeless else robot.depot
-        return self.zone_of(self.starts[robot] if home is None else home)
+        return self.region_of(self.starts[robot] if home is None else home)
 
     def joins(self, robot: FleetRobot, place: Place | None) -> bool:
-        return place is not None and self.zone_of(place) == self.zone_of_robot(robot)
+        return place is not None and self.region_of(place) == self.region_of_robot(robot)
 
     @cached_property
     def ends(self) -> dict[FleetRobot, Place]:
         """Each robot's charger or depot. If it cannot get there, it parks out of the way nearby."""
         ends = {r: r.depot for r in self.active if r.depot is not None and r not in self.homeless}
         ends |= self.charging
-        in_service = (robot for robot in self._warden.robots if robot.state is not State.RETIRED)
+        in_service = (
+            robot for robot in self._warden.robots if robot.state is not RobotState.RETIRED
+        )
         needed = [*self.site.stations.values(), *(robot.depot for robot in in_service)]
         needed += self.site.chargers.values()
         enough = PLACES_PER_ROBOT * (len(self._warden.robots) + len(self.site.stations))
@@ -105,7 +109,7 @@ class Survey:
 
     def barriers_around(self, robot: FleetRobot) -> list[Barrier]:
         """What cuts a robot off from the largest other group of robots, if there is one."""
-        others = [group for group in self.zones.values() if robot not in group]
+        others = [group for group in self.regions.values() if robot not in group]
         if not others:
             return []
         return self.barriers(self.starts[robot], self.starts[max(others, key=len)[0]])

@@ -29,7 +29,7 @@ def check_orders(
             continue
         else:
             fault = "" if job.viable else reach.first_fault(job)
-            if fault and not (map_is_final and reach.zones):
+            if fault and not (map_is_final and reach.regions):
                 continue
         del book.unchecked[job]
         if fault and not job.ended:

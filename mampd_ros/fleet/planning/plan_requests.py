@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mampd_ros.fleet.planning.floor_survey import Barrier, Survey
+from mampd_ros.fleet.planning.floor_survey import Barrier, FloorSurvey
 from mampd_ros.fleet.planning.insertion import Insertion
 from mampd_ros.fleet.planning.problem_builder import Part
 from mampd_ros.planner import Options
@@ -21,7 +21,7 @@ class PlanRequest:
     """The solver reads only problems and options, which never change, so any thread may run it."""
 
     calls: list[Call]
-    survey: Survey
+    survey: FloorSurvey
     epoch: int
     takes_over: float  # without poses: when the robots are where the plan begins
     was_moving: bool

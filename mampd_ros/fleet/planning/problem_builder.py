@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from mampd_ros.fleet.common.settings import Settings
-from mampd_ros.fleet.planning.floor_survey import Barrier, Survey
+from mampd_ros.fleet.planning.floor_survey import Barrier, FloorSurvey
 from mampd_ros.fleet.planning.insertion import Insertion, held_ways, ready_at
 from mampd_ros.fleet.planning.reach import Reach
 from mampd_ros.fleet.requests.orders import WAITING, Task
@@ -68,11 +68,11 @@ def rank(task: Task, settings: Settings) -> float:
     return task.job.created - task.job.order.priority * settings.priority_time
 
 
-class Dispatcher:
+class ProblemBuilder:
     """Sorts the open tasks at one moment. Plans take over from the released pieces at `start`."""
 
     def __init__(
-        self, survey: Survey, reach: Reach, settings: Settings, now: float, start: float
+        self, survey: FloorSurvey, reach: Reach, settings: Settings, now: float, start: float
     ) -> None:
         self.survey, self.reach, self.settings = survey, reach, settings
         self.site, self.now, self.start = survey.site, now, start
@@ -183,7 +183,7 @@ class Dispatcher:
         times: Handover | None = None,
         one_way: bool | None = None,
     ) -> Part:
-        """The problem of some zones' robots, with at most `most_new` items that are new.
+        """The problem of some regions' robots, with at most `most_new` items that are new.
 
         Unless `one_way` says otherwise, single-lane aisles get directions if they are crowded.
         """
@@ -267,7 +267,7 @@ class Dispatcher:
     ) -> tuple[dict[Task, Load], int]:
         """The first tasks by rank that these robots can do now, and how many are left over."""
         survey = self.survey
-        zones = {survey.zone_of_robot(robot) for robot in robots}
+        regions = {survey.region_of_robot(robot) for robot in robots}
         queue = [
             (*turn, at, task) for at, (turn, task) in enumerate(zip(self._turns(), self._waiting))
         ]
@@ -277,7 +277,7 @@ class Dispatcher:
         while queue and len(chosen) < window:
             task = heapq.heappop(queue)[-1]
             place = self._place_to_pick(task)
-            if place is None or survey.zone_of(place) not in zones:
+            if place is None or survey.region_of(place) not in regions:
                 continue
             is_new = task.robot is None
             if is_new and most_new < 1:
@@ -293,9 +293,9 @@ class Dispatcher:
         if place is None:
             self.hindered[task] = Hindrance(self.reach.fault_of(task), [])
             return None
-        robots = survey.zones.get(survey.zone_of(place))
+        robots = survey.regions.get(survey.region_of(place))
         if not robots:
-            most = max(survey.zones.values(), key=len)
+            most = max(survey.regions.values(), key=len)
             self._hinder(task, f"no robot can get to {task.item}", survey.starts[most[0]], place)
             return None
         if task.job.order.destination is not None:
@@ -346,7 +346,7 @@ class Dispatcher:
         number = {task: index for index, task in enumerate(tasks)}
 
         def stops_of(robot: FleetRobot) -> tuple[int, ...]:
-            """While zones were planned apart, another robot may have taken a task over."""
+            """While regions were planned apart, another robot may have taken a task over."""
             own = [(s.kind, s.task) for s in robot.later_stops if s.task.robot == robot.name]
             stops = own if self.hints is None else self.hints.get(robot, own)
             known = ((kind, number[task]) for kind, task in stops if task in number)

@@ -1,7 +1,7 @@
 """When to plan, what to ask the solver, and what to make of its answer.
 
 The whole fleet is one problem as long as that works. If it fails while the floor is cut into
-several zones, each zone becomes a problem of its own, so that only the zone at fault waits.
+several regions, each region becomes a problem of its own, so that only the region at fault waits.
 """
 
 import math
@@ -11,16 +11,16 @@ import numpy as np
 
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.planning.adoption import adopt, waypoints_of
-from mampd_ros.fleet.planning.background_routing import LEAST_ITEMS, Lookahead
-from mampd_ros.fleet.planning.floor_survey import Survey
+from mampd_ros.fleet.planning.background_routing import LEAST_ITEMS, BackgroundRouting
+from mampd_ros.fleet.planning.floor_survey import FloorSurvey
 from mampd_ros.fleet.planning.insertion import choose, kept_up_to
 from mampd_ros.fleet.planning.plan_requests import Backlog, Call, PlanRequest, Setback, WholePlan
-from mampd_ros.fleet.planning.problem_builder import Dispatcher, Hindrance, Part, Rule, rank
+from mampd_ros.fleet.planning.problem_builder import Hindrance, Part, ProblemBuilder, Rule, rank
 from mampd_ros.fleet.planning.reach import Reach
 from mampd_ros.fleet.requests.orders import Job, Task
 from mampd_ros.fleet.robots import stamps
 from mampd_ros.fleet.robots.robot import FleetRobot
-from mampd_ros.fleet.supervision.interlock import Warden
+from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.model.errors import InputError, InternalError, MampdError
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.problem import Handover
@@ -44,18 +44,22 @@ LEAD_SECONDS, LEAD_PER_ROBOT = 0.3, 0.008
 Group = frozenset[FleetRobot]  # robots that are planned together
 
 
-class Scheduler:
-    def __init__(self, settings: Settings, warden: Warden, rule: Rule | None = None) -> None:
-        self.settings, self.warden, self.rule = settings, warden, rule
-        self.robots, self.changes, self.book = warden.robots, warden.changes, warden.handling.book
+class Replanner:
+    def __init__(self, settings: Settings, interlock: Interlock, rule: Rule | None = None) -> None:
+        self.settings, self.interlock, self.rule = settings, interlock, rule
+        self.robots, self.changes, self.book = (
+            interlock.robots,
+            interlock.changes,
+            interlock.handling.book,
+        )
         self.request: PlanRequest | None = None  # the one that is being solved
         self.plan: Plan | None = None
         self.plans_made = self.plans_failed = 0
         self.setbacks: dict[Group, Setback] = {}
         self.hindered: dict[Task | FleetRobot, Hindrance] = {}
         self.backlog = Backlog()
-        self.lookahead: Lookahead | None = None
-        self._by_zone = False
+        self.lookahead: BackgroundRouting | None = None
+        self._by_region = False
         self._batch: tuple[float, float] | None = None  # when its first and last order came
         self._planned_at = -math.inf
         self._whole: WholePlan | None = None
@@ -132,9 +136,9 @@ class Scheduler:
         self.changes.needs_plan = self.changes.may_gain_from_plan = False
         self.backlog.refill_at = math.inf
         reach.include(self.robots)
-        survey = Survey(self.warden, reach.site)
+        survey = FloorSurvey(self.interlock, reach.site)
         self._drop_broken_itineraries(survey)
-        dispatcher = Dispatcher(survey, reach, self.settings, now, takes_over)
+        dispatcher = ProblemBuilder(survey, reach, self.settings, now, takes_over)
         dispatcher.hints = self.lookahead.collect(now) if self.lookahead else None
         groups = self._groups(survey)
         calls = [self._call(dispatcher, group, group is groups[0], moving) for group in groups]
@@ -166,10 +170,10 @@ class Scheduler:
             return None
         chosen = choose(able, [site.point(place) for place in places], site, tick_now)
         with kept_up_to(chosen.takeovers):
-            survey = Survey(self.warden, site, list(chosen.takeovers))
-            if len(survey.zones) != 1 or survey.homeless:
+            survey = FloorSurvey(self.interlock, site, list(chosen.takeovers))
+            if len(survey.regions) != 1 or survey.homeless:
                 return None
-            dispatcher = Dispatcher(survey, reach, self.settings, now, now)
+            dispatcher = ProblemBuilder(survey, reach, self.settings, now, now)
             part = dispatcher.insertion(self.robots, chosen, tick_now, whole.one_way)
         if len(part.new) < len(new):  # other robots may be able to take the rest
             return None
@@ -185,7 +189,7 @@ class Scheduler:
         whole, chosen, part = self._whole, request.insertion, request.calls[0].part
         assert whole is not None and chosen is not None
         self.plans_failed += isinstance(result, InternalError)
-        is_current = (whole.epoch, whole.site) == (self.changes.epoch, self.warden.site)
+        is_current = (whole.epoch, whole.site) == (self.changes.epoch, self.interlock.site)
         if (
             isinstance(result, MampdError)
             or result.left_out
@@ -196,7 +200,7 @@ class Scheduler:
             return
         with kept_up_to(chosen.takeovers):
             start = whole.start + chosen.tick * result.problem.step_seconds
-            adopt(self.warden, part, result, start, chosen.tick)
+            adopt(self.interlock, part, result, start, chosen.tick)
         self.plan, self.plans_made, whole.has_insertions = result, self.plans_made + 1, True
 
     def _freeze_pieces(self, site: Site, moving: bool, now: float) -> float:
@@ -217,31 +221,31 @@ class Scheduler:
             for robot in self.robots:
                 robot.released = 0
 
-    def _drop_broken_itineraries(self, survey: Survey) -> None:
-        """One that leads over closed floor may stand in the queues of another zone."""
-        if len(survey.zones) < 2:
+    def _drop_broken_itineraries(self, survey: FloorSurvey) -> None:
+        """One that leads over closed floor may stand in the queues of another region."""
+        if len(survey.regions) < 2:
             return
         for robot in survey.active:
             later = robot.itinerary[robot.released + 1 :]
             ways = (waypoint.slot.way for waypoint in later if waypoint.slot)
             is_closed = any(keepoff.bars(way) for way in ways for keepoff in survey.closed)
             if is_closed or any(waypoint.is_barred for waypoint in later):
-                self.warden.handling.unplan_later_stops(robot)
-                self.warden.traffic.cut_back(robot)
+                self.interlock.handling.unplan_later_stops(robot)
+                self.interlock.traffic.cut_back(robot)
                 self.changes.replanned.add(robot)
                 self.changes.announce(robot)
 
-    def _groups(self, survey: Survey) -> list[list[FleetRobot]]:
+    def _groups(self, survey: FloorSurvey) -> list[list[FleetRobot]]:
         """The robots to plan together; the largest group first."""
         groups = [survey.active]
-        if self._by_zone:
-            groups = sorted(survey.zones.values(), key=len, reverse=True)
+        if self._by_region:
+            groups = sorted(survey.regions.values(), key=len, reverse=True)
         present = set(map(frozenset, groups))
         self.setbacks = {key: value for key, value in self.setbacks.items() if key in present}
         return groups
 
     def _call(
-        self, dispatcher: Dispatcher, robots: list[FleetRobot], is_largest: bool, moving: bool
+        self, dispatcher: ProblemBuilder, robots: list[FleetRobot], is_largest: bool, moving: bool
     ) -> Call | None:
         group, settings = frozenset(robots), self.settings
         setback = self.setbacks.get(group, Setback())
@@ -285,7 +289,7 @@ class Scheduler:
                 if frozenset(part.robots) in self.setbacks and len(part.robots) >= LARGE_FLEET:
                     self.setbacks[frozenset(part.robots)].one_way = not part.one_way
             elif start is not None and self._still_fits(request.survey, part, result):
-                adopt(self.warden, part, result, start)
+                adopt(self.interlock, part, result, start)
                 self._note_success(part)
                 self._note_left_out(part, result)
                 adopted.append((part, result))
@@ -297,7 +301,7 @@ class Scheduler:
             if self.lookahead and self.backlog.refill_at < math.inf and len(adopted) == 1:
                 deliveries = math.ceil(self.backlog.refill_at - self.book.delivered)
                 self.lookahead.begin(*adopted[0], deliveries, now)
-            self._by_zone = self._by_zone and bool(self.setbacks)
+            self._by_region = self._by_region and bool(self.setbacks)
             robots, site = adopted[0][0].robots, request.survey.site
             is_large = INSERT_FROM_ROBOTS <= len(robots) == len(request.survey.active)
             may_insert = site.is_timed and self.settings.measured and not site.layout.keeps_to_nodes
@@ -321,11 +325,13 @@ class Scheduler:
             return None
         return request.takes_over
 
-    def _still_fits(self, survey: Survey, part: Part, plan: Plan) -> bool:
+    def _still_fits(self, survey: FloorSurvey, part: Part, plan: Plan) -> bool:
         """The map may have changed meanwhile. That matters only where the plan goes."""
-        site = self.warden.site
+        site = self.interlock.site
         assert site is not None
-        new = [keepoff for keepoff in self.warden.closures.closed if keepoff not in survey.closed]
+        new = [
+            keepoff for keepoff in self.interlock.closures.closed if keepoff not in survey.closed
+        ]
         if site is survey.site and not new:
             return True
         if not site.layout.has_places_of(survey.site.layout):
@@ -366,12 +372,17 @@ class Scheduler:
             self.backlog.refill_at = self.book.delivered + REVISE_SHARE * len(tasks)
 
     def _note_failure(
-        self, survey: Survey, robots: list[FleetRobot], new: list[Task], reason: str, now: float
+        self,
+        survey: FloorSurvey,
+        robots: list[FleetRobot],
+        new: list[Task],
+        reason: str,
+        now: float,
     ) -> None:
         """The old plan goes on. The next attempt gets more time, and fewer new items."""
         self.plans_failed += 1
-        if len(survey.zones) > 1 and not self._by_zone:
-            self._by_zone = self.changes.needs_plan = True
+        if len(survey.regions) > 1 and not self._by_region:
+            self._by_region = self.changes.needs_plan = True
             return
         setback = self.setbacks.setdefault(frozenset(robots), Setback())
         if len(new) == 1 and setback.reason:  # one failure may only be a busy machine

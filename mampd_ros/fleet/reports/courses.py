@@ -8,7 +8,7 @@ from typing import NamedTuple
 from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.reports.outputs import StopView
 from mampd_ros.fleet.reports.snapshots import stops_of
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.work.stops import PICK
 from mampd_ros.model.geometry import Point
@@ -57,7 +57,7 @@ def course_of(fleet: Fleet, robot: FleetRobot) -> Course:
         _parameters_of(fleet, robot),
         fleet.book.loads[robot.name],
         list(map(str, robot.work.recalled)),
-        robot.state is State.JUMPED,
+        robot.state is RobotState.JUMPED,
         robot.name in replace(fleet.pauses, fleet_for_now=False),
         robot.resumed_at,
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from mampd_ros.fleet.requests.commands import Answer
 from mampd_ros.fleet.requests.orders import Status
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.stamps import TimedPose
 from mampd_ros.model.geometry import Line, Point, Pose
 from mampd_ros.model.plan import Plan
@@ -61,7 +61,7 @@ class Update:
 @dataclass(frozen=True)
 class RobotView:
     name: str
-    state: State
+    state: RobotState
     trouble: str  # what keeps it from its work, and which command would help
     reason: str  # the same, or else an ordinary wait
     pose: Pose

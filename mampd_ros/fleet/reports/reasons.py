@@ -10,9 +10,9 @@ from mampd_ros.fleet.common.settings import VEHICLES
 from mampd_ros.fleet.planning.floor_survey import Barrier
 from mampd_ros.fleet.planning.intake import unknown_items
 from mampd_ros.fleet.planning.problem_builder import Hindrance
-from mampd_ros.fleet.planning.replanner import Scheduler
+from mampd_ros.fleet.planning.replanner import Replanner
 from mampd_ros.fleet.requests.orders import ON_BOARD, Job, Task
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.traffic.joining import enclosure
 from mampd_ros.fleet.work.stops import next_stop_id
@@ -21,12 +21,12 @@ from mampd_ros.model.geometry import describe
 
 RETIRE = "retire it if it is off the floor"
 BY_STATE = {
-    State.UNSEEN: f"no pose yet; switch it on, or {RETIRE}",
-    State.SILENT: f"silent; bring it back, or {RETIRE}",
-    State.PAUSED: "paused; resume lets it go on",
-    State.ASTRAY: "off its path; it rejoins once it stands still",
+    RobotState.UNSEEN: f"no pose yet; switch it on, or {RETIRE}",
+    RobotState.SILENT: f"silent; bring it back, or {RETIRE}",
+    RobotState.PAUSED: "paused; resume lets it go on",
+    RobotState.ASTRAY: "off its path; it rejoins once it stands still",
 }
-STOPPED = (State.SETTLING, State.STANDING)
+STOPPED = (RobotState.SETTLING, RobotState.STANDING)
 NO_CHARGER = "waiting for a free charger that it can get to"
 ROS_CAPS = (
     "raise max_velocity of nav2's velocity smoother and the controller's speed, set use_sim_time "
@@ -40,10 +40,14 @@ SPENT = 0.05  # of a full charge, above a robot's floor
 class Reasons:
     """For one moment. `fleet_waits_for` is what keeps the whole fleet from being planned."""
 
-    def __init__(self, scheduler: Scheduler, fleet_waits_for: str, now: float) -> None:
+    def __init__(self, scheduler: Replanner, fleet_waits_for: str, now: float) -> None:
         self.scheduler, self.fleet_waits_for, self.now = scheduler, fleet_waits_for, now
-        self.warden, self.book, self.settings = scheduler.warden, scheduler.book, scheduler.settings
-        self._by_name = {robot.name: robot for robot in self.warden.robots}
+        self.interlock, self.book, self.settings = (
+            scheduler.interlock,
+            scheduler.book,
+            scheduler.settings,
+        )
+        self._by_name = {robot.name: robot for robot in self.interlock.robots}
         self._troubles: dict[FleetRobot, str] = {}
 
     def trouble_of(self, robot: FleetRobot) -> str:
@@ -69,9 +73,9 @@ class Reasons:
         return "" if ahead is None or ahead.is_over else f"waiting for {ahead.robot.name} to pass"
 
     def slowness_of(self, robot: FleetRobot) -> str:
-        body = self.warden.handling.body
+        body = self.interlock.handling.body
         speed = robot.pace.low_speed(body)
-        if speed is None or robot.state is State.RETIRED:
+        if speed is None or robot.state is RobotState.RETIRED:
             return ""
         causes = VEHICLE_CAPS if self.settings.progress_source == VEHICLES else ROS_CAPS
         return (
@@ -80,10 +84,10 @@ class Reasons:
         )
 
     def _trouble_off_grid(self, robot: FleetRobot) -> str:
-        if robot.state is State.RETIRED:
+        if robot.state is RobotState.RETIRED:
             reports = " but reports poses" if robot.tracker.is_fresh(self.now) else ""
             return f"retired{reports}; reinstate it once it is back on the floor"
-        if robot.state is State.JUMPED:
+        if robot.state is RobotState.JUMPED:
             was = describe(robot.hold.lines[0][0]) if robot.hold.lines else "elsewhere"
             remedy = f"send confirm_pose once it is right, or {RETIRE}"
             return f"its pose jumped away from {was}; {remedy}"
@@ -91,7 +95,7 @@ class Reasons:
             return robot.tracker.trouble
         if robot.stalls.was_driver and robot.driver_trouble and robot.state in STOPPED:
             return f"{robot.driver_trouble}, or {RETIRE}"
-        if robot.state is State.SETTLING:
+        if robot.state is RobotState.SETTLING:
             return f"{robot.cause or 'starting'}; it rejoins once it stands still"
         return BY_STATE.get(robot.state) or self._why_it_stands(robot)
 
@@ -100,8 +104,8 @@ class Reasons:
             return f"it cannot drive ({robot.cause}); resume tries again at once, or {RETIRE}"
         if robot.work.pending:
             return self._missing_result(robot) or "finishing a stop"
-        site, point = self.warden.site, robot.hold.lines[0][0]
-        inside = enclosure(site, self.warden.closures, point) if site else ""
+        site, point = self.interlock.site, robot.hold.lines[0][0]
+        inside = enclosure(site, self.interlock.closures, point) if site else ""
         if self.now - robot.since < self.settings.settle_time:
             return "about to rejoin"
         if inside:
@@ -112,7 +116,7 @@ class Reasons:
         since, stops = robot.work.serving_since, robot.committed
         is_overdue = self.now - robot.progress.moved_at > self.settings.stall_timeout
         is_standing = bool(stops) and not robot.is_driving
-        if is_standing and is_overdue and not self.warden.handling.faces(robot, stops[0]):
+        if is_standing and is_overdue and not self.interlock.handling.faces(robot, stops[0]):
             return f"it does not turn to the yaw of its stop; turn it, or settle {stops[0].id}"
         if not self.settings.confirm_stops or since is None or not stops:
             return ""

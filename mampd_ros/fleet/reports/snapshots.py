@@ -16,7 +16,7 @@ from mampd_ros.fleet.reports.outputs import (
 )
 from mampd_ros.fleet.reports.reasons import Reasons
 from mampd_ros.fleet.requests.orders import QUEUED, WAITING
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.supervision.charging import CHARGE, charge_id
 from mampd_ros.fleet.work.stops import DROP, Stop
@@ -75,7 +75,7 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
 
 
 def _closure_views(fleet: Fleet) -> list[ClosureView]:
-    closures = fleet.warden.closures
+    closures = fleet.interlock.closures
     views = [
         ClosureView(name, list(polygon), "blocked; unblock opens it", is_obstacle=False)
         for name, polygon in closures.blocks.items()
@@ -93,7 +93,7 @@ def stops_of(fleet: Fleet, robot: FleetRobot, with_later: bool = True) -> list[S
     """All its stops in order. One in doubt is listed even if no plan leads back to it yet."""
     offered, stops = fleet.handling.offered(robot), robot.committed
     stops += robot.later_stops if with_later else []
-    if robot.state is State.JUMPED:  # it may only think that it is at them
+    if robot.state is RobotState.JUMPED:  # it may only think that it is at them
         offered = []
     if robot.work.in_doubt:
         planned = {stop.id for stop in stops}

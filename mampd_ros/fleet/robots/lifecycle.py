@@ -7,7 +7,7 @@ docs/recovery.md draws this table, and a test keeps the two alike.
 from enum import Enum
 
 
-class State(Enum):
+class RobotState(Enum):
     """Each comment says what floor the robot holds, and what frees it."""
 
     UNSEEN = "unseen"  # what the journal says, or else its start; being seen to stand
@@ -22,7 +22,7 @@ class State(Enum):
     RETIRED = "retired"  # nothing
 
 
-class Event(Enum):
+class RobotEvent(Enum):
     HEARD = "heard"
     TIMED_OUT = "timed out"
     STOPPED = "stopped"  # by the planner, with a cause
@@ -40,35 +40,38 @@ class Event(Enum):
 
 
 _REPORTING = (
-    State.SETTLING,
-    State.ASTRAY,
-    State.STANDING,
-    State.PAUSED,
-    State.JOINING,
-    State.ACTIVE,
+    RobotState.SETTLING,
+    RobotState.ASTRAY,
+    RobotState.STANDING,
+    RobotState.PAUSED,
+    RobotState.JOINING,
+    RobotState.ACTIVE,
 )
-_UNHEARD = (State.UNSEEN, State.SILENT)
+_UNHEARD = (RobotState.UNSEEN, RobotState.SILENT)
 
 # For each event: the states that it can happen in, and the state that follows.
-TRANSITIONS: dict[Event, tuple[tuple[State, ...], State]] = {
-    Event.HEARD: (_UNHEARD, State.SETTLING),
-    Event.TIMED_OUT: ((State.UNSEEN, *_REPORTING), State.SILENT),
-    Event.STOPPED: ((State.JOINING, State.ACTIVE), State.SETTLING),
-    Event.STRAYED: ((State.SETTLING, State.JOINING, State.ACTIVE), State.ASTRAY),
-    Event.JUMPED: ((*_UNHEARD, *_REPORTING), State.JUMPED),
-    Event.STOOD_STILL: ((State.SETTLING, State.ASTRAY), State.STANDING),
-    Event.MOVED: ((State.STANDING, State.PAUSED), State.SETTLING),
-    Event.FOUND_WAY: ((State.STANDING,), State.JOINING),
-    Event.ARRIVED: ((State.JOINING,), State.ACTIVE),
-    Event.PAUSE: ((State.STANDING,), State.PAUSED),
-    Event.RESUME: ((State.PAUSED,), State.STANDING),
-    Event.CONFIRM_POSE: ((State.JUMPED,), State.SETTLING),
-    Event.RETIRE: ((*_UNHEARD, *_REPORTING, State.JUMPED), State.RETIRED),
-    Event.REINSTATE: ((State.RETIRED,), State.UNSEEN),
+TRANSITIONS: dict[RobotEvent, tuple[tuple[RobotState, ...], RobotState]] = {
+    RobotEvent.HEARD: (_UNHEARD, RobotState.SETTLING),
+    RobotEvent.TIMED_OUT: ((RobotState.UNSEEN, *_REPORTING), RobotState.SILENT),
+    RobotEvent.STOPPED: ((RobotState.JOINING, RobotState.ACTIVE), RobotState.SETTLING),
+    RobotEvent.STRAYED: (
+        (RobotState.SETTLING, RobotState.JOINING, RobotState.ACTIVE),
+        RobotState.ASTRAY,
+    ),
+    RobotEvent.JUMPED: ((*_UNHEARD, *_REPORTING), RobotState.JUMPED),
+    RobotEvent.STOOD_STILL: ((RobotState.SETTLING, RobotState.ASTRAY), RobotState.STANDING),
+    RobotEvent.MOVED: ((RobotState.STANDING, RobotState.PAUSED), RobotState.SETTLING),
+    RobotEvent.FOUND_WAY: ((RobotState.STANDING,), RobotState.JOINING),
+    RobotEvent.ARRIVED: ((RobotState.JOINING,), RobotState.ACTIVE),
+    RobotEvent.PAUSE: ((RobotState.STANDING,), RobotState.PAUSED),
+    RobotEvent.RESUME: ((RobotState.PAUSED,), RobotState.STANDING),
+    RobotEvent.CONFIRM_POSE: ((RobotState.JUMPED,), RobotState.SETTLING),
+    RobotEvent.RETIRE: ((*_UNHEARD, *_REPORTING, RobotState.JUMPED), RobotState.RETIRED),
+    RobotEvent.REINSTATE: ((RobotState.RETIRED,), RobotState.UNSEEN),
 }
 
 
-def after(state: State, event: Event) -> State:
+def after(state: RobotState, event: RobotEvent) -> RobotState:
     """The state that an event leads to. An event that the table does not list changes nothing."""
     sources, target = TRANSITIONS[event]
     return target if state in sources else state

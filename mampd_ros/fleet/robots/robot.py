@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice, pairwise
 
-from mampd_ros.fleet.robots.lifecycle import Event, State, after
+from mampd_ros.fleet.robots.lifecycle import RobotEvent, RobotState, after
 from mampd_ros.fleet.robots.pace import Pace
 from mampd_ros.fleet.robots.tracking import Tracker
 from mampd_ros.fleet.work.stops import Stop, StopId
@@ -126,7 +126,7 @@ class FleetRobot:
     spec: RobotSpec
     index: int
     tracker: Tracker
-    state: State = State.UNSEEN
+    state: RobotState = RobotState.UNSEEN
     since: float = 0.0  # when it entered that state
     cause: str = ""  # why it was last stopped; for people only
     depot: Place | None = None
@@ -145,7 +145,7 @@ class FleetRobot:
     driver_trouble: str = ""  # what keeps its follower or bridge from driving
     resumed_at: float = -math.inf  # by an operator
 
-    def on(self, event: Event, now: float) -> None:
+    def on(self, event: RobotEvent, now: float) -> None:
         """The only way in which a running fleet changes a robot's state."""
         state = after(self.state, event)
         if state is not self.state:

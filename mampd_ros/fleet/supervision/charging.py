@@ -10,9 +10,9 @@ import heapq
 import math
 
 from mampd_ros.fleet.requests.orders import WAITING
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
-from mampd_ros.fleet.supervision.interlock import Warden
+from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.model.scenario import Battery
 from mampd_ros.site.endurance import Endurance
 
@@ -36,9 +36,9 @@ def is_charge_id(text: str) -> bool:
 
 
 class Charging:
-    def __init__(self, battery: Battery, warden: Warden, now: float) -> None:
-        self.battery, self.warden, self.robots = battery, warden, warden.robots
-        self.book, self.changes = warden.handling.book, warden.changes
+    def __init__(self, battery: Battery, interlock: Interlock, now: float) -> None:
+        self.battery, self.interlock, self.robots = battery, interlock, interlock.robots
+        self.book, self.changes = interlock.handling.book, interlock.changes
         self.resting: dict[str, float] = {}  # chargers that are not to be used, and until when
         self._session = SESSION * (1 - battery.reserve)
         self._comfort = COMFORT * (1 - battery.reserve)
@@ -46,16 +46,16 @@ class Charging:
 
     @property
     def _endurance(self) -> Endurance:
-        assert self.warden.site is not None and self.warden.site.endurance is not None
-        return self.warden.site.endurance
+        assert self.interlock.site is not None and self.interlock.site.endurance is not None
+        return self.interlock.site.endurance
 
     def meter(self, now: float) -> None:
         """Follow each robot's charge by the model, from its last report."""
         seconds, self._metered_at = max(now - self._metered_at, 0.0), now
-        for robot in (robot for robot in self.robots if robot.state is not State.RETIRED):
+        for robot in (robot for robot in self.robots if robot.state is not RobotState.RETIRED):
             power = robot.power
             self._note_docking(robot, now)
-            is_driving = robot.is_driving if self.warden.measured else len(robot.itinerary) > 1
+            is_driving = robot.is_driving if self.interlock.measured else len(robot.itinerary) > 1
             is_charging = power.dock is not None and not is_driving
             power.level = self.battery.after(power.level, seconds, is_driving, is_charging)
             if abs(power.level - power.saved_level) >= SAVED_EVERY:
@@ -64,7 +64,11 @@ class Charging:
 
     def _note_docking(self, robot: FleetRobot, now: float) -> None:
         """A charge begins with the release of the way there, and ends with that of a way off."""
-        power, site, name = robot.power, self.warden.site, robot.power.dock or robot.power.charger
+        power, site, name = (
+            robot.power,
+            self.interlock.site,
+            robot.power.dock or robot.power.charger,
+        )
         if name is None or site is None:
             return
         place = site.chargers.get(name)
@@ -89,7 +93,7 @@ class Charging:
 
     def review(self, now: float, at_once: bool = False) -> None:
         """Give out the chargers anew."""
-        if self.warden.site is None or not (
+        if self.interlock.site is None or not (
             at_once or abs(now - self._reviewed_at) >= REVIEW_INTERVAL
         ):
             return
@@ -118,9 +122,11 @@ class Charging:
         power.busy_at = now if has_work else min(power.busy_at, now)
         if power.is_cut_off:
             self.note_failure(robot, now)
-        is_away = not robot.itinerary and power.dock is None and robot.state is not State.UNSEEN
+        is_away = (
+            not robot.itinerary and power.dock is None and robot.state is not RobotState.UNSEEN
+        )
         if power.charger and (
-            is_away or robot.state is State.RETIRED or not site.chargers.get(power.charger)
+            is_away or robot.state is RobotState.RETIRED or not site.chargers.get(power.charger)
         ):
             self._give(robot, None)
         if power.is_ordered and power.level >= FULL:

@@ -16,10 +16,10 @@ from mampd_ros.fleet.common.journal import Journal, JournalError, Record, Write,
 from mampd_ros.fleet.requests.commands import Answer, Command, line_of, spec_of
 from mampd_ros.fleet.requests.orders import ON_BOARD, Unreadable
 from mampd_ros.fleet.requests.receipts import Outcome, Receipt
-from mampd_ros.fleet.robots.lifecycle import Event, State
+from mampd_ros.fleet.robots.lifecycle import RobotEvent, RobotState
 from mampd_ros.fleet.robots.pauses import Pauses
 from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Stalls
-from mampd_ros.fleet.supervision.interlock import Warden
+from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.fleet.work.stops import DROP, Stop, StopId, next_stop_id
 from mampd_ros.model import limits
 from mampd_ros.model.errors import FieldError, InputError, some
@@ -50,14 +50,14 @@ class Control:
 
     def __init__(
         self,
-        warden: Warden,
+        interlock: Interlock,
         pauses: Pauses,
         journal: Journal,
         enlist: Callable[[RobotSpec, float], FleetRobot],
         store: Callable[[float, Writes], None],
     ) -> None:
-        self.warden, self.pauses, self.journal, self._enlist = warden, pauses, journal, enlist
-        self.handling, self.changes, self._store = warden.handling, warden.changes, store
+        self.interlock, self.pauses, self.journal, self._enlist = interlock, pauses, journal, enlist
+        self.handling, self.changes, self._store = interlock.handling, interlock.changes, store
         self._answers: list[Answer] = []
         self._actions = {
             "retire": Action(self._check_retire, self._retire),
@@ -78,7 +78,7 @@ class Control:
                     pauses.fleet = record["fleet"]
                     pauses.robots, pauses.exempt = set(record["robots"]), set(record["exempt"])
             if polygon:
-                warden.closures.block(key.removeprefix(BLOCK), list(polygon))
+                interlock.closures.block(key.removeprefix(BLOCK), list(polygon))
 
     def finish_interrupted(self, now: float) -> None:
         """After a restart: carry out what was stored, if its effects were not."""
@@ -157,7 +157,7 @@ class Control:
         return answers
 
     def _robot(self, name: str | None) -> FleetRobot:
-        for robot in self.warden.robots:
+        for robot in self.interlock.robots:
             if robot.name == name:
                 return robot
         raise FieldError(f"there is no robot {name}", "robot")
@@ -168,7 +168,7 @@ class Control:
 
     def _check_retire(self, command: Command, now: float) -> None:
         robot = self._robot(command.robot)
-        if robot.state is State.RETIRED or command.force:
+        if robot.state is RobotState.RETIRED or command.force:
             return
         if robot.tracker.is_fresh(now):
             raise InputError(
@@ -183,11 +183,11 @@ class Control:
 
     def _retire(self, command: Command, now: float) -> str:
         robot = self._robot(command.robot)
-        if robot.state is State.RETIRED:
+        if robot.state is RobotState.RETIRED:
             return f"{robot.name} was retired already"
-        self.warden.halt(robot, Event.RETIRE, "", now)
+        self.interlock.halt(robot, RobotEvent.RETIRE, "", now)
         robot.hold, robot.power.dock = Hold(), None
-        self.warden.claim(robot, now)
+        self.interlock.claim(robot, now)
         tasks = self.handling.write_off(robot, now)
         self.changes.announce(robot)
         self.changes.void_plan()
@@ -195,7 +195,7 @@ class Control:
         return f"{some(again)} will be fetched again" if again else ""
 
     def _check_reinstate(self, command: Command, _: float) -> None:
-        if self._robot(command.robot).state is not State.RETIRED:
+        if self._robot(command.robot).state is not RobotState.RETIRED:
             raise InputError(f"{command.robot} is not retired")
 
     def _reinstate(self, command: Command, now: float) -> str:
@@ -204,14 +204,14 @@ class Control:
         pose = robot.tracker.pose
         robot.hold = Hold([[pose.point]]) if pose else Hold(any_pose_will_do=True)
         robot.stalls, robot.cause = Stalls(), ""
-        robot.on(Event.REINSTATE, now)
-        self.warden.claim(robot, now)
-        return "" if pose or not self.warden.measured else "it will join once it reports poses"
+        robot.on(RobotEvent.REINSTATE, now)
+        self.interlock.claim(robot, now)
+        return "" if pose or not self.interlock.measured else "it will join once it reports poses"
 
     def _check_confirm_pose(self, command: Command, now: float) -> None:
         robot = self._robot(command.robot)
         tracker = robot.tracker
-        if robot.state is not State.JUMPED:
+        if robot.state is not RobotState.JUMPED:
             raise InputError(f"the pose of {robot.name} has not jumped: it is {robot.state.value}")
         if tracker.pose is None or tracker.suspects or not tracker.is_fresh(now):
             raise InputError(f"{robot.name} reports no steady pose at present")
@@ -224,8 +224,8 @@ class Control:
         if pose is None:
             raise InputError(f"{robot.name} has no pose")
         robot.hold = Hold([[pose.point]])
-        robot.on(Event.CONFIRM_POSE, now)
-        self.warden.claim(robot, now)
+        robot.on(RobotEvent.CONFIRM_POSE, now)
+        self.interlock.claim(robot, now)
         self.changes.needs_plan = True
         return f"{robot.name} is at {describe(pose.point)}"
 
@@ -240,16 +240,16 @@ class Control:
         self._halt_paused(now)
 
     def _halt_paused(self, now: float) -> None:
-        for robot in self.warden.robots:
+        for robot in self.interlock.robots:
             if robot.name in self.pauses:
-                self.warden.halt(robot, Event.STOPPED, "it was paused", now)
+                self.interlock.halt(robot, RobotEvent.STOPPED, "it was paused", now)
 
     def _resume(self, command: Command, now: float) -> str:
         if command.robot is not None:
             self._robot(command.robot).stalls = Stalls()
         self.pauses.resume(command.robot, command.fleet_only)
         self.journal.put_all(_writes_of(self.pauses))
-        for robot in self.warden.robots:
+        for robot in self.interlock.robots:
             if command.robot in (None, robot.name) and robot.name not in self.pauses:
                 robot.resumed_at = now
         self.changes.needs_plan = True
@@ -290,40 +290,40 @@ class Control:
         raise InputError(f"stop {text} is not released to a robot, or has its result already")
 
     def _check_add_robot(self, command: Command, now: float) -> None:
-        spec, robots, site = command.new_robot, self.warden.robots, self.warden.site
+        spec, robots, site = command.new_robot, self.interlock.robots, self.interlock.site
         assert spec is not None
         if any(robot.spec == spec for robot in robots):
             return
         if any(robot.name == spec.name for robot in robots):
             raise InputError(f"there is a robot {spec.name} already")
         limits.require_at_most(len(robots) + 1, limits.ROBOTS, "robots")
-        for other in (robot for robot in robots if robot.state is not State.RETIRED):
+        for other in (robot for robot in robots if robot.state is not RobotState.RETIRED):
             apart = math.dist(other.position(now).point, spec.start.point)
             if apart < 2 * self.handling.body.robot_radius - 1e-9:
                 raise InputError(f"{other.name} stands at the start of {spec.name}")
         if site and site.place_for(spec.start.point) is None:
             raise InputError(f"there is no room at its start {describe(spec.start.point)}")
-        if site and site.place_for(spec.home, self.warden.depots_and_stations()) is None:
+        if site and site.place_for(spec.home, self.interlock.depots_and_stations()) is None:
             raise InputError(f"there is no free place for its depot {describe(spec.home)}")
 
     def _add_robot(self, command: Command, now: float) -> str:
-        spec, site = command.new_robot, self.warden.site
+        spec, site = command.new_robot, self.interlock.site
         assert spec is not None
-        if any(robot.name == spec.name for robot in self.warden.robots):
+        if any(robot.name == spec.name for robot in self.interlock.robots):
             return f"{spec.name} was in the fleet already"
-        depot = site.place_for(spec.home, self.warden.depots_and_stations()) if site else None
+        depot = site.place_for(spec.home, self.interlock.depots_and_stations()) if site else None
         self.journal.put("decisions", ROBOT + spec.name, asdict(spec))
         robot = self._enlist(spec, now)
         robot.depot = depot
-        self.warden.claim(robot, now)
+        self.interlock.claim(robot, now)
         self.changes.needs_plan = True
         return ""
 
     def _check_charge(self, command: Command, _: float) -> None:
-        robot, site = self._robot(command.robot), self.warden.site
+        robot, site = self._robot(command.robot), self.interlock.site
         if not self.handling.book.has_battery:
             raise InputError("the scenario has no battery")
-        if robot.state is State.RETIRED:
+        if robot.state is RobotState.RETIRED:
             raise InputError(f"{robot.name} is retired")
         if site and site.endurance and robot.depot and not site.endurance.to_chargers(robot.depot):
             raise InputError(f"there is no charger that {robot.name} can get to")
@@ -335,32 +335,32 @@ class Control:
         return f"{robot.name} charges until it is full, once it has delivered its load"
 
     def _check_block(self, command: Command, _: float) -> None:
-        blocks = self.warden.closures.blocks
+        blocks = self.interlock.closures.blocks
         if command.must_be_new and command.name in blocks:
             raise InputError(f"there is a block {command.name} already; choose another name")
         limits.require_at_most(len({*blocks, command.name}), limits.BLOCKS, "blocks")
 
     def _block(self, command: Command, now: float) -> str:
         self.journal.put("decisions", BLOCK + command.name, {"polygon": command.polygon})
-        self.warden.closures.block(command.name, list(command.polygon))
-        for robot in self.warden.robots:
+        self.interlock.closures.block(command.name, list(command.polygon))
+        for robot in self.interlock.robots:
             if robot.lead_in:  # its way is off the roadmap, so it must be found again
-                self.warden.halt(robot, Event.STOPPED, "a block was added", now)
-        self.warden.closures_changed(now)
-        site = self.warden.site
+                self.interlock.halt(robot, RobotEvent.STOPPED, "a block was added", now)
+        self.interlock.closures_changed(now)
+        site = self.interlock.site
         return f"it {OFF_THE_SITE}" if site and site.is_off(command.polygon) else ""
 
     def _check_unblock(self, command: Command, _: float) -> None:
-        closures = self.warden.closures
+        closures = self.interlock.closures
         if command.name not in (*closures.blocks, *(at.name for at in closures.obstacles.values())):
             names = [*closures.blocks, *(obstacle.name for obstacle in closures.closed_obstacles)]
             known = f"there are {some(names)}" if names else "nothing is blocked"
             raise FieldError(f"there is no block {command.name}; {known}", "name")
 
     def _unblock(self, command: Command, now: float) -> None:
-        self.warden.closures.unblock(command.name)
+        self.interlock.closures.unblock(command.name)
         self.journal.delete("decisions", BLOCK + command.name)
-        self.warden.closures_changed(now)
+        self.interlock.closures_changed(now)
 
 
 def _record(command: Command, remark: str, now: float) -> Record:

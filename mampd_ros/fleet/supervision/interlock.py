@@ -2,7 +2,7 @@
 
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.robots.changes import Changes
-from mampd_ros.fleet.robots.lifecycle import Event
+from mampd_ros.fleet.robots.lifecycle import RobotEvent
 from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Waypoint
 from mampd_ros.fleet.supervision.stop_handling import Handling
 from mampd_ros.fleet.traffic.closures import Closures
@@ -13,7 +13,7 @@ from mampd_ros.site.floor.pixels import clearance
 from mampd_ros.site.site import Site
 
 
-class Warden:
+class Interlock:
     def __init__(
         self, settings: Settings, robots: list[FleetRobot], handling: Handling, changes: Changes
     ) -> None:
@@ -22,7 +22,7 @@ class Warden:
         self.traffic, self.closures = Traffic(), Closures()
         self.site: Site | None = None
 
-    def halt(self, robot: FleetRobot, event: Event, cause: str, now: float) -> None:
+    def halt(self, robot: FleetRobot, event: RobotEvent, cause: str, now: float) -> None:
         """Tell a robot to stop, if it has an itinerary. It keeps all floor that it may be on."""
         if not robot.itinerary:
             robot.on(event, now)
@@ -31,7 +31,7 @@ class Warden:
         for stopped in [robot] if self.measured else self.robots:
             if stopped.itinerary:
                 self._take_itinerary(stopped, cause, now)
-                stopped.on(event if stopped is robot else Event.STOPPED, now)
+                stopped.on(event if stopped is robot else RobotEvent.STOPPED, now)
         self.claim(robot, now)
 
     def _take_itinerary(self, robot: FleetRobot, cause: str, now: float) -> None:
@@ -70,7 +70,7 @@ class Warden:
         self.traffic.claim(robot, robot.hold.all_lines)
         for other in self.traffic.holders(robot, robot.hold.all_lines):
             if other.itinerary:
-                self.halt(other, Event.STOPPED, f"{robot.name} is in its way", now)
+                self.halt(other, RobotEvent.STOPPED, f"{robot.name} is in its way", now)
 
     def closures_changed(self, now: float) -> None:
         """Stop the robots that may drive onto closed floor, and plan again."""
@@ -78,7 +78,7 @@ class Warden:
             points = [waypoint.point for waypoint in self._bound_to(robot)]
             cause = next(filter(None, map(self.closures.cause_on, segments_of(points))), "")
             if cause:
-                self.halt(robot, Event.STOPPED, f"its path crosses {cause}", now)
+                self.halt(robot, RobotEvent.STOPPED, f"its path crosses {cause}", now)
         self.changes.needs_plan = True
 
     def _bound_to(self, robot: FleetRobot) -> list[Waypoint]:
@@ -92,7 +92,7 @@ class Warden:
         self._place_depots(site)
         for robot in self.robots:
             if old and robot.itinerary and not self._can_go_on(robot, old, site):
-                self.halt(robot, Event.STOPPED, "the map changed under its path", now)
+                self.halt(robot, RobotEvent.STOPPED, "the map changed under its path", now)
         self.traffic.lay_on(site)
         for robot in self.robots:
             self.claim(robot, now)

@@ -7,12 +7,12 @@ from itertools import pairwise
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.requests.inputs import VehicleSeen
 from mampd_ros.fleet.robots import stamps
-from mampd_ros.fleet.robots.lifecycle import Event, State
+from mampd_ros.fleet.robots.lifecycle import RobotEvent, RobotState
 from mampd_ros.fleet.robots.pauses import Pauses
 from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Progress, Stalls, Waypoint
 from mampd_ros.fleet.robots.tracking import Expectation, Verdict, last_reached
 from mampd_ros.fleet.robots.vehicle_tracking import VehicleTracker
-from mampd_ros.fleet.supervision.interlock import Warden
+from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.fleet.supervision.stalls import note_stall
 from mampd_ros.fleet.traffic.joining import Joining
 from mampd_ros.model.geometry import Point, Pose, heading
@@ -20,30 +20,30 @@ from mampd_ros.site.site import Site
 
 JOIN_INTERVAL = 0.5  # seconds between searches for a way onto the roadmap
 MOST_JUMPS_KEPT = 16  # of a robot whose localisation runs wild
-STANDING_STATES = (State.STANDING, State.PAUSED)
+STANDING_STATES = (RobotState.STANDING, RobotState.PAUSED)
 
 
-class Supervisor:
-    def __init__(self, settings: Settings, warden: Warden, pauses: Pauses) -> None:
-        self.settings, self.warden, self.pauses = settings, warden, pauses
-        self.robots, self.traffic = warden.robots, warden.traffic
-        self.handling, self.changes = warden.handling, warden.changes
-        self.body = warden.handling.body
+class PoseMonitor:
+    def __init__(self, settings: Settings, interlock: Interlock, pauses: Pauses) -> None:
+        self.settings, self.interlock, self.pauses = settings, interlock, pauses
+        self.robots, self.traffic = interlock.robots, interlock.traffic
+        self.handling, self.changes = interlock.handling, interlock.changes
+        self.body = interlock.handling.body
         self._first_heard_at = math.inf
         self._join_at: dict[FleetRobot, float] = {}
 
     @property
     def site(self) -> Site:
-        assert self.warden.site is not None
-        return self.warden.site
+        assert self.interlock.site is not None
+        return self.interlock.site
 
     def observe(self, robot: FleetRobot, pose: Pose, now: float, stamp: float) -> None:
         """Take one pose, received at `now` and measured at the robot's time `stamp`."""
         self._first_heard_at = min(self._first_heard_at, now)
-        expected = Expectation(robot.held_lines, robot.is_driving, robot.state is State.UNSEEN)
+        expected = Expectation(robot.held_lines, robot.is_driving, robot.state is RobotState.UNSEEN)
         before = robot.tracker.pose
         verdict = robot.tracker.hear(pose, now, stamp, expected)
-        if robot.state is State.RETIRED or verdict is Verdict.SUSPECT:
+        if robot.state is RobotState.RETIRED or verdict is Verdict.SUSPECT:
             return
         if verdict is Verdict.JUMP and before is not None:
             self._jumped(robot, before, now)
@@ -52,7 +52,7 @@ class Supervisor:
             room = partial(robot.room_ahead, pose.point, self.body.max_speed)
             robot.pace.note(self.body, pose.point, now, room)
         else:
-            robot.on(Event.HEARD, now)
+            robot.on(RobotEvent.HEARD, now)
         if self.handling.is_at(pose.point, robot.work.pending):
             robot.work.may_have_begun = True
 
@@ -63,19 +63,19 @@ class Supervisor:
         if word.pose is not None:
             self.observe(robot, word.pose, now, 0.0)
         if word.trouble and word.is_online:
-            self.warden.halt(robot, Event.STOPPED, "it could not go on", now)
+            self.interlock.halt(robot, RobotEvent.STOPPED, "it could not go on", now)
 
     def _jumped(self, robot: FleetRobot, before: Pose, now: float) -> None:
         """It may be where it was, or where it says that it is, so both stay blocked."""
         robot.work.may_have_begun = True
         if self.settings.trust_jumps or robot.hold.any_pose_will_do:
-            robot.on(Event.HEARD, now)
-            self.warden.halt(robot, Event.STRAYED, "its pose jumped", now)
+            robot.on(RobotEvent.HEARD, now)
+            self.interlock.halt(robot, RobotEvent.STRAYED, "its pose jumped", now)
         else:
-            self.warden.halt(robot, Event.JUMPED, "its pose jumped", now)
+            self.interlock.halt(robot, RobotEvent.JUMPED, "its pose jumped", now)
         robot.work.serving_since = None
         if len(robot.hold.lines) < MOST_JUMPS_KEPT:
-            self.warden.keep(robot, robot.hold.heading or [before.point], now)
+            self.interlock.keep(robot, robot.hold.heading or [before.point], now)
         self.changes.unsaved.add(robot)
         self.changes.needs_plan = True
 
@@ -85,7 +85,7 @@ class Supervisor:
         reached = last_reached(robot.points_ahead(), point, site.tolerance, site.stray_limit)
         progress.poses_off_path = progress.poses_off_path + 1 if reached is None else 0
         if progress.poses_off_path >= robot.tracker.convincing:
-            self._halt_off_the_piece(robot, Event.STRAYED, "it left its path", now)
+            self._halt_off_the_piece(robot, RobotEvent.STRAYED, "it left its path", now)
             return
         passed = reached or 0
         if robot.tracker.agreeing > 1:
@@ -105,38 +105,40 @@ class Supervisor:
         robot.passed += 1
         if robot.lead_in:
             del robot.lead_in[0]
-            self.warden.claim(robot, now)
+            self.interlock.claim(robot, now)
         else:
             if any(waypoint.limit < math.inf for waypoint in robot.piece):
                 self.changes.announce(robot)  # the limit that holds now may be another
             self.traffic.advance(robot)
             robot.stalls = Stalls()
         if not robot.lead_in:
-            robot.on(Event.ARRIVED, now)
-            self.warden.closures.note_passage(robot.itinerary[0].point)
+            robot.on(RobotEvent.ARRIVED, now)
+            self.interlock.closures.note_passage(robot.itinerary[0].point)
 
-    def _halt_off_the_piece(self, robot: FleetRobot, event: Event, cause: str, now: float) -> None:
+    def _halt_off_the_piece(
+        self, robot: FleetRobot, event: RobotEvent, cause: str, now: float
+    ) -> None:
         """Stop a robot whose last poses may lie anywhere, and keep those places too."""
-        self.warden.halt(robot, event, cause, now)
+        self.interlock.halt(robot, event, cause, now)
         self._keep_clear_of(robot, now)
         for suspect in robot.tracker.suspects:
-            self.warden.keep(robot, [suspect.point], now)
+            self.interlock.keep(robot, [suspect.point], now)
 
     def watch(self, now: float, may_join: bool) -> None:
         """Look after every robot, once a tick."""
         for robot in self.robots:
-            if robot.state is State.RETIRED:
+            if robot.state is RobotState.RETIRED:
                 continue
             if not robot.tracker.is_fresh(now):
                 self._watch_unheard(robot, now)
-            elif robot.tracker.suspects or self.warden.site is None:
+            elif robot.tracker.suspects or self.interlock.site is None:
                 continue
             elif not robot.itinerary:
                 self._watch_stopped(robot, now, may_join)
             elif not robot.is_driving:
                 self._serve(robot, now)
             elif self._has_stalled(robot, now):
-                note_stall(self.warden, self.settings, robot, "it does not move", now)
+                note_stall(self.interlock, self.settings, robot, "it does not move", now)
 
     def _has_stalled(self, robot: FleetRobot, now: float) -> bool:
         overdue = now - robot.progress.moved_at - self.settings.stall_timeout
@@ -161,22 +163,22 @@ class Supervisor:
 
     def _watch_unheard(self, robot: FleetRobot, now: float) -> None:
         robot.work.serving_since = None
-        if robot.state in (State.SILENT, State.JUMPED):
+        if robot.state in (RobotState.SILENT, RobotState.JUMPED):
             return
-        if robot.state is State.UNSEEN:
+        if robot.state is RobotState.UNSEEN:
             # After a restart it is missed only once others have got through.
             missed_from = max(robot.since, self._first_heard_at) + self.settings.start_patience
             if robot.tracker.pose is None or now < missed_from:
                 return
         robot.work.may_have_begun, robot.hold.any_pose_will_do = True, False
-        self._halt_off_the_piece(robot, Event.TIMED_OUT, "", now)
+        self._halt_off_the_piece(robot, RobotEvent.TIMED_OUT, "", now)
         self.changes.unsaved.add(robot)
 
     def _watch_stopped(self, robot: FleetRobot, now: float, may_join: bool) -> None:
         point = robot.tracker.standing_at(now)
-        if point is None or robot.state is State.JUMPED:
+        if point is None or robot.state is RobotState.JUMPED:
             robot.work.serving_since = None
-            robot.on(Event.MOVED, now)
+            robot.on(RobotEvent.MOVED, now)
             self._keep_clear_of(robot, now)
             return
         self.stand(robot, point, now)
@@ -190,42 +192,42 @@ class Supervisor:
     def _keep_clear_of(self, robot: FleetRobot, now: float) -> None:
         """If it is off the floor that it holds: claim where it is, and where it is heading."""
         pose, hold = robot.tracker.pose, robot.hold
-        if pose is None or robot.state is State.UNSEEN:
+        if pose is None or robot.state is RobotState.UNSEEN:
             return
-        if self.warden.is_on_held_floor(robot, [pose.point]):
+        if self.interlock.is_on_held_floor(robot, [pose.point]):
             way = []
         else:
-            robot.on(Event.STRAYED, now)
+            robot.on(RobotEvent.STRAYED, now)
             way = [pose.point, robot.tracker.heading_for(now)]
         shifts = (math.dist(old, new) for old, new in zip(hold.heading, way))
         if len(way) != len(hold.heading) or max(shifts, default=0.0) > self.body.tolerance / 2:
             hold.heading = way
-            self.warden.claim(robot, now)
+            self.interlock.claim(robot, now)
 
     def stand(self, robot: FleetRobot, point: Point, now: float) -> None:
         """It is seen to stand at `point`, which is the evidence that frees all its other floor."""
         has_shifted = robot.state not in STANDING_STATES or (
             math.dist(point, robot.hold.lines[0][0]) > self.site.tolerance / 2
         )
-        robot.on(Event.STOOD_STILL, now)
-        robot.on(Event.PAUSE if robot.name in self.pauses else Event.RESUME, now)
+        robot.on(RobotEvent.STOOD_STILL, now)
+        robot.on(RobotEvent.PAUSE if robot.name in self.pauses else RobotEvent.RESUME, now)
         if has_shifted:
             lines = robot.hold.all_lines
             self.changes.needs_plan |= any(
                 math.dist(point, held) > self.site.tolerance / 2 for line in lines for held in line
             )
             robot.hold = Hold([[point]])
-            self.warden.claim(robot, now)
+            self.interlock.claim(robot, now)
 
     def join(self, robot: FleetRobot, point: Point, now: float) -> None:
         """Give a standing robot a way onto the roadmap, if it has one and may take it."""
         not_before = max(self._join_at.get(robot, now), robot.stalls.rest_until)
-        if robot.state is not State.STANDING or now < not_before or robot.tracker.trouble:
+        if robot.state is not RobotState.STANDING or now < not_before or robot.tracker.trouble:
             return
         if robot.stalls.was_driver and robot.driver_trouble:
             return
         self._join_at[robot] = now + JOIN_INTERVAL
-        closures, work = self.warden.closures, robot.work
+        closures, work = self.interlock.closures, robot.work
         way = Joining(self.site, self.traffic, closures, self.robots, robot, point).find()
         if way is None:
             return
@@ -240,13 +242,13 @@ class Supervisor:
         work.may_have_begun, work.pending, work.serving_since = bool(work.pending), [], None
         work.held_back_since = math.inf
         robot.hold, robot.progress, robot.cause = Hold(), Progress(moved_at=now), ""
-        robot.on(Event.FOUND_WAY, now)
+        robot.on(RobotEvent.FOUND_WAY, now)
         robot.outings += 1
         if self.settings.measured and math.dist(point, target) > self.site.tolerance / 2:
             robot.lead_in, waypoint.yaw = way.lead_in, heading(way.lead_in[-1], target)
         else:
-            robot.on(Event.ARRIVED, now)
-        self.warden.claim(robot, now)
+            robot.on(RobotEvent.ARRIVED, now)
+        self.interlock.claim(robot, now)
         stamps.restamp_released(robot, self.site, now)
         self.changes.replanned.add(robot)
         self.changes.announce(robot)
@@ -262,10 +264,10 @@ class Supervisor:
         """While a plan is being made, only up to the waypoints that are `promised`."""
         for robot in self.robots if promised is None else promised:
             is_in_question = robot.tracker.suspects or robot.progress.poses_off_path
-            if robot.state is not State.ACTIVE or is_in_question:
+            if robot.state is not RobotState.ACTIVE or is_in_question:
                 continue
             was_standing = not robot.is_driving
-            if self.traffic.release(robot, self.warden.closures, (promised or {}).get(robot)):
+            if self.traffic.release(robot, self.interlock.closures, (promised or {}).get(robot)):
                 if was_standing:
                     robot.progress.moved_at = now
                 self.changes.announce(robot)

@@ -1,18 +1,20 @@
 """Without poses, each robot is taken to be where its stamps say."""
 
-from mampd_ros.fleet.robots.lifecycle import Event, State
+from mampd_ros.fleet.robots.lifecycle import RobotEvent, RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
-from mampd_ros.fleet.supervision.pose_monitor import Supervisor
+from mampd_ros.fleet.supervision.pose_monitor import PoseMonitor
 from mampd_ros.fleet.work.stops import dwell_of
 
 
-def keep_to_stamps(supervisor: Supervisor, now: float, is_planning: bool) -> None:
+def keep_to_stamps(supervisor: PoseMonitor, now: float, is_planning: bool) -> None:
     """While a plan is being made, nobody passes the point where it takes over."""
-    if supervisor.warden.site is None:
+    if supervisor.interlock.site is None:
         return
-    stopped = [r for r in supervisor.robots if not r.itinerary and r.state is not State.RETIRED]
+    stopped = [
+        r for r in supervisor.robots if not r.itinerary and r.state is not RobotState.RETIRED
+    ]
     for robot in stopped:
-        robot.on(Event.HEARD, now)
+        robot.on(RobotEvent.HEARD, now)
         supervisor.stand(robot, robot.position(now).point, now)
     for robot in stopped:
         supervisor.join(robot, robot.position(now).point, now)
@@ -20,7 +22,7 @@ def keep_to_stamps(supervisor: Supervisor, now: float, is_planning: bool) -> Non
         _drive(supervisor, robot, now, is_planning)
 
 
-def _drive(supervisor: Supervisor, robot: FleetRobot, now: float, is_planning: bool) -> None:
+def _drive(supervisor: PoseMonitor, robot: FleetRobot, now: float, is_planning: bool) -> None:
     while robot.itinerary:
         stops = robot.itinerary[0].stops
         if stops:

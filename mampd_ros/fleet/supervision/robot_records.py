@@ -8,13 +8,17 @@ from typing import Any, NamedTuple
 
 from mampd_ros.fleet.common.journal import Record
 from mampd_ros.fleet.requests.commands import line_of
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot, Hold
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stops import PICK, Stop, StopId
 from mampd_ros.model.geometry import Line, Point, Pose
 
-LASTING_STATES = (State.SILENT, State.JUMPED, State.RETIRED)  # any other restarts as UNSEEN
+LASTING_STATES = (
+    RobotState.SILENT,
+    RobotState.JUMPED,
+    RobotState.RETIRED,
+)  # any other restarts as UNSEEN
 POWER_KEYS = {
     "level": float,
     "charger": str,
@@ -59,7 +63,7 @@ class StoredStop(NamedTuple):
 class StoredRobot(NamedTuple):
     name: str
     lines: list[Line]
-    state: State
+    state: RobotState
     pose: Pose | None
     time: float
     stops: list[StoredStop]
@@ -80,7 +84,7 @@ def parse_robot(name: str, record: Record) -> StoredRobot:
     return StoredRobot(
         name,
         [list(line_of(line)) for line in [record["line"], *record.get("more_lines", ())] if line],
-        State(record.get("state", State.UNSEEN.value)),
+        RobotState(record.get("state", RobotState.UNSEEN.value)),
         Pose(*map(float, pose)) if pose else None,
         float(record.get("time", 0.0)),
         stops(record["stops"]),
@@ -94,7 +98,7 @@ def parse_robot(name: str, record: Record) -> StoredRobot:
 def restore_floor(robot: FleetRobot, stored: StoredRobot, clock_started_over: bool) -> None:
     """After a simulation's reset the robots are back at their starts, which is no jump."""
     pose = None if clock_started_over else stored.pose
-    if stored.state is State.RETIRED or (stored.state in LASTING_STATES and pose):
+    if stored.state is RobotState.RETIRED or (stored.state in LASTING_STATES and pose):
         robot.state = stored.state
     robot.hold = Hold(stored.lines, any_pose_will_do=not pose)
     robot.tracker.pose = pose

@@ -8,10 +8,10 @@ If its driver is known to be out of action, nothing else is suspected. It stands
 import math
 
 from mampd_ros.fleet.common.settings import Settings
-from mampd_ros.fleet.robots.lifecycle import Event
+from mampd_ros.fleet.robots.lifecycle import RobotEvent
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.robots.tracking import last_reached
-from mampd_ros.fleet.supervision.interlock import Warden
+from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.fleet.traffic.closures import doubling
 from mampd_ros.model.geometry import Point, Pose, heading
 from mampd_ros.site.site import Site
@@ -20,31 +20,31 @@ MOST_DIRECTIONS = 3  # plans need never send it the last way
 
 
 def note_stall(
-    warden: Warden, settings: Settings, robot: FleetRobot, cause: str, now: float
+    interlock: Interlock, settings: Settings, robot: FleetRobot, cause: str, now: float
 ) -> None:
     """Stop a robot that has reported a failure, or has not moved for `stall_timeout`."""
-    site, stalls = warden.site, robot.stalls
+    site, stalls = interlock.site, robot.stalls
     if site is None or not robot.is_driving:
         return
     ahead = _point_ahead(site, robot)
-    warden.halt(robot, Event.STOPPED, cause, now)
+    interlock.halt(robot, RobotEvent.STOPPED, cause, now)
     stalls.was_driver = bool(robot.driver_trouble)
     if stalls.was_driver:
-        warden.closures.forget(list(stalls.closed))
-        warden.closures_changed(now)
+        interlock.closures.forget(list(stalls.closed))
+        interlock.closures_changed(now)
         return
     stalls.late_until = now + doubling(settings.stall_timeout, stalls.count)
     stalls.count += 1
-    obstacle = warden.closures.note_failure(ahead, f"{robot.name}: {cause}", now)
+    obstacle = interlock.closures.note_failure(ahead, f"{robot.name}: {cause}", now)
     if not obstacle.is_closed:
         return
     stalls.closed.add(obstacle.point)
     stalls.late_until = -math.inf
-    if len(stalls.closed) > 1 and not _has_a_way_left(warden, site, robot, now):
-        warden.closures.forget(list(stalls.closed))
+    if len(stalls.closed) > 1 and not _has_a_way_left(interlock, site, robot, now):
+        interlock.closures.forget(list(stalls.closed))
         stalls.rest_until = now + doubling(settings.stall_timeout, stalls.rests)
         stalls.closed, stalls.rests = set(), stalls.rests + 1
-    warden.closures_changed(now)
+    interlock.closures_changed(now)
 
 
 def _point_ahead(site: Site, robot: FleetRobot) -> Point:
@@ -58,9 +58,9 @@ def _point_ahead(site: Site, robot: FleetRobot) -> Point:
     return ahead.outer(site.separation + site.tolerance, 0.0)
 
 
-def _has_a_way_left(warden: Warden, site: Site, robot: FleetRobot, now: float) -> bool:
+def _has_a_way_left(interlock: Interlock, site: Site, robot: FleetRobot, now: float) -> bool:
     roadmap, point = site.layout.roadmap, robot.position(now).point
     near = roadmap.vertices_near(point, site.layout.spacing)
     ends = [roadmap.point(end) for _, vertex in near[:1] for end in roadmap.neighbours(vertex)]
-    untried = [end for end in ends if not warden.closures.cause_on((point, end))]
+    untried = [end for end in ends if not interlock.closures.cause_on((point, end))]
     return bool(untried) and len(robot.stalls.closed) < MOST_DIRECTIONS

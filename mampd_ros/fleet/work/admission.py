@@ -27,7 +27,7 @@ class Effect(Enum):
     CLASH = auto()  # other content under its id
 
 
-class Step(NamedTuple):
+class Ruling(NamedTuple):
     """What a request means for a job."""
 
     effect: Effect
@@ -45,13 +45,13 @@ class Admission:
         self.writes: Writes = {}
         self._steps = [self._judge(request) for request in requests]
 
-    def _judge(self, request: Request) -> Step | Receipt:
+    def _judge(self, request: Request) -> Ruling | Receipt:
         try:
             known = request.id and (self._new.get(request.id) or self._book.find(request.id))
         except JournalError as error:
             return _refusal(request, Outcome.UNAVAILABLE, str(error))
         if isinstance(known, Job):
-            return Step(self._effect_on(known, request), known, request)
+            return Ruling(self._effect_on(known, request), known, request)
         if isinstance(request, Unreadable):
             return _refusal(request, Outcome.INVALID, request.reason)
         if isinstance(request, Cancel):
@@ -64,7 +64,7 @@ class Admission:
             return _refusal(request, Outcome.UNAVAILABLE, reason)
         job = self._new[request.id] = Job.of_order(request, self._now)
         self.writes["orders", request.id] = write_of(job)
-        return Step(Effect.OPEN, job, request)
+        return Ruling(Effect.OPEN, job, request)
 
     def _effect_on(self, job: Job, request: Request) -> Effect:
         if not isinstance(request, Cancel):
@@ -78,7 +78,7 @@ class Admission:
     def carry_out(self) -> list[Receipt]:
         return [self._answered(self._carry_out(step)) for step in self._steps]
 
-    def _carry_out(self, step: Step | Receipt) -> Receipt:
+    def _carry_out(self, step: Ruling | Receipt) -> Receipt:
         if isinstance(step, Receipt):
             return step
         if step.effect is Effect.OPEN:
@@ -91,7 +91,7 @@ class Admission:
         """Those that would change nothing are answered from what is stored."""
         return [self._answered(self._refuse(step, str(error))) for step in self._steps]
 
-    def _refuse(self, step: Step | Receipt, cause: str) -> Receipt:
+    def _refuse(self, step: Ruling | Receipt, cause: str) -> Receipt:
         if isinstance(step, Receipt):
             return step
         if step.job.order.id in self._new:
@@ -111,7 +111,7 @@ class Admission:
         return receipt
 
 
-def _receipt(step: Step, status: Status) -> Receipt:
+def _receipt(step: Ruling, status: Status) -> Receipt:
     if step.effect is Effect.CLASH:
         request = step.request
         cause = request.reason if isinstance(request, Unreadable) else "its content differs"

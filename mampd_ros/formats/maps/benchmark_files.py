@@ -21,7 +21,7 @@ NODES, STARTS, DEPOTS = SECTIONS = (
 )
 
 
-class Layout(NamedTuple):
+class Placements(NamedTuple):
     """What a `.tsp` file holds."""
 
     starts: list[Cell]
@@ -63,7 +63,7 @@ def read_map(path: Path) -> Array:
     return np.isin(codes, list(PASSABLE.encode())).reshape(size["height"], size["width"])
 
 
-def read_layout(path: Path) -> Layout:
+def read_layout(path: Path) -> Placements:
     """DIMENSION is wrong in the published files, so the rows are counted instead."""
     sections: dict[str, list[Value]] = {}
     current: list[Value] = []
@@ -94,7 +94,7 @@ def read_layout(path: Path) -> Layout:
         raise InputError(f"{path}: there are {len(starts)} starts but {len(depots)} depots")
     ends = {*starts, *depots}
     items = {name: cell for name, cell in nodes.items() if name not in ends}
-    return Layout([nodes[name] for name in starts], [nodes[name] for name in depots], items)
+    return Placements([nodes[name] for name in starts], [nodes[name] for name in depots], items)
 
 
 def _node_list(lines: list[Value], nodes: dict[str, Cell], where: str) -> list[str]:
@@ -126,7 +126,7 @@ def read_benchmark(
         )
 
 
-def write_benchmark(stem: Path, free: Array, layout: Layout) -> None:
+def write_benchmark(stem: Path, free: Array, layout: Placements) -> None:
     """Write `stem`.map and `stem`.tsp. The items are numbered after the starts and depots."""
     rows = ["".join(".T"[not cell] for cell in row) for row in free.tolist()]
     head = ["type octile", f"height {len(rows)}", f"width {len(rows[0])}", "map"]

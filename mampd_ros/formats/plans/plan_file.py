@@ -16,7 +16,7 @@ from mampd_ros.formats.plans.stored_problem import problem_data, problem_of, wit
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InvalidPlanError
 from mampd_ros.model.grid import Array
-from mampd_ros.model.plan import ONE_TRIP, Event, Plan, RobotPlan
+from mampd_ros.model.plan import ONE_TRIP, Plan, RobotPlan, StopEvent
 from mampd_ros.model.problem import MAKESPAN, OBJECTIVES, Problem
 from mampd_ros.model.trajectory_validator import positions_at
 from mampd_ros.model.validator import validate
@@ -72,7 +72,7 @@ def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
 
 
 def _robot_data(problem: Problem, robot: RobotPlan) -> dict[str, Any]:
-    def events(some: tuple[Event, ...], is_drop: bool = False) -> list[dict[str, Any]]:
+    def events(some: tuple[StopEvent, ...], is_drop: bool = False) -> list[dict[str, Any]]:
         return [
             without_none(
                 item=problem.items[number].id,
@@ -180,7 +180,7 @@ def _robot_plans(problem: Problem, entries: list[dict[str, Value]]) -> tuple[Rob
         twins[item.id, item.order].append(number)
     unpicked = {key: list(numbers) for key, numbers in twins.items()}
 
-    def events(value: Value, pools: dict[tuple, list[int]]) -> tuple[Event, ...]:
+    def events(value: Value, pools: dict[tuple, list[int]]) -> tuple[StopEvent, ...]:
         found = []
         for entry in value.entries(limits.PLAN_ITEMS):
             keys = entry.fields("item t", "order time late", others=True)
@@ -194,7 +194,7 @@ def _robot_plans(problem: Problem, entries: list[dict[str, Value]]) -> tuple[Rob
             key = keys["item"].id(), keys["order"].id() if "order" in keys else None
             if key not in twins:
                 raise InvalidPlanError(f"item {key[0]} is not in the problem")
-            found.append(Event((pools.get(key) or twins[key][:1]).pop(0), keys["t"].integer()))
+            found.append(StopEvent((pools.get(key) or twins[key][:1]).pop(0), keys["t"].integer()))
         return tuple(found)
 
     plans = []

@@ -84,9 +84,9 @@ def _shunted(run: Run, routes: Routes, budget: Budget) -> Solution | None:
         return Solution(routes, tracks)
     allowed_before = np.count_nonzero(instance.allowed)
     for robot, stage in stuck.items():
-        place = routes.places[robot, stage]
-        is_due = (np.arange(len(instance.items)) == place) | (
-            instance.items["destination"] == place
+        location = routes.locations[robot, stage]
+        is_due = (np.arange(len(instance.items)) == location) | (
+            instance.items["destination"] == location
         )
         is_passed_on = is_due & (routes.owner == robot) & (instance.allowed.sum(axis=1) > 1)
         instance.allowed[is_passed_on, robot] = False
@@ -98,7 +98,7 @@ def _shunted(run: Run, routes: Routes, budget: Budget) -> Solution | None:
 
 def _narrow_or_refuse(run: Run, routes: Routes, reach: np.ndarray) -> None:
     instance, problem = run.instance, run.problem
-    vertex, count = instance.places["vertex"], len(instance.items)
+    vertex, count = instance.locations["vertex"], len(instance.items)
     within = reach[:, vertex[:count]].T
     stations = instance.items["destination"]
     within[stations >= 0] &= reach[:, vertex[stations[stations >= 0]]].T

@@ -19,12 +19,12 @@ from mampd_ros.model.grid import Grid
 TOLL = 0.3  # steps, for each step against an aisle
 SHORTEST_AISLE = 15  # steps; at a door, robots lose little by taking turns
 BUSY = 0.25  # of the traffic of the busiest aisle
-MOST_ENTRIES = 5_000_000  # places times vertices; the distances would take too long beyond
+MOST_ENTRIES = 5_000_000  # locations times vertices; the distances would take too long beyond
 
 
 def guided_instance(instance: Instance, grid: Grid, solution: Solution) -> Instance | None:
-    """The same with tolls in the distances between places. None if there are none to charge."""
-    graph, vertices = instance.graph, instance.places["vertex"]
+    """The same with tolls in the distances between locations. None if there are none to charge."""
+    graph, vertices = instance.graph, instance.locations["vertex"]
     size = len(graph.first) - 1
     if len(vertices) * size > MOST_ENTRIES:
         return None

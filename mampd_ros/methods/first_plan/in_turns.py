@@ -20,14 +20,14 @@ MOST_ROUNDS = 8  # each plans all earlier visits again, so the rest comes at onc
 
 
 def dead_end_stations(run: Run) -> Array:
-    """Their places."""
+    """Their locations."""
     instance, first = run.instance, run.instance.graph.first
-    stations = np.arange(len(instance.items) + 2 * len(instance.robots), len(instance.places))
+    stations = np.arange(len(instance.items) + 2 * len(instance.robots), len(instance.locations))
     if run.ways is not None:
-        return stations[run.ways.depths[instance.places["vertex"][stations]] > 0]
-    vertices, degrees = instance.places["vertex"][stations], np.diff(first)
+        return stations[run.ways.depths[instance.locations["vertex"][stations]] > 0]
+    vertices, degrees = instance.locations["vertex"][stations], np.diff(first)
     ends = stations[degrees[vertices] == 1]
-    return ends[degrees[instance.graph.target[first[instance.places["vertex"][ends]]]] == 2]
+    return ends[degrees[instance.graph.target[first[instance.locations["vertex"][ends]]]] == 2]
 
 
 def paths_in_turns(run: Run, whole: Routes, stations: Array, budget: Budget) -> Solution | None:
@@ -35,7 +35,7 @@ def paths_in_turns(run: Run, whole: Routes, stations: Array, budget: Budget) -> 
     space, instance = run.workspace(copy_of(whole)), run.instance
     ends = []
     for robot, count in enumerate(whole.count.tolist()):
-        visits = np.flatnonzero(np.isin(whole.places[robot, : count + 1], stations))
+        visits = np.flatnonzero(np.isin(whole.locations[robot, : count + 1], stations))
         ends.append(sorted({min(1, count), *visits[:MOST_ROUNDS].tolist(), count}))
         _cut(space, whole, robot, ends[-1][0])
     nearness = instance.into[np.ix_(stations, instance.robots["start"])].min(axis=0)
@@ -59,6 +59,6 @@ def paths_in_turns(run: Run, whole: Routes, stations: Array, budget: Budget) -> 
 def _cut(space: Workspace, whole: Routes, robot: int, count: int) -> None:
     """Give the robot the first so many stops of its route, and then its depot."""
     routes = space.routes
-    routes.places[robot], routes.count[robot] = whole.places[robot], count
-    routes.places[robot, count + 1] = whole.places[robot, whole.count[robot] + 1]
+    routes.locations[robot], routes.count[robot] = whole.locations[robot], count
+    routes.locations[robot, count + 1] = whole.locations[robot, whole.count[robot] + 1]
     measure_all(space.instance, routes)

@@ -20,11 +20,11 @@ def _step_blocker(
     instance: Instance, routes: Routes, table: Reservations, edit: Edit, robot: int
 ) -> int:
     graph, random = instance.graph, edit.random
-    row = routes.places[robot, : routes.count[robot] + 2]
-    here, step = wide(instance.places[row[0]].vertex), wide(instance.robots[robot].ready)
+    row = routes.locations[robot, : routes.count[robot] + 2]
+    here, step = wide(instance.locations[row[0]].vertex), wide(instance.robots[robot].ready)
     chosen, met = robot, 0
     for stage in range(1, len(row)):
-        goal = instance.places[row[stage]]
+        goal = instance.locations[row[stage]]
         to_goal = instance.distances[goal.row]
         while here != goal.vertex:
             there, ways = here, 0
@@ -64,11 +64,11 @@ def _best_edge(ways: Ways, to_goal: Array, vertex: int, heading: float) -> tuple
 def _timed_blocker(
     instance: Instance, routes: Routes, table: Bookings, edit: Edit, robot: int
 ) -> int:
-    ways, row = table.ways, routes.places[robot, : routes.count[robot] + 2]
-    here, heading = wide(instance.places[row[0]].vertex), ways.yaws[row[0]]
+    ways, row = table.ways, routes.locations[robot, : routes.count[robot] + 2]
+    here, heading = wide(instance.locations[row[0]].vertex), ways.yaws[row[0]]
     time, chosen, met = float(instance.robots[robot].ready), robot, 0
     for stage in range(1, len(row)):
-        goal = instance.places[row[stage]]
+        goal = instance.locations[row[stage]]
         for _ in range(MOST_EDGES):
             number, delay = _best_edge(ways, instance.distances[goal.row], here, heading)
             if here == goal.vertex or number == NOBODY:

@@ -42,7 +42,7 @@ lift = by_type(Motions, bookings.unbook, reservations.lift)
 copy_path = by_type(Motions, bookings.copy_motion, reservations.copy_path)
 
 
-class State(NamedTuple):
+class RepairState(NamedTuple):
     """`paths`, `table` and `search` are those of either model's workspace."""
 
     routes: Routes
@@ -54,12 +54,12 @@ class State(NamedTuple):
 
 
 @inline
-def _delay(state: State, robot: int) -> int:
+def _delay(state: RepairState, robot: int) -> int:
     return state.paths.arrival[robot] - state.routes.length[robot]
 
 
 @inline
-def _pick_robot(state: State) -> int:
+def _pick_robot(state: RepairState) -> int:
     """A random robot; a delayed one is likelier."""
     random, fleet = state.edit.random, len(state.routes.count)
     robot = random_below(random, fleet)
@@ -72,7 +72,7 @@ def _pick_robot(state: State) -> int:
 @inline
 def _same_route(routes: Routes, before: Routes, robot: int) -> bool:
     for position in range(1, routes.count[robot] + 2):
-        if routes.places[robot, position] != before.places[robot, position]:
+        if routes.locations[robot, position] != before.locations[robot, position]:
             return False
     return routes.count[robot] == before.count[robot]
 
@@ -90,7 +90,7 @@ def forget_unchanged(routes: Routes, edit: Edit) -> None:
 
 
 @inline
-def _slack(instance: Instance, state: State) -> int:
+def _slack(instance: Instance, state: RepairState) -> int:
     """By how much the touched robots' old true cost exceeds their new cost without collisions."""
     slack = 0
     for robot in touched_robots(state.edit):
@@ -100,14 +100,14 @@ def _slack(instance: Instance, state: State) -> int:
 
 
 @helper
-def lift_touched(state: State) -> None:
+def lift_touched(state: RepairState) -> None:
     for robot in touched_robots(state.edit):
         copy_path(state.paths, state.old_paths, robot)
         lift(state.table, state.paths, robot)
 
 
 @helper
-def restore_touched(instance: Instance, state: State) -> None:
+def restore_touched(instance: Instance, state: RepairState) -> None:
     for robot in touched_robots(state.edit):
         if state.table.placed[robot]:
             lift(state.table, state.paths, robot)
@@ -117,7 +117,7 @@ def restore_touched(instance: Instance, state: State) -> None:
 
 
 @helper
-def add_blockers(instance: Instance, state: State) -> None:
+def add_blockers(instance: Instance, state: RepairState) -> None:
     """Touch some robots that are in the way of the touched ones, and draw the order of all."""
     routes, edit, random = state.routes, state.edit, state.edit.random
     movers = edit.state[0].touched
@@ -129,7 +129,7 @@ def add_blockers(instance: Instance, state: State) -> None:
 
 
 @helper
-def _replan(instance: Instance, state: State, rules: Rules, slack: int) -> int:
+def _replan(instance: Instance, state: RepairState, rules: Rules, slack: int) -> int:
     """Plan the touched robots in order, spending `slack` on delays. Returns what is left of it,
     or a negative number after putting the old paths back."""
     routes, paths, table, safety = state.routes, state.paths, state.table, instance.safety_steps
@@ -149,13 +149,15 @@ def _replan(instance: Instance, state: State, rules: Rules, slack: int) -> int:
 
 
 @kernel
-def repair(instance: Instance, state: State, rules: Rules, count: int, temperature: float) -> None:
+def repair(
+    instance: Instance, state: RepairState, rules: Rules, count: int, temperature: float
+) -> None:
     routes, edit, random = state.routes, state.edit, state.edit.random
     for _ in range(count):
         tolerance = wide(-temperature * math.log(random_unit(random)))
         robot = _pick_robot(state)
         if routes.count[robot] and random_unit(random) < ROUTE_SHARE:
-            item = wide(routes.places[robot, 1 + random_below(random, routes.count[robot])])
+            item = wide(routes.locations[robot, 1 + random_below(random, routes.count[robot])])
             strings, longest = wide(MOST_STRINGS), wide(LONGEST_STRING)
             if not change_routes(instance, routes, edit, item, strings, longest):
                 undo(routes, edit)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import new_random
 from mampd_ros.kernels.routes import copy_of, weights
-from mampd_ros.methods.repair.neighbourhoods import State, repair
+from mampd_ros.methods.repair.neighbourhoods import RepairState, repair
 from mampd_ros.methods.repair.trip_repair import ALONE, DRIVEN, repair_trips
 from mampd_ros.methods.solving.run import Run
 from mampd_ros.methods.solving.solution import Solution
@@ -34,7 +34,7 @@ class Worker:
         edit = new_edit(routes, run.near, new_random(run.new_seed()))
         old_paths = space.new_paths()
         self.space = space
-        self.state = State(routes, space.paths, space.table, space.search, edit, old_paths)
+        self.state = RepairState(routes, space.paths, space.table, space.search, edit, old_paths)
         is_thorough = run.one_trip and run.ways is None
         self.rules = Rules(0, space.horizon, FOREVER if is_thorough else TRIP_LOOKBACK, no_bans())
 
@@ -108,14 +108,14 @@ class TripWorker(Worker):
 
 
 @dataclass
-class Crew:
+class ParallelRepair:
     run: Run
     workers: list[Worker]
 
     @staticmethod
-    def on(run: Run, solution: Solution) -> "Crew":
+    def on(run: Run, solution: Solution) -> "ParallelRepair":
         kind = Worker if run.one_trip else TripWorker
-        return Crew(run, [kind(run, solution) for _ in range(run.threads)])
+        return ParallelRepair(run, [kind(run, solution) for _ in range(run.threads)])
 
     def round(
         self,

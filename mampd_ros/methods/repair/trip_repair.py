@@ -17,7 +17,7 @@ from mampd_ros.kernels.compiling import (
 )
 from mampd_ros.kernels.instance import Instance
 from mampd_ros.methods.repair.neighbourhoods import (
-    State,
+    RepairState,
     add_blockers,
     find_path,
     forget_unchanged,
@@ -38,7 +38,7 @@ DRIVEN, ALONE = range(2)  # the columns of `costs`: with the robot's path, and w
 
 
 @inline
-def _pick_robot(state: State, costs: Array) -> int:
+def _pick_robot(state: RepairState, costs: Array) -> int:
     """A random robot; one that traffic costs much is likelier."""
     robot = random_below(state.edit.random, len(costs))
     for _ in range(TOURNAMENT - 1):
@@ -49,7 +49,7 @@ def _pick_robot(state: State, costs: Array) -> int:
 
 
 @inline
-def _is_worth_trying(state: State, tours: Tours, costs: Array, tolerance: float) -> bool:
+def _is_worth_trying(state: RepairState, tours: Tours, costs: Array, tolerance: float) -> bool:
     room = tolerance
     for robot in touched_robots(state.edit):
         room += WORTH_TRYING * (costs[robot, DRIVEN] - costs[robot, ALONE])
@@ -58,7 +58,9 @@ def _is_worth_trying(state: State, tours: Tours, costs: Array, tolerance: float)
 
 
 @helper
-def _replan(instance: Instance, state: State, tours: Tours, rules: Rules, slack: float) -> bool:
+def _replan(
+    instance: Instance, state: RepairState, tours: Tours, rules: Rules, slack: float
+) -> bool:
     """Plan the touched robots in order, unless traffic costs them more than `slack`."""
     routes, paths = state.routes, state.paths
     lift_touched(state)
@@ -84,14 +86,14 @@ def _replan(instance: Instance, state: State, tours: Tours, rules: Rules, slack:
 
 @kernel
 def repair_trips(
-    instance: Instance, state: State, tours: Tours, costs: Array, rules: Rules, run: tuple
+    instance: Instance, state: RepairState, tours: Tours, costs: Array, rules: Rules, run: tuple
 ) -> None:
     """`run` is a count of steps, a temperature, and whether routes may change."""
     routes, edit, paths, random = state.routes, state.edit, state.paths, state.edit.random
     count, temperature, reroute = run
     for _ in range(count):
         slack, robot = 1e-6 - temperature * math.log(random_unit(random)), _pick_robot(state, costs)
-        item = wide(routes.places[robot, 1 + random_below(random, routes.count[robot] + 1)])
+        item = wide(routes.locations[robot, 1 + random_below(random, routes.count[robot] + 1)])
         left_out = 0.0
         if random_unit(random) >= ROUTE_SHARE or not reroute:
             touch(routes, edit, robot)

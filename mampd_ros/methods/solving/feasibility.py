@@ -19,7 +19,7 @@ def fits_one_trip(problem: Problem) -> bool:
     room: dict[int, int] = defaultdict(int)
     for robot in problem.robots:
         _require_way_home(problem, robot)
-        room[_home_zone(problem, robot)] += robot.capacity
+        room[_home_region(problem, robot)] += robot.capacity
     lost = [item.id for item in problem.items if not _is_in_reach(problem, item, room)]
     if lost:
         raise NoPlanError(f"no robot can reach and deliver item {some(lost)}")
@@ -29,12 +29,14 @@ def fits_one_trip(problem: Problem) -> bool:
         return False
     items = defaultdict(list)
     for item in problem.items:
-        items[_zone(problem, item.cell, item.spot)].append(item.id)
-    for zone, ids in items.items():
-        if len(ids) > room[zone] and not problem.several_trips:
-            names = [robot.name for robot in problem.robots if _home_zone(problem, robot) == zone]
+        items[_region(problem, item.cell, item.spot)].append(item.id)
+    for region, ids in items.items():
+        if len(ids) > room[region] and not problem.several_trips:
+            names = [
+                robot.name for robot in problem.robots if _home_region(problem, robot) == region
+            ]
             raise NoPlanError(
-                f"{len(ids)} items ({some(ids)}) exceed the total capacity of {room[zone]} "
+                f"{len(ids)} items ({some(ids)}) exceed the total capacity of {room[region]} "
                 f"of the robots that can reach them ({some(names)})"
             )
     live = problem.handover
@@ -42,23 +44,23 @@ def fits_one_trip(problem: Problem) -> bool:
         any(live.urgency) or any(live.tolls) or live.homeless or live.pinned or live.keep_previous
     )
     special = special or problem.has_due_times or any(r.latest is not None for r in problem.robots)
-    return not special and all(len(ids) <= room[zone] for zone, ids in items.items())
+    return not special and all(len(ids) <= room[region] for region, ids in items.items())
 
 
-def _zone(problem: Problem, cell: Cell, spot: Spot | None) -> int:
+def _region(problem: Problem, cell: Cell, spot: Spot | None) -> int:
     if problem.timed and spot:
-        return int(problem.timed.roadmap.zones[spot.vertex])
-    return int(problem.grid.zones[cell])
+        return int(problem.timed.roadmap.regions[spot.vertex])
+    return int(problem.grid.regions[cell])
 
 
-def _home_zone(problem: Problem, robot: Robot) -> int:
+def _home_region(problem: Problem, robot: Robot) -> int:
     """Where a robot can work: it may start elsewhere, on a lane that only leads in."""
-    return _zone(problem, robot.depot, robot.depot_spot)
+    return _region(problem, robot.depot, robot.depot_spot)
 
 
 def _require_way_home(problem: Problem, robot: Robot) -> None:
     start, depot = robot.start_spot, robot.depot_spot
-    if _zone(problem, robot.start, start) == _home_zone(problem, robot):
+    if _region(problem, robot.start, start) == _home_region(problem, robot):
         return
     if not (problem.timed and start and depot):
         raise NoPlanError(f"{robot.name} cannot reach its depot {robot.depot} from {robot.start}")
@@ -71,12 +73,12 @@ def _require_way_home(problem: Problem, robot: Robot) -> None:
 
 def _is_in_reach(problem: Problem, item: Item, room: dict[int, int]) -> bool:
     if item.carrier is None:
-        zone = _zone(problem, item.cell, item.spot)
+        region = _region(problem, item.cell, item.spot)
     else:
-        zone = _home_zone(problem, problem.robots[item.carrier])
-    has_robot = item.carrier is not None or room[zone] > 0
+        region = _home_region(problem, problem.robots[item.carrier])
+    has_robot = item.carrier is not None or room[region] > 0
     return has_robot and (
-        not item.station or _zone(problem, item.station, item.station_spot) == zone
+        not item.station or _region(problem, item.station, item.station_spot) == region
     )
 
 
@@ -85,9 +87,9 @@ def _require_no_overtaking(problem: Problem) -> None:
     grid = problem.grid
     columns = grid.free.shape[1]
     degree = np.diff(grid.moves.indptr).reshape(grid.free.shape)
-    branching = set(np.unique(grid.zones[degree > 2]).tolist())
-    for end in np.argwhere((degree == 1) & ~np.isin(grid.zones, list(branching))):
-        robots = [r for r in problem.robots if grid.zones[r.start] == grid.zones[tuple(end)]]
+    branching = set(np.unique(grid.regions[degree > 2]).tolist())
+    for end in np.argwhere((degree == 1) & ~np.isin(grid.regions, list(branching))):
+        robots = [r for r in problem.robots if grid.regions[r.start] == grid.regions[tuple(end)]]
         if len(robots) > 1:
             along = dijkstra(grid.moves, indices=end @ (columns, 1)).reshape(grid.free.shape)
             robots.sort(key=lambda robot, along=along: along[robot.start])  # type: ignore[misc]

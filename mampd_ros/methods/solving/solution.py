@@ -11,7 +11,7 @@ from mampd_ros.kernels.instance import NOBODY, OWN_DEPOT, Instance
 from mampd_ros.kernels.routes import Routes, copy_of
 from mampd_ros.kernels.ways import Ways
 from mampd_ros.methods.solving.trajectories import timed_robot_plan
-from mampd_ros.model.plan import Event, RobotPlan
+from mampd_ros.model.plan import RobotPlan, StopEvent
 from mampd_ros.model.problem import MAKESPAN, Problem
 from mampd_ros.pathfinding.shared.workspace import Track, Workspace
 
@@ -38,10 +38,10 @@ def drop_positions(instance: Instance, routes: Routes) -> Iterator[tuple[int, in
         carried[int(instance.items["carrier"][item])].append(item)
     for robot, depot in enumerate(instance.robots["depot"].tolist()):
         bound_for = defaultdict(list)
-        for index, place in enumerate([*carried[robot], *routes.stops(robot), depot]):
-            if place < count:
-                bound_for[depot if goal[place] == OWN_DEPOT else goal[place]].append(place)
-            for item in bound_for.pop(place, ()):
+        for index, location in enumerate([*carried[robot], *routes.stops(robot), depot]):
+            if location < count:
+                bound_for[depot if goal[location] == OWN_DEPOT else goal[location]].append(location)
+            for item in bound_for.pop(location, ()):
                 yield robot, item, index + 1 - len(carried[robot])
 
 
@@ -56,8 +56,8 @@ def objective_value(
     if routes.count.sum() == len(instance.items) and (routes.owner != NOBODY).all():
         return int(routes.count @ arrivals) - offset  # one trip each
     if tracks is None:
-        dwell = instance.places["dwell"][routes.places]
-        steps = instance.into[routes.places[:, 1:], routes.places[:, :-1]] + dwell[:, :-1]
+        dwell = instance.locations["dwell"][routes.locations]
+        steps = instance.into[routes.locations[:, 1:], routes.locations[:, :-1]] + dwell[:, :-1]
         served = np.cumsum(np.column_stack([instance.robots["ready"], steps]), axis=1)
     else:
         served = np.array([track.served for track in tracks])
@@ -73,11 +73,13 @@ def robot_plans(
     for robot, item, position in drop_positions(instance, routes):
         track = solution.tracks[robot]
         step = track.arrival if position > routes.count[robot] else int(track.served[position])
-        drops[robot].append(Event(item, step))
+        drops[robot].append(StopEvent(item, step))
     plans = []
     for robot, (given, track) in enumerate(zip(problem.robots, solution.tracks)):
         stops = zip(routes.stops(robot), track.served[1:].tolist())
-        picks = tuple(Event(place, step) for place, step in stops if place < len(problem.items))
+        picks = tuple(
+            StopEvent(location, step) for location, step in stops if location < len(problem.items)
+        )
         events = picks, tuple(drops[robot])
         if ways is None:
             plans.append(RobotPlan(given.name, cells[track.moves], *events))

@@ -8,7 +8,7 @@ import numpy as np
 from mampd_ros.kernels.compiling import Array, records
 from mampd_ros.kernels.ways import PART_BITS, Ways, ends_of
 from mampd_ros.model.motion import fastest_profile, signed_bends, speed_caps
-from mampd_ros.model.plan import PIECE, Event, RobotPlan
+from mampd_ros.model.plan import PIECE, RobotPlan, StopEvent
 from mampd_ros.model.problem import Problem, Timed
 from mampd_ros.model.scenario import Body
 from mampd_ros.pathfinding.shared.workspace import Track
@@ -36,7 +36,7 @@ def timed_robot_plan(
     robot: int,
     track: Track,
     yaws: list[tuple[int, float]],
-    events: tuple[tuple[Event, ...], tuple[Event, ...]],
+    events: tuple[tuple[StopEvent, ...], tuple[StopEvent, ...]],
 ) -> RobotPlan:
     """`yaws` holds, for each stop, the tick at which it begins and the way to face, or NaN."""
     timed, tick, given = problem.timed, problem.step_seconds, problem.robots[robot]

@@ -22,7 +22,7 @@ STEPS_PER_ITERATION = 10.0
 MEMORY_BYTES = 2**28
 
 
-class Outcome(NamedTuple):
+class FoundPaths(NamedTuple):
     tracks: list[Track] | None = None
     reach: Array | None = None  # if the routes cannot be driven: [robot, vertex] it can get to
 
@@ -36,10 +36,12 @@ class Node:
     untried: deque[tuple[int, ...]] = field(default_factory=lambda: deque([()]))
 
 
-def search_configurations(instance: Instance, routes: Routes, budget: Budget, seed: int) -> Outcome:
+def search_configurations(
+    instance: Instance, routes: Routes, budget: Budget, seed: int
+) -> FoundPaths:
     fleet, graph = np.arange(len(routes.count)), instance.graph
-    stop_vertex = instance.places["vertex"][routes.places]
-    stop_row = instance.places["row"][routes.places]
+    stop_vertex = instance.locations["vertex"][routes.locations]
+    stop_row = instance.locations["row"][routes.locations]
     depots = stop_vertex[fleet, routes.count + 1]
     step, random = new_step(instance, new_random(seed)), np.random.default_rng(seed)
 
@@ -57,13 +59,13 @@ def search_configurations(instance: Instance, routes: Routes, budget: Budget, se
     while stack:
         node = stack[-1]
         if (node.stages > routes.count).all() and (node.vertices == depots).all():
-            return Outcome(tracks=_schedule(instance, routes, node))
+            return FoundPaths(tracks=_schedule(instance, routes, node))
         if not node.untried:
             stack.pop()
             continue
         steps -= 1
         if steps < 0 or budget.over:
-            return Outcome()
+            return FoundPaths()
         order, fixed = np.argsort(-node.waiting), node.untried.popleft()
         if len(fixed) < len(fleet):
             here = int(node.vertices[order[len(fixed)]])
@@ -79,7 +81,7 @@ def search_configurations(instance: Instance, routes: Routes, budget: Budget, se
     reach = np.zeros((len(fleet), len(instance.held)), bool)
     for node in seen.values():
         reach[fleet, node.vertices] = True
-    return Outcome(reach=reach)
+    return FoundPaths(reach=reach)
 
 
 def _key(node: Node) -> bytes:
@@ -95,7 +97,7 @@ def _schedule(instance: Instance, routes: Routes, goal: Node) -> list[Track]:
     safety, opens = instance.safety_steps, (instance.held + 1).tolist()
     here = nodes[0].vertices.tolist()
     paths = [[vertex] * (ready + 1) for vertex, ready in zip(here, instance.robots["ready"])]
-    served = np.zeros(routes.places.shape, np.int32)
+    served = np.zeros(routes.locations.shape, np.int32)
     stages = np.ones(len(paths), np.int32)
     for node in nodes:
         there = node.vertices.tolist()
@@ -114,8 +116,8 @@ def _schedule(instance: Instance, routes: Routes, goal: Node) -> list[Track]:
         for robot in np.flatnonzero(node.stages > stages).tolist():
             for stage in range(stages[robot], node.stages[robot]):
                 served[robot, stage] = len(paths[robot]) - 1
-                paths[robot] += [there[robot]] * instance.places["dwell"][
-                    routes.places[robot, stage]
+                paths[robot] += [there[robot]] * instance.locations["dwell"][
+                    routes.locations[robot, stage]
                 ]
         here, stages = there, node.stages
     return [Track(np.array(path, np.int32), at, len(path) - 1) for path, at in zip(paths, served)]

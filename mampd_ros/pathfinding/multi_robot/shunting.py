@@ -2,7 +2,7 @@
 
 A robot with a free way to its next stop takes it. When none has, one is chosen, and whoever is in
 its way moves to the nearest vertex that is not, pushing others in turn (as in push and swap,
-Luna and Bekris 2011). That may push the chosen robot too, which is how two change places.
+Luna and Bekris 2011). That may push the chosen robot too, which is how two change locations.
 It is not complete, so it proves nothing when it fails.
 """
 
@@ -34,29 +34,29 @@ class Trip(NamedTuple):
     stage: int = 0  # the position in its route of the stop at the end, if it serves one
 
 
-class Outcome(NamedTuple):
+class Shunted(NamedTuple):
     tracks: list[Track] | None
     stuck: dict[int, int]  # the robots that found no way, each with its next stop's position
 
 
 def shunt(
     problem: Problem, instance: Instance, ways: Ways, routes: Routes, budget: Budget, seed: int
-) -> Outcome:
+) -> Shunted:
     """If the time runs out, there are no tracks and nobody is stuck."""
     assert problem.timed is not None
     random, stuck = np.random.default_rng(seed), {}
-    yard = Yard(problem.timed, ways, instance.places["vertex"][routes.places], routes)
+    yard = Yard(problem.timed, ways, instance.locations["vertex"][routes.locations], routes)
     for _ in range(ATTEMPTS):
         attempt = Shunting(yard, random, budget)
         if attempt.succeeds():
             timetable = Timetable(problem, instance, ways, routes)
             for trip in attempt.done:
                 timetable.add(*trip)
-            return Outcome(timetable.tracks(), {})
+            return Shunted(timetable.tracks(), {})
         if budget.over:
-            return Outcome(None, {})
+            return Shunted(None, {})
         stuck = {robot: attempt.stages[robot] for robot in sorted(attempt.pushy)}
-    return Outcome(None, stuck)
+    return Shunted(None, stuck)
 
 
 class Yard:
@@ -65,7 +65,7 @@ class Yard:
     def __init__(self, timed: Timed, ways: Ways, stops: Array, routes: Routes) -> None:
         roadmap = timed.roadmap
         self.roadmap, self.stops, self.homes = roadmap, stops, routes.count + 1
-        self.places = timed.node_count or len(roadmap.points)  # robots wait on the first so many
+        self.locations = timed.node_count or len(roadmap.points)  # robots wait on the first so many
         self.apart = ways.separation - TOUCH / 2
         self.costs = ways.edges["cruise"][: len(roadmap.sources)] + ways.longest_ramp
         self._barred: dict[int, Array] = {}
@@ -187,7 +187,7 @@ class Shunting:
         total, before = dijkstra(
             yard.roadmap.matrix(costs), indices=start, return_predecessors=True
         )
-        total[~is_goal] = total[yard.places :] = np.inf
+        total[~is_goal] = total[yard.locations :] = np.inf
         vertices = [int(total.argmin())]
         if total[vertices[0]] == np.inf:
             return None

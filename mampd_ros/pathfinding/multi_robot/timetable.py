@@ -34,10 +34,10 @@ class Timetable:
         self.timed, self.tick = problem.timed, problem.step_seconds
         self.instance, self.ways, self.routes = instance, ways, routes
         self.robots = [
-            Standing(int(instance.places["vertex"][start]), ways.yaws[start], ready)
+            Standing(int(instance.locations["vertex"][start]), ways.yaws[start], ready)
             for start, ready in zip(instance.robots["start"], problem.ready)
         ]
-        self.served = np.zeros(routes.places.shape, np.int32)
+        self.served = np.zeros(routes.locations.shape, np.int32)
         self._used = ways.held[:, [0, 2, 3]]  # rows of piece, last tick, robot
         self._starts, self._ends = ends_of(ways, ways.held[:, 0])
 
@@ -48,11 +48,11 @@ class Timetable:
             for run in np.split(edges, np.flatnonzero(abs(bends[1:]) > STRAIGHT_ON) + 1):
                 self._add_run(robot, run)
         if stage:
-            place, standing = self.routes.places[robot, stage], self.robots[robot]
-            if not math.isnan(self.ways.yaws[place]):
-                self._turn(standing, self.ways.yaws[place])
+            location, standing = self.routes.locations[robot, stage], self.robots[robot]
+            if not math.isnan(self.ways.yaws[location]):
+                self._turn(standing, self.ways.yaws[location])
             self.served[robot, stage] = standing.free_at
-            standing.free_at += int(self.instance.places["dwell"][place])
+            standing.free_at += int(self.instance.locations["dwell"][location])
 
     def _turn(self, standing: Standing, heading: float) -> None:
         ticks = angle_between(standing.heading, heading) * self.ways.turn

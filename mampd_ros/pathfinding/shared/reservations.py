@@ -35,7 +35,7 @@ def new_paths(routes: Routes, horizon: int) -> Paths:
     return Paths(
         np.zeros((fleet, horizon + 1), np.int32),
         np.zeros(fleet, np.int64),
-        np.zeros(routes.places.shape, np.int32),
+        np.zeros(routes.locations.shape, np.int32),
     )
 
 

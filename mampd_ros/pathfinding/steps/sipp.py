@@ -42,12 +42,12 @@ class Rules(NamedTuple):
 
 def new_search(instance: Instance, routes: Routes, random: Array) -> Search:
     vertices = len(instance.held)
-    room = min(2**NODE_BITS, 2**16 + 16 * vertices * routes.places.shape[1])
+    room = min(2**NODE_BITS, 2**16 + 16 * vertices * routes.locations.shape[1])
     return Search(
         records(room, "vertex stage step until parent sibling heading"),
         np.zeros(room, np.int64),
         np.full(2 ** (8 * vertices).bit_length(), NOBODY, np.int32),
-        np.zeros(routes.places.shape[1] + 1, np.int64),
+        np.zeros(routes.locations.shape[1] + 1, np.int64),
         records(1, "nodes queued soonest latest vertices", np.int64),
         random,
     )
@@ -145,7 +145,7 @@ def _move(
     """Offer every safe interval of every neighbour that can be entered from one node."""
     node, graph = search.nodes[index], instance.graph
     here, stage, must_leave = wide(node.vertex), wide(node.stage), wide(node.until + 1)
-    goal = instance.places[row[stage]]
+    goal = instance.locations[row[stage]]
     for edge in range(graph.first[here], graph.first[here + 1]):
         there, way = wide(graph.target[edge]), wide(graph.heading[edge])
         remaining = instance.distances[goal.row, there] + search.to_go[stage]
@@ -154,7 +154,7 @@ def _move(
         homing = stage == len(row) - 1 and there == goal.vertex
         visits = visits_at(table, there)
         opens = max(node.step, instance.held[there]) + 1
-        if there == instance.places[row[0]].vertex and _only_own_hold(instance, row, there):
+        if there == instance.locations[row[0]].vertex and _only_own_hold(instance, row, there):
             opens = node.step + 1
         for slot in range(len(visits) + 1):
             if opens > min(must_leave, search.state[0].latest - remaining):
@@ -191,13 +191,13 @@ def _begin(
     state.nodes, state.queued, state.vertices = 0, 0, len(instance.held)
     search.to_go[last] = 0
     for stage in range(last - 1, 0, -1):
-        leg = instance.places[row[stage]].dwell + distance(instance, row[stage], row[stage + 1])
+        leg = instance.locations[row[stage]].dwell + distance(instance, row[stage], row[stage + 1])
         search.to_go[stage] = search.to_go[stage + 1] + leg
     # No arrival can come before the last visitor has left the depot.
     state.soonest, state.latest = rules.earliest, rules.latest
-    for visit in visits_at(table, instance.places[row[last]].vertex):
+    for visit in visits_at(table, instance.locations[row[last]].vertex):
         state.soonest = max(state.soonest, visit.last + 1)
-    start = wide(instance.places[row[0]].vertex)
+    start = wide(instance.locations[row[0]].vertex)
     visits = visits_at(table, start)
     until = wide(visits[0].first - 1 if len(visits) else FOREVER)
     if until >= ready and state.soonest <= state.latest:
@@ -215,7 +215,7 @@ def _trace(instance: Instance, row: Array, search: Search, index: int, out: tupl
         for step in range(node.step if node.parent != NOBODY else 0, end):
             path[step] = node.vertex
         if node.parent != NOBODY and search.nodes[node.parent].stage < node.stage < len(row):
-            served[node.stage - 1] = node.step - instance.places[row[node.stage - 1]].dwell
+            served[node.stage - 1] = node.step - instance.locations[row[node.stage - 1]].dwell
         end, index = node.step, node.parent
 
 
@@ -233,7 +233,7 @@ def find_path(
 
     `rules.latest` must fit into `paths`.
     """
-    row = routes.places[robot, : routes.count[robot] + 2]
+    row = routes.locations[robot, : routes.count[robot] + 2]
     state, last, furthest = search.state[0], len(row) - 1, 0
     _begin(instance, row, table, search, rules, wide(instance.robots[robot].ready))
     while state.queued:
@@ -245,7 +245,7 @@ def find_path(
             continue
         stage = wide(node.stage)
         furthest = max(furthest, stage)
-        goal = instance.places[row[min(stage, last)]]
+        goal = instance.locations[row[min(stage, last)]]
         if node.vertex == goal.vertex:
             if stage >= last and node.until == FOREVER and node.step >= rules.earliest:
                 _trace(instance, row, search, index, (paths.vertices[robot], paths.served[robot]))

@@ -24,8 +24,8 @@ from mampd_ros.pathfinding.steps.sipp import LATEST_STEP, Rules, find_path, new_
 def horizon_for(instance: Instance, routes: Routes) -> int:
     """A last step that leaves room for detours, and for everyone to queue at one station."""
     spacing = instance.safety_steps + 2
-    stations = routes.places[routes.places > instance.robots["depot"][-1]]
-    queue = int((instance.places["dwell"][stations] + 2 * spacing).sum())
+    stations = routes.locations[routes.locations > instance.robots["depot"][-1]]
+    queue = int((instance.locations["dwell"][stations] + 2 * spacing).sum())
     longest = int(routes.length.max()) + max(int(instance.held.max()), 0)
     limits.require_at_most(longest, LATEST_STEP // 2, "steps in one path")
     limits.require_at_most(longest * len(routes.count), limits.PLAN_STEPS, "robots x steps")

@@ -62,7 +62,7 @@ def new_motions(routes: Routes, room: int) -> Motions:
         records((fleet, room), "piece first last"),
         np.zeros(fleet, np.int64),
         np.zeros(fleet, np.int64),
-        np.zeros(routes.places.shape, np.int32),
+        np.zeros(routes.locations.shape, np.int32),
     )
 
 

@@ -58,12 +58,14 @@ class Frontier(NamedTuple):
 
 
 def new_frontier(ways: Ways, routes: Routes) -> Frontier:
-    room = min(2**NODE_BITS, 2**15 + 16 * len(ways.edges) * routes.places.shape[1])
+    room = min(2**NODE_BITS, 2**15 + 16 * len(ways.edges) * routes.locations.shape[1])
     return Frontier(
         np.zeros(room, NODE),
         np.zeros(room, np.int64),
         np.full(2 ** (2 * len(ways.edges)).bit_length(), NOBODY, np.int32),
-        records(routes.places.shape[1] + 1, "to_go dwell depth first_window end_window", np.int64),
+        records(
+            routes.locations.shape[1] + 1, "to_go dwell depth first_window end_window", np.int64
+        ),
         records(MOST_WINDOWS, "opens closes"),
         np.zeros(LONGEST_RUN, STRETCH),
         np.zeros(1, STATE),

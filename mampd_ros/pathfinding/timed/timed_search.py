@@ -248,7 +248,7 @@ def _serve(instance: Instance, row: Array, table: Bookings, search: Frontier, in
     node.stage, node.low, node.heading = stage + 1, done, heading
     _remember(search, child)
     _enter_stage(instance, row, table, search, stage + 1)
-    left = instance.distances[instance.places[row[stage + 1]].row, rest.where]
+    left = instance.distances[instance.locations[row[stage + 1]].row, rest.where]
     push(search, child, float(done), float(left))
 
 
@@ -258,7 +258,7 @@ def _enter_stage(
 ) -> None:
     if stage > search.state[0].furthest:
         search.state[0].furthest = stage
-        vertex = wide(instance.places[row[stage]].vertex)
+        vertex = wide(instance.locations[row[stage]].vertex)
         list_windows(table, search, stage, standing_piece(table.ways, vertex))
 
 
@@ -267,15 +267,17 @@ def _begin(instance: Instance, row: Array, table: Bookings, search: Frontier, re
     ways, stages, last = table.ways, search.stages, len(row) - 1
     stages[last].to_go, stages[last].dwell, stages[last].depth = 0, FOREVER // 2, 0
     for stage in range(last - 1, 0, -1):
-        stages[stage].dwell = instance.places[row[stage]].dwell
-        stages[stage].depth = ways.depths[instance.places[row[stage]].vertex]
+        stages[stage].dwell = instance.locations[row[stage]].dwell
+        stages[stage].depth = ways.depths[instance.locations[row[stage]].vertex]
         leg = stages[stage].dwell + distance(instance, row[stage], row[stage + 1])
         stages[stage].to_go = stages[stage + 1].to_go + leg
     # Nobody else may be parked on the depot.
-    list_windows(table, search, last, standing_piece(ways, wide(instance.places[row[last]].vertex)))
+    list_windows(
+        table, search, last, standing_piece(ways, wide(instance.locations[row[last]].vertex))
+    )
     if stages[last].first_window == stages[last].end_window:
         return
-    start, node = wide(instance.places[row[0]].vertex), search.nodes[0]
+    start, node = wide(instance.locations[row[0]].vertex), search.nodes[0]
     search.state[0].nodes = 1
     node.kind, node.where, node.stage, node.parent = REST, start, 1, NOBODY
     node.low, node.high = ready, safe_until(table, standing_piece(ways, start), ready)
@@ -283,7 +285,7 @@ def _begin(instance: Instance, row: Array, table: Bookings, search: Frontier, re
     if node.high >= ready:
         _remember(search, wide(0))
         _enter_stage(instance, row, table, search, wide(1))
-        left = instance.distances[instance.places[row[1]].row, start]
+        left = instance.distances[instance.locations[row[1]].row, start]
         push(search, wide(0), float(ready), float(left))
 
 
@@ -362,7 +364,7 @@ def _search(
             continue
         index = pop(search)
         node = search.nodes[index]
-        goal = instance.places[row[node.stage]]
+        goal = instance.locations[row[node.stage]]
         to_goal = instance.distances[goal.row]
         if node.kind == TRY:
             _try_edge(table, search, to_goal, index)
@@ -391,7 +393,7 @@ def find_timed_path(
 
     With a `lookback` of FOREVER the search is thorough, and weighs all stages against one another.
     """
-    row, ways = routes.places[robot, : routes.count[robot] + 2], table.ways
+    row, ways = routes.locations[robot, : routes.count[robot] + 2], table.ways
     state, fleet = search.state[0], len(routes.count)
     clear(search)
     is_thorough = rules.lookback == FOREVER

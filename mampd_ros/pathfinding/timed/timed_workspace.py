@@ -166,7 +166,7 @@ class TimedWorkspace(Workspace):
 
     def order_of_turns(self) -> Array:
         """Robots that could stay where they are go first, or all paths would run over them."""
-        order, vertex = super().order_of_turns(), self.instance.places["vertex"]
+        order, vertex = super().order_of_turns(), self.instance.locations["vertex"]
         starts, depots = (vertex[self.instance.robots[end]] for end in ("start", "depot"))
         rank = np.where((starts == depots) & (self.routes.count == 0), 0, 1)
         return order[np.argsort(rank[order], kind="stable")]
@@ -182,7 +182,7 @@ class TimedWorkspace(Workspace):
             ways.held[:, 3] == OUTSIDER
         ).any():  # so few robots are in the problem that it never pays
             return []
-        depots = self.instance.places["vertex"][self.instance.robots["depot"]]
+        depots = self.instance.locations["vertex"][self.instance.robots["depot"]]
         spans = [
             (stand_on(ways, at), 0, FOREVER, PARKED * fleet + n) for n, at in enumerate(depots)
         ]
@@ -201,8 +201,8 @@ class TimedWorkspace(Workspace):
         root = np.bincount(parts)[parts].argmax()
         total, before = dijkstra(costs, indices=root, return_predecessors=True)
         found = set()
-        for robot, row in enumerate(self.routes.places):
-            for here in self.instance.places["vertex"][
+        for robot, row in enumerate(self.routes.locations):
+            for here in self.instance.locations["vertex"][
                 row[: self.routes.count[robot] + 2]
             ].tolist():
                 while size <= total[here] < np.inf:

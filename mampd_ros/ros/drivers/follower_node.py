@@ -6,7 +6,7 @@ import time
 from nav_msgs.msg import Path
 from std_msgs.msg import String
 
-from mampd_ros.drive.follower import Command, Follower
+from mampd_ros.drive.follower import Follower, Velocity
 from mampd_ros.drive.pose import Smoother
 from mampd_ros.formats.messages import driver_state_json, read_limits
 from mampd_ros.model.errors import InputError
@@ -84,7 +84,7 @@ class FollowerNode(BaseNode):
     def close(self) -> None:
         """Gazebo's DiffDrive, like some real drivers, keeps its last command for ever."""
         for _ in range(3):
-            self._commands.send(Command())
+            self._commands.send(Velocity())
             time.sleep(WATCH_SECONDS)
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mampd_ros.fleet.reports.outputs import Snapshot
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.formats.messages import PLAN_KEYS
 from mampd_ros.model.errors import some
 from mampd_ros.ros.common.health import ERROR, OK, WARN, Health
@@ -39,7 +39,9 @@ def _fleet_status(health: Health, fleet: Snapshot, settings: dict[str, object]) 
     """Closed floor and robots in trouble are a warning; what an operator has decided is not."""
     values = settings | {
         "paused": fleet.is_paused,
-        "robots_active": sum(r.state in (State.JOINING, State.ACTIVE) for r in fleet.robots),
+        "robots_active": sum(
+            r.state in (RobotState.JOINING, RobotState.ACTIVE) for r in fleet.robots
+        ),
         "orders_open": fleet.orders_open,
         "orders_queued": fleet.orders_queued,
         "items_on_board": fleet.items_on_board,
@@ -49,7 +51,7 @@ def _fleet_status(health: Health, fleet: Snapshot, settings: dict[str, object]) 
     charges = {
         r.name: r.charge
         for r in fleet.robots
-        if r.charge is not None and r.state is not State.RETIRED
+        if r.charge is not None and r.state is not RobotState.RETIRED
     }
     if charges:
         values["lowest_charge"] = round(min(charges.values()), 3)
@@ -64,7 +66,7 @@ def _fleet_status(health: Health, fleet: Snapshot, settings: dict[str, object]) 
     notes += [
         f"{robot.name}: {robot.trouble}"
         for robot in fleet.robots
-        if robot.trouble and robot.state is not State.RETIRED
+        if robot.trouble and robot.state is not RobotState.RETIRED
     ]
     notes += [f"{name} is slower than its plans" for name in slow]
     notes += [fleet.internal_error] if fleet.internal_errors else []

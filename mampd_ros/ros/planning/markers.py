@@ -8,7 +8,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mampd_ros.fleet.reports.outputs import ItemPoints, Snapshot
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.model.geometry import Point, corners
 from mampd_ros.model.plan import percent
 from mampd_ros.site.site import Site
@@ -78,7 +78,7 @@ class Picture:
         return self._shape((name, index), Marker.LINE_STRIP, width, robot_colour(index), line)
 
     def _robots(self, fleet: Snapshot, radius: float) -> Iterator[Marker]:
-        robots = {n: r for n, r in enumerate(fleet.robots) if r.state is not State.RETIRED}
+        robots = {n: r for n, r in enumerate(fleet.robots) if r.state is not RobotState.RETIRED}
         points = [robot.pose.point for robot in robots.values()]
         bodies = self._shape(("robots", 0), Marker.SPHERE_LIST, 2 * radius, WHITE, points, radius)
         bodies.colors = [_rgba(robot_colour(index)) for index in robots]

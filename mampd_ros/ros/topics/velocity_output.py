@@ -2,7 +2,7 @@
 
 from geometry_msgs.msg import Twist, TwistStamped
 
-from mampd_ros.drive.follower import Command
+from mampd_ros.drive.follower import Velocity
 from mampd_ros.ros.common.convert import set_stamp
 from mampd_ros.ros.common.health import Health
 from mampd_ros.ros.common.plumbing import PLAIN
@@ -39,7 +39,7 @@ class VelocityOutput:
             kind = self._publisher.msg_type.__name__
             self.node.get_logger().info(f"{self.topic} is now {kind}, as its subscriber wants")
 
-    def send(self, command: Command) -> None:
+    def send(self, command: Velocity) -> None:
         message = TwistStamped()
         message.header.frame_id = "base_link"
         set_stamp(message.header.stamp, self.node.now())

@@ -52,9 +52,9 @@ def loads_of(instance: Instance, capacity: int, most_work: float) -> Loads | Non
     group, members = _grouped(instance, sizes[-1])
     steps = np.where(instance.into == UNREACHABLE, FAR, instance.into).T  # [from, to]
     nodes = [*np.arange(count)[:, None], *members]
-    onward = np.array([steps[places].min(axis=0) for places in nodes])
-    legs = np.column_stack([onward[:, places].min(axis=1) for places in nodes])
-    dwell = np.array([instance.places["dwell"][places].min() for places in members])
+    onward = np.array([steps[locations].min(axis=0) for locations in nodes])
+    legs = np.column_stack([onward[:, locations].min(axis=1) for locations in nodes])
+    dwell = np.array([instance.locations["dwell"][locations].min() for locations in members])
     legs[count:, :count] += dwell[:, None]
     legs[count:, count:] += dwell[:, None] * (legs[count:, count:] > 0)  # else it is one visit
     legs[:, :count] += instance.pick_steps
@@ -62,7 +62,7 @@ def loads_of(instance: Instance, capacity: int, most_work: float) -> Loads | Non
     home = onward[count:, robots["depot"]].min(axis=1)
     starts = steps[robots["start"], :count] + robots["ready"][:, None] + instance.pick_steps
     starts[~instance.allowed.T] = FAR
-    is_merged = np.array([len(places) > 1 for places in members])
+    is_merged = np.array([len(locations) > 1 for locations in members])
     idle = steps[robots["start"], robots["depot"]] + robots["ready"]
     ends, idle = (
         (home + dwell * (home > 0)) * (not instance.by_load),
@@ -72,16 +72,16 @@ def loads_of(instance: Instance, capacity: int, most_work: float) -> Loads | Non
 
 
 def _grouped(instance: Instance, most: int) -> tuple[Array, list[Array]]:
-    """Each item's group, and each group's places. Groups grow round centres that are far apart."""
+    """Each item's group, and each group's locations. Groups grow round centres far apart."""
     goals, depots = instance.items["destination"], instance.robots["depot"]
     kinds, kind_of = np.unique(goals, return_inverse=True)
-    places = np.where(kinds == OWN_DEPOT, depots[0], kinds)
-    centres, apart = [0], instance.into[places[0], places].astype(float)
+    locations = np.where(kinds == OWN_DEPOT, depots[0], kinds)
+    centres, apart = [0], instance.into[locations[0], locations].astype(float)
     nearest = np.zeros(len(kinds), int)
     while len(centres) < min(most, len(kinds)):
         apart[centres[-1]] = -1
         centres.append(int(apart.argmax()))
-        distances = instance.into[places[centres[-1]], places]
+        distances = instance.into[locations[centres[-1]], locations]
         nearest[distances < apart] = nearest[centres[-1]] = len(centres) - 1
         apart = np.minimum(apart, distances)
     members = [kinds[nearest == number] for number in range(len(centres))]

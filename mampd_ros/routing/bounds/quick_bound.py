@@ -61,7 +61,7 @@ def most_load(instance: Instance) -> int:
 def _alone(instance: Instance, home: Array) -> Alone:
     robots, into = instance.robots, instance.into
     items = np.flatnonzero(instance.allowed.any(axis=1))
-    dwell = instance.places["dwell"][items]
+    dwell = instance.locations["dwell"][items]
     dropped, arrival, detour, carried = np.zeros((4, len(items)), np.int64)
     for first in range(0, len(items), ITEMS_AT_ONCE):
         part = slice(first, first + ITEMS_AT_ONCE)
@@ -78,7 +78,7 @@ def _alone(instance: Instance, home: Array) -> Alone:
 
 def _detours(instance: Instance, alone: Alone, one_trip: bool) -> int:
     """A robot's detour is at least that of its worst item, and one trip holds only so many."""
-    dwell = instance.places["dwell"][alone.items]
+    dwell = instance.locations["dwell"][alone.items]
     worst_first = np.sort(alone.detour - dwell)[::-1]
     group = most_load(instance) if one_trip else len(alone.items) + 1
     return int(dwell.sum() + worst_first[::group].sum())
@@ -108,7 +108,7 @@ def _drops_by_station(instance: Instance, alone: Alone) -> Array:
     goals, load = instance.items["destination"][alone.items], most_load(instance)
     order = np.lexsort((alone.dropped, goals))
     goals, steps = goals[order], alone.dropped[order]
-    dwell = instance.places["dwell"][goals] * (goals != OWN_DEPOT)
+    dwell = instance.locations["dwell"][goals] * (goals != OWN_DEPOT)
     for index in np.flatnonzero((goals[load:] == goals[:-load]) & (dwell[load:] > 0)).tolist():
         steps[index + load] = max(steps[index + load], steps[index] + dwell[index])
     return steps

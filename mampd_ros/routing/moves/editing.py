@@ -100,7 +100,7 @@ def can_take(instance: Instance, routes: Routes, own: Segment, offered: Segment)
     if load > instance.robots[own.robot].capacity:
         return False
     for position in range(offered.first, offered.end):
-        if not instance.allowed[routes.places[offered.robot, position], own.robot]:
+        if not instance.allowed[routes.locations[offered.robot, position], own.robot]:
             return False
     return True
 
@@ -121,7 +121,7 @@ def swap_segments(
         one, other = other, one
     touch(routes, edit, one.robot)
     touch(routes, edit, other.robot)
-    growing, shrinking = routes.places[one.robot], routes.places[other.robot]
+    growing, shrinking = routes.locations[one.robot], routes.locations[other.robot]
     common = one.end - one.first
     extra = other.end - other.first - common
     for position in range(routes.count[one.robot] + 1, one.end - 1, -1):

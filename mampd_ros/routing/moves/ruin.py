@@ -15,17 +15,17 @@ from mampd_ros.kernels.instance import NOBODY, Instance, distance
 from mampd_ros.kernels.routes import Routes, insert_stop, measure, remove_stop, weight
 from mampd_ros.routing.moves.editing import Edit, touch, touched_robots
 
-BLINK_ONE_IN = 64  # how often the best place so far is overlooked
+BLINK_ONE_IN = 64  # how often the best position so far is overlooked
 WHOLE_FLEET_UP_TO = 48  # larger fleets offer an item only to robots that work near it
 NEAR_ROUTES = 24
 RANDOM_ROUTES = 6
-NO_PLACE = 2**60
+NO_LOCATION = 2**60
 
 
 @inline
 def position_of(routes: Routes, robot: int, item: int) -> int:
     position = 1
-    while routes.places[robot, position] != item:
+    while routes.locations[robot, position] != item:
         position += 1
     return position
 
@@ -58,7 +58,7 @@ def remove_strings(
 def _try_route(
     instance: Instance, routes: Routes, edit: Edit, item: int, robot: int, best: tuple
 ) -> tuple:
-    """The better of `best` (cost, robot, position, detour) and this route's best place."""
+    """The better of `best` (cost, robot, position, detour) and this route's best position."""
     count = routes.count[robot]
     if count >= instance.robots[robot].capacity or edit.robots[robot].frozen:
         return best
@@ -66,7 +66,7 @@ def _try_route(
     base = routes.length[robot] if instance.by_load else 0
     if base > best[0] or not instance.allowed[item, robot]:
         return best
-    row, into, out_of = routes.places[robot], instance.into[item], instance.out_of[item]
+    row, into, out_of = routes.locations[robot], instance.into[item], instance.out_of[item]
     load = weight(instance, count + 1)
     for position in range(1, count + 2):
         before, after = row[position - 1], row[position]
@@ -75,7 +75,7 @@ def _try_route(
         cost = base + load * (detour + instance.pick_steps)
         if cost <= best[0]:
             chance = random_bits(edit.random) >> 16
-            if best[0] == NO_PLACE or (chance % BLINK_ONE_IN if cost < best[0] else chance & 1):
+            if best[0] == NO_LOCATION or (chance % BLINK_ONE_IN if cost < best[0] else chance & 1):
                 best = (cost, robot, position, detour)
     return best
 
@@ -83,7 +83,7 @@ def _try_route(
 @helper
 def _insert(instance: Instance, routes: Routes, edit: Edit, item: int) -> bool:
     fleet, state = len(routes.count), edit.state[0]
-    best = (wide(NO_PLACE), wide(NOBODY), wide(0), wide(0))
+    best = (wide(NO_LOCATION), wide(NOBODY), wide(0), wide(0))
     if fleet > WHOLE_FLEET_UP_TO:
         state.clock += 1
         ruined, near = touched_robots(edit)[:NEAR_ROUTES], edit.near[item, :NEAR_ROUTES]

@@ -75,7 +75,7 @@ def anneal_together(
         if budget.over:
             break
         share = budget.share(1 / (SPLIT_ROUNDS - (index if budget.iterations is None else 0)))
-        middles = routes.places[np.arange(len(routes.count)), (routes.count + 1) // 2]
+        middles = routes.locations[np.arange(len(routes.count)), (routes.count + 1) // 2]
         by_distance = np.argsort(instance.into[random.integers(len(near)), middles], kind="stable")
         parts = np.array_split(by_distance, len(seeds))
         runs = [
@@ -127,7 +127,7 @@ def _copy_routes(source: Routes, target: Routes, robots: Array) -> None:
 
 @inline
 def _turn_if_shorter(instance: Instance, routes: Routes, robot: int, first: int, end: int) -> None:
-    row = routes.places[robot]
+    row = routes.locations[robot]
     if end - first > 1:
         before, head, tail, after = row[first - 1], row[first], row[end - 1], row[end]
         links = distance(instance, before, head) + distance(instance, tail, after)

@@ -41,7 +41,7 @@ def rematch(instance: Instance, routes: Routes) -> Routes:
     if fleet > REMATCH_UP_TO:
         return routes
     every = np.arange(fleet)
-    heads, tails = routes.places[:, 1], routes.places[every, load]
+    heads, tails = routes.locations[:, 1], routes.locations[every, load]
     starts, depots = robots["start"], robots["depot"]
 
     def links(first: Array, last: Array) -> Array:
@@ -66,12 +66,12 @@ def rematch(instance: Instance, routes: Routes) -> Routes:
         routes.stops(old)[:: 1 if forward[old, robot] <= backward[old, robot] else -1]
         for robot, old in enumerate(chosen)
     ]
-    matched = routes_of(instance, stops, routes.places.shape[1] - 2)
+    matched = routes_of(instance, stops, routes.locations.shape[1] - 2)
     return min(routes, matched, key=lambda some: total_cost(instance, some))
 
 
 def _inner_backwards(instance: Instance, routes: Routes) -> Array:
     """For each route: from its last item to its first, with the picks."""
-    legs = instance.into[routes.places[:, 1:-1], routes.places[:, 2:]].astype(float)
+    legs = instance.into[routes.locations[:, 1:-1], routes.locations[:, 2:]].astype(float)
     is_inner = np.arange(legs.shape[1]) < routes.count[:, None] - 1
     return (legs * is_inner).sum(axis=1) + instance.pick_steps * routes.count

@@ -58,7 +58,7 @@ def variable_neighbourhood_search(
 ) -> Routes:
     routes = copy_of(start)
     edit = new_edit(routes, near, new_random(seed))
-    sums = np.zeros((2, routes.places.shape[1]), np.int64)
+    sums = np.zeros((2, routes.locations.shape[1]), np.int64)
     descent = Descent(sums, np.zeros(len(routes.count), np.bool_), np.ones(1, np.int64))
     budget.spend(lambda count, _: _search(instance, routes, edit, descent, count), most)
     return routes
@@ -97,7 +97,7 @@ def _descend(instance: Instance, routes: Routes, edit: Edit, descent: Descent) -
             measure(instance, routes, robot)
         edit.state[0].clock += 1
         for position in range(1, routes.count[robot] + 1):
-            for item in edit.near[routes.places[robot, position], :NEAR_ITEMS]:
+            for item in edit.near[routes.locations[robot, position], :NEAR_ITEMS]:
                 edit.robots[routes.owner[item]].seen = edit.state[0].clock
         for other in range(fleet):
             is_near = edit.robots[other].seen == edit.state[0].clock
@@ -111,7 +111,7 @@ def _descend(instance: Instance, routes: Routes, edit: Edit, descent: Descent) -
 
 @inline
 def _sum_up(instance: Instance, routes: Routes, robot: int, sums: Array, backward: bool) -> None:
-    row = routes.places[robot]
+    row = routes.locations[robot]
     sums[0] = 0
     for position in range(1, routes.count[robot] + 2):
         before, after = row[position - 1], row[position]
@@ -122,7 +122,7 @@ def _sum_up(instance: Instance, routes: Routes, robot: int, sums: Array, backwar
 @helper
 def _improve_route(instance: Instance, routes: Routes, sums: Array, robot: int) -> bool:
     """Apply one 2-opt move or relocation within a route, if any makes it shorter."""
-    row, count, ahead, back = routes.places[robot], routes.count[robot], sums[0], sums[1]
+    row, count, ahead, back = routes.locations[robot], routes.count[robot], sums[0], sums[1]
     _sum_up(instance, routes, robot, ahead, False)
     _sum_up(instance, routes, robot, back, True)
     for first in range(1, count + 1):
@@ -150,7 +150,7 @@ def _cost_after(
     instance: Instance, routes: Routes, own: Segment, offered: Segment, sums: tuple
 ) -> int:
     """The cost of a route once its segment `own` is replaced by `offered`."""
-    row, theirs = routes.places[own.robot], routes.places[offered.robot]
+    row, theirs = routes.locations[own.robot], routes.locations[offered.robot]
     before, after = row[own.first - 1], row[own.end]
     gained = offered.end - offered.first - (own.end - own.first)
     length = routes.length[own.robot] - (sums[0][own.end] - sums[0][own.first - 1])

@@ -54,7 +54,7 @@ def _traffic(problem: Problem, instance: Instance, behind: float) -> tuple[Array
     turn = TYPICAL_TURN / timed.body.max_turn_rate / problem.step_seconds if timed else 0.0
     passing = 2 * timed.separation / timed.body.max_speed / problem.step_seconds if timed else 1.0
     service = problem.drop_steps + turn + passing + instance.safety_steps
-    queue, crowding = np.full(len(instance.places), turn), np.zeros(len(instance.places))
+    queue, crowding = np.full(len(instance.locations), turn), np.zeros(len(instance.locations))
     queue[count : count + 2 * fleet] = 0.0
     goals = instance.items["destination"]
     is_shared = np.bincount(goals[goals != OWN_DEPOT], minlength=len(queue)) >= SERVICES

@@ -21,7 +21,7 @@ from mampd_ros.routing.tours.tours import (
 
 WHOLE_FLEET_UP_TO = 8  # larger fleets offer an item only to some robots
 CHANGED_ROUTES, NEAR_ROUTES, RANDOM_ROUTES = 10, 4, 2
-BLINK_ONE_IN = 50  # how often the best place so far is overlooked
+BLINK_ONE_IN = 50  # how often the best position so far is overlooked
 JOINS = 0  # as the position of a drop: it is part of a visit that the route makes anyway
 
 
@@ -60,12 +60,12 @@ def _try_route(
     be on board."""
     item, robot = task
     me, prices, last = instance.robots[robot], tours.prices, routes.count[robot] + 1
-    if not instance.allowed[item, robot] or last + 3 > routes.places.shape[1]:
+    if not instance.allowed[item, robot] or last + 3 > routes.locations.shape[1]:
         return best
-    row, marks, goal = routes.places[robot], tours.marks[robot], goal_of(instance, item, robot)
+    row, marks, goal = routes.locations[robot], tours.marks[robot], goal_of(instance, item, robot)
     to_item, from_item = instance.into[item], instance.out_of[item]
     to_goal, from_goal = instance.into[goal], instance.out_of[goal]
-    picking, dwell = instance.pick_steps + prices.queue[item], instance.places[goal].dwell
+    picking, dwell = instance.pick_steps + prices.queue[item], instance.locations[goal].dwell
     direct, arrival = to_goal[item] + prices.queue[goal], marks[last].begin
     toll, weight = prices.robots[robot].toll, prices.items[item].weight
     may_visit = goal != me.depot or prices.may_unload_at_home

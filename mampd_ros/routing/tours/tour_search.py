@@ -59,7 +59,7 @@ def _remove_string(
     """Some successive picks, of which the item's is one."""
     robot = routes.owner[item]
     touch(routes, edit, robot)
-    row, position = routes.places[robot], position_of(routes, robot, item)
+    row, position = routes.locations[robot], position_of(routes, robot, item)
     earlier = random_below(edit.random, size)
     while earlier and position > 1:
         position -= 1
@@ -102,9 +102,9 @@ def _shift_stop(instance: Instance, routes: Routes, tours: Tours, edit: Edit, it
     robot, position = robot_with(instance, routes, item), tours.dropped_at[item]
     if position <= routes.count[robot]:
         touch(routes, edit, robot)
-        place = remove_stop(routes, robot, position)
+        location = remove_stop(routes, robot, position)
         position += random_below(edit.random, wide(2 * FURTHEST_SHIFT + 1)) - FURTHEST_SHIFT
-        insert_stop(routes, robot, max(min(position, routes.count[robot] + 1), 1), wide(place))
+        insert_stop(routes, robot, max(min(position, routes.count[robot] + 1), 1), wide(location))
         survey(instance, routes, tours, robot)
 
 
@@ -143,9 +143,9 @@ def _move_within(routes: Routes, edit: Edit, stretch: Segment, position: int) ->
     low, middle, high = (position, first, end) if position <= first else (first, end, position)
     if middle <= high:
         touch(routes, edit, robot)
-        reverse_stops(routes.places[robot], low, middle)
-        reverse_stops(routes.places[robot], middle, high)
-        reverse_stops(routes.places[robot], low, high)
+        reverse_stops(routes.locations[robot], low, middle)
+        reverse_stops(routes.locations[robot], middle, high)
+        reverse_stops(routes.locations[robot], low, high)
 
 
 @helper
@@ -170,7 +170,7 @@ def _exchange(instance: Instance, routes: Routes, tours: Tours, edit: Edit, item
     longest = max(routes.count[robot] + growth, routes.count[other] - growth)
     if other == robot:
         _move_within(routes, edit, Segment(robot, first, end), at)
-    elif longest + 2 <= routes.places.shape[1]:
+    elif longest + 2 <= routes.locations.shape[1]:
         theirs = Segment(other, at, their_end)
         swap_segments(instance, routes, edit, Segment(robot, first, end), theirs)
     for changed in touched_robots(edit):

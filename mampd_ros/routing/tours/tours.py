@@ -1,6 +1,6 @@
 """Routes that mix picks and drops, and what they cost.
 
-A route lists places. A visit to a station or the depot drops all that is bound for it. The cost
+A route lists locations. A visit to a station or the depot drops all that is bound for it. The cost
 weighs the time of each drop, each step of lateness, and the robot's arrival.
 """
 
@@ -20,8 +20,8 @@ SPAN_POWER = 8  # the makespan is approached by the sum of the arrivals to this 
 class Prices(NamedTuple):
     items: Array  # weight (of its drop step), due, late (what each step after that adds), is_closed
     robots: Array  # weight (of its arrival), toll (for each item), latest (arrival)
-    queue: Array  # per place: the steps that a visit is expected to take beyond its dwell
-    crowding: Array  # per place: what the n-th visit within one period costs, over n squared
+    queue: Array  # per location: the steps that a visit is expected to take beyond its dwell
+    crowding: Array  # per location: what the n-th visit within one period costs, over n squared
     period: float  # steps
     span: Array  # one number: a typical makespan, or 0 if that is not the objective
     may_unload_at_home: bool  # and go out again
@@ -55,9 +55,9 @@ def new_tours(instance: Instance, routes: Routes, prices: Prices) -> Tours:
     robots = np.zeros(fleet, np.dtype(kinds, align=True))
     robots["first_carried"] = np.searchsorted(carrier[carried], np.arange(fleet))
     robots["end_carried"] = np.searchsorted(carrier[carried], np.arange(fleet), "right")
-    marks = records(routes.places.shape, "begin end load behind slack late place", np.float64)
+    marks = records(routes.locations.shape, "begin end load behind slack late location", np.float64)
     scratch = np.zeros((2, count), np.int64)
-    visits = np.zeros((len(instance.places) - count - 2 * fleet, PERIODS), np.int32)
+    visits = np.zeros((len(instance.locations) - count - 2 * fleet, PERIODS), np.int32)
     tours = Tours(prices, marks, robots, carried, scratch[0], scratch[1], visits, np.zeros(1))
     survey_all(instance, routes, tours)
     return tours
@@ -89,30 +89,32 @@ def arrival_slope(prices: Prices, robot: int, step: float) -> float:
 
 
 @inline
-def _station_and_period(tours: Tours, place: int, step: float) -> tuple[int, int]:
+def _station_and_period(tours: Tours, location: int, step: float) -> tuple[int, int]:
     """The station is below zero if no visit is counted there and then."""
-    station = place - (len(tours.prices.queue) - len(tours.visits))
+    station = location - (len(tours.prices.queue) - len(tours.visits))
     period = wide(step / tours.prices.period)
-    return station if period < PERIODS and tours.prices.crowding[place] > 0 else -1, period
+    return station if period < PERIODS and tours.prices.crowding[location] > 0 else -1, period
 
 
 @inline
-def visit_cost(tours: Tours, place: int, step: float) -> float:
+def visit_cost(tours: Tours, location: int, step: float) -> float:
     """What one more visit costs those who come at about the same time."""
-    station, period = _station_and_period(tours, place, step)
+    station, period = _station_and_period(tours, location, step)
     return (
-        tours.prices.crowding[place] * tours.visits[station, period] ** 2 if station >= 0 else 0.0
+        tours.prices.crowding[location] * tours.visits[station, period] ** 2
+        if station >= 0
+        else 0.0
     )
 
 
 @inline
 def _count_visits(tours: Tours, robot: int, sign: int) -> None:
     for mark in tours.marks[robot, 1 : tours.robots[robot].stops + 1]:
-        place = wide(mark.place)
-        station, period = _station_and_period(tours, place, mark.begin)
+        location = wide(mark.location)
+        station, period = _station_and_period(tours, location, mark.begin)
         if station >= 0:
             tours.visits[station, period] += min(sign, 0)
-            tours.crowded[0] += sign * visit_cost(tours, place, mark.begin)
+            tours.crowded[0] += sign * visit_cost(tours, location, mark.begin)
             tours.visits[station, period] += max(sign, 0)
 
 
@@ -120,11 +122,11 @@ def _count_visits(tours: Tours, robot: int, sign: int) -> None:
 def _unload(
     instance: Instance, tours: Tours, where: tuple, load: int, step: float
 ) -> tuple[int, float]:
-    """At (robot, place, position). Returns the load that stays, and the cost of the drops."""
-    robot, place, position = where
+    """At (robot, location, position). Returns the load that stays, and the cost of the drops."""
+    robot, location, position = where
     mark, kept, cost = tours.marks[robot, position], 0, 0.0
     for item in tours.on_board[:load]:
-        if goal_of(instance, item, robot) != place:
+        if goal_of(instance, item, robot) != location:
             tours.on_board[kept] = item
             kept += 1
             continue
@@ -155,7 +157,7 @@ def survey(instance: Instance, routes: Routes, tours: Tours, robot: int) -> None
     A route that breaks a rule costs infinity.
     """
     me, own, prices = instance.robots[robot], tours.robots[robot], tours.prices
-    row, marks, last = routes.places[robot], tours.marks[robot], routes.count[robot] + 1
+    row, marks, last = routes.locations[robot], tours.marks[robot], routes.count[robot] + 1
     load = own.end_carried - own.first_carried
     for slot in range(load):
         tours.on_board[slot] = tours.carried[own.first_carried + slot]
@@ -163,26 +165,26 @@ def survey(instance: Instance, routes: Routes, tours: Tours, robot: int) -> None
     _count_visits(tours, robot, wide(-1))
     length, kept, cost, has_picks = wide(me.ready), 0, 0.0, False
     for position in range(1, last + 1):
-        place, mark = wide(row[position]), marks[kept + 1]
-        if position < last and row[position + 1] == place:
+        location, mark = wide(row[position]), marks[kept + 1]
+        if position < last and row[position + 1] == location:
             continue
-        leg = distance(instance, row[kept], place)
-        step = marks[kept].end + leg + prices.queue[place]
+        leg = distance(instance, row[kept], location)
+        step = marks[kept].end + leg + prices.queue[location]
         mark.behind, mark.slack, mark.late = 0.0, math.inf, 0.0
-        if place < len(routes.owner):
-            fits = load < me.capacity and instance.allowed[place, robot]
+        if location < len(routes.owner):
+            fits = load < me.capacity and instance.allowed[location, robot]
             cost += prices.robots[robot].toll if fits else math.inf
-            routes.owner[place], tours.on_board[load] = robot, place
+            routes.owner[location], tours.on_board[load] = robot, location
             load, has_picks = load + 1, True
         else:
-            left, dropping = _unload(instance, tours, (robot, place, kept + 1), load, step)
+            left, dropping = _unload(instance, tours, (robot, location, kept + 1), load, step)
             if left == load and position < last:
                 continue
             load, cost = left, cost + dropping
         kept += 1
-        dwell = instance.places[place].dwell if position < last else 0
-        row[kept], length = place, length + leg + dwell
-        mark.begin, mark.end, mark.load, mark.place = step, step + dwell, load, place
+        dwell = instance.locations[location].dwell if position < last else 0
+        row[kept], length = location, length + leg + dwell
+        mark.begin, mark.end, mark.load, mark.location = step, step + dwell, load, location
     routes.count[robot], routes.length[robot], own.stops = kept - 1, length, kept - 1
     _count_visits(tours, robot, wide(1))
     own.own = arrival_cost(prices, robot, marks[kept].begin)
@@ -205,11 +207,11 @@ def driven_cost(routes: Routes, tours: Tours, robot: int, served: Array, arrival
     for item in tours.carried[own.first_carried : own.end_carried]:
         position = tours.dropped_at[item]
         cost += drop_cost(prices, item, float(arrival if position > count else served[position]))
-    for place in routes.places[robot, 1 : count + 1]:
-        if place < len(routes.owner):
-            position = tours.dropped_at[place]
+    for location in routes.locations[robot, 1 : count + 1]:
+        if location < len(routes.owner):
+            position = tours.dropped_at[location]
             step = arrival if position > count else served[position]
-            cost += drop_cost(prices, wide(place), float(step)) + prices.robots[robot].toll
+            cost += drop_cost(prices, wide(location), float(step)) + prices.robots[robot].toll
     return cost
 
 

@@ -1,4 +1,4 @@
-"""Routing as pickup and delivery: any item to any place, with any number of trips."""
+"""Routing as pickup and delivery: any item to any location, with any number of trips."""
 
 import math
 from collections.abc import Sequence
@@ -58,15 +58,15 @@ def routes_from(instance: Instance, previous: Sequence[Sequence[int]]) -> Routes
         row = [start]
         for stop in previous[robot] if previous else ():
             item = max(stop, ~stop)
-            place = depot if goal[item] == OWN_DEPOT else goal[item]
+            location = depot if goal[item] == OWN_DEPOT else goal[item]
             is_free = carrier[item] == NOBODY and item not in placed
-            if stop < 0 and place in goals:
-                row.append(place)
-                goals = [other for other in goals if other != place]
+            if stop < 0 and location in goals:
+                row.append(location)
+                goals = [other for other in goals if other != location]
             elif stop >= 0 and is_free and len(goals) < capacity and instance.allowed[item, robot]:
                 placed.add(item)
                 row.append(item)
-                goals.append(place)
+                goals.append(location)
         drops = sorted(set(goals))
         while drops:
             row.append(drops.pop(int(instance.into[drops, row[-1]].argmin())))
@@ -137,10 +137,10 @@ def _within_range(instance: Instance, prices: Prices, routes: Routes) -> Routes:
     if not is_too_long.any():
         return routes
     stops = [
-        [place for place in routes.stops(robot) if place >= count or not too_long]
+        [location for location in routes.stops(robot) if location >= count or not too_long]
         for robot, too_long in enumerate(is_too_long)
     ]
-    return routes_of(instance, stops, routes.places.shape[1] - 2)
+    return routes_of(instance, stops, routes.locations.shape[1] - 2)
 
 
 def _typical_change(instance: Instance, routes: Routes, prices: Prices, near: Array) -> float:

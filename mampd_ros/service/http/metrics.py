@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from mampd_ros.fleet.requests.orders import CANCELLED, DONE, REJECTED
-from mampd_ros.fleet.robots.lifecycle import State
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.service.hub import Overview
 from mampd_ros.service.problems import LEVELS
 
@@ -42,7 +42,7 @@ class _Figures(Collector):
             ended.add_metric([name], overview.ended.get(name, 0))
         robots = GaugeMetricFamily("mampd_robots", "Robots", labels=["state"])
         states = Counter(robot.state for robot in fleet.robots)
-        for state in State:
+        for state in RobotState:
             robots.add_metric([state.value], states[state])
         problems = GaugeMetricFamily("mampd_problems", "As on the page", labels=["level"])
         for level in LEVELS:

@@ -10,7 +10,7 @@ from starlette.concurrency import run_in_threadpool
 
 from mampd_ros.formats.messages import status_data
 from mampd_ros.formats.parsing.values import shown
-from mampd_ros.service.events import Position
+from mampd_ros.service.events import Bookmark
 from mampd_ros.service.http import metrics, shapes
 from mampd_ros.service.http.answers import Refusal, as_json
 from mampd_ros.service.http.overview import site_data, state_data
@@ -78,7 +78,7 @@ def reading_routes(hub: Hub) -> APIRouter:
         last_event_id: Annotated[str, Header(pattern="^[0-9]{0,28}$")] = "", follow: bool = True
     ) -> Response:
         """The statuses of orders as they change. Without `follow`, it ends with the latest."""
-        position = Position.parse(last_event_id) if last_event_id else None
+        position = Bookmark.parse(last_event_id) if last_event_id else None
         return EventStream(stream(hub, position, follow), streams)
 
     @router.get("/metrics", response_class=Response, responses=_text_in("text/plain"))

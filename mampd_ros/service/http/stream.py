@@ -9,7 +9,7 @@ from starlette.types import Receive, Scope, Send
 
 from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.formats.messages import status_json
-from mampd_ros.service.events import Event, Position
+from mampd_ros.service.events import Bookmark, StatusEvent
 from mampd_ros.service.http.answers import Refusal, as_json
 from mampd_ros.service.hub import Hub
 
@@ -39,9 +39,9 @@ class EventStream(StreamingResponse):
             self._streams.remove(self)
 
 
-async def stream(hub: Hub, position: Position | None, follows: bool) -> AsyncIterator[str]:
+async def stream(hub: Hub, position: Bookmark | None, follows: bool) -> AsyncIterator[str]:
     """From a position. Without one it begins with the open orders."""
-    position = position or Position(0, hub.events.head.mark)
+    position = position or Bookmark(0, hub.events.head.mark)
     yield ": connected\n\n"
     spoke_at = time.monotonic()
     while not hub.is_closed:
@@ -62,14 +62,14 @@ async def stream(hub: Hub, position: Position | None, follows: bool) -> AsyncIte
             await asyncio.sleep(POLL_SECONDS)
 
 
-async def _catch_up(hub: Hub, mark: int, head: Position) -> AsyncIterator[list[Event]]:
+async def _catch_up(hub: Hub, mark: int, head: Bookmark) -> AsyncIterator[list[StatusEvent]]:
     """The orders that have ended since a mark, and then all open ones."""
     while rows := await _finished_after(hub, mark):
         mark = rows[-1][0]
-        yield [Event(Position(0, own), status) for own, status in rows]
+        yield [StatusEvent(Bookmark(0, own), status) for own, status in rows]
     statuses = await asyncio.wrap_future(hub.call(lambda _: hub.desk.open_statuses()))
-    events = [Event(Position(0, mark), status) for status in statuses]
-    events[-1:] = [Event(head, last.status) for last in events[-1:]]
+    events = [StatusEvent(Bookmark(0, mark), status) for status in statuses]
+    events[-1:] = [StatusEvent(head, last.status) for last in events[-1:]]
     for first in range(0, len(events), AT_ONCE):
         yield events[first : first + AT_ONCE]
 
@@ -78,7 +78,7 @@ async def _finished_after(hub: Hub, mark: int) -> list[tuple[int, Status]]:
     return await asyncio.wrap_future(hub.call(lambda _: hub.desk.finished_after(mark, AT_ONCE)))
 
 
-def _text(events: list[Event]) -> str:
+def _text(events: list[StatusEvent]) -> str:
     return "".join(
         f"id: {position}\ndata: {status_json(status)}\n\n" for position, status in events
     )

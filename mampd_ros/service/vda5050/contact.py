@@ -10,7 +10,7 @@ from mampd_ros.model.errors import InputError
 from mampd_ros.model.vehicle import Vehicle
 from mampd_ros.service.vda5050 import reports, versions
 from mampd_ros.service.vda5050.orders import Action, OrderMessage
-from mampd_ros.service.vda5050.reports import Header, Position, State
+from mampd_ros.service.vda5050.reports import Header, Position, VehicleState
 from mampd_ros.service.vda5050.versions import DIALECTS, Address, Envelope, family_of
 
 Publish = Callable[[str, bytes], object]
@@ -36,7 +36,9 @@ class Contact:
     ) -> None:
         self._clock_lag = clock_lag
         self.settings, self.address, self._publish = settings, address, publish
-        self.state: State | None = None  # the last one; it is current while `absence` is empty
+        self.state: VehicleState | None = (
+            None  # the last one; it is current while `absence` is empty
+        )
         self.absence = "it has not reported yet; switch it on"
         self.limits = reports.ProtocolLimits()
         self.version, self.map_id = settings.version or FIRST_VERSION, settings.map_id or "map"
@@ -75,7 +77,7 @@ class Contact:
             return
         raise InputError(self.absence)
 
-    def take_state(self, state: State, now: float) -> State:
+    def take_state(self, state: VehicleState, now: float) -> VehicleState:
         """Returns it with `paused` filled in, which a vehicle may leave out."""
         named = {action.action_id for action in state.action_states}
         named |= {at.reference_value for e in state.errors for at in e.error_references or ()}
@@ -90,7 +92,7 @@ class Contact:
         self._follow_the_air(state, named, now)
         return state
 
-    def _follow_the_air(self, state: State, named: set[str], now: float) -> None:
+    def _follow_the_air(self, state: VehicleState, named: set[str], now: float) -> None:
         """Messages keep their order: once a later one is answered, an order has come or is lost."""
         self._answers |= any(name.startswith(INSTANT) for name in named)
         is_overdue = now - self._in_the_air_since > (STALLED if self._answers else IN_THE_AIR)

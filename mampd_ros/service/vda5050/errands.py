@@ -20,7 +20,7 @@ from mampd_ros.fleet.work.stops import PICK
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.vehicle import Parameters, merged
 from mampd_ros.service.vda5050.orders import Action
-from mampd_ros.service.vda5050.reports import ActionState, State
+from mampd_ros.service.vda5050.reports import ActionState, VehicleState
 
 START_CHARGING = "startCharging"
 NEARLY_FULL = 98.0  # per cent
@@ -55,7 +55,7 @@ class Errands:
     def doubts(self) -> list[StopView]:
         return [errand.stop for errand in self.open.values() if errand.is_in_doubt]
 
-    def wanted(self, course: Course, state: State, now: float) -> list[StopView]:
+    def wanted(self, course: Course, state: VehicleState, now: float) -> list[StopView]:
         """The stops to send now: those that come first, and are done facing the same way."""
         listed = {stop.id for stop in course.stops}
         self._answered &= listed
@@ -91,13 +91,15 @@ class Errands:
         errands = filter(None, (self._errand_of(action.id) for action in actions))
         return any(errand.stop.id not in offered for errand in errands)
 
-    def is_at_work(self, state: State, course: Course) -> bool:
+    def is_at_work(self, state: VehicleState, course: Course) -> bool:
         """On a pick or drop that is still wanted. A cancel would break that off."""
         listed = {stop.id for stop in course.stops if stop.kind != CHARGE}
         errands = (self._errand_of(at.action_id) for at in state.action_states if not at.is_over)
         return not state.base_left and any(at and at.stop.id in listed for at in errands)
 
-    def results_in(self, state: State, live: Collection[str], now: float) -> list[StopResult]:
+    def results_in(
+        self, state: VehicleState, live: Collection[str], now: float
+    ) -> list[StopResult]:
         """Only the failure of a `live` action counts. Any other may be due to a cancel."""
         results = []
         if state.loads is not None and len(self._load_counts) < 2:
@@ -128,7 +130,12 @@ class Errands:
         return StopResult(self.robot, stop.id, not failure, failure)
 
     def clear_up(
-        self, state: State, course: Course, position: Point | None, remembers: bool, now: float
+        self,
+        state: VehicleState,
+        course: Course,
+        position: Point | None,
+        remembers: bool,
+        now: float,
     ) -> list[StopResult]:
         """The vehicle is idle, and nothing is on its way to it. Decide what has no result.
 
@@ -162,6 +169,6 @@ class Errands:
         return results
 
 
-def _cause_of(action: ActionState, state: State) -> str:
+def _cause_of(action: ActionState, state: VehicleState) -> str:
     errors = [str(error) for error in state.errors if error.refers_to(action.action_id)]
     return action.result_description or next(iter(errors), "the vehicle gave no reason")

@@ -4,17 +4,17 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
-from mampd_ros.fleet.api import Desk
+from mampd_ros.fleet.api import FleetApi
 from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.scenario import RobotSpec, Scenario
 from mampd_ros.model.vehicle import Vehicle
-from mampd_ros.service.problems import ERROR, NOTE, WARNING, Problem, to_settle
+from mampd_ros.service.problems import ERROR, NOTE, WARNING, Alert, to_settle
 from mampd_ros.service.vda5050 import reports
 from mampd_ros.service.vda5050.contact import Contact
 from mampd_ros.service.vda5050.pilot import Pilot
-from mampd_ros.service.vda5050.routes import Routes
+from mampd_ros.service.vda5050.routes import NodeMaker
 from mampd_ros.service.vda5050.versions import DEFAULT_INTERFACE, MAJOR, Address
 
 TOPICS = ("state", "visualization", "connection", "factsheet")
@@ -71,11 +71,11 @@ class Master:
     ) -> None:
         """`clock_lag` gives the seconds by which the fleet's clock is behind the system's."""
         self._clock_lag = clock_lag
-        self.runtime, self.broker, self.desk = runtime, broker, Desk(runtime)
+        self.runtime, self.broker, self.desk = runtime, broker, FleetApi(runtime)
         self.pilots: dict[str, Pilot] = {}
         self._by_serial: dict[tuple[str, str], Pilot] = {}
         self._identity = runtime.journal.identity()
-        self._routes: Routes | None = None
+        self._routes: NodeMaker | None = None
         self._due: dict[str, float] = {}  # when to steer each vehicle next
         self._faults: dict[str, tuple[float, str]] = {}  # by topic
         self._unusable: dict[str, str] = {}  # robots that have no address
@@ -167,7 +167,7 @@ class Master:
                 pilot.take_position(seen, seen.agv_position, now)
         elif topic == "state":
             contact.check_version(payload)
-            pilot.take_state(reports.read(reports.State, payload), self._routes, now)
+            pilot.take_state(reports.read(reports.VehicleState, payload), self._routes, now)
         elif reports.read(reports.Connection, payload).connection_state == "ONLINE":
             contact.asked_at.pop("stateRequest", None)
             contact.unanswered = 0
@@ -178,7 +178,7 @@ class Master:
 
     def after_step(self, update: Update, now: float) -> None:
         if update.site is not None:
-            self._routes = Routes(update.site)
+            self._routes = NodeMaker(update.site)
         for spec in update.new_robots:
             self._add(spec, now)
         self._due |= dict.fromkeys([*update.paths, *update.stops, *update.replanned], -math.inf)
@@ -187,24 +187,24 @@ class Master:
                 self._due[name] = now + REFRESH
                 pilot.steer(self.desk.course_of(name), self._routes, now)
 
-    def problems(self, now: float) -> list[Problem]:
-        found = [Problem(ERROR, "broker", self.broker.error)] if self.broker.error else []
-        found += [Problem(ERROR, name, fault) for name, fault in self._unusable.items()]
+    def problems(self, now: float) -> list[Alert]:
+        found = [Alert(ERROR, "broker", self.broker.error)] if self.broker.error else []
+        found += [Alert(ERROR, name, fault) for name, fault in self._unusable.items()]
         for name, (since, fault) in self._faults.items():
             if now - since < REMEMBERED:
-                found.append(Problem(WARNING, name, fault))
+                found.append(Alert(WARNING, name, fault))
         for name, pilot in self.pilots.items():
             for stop in pilot.errands.doubts:
                 reason = f"it has forgotten whether it did the {stop.kind} of {stop.item}; look"
-                found.append(Problem(ERROR, name, reason, to_settle(stop.id)))
+                found.append(Alert(ERROR, name, reason, to_settle(stop.id)))
             if pilot.errands.surplus > 0:
                 reason = f"it reports {pilot.errands.surplus} more loads than it should have; look"
-                found.append(Problem(WARNING, name, reason))
+                found.append(Alert(WARNING, name, reason))
             if pilot.refusal:
-                found.append(Problem(WARNING, name, pilot.refusal))
+                found.append(Alert(WARNING, name, pilot.refusal))
             if pilot.warnings:
-                found.append(Problem(WARNING, name, f"it reports {some(pilot.warnings, 3)}"))
+                found.append(Alert(WARNING, name, f"it reports {some(pilot.warnings, 3)}"))
         if self._strangers:
             reason = f"online, but not in the scenario: {some(sorted(self._strangers))}"
-            found.append(Problem(NOTE, "vehicles", reason))
+            found.append(Alert(NOTE, "vehicles", reason))
         return found

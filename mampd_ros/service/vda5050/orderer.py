@@ -19,8 +19,8 @@ from mampd_ros.model.geometry import Pose, angle_between
 from mampd_ros.service.vda5050.contact import Contact
 from mampd_ros.service.vda5050.errands import START_CHARGING, Errands
 from mampd_ros.service.vda5050.orders import Action, Node, OrderMessage
-from mampd_ros.service.vda5050.reports import State
-from mampd_ros.service.vda5050.routes import Routes
+from mampd_ros.service.vda5050.reports import VehicleState
+from mampd_ros.service.vda5050.routes import NodeMaker
 
 HORIZON = 10  # nodes
 HORIZON_INTERVAL = 1.0  # seconds between two updates that change nothing else
@@ -39,7 +39,7 @@ class Assignment:
     known_end: int | None = None  # the last sequence of the base that it has acknowledged
     actions: tuple[Action, ...] = ()  # the latest that were sent
 
-    def is_forgotten(self, state: State) -> bool:
+    def is_forgotten(self, state: VehicleState) -> bool:
         """By a restart, a change of mode, or a cancel on board."""
         if self.known_end is None:
             return False
@@ -53,22 +53,24 @@ class Orderer:
         self.assignment: Assignment | None = None
         self._horizon = HORIZON if contact.settings.horizon is None else contact.settings.horizon
 
-    def _room(self, state: State) -> int:
+    def _room(self, state: VehicleState) -> int:
         """For so many more nodes, by its factsheet."""
         lengths = self.contact.limits.max_array_lens
         most = min(lengths.nodes or math.inf, (lengths.edges or math.inf) + 1, 10**6)
         return max(int(most), 2) - max(state.base_left, 1)
 
-    def _wanted(self, course: Course, state: State, now: float) -> list[StopView]:
+    def _wanted(self, course: Course, state: VehicleState, now: float) -> list[StopView]:
         most = self.contact.limits.max_array_lens.actions or None
         return self.errands.wanted(course, state, now)[:most]
 
-    def has_work(self, course: Course, state: State, now: float) -> bool:
+    def has_work(self, course: Course, state: VehicleState, now: float) -> bool:
         """For an idle vehicle."""
         has_way = len(course.released) > 1
         return has_way or bool(course.released and self._wanted(course, state, now))
 
-    def begin(self, course: Course, routes: Routes, state: State, pose: Pose, now: float) -> None:
+    def begin(
+        self, course: Course, routes: NodeMaker, state: VehicleState, pose: Pose, now: float
+    ) -> None:
         """Send an idle vehicle a new order."""
         name, first = (
             self.prefix + secrets.token_hex(4),
@@ -85,7 +87,7 @@ class Orderer:
         self.assignment = Assignment(course.outing, message, now, actions=message.base[-1].actions)
         self.contact.send_order(message, now)
 
-    def extend(self, course: Course, routes: Routes, state: State, now: float) -> None:
+    def extend(self, course: Course, routes: NodeMaker, state: VehicleState, now: float) -> None:
         """Send an update, if there is anything to tell."""
         assignment = self.assignment
         assert assignment is not None
@@ -109,8 +111,8 @@ class Orderer:
         self,
         draft: OrderMessage,
         course: Course,
-        routes: Routes,
-        state: State,
+        routes: NodeMaker,
+        state: VehicleState,
         stops: list[StopView],
     ) -> OrderMessage:
         """With the actions and the horizon, as far as the vehicle has room."""
@@ -129,7 +131,7 @@ class Orderer:
         return draft._replace(base=base, horizon=[] if is_docking else list(islice(horizon, most)))
 
     def _horizon_after(
-        self, end: Node, course: Course, routes: Routes, is_old: bool
+        self, end: Node, course: Course, routes: NodeMaker, is_old: bool
     ) -> Iterator[Node]:
         if not is_old:
             return routes.nodes_after(end, course.planned)

@@ -10,8 +10,8 @@ from mampd_ros.model.geometry import Pose
 from mampd_ros.service.vda5050.contact import CANCEL, INSTANT, Contact
 from mampd_ros.service.vda5050.errands import Errands
 from mampd_ros.service.vda5050.orderer import Orderer
-from mampd_ros.service.vda5050.reports import Error, Header, Position, State
-from mampd_ros.service.vda5050.routes import Routes
+from mampd_ros.service.vda5050.reports import Error, Header, Position, VehicleState
+from mampd_ros.service.vda5050.routes import NodeMaker
 from mampd_ros.service.vda5050.whereabouts import Whereabouts
 
 # Seconds.
@@ -26,12 +26,12 @@ BETWEEN_NODES = "it may stand between two nodes; drive it onto one, or resume if
 RETIRE = "or retire it if it is off the floor"
 
 
-def is_cancelling(state: State) -> bool:
+def is_cancelling(state: VehicleState) -> bool:
     """It may still roll on to its next node."""
     return any(not at.is_over and at.action_id.startswith(CANCEL) for at in state.action_states)
 
 
-def is_idle(state: State) -> bool:
+def is_idle(state: VehicleState) -> bool:
     """Whether it has nothing left of any order, and so takes a new one."""
     unfinished = (action.action_id for action in state.action_states if not action.is_over)
     has_actions = any(not name.startswith(INSTANT) for name in unfinished)
@@ -53,7 +53,7 @@ class Pilot:
         self._holds_pause = False
         self._resumed_at = course.resumed_at
 
-    def take_state(self, state: State, routes: Routes | None, now: float) -> None:
+    def take_state(self, state: VehicleState, routes: NodeMaker | None, now: float) -> None:
         before, assignment = self.contact.state, self.orderer.assignment
         state = self.contact.take_state(state, now)
         if assignment and (assignment.is_forgotten(state) or not state.is_automatic):
@@ -64,7 +64,7 @@ class Pilot:
         )
         self._tell(now, self.whereabouts.take_state(state, before, routes))
 
-    def _follow_order(self, state: State, known_errors: list[Error], now: float) -> None:
+    def _follow_order(self, state: VehicleState, known_errors: list[Error], now: float) -> None:
         assignment = self.orderer.assignment
         live = [action.id for action in assignment.actions] if assignment else []
         self.news += self.errands.results_in(state, live, now)
@@ -109,11 +109,11 @@ class Pilot:
         if pose is not None:
             contact.seen_at, whereabouts.has_restarted = now, False
 
-    def _has_stopped(self, state: State) -> bool:
+    def _has_stopped(self, state: VehicleState) -> bool:
         may_move = state.driving or state.base_left or is_cancelling(state)
         return state.is_automatic and not (may_move or self.contact.has_order_in_the_air)
 
-    def _trouble_in(self, state: State, now: float) -> str:
+    def _trouble_in(self, state: VehicleState, now: float) -> str:
         fatal = [error for error in state.errors if error.error_level == "FATAL"]
         if not state.is_automatic:
             return f"it is in the mode {state.operating_mode}; switch it to AUTOMATIC, {RETIRE}"
@@ -135,7 +135,7 @@ class Pilot:
         errors = state.errors if state else []
         return [e for e in errors if e.error_level != "FATAL" and e.error_type not in OWN_DOING]
 
-    def steer(self, course: Course | None, routes: Routes | None, now: float) -> None:
+    def steer(self, course: Course | None, routes: NodeMaker | None, now: float) -> None:
         """Send what is due. `course` is None unless it is fresh from the runtime."""
         contact, state = self.contact, self.contact.state
         if course is not None:
@@ -167,7 +167,7 @@ class Pilot:
         if is_halted or self.errands.is_called_off(assignment.actions, course):
             self.orderer.assignment = None
 
-    def _keep_pause(self, state: State, now: float) -> None:
+    def _keep_pause(self, state: VehicleState, now: float) -> None:
         """A pause from the vehicle's own button is ended only by an operator's resume."""
         if self.course.is_paused:
             self._holds_pause = True
@@ -178,7 +178,7 @@ class Pilot:
         elif now - self.contact.asked_at.get("startPause", -math.inf) > PATIENCE:
             self._holds_pause = False
 
-    def _keep_order(self, state: State, routes: Routes | None, now: float) -> None:
+    def _keep_order(self, state: VehicleState, routes: NodeMaker | None, now: float) -> None:
         assignment, contact = self.orderer.assignment, self.contact
         if assignment is None and not is_idle(state):
             self._cancel(state, now)
@@ -199,7 +199,7 @@ class Pilot:
         elif routes and not (contact.has_order_in_the_air or state.driving):
             self._begin_order(state, routes, now)
 
-    def _begin_order(self, state: State, routes: Routes, now: float) -> None:
+    def _begin_order(self, state: VehicleState, routes: NodeMaker, now: float) -> None:
         pose = self.whereabouts.pose
         has_work = self.orderer.has_work(self.course, state, now)
         must_leave = has_work and state.battery_state.charging
@@ -212,12 +212,12 @@ class Pilot:
         elif has_work and pose is not None:
             self.orderer.begin(self.course, routes, state, pose, now)
 
-    def _takes_orders(self, state: State, now: float) -> bool:
+    def _takes_orders(self, state: VehicleState, now: float) -> bool:
         safety = state.safety_state
         is_held = state.paused or safety.field_violation or safety.e_stop != "NONE"
         return not (is_held or self.whereabouts.fault or self._trouble_in(state, now))
 
-    def _cancel(self, state: State, now: float) -> None:
+    def _cancel(self, state: VehicleState, now: float) -> None:
         """Only its state says when that is done: a vehicle need not answer a cancel."""
         if self.errands.is_at_work(state, self.course):
             return
@@ -225,7 +225,7 @@ class Pilot:
         if not is_cancelling(state):
             self.contact.ask("cancelOrder", now, REPEAT)
 
-    def _clear_up(self, state: State, now: float) -> None:
+    def _clear_up(self, state: VehicleState, now: float) -> None:
         whereabouts = self.whereabouts
         if whereabouts.pose is None or self.course.has_jumped:
             return
@@ -234,7 +234,7 @@ class Pilot:
         self.news += self.errands.clear_up(state, self.course, position, remembers, now)
         whereabouts.was_steered &= bool(self.errands.open)
 
-    def _poll(self, state: State, now: float) -> None:
+    def _poll(self, state: VehicleState, now: float) -> None:
         """Any state may be lost, and the next may be 30 s away."""
         contact = self.contact
         has_actions = any(not action.is_over for action in state.action_states)

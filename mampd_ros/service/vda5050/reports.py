@@ -86,7 +86,7 @@ class SafetyState(Part):
     field_violation: bool
 
 
-class State(Header):
+class VehicleState(Header):
     order_id: str
     order_update_id: int
     last_node_id: str

@@ -15,7 +15,7 @@ SHORTCUT = 0.1  # of the tolerance: how far an edge may be from the marks that i
 DEVIATION = 0.8  # of the same, so that a vehicle which says it has arrived is seen so too
 
 
-class Routes:
+class NodeMaker:
     def __init__(self, site: Site) -> None:
         self.site, self.keeps_to_nodes = site, site.layout.keeps_to_nodes
         self.lanes = site.layout if isinstance(site.layout, LaneLayout) else None

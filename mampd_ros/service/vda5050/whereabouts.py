@@ -2,8 +2,8 @@
 
 from mampd_ros.model.geometry import Pose
 from mampd_ros.service.vda5050.contact import Contact
-from mampd_ros.service.vda5050.reports import Header, Position, State
-from mampd_ros.service.vda5050.routes import Routes
+from mampd_ros.service.vda5050.reports import Header, Position, VehicleState
+from mampd_ros.service.vda5050.routes import NodeMaker
 
 
 class Whereabouts:
@@ -15,7 +15,9 @@ class Whereabouts:
         self.was_steered = False  # by hand, so it may have been anywhere
         self.may_be_past_its_node = False  # only without a position
 
-    def take_state(self, state: State, before: State | None, routes: Routes | None) -> Pose | None:
+    def take_state(
+        self, state: VehicleState, before: VehicleState | None, routes: NodeMaker | None
+    ) -> Pose | None:
         """Returns a new pose, if there is one."""
         self.was_steered |= not state.is_automatic
         self.has_restarted |= bool(before and before.order_id and not state.order_id)
@@ -36,7 +38,7 @@ class Whereabouts:
         self.pose = None if self.fault else position.pose
         return self.pose
 
-    def _take_last_node(self, state: State, routes: Routes | None) -> Pose | None:
+    def _take_last_node(self, state: VehicleState, routes: NodeMaker | None) -> Pose | None:
         lanes = routes.lanes if routes and routes.keeps_to_nodes else None
         point = lanes.lanes.nodes.get(state.last_node_id) if lanes else None
         self.pose, self.fault = None if point is None else Pose(*point), ""

@@ -170,33 +170,37 @@ class FreeLayout(TimedLayout):
         return Hookup(np.array([anchor]), line[1:-1])
 
     def nearest(
-        self, point: Point, reach: float, zones: Collection[int] | None, taken: Collection[Place]
+        self, point: Point, reach: float, regions: Collection[int] | None, taken: Collection[Place]
     ) -> Place | None:
         exact = np.array([point])
         if self.space.fits(exact)[0] and self._is_clear_of(taken, exact)[0]:
-            zone = self.zone_of((*point, NO_LANE))
-            if zone >= 0 and (zones is None or zone in zones):
+            region = self.region_of((*point, NO_LANE))
+            if region >= 0 and (regions is None or region in regions):
                 return *point, NO_LANE
         for most in (FIRST_TRIED, None):
-            place = self._first_fit(point, self.space.room_near(point, reach, most), zones, taken)
+            place = self._first_fit(point, self.space.room_near(point, reach, most), regions, taken)
             if place is not None:
                 return place
         return None
 
     def _first_fit(
-        self, point: Point, corners: Array, zones: Collection[int] | None, taken: Collection[Place]
+        self,
+        point: Point,
+        corners: Array,
+        regions: Collection[int] | None,
+        taken: Collection[Place],
     ) -> Place | None:
         points = self.space.points_of(corners)
         patches, is_left = self.made.patches.at(corners), self._is_clear_of(taken, points)
-        if zones is not None:
-            is_left &= np.isin(self.vertex_zones[self.made.anchors[patches]], list(zones))
+        if regions is not None:
+            is_left &= np.isin(self.vertex_regions[self.made.anchors[patches]], list(regions))
         while is_left.any():
             left = np.flatnonzero(is_left)
             first = self._sight.first_in_sight(point, points[left])
             if first is None:
                 return None
             place = (*points[left[first]].tolist(), NO_LANE)
-            if zones is None or not self.rules.has_one_way or self.zone_of(place) in zones:
+            if regions is None or not self.rules.has_one_way or self.region_of(place) in regions:
                 return place
             is_left[: left[first]] = is_left[patches == patches[left[first]]] = False
         return None

@@ -59,8 +59,8 @@ class GridLayout(Layout):
         return Roadmap.of_grid(self.grid)
 
     @cached_property
-    def vertex_zones(self) -> Array:
-        return self.grid.zones[self.grid.free]
+    def vertex_regions(self) -> Array:
+        return self.grid.regions[self.grid.free]
 
     @property
     def vertex_count(self) -> int:
@@ -93,12 +93,14 @@ class GridLayout(Layout):
         return vertices, vertices
 
     def nearest(
-        self, point: Point, reach: float, zones: Collection[int] | None, taken: Collection[Place]
+        self, point: Point, reach: float, regions: Collection[int] | None, taken: Collection[Place]
     ) -> Place | None:
-        """Without `zones` the cell is for a robot to park on, and must be in sight."""
+        """Without `regions` the cell is for a robot to park on, and must be in sight."""
         for _, cell in self.grid.cells_near(point, reach):
             is_fit = (
-                self.is_in_sight(point, cell) if zones is None else self.grid.zones[cell] in zones
+                self.is_in_sight(point, cell)
+                if regions is None
+                else self.grid.regions[cell] in regions
             )
             if is_fit and cell not in taken:
                 return cell

@@ -137,13 +137,13 @@ class LaneLayout(TimedLayout):
         return x, y, int(self.net.lanes[way])
 
     def nearest(
-        self, point: Point, reach: float, zones: Collection[int] | None, taken: Collection[Place]
+        self, point: Point, reach: float, regions: Collection[int] | None, taken: Collection[Place]
     ) -> Place | None:
         ways, _, points = self._projections(point, reach)
         is_fit = self.net.limits[ways].any(axis=1)
-        if zones is not None:
-            ends = self.vertex_zones[self.net.pairs[ways]]
-            is_fit &= (ends[:, 0] == ends[:, 1]) & np.isin(ends[:, 0], list(zones))
+        if regions is not None:
+            ends = self.vertex_regions[self.net.pairs[ways]]
+            is_fit &= (ends[:, 0] == ends[:, 1]) & np.isin(ends[:, 0], list(regions))
         ways, points = ways[is_fit], points[is_fit]
         points = np.array([self._place_on(*at, SNAP)[:2] for at in zip(ways, points)]).reshape(
             -1, 2

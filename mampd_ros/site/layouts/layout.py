@@ -19,7 +19,7 @@ from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import Body
 from mampd_ros.site.floor.keepoff import Keepoff
 
-NO_ZONE = -1
+NO_REGION = -1
 REMEMBERED_KEEPOFFS = 5_000
 
 
@@ -76,12 +76,12 @@ class Layout(ABC):
         """Without the stops of any one problem."""
 
     @property
-    def vertex_zones(self) -> Array:
-        return self.roadmap.zones
+    def vertex_regions(self) -> Array:
+        return self.roadmap.regions
 
     @cached_property
-    def has_several_zones(self) -> bool:
-        return bool(np.ptp(self.vertex_zones)) if len(self.vertex_zones) else False
+    def has_several_regions(self) -> bool:
+        return bool(np.ptp(self.vertex_regions)) if len(self.vertex_regions) else False
 
     @property
     def vertex_count(self) -> int:
@@ -105,18 +105,18 @@ class Layout(ABC):
     def links(self, place: Place) -> tuple[Array, Array]:
         """The vertices to which a robot can drive straight from a place, and from which to it."""
 
-    def zone_of(self, place: Place) -> int:
+    def region_of(self, place: Place) -> int:
         """Equal for places that can each be reached from the other."""
         anchor = self.anchor(place)
         if anchor is not None:
-            return int(self.vertex_zones[anchor])
-        return common_zone(self.vertex_zones, *self.links(place))
+            return int(self.vertex_regions[anchor])
+        return common_region(self.vertex_regions, *self.links(place))
 
     @abstractmethod
     def nearest(
-        self, point: Point, reach: float, zones: Collection[int] | None, taken: Collection[Place]
+        self, point: Point, reach: float, regions: Collection[int] | None, taken: Collection[Place]
     ) -> Place | None:
-        """Where to stop for a point: in one of the `zones`, and clear of all that are `taken`."""
+        """Where to stop for a point: in one of the `regions`, and clear of all that are `taken`."""
 
     @abstractmethod
     def places_near(self, point: Point, reach: float) -> list[tuple[float, Place]]:
@@ -172,10 +172,10 @@ class Layout(ABC):
         return is_open
 
 
-def common_zone(zones: Array, exits: Array, entries: Array) -> int:
-    """The zone of a place with these links: the one that most of them lead to, and back from."""
-    shared = zones[exits][np.isin(zones[exits], zones[entries])]
+def common_region(regions: Array, exits: Array, entries: Array) -> int:
+    """The region of a place with these links: the one that most of them lead to, and back from."""
+    shared = regions[exits][np.isin(regions[exits], regions[entries])]
     if not len(shared):
-        return NO_ZONE
+        return NO_REGION
     values, counts = np.unique(shared, return_counts=True)
     return int(values[counts.argmax()])

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from mampd_ros.model.grid import Array, Place
 from mampd_ros.site.floor.keepoff import Keepoff
-from mampd_ros.site.layouts.layout import NO_ZONE, Layout, common_zone
+from mampd_ros.site.layouts.layout import NO_REGION, Layout, common_region
 
 BARRED_COST = 1e6  # in edges
 ANCHOR_WITHIN = 3  # times the spacing
@@ -17,23 +17,25 @@ ANCHOR_WITHIN = 3  # times the spacing
 class OpenFloor:
     def __init__(self, layout: Layout, keepoffs: Sequence[Keepoff]) -> None:
         self.layout, self.keepoffs = layout, keepoffs
-        self._zones_of: dict[Place, int] = {}
+        self._regions_of: dict[Place, int] = {}
         self._trees: dict[Place | int, tuple[Array, Array]] = {}
         self._boxes = np.array([keepoff.box for keepoff in keepoffs]).reshape(-1, 4)
-        self._zones = layout.vertex_zones
+        self._regions = layout.vertex_regions
         if keepoffs:
-            self._zones = layout.roadmap.only(layout.open_edges(keepoffs)).zones
+            self._regions = layout.roadmap.only(layout.open_edges(keepoffs)).regions
 
-    def zone_of(self, place: Place) -> int:
+    def region_of(self, place: Place) -> int:
         """Equal for places that can each be reached from the other. Any other has its own."""
-        if place not in self._zones_of:
+        if place not in self._regions_of:
             anchor = None if self._is_near_keepoff(place) else self.layout.anchor(place)
             if anchor is None:
-                zone = common_zone(self._zones, *self._open_links(place))
+                region = common_region(self._regions, *self._open_links(place))
             else:
-                zone = int(self._zones[anchor])
-            self._zones_of[place] = NO_ZONE - len(self._zones_of) if zone == NO_ZONE else zone
-        return self._zones_of[place]
+                region = int(self._regions[anchor])
+            self._regions_of[place] = (
+                NO_REGION - len(self._regions_of) if region == NO_REGION else region
+            )
+        return self._regions_of[place]
 
     def _is_near_keepoff(self, place: Place) -> bool:
         point, reach = np.array(self.layout.point(place)), ANCHOR_WITHIN * self.layout.spacing
@@ -66,8 +68,8 @@ class OpenFloor:
 
     def _tree_from(self, origin: Place) -> tuple[Array, Array]:
         """To each vertex, by the fewest barred edges: the cost, and the vertex before."""
-        zone = self.zone_of(origin)
-        key = zone if zone >= 0 else origin  # all places of a zone have the same barriers
+        region = self.region_of(origin)
+        key = region if region >= 0 else origin  # all places of a region have the same barriers
         if key not in self._trees:
             exits = self._open_links(origin)[0]
             exits = exits if len(exits) else self.layout.links(origin)[0]
@@ -95,11 +97,13 @@ class OpenFloor:
 
     def leads_to(self, origin: Place, goal: Place) -> bool:
         """Whether a robot can get there, even if it cannot get back."""
-        return self.zone_of(origin) == self.zone_of(goal) or self.barriers(origin, goal) == []
+        return self.region_of(origin) == self.region_of(goal) or self.barriers(origin, goal) == []
 
     def places_around(self, start: Place, count: int) -> list[Place]:
-        """The start, and so many places of its zone, nearest first."""
-        vertices = self.layout.stopping_vertices(np.flatnonzero(self._zones == self.zone_of(start)))
+        """The start, and so many places of its region, nearest first."""
+        vertices = self.layout.stopping_vertices(
+            np.flatnonzero(self._regions == self.region_of(start))
+        )
         offsets = self.layout.roadmap.points[vertices] - self.layout.point(start)
         nearest = vertices[np.argsort(np.hypot(*offsets.T), kind="stable")[:count]]
         return [start, *map(self.layout.place_of, nearest.tolist())]

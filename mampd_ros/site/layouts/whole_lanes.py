@@ -26,10 +26,10 @@ class WholeLaneLayout(LaneLayout):
         return [(gap, self.place_of(vertex)) for gap, vertex in near if vertex < self.node_count]
 
     def nearest(
-        self, point: Point, reach: float, zones: Collection[int] | None, taken: Collection[Place]
+        self, point: Point, reach: float, regions: Collection[int] | None, taken: Collection[Place]
     ) -> Place | None:
         places = [place for _, place in self.places_near(point, reach)]
-        places = [place for place in places if zones is None or self.zone_of(place) in zones]
+        places = [place for place in places if regions is None or self.region_of(place) in regions]
         points = np.array([place[:2] for place in places]).reshape(-1, 2)
         free = np.flatnonzero(self._is_clear_of(taken, points))
         first = self._sight.first_in_sight(point, points[free])

@@ -117,7 +117,7 @@ class Directions:
         return roadmap.only(~self._is_against(roadmap))
 
     def laid_on(self, roadmap: Roadmap) -> Roadmap:
-        """Without the edges against the aisles, but with all zones as they were."""
+        """Without the edges against the aisles, but with all regions as they were."""
         is_kept = ~self._is_against(roadmap)
-        zones = roadmap.only(is_kept).zones
-        return roadmap.only(is_kept | (zones[roadmap.sources] != zones[roadmap.targets]))
+        regions = roadmap.only(is_kept).regions
+        return roadmap.only(is_kept | (regions[roadmap.sources] != regions[roadmap.targets]))

@@ -110,8 +110,8 @@ def dead_ends(lanes: Lanes) -> tuple[list[str], list[str]]:
     ends = [(number[lane.start], number[lane.end]) for lane in lanes.lanes]
     matrix = _matrix(ends, len(number)).tocsr()
     islands = connected_components(matrix, directed=False)[1]
-    zones = connected_components(matrix, connection="strong")[1]
-    by_size = np.argsort(-np.bincount(zones)[zones], kind="stable")
+    regions = connected_components(matrix, connection="strong")[1]
+    by_size = np.argsort(-np.bincount(regions)[regions], kind="stable")
     roots = by_size[np.unique(islands[by_size], return_index=True)[1]]
     leads_back = np.isfinite(dijkstra(matrix.T, indices=roots, min_only=True))
     is_reached = np.isfinite(dijkstra(matrix, indices=roots, min_only=True))

@@ -109,7 +109,7 @@ class TestAReboot:
         assert view.state.value == "jumped" and "confirm_pose" in view.trouble
         assert "confirm_pose" in run.status("o").reason and run.robots["A"].pose == true
         for point in ((0.5, 0.5), true.point):
-            assert run.fleet.warden.traffic.holders(None, [[point]])
+            assert run.fleet.interlock.traffic.holders(None, [[point]])
         run.robots["A"].relocalise()
         run.wait(5)
         assert run.state("A") == "jumped" and run.ask("confirm_pose", robot="A").ok

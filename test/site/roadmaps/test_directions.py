@@ -25,4 +25,4 @@ def test_crowded_aisles_alternate_and_a_dead_end_stays_two_way(degrees):
         (round(a.imag), bool(b.real > a.real)) for a, b in zip(starts[crossing], ends[crossing])
     }
     assert sorted(ways) in ([(-2, way), (0, not way), (2, way)] for way in (True, False))
-    assert np.ptp(roadmap.zones) == 0
+    assert np.ptp(roadmap.regions) == 0
