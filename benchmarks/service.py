@@ -29,7 +29,7 @@ from mampd_ros.fleet.common.settings import VEHICLES, Settings
 from mampd_ros.fleet.planning.workers import Threads
 from mampd_ros.fleet.requests.inputs import Orders
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.fleet.supervision.stop_handling import Handling
+from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.formats.scenario.scenario_file import load_site
 from mampd_ros.service.loop import Loop, SteadyClock
@@ -123,19 +123,20 @@ class Stopwatch(MqttBroker):
             self.seconds.append(time.monotonic() - self.released.pop(name))
 
     def patches(self, robots):
-        advance, release, finish = Traffic.advance, Traffic.release, Handling.finish
+        advance, release, finish = Traffic.advance, Traffic.release, StopHandling.finish
 
         def timed_advance(traffic, robot):
-            waiting = [r for r in robots if r.waits_for and not r.waits_for.is_over]
+            waiting = [r for r in robots if traffic.waits_for(r)]
             advance(traffic, robot)
-            self.cleared |= {r.name: self.heard[robot.name] for r in waiting if r.waits_for.is_over}
+            cleared = (r for r in waiting if not traffic.waits_for(r))
+            self.cleared |= {r.name: self.heard[robot.name] for r in cleared}
 
         def timed_finish(handling, robot, stop):
             self.cleared[robot.name] = self.heard[robot.name]
             finish(handling, robot, stop)
 
-        def timed_release(traffic, robot, closures, last):
-            is_longer = release(traffic, robot, closures, last)
+        def timed_release(traffic, robot, last):
+            is_longer = release(traffic, robot, last)
             if last is robot.piece[-1] and not is_longer:  # it waits for the plan
                 return False
             since = self.cleared.pop(robot.name, None)
@@ -145,7 +146,7 @@ class Stopwatch(MqttBroker):
 
         return (
             patch.multiple(Traffic, advance=timed_advance, release=timed_release),
-            patch.object(Handling, "finish", timed_finish),
+            patch.object(StopHandling, "finish", timed_finish),
         )
 
 

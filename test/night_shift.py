@@ -20,8 +20,9 @@ from mampd_ros.fleet.common.journal import JournalError
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.inputs import NewMap, Orders, StockChange, Switch
-from mampd_ros.fleet.requests.orders import DELIVERED, ON_BOARD, Cancel
+from mampd_ros.fleet.requests.orders import Cancel
 from mampd_ros.fleet.robots.lifecycle import RobotState
+from mampd_ros.fleet.work.jobs import DELIVERED, ON_BOARD
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Order, RobotSpec

@@ -59,7 +59,7 @@ class Run(Simulation):
 
     def set_capacity(self, name, capacity):
         robot = self.fleet.by_name[name]
-        robot.spec = replace(robot.spec, capacity=capacity)
+        object.__setattr__(robot, "spec", replace(robot.spec, capacity=capacity))
 
     def push(self, name, yaw, metres):
         """Slide a robot, however near that takes it to others."""

@@ -115,7 +115,7 @@ def trial(seed, kind="steps"):
         faults_seen.append(f"collision: {run.world.closest:.3f} m")
     if run.tally.done != len(orders):
         faults_seen.append(
-            f"{run.tally.done} of {len(orders)} orders done: {run.fleet.scheduler.error}"
+            f"{run.tally.done} of {len(orders)} orders done: {run.fleet.planner.state.error}"
         )
     if run.fleet.book.delivered != sum(len(order.items) for order in orders):
         faults_seen.append("wrong number of items delivered")

@@ -9,9 +9,10 @@ from mampd_ros.fleet.reports.courses import Course, course_of
 from mampd_ros.fleet.reports.outputs import OrderView
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.inputs import StockChange
-from mampd_ros.fleet.requests.orders import Request, Status, Task
+from mampd_ros.fleet.requests.orders import Request, Status
 from mampd_ros.fleet.requests.receipts import Receipt
 from mampd_ros.fleet.runtime import Runtime
+from mampd_ros.fleet.work.jobs import Job
 
 
 class FleetApi:
@@ -23,7 +24,7 @@ class FleetApi:
 
     def take_commands(self, commands: list[Command], now: float) -> list[Receipt]:
         fleet = self.runtime.fleet
-        return [fleet.control.handle(command, now) for command in commands]
+        return [fleet.commands.handle(command, now) for command in commands]
 
     def take_stock(self, change: StockChange, now: float) -> None:
         """Raises InputError or JournalError, and then changes nothing."""
@@ -48,12 +49,13 @@ class FleetApi:
     def open_orders(self, most: int, now: float) -> list[OrderView]:
         """The oldest first."""
         fleet = self.runtime.fleet
-        reasons = fleet.reasons(now)
-        hindered = {
-            at.job for at in fleet.scheduler.hindered if isinstance(at, Task) and at.is_open
-        }
+        reasons = self.runtime.reasons(now)
+
+        def is_hindered(job: Job) -> bool:
+            return any(task.is_open and fleet.planner.hindrance_of(task) for task in job.tasks)
+
         return [
-            OrderView(job.order, job.status(), reasons.stop_to_settle(job), job in hindered)
+            OrderView(job.order, job.status(), reasons.stop_to_settle(job), is_hindered(job))
             for job in islice(fleet.book.jobs.values(), most)
         ]
 
@@ -64,5 +66,5 @@ class FleetApi:
         """None while a release waits for the journal."""
         fleet = self.runtime.fleet
         robot = fleet.by_name[name]
-        is_unstored = bool(fleet.journal.error) or robot in fleet.changes.released
+        is_unstored = bool(fleet.journal.error) or fleet.outbox.is_unsent(robot)
         return None if is_unstored and robot.itinerary else course_of(fleet, robot)

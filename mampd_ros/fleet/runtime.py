@@ -6,18 +6,17 @@ what it returns. Only that thread calls anything else.
 
 import queue
 from collections.abc import Callable
-from concurrent.futures import Future, wait
-from functools import partial
+from concurrent.futures import Future
 
 from mampd_ros.fleet.common.journal import Journal, JournalError
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.fleet import Fleet
-from mampd_ros.fleet.planning.background_routing import BackgroundRouting
-from mampd_ros.fleet.planning.plan_requests import PlanRequest
 from mampd_ros.fleet.planning.problem_builder import Rule
 from mampd_ros.fleet.planning.workers import Workers
+from mampd_ros.fleet.publisher import Publisher
 from mampd_ros.fleet.reports import snapshots
-from mampd_ros.fleet.reports.outputs import ItemPoints, Limits, Snapshot, StopView, Update
+from mampd_ros.fleet.reports.outputs import ItemPoints, Snapshot, Update
+from mampd_ros.fleet.reports.reasons import Reasons
 from mampd_ros.fleet.requests.inputs import (
     ChargeSeen,
     ClockOffset,
@@ -35,14 +34,9 @@ from mampd_ros.fleet.requests.inputs import (
 )
 from mampd_ros.fleet.requests.orders import Request
 from mampd_ros.fleet.robots import stamps
-from mampd_ros.fleet.robots.lifecycle import RobotEvent
-from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.site_builder import SiteBuilder
-from mampd_ros.fleet.supervision.charging import charge_id, is_charge_id
-from mampd_ros.fleet.supervision.stalls import note_stall
 from mampd_ros.methods.warmup import is_compiled
-from mampd_ros.model.errors import InputError, MampdError
-from mampd_ros.model.plan import Plan
+from mampd_ros.model.errors import InputError
 from mampd_ros.model.scenario import Scenario
 from mampd_ros.site.site import Site
 
@@ -75,43 +69,33 @@ class Runtime:
         simulated_time: bool = False,
         rule: Rule | None = None,
     ) -> None:
-        self.scenario, self.settings, self.journal = scenario, settings, journal
-        self.workers, self.simulated_time, self.rule = workers, simulated_time, rule
-        self.held_up_by = ""  # while this is set, nothing is planned
-        # A front end's way to tell robots to stop, ahead of the step's update and of the disk.
-        self.send_stops: Callable[[Update, float], None] | None = None
+        self.settings, self.journal, self.workers = settings, journal, workers
+        self.simulated_time, self.rule = simulated_time, rule
+        self.site_builder = SiteBuilder(scenario, settings.measured, workers, site)
+        self.current = self.site_builder.current
+        self._held_up_by = ""
+        self._send_stops: Callable[[Update, float], None] | None = None
         self._inputs: queue.SimpleQueue[Input] = queue.SimpleQueue()
-        self._maps = SiteBuilder(scenario, settings.measured, workers, site)
-        self._solving: Future | None = None
         self._stepped_at = self._map_idle_at = now
         self._has_skipped = self._must_start_over = self._clock_went_back = False
-        self._sent_paths: dict[str, tuple] = {}
-        self._sent_limits: dict[str, Limits] = {}
-        self._sent_stops: dict[str, list[StopView]] = {}
-        self._announced: set[str] = set()
-        self.fleet = self._open_fleet(now, clock_went_back=False)
-        self._update = Update(site=site)
+        self._publisher = Publisher()
+        self._problems: dict[str, str] = {}  # for the next update
+        self.fleet = self._open_fleet(now)
 
-    def _open_fleet(self, now: float, clock_went_back: bool) -> Fleet:
+    def _open_fleet(self, now: float) -> Fleet:
         def has_started_over(stored: float) -> bool:
-            went_back = clock_went_back or 0 < now < stored - CLOCK_JUMP
+            went_back = self._clock_went_back or 0 < now < stored - CLOCK_JUMP
             return self.simulated_time and went_back
 
-        fleet = Fleet(
-            self.scenario,
-            self.settings,
-            self.journal,
-            now,
-            has_started_over,
-            self.rule,
-            self._hurry_stops,
-        )
-        if self.rule is None:
-            fleet.scheduler.lookahead = BackgroundRouting(self.workers.improve)
-        fleet.held_up_by = self.held_up_by if self._has_clock(now) else NO_CLOCK
-        if self._maps.site is not None and self._has_clock(now):
-            fleet.set_site(self._maps.site, now)
+        parts = self.current, self.settings, self.journal, self.workers
+        fleet = Fleet(*parts, now, has_started_over, self._hurry_stops, self.rule)
+        if self.current.site is not None and self._has_clock(now):
+            fleet.follow_site(None, now)
         return fleet
+
+    def send_stops_through(self, send: Callable[[Update, float], None]) -> None:
+        """A front end's way to tell robots to stop, ahead of the step's update and of the disk."""
+        self._send_stops = send
 
     def _has_clock(self, now: float) -> bool:
         return not (self.simulated_time and now == 0)
@@ -119,9 +103,17 @@ class Runtime:
     def hold_for(self, loading: Future) -> Future:
         """Plan nothing until the solvers are loaded."""
         what = "load" if is_compiled() else "compile, which happens once"
-        self.held_up_by = f"the solvers to {what}"
-        loading.add_done_callback(lambda _: setattr(self, "held_up_by", ""))
+        self._held_up_by = f"the solvers to {what}"
+        loading.add_done_callback(self._end_hold)
         return loading
+
+    def _end_hold(self, _: Future) -> None:
+        self._held_up_by = ""
+
+    @property
+    def held_up_by(self) -> str:
+        """While there is something, nothing is planned."""
+        return self._held_up_by if self._has_clock(self._stepped_at) else NO_CLOCK
 
     def note_clock_set(self) -> None:
         """The clock that `step` is given has leapt. Only a leap back shows in the times alone."""
@@ -136,50 +128,49 @@ class Runtime:
         before, self._stepped_at = self._stepped_at, now
         if self._has_clock(now) != self._has_clock(before) or now < before - CLOCK_JUMP:
             self._must_start_over, self._clock_went_back = True, now < before
-        if not self._start_over(now) if self._must_start_over else self._was_held_up(now - before):
+        if self._must_start_over:
+            self._start_over(now)
+        elif self._was_held_up(now - before):
             return self._take_update(now)
-        fleet = self.fleet
-        fleet.held_up_by = self.held_up_by if self._has_clock(now) else NO_CLOCK
         self._take_inputs(now)
-        self._follow_map(now)
-        if not self._has_clock(now):
+        if self._must_start_over:
             return self._take_update(now)
-        self._finish_plan(now)
-        if now == before:
-            fleet.scheduler.end_batch()
-        fleet.tick(now, self._maps.is_final)
-        self._begin_plan(now)
+        self._follow_map(now)
+        if self._has_clock(now):
+            self.fleet.collect_plan(now)
+            if now == before:
+                self.fleet.planner.end_batch()
+            self.fleet.tick(now, self.site_builder.is_final)
+            self._begin_plan(now)
         return self._take_update(now)
 
     def _was_held_up(self, seconds: float) -> bool:
         """If it was this process that stood still, the robots' poses must be read first."""
-        is_late = self.settings.measured and seconds > self.settings.pose_timeout / 2
+        is_late = self.fleet.mode.reports_poses and seconds > self.settings.pose_timeout / 2
         self._has_skipped = is_late and not self._has_skipped
         return self._has_skipped
 
-    def _start_over(self, now: float) -> bool:
+    def _start_over(self, now: float) -> None:
         """The clock began or jumped. Carry on from the journal, as after a restart.
 
-        Until the journal allows that, all robots stand, and this returns False.
+        Until the journal allows that, all robots stand.
         """
-        old, self._solving = self.fleet, None
-        for robot in old.robots:
-            old.interlock.halt(robot, RobotEvent.STOPPED, "the clock was set", now)
+        old = self.fleet
+        old.interlock.halt_all(old.robots, "the clock was set", now)
         old.store(now)
         if self.journal.error:
-            return False
+            return
         try:
-            self.fleet = self._open_fleet(now, self._clock_went_back)
+            self.fleet = self._open_fleet(now)
         except InputError as error:
-            self._update.problems["clock"] = f"the clock was set, and {error}"
-            return False
+            self._problems["clock"] = f"the clock was set, and {error}"
+            return
         self._must_start_over = self._clock_went_back = False
-        self._update.problems["clock"] = ""
+        self._problems["clock"] = ""
         for robot in old.robots:
-            self.post(DriverSeen(robot.name, robot.driver_trouble))
-        if old.pauses.fleet_for_now:
-            self.fleet.control.pause_for_now(now)
-        return True
+            self._apply(DriverSeen(robot.name, robot.driver_trouble), now)
+        if old.pauses.is_for_now:
+            self.fleet.pause_for_now(now)
 
     def _take_inputs(self, now: float) -> None:
         requests: list[Request] = []  # gathered, so that a burst is one write to the journal
@@ -197,14 +188,13 @@ class Runtime:
         match item:
             case PoseSeen() if self._has_clock(now) and item.robot in fleet.by_name:
                 robot, received = fleet.by_name[item.robot], min(item.received, now)
-                fleet.supervisor.observe(robot, item.pose, received, item.stamp)
+                fleet.monitor.observe(robot, item.pose, received, item.stamp)
             case ChargeSeen() if item.robot in fleet.by_name:
-                power = fleet.by_name[item.robot].power
-                power.level, power.is_reported = item.level, True
+                fleet.charging.note_report(fleet.by_name[item.robot], item.level)
             case VehicleSeen():
-                fleet.supervisor.hear_of(fleet.by_name[item.robot], item, now)
+                fleet.monitor.hear_of(fleet.by_name[item.robot], item, now)
             case DriverSeen() if item.robot in fleet.by_name:
-                fleet.by_name[item.robot].driver_trouble = item.trouble
+                fleet.stalls.note_driver(fleet.by_name[item.robot], item.trouble)
             case ClockOffset():
                 fleet.book.set_clock_offset(item.seconds)
             case StopResult() if item.robot in fleet.by_name:
@@ -213,12 +203,12 @@ class Runtime:
                 try:
                     fleet.move_stock(item, now)
                 except (InputError, JournalError) as error:
-                    self._update.problems["items"] = f"items: refused: {error}"
+                    self._problems["items"] = f"items: refused: {error}"
             case NewMap() | NewSpeedMask():
-                self._maps.receive(item)
+                self.site_builder.receive(item)
             case Commands():
                 for command in item.commands:
-                    fleet.control.handle(command, now)
+                    fleet.commands.handle(command, now)
             case Switch():
                 self.switch(item, now)
 
@@ -226,115 +216,60 @@ class Runtime:
         """Returns the cause if that is refused."""
         try:
             if switch is Switch.PAUSE:
-                self.fleet.control.pause_for_now(now)
+                self.fleet.pause_for_now(now)
                 self._hurry_stops(now)
             elif switch is Switch.RESUME:
-                self.fleet.control.resume_all(now)
+                self.fleet.resume_all(now)
             else:
-                self.fleet.scheduler.replan()
+                self.fleet.planner.replan()
         except JournalError as error:
             return str(error)
         return ""
 
     def _take_result(self, result: StopResult, now: float) -> None:
-        fleet, robot = self.fleet, self.fleet.by_name[result.robot]
-        if fleet.charging and result.stop is not None and is_charge_id(result.stop):
-            if not result.ok and result.stop == charge_id(robot):
-                fleet.charging.note_failure(robot, now)
-        elif result.stop is not None:
-            try:
-                fleet.handling.report(robot, result.stop, None if result.ok else result.reason, now)
-            except JournalError:
-                self.post(result)  # the robot may not say it again
-            except InputError as error:
-                topic = f"{robot.name}/stop_result"
-                self._update.problems[topic] = f"{topic}: {error}"
-        elif not result.ok:
-            note_stall(fleet.interlock, self.settings, robot, f"it reported: {result.reason}", now)
+        try:
+            self.fleet.take_result(result, now)
+        except JournalError:
+            self.post(result)  # the robot may not say it again
+        except InputError as error:
+            topic = f"{result.robot}/stop_result"
+            self._problems[topic] = f"{topic}: {error}"
 
     def _follow_map(self, now: float) -> None:
-        site = self._maps.poll(now)
-        self._update.problems["site"] = self._maps.error
-        if not self._maps.is_busy:
+        builder, old = self.site_builder, self.current.site
+        builder.poll(now)
+        self._problems["site"] = builder.error
+        if not builder.is_busy:
             self._map_idle_at = now
-        if site is not None:
-            self._update.site = site
-            if self._has_clock(now):
-                self.fleet.set_site(site, now)
+        if self.current.site is not old and self._has_clock(now):
+            self.fleet.follow_site(old, now)
 
     def _begin_plan(self, now: float) -> None:
         # A first plan is slow, so it waits a little for a mask that came just after its map.
-        is_map_near = self._maps.is_busy and now - self._map_idle_at < MAP_PATIENCE
-        if is_map_near and not self.fleet.scheduler.plans_made:
+        planner = self.fleet.planner
+        is_map_near = self.site_builder.is_busy and now - self._map_idle_at < MAP_PATIENCE
+        if is_map_near and not planner.state.plans_made:
             return
-        request = self.fleet.plan_request(now)
-        if request is not None:
-            self._solving = self.workers.start(partial(self._solve, request))
-
-    def _solve(self, request: PlanRequest) -> list[Plan | MampdError]:
-        solve, outcome_of = self.workers.solve, self.workers.faults.outcome_of
-        return [
-            outcome_of(partial(solve, part.problem, options)) for part, options in request.calls
-        ]
-
-    def _finish_plan(self, now: float) -> None:
-        if self._solving is None or not self._solving.done():
-            return
-        results, self._solving = self._solving.result(), None
-        scheduler = self.fleet.scheduler
-        last_plan = scheduler.plan
-        self.fleet.finish_plan(results, now)
-        if scheduler.plan is not last_plan:
-            self._update.plan = scheduler.plan
+        if planner.is_due(now) and not self.reasons(now).fleet_waits_for:
+            self.fleet.begin_plan(now)
 
     def _take_update(self, now: float) -> Update:
-        fleet, update, self._update = self.fleet, self._update, Update()
-        fleet.store(now)
-        is_stored = not fleet.journal.error
-        update.new_robots = [r.spec for r in fleet.robots if r.name not in self._announced]
-        self._announced.update(spec.name for spec in update.new_robots)
-        for robot in _take_ready(fleet.changes.released, is_stored):
-            self._add_release(update, robot)
-        update.replanned = [r.name for r in _take_ready(fleet.changes.replanned, is_stored)]
-        fleet.explain_orders(now)
-        update.statuses = fleet.book.take_statuses(is_stored)
-        update.answers = fleet.control.take_answers()
-        error = fleet.scheduler.error
-        update.problems["plan"] = error and f"planning failed: {error}"
-        update.problems["journal"] = fleet.journal.error
-        return update
+        problems, self._problems = self._problems, {}
+        self.fleet.store(now)
+        return self._publisher.news(self.fleet, self.reasons(now), problems)
 
     def _hurry_stops(self, now: float) -> None:
-        if self.send_stops is None:
-            return
-        update, changed = Update(), self.fleet.changes.released
-        for robot in [r for r in changed if not r.itinerary and r.name in self._announced]:
-            self._add_path(update, robot)
-        if update.paths:
-            self.send_stops(update, now)
+        if self._send_stops is not None:
+            update = self._publisher.halts(self.fleet)
+            if update.paths:
+                self._send_stops(update, now)
 
-    def _add_release(self, update: Update, robot: FleetRobot) -> None:
-        """Only what the robot has not been sent already."""
-        stops = snapshots.stops_of(self.fleet, robot)
-        if stops != self._sent_stops.get(robot.name):
-            update.stops[robot.name] = self._sent_stops[robot.name] = stops
-        self._add_path(update, robot)
-
-    def _add_path(self, update: Update, robot: FleetRobot) -> None:
-        if not self.settings.measured:
-            return
-        site = self.fleet.site
-        limits = snapshots.limits_of(robot, site) if site and site.is_timed else Limits([], None)
-        if limits != self._sent_limits.get(robot.name, Limits([], None)):
-            update.limits[robot.name] = self._sent_limits[robot.name] = limits
-        poses = list(stamps.released_poses(robot, self.scenario.body))
-        gist = [pose.point for _, pose in poses], stamps.yaw_to_face(robot)
-        if gist != self._sent_paths.get(robot.name):
-            update.paths[robot.name], self._sent_paths[robot.name] = poses, gist
+    def reasons(self, now: float) -> Reasons:
+        return Reasons(self.fleet, self.held_up_by, now)
 
     @property
     def is_planning(self) -> bool:
-        return self._solving is not None
+        return self.fleet.planner.promises is not None
 
     @property
     def items_delivered(self) -> int:
@@ -343,7 +278,9 @@ class Runtime:
 
     def snapshot(self) -> Snapshot:
         """The fleet as of the last step."""
-        return snapshots.snapshot_of(self.fleet, self.workers.faults, self._stepped_at)
+        return snapshots.snapshot_of(
+            self.fleet, self.reasons(self._stepped_at), self.workers.faults
+        )
 
     def item_points(self, most: int) -> ItemPoints:
         return snapshots.item_points(self.fleet, most)
@@ -351,23 +288,15 @@ class Runtime:
     def timed_path(self, name: str) -> list[stamps.TimedPose]:
         """A robot's whole itinerary with its stamps. It is long, so it is made only when asked."""
         robot = self.fleet.by_name[name]
-        return list(stamps.timed_poses(robot, self.scenario.body, self._stepped_at))
+        return list(stamps.timed_poses(robot, self.current.body, self._stepped_at))
 
     def stop_robots(self, now: float) -> Update:
         """The last step before the program ends: nobody would watch the robots after it."""
-        if self.settings.measured and self._has_clock(now):
+        if self.fleet.mode.sends_paths and self._has_clock(now):
             self.switch(Switch.PAUSE, now)
         return self._take_update(now)
 
     def close(self, patience: float = 2.0) -> None:
         """Wait so many seconds for a solver that is still running, and close the journal."""
-        if self._solving is not None:
-            wait([self._solving], timeout=patience)
+        self.fleet.planner.wait(patience)
         self.journal.close()
-
-
-def _take_ready(changed: set[FleetRobot], is_stored: bool) -> list[FleetRobot]:
-    """Telling a robot to stop needs no record. Anything else waits for the journal."""
-    ready = [robot for robot in changed if is_stored or not robot.itinerary]
-    changed.difference_update(ready)
-    return sorted(ready, key=lambda robot: robot.index)

@@ -1,10 +1,13 @@
-"""Keeps the site in step with the latest map and mask, in the background."""
+"""Owns the site that is in force, and keeps it in step with the latest map and masks."""
 
 import math
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
+from typing import Final
 
+from mampd_ros.fleet.common.current_site import CurrentSite
+from mampd_ros.fleet.common.ownership import sole_writer
 from mampd_ros.fleet.planning.workers import Workers
 from mampd_ros.fleet.requests.inputs import NewMap, NewSpeedMask
 from mampd_ros.model.errors import MampdError
@@ -14,6 +17,8 @@ from mampd_ros.site.site import Site
 # New lines stop every robot, so a map that is still being made gets them only this often.
 RELAY_INTERVAL = 20.0  # seconds
 
+_write = sole_writer(__name__, CurrentSite, "scenario site")
+
 
 class SiteBuilder:
     """Of the maps that arrive while one is being laid out, only the last is used."""
@@ -21,8 +26,8 @@ class SiteBuilder:
     def __init__(
         self, scenario: Scenario, driven: bool, workers: Workers, site: Site | None
     ) -> None:
-        self.scenario, self.driven, self.workers = scenario, driven, workers
-        self.site = site
+        self.current: Final = CurrentSite(scenario, site)
+        self.driven, self.workers = driven, workers
         self.error = ""
         self._latest = scenario  # with the maps that have arrived
         self._has_changed = False
@@ -32,11 +37,15 @@ class SiteBuilder:
     @property
     def is_final(self) -> bool:
         """Whether the site is the best that its map allows."""
-        return self.site is not None and not self.site.layout.is_outdated
+        return self.current.site is not None and not self.current.site.layout.is_outdated
 
     @property
     def is_busy(self) -> bool:
         return self._building is not None
+
+    def take_scenario(self, scenario: Scenario) -> None:
+        """Its site replaces the present one once it is laid out."""
+        self._latest, self._has_changed = scenario, True
 
     def receive(self, new: NewMap | NewSpeedMask) -> None:
         old = self._latest
@@ -49,33 +58,36 @@ class SiteBuilder:
             self._latest = replace(old, map=new.raster)
         self._has_changed |= self._latest is not old
 
-    def poll(self, now: float) -> Site | None:
-        """A new site, when one is ready."""
-        new = self._take_result(now)
+    def poll(self, now: float) -> None:
+        """Put a new site in force when one is ready, and lay the next out in the background."""
+        self._take_result(now)
         keep_lines = 0 <= now - self._relaid_at < RELAY_INTERVAL
-        wants_new_lines = self.site is not None and not self.is_final and not keep_lines
+        wants_new_lines = self.current.site is not None and not self.is_final and not keep_lines
         if self._latest.has_floor and not self.is_busy and (self._has_changed or wants_new_lines):
             self._has_changed = False
-            work = partial(self._build, self._latest, self.site, keep_lines)
+            work = partial(self._build, self._latest, self.current.site, keep_lines)
             self._building = self.workers.start(work)
-        return new
 
-    def _take_result(self, now: float) -> Site | None:
+    def _take_result(self, now: float) -> None:
         if self._building is None or not self._building.done():
-            return None
+            return
         result, self._building = self._building.result(), None
         if isinstance(result, MampdError):
             self.error = f"map: {result}"
             self._relaid_at = now  # or an outdated site would be tried again at once
-            return None
-        if self.site is not None and not result.layout.has_places_of(self.site.layout):
+            return
+        if self.current.site is not None and not result.layout.has_places_of(
+            self.current.site.layout
+        ):
             self._relaid_at = now
-        self.site, self.error = result, ""
-        return self.site
+        self.error = ""
+        _write(self.current, scenario=result.scenario, site=result)
 
     def _build(self, scenario: Scenario, previous: Site | None, keep_lines: bool) -> Site:
-        if previous is None and scenario.keepout is not self.scenario.keepout:
+        if previous is None and scenario.keepout is not self.current.scenario.keepout:
             # A first site is refused if a depot has no place. That is for the map to decide, and
             # not for a mask that covers one today.
-            previous = Site(replace(scenario, keepout=self.scenario.keepout), driven=self.driven)
+            previous = Site(
+                replace(scenario, keepout=self.current.scenario.keepout), driven=self.driven
+            )
         return Site(scenario, previous, self.driven, keep_lines)

@@ -28,7 +28,7 @@ class Loop:
         self, runtime: Runtime, robots: RobotFront, clock: SteadyClock, say: Callable[[str], object]
     ) -> None:
         self.runtime, self.robots, self.clock, self.say = runtime, robots, clock, say
-        runtime.send_stops = robots.after_step
+        runtime.send_stops_through(robots.after_step)
         self._said: set[str] = set()
         self._said_at = clock()
         self._is_wanted = threading.Event()

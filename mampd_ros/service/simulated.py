@@ -67,7 +67,7 @@ class SimulatedRobots:
                 world.lift(robot.name)
             elif robot.name in world.off_floor and robot.depot is not None:
                 home = self.site.point(robot.depot)
-                if not fleet.interlock.traffic.holders(robot, [[home]], is_plan=True):
+                if not fleet.traffic.holders(robot, [[home]], is_plan=True):
                     world.set_down(robot.name, Pose(*home))
 
     def _move_out_of_walls(self, spec: RobotSpec) -> None:

@@ -162,10 +162,10 @@ class Simulation:
 
     def start_planner(self, journal: Journal) -> None:
         """Replace the planner at once."""
-        scheduler = self.fleet.scheduler
+        planning = self.fleet.planner.state
         self.tally.earlier_deliveries += self.fleet.book.delivered
-        self.tally.earlier_plans += scheduler.plans_made
-        self.tally.earlier_failed_plans += scheduler.plans_failed
+        self.tally.earlier_plans += planning.plans_made
+        self.tally.earlier_failed_plans += planning.plans_failed
         journal.discard()
         self.runtime, self._down_until = self._new_runtime(journal), None
 

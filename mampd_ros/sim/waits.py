@@ -18,7 +18,7 @@ class Waits:
 
     def sample(self) -> None:
         for robot in self._run.fleet.robots:
-            is_behind = robot.waits_for is not None and not robot.waits_for.is_over
+            is_behind = self._run.fleet.traffic.waits_for(robot) is not None
             if is_behind and not robot.is_driving and not robot.committed:
                 x, y = robot.itinerary[0].point
                 self._ticks[int(x // self._size), int(y // self._size)] += 1

@@ -160,7 +160,7 @@ def test_robots_are_told_to_stop_before_the_disk_is_asked():
     run, told, at_commit = Run(LOOP), {}, []
     run.order("o", "1")
     run.until(lambda: run.robots["A"].pose.x > 2)
-    run.runtime.send_stops = lambda update, now: told.update(update.paths)
+    run.runtime.send_stops_through(lambda update, now: told.update(update.paths))
     Disk(run.runtime.journal).on_commit = lambda: at_commit.append(dict(told))
     run.runtime.post(Orders([Order("p", ("2",))]))
     run.runtime.post(Commands([Command("c", "pause")]))

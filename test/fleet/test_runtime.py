@@ -26,7 +26,7 @@ def runtime_with(workers, **settings):
 
 def test_orders_from_many_threads_each_get_a_status():
     runtime, heard = runtime_with(AtOnce(0)), set()
-    runtime.held_up_by = "the test"
+    runtime.hold_for(Future())
 
     def send(client):
         for number in range(100):
@@ -90,7 +90,7 @@ def test_a_growing_map_gets_new_lines_only_now_and_then():
     def width_after(metres, now):
         maps.receive(NewMap(Raster(np.zeros((60, 20 * metres), np.int8), 0.05, Pose())))
         maps.poll(now), maps.poll(now)
-        return round(maps.site.layout.grid.xs[-1] / 5) * 5, maps.is_final
+        return round(maps.current.site.layout.grid.xs[-1] / 5) * 5, maps.is_final
 
     assert [width_after(5, 0.0), width_after(10, 1.0)] == [(5, True), (10, True)]
     assert width_after(15, 2.0) == (10, False)
@@ -104,7 +104,7 @@ def test_after_a_leap_of_its_clock_it_plans_anew_and_blames_no_robot():
     run.now += 7200
     run.runtime.note_clock_set()
     run.until(lambda: run.status("o").eta is not None and run.status("o").eta > run.now, 10)
-    assert not run.fleet.interlock.closures.obstacles
+    assert not run.fleet.closures.obstacles
     run.finish()
 
 

@@ -1,66 +1,117 @@
-"""Turns a plan into itineraries, which take over where the released pieces end."""
+"""Turns a plan into itineraries, which take over at the ends of what robots keep."""
 
 from bisect import bisect_right
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from mampd_ros.fleet.common.current_site import CurrentSite
+from mampd_ros.fleet.common.ownership import sole_writer
 from mampd_ros.fleet.planning.problem_builder import Part
-from mampd_ros.fleet.requests.orders import WAITING
-from mampd_ros.fleet.robots import stamps
-from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
-from mampd_ros.fleet.supervision.interlock import Interlock
+from mampd_ros.fleet.planning.takeover import Takeover
+from mampd_ros.fleet.robots.robot import (
+    FleetRobot,
+    Prefix,
+    Ticks,
+    Waypoint,
+)
+from mampd_ros.fleet.robots.stamper import Stamper
+from mampd_ros.fleet.supervision.stop_handling import StopHandling
+from mampd_ros.fleet.traffic.release import Traffic, Visit
+from mampd_ros.fleet.work.jobs import WAITING, Task
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stops import DROP, PICK, Stop
 from mampd_ros.model.plan import Plan, RobotPlan
 from mampd_ros.model.problem import Problem
 
-
-class Visit(NamedTuple):
-    step: float  # at which the plan has the robot enter the waypoint, or on its way there
-    robot: FleetRobot
-    waypoint: Waypoint
+_write = sole_writer(__name__, Waypoint, "ticks")
 
 
-def adopt(
-    interlock: Interlock, part: Part, plan: Plan, start: float, tick: int | None = None
-) -> None:
-    """Replace everything after the released pieces. Nothing new begins before `start`.
+class Adopter:
+    def __init__(
+        self,
+        current: CurrentSite,
+        book: OrderBook,
+        traffic: Traffic,
+        stamper: Stamper,
+        handling: StopHandling,
+        takeover: Takeover,
+    ) -> None:
+        self._current, self._book, self._traffic = current, book, traffic
+        self._stamper, self._handling, self._takeover = stamper, handling, takeover
 
-    For an insertion, `tick` is where its step 0 lies in the last whole plan.
-    """
-    handling, problem = interlock.handling, part.problem
-    replanned = set(part.tasks)
-    assert interlock.site is not None
-    for robot in part.robots:
-        robot.piece[-1].arrive += stamps.braking_left(robot, interlock.site, interlock.measured)
-        handling.unplan_later_stops(robot, replanned)
-        interlock.traffic.cut_back(robot)
-    visits: list[Visit] = []
-    for robot, path, ready in zip(part.robots, plan.robots, problem.ready):
-        own = [Visit(step, robot, at) for step, at in waypoints_of(problem, path, start)]
-        _add_stops(handling.book, part, robot, path, own, start)
-        if problem.timed:
-            _take_departures(robot, path, own, start)
-            _take_ticks(problem, robot, path, own, ready, tick)
-        visits += own
-    visits.sort(key=lambda visit: visit.step)
-    for visit in visits:
-        interlock.traffic.extend(visit.robot, visit.waypoint, visit.step + (tick or 0))
-    if not problem.timed:
-        headway = (problem.safety_steps - 1) * problem.step_seconds
-        order = (visit.robot for visit in visits)
-        stamps.stamp_plans(part.robots, order, handling.body, start, headway)
-    for robot in part.robots:
-        robot.itinerary[-1].leave = stamps.done_at(robot.itinerary[-1], handling.body)
-        stops = [stop for waypoint in robot.itinerary for stop in waypoint.stops]
-        for stop in (stop for stop in stops if stop.kind == DROP):
-            handling.book.assign(stop.task, robot.name, stop.time + handling.body.drop_time)
-        interlock.changes.replanned.add(robot)
-        interlock.changes.announce(robot)
+    def drop_after(self, kept: Prefix, replanned: Collection[Task] = ()) -> None:
+        self._handling.unplan_after(kept, replanned)
+        self._traffic.cut_back(kept)
+
+    def adopt(
+        self,
+        part: Part,
+        plan: Plan,
+        prefixes: Sequence[Prefix],
+        start: float,
+        tick: int | None = None,
+    ) -> None:
+        """Replace everything after the `prefixes`. Nothing new begins before `start`.
+
+        For an insertion, `tick` is where its step 0 lies in the last whole plan.
+        """
+        problem, replanned = part.problem, set(part.tasks)
+        for kept in prefixes:
+            self._stamper.delay(kept.end, self._takeover.braking_left(kept))
+            self.drop_after(kept, replanned)
+        visits: list[Visit] = []
+        for kept, path, ready in zip(prefixes, plan.robots, problem.ready):
+            own = [
+                Visit(step, kept.robot, at)
+                for step, at in waypoints_of(problem, path, start, tick or 0)
+            ]
+            waypoints, steps = [kept.end, *(at.waypoint for at in own)], [at.turn for at in own]
+            self._add_stops(part, kept.robot, path, waypoints, steps, start)
+            if path.pieces is not None:
+                self._stamper.take_departures(waypoints, (start + path.pieces["leave"]).tolist())
+                for waypoint in kept.waypoints if tick is None else ():  # the plan counts from 0
+                    _write(waypoint, ticks=Ticks(0, part.held_until.get(waypoint, 0)))
+                _take_ticks(problem, path, waypoints, steps, (tick or 0), ready)
+            visits += own
+        visits.sort(key=lambda visit: visit.turn)
+        self._traffic.extend(
+            visit._replace(turn=visit.turn + tick) if tick else visit for visit in visits
+        )
+        if not problem.timed:
+            headway = (problem.safety_steps - 1) * problem.step_seconds
+            self._stamper.stamp_steps(prefixes, (visit.robot for visit in visits), start, headway)
+        for robot in part.robots:
+            self._stamper.stamp_end(robot.itinerary[-1])
+            stops = [stop for waypoint in robot.itinerary for stop in waypoint.stops]
+            for stop in (stop for stop in stops if stop.kind == DROP):
+                self._book.assign(stop.task, robot.name, stop.time + self._current.body.drop_time)
+
+    def _add_stops(
+        self,
+        part: Part,
+        robot: FleetRobot,
+        path: RobotPlan,
+        waypoints: list[Waypoint],
+        steps: list[float],
+        start: float,
+    ) -> None:
+        """`steps` are those of all waypoints but the first."""
+        picked_at, problem = dict(path.picks), part.problem
+        for step, kind, item in _events(path):
+            task, waypoint = part.tasks[item], waypoints[bisect_right(steps, step)]
+            is_called_off = task.job.ended and not task.is_pinned  # while the plan was being made
+            if task.state == WAITING and is_called_off and item in picked_at:
+                self._book.assign(task, None)
+            elif task.is_open:
+                time = start + step * problem.step_seconds if problem.timed else start
+                stop = Stop(kind, task, waypoint.point, time, self._book.yaw_of(task, kind == PICK))
+                self._handling.plan_stop(robot, waypoint, stop)
 
 
-def waypoints_of(problem: Problem, path: RobotPlan, start: float) -> list[tuple[float, Waypoint]]:
+def waypoints_of(
+    problem: Problem, path: RobotPlan, start: float, zero: int = 0
+) -> list[tuple[float, Waypoint]]:
     """One for each move or piece, after its step. Waits are implied by the order of those."""
     if problem.timed is None or path.pieces is None:
         steps = np.flatnonzero(np.diff(path.path, axis=0).any(axis=1)) + 1
@@ -77,65 +128,30 @@ def waypoints_of(problem: Problem, path: RobotPlan, start: float) -> list[tuple[
     for (_, x, y, leave, arrive, first, last), (lane, yaw, limit) in zip(
         path.pieces.tolist(), ways
     ):
-        waypoint = Waypoint((x, y, lane), (x, y), start + arrive, start + arrive, yaw, [], limit)
-        waypoint.ticks = int(first), int(last)
+        ticks = Ticks(zero + int(first), zero + int(last), zero + int(last))
+        waypoint = Waypoint((x, y, lane), (x, y), limit, start + arrive, start + arrive, yaw, ticks)
         waypoints.append(((leave + arrive) / 2 / problem.step_seconds, waypoint))
     return waypoints
 
 
-def _take_departures(robot: FleetRobot, path: RobotPlan, visits: list[Visit], start: float) -> None:
-    assert path.pieces is not None
-    waypoints = [robot.piece[-1], *(visit.waypoint for visit in visits)]
-    for waypoint, leave in zip(waypoints, path.pieces["leave"].tolist()):
-        waypoint.leave = max(start + leave, waypoint.arrive)
-
-
 def _take_ticks(
     problem: Problem,
-    robot: FleetRobot,
     path: RobotPlan,
-    visits: list[Visit],
+    waypoints: list[Waypoint],
+    steps: list[float],
+    zero: int,
     ready: int,
-    tick: int | None,
 ) -> None:
-    """Note the plan's ticks on the waypoints, for later insertions."""
-    zero, takeover = tick or 0, robot.piece[-1]
-    if tick is None:  # a whole plan was told of the released pieces, and counts from 0
-        for waypoint in robot.piece:
-            waypoint.ticks, waypoint.is_rest = (0, waypoint.held_until), False
-    takeover.done_tick, takeover.is_rest = zero + ready, True
-    waypoints = [takeover, *(visit.waypoint for visit in visits)]
+    """Note where the robot rests and when it is done, for later insertions."""
+    _write(waypoints[0], ticks=waypoints[0].ticks._replace(done=zero + ready, is_rest=True))
     for waypoint in waypoints[1:]:
-        first, last = waypoint.ticks
-        waypoint.ticks, waypoint.done_tick = (zero + first, zero + last), zero + last
-        waypoint.is_rest = bool(waypoint.stops) or waypoint.leave > waypoint.arrive + 1e-6
-    steps = [visit.step for visit in visits]
+        if waypoint.stops or waypoint.leave > waypoint.arrive + 1e-6:
+            _write(waypoint, ticks=waypoint.ticks._replace(is_rest=True))
     for events, dwell in ((path.picks, problem.pick_steps), (path.drops, problem.drop_steps)):
         for _, step in events:
             waypoint = waypoints[bisect_right(steps, step)]
-            waypoint.done_tick = max(waypoint.done_tick, zero + step + dwell)
-
-
-def _add_stops(
-    book: OrderBook,
-    part: Part,
-    robot: FleetRobot,
-    path: RobotPlan,
-    visits: list[Visit],
-    start: float,
-) -> None:
-    picked_at, problem = dict(path.picks), part.problem
-    steps = [visit.step for visit in visits]
-    for step, kind, item in _events(path):
-        task, moves = part.tasks[item], bisect_right(steps, step)
-        waypoint = visits[moves - 1].waypoint if moves else robot.itinerary[robot.released]
-        is_called_off = task.job.ended and not task.is_pinned  # while the plan was being made
-        if task.state == WAITING and is_called_off and item in picked_at:
-            book.assign(task, None)
-        elif task.is_open:
-            time = start + step * problem.step_seconds if problem.timed else start
-            yaw = book.yaw_of(task, kind == PICK)
-            waypoint.stops.append(Stop(kind, task, waypoint.point, time, yaw))
+            done = max(waypoint.ticks.done, zero + step + dwell)
+            _write(waypoint, ticks=waypoint.ticks._replace(done=done))
 
 
 def _events(path: RobotPlan) -> list[tuple[int, str, int]]:

@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mampd_ros.fleet.planning.problem_builder import Part
-from mampd_ros.fleet.requests.orders import Task
-from mampd_ros.fleet.robots.robot import FleetRobot
+from mampd_ros.fleet.planning.problem_builder import Hints, Part
 from mampd_ros.fleet.work.stops import DROP, PICK
 from mampd_ros.model.plan import Plan
 
@@ -17,7 +15,6 @@ SLACK = 1.2  # robots may be this much further than planned by then
 Collector = Callable[[float], list[list[int]] | None]
 # Begins it for a plan, the step up to which nothing may change, and some seconds.
 Improver = Callable[[Plan, int, float], Collector]
-Hints = dict[FleetRobot, list[tuple[str, Task]]]  # each robot's stops, as kinds and tasks
 
 
 class Underway(NamedTuple):

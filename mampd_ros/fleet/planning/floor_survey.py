@@ -1,13 +1,14 @@
 """The floor as a new plan finds it: what is closed, who can get where, and what is in the way."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from mampd_ros.fleet.robots.lifecycle import RobotState
-from mampd_ros.fleet.robots.robot import FleetRobot
-from mampd_ros.fleet.supervision.interlock import Interlock
+from mampd_ros.fleet.robots.robot import FleetRobot, Prefix
+from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.model.geometry import corners, point_gaps, segments_of
 from mampd_ros.model.grid import Place
 from mampd_ros.site.floor.keepoff import Keepoff
@@ -19,16 +20,17 @@ PLACES_PER_ROBOT = 8  # that are looked at for parking
 
 
 class FloorSurvey:
-    """A plan begins where the released pieces end, and keeps off stopped robots and closures."""
+    """A plan begins at the ends of what robots keep, and avoids stopped robots and closures."""
 
     def __init__(
-        self, interlock: Interlock, site: Site, only: list[FleetRobot] | None = None
+        self, site: Site, robots: Sequence[FleetRobot], closures: Closures, kept: Iterable[Prefix]
     ) -> None:
-        """It is for all robots that have an itinerary, or `only` some of them."""
-        self.site, self._warden = site, interlock
-        self.active = [r for r in interlock.robots if r.itinerary] if only is None else only
-        self.starts = {robot: robot.itinerary[robot.released].place for robot in self.active}
-        self.closed: dict[Keepoff, Barrier] = {**interlock.closures.closed, **self._claims()}
+        """It is for those of the fleet's `robots` that have something `kept`."""
+        self.site, self._robots = site, robots
+        self.kept = {prefix.robot: prefix for prefix in kept}
+        self.active = list(self.kept)
+        self.starts = {robot: prefix.end.place for robot, prefix in self.kept.items()}
+        self.closed: dict[Keepoff, Barrier] = {**closures.closed, **self._claims()}
         self.floor = OpenFloor(site.layout, list(self.closed))
         self.homeless = {robot for robot in self.active if not self._gets_home(robot)}
         self.regions: dict[int, list[FleetRobot]] = defaultdict(list)  # the robots in each
@@ -37,15 +39,14 @@ class FloorSurvey:
         self.charging: dict[FleetRobot, Place] = {}  # those whose plans end at a charger
         for robot in (robot for robot in self.active if robot.power.charger):
             place = site.chargers.get(robot.power.charger or "")
-            robot.power.is_cut_off = not self.joins(robot, place)
-            if place is not None and not robot.power.is_cut_off:
+            if place is not None and self.joins(robot, place):
                 self.charging[robot] = place
 
     def _claims(self) -> dict[Keepoff, Barrier]:
         """On a roadmap, plans keep the full separation unless a robot is nearer already."""
         site, claims = self.site, {}
         starts = np.array([site.point(start) for start in self.starts.values()]).reshape(-1, 1, 2)
-        for robot in (robot for robot in self._warden.robots if not robot.itinerary):
+        for robot in (robot for robot in self._robots if not robot.itinerary):
             for line in robot.hold.all_lines:
                 outline, distance = corners(line), site.berth
                 if site.is_timed:
@@ -75,12 +76,10 @@ class FloorSurvey:
         """Each robot's charger or depot. If it cannot get there, it parks out of the way nearby."""
         ends = {r: r.depot for r in self.active if r.depot is not None and r not in self.homeless}
         ends |= self.charging
-        in_service = (
-            robot for robot in self._warden.robots if robot.state is not RobotState.RETIRED
-        )
+        in_service = (robot for robot in self._robots if robot.state is not RobotState.RETIRED)
         needed = [*self.site.stations.values(), *(robot.depot for robot in in_service)]
         needed += self.site.chargers.values()
-        enough = PLACES_PER_ROBOT * (len(self._warden.robots) + len(self.site.stations))
+        enough = PLACES_PER_ROBOT * (len(self._robots) + len(self.site.stations))
         homeless = [robot for robot in self.active if robot not in ends]
         for robot in homeless:
             waiting = [self.starts[r] for r in homeless if r is not robot and r not in ends]

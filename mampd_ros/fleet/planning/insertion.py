@@ -6,11 +6,11 @@ of the last whole plan, however early or late the robots are: those ticks only f
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from mampd_ros.fleet.robots.robot import PROMISED, FleetRobot, Waypoint
+from mampd_ros.fleet.robots.robot import FleetRobot, Prefix, Waypoint
+from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Array
 from mampd_ros.model.problem import FOREVER, OUTSIDER, held_ways_of
@@ -25,12 +25,12 @@ class Insertion(NamedTuple):
     tick: int  # of the whole plan, at which this problem's step 0 lies
 
 
-def choose(robots: list[FleetRobot], points: list[Point], site: Site, tick_now: int) -> Insertion:
+def choose(able: Iterable[Prefix], points: list[Point], site: Site, tick_now: int) -> Insertion:
     """The robots that could soonest be at the new items' points, and do not share a takeover."""
     ranked = []
-    for robot in robots:
-        rest = _next_rest(robot)
-        seconds = min(_seconds_to(robot, rest, point, site, tick_now) for point in points)
+    for kept in able:
+        robot, rest = kept.robot, _next_rest(kept)
+        seconds = min(_seconds_to(kept, rest, point, site, tick_now) for point in points)
         ranked.append((seconds, robot.index, robot, rest))
     takeovers: dict[FleetRobot, Waypoint] = {}
     for *_, robot, rest in sorted(ranked):
@@ -43,19 +43,17 @@ def choose(robots: list[FleetRobot], points: list[Point], site: Site, tick_now: 
     return Insertion(takeovers, min(ready, default=tick_now))
 
 
-def _next_rest(robot: FleetRobot) -> Waypoint:
-    later = robot.itinerary[robot.released :]
-    return next((waypoint for waypoint in later if waypoint.is_rest), later[-1])
+def _next_rest(kept: Prefix) -> Waypoint:
+    later = kept.end, *kept.later
+    return next((waypoint for waypoint in later if waypoint.ticks.is_rest), later[-1])
 
 
-def _seconds_to(
-    robot: FleetRobot, rest: Waypoint, point: Point, site: Site, tick_now: int
-) -> float:
+def _seconds_to(kept: Prefix, rest: Waypoint, point: Point, site: Site, tick_now: int) -> float:
     """A rough guess: as the crow flies from its takeover, or from a stop that comes later."""
-    stops = [waypoint for waypoint in robot.itinerary[robot.released :] if waypoint.stops]
+    stops = [waypoint for waypoint in (kept.end, *kept.later) if waypoint.stops]
     tick, speed = site.layout.step_seconds, site.body.max_speed
     soonest = min(
-        max(waypoint.done_tick - tick_now, 0) * tick + math.dist(waypoint.point, point) / speed
+        max(waypoint.ticks.done - tick_now, 0) * tick + math.dist(waypoint.point, point) / speed
         for waypoint in (rest, *stops)
     )
     return soonest + BUSY_SECONDS * len(stops)
@@ -63,23 +61,10 @@ def _seconds_to(
 
 def ready_at(robot: FleetRobot, rest: Waypoint, tick_now: int) -> int:
     """Only where it is parked can a robot set out later than was planned: others come after it."""
-    return max(rest.done_tick, tick_now) if rest is robot.itinerary[-1] else rest.done_tick
+    return max(rest.ticks.done, tick_now) if rest is robot.itinerary[-1] else rest.ticks.done
 
 
-@contextmanager
-def kept_up_to(takeovers: dict[FleetRobot, Waypoint]) -> Iterator[None]:
-    """Meanwhile, what the chosen robots keep counts as released, so no plan takes it from them."""
-    released = {robot: robot.released for robot in takeovers}
-    for robot, rest in takeovers.items():
-        robot.released = robot.itinerary.index(rest)
-    try:
-        yield
-    finally:
-        for robot, count in released.items():
-            robot.released = count
-
-
-def held_ways(robots: list[FleetRobot], insertion: Insertion) -> Array:
+def held_ways(robots: Iterable[FleetRobot], traffic: Traffic, insertion: Insertion) -> Array:
     """All that stays planned. What is released or promised comes before anything new."""
     number = {robot: index for index, robot in enumerate(insertion.takeovers)}
     numbers: list[float] = []
@@ -87,12 +72,12 @@ def held_ways(robots: list[FleetRobot], insertion: Insertion) -> Array:
         owner, kept = number.get(robot, OUTSIDER), robot.itinerary
         if owner != OUTSIDER:
             kept = kept[: kept.index(insertion.takeovers[robot]) + 1]
-        leaves = [waypoint.ticks[0] for waypoint in kept[1:]]
-        leaves.append(FOREVER + insertion.tick if owner == OUTSIDER else kept[-1].ticks[1])
+        leaves = [waypoint.ticks.first for waypoint in kept[1:]]
+        leaves.append(FOREVER + insertion.tick if owner == OUTSIDER else kept[-1].ticks.last)
         start = kept[0].point
         for waypoint, left in zip(kept, leaves):
-            (first, last), end = waypoint.ticks, waypoint.point
-            is_held = waypoint.slot is not None and waypoint.slot.turn <= PROMISED
+            (first, last, *_), end = waypoint.ticks, waypoint.point
+            is_held = traffic.is_ahead_of_plans(waypoint)
             numbers += (owner, *start, *end, -FOREVER if is_held else first, last)
             if left > last:
                 numbers += (owner, *end, *end, -FOREVER if is_held else last, left)

@@ -1,7 +1,7 @@
 """Orders wait here until their items are known, and there is a map to find them on."""
 
 from mampd_ros.fleet.planning.reach import Reach
-from mampd_ros.fleet.requests.orders import REJECTED, WAITING, Job
+from mampd_ros.fleet.work.jobs import WAITING, Job
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.model.errors import some
 
@@ -31,13 +31,10 @@ def check_orders(
             fault = "" if job.viable else reach.first_fault(job)
             if fault and not (map_is_final and reach.regions):
                 continue
-        del book.unchecked[job]
-        if fault and not job.ended:
-            book.end(job, REJECTED, fault)
-            has_rejected = True
-        elif not fault:
+        if fault:
+            has_rejected |= not job.ended
+            book.fail_check(job, fault)
+        else:
             passed.append(job)
-            if not job.viable:
-                job.viable = True
-                book.save(job)
+            book.pass_check(job)
     return passed, has_rejected

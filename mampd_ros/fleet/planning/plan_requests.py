@@ -1,4 +1,4 @@
-"""What the scheduler asks of the solver, and what it remembers from one plan to the next."""
+"""What the replanner asks of the solver, and what it remembers from one plan to the next."""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import NamedTuple
 from mampd_ros.fleet.planning.floor_survey import Barrier, FloorSurvey
 from mampd_ros.fleet.planning.insertion import Insertion
 from mampd_ros.fleet.planning.problem_builder import Part
+from mampd_ros.fleet.supervision.pose_monitor import Promises
 from mampd_ros.planner import Options
 from mampd_ros.site.site import Site
 
@@ -23,13 +24,13 @@ class PlanRequest:
     calls: list[Call]
     survey: FloorSurvey
     epoch: int
-    takes_over: float  # without poses: when the robots are where the plan begins
+    promises: Promises
+    takes_over: float  # the plan's time 0
     was_moving: bool
     insertion: Insertion | None = None
 
 
-@dataclass
-class Setback:
+class Setback(NamedTuple):
     """A group for which planning has failed."""
 
     reason: str = ""  # empty while it is feeling its way back up
@@ -40,8 +41,7 @@ class Setback:
     one_way: bool | None = None  # whether the next attempt gives aisles directions
 
 
-@dataclass
-class Backlog:
+class Backlog(NamedTuple):
     """The tasks that did not fit into the last plan."""
 
     exists: bool = False
@@ -49,8 +49,7 @@ class Backlog:
     refill_at: float = math.inf  # the count of deliveries at which to plan again
 
 
-@dataclass
-class WholePlan:
+class WholePlan(NamedTuple):
     """The last plan of all robots, for as long as orders can be inserted into it."""
 
     start: float

@@ -3,22 +3,24 @@
 import heapq
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from itertools import pairwise
 
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.planning.floor_survey import Barrier, FloorSurvey
-from mampd_ros.fleet.planning.insertion import Insertion, held_ways, ready_at
+from mampd_ros.fleet.planning.insertion import Insertion, ready_at
+from mampd_ros.fleet.planning.live_planner import Hindrance
 from mampd_ros.fleet.planning.reach import Reach
-from mampd_ros.fleet.requests.orders import WAITING, Task
+from mampd_ros.fleet.planning.takeover import Takeover
 from mampd_ros.fleet.robots import stamps
-from mampd_ros.fleet.robots.robot import FleetRobot
+from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
+from mampd_ros.fleet.work.jobs import WAITING, Task
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stops import DROP, PICK
 from mampd_ros.model import limits
 from mampd_ros.model.geometry import describe
-from mampd_ros.model.grid import Place
+from mampd_ros.model.grid import Array, Place
 from mampd_ros.model.problem import FOREVER, Handover, Problem, held_ways_of
 from mampd_ros.site.layouts.layout import Driver, Load
 
@@ -28,14 +30,8 @@ MOST_URGENCY = 1000.0
 TIMED_PACE, STEPS_PACE = 0.85, 0.6  # seconds of a plan that robots get through in a second
 DUE_MARGIN, DUE_NOTICE = 1.0, 300.0  # seconds
 
+Hints = dict[FleetRobot, list[tuple[str, Task]]]  # each robot's stops, as kinds and tasks
 Rule = Callable[[Problem], Problem]  # replaces the routing, by giving each robot one trip
-
-
-class Hindrance(NamedTuple):
-    """Why something cannot be planned at present."""
-
-    what: str
-    barriers: list[Barrier]
 
 
 @dataclass(frozen=True)
@@ -47,7 +43,8 @@ class Part:
     tasks: list[Task]
     new: list[Task]  # the tasks that no earlier plan had
     backlog: int  # tasks that were left for later
-    one_way: bool = False
+    one_way: bool
+    held_until: Mapping[Waypoint, int]  # the tick to which the way to each kept waypoint is held
 
     @property
     def is_trivial(self) -> bool:
@@ -69,27 +66,37 @@ def rank(task: Task, settings: Settings) -> float:
 
 
 class ProblemBuilder:
-    """Sorts the open tasks at one moment. Plans take over from the released pieces at `start`."""
+    """Sorts the open tasks at one moment. Plans take over at `start`. It changes nothing."""
 
     def __init__(
-        self, survey: FloorSurvey, reach: Reach, settings: Settings, now: float, start: float
+        self,
+        survey: FloorSurvey,
+        book: OrderBook,
+        reach: Reach,
+        takeover: Takeover,
+        settings: Settings,
+        now: float,
+        start: float,
+        hints: Hints | None = None,
     ) -> None:
+        """`hints` are routes to begin from."""
+        self.book, self.takeover, self.hints = book, takeover, hints
         self.survey, self.reach, self.settings = survey, reach, settings
         self.site, self.now, self.start = survey.site, now, start
         self.hindered: dict[Task | FleetRobot, Hindrance] = {}
-        self.hints: dict[FleetRobot, list[tuple[str, Task]]] | None = None  # routes to begin from
         self._own: dict[FleetRobot, dict[Task, Load]] = {robot: {} for robot in survey.active}
         self._dead_load: Counter[FleetRobot] = Counter()  # on board, and not to be delivered now
         self._waiting: list[Task] = []
-        self._sort_tasks(reach.book)
+        self._sort_tasks(book)
         for robot in survey.homeless:
             self._hinder(robot, "it cannot get to its depot", survey.starts[robot], robot.depot)
 
     def _sort_tasks(self, book: OrderBook) -> None:
         active = {robot.name: robot for robot in self.survey.active}
-        committed = {(stop.task, stop.kind) for r in active.values() for stop in r.committed}
+        committed = {
+            (stop.task, stop.kind) for kept in self.survey.kept.values() for stop in kept.stops
+        }
         for task in book.tasks():
-            task.has_moved = False
             robot = active.get(task.robot or "")
             if not task.is_open or (task, DROP) in committed:
                 continue
@@ -131,9 +138,9 @@ class ProblemBuilder:
         return True
 
     def _item(self, task: Task, place: Place) -> Load:
-        order, yaw = task.job.order, self.reach.book.yaw_of(task, is_pick=True)
+        order, yaw = task.job.order, self.book.yaw_of(task, is_pick=True)
         pace = TIMED_PACE if self.site.is_timed else STEPS_PACE
-        start = self.start + self.reach.book.clock_offset
+        start = self.start + self.book.clock_offset
         seconds = None if order.due is None else pace * (order.due - start) - DUE_MARGIN
         return self.site.load_for(order, task.item, place, yaw, seconds)
 
@@ -149,16 +156,18 @@ class ProblemBuilder:
         return load._replace(station=load.station or robot.depot)
 
     def _must_charge_first(self, robot: FleetRobot) -> bool:
-        """Its plans keep it above its floor, so this takes a report of less than was reckoned."""
+        """Its plans keep it above its minimum, so this takes a report of less than was reckoned."""
         battery = self.site.scenario.battery
-        return battery is not None and robot.power.level < (battery.reserve + robot.power.floor) / 2
+        return (
+            battery is not None and robot.power.level < (battery.reserve + robot.power.minimum) / 2
+        )
 
     def _latest(self, robot: FleetRobot) -> int | None:
         if self.site.endurance is None:
             return None
         if robot in self.survey.charging:
             return -1
-        return min(self.site.endurance.latest(robot.power.level - robot.power.floor), FOREVER)
+        return min(self.site.endurance.latest(robot.power.level - robot.power.minimum), FOREVER)
 
     def _pinned(self, robot: FleetRobot, task: Task) -> Load | None:
         place = self.reach.pick_place(task)
@@ -194,9 +203,8 @@ class ProblemBuilder:
         items |= chosen
         tasks = list(items)
         survey = self.survey
-        handover = self._with_work(
-            times or self._times(robots), robots, tasks, pinned, min(backlog, window)
-        )
+        times, held_until = (times, {}) if times else self._times(robots)
+        handover = self._with_work(times, robots, tasks, pinned, min(backlog, window))
         if one_way is None:
             one_way = self.site.layout.is_crowded_by(min(len(robots), len(tasks) / 2))
         problem = self.site.problem(
@@ -206,7 +214,7 @@ class ProblemBuilder:
                     survey.starts[r],
                     survey.ends[r],
                     self._capacity(r),
-                    stamps.yaw_after(r),
+                    stamps.yaw_after(survey.kept[r]),
                     self._latest(r),
                 )
                 for r in robots
@@ -222,17 +230,20 @@ class ProblemBuilder:
             backlog += len(tasks) - len(kept)
             tasks = [tasks[index] for index in kept]
         return Part(
-            problem, robots, tasks, [task for task in tasks if not task.robot], backlog, one_way
+            problem,
+            robots,
+            tasks,
+            [task for task in tasks if not task.robot],
+            backlog,
+            one_way,
+            held_until,
         )
 
-    def insertion(
-        self, fleet: list[FleetRobot], chosen: Insertion, tick_now: int, one_way: bool
-    ) -> Part:
+    def insertion(self, chosen: Insertion, held: Array, tick_now: int, one_way: bool) -> Part:
         """The problem of a few robots, with their own tasks and those that no robot has."""
         robots = list(chosen.takeovers)
         ready = [ready_at(r, rest, tick_now) - chosen.tick for r, rest in chosen.takeovers.items()]
-        ways = held_ways(fleet, chosen)
-        return self.part(robots, math.inf, None, Handover(tuple(ready), held_ways=ways), one_way)
+        return self.part(robots, math.inf, None, Handover(tuple(ready), held_ways=held), one_way)
 
     def _own_items(self, robots: list[FleetRobot]) -> tuple[dict[Task, Load], dict[int, int]]:
         """What the robots have or may have; and of the latter, each item's robot by number."""
@@ -253,7 +264,7 @@ class ProblemBuilder:
         first: dict[int, float] = {}
         for task, own in zip(self._waiting, ranks):
             first[task.job.order.priority] = min(own, first.get(task.job.order.priority, own))
-        now = self.now + self.reach.book.clock_offset
+        now = self.now + self.book.clock_offset
         last_eta = max((task.eta or now for task in self._waiting), default=now)
         soon = now + 2 * (last_eta - now) + DUE_NOTICE
         orders = (task.job.order for task in self._waiting)
@@ -314,26 +325,28 @@ class ProblemBuilder:
             return None
         return place
 
-    def _times(self, robots: list[FleetRobot]) -> Handover:
+    def _times(self, robots: list[FleetRobot]) -> tuple[Handover, dict[Waypoint, int]]:
         """When the robots are ready, and what they hold until then."""
         held: dict[Place, int] = {}
+        held_until: dict[Waypoint, int] = {}
         ways: list[float] = []
-        ready = []
-        for index, robot in enumerate(robots):
-            robot.piece[0].held_until = 0
-            late = self._expected_delay(robot)
-            free_at = stamps.released_until(robot, self.site.body) + late
-            free_at += stamps.braking_left(robot, self.site, self.settings.measured)
-            ready.append(self._steps(max(free_at, robot.stalls.late_until)))
-            for here, there in zip(robot.piece, robot.piece[1:]):
+        ready, prefixes = [], [self.survey.kept[robot] for robot in robots]
+        for index, kept in enumerate(prefixes):
+            late = self.takeover.expected_delay(kept, self.now)
+            free_at = stamps.done_at(kept.end, self.site.body) + late
+            free_at += self.takeover.braking_left(kept)
+            ready.append(self._steps(max(free_at, kept.robot.stalls.late_until)))
+            for here, there in pairwise(kept.waypoints):
                 until = self._steps(there.arrive + late)
                 if self.site.is_timed:
-                    there.held_until = until
+                    held_until[there] = until
                     ways += (index, *here.point, *there.point, 0, until)
                 else:
                     held[here.place] = max(held.get(here.place, 0), until)
-        rolling = (n for n, r in enumerate(robots) if r.released and not r.piece[-1].stops)
-        return Handover(tuple(ready), held, held_ways=held_ways_of(ways), rolling=tuple(rolling))
+        rolling = tuple(n for n, kept in enumerate(prefixes) if kept.last and not kept.end.stops)
+        return Handover(
+            tuple(ready), held, held_ways=held_ways_of(ways), rolling=rolling
+        ), held_until
 
     def _with_work(
         self,
@@ -347,7 +360,11 @@ class ProblemBuilder:
 
         def stops_of(robot: FleetRobot) -> tuple[int, ...]:
             """While regions were planned apart, another robot may have taken a task over."""
-            own = [(s.kind, s.task) for s in robot.later_stops if s.task.robot == robot.name]
+            own = [
+                (s.kind, s.task)
+                for s in self.survey.kept[robot].later_stops
+                if s.task.robot == robot.name
+            ]
             stops = own if self.hints is None else self.hints.get(robot, own)
             known = ((kind, number[task]) for kind, task in stops if task in number)
             return tuple(item if kind == PICK else ~item for kind, item in known)
@@ -372,15 +389,6 @@ class ProblemBuilder:
 
     def _steps(self, time: float) -> int:
         return max(math.ceil((time - self.start) / self.site.layout.step_seconds - 1e-6), 0)
-
-    def _expected_delay(self, robot: FleetRobot) -> float:
-        """A robot that has been held up for a while will probably take as long again, twice."""
-        if robot.work.serving_since is not None:
-            return 2 * max(self.now - stamps.released_until(robot, self.site.body), 0.0)
-        if not (self.settings.measured and robot.is_driving):
-            return 0.0
-        stuck = self.now - robot.progress.moved_at
-        return 2 * stuck if stuck > self.settings.replan_delay else 0.0
 
     def _urgency(self, tasks: list[Task]) -> tuple[float, ...]:
         """For each task: by how many levels of priority it is ahead of the last."""

@@ -1,7 +1,6 @@
 """A robot's way and work, for a front end that gives a vehicle nodes and actions."""
 
 import math
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -38,7 +37,7 @@ class Course(NamedTuple):
 
 
 def course_of(fleet: Fleet, robot: FleetRobot) -> Course:
-    site, ahead = fleet.site, robot.itinerary[: robot.released + 1 + MOST_PLANNED]
+    site, ahead = fleet.current.site, robot.itinerary[: robot.released + 1 + MOST_PLANNED]
     lead_in = [*robot.lead_in, *(waypoint.point for waypoint in ahead[:1])]
     limits = [math.inf, *(site.layout.limit_on(way) for way in pairwise(lead_in) if site)]
     limits += [waypoint.limit for waypoint in ahead[1:]]
@@ -58,16 +57,16 @@ def course_of(fleet: Fleet, robot: FleetRobot) -> Course:
         fleet.book.loads[robot.name],
         list(map(str, robot.work.recalled)),
         robot.state is RobotState.JUMPED,
-        robot.name in replace(fleet.pauses, fleet_for_now=False),
-        robot.resumed_at,
+        fleet.pauses.is_commanded(robot.name),
+        fleet.pauses.resumed_at(robot.name),
     )
 
 
 def _parameters_of(fleet: Fleet, robot: FleetRobot) -> dict[str, Parameters]:
-    found = {}
+    found, by_station = {}, fleet.current.scenario.station_parameters
     for stop in robot.committed:
         order = stop.task.job.order
         station = order.origin if stop.kind == PICK else order.station
-        own = fleet.scenario.station_parameters.get(station, ()) if isinstance(station, str) else ()
+        own = by_station.get(station, ()) if isinstance(station, str) else ()
         found[str(stop.id)] = merged(own, order.action_parameters)
     return found

@@ -42,7 +42,7 @@ class Limits(NamedTuple):
     now: float | None  # for a driver that takes one figure: the lowest that it may meet next
 
 
-@dataclass
+@dataclass(frozen=True)
 class Update:
     """The news of one step. Whatever needs storing is in the journal by now."""
 

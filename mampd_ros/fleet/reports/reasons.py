@@ -5,16 +5,17 @@ They hold no countdown, because each change of an order's reason is a message.
 """
 
 from collections.abc import Iterable
+from functools import cached_property
 
 from mampd_ros.fleet.common.settings import VEHICLES
+from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.planning.floor_survey import Barrier
 from mampd_ros.fleet.planning.intake import unknown_items
-from mampd_ros.fleet.planning.problem_builder import Hindrance
-from mampd_ros.fleet.planning.replanner import Replanner
-from mampd_ros.fleet.requests.orders import ON_BOARD, Job, Task
+from mampd_ros.fleet.planning.live_planner import Hindrance
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.traffic.joining import enclosure
+from mampd_ros.fleet.work.jobs import ON_BOARD, Job, Task
 from mampd_ros.fleet.work.stops import next_stop_id
 from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import describe
@@ -26,6 +27,7 @@ BY_STATE = {
     RobotState.PAUSED: "paused; resume lets it go on",
     RobotState.ASTRAY: "off its path; it rejoins once it stands still",
 }
+ARRIVING = (RobotState.UNSEEN, RobotState.SETTLING)
 STOPPED = (RobotState.SETTLING, RobotState.STANDING)
 NO_CHARGER = "waiting for a free charger that it can get to"
 ROS_CAPS = (
@@ -34,21 +36,42 @@ ROS_CAPS = (
 )
 VEHICLE_CAPS = "raise the vehicle's own speed limit"
 MOST_BARRIERS = 3
-SPENT = 0.05  # of a full charge, above a robot's floor
+SPENT = 0.05  # of a full charge, above a robot's minimum
 
 
 class Reasons:
-    """For one moment. `fleet_waits_for` is what keeps the whole fleet from being planned."""
+    """For one moment. `held_up_by` is what the runtime waits for, in words."""
 
-    def __init__(self, scheduler: Replanner, fleet_waits_for: str, now: float) -> None:
-        self.scheduler, self.fleet_waits_for, self.now = scheduler, fleet_waits_for, now
-        self.interlock, self.book, self.settings = (
-            scheduler.interlock,
-            scheduler.book,
-            scheduler.settings,
-        )
-        self._by_name = {robot.name: robot for robot in self.interlock.robots}
+    def __init__(self, fleet: Fleet, held_up_by: str, now: float) -> None:
+        self.fleet, self.now, self._held_up_by = fleet, now, held_up_by
+        self.planner, self.book, self.settings = fleet.planner, fleet.book, fleet.settings
         self._troubles: dict[FleetRobot, str] = {}
+
+    @cached_property
+    def fleet_waits_for(self) -> str:
+        """What keeps the whole fleet from being planned, if anything."""
+        fleet = self.fleet
+        if self._held_up_by:
+            return self._held_up_by
+        if fleet.current.site is None:
+            return "a map"
+        if fleet.pauses.of_all:
+            return "~/resume, or the command resume"
+        if fleet.journal.error:
+            return "the journal"
+        if not any(robot.itinerary for robot in fleet.robots):
+            troubles = [
+                f"{r.name} ({self.trouble_of(r)})" for r in fleet.robots if r.state not in ARRIVING
+            ]
+            return f"a robot that can work: {some(troubles, 3)}" if troubles else "robot poses"
+        # Robots that are about to join would otherwise miss the first plan.
+        is_early = any(
+            not robot.cause and self.now - robot.since < self.settings.start_patience
+            for robot in fleet.robots
+            if robot.state in ARRIVING
+        )
+        is_moving = any(len(robot.itinerary) > 1 for robot in fleet.robots)
+        return "robot poses" if is_early and not is_moving else ""
 
     def trouble_of(self, robot: FleetRobot) -> str:
         """What keeps a robot from its work; empty if all is well."""
@@ -60,20 +83,20 @@ class Reasons:
     def wait_of(self, robot: FleetRobot) -> str:
         """Its trouble, or else the ordinary reason why it stands."""
         trouble, power = self.trouble_of(robot), robot.power
-        if not trouble and len(robot.itinerary) == 1 and self.book.has_battery:
+        if not trouble and len(robot.itinerary) == 1 and self.fleet.current.scenario.battery:
             if power.dock:
                 return f"charging at {power.dock}"
-            if power.is_ordered or power.level < power.floor + SPENT:
+            if power.is_ordered or power.level < power.minimum + SPENT:
                 return NO_CHARGER
         if not trouble and power.is_ordered and not power.charger:
             return NO_CHARGER
         if trouble or len(robot.itinerary) < 2 or robot.is_driving or robot.itinerary[0].stops:
             return trouble
-        ahead = robot.waits_for
-        return "" if ahead is None or ahead.is_over else f"waiting for {ahead.robot.name} to pass"
+        ahead = self.fleet.traffic.waits_for(robot)
+        return "" if ahead is None else f"waiting for {ahead.name} to pass"
 
     def slowness_of(self, robot: FleetRobot) -> str:
-        body = self.interlock.handling.body
+        body = self.fleet.current.body
         speed = robot.pace.low_speed(body)
         if speed is None or robot.state is RobotState.RETIRED:
             return ""
@@ -93,7 +116,7 @@ class Reasons:
             return f"its pose jumped away from {was}; {remedy}"
         if robot.tracker.trouble:
             return robot.tracker.trouble
-        if robot.stalls.was_driver and robot.driver_trouble and robot.state in STOPPED:
+        if robot.is_held_by_driver and robot.state in STOPPED:
             return f"{robot.driver_trouble}, or {RETIRE}"
         if robot.state is RobotState.SETTLING:
             return f"{robot.cause or 'starting'}; it rejoins once it stands still"
@@ -104,8 +127,8 @@ class Reasons:
             return f"it cannot drive ({robot.cause}); resume tries again at once, or {RETIRE}"
         if robot.work.pending:
             return self._missing_result(robot) or "finishing a stop"
-        site, point = self.interlock.site, robot.hold.lines[0][0]
-        inside = enclosure(site, self.interlock.closures, point) if site else ""
+        site, point = self.fleet.current.site, robot.hold.lines[0][0]
+        inside = enclosure(site, self.fleet.closures, point) if site else ""
         if self.now - robot.since < self.settings.settle_time:
             return "about to rejoin"
         if inside:
@@ -116,7 +139,7 @@ class Reasons:
         since, stops = robot.work.serving_since, robot.committed
         is_overdue = self.now - robot.progress.moved_at > self.settings.stall_timeout
         is_standing = bool(stops) and not robot.is_driving
-        if is_standing and is_overdue and not self.interlock.handling.faces(robot, stops[0]):
+        if is_standing and is_overdue and not robot.faces(stops[0]):
             return f"it does not turn to the yaw of its stop; turn it, or settle {stops[0].id}"
         if not self.settings.confirm_stops or since is None or not stops:
             return ""
@@ -127,11 +150,9 @@ class Reasons:
     def _trouble_on_grid(self, robot: FleetRobot) -> str:
         if robot.driver_trouble and robot.is_driving:
             return robot.driver_trouble
-        for group, setback in self.scheduler.setbacks.items():
-            if robot in group and setback.reason:
-                what = f"planning failed: {setback.reason}"
-                return self._told(Hindrance(what, list(setback.barriers)))
-        hindrance = self.scheduler.hindered.get(robot)
+        failure, hindrance = self.planner.failure_for(robot), self.planner.hindrance_of(robot)
+        if failure:
+            return self._told(failure)
         return self._missing_result(robot) or (self._told(hindrance) if hindrance else "")
 
     def _told(self, hindrance: Hindrance) -> str:
@@ -161,14 +182,14 @@ class Reasons:
         return self._why_unplanned()
 
     def _of_task(self, task: Task) -> str:
-        robot, notes = self._by_name.get(task.robot or ""), [task.failure]
-        hindrance = self.scheduler.hindered.get(task)
+        robot, notes = self.fleet.by_name.get(task.robot or ""), [task.failure]
+        hindrance = self.planner.hindrance_of(task)
         if robot is not None and not robot.itinerary:
             has = "has" if task.state == ON_BOARD else "may have"
             notes.append(f"{robot.name} {has} {task.item}: {self.trouble_of(robot)}")
         elif hindrance is not None:
             notes.append(self._told(hindrance))
-        elif robot is not None and self.scheduler.hindered.get(robot) is None:
+        elif robot is not None and self.planner.hindrance_of(robot) is None:
             trouble = self.trouble_of(robot) if task.eta is None else self._missing_result(robot)
             notes.append(trouble and f"{robot.name}: {trouble}")
         if task.is_pinned:
@@ -179,8 +200,10 @@ class Reasons:
 
     def stop_to_settle(self, job: Job) -> str | None:
         """The id of a stop that is in doubt, has failed, or is long without a result."""
-        for task in (task for task in job.tasks if task.is_open and task.robot in self._by_name):
-            robot = self._by_name[task.robot or ""]
+        for task in (
+            task for task in job.tasks if task.is_open and task.robot in self.fleet.by_name
+        ):
+            robot = self.fleet.by_name[task.robot or ""]
             is_overdue = self._missing_result(robot) and robot.committed[0].task is task
             if task.failure or task.is_pinned or is_overdue:
                 return str(next_stop_id(task))
@@ -189,8 +212,9 @@ class Reasons:
     def _why_unplanned(self) -> str:
         if self.fleet_waits_for:
             return f"waiting for {self.fleet_waits_for}"
-        if self.scheduler.error and not self.scheduler.backlog.exists:
-            return f"planning failed: {self.scheduler.error}"
-        if self.scheduler.backlog.exists:
+        state = self.planner.state
+        if state.error and not state.has_backlog:
+            return f"planning failed: {state.error}"
+        if state.has_backlog:
             return "waiting for a free robot, behind orders that are older or more urgent"
         return "waiting for the next plan"

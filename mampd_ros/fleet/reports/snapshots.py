@@ -15,10 +15,11 @@ from mampd_ros.fleet.reports.outputs import (
     StopView,
 )
 from mampd_ros.fleet.reports.reasons import Reasons
-from mampd_ros.fleet.requests.orders import QUEUED, WAITING
+from mampd_ros.fleet.requests.orders import QUEUED
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.supervision.charging import CHARGE, charge_id
+from mampd_ros.fleet.work.jobs import WAITING
 from mampd_ros.fleet.work.stops import DROP, Stop
 from mampd_ros.model.geometry import describe
 from mampd_ros.model.scenario import Body
@@ -27,34 +28,34 @@ from mampd_ros.site.site import Site
 NOTICE = 0.3  # seconds that a new limit takes to reach a robot
 
 
-def snapshot_of(fleet: Fleet, faults: OwnFaults, now: float) -> Snapshot:
-    book, scheduler, reasons = fleet.book, fleet.scheduler, fleet.reasons(now)
+def snapshot_of(fleet: Fleet, reasons: Reasons, faults: OwnFaults) -> Snapshot:
+    book, planning = fleet.book, fleet.planner.state
     return Snapshot(
-        now=now,
+        now=reasons.now,
         clock_offset=book.clock_offset,
-        site=fleet.site,
+        site=fleet.current.site,
         robots=[_robot_view(fleet, robot, reasons) for robot in fleet.robots],
         closures=_closure_views(fleet),
-        plan=scheduler.plan,
-        plans_made=scheduler.plans_made,
-        plans_failed=scheduler.plans_failed,
+        plan=planning.plan,
+        plans_made=planning.plans_made,
+        plans_failed=planning.plans_failed,
         internal_errors=faults.count,
         internal_error=faults.latest,
-        is_planning=scheduler.request is not None,
+        is_planning=fleet.planner.promises is not None,
         is_paused=fleet.pauses.of_fleet,
         waiting_for=reasons.fleet_waits_for,
-        plan_error=scheduler.error,
+        plan_error=planning.error,
         journal_error=fleet.journal.error,
         orders_open=len(book.jobs),
         orders_queued=sum(not job.told or job.told.state == QUEUED for job in book.jobs.values()),
-        items_on_board=book.loads.total(),
+        items_on_board=sum(book.loads.values()),
         items_delivered=book.delivered,
         stock=len(book.stock.points),
     )
 
 
 def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
-    site, depot = fleet.site, robot.depot
+    site, depot = fleet.current.site, robot.depot
     return RobotView(
         name=robot.name,
         state=robot.state,
@@ -68,14 +69,16 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
         planned=[waypoint.point for waypoint in robot.itinerary],
         since=robot.since,
         is_paused=robot.name in fleet.pauses,
-        charge=robot.power.level if fleet.charging or robot.power.is_reported else None,
+        charge=robot.power.level
+        if fleet.current.scenario.battery or robot.power.is_reported
+        else None,
         charger=robot.power.charger or robot.power.dock,
         slowness=reasons.slowness_of(robot),
     )
 
 
 def _closure_views(fleet: Fleet) -> list[ClosureView]:
-    closures = fleet.interlock.closures
+    closures = fleet.closures
     views = [
         ClosureView(name, list(polygon), "blocked; unblock opens it", is_obstacle=False)
         for name, polygon in closures.blocks.items()
@@ -98,13 +101,13 @@ def stops_of(fleet: Fleet, robot: FleetRobot, with_later: bool = True) -> list[S
     if robot.work.in_doubt:
         planned = {stop.id for stop in stops}
         stops += [stop for stop in robot.work.in_doubt if stop.id not in planned]
-    views = [_stop_view(stop, stop in offered, fleet.scenario.body) for stop in stops]
+    views = [_stop_view(stop, stop in offered, fleet.current.body) for stop in stops]
     return views + _charge_views(fleet, robot)
 
 
 def _charge_views(fleet: Fleet, robot: FleetRobot) -> list[StopView]:
     """Its charge, from when a plan leads there until a way off the charger is released."""
-    power, site = robot.power, fleet.site
+    power, site = robot.power, fleet.current.site
     name = power.dock or power.charger
     place = site.chargers.get(name) if site and name else None
     if site is None or place is None:

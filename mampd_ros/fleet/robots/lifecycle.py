@@ -47,6 +47,7 @@ _REPORTING = (
     RobotState.JOINING,
     RobotState.ACTIVE,
 )
+LASTING_STATES = (RobotState.SILENT, RobotState.JUMPED, RobotState.RETIRED)  # others restart UNSEEN
 _UNHEARD = (RobotState.UNSEEN, RobotState.SILENT)
 
 # For each event: the states that it can happen in, and the state that follows.

@@ -1,86 +1,73 @@
-"""What the fleet knows about one robot."""
+"""What the fleet knows about one robot. Any part may read it; each field names its one writer."""
 
 import math
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice, pairwise
+from typing import NamedTuple
 
-from mampd_ros.fleet.robots.lifecycle import RobotEvent, RobotState, after
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.pace import Pace
 from mampd_ros.fleet.robots.tracking import Tracker
-from mampd_ros.fleet.work.stops import Stop, StopId
-from mampd_ros.model.geometry import Line, Point, Pose, Segment, angle_between, heading
+from mampd_ros.fleet.work.stops import FACING, Stop, StopId
+from mampd_ros.model.geometry import Line, Point, Pose, angle_between, heading
 from mampd_ros.model.grid import Place
 from mampd_ros.model.motion import STRAIGHT_ON
 from mampd_ros.model.scenario import RobotSpec
 
-REMEMBERED_RECALLS = 16
-# Turns. All that are only planned come after PLANNED, and the promised ones first.
-CLAIM, HELD, PLANNED, PROMISED = -4e15, -3e15, -2e15, -1e15
+
+class Ticks(NamedTuple):
+    """Of a waypoint under the timed model, in the last whole plan."""
+
+    first: int = 0  # from which the way here is reserved
+    last: int = 0
+    done: int = 0  # at which its stops are done
+    is_rest: bool = False
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False)
 class Waypoint:
     place: Place
     point: Point
+    limit: float = math.inf  # metres per second on the way here
+    # Stamper
     arrive: float = 0.0
     leave: float = 0.0
     yaw: float = 0.0  # on arrival
-    stops: list[Stop] = field(default_factory=list)
-    limit: float = math.inf  # metres per second on the way here
-    is_barred: bool = False  # a new map has closed the way here
-    slot: "Slot | None" = None
-    # Under the timed model, in the ticks of the last whole plan:
-    ticks: tuple[int, int] = (0, 0)  # for which the way here is reserved
-    done_tick: int = 0  # at which its stops are done
-    is_rest: bool = False
-    held_until: int = 0  # if it is released: what the plan that is being made was told
+    # Adopter
+    ticks: Ticks = field(default=Ticks())
+    # StopHandling
+    stops: tuple[Stop, ...] = ()
 
 
-@dataclass(slots=True, eq=False)
-class Slot:
-    """A robot's turn on a short piece of floor."""
-
-    robot: "FleetRobot"
-    way: Segment
-    turn: float  # lower goes first
-    is_over: bool = False
-    tile: tuple[int, int] = (0, 0)
-
-
-@dataclass(slots=True)
-class Hold:
+class Hold(NamedTuple):
     """The floor of a robot that has no itinerary. It is in metres, so it outlasts any map."""
 
-    lines: list[Line] = field(default_factory=list)  # kept until there is evidence against them
-    heading: Line = field(default_factory=list)  # if it is off those: where it is, and will be
+    lines: Sequence[Line] = ()  # kept until there is evidence against them
+    heading: Sequence[Point] = ()  # if it is off those: where it is, and will be
     any_pose_will_do: bool = False  # nothing is known that a jump could contradict
 
     @property
-    def all_lines(self) -> list[Line]:
-        return [*self.lines, self.heading] if self.heading else self.lines
+    def all_lines(self) -> Sequence[Line]:
+        return [*self.lines, list(self.heading)] if self.heading else self.lines
 
 
-@dataclass(slots=True)
-class Work:
+class Work(NamedTuple):
     """The stops of a robot that are on no waypoint, and how far it is with the others."""
 
-    pending: list[Stop] = field(default_factory=list)  # released before it was stopped
+    pending: tuple[Stop, ...] = ()  # released before it was stopped
     may_have_begun: bool = False  # it was seen at those, or was unseen for a while
-    in_doubt: list[Stop] = field(default_factory=list)  # it left these without a result
-    recalled: deque[StopId] = field(default_factory=lambda: deque(maxlen=REMEMBERED_RECALLS))
+    in_doubt: tuple[Stop, ...] = ()  # it left these without a result
+    recalled: tuple[StopId, ...] = ()
     serving_since: float | None = None
-    held_back_since: float = math.inf  # from joining, by its pending stops
     picks: int = 0  # in its whole life, as a measure of its wear
 
 
-@dataclass(slots=True)
-class Power:
+class Power(NamedTuple):
     """Its battery, if the scenario has one. Charges run from 0 to 1."""
 
     level: float = 1.0
-    floor: float = 0.0  # what it must have left when it is home from its work
+    minimum: float = 0.0  # what it must have left when it is home from its work
     charger: str | None = None  # where its plans end, instead of at its depot
     leave_at: float = 0.0  # the level from which it may leave that
     dock: str | None = None  # the charger that it is on, or has been released to
@@ -94,8 +81,7 @@ class Power:
     is_reported: bool = False
 
 
-@dataclass(slots=True)
-class Progress:
+class Advance(NamedTuple):
     """How a robot gets on along its released piece."""
 
     moved_at: float = 0.0
@@ -103,19 +89,45 @@ class Progress:
     poses_off_path: int = 0
 
 
-@dataclass(slots=True)
-class Stalls:
+class Stalls(NamedTuple):
     """Its failures to drive since it last got anywhere."""
 
-    count: int = 0
+    number: int = 0
     late_until: float = -math.inf  # plans take it to be ready only then
-    closed: set[Point] = field(default_factory=set)  # the places that they have closed
+    closed: frozenset[Point] = frozenset()  # the places that they have closed
     rests: int = 0
-    was_driver: bool = False  # at the last one its driver was at fault
     rest_until: float = -math.inf  # it is left standing until then
+    was_driver: bool = False  # at the last one its driver was at fault
 
 
-@dataclass(eq=False)
+class Prefix(NamedTuple):
+    """An itinerary up to the waypoint `last`: what a robot keeps, whatever is planned next."""
+
+    robot: "FleetRobot"
+    last: int
+
+    @property
+    def waypoints(self) -> tuple[Waypoint, ...]:
+        return self.robot.itinerary[: self.last + 1]
+
+    @property
+    def end(self) -> Waypoint:
+        return self.robot.itinerary[self.last]
+
+    @property
+    def later(self) -> tuple[Waypoint, ...]:
+        return self.robot.itinerary[self.last + 1 :]
+
+    @property
+    def stops(self) -> list[Stop]:
+        return [*self.robot.work.pending, *(stop for at in self.waypoints for stop in at.stops)]
+
+    @property
+    def later_stops(self) -> list[Stop]:
+        return [stop for waypoint in self.later for stop in waypoint.stops]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class FleetRobot:
     """A robot has an `itinerary` while it is JOINING or ACTIVE, and a `hold` otherwise.
 
@@ -126,38 +138,44 @@ class FleetRobot:
     spec: RobotSpec
     index: int
     tracker: Tracker
+    pace: Pace = field(default_factory=Pace)
+    # Roster
     state: RobotState = RobotState.UNSEEN
     since: float = 0.0  # when it entered that state
     cause: str = ""  # why it was last stopped; for people only
     depot: Place | None = None
-    itinerary: list[Waypoint] = field(default_factory=list)
+    # Traffic
+    itinerary: tuple[Waypoint, ...] = ()
     released: int = 0
-    lead_in: Line = field(default_factory=list)
-    waits_for: Slot | None = None  # another's, which kept its next waypoint from being released
-    hold: Hold = field(default_factory=Hold)
-    work: Work = field(default_factory=Work)
-    progress: Progress = field(default_factory=Progress)
-    stalls: Stalls = field(default_factory=Stalls)
-    power: Power = field(default_factory=Power)
-    pace: Pace = field(default_factory=Pace)
+    lead_in: tuple[Point, ...] = ()
+    hold: Hold = field(default=Hold())
     outings: int = 0  # how often it has joined
     passed: int = 0  # points of its way, in its whole life
+    # StopHandling
+    work: Work = field(default=Work())
+    # PoseMonitor
+    progress: Advance = field(default=Advance())
+    # StallHandling
+    stalls: Stalls = field(default=Stalls())
     driver_trouble: str = ""  # what keeps its follower or bridge from driving
-    resumed_at: float = -math.inf  # by an operator
-
-    def on(self, event: RobotEvent, now: float) -> None:
-        """The only way in which a running fleet changes a robot's state."""
-        state = after(self.state, event)
-        if state is not self.state:
-            self.state, self.since = state, now
+    # Charging
+    power: Power = field(default=Power())
 
     @property
     def name(self) -> str:
         return self.spec.name
 
     @property
-    def piece(self) -> list[Waypoint]:
+    def piece(self) -> tuple[Waypoint, ...]:
         return self.itinerary[: self.released + 1]
+
+    def prefix(self, end: Waypoint | None = None) -> Prefix:
+        """Up to that waypoint, or else as far as is released."""
+        return Prefix(self, self.released if end is None else self.itinerary.index(end))
+
+    @property
+    def is_held_by_driver(self) -> bool:
+        return self.stalls.was_driver and bool(self.driver_trouble)
 
     @property
     def is_driving(self) -> bool:
@@ -182,19 +200,22 @@ class FleetRobot:
             end = there.point
         return math.dist(point, end)
 
-    def held_lines(self) -> list[Line]:
+    def held_lines(self) -> Sequence[Line]:
         """Where it may be, or go without asking."""
         return [list(self.points_ahead())] if self.itinerary else self.hold.all_lines
 
     @property
     def committed(self) -> list[Stop]:
         """The stops that a new plan cannot take away."""
-        return self.work.pending + [stop for waypoint in self.piece for stop in waypoint.stops]
+        return self.prefix().stops
 
     @property
     def later_stops(self) -> list[Stop]:
-        unreleased = self.itinerary[self.released + 1 :]
-        return [stop for waypoint in unreleased for stop in waypoint.stops]
+        return self.prefix().later_stops
+
+    def faces(self, stop: Stop) -> bool:
+        pose = self.tracker.pose
+        return stop.yaw is None or pose is None or angle_between(pose.yaw, stop.yaw) <= FACING
 
     def position(self, now: float) -> Pose:
         """Where it is: as it reports, or else by its stamps."""

@@ -1,24 +1,12 @@
-"""Stamps: when a robot should be where.
+"""What an itinerary's stamps say: when a robot should be where, and facing which way."""
 
-A timed plan brings its own. Under the model `steps` they follow from the order of the visits: a
-robot sets off for a cell only when the robot before it has arrived on its own next one. So discs
-that move linearly between the stamped poses stay a full line spacing apart, however uneven the
-lines are and however long each robot turns.
-"""
-
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise, takewhile
 
-import numpy as np
-
-from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
+from mampd_ros.fleet.robots.robot import FleetRobot, Prefix, Waypoint
 from mampd_ros.fleet.work.stops import dwell_of
 from mampd_ros.model.geometry import Pose, angle_between, heading, length_of
-from mampd_ros.model.grid import Place
-from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends, speed_caps
 from mampd_ros.model.scenario import Body
-from mampd_ros.site.site import Site
 
 LEAD_IN_SLOWNESS = 2  # a way onto the roadmap is too short to reach full speed on
 SAME_YAW = 1e-3  # radians
@@ -27,25 +15,30 @@ SAME_TIME = 1e-6
 TimedPose = tuple[float, Pose]
 
 
-def done_at(here: Waypoint, body: Body) -> float:
-    """Stamp the stops on a waypoint, and return when they are done."""
+def stop_times(here: Waypoint, body: Body) -> Iterator[tuple[float, float]]:
+    """When each of the stops on a waypoint begins and ends."""
     time, yaw = here.arrive, here.yaw
     for stop, dwell in zip(here.stops, dwell_of(here.stops, body) if here.stops else ()):
         if stop.yaw is not None:
             time, yaw = time + body.turn_time(yaw, stop.yaw), stop.yaw
-        stop.time = max(time, stop.time)
-        time = stop.time + dwell
-    return time
+        begin = max(time, stop.time)
+        time = begin + dwell
+        yield begin, time
+
+
+def done_at(here: Waypoint, body: Body) -> float:
+    """When the stops on a waypoint are done."""
+    return max((end for _, end in stop_times(here, body)), default=here.arrive)
 
 
 def _last_yaw(here: Waypoint) -> float:
     return next((stop.yaw for stop in reversed(here.stops) if stop.yaw is not None), here.yaw)
 
 
-def yaw_after(robot: FleetRobot) -> float:
-    """The way that it will face once its released piece is done."""
-    yaw = robot.power.dock_yaw
-    return _last_yaw(robot.itinerary[robot.released]) if yaw is None else yaw
+def yaw_after(kept: Prefix) -> float:
+    """The way that the robot will face once it has done that much."""
+    yaw = kept.robot.power.dock_yaw
+    return _last_yaw(kept.end) if yaw is None else yaw
 
 
 def yaw_to_face(robot: FleetRobot) -> float | None:
@@ -53,94 +46,6 @@ def yaw_to_face(robot: FleetRobot) -> float | None:
     end = robot.itinerary[robot.released] if robot.itinerary else None
     yaw = end.stops[0].yaw if end and end.stops else robot.power.dock_yaw
     return yaw if end and yaw is not None and angle_between(end.yaw, yaw) > SAME_YAW else None
-
-
-def braking_left(robot: FleetRobot, site: Site, measured: bool) -> float:
-    """Without poses, a timed plan may take over in mid-run, where the stamps do not brake."""
-    end = robot.itinerary[robot.released]
-    is_mid_run = end is not robot.itinerary[-1] and end.leave < end.arrive + SAME_TIME
-    if measured or not site.is_timed or not is_mid_run:
-        return 0.0
-    return site.body.max_speed / site.body.max_acceleration / 2
-
-
-def _drive(body: Body, here: Waypoint, there: Waypoint, not_before: float) -> None:
-    there.yaw = heading(here.point, there.point)
-    ready = done_at(here, body)
-    if here.stops or angle_between(here.yaw, there.yaw) > STRAIGHT_ON:
-        # Braking and starting again cost speed / acceleration, which is spent standing here.
-        ready += body.turn_time(here.yaw, there.yaw) + body.max_speed / body.max_acceleration
-    here.leave = max(ready, not_before)
-    there.arrive = here.leave + math.dist(here.point, there.point) / body.max_speed
-    there.leave = there.arrive
-
-
-def restamp_released(robot: FleetRobot, site: Site, now: float) -> None:
-    """Estimate the times on a released piece anew, from where the robot was last seen."""
-    body, first, pose = site.body, robot.itinerary[0], robot.tracker.pose
-    for stop in robot.committed:
-        stop.time = 0.0
-    first.arrive = now if robot.work.serving_since is None else robot.work.serving_since
-    if robot.lead_in:
-        length = length_of([*robot.lead_in, first.point])
-        first.arrive += math.pi / body.max_turn_rate + LEAD_IN_SLOWNESS * length / body.max_speed
-    elif pose and (robot.released or site.is_timed):
-        first.yaw = pose.yaw
-    is_under_way = pose is not None and robot.released > 0 and not robot.lead_in
-    driven = math.dist(pose.point, first.point) if pose and is_under_way else 0.0
-    if site.is_timed and robot.released:
-        _stamp_runs(robot.piece, body, driven, robot.tracker.speed if is_under_way else 0.0)
-    else:
-        first.arrive -= driven / body.max_speed
-        for here, there in pairwise(robot.piece):
-            _drive(body, here, there, -math.inf)
-    robot.piece[-1].leave = done_at(robot.piece[-1], body)
-
-
-def _stamp_runs(piece: list[Waypoint], body: Body, driven: float, speed: float) -> None:
-    """The robot has `driven` so far from the first waypoint by its stamp, and has that `speed`."""
-    along = np.diff([waypoint.point for waypoint in piece], axis=0)
-    lengths, headings = np.hypot(*along.T), np.arctan2(along[:, 1], along[:, 0])
-    bends = abs(signed_bends(headings, piece[0].yaw))
-    from_rest = bends > STRAIGHT_ON
-    from_rest[0] = True
-    caps = speed_caps(body, lengths, np.array([at.limit for at in piece[1:]]), bends, from_rest)
-    driven = min(driven, lengths[0])
-    lengths[0] -= driven
-    seconds = fastest_profile(body, lengths, caps, from_rest, speed).seconds
-    turns = bends * from_rest / body.max_turn_rate
-    piece[0].arrive -= driven / body.max_speed
-    seconds[0] += driven / body.max_speed
-    for here, there, turn, drive in zip(piece, piece[1:], turns.tolist(), seconds.tolist()):
-        here.leave = (done_at(here, body) if here.stops else here.arrive) + turn
-        there.arrive, there.yaw = here.leave + drive, heading(here.point, there.point)
-
-
-def released_until(robot: FleetRobot, body: Body) -> float:
-    return done_at(robot.itinerary[robot.released], body)
-
-
-def stamp_plans(
-    robots: list[FleetRobot], order: Iterable[FleetRobot], body: Body, start: float, headway: float
-) -> None:
-    """Stamp what follows the released pieces. `order` names the robot of each move in turn.
-
-    Nothing new begins before `start`, and a place stays empty for `headway` seconds more.
-    """
-    free_from: dict[Place, float] = {}
-    for robot in robots:
-        for here, there in pairwise(robot.piece):
-            free_from[here.place] = max(free_from.get(here.place, start), there.arrive + headway)
-    stamped_up_to = {robot: robot.released for robot in robots}
-    for robot in order:
-        index = stamped_up_to[robot]
-        here, there = robot.itinerary[index], robot.itinerary[index + 1]
-        begin = start
-        if index == robot.released:  # it may have been standing for long, yet must turn
-            begin += body.turn_time(here.yaw, heading(here.point, there.point))
-        _drive(body, here, there, max(begin, free_from.get(there.place, start)))
-        free_from[here.place] = there.arrive + headway
-        stamped_up_to[robot] += 1
 
 
 def _lead_in_poses(robot: FleetRobot, body: Body) -> Iterator[TimedPose]:

@@ -2,11 +2,12 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
+from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.model.geometry import (
     Line,
@@ -42,7 +43,7 @@ class Sample(NamedTuple):
 class Expectation(NamedTuple):
     """What the planner expects of a robot, against which a surprising pose is judged."""
 
-    lines: Callable[[], list[Line]]  # the floor that it holds
+    lines: Callable[[], Sequence[Line]]  # the floor that it holds
     is_driving: bool
     drove_on: bool  # a restart kept the planner from watching, and from stopping it
 
@@ -55,15 +56,23 @@ class Tracker:
     drives_on_alone = False  # even if it is told to stop
     trouble = ""  # by its own word; it does not join meanwhile
 
-    def __init__(self, spec: RobotSpec, body: Body, settings: Settings) -> None:
-        self.body, self.settings = body, settings
+    def __init__(self, spec: RobotSpec, current: CurrentSite, settings: Settings) -> None:
+        self._current, self.settings = current, settings
         self.origin = spec.odom_origin or spec.start  # what it reports after a reboot
         self.pose: Pose | None = None  # the last one that was believed
-        self.suspects: list[Pose] = []  # those since then
+        self.suspects: tuple[Pose, ...] = ()  # those since then
         self.heard_at = -math.inf
         self._believed_at = self._stamp = self._watching_since = -math.inf
         self._gap = 0.0  # seconds between `pose` and the first suspect
         self._samples: deque[Sample] = deque(maxlen=2 * SAMPLES_PER_SETTLE_TIME)
+
+    @property
+    def body(self) -> Body:
+        return self._current.body
+
+    def restore(self, pose: Pose | None) -> None:
+        """From the journal."""
+        self.pose = pose
 
     def is_fresh(self, now: float) -> bool:
         return now - self.heard_at <= self.settings.pose_timeout
@@ -81,12 +90,12 @@ class Tracker:
         verdict = Verdict.BELIEVED
         if self.pose is not None and not self._is_plausible(self.pose, pose, gap, expected):
             self._gap = gap
-            self.suspects.append(pose)
+            self.suspects += (pose,)
             if len(self.suspects) < self.convincing:
                 return Verdict.SUSPECT
             verdict = Verdict.JUMP
             self._samples.clear()
-        self.pose, self.suspects, self._believed_at, self._stamp = pose, [], now, stamp
+        self.pose, self.suspects, self._believed_at, self._stamp = pose, (), now, stamp
         interval = self.settings.settle_time / SAMPLES_PER_SETTLE_TIME
         if not self._samples or now - self._samples[-1].time >= interval:
             self._samples.append(Sample(now, pose.point))
@@ -95,7 +104,7 @@ class Tracker:
     def start_afresh(self, now: float) -> None:
         """Believe the latest pose, or else the next, wherever it is."""
         latest = self.suspects[-1] if self.suspects else self.pose
-        self.pose, self.suspects = latest if self.is_fresh(now) else None, []
+        self.pose, self.suspects = latest if self.is_fresh(now) else None, ()
         self._believed_at, self._watching_since = self.heard_at, now
         self._samples.clear()
 

@@ -7,19 +7,20 @@ online and when it is at rest, and each single report counts.
 
 import math
 
+from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.requests.inputs import VehicleSeen
 from mampd_ros.fleet.robots.tracking import JUMP_SLACK, JUMP_SPEED, SHORT_GAP, Expectation, Tracker
 from mampd_ros.model.geometry import Point, Pose, distance_to_line
-from mampd_ros.model.scenario import Body, RobotSpec
+from mampd_ros.model.scenario import RobotSpec
 
 
 class VehicleTracker(Tracker):
     convincing = agreeing = 1
     drives_on_alone = True
 
-    def __init__(self, spec: RobotSpec, body: Body, settings: Settings) -> None:
-        super().__init__(spec, body, settings)
+    def __init__(self, spec: RobotSpec, current: CurrentSite, settings: Settings) -> None:
+        super().__init__(spec, current, settings)
         self._word = VehicleSeen(spec.name, None, -math.inf)
         self._rests_since = math.inf
         self._was_steered = False  # at its last pose, and it has been online since

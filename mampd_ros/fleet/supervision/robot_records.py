@@ -3,22 +3,36 @@
 `line` and `stops` are all that release 1.0 wrote, and all that it reads.
 """
 
-from dataclasses import astuple, replace
+from collections.abc import Callable
+from dataclasses import astuple
 from typing import Any, NamedTuple
 
-from mampd_ros.fleet.common.journal import Record
+from mampd_ros.fleet.common.current_site import CurrentSite
+from mampd_ros.fleet.common.journal import Journal, Record
 from mampd_ros.fleet.requests.commands import line_of
-from mampd_ros.fleet.robots.lifecycle import RobotState
-from mampd_ros.fleet.robots.robot import FleetRobot, Hold
+from mampd_ros.fleet.robots.lifecycle import LASTING_STATES, RobotState
+from mampd_ros.fleet.robots.mode import Mode
+from mampd_ros.fleet.robots.outbox import Outbox
+from mampd_ros.fleet.robots.robot import (
+    FleetRobot,
+    Hold,
+    Power,
+    Work,
+)
+from mampd_ros.fleet.robots.roster import Roster
+from mampd_ros.fleet.supervision.charging import Charging
+from mampd_ros.fleet.supervision.stop_handling import StopHandling
+from mampd_ros.fleet.traffic.release import Traffic
+from mampd_ros.fleet.work.jobs import ON_BOARD
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stops import PICK, Stop, StopId
-from mampd_ros.model.geometry import Line, Point, Pose
+from mampd_ros.model.errors import InputError, some
+from mampd_ros.model.geometry import (
+    Line,
+    Point,
+    Pose,
+)
 
-LASTING_STATES = (
-    RobotState.SILENT,
-    RobotState.JUMPED,
-    RobotState.RETIRED,
-)  # any other restarts as UNSEEN
 POWER_KEYS = {
     "level": float,
     "charger": str,
@@ -29,28 +43,6 @@ POWER_KEYS = {
     "sessions": int,
     "duration": float,
 }
-
-
-def record_of(robot: FleetRobot, measured: bool, has_battery: bool, now: float) -> Record:
-    """Without poses (`measured` is False) only the last place is worth keeping."""
-    lines = robot.held_lines() if measured else [line[:1] for line in robot.held_lines()]
-    pose = None if robot.hold.any_pose_will_do else robot.tracker.pose
-    return {
-        "line": lines[0] if lines else [],
-        "stops": [_stop_record(stop) for stop in robot.committed],
-        "more_lines": lines[1:],
-        "in_doubt": [_stop_record(stop) for stop in robot.work.in_doubt],
-        "recalled": list(robot.work.recalled),
-        "state": robot.state.value,
-        "pose": pose and astuple(pose),
-        "time": now,
-        "picks": robot.work.picks,
-        "power": {name: getattr(robot.power, name) for name in POWER_KEYS} if has_battery else {},
-    }
-
-
-def _stop_record(stop: Stop) -> list:
-    return [stop.kind, stop.task.job.order.id, stop.task.index, *stop.point]
 
 
 class StoredStop(NamedTuple):
@@ -73,7 +65,101 @@ class StoredRobot(NamedTuple):
     power: dict[str, Any]
 
 
-def parse_robot(name: str, record: Record) -> StoredRobot:
+class RobotRecords:
+    def __init__(
+        self,
+        current: CurrentSite,
+        mode: Mode,
+        journal: Journal,
+        roster: Roster,
+        book: OrderBook,
+        traffic: Traffic,
+        handling: StopHandling,
+        charging: Charging,
+        outbox: Outbox,
+    ) -> None:
+        self._current, self._mode, self._journal, self._roster = current, mode, journal, roster
+        self._book, self._traffic, self._handling = book, traffic, handling
+        self._charging, self._outbox = charging, outbox
+
+    def save(self, now: float) -> None:
+        """Those that have changed."""
+        for robot in self._outbox.take_unsaved():
+            self._journal.put("robots", robot.name, self._record_of(robot, now))
+
+    def _record_of(self, robot: FleetRobot, now: float) -> Record:
+        lines, has_battery = self._mode.floor_to_store(robot), self._current.scenario.battery
+        pose = None if robot.hold.any_pose_will_do else robot.tracker.pose
+        return {
+            "line": lines[0] if lines else [],
+            "stops": [_stop_record(stop) for stop in robot.committed],
+            "more_lines": lines[1:],
+            "in_doubt": [_stop_record(stop) for stop in robot.work.in_doubt],
+            "recalled": list(robot.work.recalled),
+            "state": robot.state.value,
+            "pose": pose and astuple(pose),
+            "time": now,
+            "picks": robot.work.picks,
+            "power": {name: getattr(robot.power, name) for name in POWER_KEYS}
+            if has_battery
+            else {},
+        }
+
+    def restore(self, has_started_over: Callable[[float], bool]) -> None:
+        """Hand what is stored to its owners.
+
+        `has_started_over` is given the latest time in the records, and says whether the clock has
+        begun again since. The robots of a simulation are then back at their starts.
+        """
+        robots = self._roster.by_name
+        carriers = {task.robot for task in self._book.tasks() if task.state == ON_BOARD}
+        unknown = sorted(map(str, carriers - set(robots)))
+        if unknown:
+            raise InputError(
+                f"{some(unknown)} has items on board but is not in the scenario; "
+                "put it back, and retire it"
+            )
+        records = [at for at in self._journal.read_all("robots", _parse) if at.name in robots]
+        started_over = has_started_over(max((stored.time for stored in records), default=0.0))
+        for stored in records:
+            self._restore(robots[stored.name], stored, started_over)
+        if not started_over:
+            self._outbox.take_unsaved()  # their times must stand until the clock has begun
+        for task in self._book.tasks():
+            if task.robot is None:
+                self._book.assign(task, None)
+
+    def _restore(self, robot: FleetRobot, stored: StoredRobot, started_over: bool) -> None:
+        pose = stored.pose if self._mode.reports_poses and not started_over else None
+        if stored.state is RobotState.RETIRED or (stored.state in LASTING_STATES and pose):
+            self._roster.restore(robot, stored.state)
+        self._traffic.hold(robot, Hold(stored.lines, any_pose_will_do=not pose))
+        robot.tracker.restore(pose)
+        work = Work(picks=0 if started_over else stored.picks)
+        if self._mode.keeps_stops:
+            pending, in_doubt = self._stops(stored.stops), self._stops(stored.in_doubt)
+            work = Work(pending, True, in_doubt, tuple(stored.recalled), picks=work.picks)
+        self._handling.restore(robot, work)
+        if not self._current.scenario.battery:
+            self._charging.restore(robot, Power())
+        elif not started_over:
+            self._charging.restore(robot, robot.power._replace(**stored.power))
+
+    def _stops(self, stored: list[StoredStop]) -> tuple[Stop, ...]:
+        stops = []
+        for kind, order, number, point in stored:
+            if order in self._book.jobs:
+                with self._journal.parsing("robots", order):
+                    task = self._book.jobs[order].tasks[number]
+                stops.append(Stop(kind, task, point, yaw=self._book.yaw_of(task, kind == PICK)))
+        return tuple(stops)
+
+
+def _stop_record(stop: Stop) -> list:
+    return [stop.kind, stop.task.job.order.id, stop.task.index, *stop.point]
+
+
+def _parse(name: str, record: Record) -> StoredRobot:
     def stops(records: list) -> list[StoredStop]:
         return [
             StoredStop(kind, str(order), int(number), (float(x), float(y)))
@@ -93,38 +179,3 @@ def parse_robot(name: str, record: Record) -> StoredRobot:
         int(record.get("picks", 0)),
         {key: kind(power[key]) for key, kind in POWER_KEYS.items() if power.get(key) is not None},
     )
-
-
-def restore_floor(robot: FleetRobot, stored: StoredRobot, clock_started_over: bool) -> None:
-    """After a simulation's reset the robots are back at their starts, which is no jump."""
-    pose = None if clock_started_over else stored.pose
-    if stored.state is RobotState.RETIRED or (stored.state in LASTING_STATES and pose):
-        robot.state = stored.state
-    robot.hold = Hold(stored.lines, any_pose_will_do=not pose)
-    robot.tracker.pose = pose
-
-
-def restore_use(robot: FleetRobot, stored: StoredRobot) -> None:
-    robot.work.picks = stored.picks
-    robot.power = replace(robot.power, **stored.power)
-
-
-def restore_stops(robot: FleetRobot, stored: StoredRobot, book: OrderBook) -> None:
-    work = robot.work
-    work.pending, work.may_have_begun = _stops(stored.stops, book), True
-    work.in_doubt = _stops(stored.in_doubt, book)
-    work.recalled.extend(stored.recalled)
-    for stop in work.pending + work.in_doubt:
-        book.assign(stop.task, robot.name)
-    for stop in work.in_doubt:
-        stop.task.is_pinned = stop.kind == PICK
-
-
-def _stops(stored: list[StoredStop], book: OrderBook) -> list[Stop]:
-    stops = []
-    for kind, order, number, point in stored:
-        if order in book.jobs:
-            with book.journal.parsing("robots", order):
-                task = book.jobs[order].tasks[number]
-            stops.append(Stop(kind, task, point, yaw=book.yaw_of(task, kind == PICK)))
-    return stops

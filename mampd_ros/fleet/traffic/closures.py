@@ -5,20 +5,24 @@ get onto: it is closed for a while, and for twice as long after each further fai
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
+from typing import Final, NamedTuple
 
-from mampd_ros.model.geometry import Line, Point, Segment, describe
+from mampd_ros.fleet.common.backoff import doubling
+from mampd_ros.fleet.common.current_site import CurrentSite
+from mampd_ros.fleet.common.journal import Journal, Record
+from mampd_ros.fleet.requests.commands import line_of
+from mampd_ros.model.geometry import Point, Segment, describe
 from mampd_ros.site.floor.keepoff import Keepoff
-from mampd_ros.site.site import Site
 
+BLOCK = "block:"  # begins a key in the journal's table of decisions
 FAILURES_TO_CLOSE = 2  # one may be a person who walked by
 FIRST_CLOSURE, LONGEST_CLOSURE = 15.0, 480.0  # seconds
 FORGOTTEN_AFTER = 600.0  # seconds since it was opened, without a failure
 
 
-@dataclass
-class Obstacle:
+class Obstacle(NamedTuple):
     name: str
     point: Point
     cause: str = ""
@@ -28,43 +32,58 @@ class Obstacle:
 
 
 class Closures:
-    def __init__(self) -> None:
-        self.blocks: dict[str, Line] = {}
-        self.obstacles: dict[Point, Obstacle] = {}
-        self.closed: dict[Keepoff, str] = {}  # and what closes it, in words
-        self._disc = self._obstacle_distance = 0.0
+    """Owns the blocks, which it keeps in the journal, and the obstacles."""
+
+    def __init__(self, current: CurrentSite, journal: Journal) -> None:
+        self._current, self._journal = current, journal
+        self._blocks = dict(filter(None, journal.read_all("decisions", _block_in)))
+        self._obstacles: dict[Point, Obstacle] = {}
+        self._closed: dict[Keepoff, str] = {}
         self._numbers = count(1)
+        self.blocks: Final[Mapping[str, tuple[Point, ...]]] = self._blocks
+        self.obstacles: Final[Mapping[Point, Obstacle]] = self._obstacles
+        self.closed: Final[Mapping[Keepoff, str]] = self._closed  # and what closes it, in words
+        self.follow_site()
 
     @property
     def closed_obstacles(self) -> list[Obstacle]:
         return [obstacle for obstacle in self.obstacles.values() if obstacle.is_closed]
 
-    def lay_on(self, site: Site) -> None:
+    @property
+    def _disc(self) -> float:
+        return self._current.body.disc - 1e-6
+
+    @property
+    def _obstacle_distance(self) -> float:
         """On a grid an obstacle closes its cell. Elsewhere it is taken to be a robot's size."""
-        self._disc = site.body.disc - 1e-6
-        self._obstacle_distance = site.separation if site.is_timed else self._disc
+        site = self._current.site
+        return site.separation if site and site.is_timed else self._disc
+
+    def follow_site(self) -> None:
         self._update()
 
     def _update(self) -> None:
-        self.closed = {}
+        self._closed.clear()
         for obstacle in self.closed_obstacles:
             words = f"{obstacle.name} at {describe(obstacle.point)} (send unblock once it is gone)"
-            self.closed[Keepoff((obstacle.point,), self._obstacle_distance)] = words
+            self._closed[Keepoff((obstacle.point,), self._obstacle_distance)] = words
         for name, polygon in self.blocks.items():
-            keepoff = Keepoff(tuple(polygon), self._disc, is_polygon=True)
-            self.closed[keepoff] = f"the block {name} (unblock would open it)"
+            keepoff = Keepoff(polygon, self._disc, is_polygon=True)
+            self._closed[keepoff] = f"the block {name} (unblock would open it)"
 
     def cause_on(self, way: Segment) -> str:
         """What closes a way, in words; empty if it is open."""
         return next((words for keepoff, words in self.closed.items() if keepoff.bars(way)), "")
 
-    def block(self, name: str, polygon: Line) -> None:
-        self.blocks[name] = polygon
+    def block(self, name: str, polygon: Sequence[Point]) -> None:
+        self._blocks[name] = tuple(polygon)
+        self._journal.put("decisions", BLOCK + name, {"polygon": polygon})
         self._update()
 
     def unblock(self, name: str) -> None:
         """Open a block or an obstacle."""
-        self.blocks.pop(name, None)
+        self._blocks.pop(name, None)
+        self._journal.delete("decisions", BLOCK + name)
         self.forget([point for point, obstacle in self.obstacles.items() if obstacle.name == name])
 
     def _open_near(self, point: Point) -> list[Obstacle]:
@@ -76,12 +95,14 @@ class Closures:
         """A robot could not get to `point`. Returns the obstacle there, which that may close."""
         known = self._open_near(point)
         obstacle = known[0] if known else Obstacle(f"obstacle-{next(self._numbers)}", point)
-        self.obstacles[obstacle.point] = obstacle
-        obstacle.cause, obstacle.failures, obstacle.until = cause, obstacle.failures + 1, now
+        obstacle = obstacle._replace(cause=cause, failures=obstacle.failures + 1, until=now)
         if obstacle.failures >= FAILURES_TO_CLOSE:
-            obstacle.until += doubling(FIRST_CLOSURE, obstacle.failures - FAILURES_TO_CLOSE)
-            obstacle.is_closed = True
-            self._update()
+            seconds = doubling(
+                FIRST_CLOSURE, obstacle.failures - FAILURES_TO_CLOSE, LONGEST_CLOSURE
+            )
+            obstacle = obstacle._replace(until=now + seconds, is_closed=True)
+        self._obstacles[obstacle.point] = obstacle
+        self._update()
         return obstacle
 
     def note_passage(self, point: Point) -> None:
@@ -90,22 +111,21 @@ class Closures:
         if passed:
             self.forget([obstacle.point for obstacle in passed])
 
-    def forget(self, points: list[Point]) -> None:
+    def forget(self, points: Iterable[Point]) -> None:
         for point in points:
-            self.obstacles.pop(point, None)
+            self._obstacles.pop(point, None)
         self._update()
 
     def expire(self, now: float) -> bool:
         """Open the obstacles whose time is up, so that they are tried again. True if any was."""
         due = [obstacle for obstacle in self.closed_obstacles if now >= obstacle.until]
         for obstacle in due:
-            obstacle.is_closed = False
+            self._obstacles[obstacle.point] = obstacle._replace(is_closed=False)
         old = [point for point, at in self.obstacles.items() if now > at.until + FORGOTTEN_AFTER]
         if due or old:
             self.forget(old)
         return bool(due)
 
 
-def doubling(first: float, times: int, most: float = LONGEST_CLOSURE) -> float:
-    """Seconds to wait, after a wait of `first` has been in vain so many `times`."""
-    return min(first * 2 ** min(times, 30), most)
+def _block_in(key: str, record: Record) -> tuple[str, tuple[Point, ...]] | None:
+    return (key.removeprefix(BLOCK), line_of(record["polygon"])) if key.startswith(BLOCK) else None

@@ -7,7 +7,7 @@ stands *in* a keepout zone or a block may cross them, by the shortest way out.
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -92,7 +92,7 @@ class Joining:
         site: Site,
         traffic: Traffic,
         closures: Closures,
-        robots: list[FleetRobot],
+        robots: Iterable[FleetRobot],
         robot: FleetRobot,
         point: Point,
     ) -> None:

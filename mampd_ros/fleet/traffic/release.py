@@ -10,152 +10,157 @@ A robot that has no itinerary *claims* the floor that it holds, with slots that 
 """
 
 import math
-from bisect import insort
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from mampd_ros.fleet.robots.robot import CLAIM, HELD, PLANNED, PROMISED, FleetRobot, Slot, Waypoint
+from mampd_ros.fleet.common.current_site import CurrentSite
+from mampd_ros.fleet.common.ownership import sole_writer
+from mampd_ros.fleet.robots.outbox import Outbox
+from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Prefix, Waypoint
 from mampd_ros.fleet.traffic.closures import Closures
-from mampd_ros.model.geometry import (
-    Line,
-    Point,
-    Segment,
-    angle_between,
-    heading,
-    project,
-    segment_distance,
-    segments_of,
-)
-from mampd_ros.site.site import Site
+from mampd_ros.fleet.traffic.slots import CLAIM, HELD, PLANNED, PROMISED, Slot, Slots
+from mampd_ros.model.geometry import Line, Point, angle_between, heading, project
 
 TURNING_BACK = 2.1  # radians; beyond such a corner, a pose would fit the way there and the way back
 SAME_POINT = 2e-3  # metres
 
+_write = sole_writer(__name__, FleetRobot, "itinerary released lead_in hold outings passed")
+
+
+class Visit(NamedTuple):
+    turn: float  # at which a plan has the robot enter the waypoint, or on its way there
+    robot: FleetRobot
+    waypoint: Waypoint
+
 
 class Traffic:
-    def __init__(self) -> None:
-        self._tiles: dict[tuple[int, int], list[Slot]] = defaultdict(list)  # each by its turns
+    """Owns each robot's itinerary, how much of that is released, and the floor that it holds."""
+
+    def __init__(self, current: CurrentSite, closures: Closures, outbox: Outbox) -> None:
+        self._current, self._closures, self._outbox = current, closures, outbox
+        self._slots = Slots()
+        self._slot_of: dict[Waypoint, Slot] = {}
         self._claims: dict[FleetRobot, list[Slot]] = {}
-        self._separation = self._berth = 0.0
-        self._longest = self._size = math.inf
-        self._may_wait_at: Callable[[Point], bool] = lambda _: True
-
-    def lay_on(self, site: Site) -> None:
-        """Take a site's distances. Claims must be made again."""
-        for robot in list(self._claims):
-            self.claim(robot, [])
-        slots = sorted((slot for tile in self._tiles.values() for slot in tile), key=_turn_of)
-        self._separation, self._berth = site.separation, site.berth
-        self._may_wait_at = site.layout.may_wait_at
-        self._longest = max([site.layout.longest_piece, *(math.dist(*slot.way) for slot in slots)])
-        self._size = self._longest + site.separation
-        self._tiles.clear()
-        for slot in slots:
-            self._put(slot)
-
-    def _tile_of(self, way: Segment) -> tuple[int, int]:
-        (x1, y1), (x2, y2) = way
-        return math.floor((x1 + x2) / 2 / self._size), math.floor((y1 + y2) / 2 / self._size)
-
-    def _put(self, slot: Slot) -> Slot:
-        slot.tile = self._tile_of(slot.way)
-        tile = self._tiles[slot.tile]
-        if tile and slot.turn < tile[-1].turn:
-            insort(tile, slot, key=_turn_of)
-        else:
-            tile.append(slot)
-        return slot
-
-    def _end(self, slot: Slot | None) -> None:
-        assert slot is not None
-        slot.is_over = True
-        self._tiles[slot.tile].remove(slot)
-        if not self._tiles[slot.tile]:
-            del self._tiles[slot.tile]
-
-    def _before(self, robot: FleetRobot, way: Segment, turn: float, berth: float) -> Iterator[Slot]:
-        """The slots of others that come before a turn, and too near a short way."""
-        ((x1, y1), (x2, y2)), reach = way, self._separation
-        left, right = min(x1, x2) - reach, max(x1, x2) + reach
-        bottom, top = min(y1, y2) - reach, max(y1, y2) + reach
-        column, row = self._tile_of(way)
-        for tile in ((column + x, row + y) for x in (0, -1, 1) for y in (0, -1, 1)):
-            for slot in self._tiles.get(tile, ()):
-                if slot.turn >= turn:
-                    break
-                (x1, y1), (x2, y2) = slot.way
-                if (x1 < left and x2 < left) or (x1 > right and x2 > right):
-                    continue
-                if (y1 < bottom and y2 < bottom) or (y1 > top and y2 > top) or slot.robot is robot:
-                    continue
-                if segment_distance(way, slot.way) < (self._berth if slot.turn == CLAIM else berth):
-                    yield slot
-
-    def _in_pieces(self, lines: list[Line]) -> Iterator[Segment]:
-        for (x1, y1), (x2, y2) in (segment for line in lines for segment in segments_of(line)):
-            parts = max(math.ceil(math.hypot(x2 - x1, y2 - y1) / self._longest), 1)
-            points = [
-                (x1 + (x2 - x1) * n / parts, y1 + (y2 - y1) * n / parts) for n in range(parts + 1)
-            ]
-            yield from zip(points, points[1:])
-
-    def claim(self, robot: FleetRobot, lines: list[Line]) -> None:
-        """Replace a robot's claim."""
-        for slot in self._claims.pop(robot, ()):
-            self._end(slot)
-        if lines:
-            ways = self._in_pieces(lines)
-            self._claims[robot] = [self._put(Slot(robot, way, CLAIM)) for way in ways]
+        self._waits_for: dict[FleetRobot, Slot | None] = {}  # what kept its next waypoint back
+        self._barred: set[Waypoint] = set()  # a new map has closed the ways to these
 
     def holders(
-        self, robot: FleetRobot, lines: list[Line], is_plan: bool = False
+        self, robot: FleetRobot, lines: Iterable[Line], is_plan: bool = False
     ) -> list[FleetRobot]:
         """The others that hold floor too near these lines; for a plan, that is further."""
-        berth = self._separation if is_plan else self._berth
-        near = (
-            s for way in self._in_pieces(lines) for s in self._before(robot, way, PLANNED, berth)
-        )
+        ways = self._slots.short_ways(lines)
+        near = (slot for way in ways for slot in self._slots.before(robot, way, PLANNED, is_plan))
         return list(dict.fromkeys(slot.robot for slot in near))
 
-    def enter(self, robot: FleetRobot, waypoint: Waypoint) -> None:
+    def waits_for(self, robot: FleetRobot) -> FleetRobot | None:
+        slot = self._waits_for.get(robot)
+        return slot.robot if slot is not None and slot in self._slots else None
+
+    def is_barred(self, waypoint: Waypoint) -> bool:
+        return waypoint in self._barred
+
+    def is_ahead_of_plans(self, waypoint: Waypoint) -> bool:
+        """Whether it is released or promised."""
+        return self._slot_of[waypoint].turn <= PROMISED
+
+    def follow_site(self, robots: Iterable[FleetRobot]) -> None:
+        for slot in (slot for claim in self._claims.values() for slot in claim):
+            self._slots.end(slot)
+        self._claims.clear()
+        self._slots.lay_on(self._current.laid_out)
+        for robot in robots:
+            self._claim(robot)
+
+    def bar(self, robot: FleetRobot, is_allowed: Iterable[bool]) -> None:
+        """For each of its waypoints: whether the map still has the way there."""
+        self._barred.difference_update(robot.itinerary)
+        self._barred.update(at for at, is_open in zip(robot.itinerary, is_allowed) if not is_open)
+
+    def hold(self, robot: FleetRobot, hold: Hold) -> None:
+        """For a robot that has no itinerary."""
+        assert not robot.itinerary
+        _write(robot, hold=hold)
+        self._claim(robot)
+
+    def _claim(self, robot: FleetRobot) -> None:
+        """Bring its claim in line with its hold, or with its lead-in."""
+        lines = [[*robot.lead_in, robot.itinerary[0].point]] if robot.lead_in else []
+        for slot in self._claims.pop(robot, ()):
+            self._slots.end(slot)
+        ways = self._slots.short_ways([*lines, *robot.hold.all_lines])
+        self._claims[robot] = [self._slots.put(Slot(robot, way, CLAIM)) for way in ways]
+        self._outbox.note_record(robot)
+
+    def enter(self, robot: FleetRobot, waypoint: Waypoint, lead_in: Sequence[Point] = ()) -> None:
         """Put a robot onto a place that nobody holds, ahead of all who plan to come by."""
-        robot.itinerary, robot.released, robot.waits_for = [waypoint], 0, None
-        waypoint.slot = self._put(Slot(robot, (waypoint.point, waypoint.point), HELD))
+        _write(robot, itinerary=(waypoint,), released=0, lead_in=tuple(lead_in), hold=Hold())
+        _write(robot, outings=robot.outings + 1)
+        self._stand_on(robot, waypoint)
+        self._claim(robot)
+        self._outbox.note_itinerary(robot)
+
+    def _stand_on(self, robot: FleetRobot, here: Waypoint) -> None:
+        self._slot_of[here] = self._slots.put(Slot(robot, (here.point, here.point), HELD))
 
     def advance(self, robot: FleetRobot) -> None:
-        """The robot has arrived on its next waypoint, so the way there is free."""
-        self._end(robot.itinerary.pop(0).slot)
-        here = robot.itinerary[0]
-        self._end(here.slot)
-        here.slot = self._put(Slot(robot, (here.point, here.point), HELD))
-        robot.released = max(robot.released - 1, 0)
+        """The robot has arrived on the next point of its way, so the floor behind it is free."""
+        ends = next(robot.points_ahead()), robot.itinerary[robot.released].point
+        _write(robot, passed=robot.passed + 1)
+        if robot.lead_in:
+            _write(robot, lead_in=robot.lead_in[1:])
+            self._claim(robot)
+            return
+        # The speed limit that holds may be another now, and in a preview the stops that are due.
+        if not robot.released or any(waypoint.limit < math.inf for waypoint in robot.piece):
+            self._outbox.note_release(robot)
+        self._forget(robot.itinerary[:1])
+        _write(robot, itinerary=robot.itinerary[1:], released=max(robot.released - 1, 0))
+        self._slots.end(self._slot_of[robot.itinerary[0]])
+        self._stand_on(robot, robot.itinerary[0])
+        # A restart must know where it stands, and how it faces when it is near its origin.
+        if not robot.is_driving or any(map(robot.tracker.is_at_origin, ends)):
+            self._outbox.note_record(robot)
 
-    def withdraw(self, robot: FleetRobot) -> None:
-        """End all of a robot's slots, so that nobody waits for it to come by."""
-        for waypoint in robot.itinerary:
-            self._end(waypoint.slot)
-        robot.itinerary, robot.released, robot.waits_for = [], 0, None
+    def withdraw(self, robot: FleetRobot, lines: Sequence[Line]) -> None:
+        """End its itinerary, so that nobody waits for it to come by. It holds `lines` instead."""
+        self._forget(robot.itinerary)
+        self._waits_for.pop(robot, None)
+        _write(robot, itinerary=(), released=0, lead_in=())
+        self.hold(robot, Hold(lines))
+        self._outbox.note_itinerary(robot)
 
-    def cut_back(self, robot: FleetRobot) -> None:
-        """Forget what follows a robot's released piece."""
-        while len(robot.itinerary) > robot.released + 1:
-            self._end(robot.itinerary.pop().slot)
-        robot.waits_for = None
+    def _forget(self, waypoints: Sequence[Waypoint]) -> None:
+        for waypoint in reversed(waypoints):
+            self._slots.end(self._slot_of.pop(waypoint))
+        self._barred.difference_update(waypoints)
 
-    def extend(self, robot: FleetRobot, waypoint: Waypoint, turn: float) -> None:
-        """Add a waypoint to an itinerary. Its turn is the plan's step, and comes after all that is
-        released."""
-        way = robot.itinerary[-1].point, waypoint.point
-        waypoint.slot = self._put(Slot(robot, way, turn))
-        robot.itinerary.append(waypoint)
+    def cut_back(self, kept: Prefix) -> None:
+        """Forget what follows. Nothing that is released can be taken back in this way."""
+        assert kept.last >= kept.robot.released
+        self._forget(kept.later)
+        self._waits_for.pop(kept.robot, None)
+        _write(kept.robot, itinerary=kept.waypoints)
+        self._outbox.note_itinerary(kept.robot)
 
-    def release(self, robot: FleetRobot, closures: Closures, last: Waypoint | None = None) -> bool:
+    def extend(self, visits: Iterable[Visit]) -> None:
+        """Add waypoints to itineraries. Their turns come after all that is released."""
+        added: dict[FleetRobot, list[Waypoint]] = defaultdict(list)
+        for turn, robot, waypoint in visits:
+            way = (added[robot] or robot.itinerary)[-1].point, waypoint.point
+            self._slot_of[waypoint] = self._slots.put(Slot(robot, way, turn))
+            added[robot].append(waypoint)
+        for robot, waypoints in added.items():
+            _write(robot, itinerary=(*robot.itinerary, *waypoints))
+            self._outbox.note_itinerary(robot)
+
+    def release(self, robot: FleetRobot, last: Waypoint | None = None) -> bool:
         """Release as far as is safe, up to the next stop or `last`. True if anything was added.
 
         A piece ends at a stop so that a robot can never be past a pick that is not recorded.
         """
         itinerary, before = robot.itinerary, robot.released
-        if robot.waits_for is not None and not robot.waits_for.is_over:
+        if self._waits_for.get(robot) in self._slots:
             return False
         while robot.released + 1 < len(itinerary) and not itinerary[robot.released].stops:
             if itinerary[robot.released] is last:
@@ -163,16 +168,18 @@ class Traffic:
             stretch = self._stretch_after(robot, robot.released)
             if _doubles_back(robot, [waypoint.point for waypoint in stretch]):
                 break
-            if not all(self._is_free_for(robot, waypoint, closures) for waypoint in stretch):
+            if not all(self._is_free_for(robot, waypoint) for waypoint in stretch):
                 break
-            for waypoint in stretch:
-                assert waypoint.slot is not None
-                self._end(waypoint.slot)
-                waypoint.slot = self._put(Slot(robot, waypoint.slot.way, HELD))
-            robot.released += len(stretch)
+            self._move_up(stretch, HELD)
+            _write(robot, released=robot.released + len(stretch))
+            self._outbox.note_release(robot)
         return robot.released > before
 
-    def promise(self, robot: FleetRobot, closures: Closures, metres: float) -> Waypoint:
+    def release_by_stamps(self, robot: FleetRobot, until: float) -> None:
+        """For a preview alone, where nobody drives: as far as it sets out for before that time."""
+        _write(robot, released=sum(at.leave < until for at in robot.itinerary[:-1]))
+
+    def promise(self, robot: FleetRobot, metres: float) -> Waypoint:
         """Put so many metres after a released piece ahead of all plans, and return their end.
 
         They are only such as others will clear with what is released to them already. So they can
@@ -181,44 +188,45 @@ class Traffic:
         end = robot.released
         while metres > 0 and end + 1 < len(robot.itinerary):
             stretch = self._stretch_after(robot, end)
-            if not all(self._will_be_free(robot, waypoint, closures) for waypoint in stretch):
+            if not all(self._will_be_free(robot, waypoint) for waypoint in stretch):
                 break
+            self._move_up(stretch, PROMISED)
             for waypoint in stretch:
-                assert waypoint.slot is not None
-                self._end(waypoint.slot)
-                waypoint.slot = self._put(Slot(robot, waypoint.slot.way, PROMISED))
-                metres -= math.dist(*waypoint.slot.way)
+                metres -= math.dist(*self._slot_of[waypoint].way)
             end += len(stretch)
         return robot.itinerary[end]
 
-    def _will_be_free(self, robot: FleetRobot, there: Waypoint, closures: Closures) -> bool:
-        assert there.slot is not None
-        way, apart = there.slot.way, self._separation
-        if there.stops or there.is_barred or closures.cause_on(way):
-            return False
-        return all(
-            slot.turn == HELD and project(slot.robot.piece[-1].point, *way)[1] >= apart
-            for slot in self._before(robot, way, there.slot.turn, apart)
-        )
+    def _move_up(self, waypoints: Sequence[Waypoint], turn: float) -> None:
+        for waypoint in waypoints:
+            old = self._slot_of[waypoint]
+            self._slots.end(old)
+            self._slot_of[waypoint] = self._slots.put(Slot(old.robot, old.way, turn))
 
-    def _stretch_after(self, robot: FleetRobot, index: int) -> list[Waypoint]:
+    def _stretch_after(self, robot: FleetRobot, index: int) -> Sequence[Waypoint]:
         """What must be released together: up to the next waypoint at which a robot may wait."""
-        itinerary, last = robot.itinerary, index + 1
-        while last + 1 < len(itinerary) and not self._may_wait_at(itinerary[last].point):
+        itinerary, last, layout = robot.itinerary, index + 1, self._current.laid_out.layout
+        while last + 1 < len(itinerary) and not layout.may_wait_at(itinerary[last].point):
             last += 1
         return itinerary[index + 1 : last + 1]
 
-    def _is_free_for(self, robot: FleetRobot, there: Waypoint, closures: Closures) -> bool:
-        assert there.slot is not None
-        way = there.slot.way
-        if there.is_barred or closures.cause_on(way):
+    def _is_closed(self, there: Waypoint) -> bool:
+        return there in self._barred or bool(self._closures.cause_on(self._slot_of[there].way))
+
+    def _is_free_for(self, robot: FleetRobot, there: Waypoint) -> bool:
+        if self._is_closed(there):
             return False
-        robot.waits_for = next(self._before(robot, way, there.slot.turn, self._separation), None)
-        return robot.waits_for is None
+        own = self._slot_of[there]
+        self._waits_for[robot] = next(self._slots.before(robot, own.way, own.turn, True), None)
+        return self._waits_for[robot] is None
 
-
-def _turn_of(slot: Slot) -> float:
-    return slot.turn
+    def _will_be_free(self, robot: FleetRobot, there: Waypoint) -> bool:
+        if there.stops or self._is_closed(there):
+            return False
+        own, apart = self._slot_of[there], self._current.laid_out.separation
+        return all(
+            slot.turn == HELD and project(slot.robot.piece[-1].point, *own.way)[1] >= apart
+            for slot in self._slots.before(robot, own.way, own.turn, True)
+        )
 
 
 def _doubles_back(robot: FleetRobot, onward: Line) -> bool:

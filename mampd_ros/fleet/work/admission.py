@@ -4,16 +4,9 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from mampd_ros.fleet.common.journal import JournalError, Writes
-from mampd_ros.fleet.requests.orders import (
-    CANCELLED,
-    REJECTED,
-    Cancel,
-    Job,
-    Request,
-    Status,
-    Unreadable,
-)
+from mampd_ros.fleet.requests.orders import CANCELLED, REJECTED, Cancel, Request, Status, Unreadable
 from mampd_ros.fleet.requests.receipts import Outcome, Receipt
+from mampd_ros.fleet.work.jobs import Job
 from mampd_ros.fleet.work.order_book import OrderBook, write_of
 from mampd_ros.model import limits
 
@@ -57,7 +50,7 @@ class Admission:
         if isinstance(request, Cancel):
             return _refusal(request, Outcome.UNKNOWN, "there is no such order to cancel", "id")
         for name in request.stations:
-            if name not in self._book.stations:
+            if not self._book.knows_station(name):
                 return _refusal(request, Outcome.INVALID, f"unknown station {name}")
         if len(self._book.jobs) + len(self._new) >= limits.QUEUED_ORDERS:
             reason = f"the queue is at its limit of {limits.QUEUED_ORDERS:,} orders"

@@ -1,9 +1,10 @@
 """A pick or a drop, and the id by which robots and operators know it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mampd_ros.fleet.requests.orders import ON_BOARD, WAITING, Task
+from mampd_ros.fleet.work.jobs import ON_BOARD, WAITING, Task
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.scenario import Body
 
@@ -39,7 +40,7 @@ def next_stop_id(task: Task) -> StopId:
     return StopId(task.job.order.id, task.index, kind, task.attempt)
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False)
 class Stop:
     kind: str
     task: Task
@@ -57,7 +58,7 @@ class Stop:
         return self.task.state == (WAITING if self.kind == PICK else ON_BOARD)
 
 
-def dwell_of(stops: list[Stop], body: Body) -> list[float]:
+def dwell_of(stops: Sequence[Stop], body: Body) -> list[float]:
     """Seconds for each of the stops at one place. Drops in a row share one `drop_time`."""
     seconds: list[float] = []
     previous: tuple[str, float | None] = PICK, None

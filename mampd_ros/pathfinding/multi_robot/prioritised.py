@@ -25,7 +25,7 @@ def plan_in_turn(
     """Leave collision-free paths in the workspace, or return False.
 
     A robot that finds no way takes the best path round only those who forced their way before it,
-    and those in that path who shut it in are planned again. With `resume`, the paths in location stay.
+    and those in that path who shut it in are planned again. With `resume`, the paths in place stay.
 
     Robots may drive over the depots of gatekeepers. Once all have a path, each of those that was
     driven over is planned again, to come home after them.

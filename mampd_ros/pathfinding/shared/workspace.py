@@ -120,7 +120,7 @@ class Workspace(ABC):
     ) -> Track:
         """Bend the robot's path round as many `others` as an arrival by `latest` allows.
 
-        The path in location must already avoid the `required` robots and obey `rules`.
+        The path in place must already avoid the `required` robots and obey `rules`.
         """
         self.reserve_only(others, rules.spans)
         if self.find(robot, latest, constraints=rules) >= 0:

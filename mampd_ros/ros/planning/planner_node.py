@@ -62,7 +62,7 @@ class PlannerNode(BaseNode):
         self.runtime = self._new_runtime()
         self.health = Health(self)
         self.output = FleetOutput(self, self.runtime)
-        self.runtime.send_stops = self.output.publish_paths
+        self.runtime.send_stops_through(self.output.publish_paths)
         self._names: list[str] = []
         self._known_as_slow: set[str] = set()
         self._feeds: list[PoseFeed] = []
@@ -116,7 +116,7 @@ class PlannerNode(BaseNode):
         name, settings = robot.name, self.runtime.settings
         self._names.append(name)
         self.output.add_robot(name)
-        if self.runtime.scenario.battery:
+        if self.runtime.current.scenario.battery:
             self._listen(
                 BatteryState, f"{name}/battery_state", partial(self._on_battery, name), POSES
             )

@@ -23,7 +23,7 @@ class SpeedMaskFeed:
 
     def __init__(self, node: BaseNode, health: Health, runtime: Runtime) -> None:
         self.node, self.health, self.runtime = node, health, runtime
-        self._mask = runtime.scenario.speed_mask
+        self._mask = runtime.current.scenario.speed_mask
         self._scale: dict[str, Any] = {}
         self.topics = [SiteTopic(health, OccupancyGrid, MASK, self._on_mask)]
         try:
@@ -34,7 +34,7 @@ class SpeedMaskFeed:
 
     def _on_mask(self, message: OccupancyGrid) -> None:
         with self.health.reading(MASK):
-            if self.runtime.scenario.model != TIMED:
+            if self.runtime.current.scenario.model != TIMED:
                 self.node.get_logger().warning(
                     f"{MASK} is ignored under the model steps", once=True
                 )

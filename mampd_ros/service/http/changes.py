@@ -101,7 +101,7 @@ def _command_in(entry: Value, hub: Hub) -> Command:
 
 
 def changing_routes(hub: Hub) -> APIRouter:
-    router, scenario = APIRouter(prefix="/api"), hub.runtime.scenario
+    router, current = APIRouter(prefix="/api"), hub.runtime.current
 
     @router.post("/orders", **_described("orders", shapes.OrderStatus | list[shapes.OrderStatus]))
     async def place_orders(request: Request) -> Response:
@@ -109,7 +109,7 @@ def changing_routes(hub: Hub) -> APIRouter:
 
         def read(body: Value) -> list[OrderRequest]:
             entries = messages.one_or_many(body, limits.QUEUED_ORDERS)
-            return [_order_in(entry, scenario) for entry in entries]
+            return [_order_in(entry, current.scenario) for entry in entries]
 
         requests, is_list = await _read(request, read)
         return _answer(await asyncio.wrap_future(hub.submit(requests)), is_list)

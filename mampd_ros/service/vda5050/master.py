@@ -87,10 +87,10 @@ class Master:
         others = [
             pilot.contact.address for pilot in list(self.pilots.values()) if pilot.name != spec.name
         ]
-        address_of(spec, self.runtime.scenario, others)
+        address_of(spec, self.runtime.current.scenario, others)
 
     def _add(self, spec: RobotSpec, now: float) -> None:
-        scenario, course = self.runtime.scenario, self.desk.course_of(spec.name)
+        scenario, course = self.runtime.current.scenario, self.desk.course_of(spec.name)
         assert course is not None
         try:
             address = address_of(spec, scenario, [p.contact.address for p in self.pilots.values()])

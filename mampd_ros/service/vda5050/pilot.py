@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
+from mampd_ros.fleet.common.backoff import doubling
 from mampd_ros.fleet.reports.courses import Course
 from mampd_ros.fleet.requests.inputs import ChargeSeen, Input, VehicleSeen
-from mampd_ros.fleet.traffic.closures import doubling
 from mampd_ros.model.geometry import Pose
 from mampd_ros.service.vda5050.contact import CANCEL, INSTANT, Contact
 from mampd_ros.service.vda5050.errands import Errands

@@ -1,3 +1,5 @@
+from mampd_ros.fleet.common.current_site import CurrentSite
+from mampd_ros.model.scenario import Scenario
 import random
 
 import pytest
@@ -12,7 +14,7 @@ DRIVING = Expectation(lambda: [AISLE], is_driving=True, drove_on=False)
 
 
 def tracker():
-    return Tracker(RobotSpec("A", Pose(0, 0)), Body(0.25), Settings())
+    return Tracker(RobotSpec("A", Pose(0, 0)), CurrentSite(Scenario(Body(0.25), ())), Settings())
 
 
 def verdicts(own, poses):

@@ -109,7 +109,7 @@ class TestAReboot:
         assert view.state.value == "jumped" and "confirm_pose" in view.trouble
         assert "confirm_pose" in run.status("o").reason and run.robots["A"].pose == true
         for point in ((0.5, 0.5), true.point):
-            assert run.fleet.interlock.traffic.holders(None, [[point]])
+            assert run.fleet.traffic.holders(None, [[point]])
         run.robots["A"].relocalise()
         run.wait(5)
         assert run.state("A") == "jumped" and run.ask("confirm_pose", robot="A").ok
@@ -195,7 +195,7 @@ class TestARobotThatCountsAsArrived:
             RobotSpec("B", Pose(0.5, 1.5), (1.5, 1.5)),
         )
         run = Run(Site(replace(sketch.scenario, body=Body(radius, margin), robots=robots)))
-        run.fleet.scheduler.replan()
+        run.fleet.planner.replan()
         run.until(lambda: x_of(run, "A") > 2)
         run.robots["A"].pose, run.robots["A"].delayed_for = Pose(2.5 - short, 1.5), math.inf
         run.wait(10)
@@ -297,8 +297,11 @@ class TestALiveMap:
         run = Run(LOOP)
         run.wait(3)
         run.order("o", "1")
-        run.until(lambda: run.runtime.is_planning)
-        run.fleet.set_site(site_of(LOOP.replace("A....", "A...#")), run.now)
+        run.send_map(LOOP.replace("A....", "A...#"))  # it is laid out while the plan is made
+        run.step()
+        run.fleet.planner.end_batch()
+        run.fleet.begin_plan(run.now)
+        assert run.runtime.is_planning and run.runtime.site_builder.is_busy
         run.step()
         assert run.runtime.snapshot().plans_made == 0
         run.finish()

@@ -1,6 +1,5 @@
+from parts import traffic_on
 from sketches import site_of
-
-from mampd_ros.fleet.traffic.closures import Closures
 
 POINT = 2.5, 0.5
 
@@ -10,9 +9,7 @@ def closed_cells(own):
 
 
 def closures():
-    made = Closures()
-    made.lay_on(site_of("A....."))
-    return made
+    return traffic_on(site_of("A....."))[1]
 
 
 def test_the_second_failure_closes_a_place_and_a_passage_clears_its_record():
@@ -33,10 +30,9 @@ def test_closures_stop_growing_and_old_failures_are_forgotten():
     assert not own.obstacles
 
 
-def test_a_block_follows_the_map_and_is_replaced_under_its_name():
-    own = Closures()
+def test_a_block_is_replaced_under_its_name():
+    own = closures()
     own.block("b", [(1, 0), (3, 0), (3, 1), (1, 1)])
-    own.lay_on(site_of("A....."))
     assert closed_cells(own) == [1, 2]
     own.block("b", [(4, 0), (5, 0), (5, 1)])
     assert closed_cells(own) == [4]

@@ -1,19 +1,16 @@
 import pytest
+from parts import traffic_on
 from sketches import site_of
 
 from mampd_ros.fleet.robots.robot import FleetRobot, Hold
-from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.joining import Hazard, Joining
-from mampd_ros.fleet.traffic.release import Traffic
 
 
 def way(text, point, held=(), block=None):
-    site, traffic, closures = site_of(text), Traffic(), Closures()
+    site = site_of(text)
+    traffic, closures = traffic_on(site)
     robot, other = (FleetRobot(site.scenario.robots[0], n, None) for n in range(2))
-    other.hold = Hold(list(held))
-    traffic.lay_on(site)
-    traffic.claim(other, list(held))
-    closures.lay_on(site)
+    traffic.hold(other, Hold(held))
     if block:
         closures.block("b", block)
     return Joining(site, traffic, closures, [robot, other], robot, point).find()

@@ -1,46 +1,49 @@
 from itertools import count
 
+import pytest
+from parts import holder_of, traffic_on
 from sketches import site_of
 
-from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
-from mampd_ros.fleet.traffic.closures import Closures
-from mampd_ros.fleet.traffic.release import Traffic
+from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Prefix, Waypoint
+from mampd_ros.fleet.robots.tracking import Tracker
+from mampd_ros.fleet.traffic.release import Visit
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import RobotSpec
 
 SITE = site_of("A.....")
+SPEC = RobotSpec("r", Pose())
 TURNS = count()
 
 
 def new_traffic():
-    traffic = Traffic()
-    traffic.lay_on(SITE)
-    return traffic
+    return traffic_on(SITE)[0]
 
 
 def waypoint(x):
+    if isinstance(x, Waypoint):
+        return x
     point = x if isinstance(x, tuple) else (x, 0)
     return Waypoint(point, point)
 
 
+def new_robot():
+    return FleetRobot(SPEC, 0, Tracker(SPEC, holder_of(SITE), Settings()))
+
+
 def robot_along(traffic, first, *rest):
-    robot = FleetRobot(RobotSpec("r", Pose()), 0, None)
+    robot = new_robot()
     traffic.enter(robot, waypoint(first))
     extend(traffic, robot, *rest)
     return robot
 
 
 def extend(traffic, robot, *xs):
-    for x in xs:
-        traffic.extend(robot, waypoint(x), next(TURNS))
+    traffic.extend(Visit(next(TURNS), robot, waypoint(x)) for x in xs)
 
 
-def released(traffic, robot, block=None):
-    closures = Closures()
-    closures.lay_on(SITE)
-    if block:
-        closures.block("b", block)
-    traffic.release(robot, closures)
+def released(traffic, robot):
+    traffic.release(robot)
     return [waypoint.point[0] for waypoint in robot.piece]
 
 
@@ -66,30 +69,41 @@ def test_ways_that_cross_or_run_close_take_turns_although_they_share_no_point():
     assert released(traffic, across) == [1.5] * 3 and released(traffic, beside) == [4, 3.9]
 
 
-def test_a_piece_ends_at_a_stop_and_never_doubles_back():
+def test_a_piece_ends_at_a_stop():
     traffic = new_traffic()
-    robot = robot_along(traffic, 0, 1, 2, 1.5, 1)
-    robot.itinerary[1].stops.append("a stop")
+    robot = robot_along(traffic, 0, Waypoint((1, 0), (1, 0), stops=("a stop",)), 2)
     assert released(traffic, robot) == [0, 1]
-    robot.itinerary[1].stops.clear()
-    assert released(traffic, robot) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("way", [(0, 1, 2, 1.5, 1), (0, 1, 2, (2, 1), (1, 1), 1, (1, -1))])
+def test_a_piece_never_doubles_back_or_crosses_itself(way):
+    traffic = new_traffic()
+    assert released(traffic, robot_along(traffic, *way)) == [0, 1, 2, 2, 1][: len(way) - 2]
 
 
 def test_closed_floor_and_the_claims_of_others_are_not_released():
-    traffic = new_traffic()
-    robot, stray = robot_along(traffic, 0, 1, 2, 3), robot_along(traffic, 5)
-    traffic.claim(robot, [[(1, 0), (2, 0)]])
-    traffic.claim(stray, [[(2, 9), (2, 0.5)]])
+    traffic, closures = traffic_on(SITE)
+    robot, stray = robot_along(traffic, 0, 1, 2, 3), new_robot()
+    traffic.hold(stray, Hold([[(2, 9), (2, 0.5)]]))
     assert released(traffic, robot) == [0, 1]
-    traffic.claim(stray, [])
-    assert released(traffic, robot, block=[(3, -1), (4, -1), (3, 1)]) == [0, 1, 2]
+    traffic.hold(stray, Hold())
+    closures.block("b", [(3, -1), (4, -1), (3, 1)])
+    assert released(traffic, robot) == [0, 1, 2]
+
+
+def test_what_is_released_cannot_be_cut_back():
+    traffic = new_traffic()
+    robot = robot_along(traffic, 0, 1, 2)
+    assert released(traffic, robot) == [0, 1, 2]
+    with pytest.raises(AssertionError):
+        traffic.cut_back(Prefix(robot, 1))
 
 
 def test_cutting_back_takes_a_robots_later_visit_and_leaves_it_its_present_one():
     traffic = new_traffic()
     robot, other = robot_along(traffic, 1, 2), robot_along(traffic, 0, 1, 0)
     extend(traffic, robot, 1)
-    traffic.cut_back(robot)
+    traffic.cut_back(robot.prefix())
     assert traffic.holders(other, [[(1, 0)]]) == [robot] and released(traffic, other) == [0]
-    traffic.withdraw(robot)
+    traffic.withdraw(robot, [])
     assert released(traffic, other) == [0, 1]

@@ -2,6 +2,7 @@ import pytest
 from sketches import site_of
 
 from mampd_ros import InputError
+from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.requests.inputs import StockChange
 from mampd_ros.fleet.requests.orders import Cancel
@@ -15,7 +16,8 @@ SCENARIO = site_of("A12").scenario
 
 
 def book_with(*items):
-    book = OrderBook(SCENARIO, Journal(), 0.0)
+    book = OrderBook(CurrentSite(SCENARIO), journal := Journal(), 0.0)
+    book.journal = journal  # for the tests
     Admission(book, [Order("a/b", items)], 0.0).carry_out()
     return book, book.jobs["a/b"].tasks
 
@@ -28,7 +30,7 @@ def move(book, points):
 
 def reopened(book):
     book.journal.flush()
-    return OrderBook(SCENARIO, book.journal, 0.0)
+    return OrderBook(CurrentSite(SCENARIO), book.journal, 0.0)
 
 
 def test_a_write_off_changes_the_stop_ids_but_is_no_failed_pick():
@@ -45,7 +47,7 @@ def test_a_cancelled_order_stays_open_for_what_is_or_may_be_on_board():
     book, tasks = book_with("1", "1", "2")
     book.record_pick(tasks[0], "A")
     book.assign(tasks[1], "A")
-    tasks[1].is_pinned = True
+    book.pin(tasks[1], True)
     Admission(book, [Cancel("a/b")], 0.0).carry_out()
     book.assign(tasks[1], None)
     assert [task.state for task in tasks] == ["on_board", "waiting", "void"]

@@ -1,0 +1,67 @@
+"""All that a fleet asks of its planner.
+
+A planner reads the fleet's state, and hears what has happened through `PlanTriggers`. It changes
+only what follows the released pieces, and only by asking the owners: `Traffic` for itineraries,
+`StopHandling` for stops, `Stamper` for times, and the order book for who does what.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from mampd_ros.fleet.planning.floor_survey import Barrier
+from mampd_ros.fleet.robots.robot import (
+    FleetRobot,
+)
+from mampd_ros.fleet.supervision.pose_monitor import Promises
+from mampd_ros.fleet.work.jobs import Job, Task
+from mampd_ros.model.plan import Plan
+
+
+class Hindrance(NamedTuple):
+    """Why something cannot be planned at present."""
+
+    what: str
+    barriers: Sequence[Barrier] = ()
+
+
+class PlannerState(NamedTuple):
+    plan: Plan | None  # the last one that was adopted
+    plans_made: int
+    plans_failed: int
+    error: str  # why planning fails at present
+    has_backlog: bool  # tasks that wait for a later plan
+
+
+class LivePlanner(Protocol):
+    """At each step: `collect`; then the robots are released; then `begin`, if that `is_due`."""
+
+    @property
+    def state(self) -> PlannerState: ...
+
+    @property
+    def promises(self) -> Promises | None:
+        """While a plan is being made: the robots that may be released, and how far. Else None."""
+
+    def hindrance_of(self, subject: Task | FleetRobot) -> Hindrance | None: ...
+
+    def failure_for(self, robot: FleetRobot) -> Hindrance | None:
+        """If planning fails for the group that it is in."""
+
+    def note_order(self, job: Job, now: float) -> None:
+        """One that has passed the intake."""
+
+    def end_batch(self) -> None:
+        """Wait for no more orders: the clock stands still, so the wait would never end."""
+
+    def replan(self) -> None:
+        """On an operator's word."""
+
+    def is_due(self, now: float) -> bool: ...
+
+    def begin(self, now: float) -> None: ...
+
+    def collect(self, now: float) -> bool:
+        """Adopt what has been solved in the background. True if there was anything."""
+
+    def wait(self, seconds: float) -> None:
+        """For the work in the background, at most so long."""

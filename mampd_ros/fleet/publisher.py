@@ -1,0 +1,89 @@
+"""Owns what front ends have been told, and tells them what is new."""
+
+import math
+
+from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.reports import snapshots
+from mampd_ros.fleet.reports.outputs import Limits, StopView, Update
+from mampd_ros.fleet.reports.reasons import Reasons
+from mampd_ros.fleet.robots import stamps
+from mampd_ros.fleet.robots.robot import (
+    FleetRobot,
+)
+from mampd_ros.fleet.work.order_book import OrderBook
+from mampd_ros.model.plan import Plan
+from mampd_ros.site.site import Site
+
+EXPLAIN_INTERVAL = 1.0  # seconds between two looks at the reasons of all orders
+EXPLAINED_AT_ONCE = 2_000
+NO_LIMITS = Limits([], None)
+
+
+class Publisher:
+    """It outlasts a fleet that starts over, as the robots' memories do."""
+
+    def __init__(self) -> None:
+        self._robots: set[str] = set()
+        self._site: Site | None = None
+        self._plan: Plan | None = None
+        self._paths: dict[str, tuple] = {}
+        self._limits: dict[str, Limits] = {}
+        self._stops: dict[str, list[StopView]] = {}
+        self._explained_at = -math.inf
+
+    def halts(self, fleet: Fleet) -> Update:
+        """Only the empty paths of robots that must stop, which need no record."""
+        update = Update()
+        for robot in fleet.outbox.stopped():
+            if robot.name in self._robots:
+                self._add_path(update, fleet, robot)
+        return update
+
+    def news(self, fleet: Fleet, reasons: Reasons, problems: dict[str, str]) -> Update:
+        """Call it right after the fleet's `store`. What could not be stored is kept back."""
+        is_stored, planning, site = not fleet.journal.error, fleet.planner.state, fleet.current.site
+        self._explain_orders(fleet.book, reasons)
+        update = Update(
+            new_robots=[robot.spec for robot in fleet.robots if robot.name not in self._robots],
+            site=None if site is self._site else site,
+            plan=None if planning.plan is self._plan else planning.plan,
+            replanned=[robot.name for robot in fleet.outbox.take_replanned(is_stored)],
+            statuses=fleet.book.take_statuses(is_stored),
+            answers=fleet.commands.take_answers(),
+            problems=problems,
+        )
+        update.problems["plan"] = planning.error and f"planning failed: {planning.error}"
+        update.problems["journal"] = fleet.journal.error
+        self._robots.update(spec.name for spec in update.new_robots)
+        self._site, self._plan = site, planning.plan
+        for robot in fleet.outbox.take_unsent(is_stored):
+            stops = snapshots.stops_of(fleet, robot)
+            if stops != self._stops.get(robot.name):
+                update.stops[robot.name] = self._stops[robot.name] = stops
+            self._add_path(update, fleet, robot)
+        return update
+
+    def _add_path(self, update: Update, fleet: Fleet, robot: FleetRobot) -> None:
+        if not fleet.mode.sends_paths:
+            return
+        site = fleet.current.site
+        limits = snapshots.limits_of(robot, site) if site and site.is_timed else NO_LIMITS
+        if limits != self._limits.get(robot.name, NO_LIMITS):
+            update.limits[robot.name] = self._limits[robot.name] = limits
+        poses = list(stamps.released_poses(robot, fleet.current.body))
+        gist = [pose.point for _, pose in poses], stamps.yaw_to_face(robot)
+        if gist != self._paths.get(robot.name):
+            update.paths[robot.name], self._paths[robot.name] = poses, gist
+
+    def _explain_orders(self, book: OrderBook, reasons: Reasons) -> None:
+        """Give their reasons to the orders that have changed, and now and then to all."""
+        for job in book.changed:
+            book.explain(job, reasons.of_order(job))
+        if abs(reasons.now - self._explained_at) >= EXPLAIN_INTERVAL:
+            self._explained_at = reasons.now
+            # The oldest orders are the ones in trouble. The rest of a long queue takes turns.
+            jobs = list(book.jobs.values())
+            turns = max(math.ceil(len(jobs) / EXPLAINED_AT_ONCE) - 1, 1)
+            first = EXPLAINED_AT_ONCE * (1 + int(reasons.now / EXPLAIN_INTERVAL) % turns)
+            for job in jobs[:EXPLAINED_AT_ONCE] + jobs[first : first + EXPLAINED_AT_ONCE]:
+                book.explain(job, reasons.of_order(job))

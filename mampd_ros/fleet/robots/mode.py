@@ -1,0 +1,31 @@
+"""What holds for robots that really drive, wherever a preview does otherwise.
+
+`fleet.preview` has all that a preview does instead.
+"""
+
+from collections.abc import Sequence
+
+from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
+from mampd_ros.model.geometry import Line
+
+
+class Mode:
+    sends_paths = True
+    reports_poses = True  # so that a robot can be found again, and led in from there
+    keeps_stops = True  # those that are released, across a halt or a restart
+
+    def halted_with(self, robot: FleetRobot, fleet: Sequence[FleetRobot]) -> Sequence[FleetRobot]:
+        return [robot]
+
+    def floor_when_halted(self, robot: FleetRobot, now: float) -> Sequence[Line]:
+        return robot.held_lines()
+
+    def floor_to_store(self, robot: FleetRobot) -> Sequence[Line]:
+        return robot.held_lines()
+
+    def bound_to(self, robot: FleetRobot) -> Sequence[Waypoint]:
+        """The waypoints that a robot will drive to unless it is stopped."""
+        return robot.piece
+
+    def is_under_way(self, robot: FleetRobot) -> bool:
+        return robot.is_driving
