@@ -17,16 +17,16 @@ from sketches import ROOT
 
 from mampd_ros import InputError, MampdError, load_problem
 from mampd_ros.fleet.requests.orders import Unreadable
-from mampd_ros.formats import messages
+from mampd_ros.formats.messages.requests import read_commands, read_orders
 from mampd_ros.formats.scenario.scenario_file import load_site
 
 LANE_FILES = {"nav2": route_graph(), "rmf": BUILDING, "opentcs": PLANT, "lif": lif()}
 SITE_FILES = ("site.yaml", "orders.csv", "ring.geojson")
 ON_LANES = "lanes: lanes\nrobot_radius: 0.25\nsnap_distance: 3\nrobots: [{name: a, start: [0, 0]}]"
 MESSAGES = {
-    messages.read_orders: b"""[{"id": "t", "from": "dock", "to": [12.0, 3.5], "due": 1797802400,
+    read_orders: b"""[{"id": "t", "from": "dock", "to": [12.0, 3.5], "due": 1797802400,
         "action_parameters": {"height": 0.4, "tags": ["a", true]}}]""",
-    messages.read_commands: b"""[{"id": 1, "command": "settle", "stop": "s", "done": true},
+    read_commands: b"""[{"id": 1, "command": "settle", "stop": "s", "done": true},
         {"id": 2, "command": "block", "name": "b", "polygon": [[0, 0], [2, 0], [2, 1], [0, 1]]},
         {"id": 3, "command": "add_robot", "robot": {"name": "r", "start": [1, 2], "charge": 1}}]""",
 }

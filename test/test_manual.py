@@ -17,13 +17,13 @@ from sketches import ROOT
 
 from mampd_ros.cli.arguments import build_parser
 from mampd_ros.fleet.requests.orders import Unreadable
-from mampd_ros.formats import messages
+from mampd_ros.formats.messages.requests import read_commands, read_orders
 from mampd_ros.ros.common.parameters import JOBS, parameters_of
 from mampd_ros.ros.launching.parameter_file import parameters_in
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-READERS = {"/orders": messages.read_orders, "/commands": messages.read_commands}
+READERS = {"/orders": read_orders, "/commands": read_commands}
 COMMON_ARGUMENTS = {"scenario", "params_file", "journal", "rviz"}
 
 

@@ -202,6 +202,10 @@ class Site:
         """Where robots stop at the stations that have a place."""
         return {name: self.point(place) for name, place in self._placed_stations.items()}
 
+    @property
+    def charger_points(self) -> dict[str, Point]:
+        return {name: self.point(place) for name, place in self.chargers.items() if place}
+
     @cached_property
     def _placed_stations(self) -> dict[str, Place]:
         return {name: place for name, place in self.stations.items() if place is not None}

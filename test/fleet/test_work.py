@@ -10,7 +10,7 @@ from runs import Run
 from sketches import site_of
 
 from mampd_ros.fleet.common.journal import Journal
-from mampd_ros.formats.messages import status_json
+from mampd_ros.formats.messages.statuses import status_json
 from mampd_ros.model.scenario import Order
 from mampd_ros.site.site import Site
 

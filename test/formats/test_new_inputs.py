@@ -10,8 +10,8 @@ from runs import Run
 from sketches import ROOT
 
 from mampd_ros import InputError
-from mampd_ros.formats import messages
 from mampd_ros.formats.lanes.lane_file import read_lanes
+from mampd_ros.formats.messages.requests import read_commands, read_orders
 from mampd_ros.formats.scenario.scenario_file import load_site, read_scenario
 from mampd_ros.model import limits
 
@@ -69,7 +69,7 @@ def test_corners_in_the_wrong_order_are_refused_for_they_would_leave_half_open(s
     with pytest.raises(InputError, match=r"site.yaml:\d+: zones\[0\].polygon: .*sides cross"):
         read_scenario(edited(site, ZONE, crossed))
     block = f'{{"id": 1, "command": "block", "name": "b", "polygon": {crossed}}}'
-    assert "sides cross" in messages.read_commands(block)[0].reason
+    assert "sides cross" in read_commands(block)[0].reason
 
 
 def test_a_zone_or_block_that_lies_off_the_site_is_pointed_out(site):
@@ -85,7 +85,7 @@ def test_a_zone_or_block_that_lies_off_the_site_is_pointed_out(site):
     "due, cause", [(1797802400000, "not milliseconds"), ("2026-12-24T10:00:00Z", "not a date")]
 )
 def test_a_due_time_in_another_unit_is_named(due, cause):
-    (answer,) = messages.read_orders(json.dumps({"id": 1, "from": "a", "to": "b", "due": due}))
+    (answer,) = read_orders(json.dumps({"id": 1, "from": "a", "to": "b", "due": due}))
     assert cause in answer.reason
 
 
@@ -128,7 +128,7 @@ def test_zones_past_a_limit_are_refused(site, old, new):
 
 def test_too_many_commands_get_one_answer():
     pauses = [{"id": n, "command": "pause"} for n in range(limits.COMMANDS_PER_MESSAGE + 1)]
-    (answer,) = messages.read_commands(json.dumps(pauses))
+    (answer,) = read_commands(json.dumps(pauses))
     assert "over the limit" in answer.reason
 
 

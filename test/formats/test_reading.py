@@ -16,8 +16,8 @@ from sketches import ROOT
 
 from mampd_ros import InputError, MampdError, load_plan, load_problem
 from mampd_ros.fleet.requests.orders import Unreadable
-from mampd_ros.formats import messages
 from mampd_ros.formats.maps.nav2_map import read_nav2_map
+from mampd_ros.formats.messages.requests import read_orders, read_stock
 from mampd_ros.formats.parsing.files import write_file
 from mampd_ros.formats.parsing.tables import read_own_table, table_text
 from mampd_ros.formats.scenario.scenario_file import read_scenario
@@ -232,12 +232,12 @@ def test_damaged_messages_give_only_reasons():
     order += b' {"id": 2, "cancel": true}]'
     stock = b'{"items": [{"id": "a", "x": 1.5, "y": 2}], "remove": ["b"]}'
     for _ in range(1500):
-        requests = messages.read_orders(mutated(chance, order).decode(errors="replace"))
+        requests = read_orders(mutated(chance, order).decode(errors="replace"))
         refused += any(
             isinstance(request, Unreadable) and request.reason.encode() for request in requests
         )
         try:
-            messages.read_stock(mutated(chance, stock).decode(errors="replace"))
+            read_stock(mutated(chance, stock).decode(errors="replace"))
         except InputError as error:
             assert str(error).encode().startswith(b"items: ")
     assert refused > 500
@@ -255,7 +255,7 @@ def test_damaged_messages_give_only_reasons():
     ],
 )
 def test_the_reader_and_the_published_schema_agree(order, valid):
-    (request,) = messages.read_orders(json.dumps(order))
+    (request,) = read_orders(json.dumps(order))
     assert conforms("orders", order) == valid == (not isinstance(request, Unreadable))
     assert request.id == (None if order["id"] is True else "7")
 

@@ -3,14 +3,27 @@
 import math
 import re
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mampd_ros.formats.parsing.documents import read_yaml
 from mampd_ros.formats.parsing.files import log
+from mampd_ros.formats.parsing.shapes import (
+    ID,
+    POINT,
+    Fields,
+    Keys,
+    Shape,
+    integer,
+    list_of,
+    nullable,
+    number,
+    record,
+)
 from mampd_ros.formats.parsing.tables import read_table
 from mampd_ros.formats.parsing.values import NUMBER, Text, Value, shown
-from mampd_ros.formats.scenario.vehicle_keys import parameters_in
+from mampd_ros.formats.scenario.vehicle_keys import PARAMETERS
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.scenario import Order, Scenario, Where
@@ -18,7 +31,6 @@ from mampd_ros.model.scenario import Order, Scenario, Where
 MOST_PRIORITY = 1000
 LATEST_DUE = 1e11  # seconds; a time in milliseconds since 1970 is more
 DATE_OR_TIME = re.compile(r"[0-9][-/:][0-9]")
-ORDER_KEYS = "items station priority from to due action_parameters"
 STOCK_COLUMNS = {
     "id": ("order", "order id", "order_id", "id"),
     "items": ("items", "item", "item id", "item_id"),
@@ -32,27 +44,6 @@ COLUMNS = STOCK_COLUMNS | {
 }
 
 
-def order_of(value: Value, extra_keys: str = "") -> Order:
-    fields = value.fields("id", f"{ORDER_KEYS} {extra_keys}")
-    for one, other in (("items", "from"), ("station", "to")):
-        if one in fields and other in fields:
-            fields[other].fail(f"give either {one} or {other}")
-    name, origin = fields["id"].id(), _where(fields["from"]) if "from" in fields else None
-    goal: Where | None = fields["station"].id() if "station" in fields else None
-    goal = _where(fields["to"]) if "to" in fields else goal
-    return Order(
-        name,
-        (name,) if origin is not None else _items(value, fields),
-        goal if isinstance(goal, str) else None,
-        fields["priority"].integer(-MOST_PRIORITY, MOST_PRIORITY) if "priority" in fields else 0,
-        at=fields["at"].number(0) if "at" in fields else 0.0,
-        origin=origin,
-        to=None if isinstance(goal, str) else goal,
-        due=_due(fields["due"]) if "due" in fields else None,
-        action_parameters=parameters_in(fields),
-    )
-
-
 def _due(value: Value) -> float:
     if isinstance(value.data, str) and DATE_OR_TIME.search(value.data):
         value.fail(f"expected seconds on the fleet's clock, not a date like {shown(value.data)}")
@@ -62,27 +53,62 @@ def _due(value: Value) -> float:
     return seconds
 
 
-def _items(order: Value, fields: dict[str, Value]) -> tuple[str, ...]:
-    if "items" not in fields:
-        order.fail("items is missing; a transport has from instead", "items")
-    items = tuple(entry.id() for entry in fields["items"].entries(limits.ORDER_ITEMS))
-    if not items:
-        fields["items"].fail("an order needs at least one item")
-    return items
-
-
 def _where(value: Value) -> Where:
-    """A station's name, or [x, y]."""
-    if isinstance(value.data, list):
-        x, y = value.numbers(2)
-        return x, y
     if isinstance(value.data, dict):
         value.fail("expected a station's name, or [x, y]")
-    return value.id()
+    return (POINT if isinstance(value.data, list) else ID).read(value)
+
+
+WHERE = Shape(
+    {"description": "a station's name, or [x, y]", "anyOf": [ID, POINT]}, _where, name="where"
+)
+ORDER_KEYS = {  # besides its id
+    "items": list_of(ID, limits.ORDER_ITEMS, least=1),
+    "station": nullable(ID),
+    "priority": integer(-MOST_PRIORITY, MOST_PRIORITY),
+    "from": WHERE,
+    "to": WHERE,
+    "due": replace(number(0, LATEST_DUE), read=_due).about("seconds on the fleet's clock"),
+    "action_parameters": PARAMETERS,
+}
+
+
+def _check(order: Value, fields: Fields) -> None:
+    for one, other in (("items", "from"), ("station", "to")):
+        if one in fields and other in fields:
+            fields[other].fail(f"give either {one} or {other}")
+    if "items" not in fields and "from" not in fields:
+        order.fail("items is missing; a transport has from instead", "items")
+    if "items" in fields and fields["items"].data == []:
+        fields["items"].fail("an order needs at least one item")
+
+
+def _order_of(keys: dict[str, Any]) -> Order:
+    goal = keys.get("to", keys.get("station"))
+    return Order(
+        keys["id"],
+        keys.get("items", (keys["id"],)),
+        goal if isinstance(goal, str) else None,
+        keys.get("priority", 0),
+        at=keys.get("at", 0.0),
+        origin=keys.get("from"),
+        to=None if isinstance(goal, str) else goal,
+        due=keys.get("due"),
+        action_parameters=keys.get("action_parameters", ()),
+    )
+
+
+def order_shape(**more: Shape) -> Shape:
+    """An order that may have `more` keys."""
+    sources = [{"required": ["items"]}, {"required": ["from"]}]
+    return record(Keys({"id": ID}, ORDER_KEYS | more), _order_of, _check, oneOf=sources)
+
+
+LISTED_ORDER = order_shape(at=number(0))
 
 
 def order_data(order: Order) -> dict[str, Any]:
-    """The inverse of `order_of`, without `at`."""
+    """As it would be sent."""
     source = {"items": order.items} if order.origin is None else {"from": order.origin}
     keys: dict[str, Any] = {
         "id": order.id,
@@ -100,7 +126,7 @@ def order_data(order: Order) -> dict[str, Any]:
 def orders_of(rows: Iterable[Value], stations: Collection[str]) -> tuple[Order, ...]:
     orders: dict[str, Order] = {}
     for row in rows:
-        order = order_of(row, "at")
+        order = LISTED_ORDER.read(row)
         if order.id in orders:
             row.fail(f"the order id {shown(order.id)} is given twice")
         for name in order.stations:
@@ -147,7 +173,7 @@ def _merged(rows: list[Value], known_items: Collection[str]) -> list[Value]:
     merged: dict[str, Value] = {}
     transports = [row for row in rows if "from" in row.data]
     for row in (row for row in rows if "from" not in row.data):
-        fields = row.fields("id items", f"{ORDER_KEYS} at")
+        fields = row.fields("id items", " ".join([*ORDER_KEYS, "at"]))
         cell = fields["items"].text(limits.MESSAGE_BYTES)
         parts = [cell] if cell in known_items else re.split(r"[,;|]", cell)
         first = merged.setdefault(fields["id"].id(), row)

@@ -5,6 +5,15 @@ from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
+from mampd_ros.formats.parsing.shapes import (
+    ID,
+    NUMBER,
+    POINT,
+    Keys,
+    Shape,
+    list_of,
+    record,
+)
 from mampd_ros.formats.parsing.tables import read_table
 from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits
@@ -20,18 +29,28 @@ class Places(NamedTuple):
     yaws: dict[str, float]  # of those that have one
 
 
-def places_of(rows: Iterable[Value], key: str, others: str = "") -> Places:
-    """Named points, from mappings with `key`, x, y, and perhaps a yaw and `others`."""
-    places = Places({}, {})
+def place_keys(key: str) -> Keys:
+    """`key` holds the place's name."""
+    return Keys({key: ID, "x": NUMBER, "y": NUMBER}, {"yaw": YAW})
+
+
+def places_of(rows: Iterable[Value], key: str, **others: Shape) -> Places:
+    """Named points. Their rows may have `others` as keys too."""
+    places, keys = Places({}, {}), place_keys(key) | Keys(optional=others)
     for row in rows:
-        fields = row.fields(f"{key} x y", f"yaw {others}")
-        name = fields[key].id()
-        if name in places.points:
-            fields[key].fail(f"{shown(name)} is given twice")
-        places.points[name] = fields["x"].number(), fields["y"].number()
-        if "yaw" in fields:
-            places.yaws[name] = yaw_of(fields["yaw"])
+        fields = keys.fields_in(row)
+        read = keys.read(fields)
+        if read[key] in places.points:
+            fields[key].fail(f"{shown(read[key])} is given twice")
+        places.points[read[key]] = read["x"], read["y"]
+        if "yaw" in read:
+            places.yaws[read[key]] = read["yaw"]
     return places
+
+
+def places(key: str, most: int) -> Shape:
+    schema = list_of(record(place_keys(key)), most).schema
+    return Shape(schema, lambda value: places_of(value.entries(most), key))
 
 
 def place_rows(
@@ -69,6 +88,11 @@ def polygon_of(value: Value) -> tuple[Point, ...]:
     if any(cross(one, other) for one, other in combinations(sides, 2)):
         value.fail("two of its sides cross; list the corners in their order round the area")
     return tuple(corners)
+
+
+YAW = Shape(NUMBER.schema, yaw_of).about("radians; the way that the robot faces at the stop")
+POSE = Shape(list_of(NUMBER, 3, 2).schema, pose_of)
+POLYGON = Shape(list_of(POINT, limits.POLYGON_POINTS, 3).schema, polygon_of)
 
 
 def item_rows(path: Path, with_yaws: bool = False) -> list[Value]:

@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from dataclasses import astuple, replace
 from pathlib import Path
 
@@ -13,9 +12,15 @@ from mampd_ros.formats.maps.benchmark_files import read_benchmark, read_map
 from mampd_ros.formats.maps.nav2_map import read_nav2_map
 from mampd_ros.formats.parsing.documents import read_yaml
 from mampd_ros.formats.parsing.files import beside, log, write_file
+from mampd_ros.formats.parsing.shapes import (
+    ID,
+    TRUTH,
+    Keys,
+)
 from mampd_ros.formats.parsing.values import Value, naming, shown
 from mampd_ros.formats.scenario import records, site_keys, vehicle_keys
 from mampd_ros.formats.scenario.order_records import orders_of, read_order_table
+from mampd_ros.formats.scenario.robot_records import NEWER_KEYS, ROBOT, ROBOT_KEYS
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point, Pose
@@ -26,7 +31,6 @@ from mampd_ros.site.layouts.timed_problem import timed_twin
 from mampd_ros.site.site import Site, with_starts_apart
 
 FORMAT = 1
-ROS_NAME = re.compile(r"(?!.*__)[A-Za-z_][A-Za-z0-9_]{0,99}")
 BODY_RANGES = {
     "robot_radius": (0.01, 10.0),
     "margin": (0.0, 10.0),
@@ -38,8 +42,6 @@ BODY_RANGES = {
     "drop_time": (0.0, 3600.0),
     "snap_distance": (0.0, 50.0),
 }
-NEW_ROBOT_KEYS = f"charge vda5050 {vehicle_keys.ROBOT_KEYS}"
-ROBOT_KEYS = "name start", f"depot capacity odom_origin {NEW_ROBOT_KEYS}"  # required, and optional
 TIMED_KEYS = ("lanes", "zones", "speed_mask")
 FLEET_KEYS = ("battery", "chargers", "even_wear", "vda5050")
 OPTIONAL_KEYS = " ".join(
@@ -133,7 +135,7 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         return beside(path, keys[key].text()) if named else None
 
     station_rows, table = rows("stations", limits.ROBOTS), file("items")
-    stations = records.places_of(station_rows, "name", "action_parameters")
+    stations = records.places_of(station_rows, "name", action_parameters=vehicle_keys.PARAMETERS)
     items = records.places_of([] if table else rows("items", limits.STOCK_ITEMS), "id")
     chargers = records.places_of(rows("chargers", limits.ROBOTS), "name")
     has_yaws = bool(stations.yaws or items.yaws or chargers.yaws)
@@ -172,15 +174,18 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
 
 
 def _with_vehicles(scenario: Scenario, keys: dict[str, Value], stations: list[Value]) -> Scenario:
-    fields = (row.fields("name", "action_parameters", others=True) for row in stations)
-    parameters = {own["name"].id(): vehicle_keys.parameters_in(own) for own in fields}
+    station_keys = Keys({"name": ID}, {"action_parameters": vehicle_keys.PARAMETERS})
+    rows = (station_keys.read(station_keys.fields_in(row, others=True)) for row in stations)
+    parameters = {row["name"]: row.get("action_parameters", ()) for row in rows}
     scenario = replace(scenario, station_parameters=parameters)
     if "vda5050" not in keys:
         return scenario
-    shared = keys["vda5050"].fields("", f"{vehicle_keys.SHARED_KEYS} file_nodes_only")
-    nodes_only = "file_nodes_only" in shared and shared["file_nodes_only"].truth()
+    shared_keys = vehicle_keys.SHARED_KEYS | Keys(optional={"file_nodes_only": TRUTH})
+    fields = shared_keys.fields_in(keys["vda5050"])
+    shared = shared_keys.read(fields)
+    nodes_only = shared.get("file_nodes_only", False)
     if nodes_only and "lanes" not in keys:
-        shared["file_nodes_only"].fail("this needs a lane file under the key lanes")
+        fields["file_nodes_only"].fail("this needs a lane file under the key lanes")
     return replace(scenario, vehicle=vehicle_keys.vehicle_of(shared), file_nodes_only=nodes_only)
 
 
@@ -193,7 +198,7 @@ def _has_new_keys(keys: dict[str, Value], orders: tuple[Order, ...]) -> bool:
         return any(name.strip().lower() in names for row in rows for name in row)
 
     has_keys = any(key in keys for key in (*TIMED_KEYS, *FLEET_KEYS))
-    has_keys |= any_has("robots", set(NEW_ROBOT_KEYS.split()))
+    has_keys |= any_has("robots", set(NEWER_KEYS.optional))
     has_keys |= any_has("stations", {"action_parameters"})
     has_keys |= any_has("orders", {"from", "to", "due", "action_parameters"})
     return has_keys or any(order.origin is not None for order in orders)
@@ -252,30 +257,10 @@ def read_raster(path: Path, is_mask: bool = False) -> Raster:
     return read_nav2_map(path, is_mask)
 
 
-def robot_of(value: Value) -> RobotSpec:
-    """One entry of `robots`, or the robot of the command `add_robot`."""
-    keys = value.fields(*ROBOT_KEYS)
-    name = keys["name"].id()
-    if not ROS_NAME.fullmatch(name):
-        keys["name"].fail(
-            f"ROS cannot use {shown(name)} in a topic: use up to 100 ASCII letters, digits and "
-            "single underscores, and no digit first"
-        )
-    return RobotSpec(
-        name,
-        records.pose_of(keys["start"]),
-        records.pose_of(keys["depot"]).point if "depot" in keys else None,
-        keys["capacity"].integer(1, limits.PLAN_ITEMS) if "capacity" in keys else 1,
-        records.pose_of(keys["odom_origin"]) if "odom_origin" in keys else None,
-        keys["charge"].number(0, 1) if "charge" in keys else 1.0,
-        vehicle_keys.vehicle_of_robot(keys),
-    )
-
-
 def _robots(value: Value, body: Body, may_overlap: bool) -> tuple[RobotSpec, ...]:
     robots: dict[str, RobotSpec] = {}
     for entry in value.entries(limits.ROBOTS):
-        robot, keys = robot_of(entry), entry.fields(*ROBOT_KEYS)
+        robot, keys = ROBOT.read(entry), ROBOT_KEYS.fields_in(entry)
         if robot.name in robots:
             keys["name"].fail(f"{shown(robot.name)} is given twice")
         for other in () if may_overlap else robots.values():

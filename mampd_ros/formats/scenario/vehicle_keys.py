@@ -2,40 +2,24 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
+from mampd_ros.formats.parsing.shapes import (
+    ID,
+    TEXT,
+    Keys,
+    Shape,
+    integer,
+    number,
+)
 from mampd_ros.formats.parsing.values import Text, Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.vehicle import VERSIONS, Parameters, Scalar, Vehicle
 
-SHARED_KEYS = "manufacturer version interface map_id timeout horizon action_parameters"
-ROBOT_KEYS = f"serial {SHARED_KEYS}"
 TOPIC_LEVEL = re.compile(r"[^/+#$]+")
 JSON_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 LEAST_TIMEOUT, MOST_TIMEOUT, MOST_HORIZON = 1.0, 3600.0, 1000
-
-
-def vehicle_of(keys: dict[str, Value]) -> Vehicle:
-    """From the fields of a mapping, which may hold other keys too."""
-    levels = [name for name in ("manufacturer", "serial", "interface") if name in keys]
-    found: dict[str, Any] = {name: _topic_level(keys[name]) for name in levels}
-    if "version" in keys:
-        found["version"] = _version(keys["version"])
-    if "map_id" in keys:
-        found["map_id"] = keys["map_id"].id()
-    if "timeout" in keys:
-        found["timeout"] = keys["timeout"].number(LEAST_TIMEOUT, MOST_TIMEOUT)
-    if "horizon" in keys:
-        found["horizon"] = keys["horizon"].integer(0, MOST_HORIZON)
-    return Vehicle(**found, action_parameters=parameters_in(keys))
-
-
-def vehicle_of_robot(keys: dict[str, Value]) -> Vehicle | None:
-    """The keys may stand on the robot itself, or under its key `vda5050`."""
-    vehicle = vehicle_of(keys)
-    if "vda5050" in keys:
-        vehicle = vehicle.over(vehicle_of(keys["vda5050"].fields("", ROBOT_KEYS)))
-    return None if vehicle == Vehicle() else vehicle
 
 
 def _topic_level(value: Value) -> str:
@@ -51,11 +35,8 @@ def _version(value: Value) -> str:
     return found[1] + (found[2] or ".0")
 
 
-def parameters_in(keys: dict[str, Value]) -> Parameters:
-    """Those under the key `action_parameters`. Their names keep their case."""
-    if "action_parameters" not in keys:
-        return ()
-    whole = keys["action_parameters"]
+def _parameters(whole: Value) -> Parameters:
+    """Their names keep their case."""
     values = whole.mapping()
     if len(values) > limits.ACTION_PARAMETERS:
         whole.fail(f"{len(values)} are over the limit of {limits.ACTION_PARAMETERS}")
@@ -82,3 +63,34 @@ def _scalar(value: Value) -> Scalar:
         if len(data) < 100 and JSON_NUMBER.fullmatch(data) and math.isfinite(float(data)):
             return int(data) if data.lstrip("-").isdigit() else float(data)
     return value.text(limits.ID_LENGTH) if data.strip() else ""
+
+
+SCALAR = {"type": ["string", "number", "boolean"]}
+PARAMETERS = Shape(
+    {
+        "description": "of the picks and drops of VDA 5050 vehicles",
+        "type": "object",
+        "maxProperties": limits.ACTION_PARAMETERS,
+        "additionalProperties": {"anyOf": [SCALAR, {"type": "array", "items": SCALAR}]},
+    },
+    _parameters,
+    name="action_parameters",
+)
+LEVEL = replace(ID, read=_topic_level)
+SHARED_KEYS = Keys(
+    optional={
+        "manufacturer": LEVEL,
+        "version": Shape(TEXT.schema, _version),
+        "interface": LEVEL,
+        "map_id": ID,
+        "timeout": number(LEAST_TIMEOUT, MOST_TIMEOUT),
+        "horizon": integer(0, MOST_HORIZON),
+        "action_parameters": PARAMETERS,
+    }
+)
+VEHICLE_KEYS = Keys(optional={"serial": LEVEL}) | SHARED_KEYS
+
+
+def vehicle_of(keys: dict[str, Any]) -> Vehicle:
+    """From what was read of a mapping, which may hold other keys too."""
+    return Vehicle(**{name: keys[name] for name in VEHICLE_KEYS.optional if name in keys})

@@ -8,7 +8,7 @@ from std_msgs.msg import String
 
 from mampd_ros.drive.follower import Follower, Velocity
 from mampd_ros.drive.pose import Smoother
-from mampd_ros.formats.messages import driver_state_json, read_limits
+from mampd_ros.formats.messages.robot_topics import driver_state_json, read_limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.ros.common.convert import poses_of

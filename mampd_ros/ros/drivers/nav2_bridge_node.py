@@ -1,6 +1,5 @@
 """The node `mampd_nav2_bridge`: released paths become goals of a robot's FollowPath action."""
 
-import json
 import time
 from functools import partial
 from typing import Any
@@ -12,7 +11,11 @@ from rclpy.action import ActionClient
 from std_msgs.msg import String
 
 from mampd_ros.drive.nav2_driver import Nav2Driver
-from mampd_ros.formats.messages import driver_state_json, read_limits
+from mampd_ros.formats.messages.robot_topics import (
+    driver_state_json,
+    path_failure_json,
+    read_limits,
+)
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.ros.common.convert import path_message, poses_of
@@ -102,7 +105,7 @@ class Nav2BridgeNode(BaseNode):
 
     def _report(self, reason: str) -> None:
         self._say_state()  # first, so that a controller that is gone is not taken for an obstacle
-        self._results.publish(String(data=json.dumps({"ok": False, "reason": reason})))
+        self._results.publish(String(data=path_failure_json(reason)))
 
     def _diagnose(self) -> None:
         self.driver.check()

@@ -10,7 +10,7 @@ from typing import Any
 
 from std_msgs.msg import String
 
-from mampd_ros.formats.messages import read_driver_state
+from mampd_ros.formats.messages.robot_topics import read_driver_state
 from mampd_ros.ros.common.health import Health
 from mampd_ros.ros.common.plumbing import POSES
 

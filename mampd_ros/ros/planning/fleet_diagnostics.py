@@ -4,7 +4,7 @@ from typing import Any
 
 from mampd_ros.fleet.reports.outputs import Snapshot
 from mampd_ros.fleet.robots.lifecycle import RobotState
-from mampd_ros.formats.messages import PLAN_KEYS
+from mampd_ros.formats.messages.statuses import PLAN_KEYS
 from mampd_ros.model.errors import some
 from mampd_ros.ros.common.health import ERROR, OK, WARN, Health
 

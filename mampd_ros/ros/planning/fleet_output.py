@@ -10,7 +10,8 @@ from visualization_msgs.msg import MarkerArray
 from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.robots.stamps import TimedPose
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.formats.messages import limits_json, status_json, stops_json
+from mampd_ros.formats.messages.robot_topics import limits_json, stops_json
+from mampd_ros.formats.messages.statuses import status_json
 from mampd_ros.model.raster import Raster
 from mampd_ros.ros.common import convert
 from mampd_ros.ros.common.plumbing import LATCHED, STATUSES, BaseNode

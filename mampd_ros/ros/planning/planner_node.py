@@ -30,7 +30,8 @@ from mampd_ros.fleet.requests.inputs import (
 )
 from mampd_ros.fleet.requests.orders import Unreadable
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.formats import messages
+from mampd_ros.formats.messages.requests import read_commands, read_orders, read_stock
+from mampd_ros.formats.messages.robot_topics import read_stop_result
 from mampd_ros.formats.parsing.values import naming
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
@@ -143,16 +144,16 @@ class PlannerNode(BaseNode):
 
     def _on_items(self, message: String) -> None:
         with self.health.reading("items"):
-            self.runtime.post(messages.read_stock(message.data))
+            self.runtime.post(read_stock(message.data))
 
     def _on_commands(self, message: String) -> None:
-        commands = messages.read_commands(message.data)
+        commands = read_commands(message.data)
         self._note_unreadable("commands", commands)
         self.runtime.post(Commands(commands))
 
     def _on_orders(self, message: String) -> None:
         texts = [message.data, *self._take_waiting_orders()]
-        requests = [request for text in texts for request in messages.read_orders(text)]
+        requests = [request for text in texts for request in read_orders(text)]
         self._note_unreadable("orders", requests)
         self.runtime.post(Orders(requests))
 
@@ -193,7 +194,7 @@ class PlannerNode(BaseNode):
 
     def _on_stop_result(self, name: str, message: String) -> None:
         with self.health.reading(f"{name}/stop_result"):
-            self.runtime.post(messages.read_stop_result(message.data, name))
+            self.runtime.post(read_stop_result(message.data, name))
 
     def _on_battery(self, name: str, message: BatteryState) -> None:
         with self.health.reading(f"{name}/battery_state"):

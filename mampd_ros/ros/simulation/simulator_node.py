@@ -14,7 +14,7 @@ from nav_msgs.msg import Odometry, Path
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
-from mampd_ros.formats.messages import read_limits
+from mampd_ros.formats.messages.robot_topics import read_limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import TIMED, Scenario

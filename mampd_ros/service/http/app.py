@@ -1,32 +1,27 @@
 """The routes put together, with their errors and their description."""
 
-import json
 from functools import partial
-from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.openapi.utils import get_openapi
 from starlette.exceptions import HTTPException
 
-from mampd_ros import __version__
 from mampd_ros.fleet.common.journal import JournalError
-from mampd_ros.formats.samples import shipped
 from mampd_ros.model.errors import FieldError, InputError
 from mampd_ros.service.http.answers import Refusal, as_json
 from mampd_ros.service.http.changes import changing_routes
+from mampd_ros.service.http.description import Description
 from mampd_ros.service.http.guard import Guard
 from mampd_ros.service.http.queries import reading_routes
 from mampd_ros.service.hub import Hub
-
-SUMMARY = "Orders, stock and commands for a fleet. If it was started with a token, send that."
 
 
 def new_app(hub: Hub, token: str | None) -> Guard:
     # The framework's own documentation pages would load their scripts from the internet.
     app = FastAPI(docs_url=None, redoc_url=None, redirect_slashes=False)
-    app.include_router(changing_routes(hub))
-    app.include_router(reading_routes(hub))
+    description = Description()
+    app.include_router(changing_routes(hub, description))
+    app.include_router(reading_routes(hub, description))
     for kind in (
         Refusal,
         InputError,
@@ -36,7 +31,7 @@ def new_app(hub: Hub, token: str | None) -> Guard:
         Exception,
     ):
         app.add_exception_handler(kind, partial(_on_error, hub))
-    app.openapi = lambda: _description(app)  # type: ignore[method-assign]
+    app.openapi = lambda: description.whole(app)  # type: ignore[method-assign]
     return Guard(app, token)
 
 
@@ -63,13 +58,3 @@ def _refusal_for(error: Exception) -> Refusal:
             first = error.errors()[0]
             return Refusal(422, f"{first['loc'][-1]}: {first['msg']}", str(first["loc"][-1]))
     return Refusal(500, "internal error, a fault of mampd_ros; the server's log has the details")
-
-
-def _description(app: FastAPI) -> dict[str, Any]:
-    """Bodies are described by the schema of the topics."""
-    text = shipped("config/messages.schema.json").read_text("utf-8")
-    topics = json.loads(text.replace("#/$defs/", "#/components/schemas/"))["$defs"]
-    whole = get_openapi(title="mampd_ros", version=__version__, summary=SUMMARY, routes=app.routes)
-    whole["components"]["schemas"] |= topics
-    whole["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
-    return whole | {"security": [{}, {"token": []}]}

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
@@ -10,14 +10,20 @@ from starlette.concurrency import run_in_threadpool
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.orders import Request as OrderRequest
 from mampd_ros.fleet.requests.receipts import Outcome, Receipt
-from mampd_ros.formats import messages
+from mampd_ros.formats.messages.requests import COMMAND, COMMANDS, ITEMS, ORDERS, REQUEST
+from mampd_ros.formats.messages.statuses import COMMAND_STATUS, ORDER_STATUS, status_data
 from mampd_ros.formats.parsing.documents import parse_json
+from mampd_ros.formats.parsing.shapes import (
+    TRUTH,
+    Keys,
+    one_or_many,
+    record,
+)
 from mampd_ros.formats.parsing.values import Value, shown
-from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.scenario import Order, Scenario
-from mampd_ros.service.http import shapes
 from mampd_ros.service.http.answers import Refusal, as_json, text_of
+from mampd_ros.service.http.description import Description
 from mampd_ros.service.hub import Hub
 
 Content = TypeVar("Content")
@@ -30,25 +36,7 @@ STATUS_OF = {
     Outcome.CONFLICT: 409,
     Outcome.UNAVAILABLE: 503,
 }
-FAILURES = {
-    400: "The body is not JSON",
-    404: "There is no such order",
-    409: "The id was used for something else, or the fleet's state does not allow it",
-    413: "The body is too large",
-    415: "The content type is not application/json",
-    422: "A key is wrong, and `field` names it",
-    503: "The journal cannot be written, or the queue is full. Try again",
-}
-
-
-def _described(message: str, answer: Any) -> dict[str, Any]:
-    """`message` names a definition of the topics' schema."""
-    content = {"application/json": {"schema": {"$ref": f"#/components/schemas/{message}"}}}
-    failures = {code: {"model": shapes.Failure, "description": t} for code, t in FAILURES.items()}
-    return {
-        "openapi_extra": {"requestBody": {"required": True, "content": content}},
-        "responses": {200: {"model": answer, "description": "It is stored"}, **failures},
-    }
+STORED = record(Keys({"ok": TRUTH}), may_grow=True).named("Stored")
 
 
 async def _read(request: Request, reader: Callable[[Value], Content]) -> tuple[Content, bool]:
@@ -66,7 +54,7 @@ async def _read(request: Request, reader: Callable[[Value], Content]) -> tuple[C
 
 
 def _answer(receipts: Sequence[Receipt], is_list: bool) -> Response:
-    results = [messages.status_data(receipt.answer) for receipt in receipts]
+    results = [status_data(receipt.answer) for receipt in receipts]
     for index, (outcome, answer, field) in enumerate(receipts):
         if outcome in STATUS_OF and is_list:
             field = f"[{index}].{field}".rstrip(".")
@@ -77,7 +65,7 @@ def _answer(receipts: Sequence[Receipt], is_list: bool) -> Response:
 
 
 def _order_in(entry: Value, scenario: Scenario) -> OrderRequest:
-    request = messages.request_of(entry)
+    request = REQUEST.read(entry)
     if isinstance(request, Order) and not set(request.stations) <= scenario.stations.keys():
         for value in entry.fields("", "station from to", others=True).values():
             is_place = value.path.rpartition(".")[2] in ("station", "from", "to")
@@ -91,7 +79,7 @@ def _order_in(entry: Value, scenario: Scenario) -> OrderRequest:
 
 
 def _command_in(entry: Value, hub: Hub) -> Command:
-    command = messages.command_of(entry)
+    command = COMMAND.read(entry)
     try:
         if command.new_robot is not None:
             hub.check_robot(command.new_robot)
@@ -100,38 +88,36 @@ def _command_in(entry: Value, hub: Hub) -> Command:
     return command
 
 
-def changing_routes(hub: Hub) -> APIRouter:
+def changing_routes(hub: Hub, description: Description) -> APIRouter:
     router, current = APIRouter(prefix="/api"), hub.runtime.current
 
-    @router.post("/orders", **_described("orders", shapes.OrderStatus | list[shapes.OrderStatus]))
+    @router.post("/orders", **description.of_change(ORDERS, one_or_many(ORDER_STATUS)))
     async def place_orders(request: Request) -> Response:
         """An order or a cancellation, or a list of them. Sending one again is harmless."""
 
         def read(body: Value) -> list[OrderRequest]:
-            entries = messages.one_or_many(body, limits.QUEUED_ORDERS)
+            entries = ORDERS.read(body)
             return [_order_in(entry, current.scenario) for entry in entries]
 
         requests, is_list = await _read(request, read)
         return _answer(await asyncio.wrap_future(hub.submit(requests)), is_list)
 
-    answers = shapes.CommandStatus | list[shapes.CommandStatus]
-
-    @router.post("/commands", **_described("commands", answers))
+    @router.post("/commands", **description.of_change(COMMANDS, one_or_many(COMMAND_STATUS)))
     async def send_commands(request: Request) -> Response:
         """An operator's command, or a list of them. Sending one again is harmless."""
 
         def read(body: Value) -> list[Command]:
-            entries = messages.one_or_many(body, limits.COMMANDS_PER_MESSAGE)
+            entries = COMMANDS.read(body)
             return [_command_in(entry, hub) for entry in entries]
 
         commands, is_list = await _read(request, read)
         done = hub.call(lambda now: hub.desk.take_commands(commands, now), changes=True)
         return _answer(await asyncio.wrap_future(done), is_list)
 
-    @router.post("/items", **_described("items", shapes.Stored))
+    @router.post("/items", **description.of_change(ITEMS, STORED))
     async def change_items(request: Request) -> Response:
         """Add, move or remove stock locations."""
-        change, _ = await _read(request, messages.stock_change_of)
+        change, _ = await _read(request, ITEMS.read)
         await asyncio.wrap_future(hub.call(lambda now: hub.desk.take_stock(change, now), True))
         return as_json({"ok": True})
 

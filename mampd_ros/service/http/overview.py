@@ -1,16 +1,32 @@
 """The fleet and its site as JSON."""
 
 import math
-from typing import Any, cast
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
 
-from mampd_ros.fleet.reports.outputs import OrderView, RobotView
-from mampd_ros.fleet.requests.orders import Status
-from mampd_ros.formats.messages import PLAN_KEYS, status_data
+from mampd_ros.fleet.reports.outputs import OrderView
+from mampd_ros.formats.messages.statuses import ORDER_STATUS, PLAN_KEYS, STATUS_KEYS
+from mampd_ros.formats.parsing.shapes import (
+    ANY_OBJECT,
+    COUNT,
+    NUMBER,
+    POINT,
+    REMARK,
+    TEXT,
+    TRUTH,
+    Keys,
+    Shape,
+    by_name,
+    list_of,
+    nullable,
+    record,
+)
 from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Line, describe
+from mampd_ros.model.lanes import Lanes
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.scenario import Where
-from mampd_ros.service.http import shapes
 from mampd_ros.service.hub import Overview
 from mampd_ros.site.site import Site
 from mampd_ros.views.floor_image import floor_data, known_area
@@ -18,68 +34,17 @@ from mampd_ros.views.floor_image import floor_data, known_area
 DIGITS = 3
 
 
-def state_data(overview: Overview, most_orders: int, is_simulated: bool) -> shapes.State:
-    fleet = overview.fleet
-    return {
-        "time": fleet.now + fleet.clock_offset,
-        "paused": fleet.is_paused,
-        "simulated": is_simulated,
-        "site_revision": overview.site_revision,
-        "problems": [
-            {
-                "level": level,
-                "subject": subject,
-                "reason": reason,
-                "remedies": [{"label": label, "command": command} for label, command in remedies],
-            }
-            for level, subject, reason, remedies in overview.problems
-        ],
-        "robots": list(map(_robot, fleet.robots)),
-        "closures": [{"name": at.name, "outline": _rounded(at.outline)} for at in fleet.closures],
-        "orders": list(map(_order, overview.orders[:most_orders])),
-        "orders_open": fleet.orders_open,
-        "finished": list(map(_status, overview.finished)),
-        "items_delivered": fleet.items_delivered,
-        "items_per_hour": round(overview.items_per_hour, 1),
-        "plan": None if fleet.plan is None else _figures(fleet.plan),
-    }
+def answer(name: str, /, **keys: Shape) -> Shape:
+    return record(Keys(keys), may_grow=True).named(name)
 
 
-def _rounded(line: Line) -> Line:
-    return [(round(x, DIGITS), round(y, DIGITS)) for x, y in line]
-
-
-def _robot(robot: RobotView) -> shapes.Robot:
-    return {
-        "name": robot.name,
-        "state": robot.state.value,
-        "reason": robot.reason,
-        "in_trouble": bool(robot.trouble),
-        "paused": robot.is_paused,
-        "x": round(robot.pose.x, DIGITS),
-        "y": round(robot.pose.y, DIGITS),
-        "yaw": round(robot.pose.yaw, DIGITS),
-        "load": robot.load,
-        "capacity": robot.capacity,
-        "charge": robot.charge,
-        "charger": robot.charger,
-        "held": list(map(_rounded, robot.held)),
-    }
-
-
-def _status(status: Status) -> shapes.OrderStatus:
-    return cast(shapes.OrderStatus, status_data(status))
-
-
-def _order(view: OrderView) -> shapes.OpenOrder:
+def _summary(view: OrderView) -> str:
     def named(where: Where) -> str:
         return where if isinstance(where, str) else describe(where)
 
     order = view.order
     source = some(order.items, 3) if order.origin is None else named(order.origin)
-    goal = "the depot" if order.destination is None else named(order.destination)
-    more = {"due": order.due, "priority": order.priority, "summary": f"{source} to {goal}"}
-    return cast(shapes.OpenOrder, status_data(view.status) | more)
+    return f"{source} to {'the depot' if order.destination is None else named(order.destination)}"
 
 
 def _figures(plan: Plan) -> dict[str, Any]:
@@ -88,19 +53,81 @@ def _figures(plan: Plan) -> dict[str, Any]:
     return {key: None if value == math.inf else value for key, value in figures.items()}
 
 
-def site_data(site: Site, items: list[str]) -> shapes.Site:
-    lanes, (low, high) = site.scenario.lanes, known_area(site)
-    lines = (
+def _lines_of(lanes: Lanes | None) -> list[Line]:
+    return (
         [[lanes.nodes[at.start], *at.via, lanes.nodes[at.end]] for at in lanes.lanes]
         if lanes
         else []
     )
-    return {
-        "floor": floor_data(site.floor),
-        "bounds": [(low[0], low[1]), (high[0], high[1])],
-        "robot_radius": site.body.robot_radius,
-        "stations": site.station_points,
-        "chargers": {name: site.point(place) for name, place in site.chargers.items() if place},
-        "lanes": list(map(_rounded, lines)),
-        "items": items,
+
+
+ROUNDED = replace(NUMBER, write=lambda value: round(value, DIGITS))
+LINE = replace(
+    list_of(POINT), write=lambda line: [(round(x, DIGITS), round(y, DIGITS)) for x, y in line]
+)
+ORDER_KEYS = Keys(
+    {
+        "due": nullable(NUMBER).of(lambda view: view.order.due),
+        "priority": COUNT.of(lambda view: view.order.priority),
+        "summary": TEXT.of(_summary),
     }
+)
+OPEN_ORDER = Shape(
+    record(STATUS_KEYS | ORDER_KEYS, may_grow=True).schema,
+    write=lambda view: STATUS_KEYS.write(view.status) | ORDER_KEYS.write(view),
+    name="OpenOrder",
+)
+ROBOT = answer(
+    "Robot",
+    name=TEXT,
+    state=TEXT.of(lambda robot: robot.state.value),
+    reason=REMARK,
+    in_trouble=TRUTH.of(lambda robot: bool(robot.trouble)),
+    paused=TRUTH.of(lambda robot: robot.is_paused),
+    x=ROUNDED.of(lambda robot: robot.pose.x),
+    y=ROUNDED.of(lambda robot: robot.pose.y),
+    yaw=ROUNDED.of(lambda robot: robot.pose.yaw),
+    load=COUNT,
+    capacity=COUNT,
+    charge=nullable(NUMBER),
+    charger=nullable(TEXT),
+    held=list_of(LINE),
+)
+REMEDY = answer("Remedy", label=TEXT, command=ANY_OBJECT.about("give it an `id`, and post it"))
+STATE = answer(
+    "State",
+    time=NUMBER.of(lambda at: at.fleet.now + at.fleet.clock_offset),
+    paused=TRUTH.of(lambda at: at.fleet.is_paused),
+    simulated=TRUTH,
+    site_revision=COUNT,
+    problems=list_of(
+        answer("Problem", level=TEXT, subject=TEXT, reason=TEXT, remedies=list_of(REMEDY))
+    ),
+    robots=list_of(ROBOT).of(lambda at: at.fleet.robots),
+    closures=list_of(answer("Closure", name=TEXT, outline=LINE)).of(lambda at: at.fleet.closures),
+    orders=list_of(OPEN_ORDER),
+    orders_open=COUNT.of(lambda at: at.fleet.orders_open),
+    finished=list_of(ORDER_STATUS),
+    items_delivered=COUNT.of(lambda at: at.fleet.items_delivered),
+    items_per_hour=NUMBER.of(lambda at: round(at.items_per_hour, 1)),
+    plan=nullable(replace(ANY_OBJECT, write=_figures)).of(lambda at: at.fleet.plan),
+)
+SITE = answer(
+    "Site",
+    floor=ANY_OBJECT.of(lambda at: floor_data(at.site.floor)),
+    bounds=list_of(POINT).of(lambda at: [(x, y) for x, y in known_area(at.site)]),
+    robot_radius=NUMBER.of(lambda at: at.site.body.robot_radius),
+    stations=by_name(POINT).of(lambda at: at.site.station_points),
+    chargers=by_name(POINT).of(lambda at: at.site.charger_points),
+    lanes=list_of(LINE).of(lambda at: _lines_of(at.site.scenario.lanes)),
+    items=list_of(TEXT),
+)
+
+
+def state_data(overview: Overview, most_orders: int, is_simulated: bool) -> dict[str, Any]:
+    listed = overview._replace(orders=overview.orders[:most_orders])
+    return STATE.write(SimpleNamespace(**listed._asdict(), simulated=is_simulated))
+
+
+def site_data(site: Site, items: list[str]) -> dict[str, Any]:
+    return SITE.write(SimpleNamespace(site=site, items=items))

@@ -3,17 +3,21 @@
 import asyncio
 import unicodedata
 from importlib import resources
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Response
 from starlette.concurrency import run_in_threadpool
 
-from mampd_ros.formats.messages import status_data
+from mampd_ros.formats.messages.statuses import ORDER_STATUS, status_data
+from mampd_ros.formats.parsing.shapes import (
+    TEXT,
+)
 from mampd_ros.formats.parsing.values import shown
 from mampd_ros.service.events import Bookmark
-from mampd_ros.service.http import metrics, shapes
+from mampd_ros.service.http import metrics
 from mampd_ros.service.http.answers import Refusal, as_json
-from mampd_ros.service.http.overview import site_data, state_data
+from mampd_ros.service.http.description import Description
+from mampd_ros.service.http.overview import SITE, STATE, site_data, state_data
 from mampd_ros.service.http.stream import EventStream, stream
 from mampd_ros.service.hub import Hub, Overview
 
@@ -27,26 +31,18 @@ PAGE_FILES = (
 MEDIA_TYPES = {"js": "text/javascript", "css": "text/css", "html": "text/html"}
 
 
-def _answers(answer: Any, *failures: int) -> dict[int | str, dict[str, Any]]:
-    return {200: {"model": answer}, **{code: {"model": shapes.Failure} for code in failures}}
-
-
-def _text_in(media_type: str) -> dict[int | str, dict[str, Any]]:
-    return {200: {"content": {media_type: {"schema": {"type": "string"}}}}}
-
-
 def _file(name: str) -> Response:
     content = (resources.files("mampd_ros.views") / name).read_bytes()
     return Response(content, media_type=MEDIA_TYPES[name.rpartition(".")[2]])
 
 
-def reading_routes(hub: Hub) -> APIRouter:
+def reading_routes(hub: Hub, description: Description) -> APIRouter:
     router, streams = APIRouter(), set[object]()
 
     async def overview(most_orders: int) -> Overview:
         return await asyncio.wrap_future(hub.call(lambda now: hub.overview(most_orders, now)))
 
-    @router.get("/api/orders/{id:path}", responses=_answers(shapes.OrderStatus, 404, 422, 503))
+    @router.get("/api/orders/{id:path}", **description.of_query(ORDER_STATUS, 404, 422, 503))
     async def order_status(id: str) -> Response:
         """Of an open order, or of one that has ended."""
         name = unicodedata.normalize("NFC", id.strip())
@@ -55,14 +51,14 @@ def reading_routes(hub: Hub) -> APIRouter:
             raise Refusal(404, f"there is no order {shown(name)}", "id")
         return as_json(status_data(status))
 
-    @router.get("/api/state", responses=_answers(shapes.State, 422))
+    @router.get("/api/state", **description.of_query(STATE, 422))
     async def state(
         orders: Annotated[int, Query(ge=0, le=MOST_LISTED_ORDERS)] = LISTED_ORDERS,
     ) -> Response:
         """Problems, robots, the plan's figures, and so many of the oldest open `orders`."""
         return as_json(state_data(await overview(orders), orders, hub.set_broken is not None))
 
-    @router.get("/api/site", responses=_answers(shapes.Site, 404))
+    @router.get("/api/site", **description.of_query(SITE, 404))
     async def site() -> Response:
         """What the operator's page draws. It changes with the state's `site_revision`."""
         found = (await overview(0)).fleet.site
@@ -71,9 +67,9 @@ def reading_routes(hub: Hub) -> APIRouter:
         items = await asyncio.wrap_future(hub.call(lambda _: hub.desk.stock_names(LISTED_ITEMS)))
         return as_json(await run_in_threadpool(site_data, found, items))
 
-    failures = _answers(None, 422, 503) | _text_in("text/event-stream")
+    as_events = description.of_query(TEXT, 422, 503, media_type="text/event-stream")
 
-    @router.get("/api/events", response_class=Response, responses=failures)
+    @router.get("/api/events", response_class=Response, **as_events)
     async def events(
         last_event_id: Annotated[str, Header(pattern="^[0-9]{0,28}$")] = "", follow: bool = True
     ) -> Response:
@@ -81,7 +77,9 @@ def reading_routes(hub: Hub) -> APIRouter:
         position = Bookmark.parse(last_event_id) if last_event_id else None
         return EventStream(stream(hub, position, follow), streams)
 
-    @router.get("/metrics", response_class=Response, responses=_text_in("text/plain"))
+    @router.get(
+        "/metrics", response_class=Response, **description.of_query(TEXT, media_type="text/plain")
+    )
     async def prometheus() -> Response:
         return Response(metrics.metrics_text(await overview(0)), media_type=metrics.CONTENT_TYPE)
 

@@ -8,7 +8,7 @@ from starlette.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from mampd_ros.fleet.requests.orders import Status
-from mampd_ros.formats.messages import status_json
+from mampd_ros.formats.messages.statuses import status_json
 from mampd_ros.service.events import Bookmark, StatusEvent
 from mampd_ros.service.http.answers import Refusal, as_json
 from mampd_ros.service.hub import Hub

@@ -1,13 +1,12 @@
-from mampd_ros.fleet.common.current_site import CurrentSite
-from mampd_ros.model.scenario import Scenario
 import random
 
 import pytest
 
+from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.robots.tracking import Expectation, Tracker, Verdict, last_reached
 from mampd_ros.model.geometry import Pose
-from mampd_ros.model.scenario import Body, RobotSpec
+from mampd_ros.model.scenario import Body, RobotSpec, Scenario
 
 AISLE = [(float(x), 5.0) for x in range(10)]
 DRIVING = Expectation(lambda: [AISLE], is_driving=True, drove_on=False)

@@ -4,7 +4,7 @@ import pytest
 from oracles.schemas import conforms
 
 from mampd_ros.fleet.requests.commands import Command
-from mampd_ros.formats.messages import read_commands
+from mampd_ros.formats.messages.requests import read_commands
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import RobotSpec
 

@@ -5,7 +5,7 @@ from oracles.schemas import conforms
 from sketches import SAMPLE
 
 from mampd_ros import InputError
-from mampd_ros.formats.messages import read_orders
+from mampd_ros.formats.messages.requests import read_orders
 from mampd_ros.formats.scenario.order_records import order_data, read_order_table
 from mampd_ros.formats.scenario.scenario_file import read_scenario, write_fleet
 from mampd_ros.model.scenario import Battery, Order

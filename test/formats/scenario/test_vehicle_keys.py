@@ -4,7 +4,7 @@ import pytest
 from oracles.schemas import conforms
 
 from mampd_ros import InputError
-from mampd_ros.formats.messages import read_commands, read_orders
+from mampd_ros.formats.messages.requests import read_commands, read_orders
 from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.vehicle import Vehicle
 
