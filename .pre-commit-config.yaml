@@ -7,7 +7,7 @@ repos:
       - {id: mypy, name: mypy, entry: mypy, language: system, types: [python], pass_filenames: false}
       - id: imports
         name: import direction
-        entry: python scripts/check_imports.py
+        entry: lint-imports
         language: system
         types: [python]
         pass_filenames: false

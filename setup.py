@@ -32,6 +32,7 @@ setup(
         "numpy>=1.24",
         "numba>=0.59",
         "scipy>=1.11",
+        "shapely>=2.0.3",
         "pyyaml>=6",
         "pillow>=10",
         "defusedxml>=0.7",
@@ -44,7 +45,7 @@ setup(
         "dask": ["distributed"],
         # launch_testing's pytest plugin does not load in pytest 9.
         "test": ["pytest<9", "pytest-xdist", "jsonschema", "hypothesis"],
-        "dev": ["ruff~=0.17.8", "mypy~=2.5.0", "types-PyYAML", "selenium"],
+        "dev": ["ruff~=0.17.8", "mypy~=2.5.0", "import-linter>=2.7", "types-PyYAML", "selenium"],
     },
     entry_points={
         "console_scripts": [

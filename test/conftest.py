@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from peers.browsers import chromium
 
+pytest_plugins = ["skips"]
+
 # Before anything starts DDS: stay on this machine, in a domain of our own.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 if os.environ.get("ROS_DISTRO") == "humble":  # which knows only the older switch

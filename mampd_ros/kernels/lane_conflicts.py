@@ -10,10 +10,10 @@ from scipy.spatial import cKDTree
 from mampd_ros.model import limits
 from mampd_ros.model.geometry import segment_gaps
 from mampd_ros.model.grid import Array
+from mampd_ros.model.nearness import too_near
 from mampd_ros.model.problem import Timed
 
 NO_GROUP = -1
-TOUCH = 1e-6  # metres by which rounding may bring two pieces nearer
 
 
 def lane_conflicts(timed: Timed) -> tuple[Array, Array, float]:
@@ -33,7 +33,7 @@ def lane_conflicts(timed: Timed) -> tuple[Array, Array, float]:
     reach = timed.separation + roadmap.lengths.max(initial=0.0)
     ones, others = cKDTree((starts + ends) / 2).query_pairs(reach, output_type="ndarray").T
     gaps = segment_gaps(starts[ones], ends[ones], starts[others], ends[others])
-    is_near = gaps < timed.separation - TOUCH
+    is_near = too_near(gaps, timed.separation)
     conflicts = np.eye(count, dtype=np.bool_)
     ones, others = groups[used][ones[is_near]], groups[used][others[is_near]]
     conflicts[ones, others] = conflicts[others, ones] = True

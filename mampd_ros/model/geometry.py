@@ -71,22 +71,11 @@ def length_of(line: Line) -> float:
     return sum(map(math.dist, line, line[1:]))
 
 
-def is_inside(x: Any, y: Any, polygon: Sequence[Point]) -> Any:
-    """Whether a ray from (x, y) crosses the outline an odd number of times. Takes arrays too."""
-    inside = False
-    for (x1, y1), (x2, y2) in zip(polygon, [*polygon[1:], polygon[0]]):
-        if y1 != y2:
-            spans_y = (y1 > y) != (y2 > y)
-            crossing = x1 + (y - y1) * (x2 - x1) / (y2 - y1)
-            inside = inside ^ (spans_y & (x < crossing))
-    return inside
-
-
 def describe(point: Point) -> str:
     return f"({point[0]:.2f}, {point[1]:.2f})"
 
 
-def cross(one: Segment, other: Segment) -> bool:
+def _cross(one: Segment, other: Segment) -> bool:
     """Segments that only touch do not cross."""
 
     def straddles(line: Segment, ends: Segment) -> bool:
@@ -98,7 +87,7 @@ def cross(one: Segment, other: Segment) -> bool:
 
 
 def segment_distance(one: Segment, other: Segment) -> float:
-    if cross(one, other):
+    if _cross(one, other):
         return 0.0
     return min(
         project(end, *line)[1] for ends, line in ((one, other), (other, one)) for end in ends

@@ -7,19 +7,20 @@ import math
 import random
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 
-from mampd_ros.fleet.requests.inputs import NewMap
+from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.requests.inputs import Input, NewMap
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.tracking import SAME_YAW
+from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.geometry import Point, Pose, angle_between
+from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.robots import Disc
-from mampd_ros.sim.world import TICK
-
-if TYPE_CHECKING:
-    from mampd_ros.sim.simulation import Simulation
+from mampd_ros.sim.tally import Tally
+from mampd_ros.sim.world import TICK, World
 
 REBOOT_SECONDS = 15.0
 RESTART_SECONDS = 3.0
@@ -28,6 +29,26 @@ SCREEN_SECONDS = 3.0  # until the operator sees what was just put right
 STRAY_METRES = 0.5, 2.0
 
 Story = Iterator[float]
+
+
+class Stage(Protocol):
+    """What incidents need of a simulation."""
+
+    now: float
+    world: World
+    faults: Faults
+    settings: Settings
+    tally: Tally
+    runtime: Runtime
+
+    @property
+    def is_planner_down(self) -> bool: ...
+
+    def post(self, item: Input) -> None: ...
+
+    def command(self, action: str, **fields: Any) -> str: ...
+
+    def kill_planner(self, seconds: float) -> None: ...
 
 
 @dataclass
@@ -40,7 +61,7 @@ class Running:
 class Incidents:
     """Starts incidents at the rates of the faults. Tests `begin` their own."""
 
-    def __init__(self, simulation: "Simulation") -> None:
+    def __init__(self, simulation: Stage) -> None:
         self.simulation, self.world, self.faults = simulation, simulation.world, simulation.faults
         self.chance = random.Random(simulation.settings.seed + 1)
         self.running: list[Running] = []
@@ -103,7 +124,7 @@ class Incidents:
 
     def _start_on_a_path(self, story: Callable[[Point], Story]) -> bool:
         """Somewhere that a robot is going, for anywhere else would hardly be noticed."""
-        itinerary = self.chance.choice(self.simulation.fleet.robots).itinerary
+        itinerary = self.chance.choice(self.simulation.runtime.fleet.robots).itinerary
         point = self.chance.choice(itinerary).point if itinerary else None
         if point is None or self.world.room_at(point) < self.world.warning_distance:
             return False
@@ -123,12 +144,12 @@ class Incidents:
 
     def _confirm_poses(self, after: float) -> None:
         """For any robot that has long been waiting for it, and is where it says."""
-        for robot in self.simulation.fleet.robots:
+        for robot in self.simulation.runtime.fleet.robots:
             if robot.state is RobotState.JUMPED and self.simulation.now - robot.since >= after:
                 self._confirm_if_right(robot.name)
 
     def _confirm_if_right(self, name: str) -> None:
-        robot, shown = self.world.robots[name], self.simulation.fleet.by_name[name]
+        robot, shown = self.world.robots[name], self.simulation.runtime.fleet.by_name[name]
         error = math.dist(shown.position(self.simulation.now).point, robot.pose.point)
         is_right = robot.frame is None and error <= self.world.body.tolerance
         if shown.state is RobotState.JUMPED and is_right and name not in self.world.off_floor:

@@ -1,16 +1,13 @@
 """How far a charge takes a robot, with the way to a charger kept in hand."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from mampd_ros.model.grid import Place
-from mampd_ros.model.scenario import Battery
-
-if TYPE_CHECKING:
-    from mampd_ros.site.site import Site
+from mampd_ros.model.scenario import TIMED, Scenario
+from mampd_ros.site.layouts.layout import Layout
 
 # Seconds of driving for each second that a plan reckons. Steps leave out all turns and braking.
 TIMED_SLOWNESS, STEPS_SLOWNESS = 1.15, 1.7
@@ -19,14 +16,19 @@ WINDING = 1.3  # times that way, for its turns and for others in the way
 
 
 class Endurance:
-    def __init__(self, site: "Site", battery: Battery) -> None:
-        self.site, self.battery = site, battery
-        roadmap = site.layout.roadmap
-        seconds = roadmap.lengths / np.minimum(roadmap.limits, site.body.max_speed)
+    def __init__(
+        self, layout: Layout, chargers: dict[str, Place | None], scenario: Scenario
+    ) -> None:
+        assert scenario.battery is not None
+        self.layout, self.chargers, self.battery = layout, chargers, scenario.battery
+        self._max_speed = scenario.body.max_speed
+        self._slowness = TIMED_SLOWNESS if scenario.model == TIMED else STEPS_SLOWNESS
+        roadmap = layout.roadmap
+        seconds = roadmap.lengths / np.minimum(roadmap.limits, self._max_speed)
         backward = roadmap.matrix(seconds).T.tocsr()
         self._seconds = {
-            name: dijkstra(backward, indices=site.layout.links(place)[1], min_only=True)
-            for name, place in site.chargers.items()
+            name: dijkstra(backward, indices=layout.links(place)[1], min_only=True)
+            for name, place in chargers.items()
             if place is not None
         }
         self._known: dict[Place, dict[str, float]] = {}
@@ -35,17 +37,17 @@ class Endurance:
         """Seconds of driving from a place to each charger that leads back there too."""
         if place in self._known:
             return self._known[place]
-        layout, found = self.site.layout, {}
+        layout, found = self.layout, {}
         exits = layout.links(place)[0]
         for name, seconds in self._seconds.items():
-            charger = self.site.chargers[name]
+            charger = self.chargers[name]
             if (
                 charger is not None
                 and len(exits)
                 and layout.region_of(charger) == layout.region_of(place)
             ):
                 straight = math.dist(layout.point(place), layout.point(charger))
-                least = max(seconds[exits].min(), straight / self.site.body.max_speed)
+                least = max(seconds[exits].min(), straight / self._max_speed)
                 found[name] = DOCKING + WINDING * float(least)
         if remember:
             self._known[place] = found
@@ -53,6 +55,7 @@ class Endurance:
 
     def latest(self, spare_charge: float) -> int:
         """The steps of a plan that so much charge lasts for, even if all of them are driven."""
-        slowness = TIMED_SLOWNESS if self.site.is_timed else STEPS_SLOWNESS
-        seconds = spare_charge * min(self.battery.drive_time, self.battery.idle_time) / slowness
-        return math.floor(seconds / self.site.layout.step_seconds)
+        seconds = (
+            spare_charge * min(self.battery.drive_time, self.battery.idle_time) / self._slowness
+        )
+        return math.floor(seconds / self.layout.step_seconds)

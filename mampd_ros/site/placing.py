@@ -1,7 +1,7 @@
 """Gives starts, depots, chargers and stations their places."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Point, describe
 from mampd_ros.model.grid import Place
+from mampd_ros.model.nearness import too_near
 from mampd_ros.model.scenario import Scenario
 from mampd_ros.site.layouts.grid_layout import GridLayout
 from mampd_ros.site.layouts.layout import Layout
@@ -96,7 +97,7 @@ def place_exactly(layout: Layout, scenario: Scenario, reach: float) -> Placement
         for name, robot, start, region in zip(depots, robots, placement.starts, own)
         if robot.home == robot.start.point
         and (start is None or region in roomy)
-        and (start is None or all(math.dist(start[:2], at) >= layout.separation for at in docks))
+        and (start is None or _is_clear_of(docks, start, layout))
     }
     placement.depots = _apart(layout, depots, regions, given, reach, placement)
     homes = {layout.region_of(depot) for depot in placement.depots if depot is not None}
@@ -107,6 +108,10 @@ def place_exactly(layout: Layout, scenario: Scenario, reach: float) -> Placement
             cause = f"there is no room for a robot within {reach:g} m"
             placement.faults.append(f"{words} at {describe(point)} has no place: {cause}")
     return placement
+
+
+def _is_clear_of(points: Iterable[Point], place: Place, layout: Layout) -> bool:
+    return not any(too_near(math.dist(place[:2], at), layout.separation) for at in points)
 
 
 def _apart(

@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 from mampd_ros.model.errors import InputError, NoPlanError, some
 from mampd_ros.model.geometry import Point, Pose, describe
 from mampd_ros.model.grid import Place
+from mampd_ros.model.nearness import too_near
 from mampd_ros.model.problem import FOREVER, Handover, Problem
 from mampd_ros.model.raster import KEEPOUT, Raster
 from mampd_ros.model.scenario import TIMED, Order, Scenario, Where
@@ -180,7 +181,11 @@ class Site:
             if place is None:
                 continue
             point = self.point(place)
-            far = [end for end in ends if math.dist(self.point(end), point) >= self.separation]
+            far = [
+                end
+                for end in ends
+                if not too_near(math.dist(self.point(end), point), self.separation)
+            ]
             floor = OpenFloor(self.layout, [Keepoff((point,), self.separation)])
             if len(set(map(floor.region_of, far))) > len(set(map(self.layout.region_of, far))):
                 yield (
@@ -212,7 +217,9 @@ class Site:
 
     @cached_property
     def endurance(self) -> Endurance | None:
-        return Endurance(self, self.scenario.battery) if self.scenario.battery else None
+        return (
+            Endurance(self.layout, self.chargers, self.scenario) if self.scenario.battery else None
+        )
 
     @cached_property
     def home_regions(self) -> frozenset[int]:

@@ -2,8 +2,9 @@ import importlib.util
 import signal
 
 import pytest
+from skips import IN_CI
 
-collect_ignore_glob = [] if importlib.util.find_spec("rclpy") else ["test_*.py"]
+collect_ignore_glob = [] if IN_CI or importlib.util.find_spec("rclpy") else ["test_*.py"]
 
 
 @pytest.fixture

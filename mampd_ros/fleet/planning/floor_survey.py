@@ -11,6 +11,7 @@ from mampd_ros.fleet.robots.robot import FleetRobot, Prefix
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.model.geometry import corners, point_gaps, segments_of
 from mampd_ros.model.grid import Place
+from mampd_ros.model.nearness import too_near
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.layouts.open_floor import OpenFloor
 from mampd_ros.site.site import Site
@@ -93,7 +94,7 @@ class FloorSurvey:
         others = np.array([site.point(place) for place in taken if place is not None])
         points = np.array([site.point(place) for place in places])
         gaps = np.linalg.norm(points[:, None] - others.reshape(-1, 2), axis=2)
-        is_clear = (gaps >= site.layout.separation - 1e-9).all(axis=1)
+        is_clear = ~too_near(gaps, site.layout.separation).any(axis=1)
         return [place for place, clear in zip(places, is_clear) if clear]
 
     def barriers(self, origin: Place, goal: Place) -> list[Barrier]:

@@ -13,6 +13,7 @@ from mampd_ros.fleet.robots.robot import FleetRobot, Prefix, Waypoint
 from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Array
+from mampd_ros.model.nearness import too_near
 from mampd_ros.model.problem import FOREVER, OUTSIDER, held_ways_of
 from mampd_ros.site.site import Site
 
@@ -35,7 +36,7 @@ def choose(able: Iterable[Prefix], points: list[Point], site: Site, tick_now: in
     takeovers: dict[FleetRobot, Waypoint] = {}
     for *_, robot, rest in sorted(ranked):
         gaps = (math.dist(rest.point, other.point) for other in takeovers.values())
-        if min(gaps, default=math.inf) >= site.layout.separation:
+        if not too_near(min(gaps, default=math.inf), site.layout.separation):
             takeovers[robot] = rest
         if len(takeovers) == len(points) + SPARE_ROBOTS:
             break

@@ -80,8 +80,8 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
 def _closure_views(fleet: Fleet) -> list[ClosureView]:
     closures = fleet.closures
     views = [
-        ClosureView(name, list(polygon), "blocked; unblock opens it", is_obstacle=False)
-        for name, polygon in closures.blocks.items()
+        ClosureView(name, list(block.outline), "blocked; unblock opens it", is_obstacle=False)
+        for name, block in closures.blocks.items()
     ]
     for obstacle in closures.closed_obstacles:
         reason = (

@@ -32,6 +32,7 @@ from mampd_ros.model.errors import FieldError, InputError, some
 from mampd_ros.model.geometry import (
     describe,
 )
+from mampd_ros.model.nearness import too_near
 from mampd_ros.site.site import OFF_THE_SITE
 
 
@@ -203,7 +204,7 @@ class CommandEffects:
         limits.require_at_most(len(robots) + 1, limits.ROBOTS, "robots")
         for other in (robot for robot in robots if robot.state is not RobotState.RETIRED):
             apart = math.dist(other.position(now).point, spec.start.point)
-            if apart < 2 * self._current.body.robot_radius - 1e-9:
+            if too_near(apart, 2 * self._current.body.robot_radius):
                 raise InputError(f"{other.name} stands at the start of {spec.name}")
         if site and site.place_for(spec.start.point) is None:
             raise InputError(f"there is no room at its start {describe(spec.start.point)}")

@@ -36,11 +36,12 @@ class Closures:
 
     def __init__(self, current: CurrentSite, journal: Journal) -> None:
         self._current, self._journal = current, journal
-        self._blocks = dict(filter(None, journal.read_all("decisions", _block_in)))
+        stored = filter(None, journal.read_all("decisions", _block_in))
+        self._blocks = {name: self._area_of(polygon) for name, polygon in stored}
         self._obstacles: dict[Point, Obstacle] = {}
         self._closed: dict[Keepoff, str] = {}
         self._numbers = count(1)
-        self.blocks: Final[Mapping[str, tuple[Point, ...]]] = self._blocks
+        self.blocks: Final[Mapping[str, Keepoff]] = self._blocks
         self.obstacles: Final[Mapping[Point, Obstacle]] = self._obstacles
         self.closed: Final[Mapping[Keepoff, str]] = self._closed  # and what closes it, in words
         self.follow_site()
@@ -59,7 +60,11 @@ class Closures:
         site = self._current.site
         return site.separation if site and site.is_timed else self._disc
 
+    def _area_of(self, polygon: Sequence[Point]) -> Keepoff:
+        return Keepoff(tuple(polygon), self._disc, is_polygon=True)
+
     def follow_site(self) -> None:
+        self._blocks |= {name: self._area_of(at.outline) for name, at in self._blocks.items()}
         self._update()
 
     def _update(self) -> None:
@@ -67,16 +72,15 @@ class Closures:
         for obstacle in self.closed_obstacles:
             words = f"{obstacle.name} at {describe(obstacle.point)} (send unblock once it is gone)"
             self._closed[Keepoff((obstacle.point,), self._obstacle_distance)] = words
-        for name, polygon in self.blocks.items():
-            keepoff = Keepoff(polygon, self._disc, is_polygon=True)
-            self._closed[keepoff] = f"the block {name} (unblock would open it)"
+        for name, block in self.blocks.items():
+            self._closed[block] = f"the block {name} (unblock would open it)"
 
     def cause_on(self, way: Segment) -> str:
         """What closes a way, in words; empty if it is open."""
         return next((words for keepoff, words in self.closed.items() if keepoff.bars(way)), "")
 
     def block(self, name: str, polygon: Sequence[Point]) -> None:
-        self._blocks[name] = tuple(polygon)
+        self._blocks[name] = self._area_of(polygon)
         self._journal.put("decisions", BLOCK + name, {"polygon": polygon})
         self._update()
 

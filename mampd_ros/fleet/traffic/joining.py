@@ -21,13 +21,11 @@ from mampd_ros.model.geometry import (
     Point,
     Segment,
     corners,
-    distance_to_line,
-    is_inside,
     project,
-    segment_distance,
     segments_of,
 )
 from mampd_ros.model.grid import Place
+from mampd_ros.model.nearness import ways_too_near
 from mampd_ros.model.raster import Raster
 from mampd_ros.site.floor.pixels import clearance
 from mampd_ros.site.layouts.open_floor import OpenFloor
@@ -53,7 +51,7 @@ class Hazard(NamedTuple):
 
     def allows(self, way: Segment) -> bool:
         """The hazard may be anywhere on its segment, so the way must not near any part of it."""
-        if segment_distance(way, self.segment) >= self.berth - EPSILON:
+        if not ways_too_near(way, self.segment, self.berth):
             return True
         if self.is_moving:
             return False
@@ -76,8 +74,8 @@ def keeps_clear(site: Site, floor: Raster, way: Segment) -> bool:
 def enclosure(site: Site, closures: Closures, point: Point) -> str:
     """The forbidden floor that a robot at `point` stands on or touches, in words."""
     disc = site.body.disc
-    for name, polygon in closures.blocks.items():
-        if is_inside(*point, polygon) or distance_to_line(point, [*polygon, polygon[0]]) < disc:
+    for name, block in closures.blocks.items():
+        if block.gap_to((point, point)) < disc:
             return f"the block {name}"
     if clearance(site.floor, point, point, disc) < clearance(site.walls, point, point, disc):
         return "the keepout mask"
@@ -125,11 +123,9 @@ class Joining:
         return all(hazard.allows(way) for hazard in self._hazards)
 
     def _avoids_blocks(self, way: Segment) -> bool:
-        for polygon in self.closures.blocks.values():
-            outline = [*polygon, polygon[0]]
-            needed = min(self.site.body.disc, distance_to_line(way[0], outline))
-            room = min(segment_distance(way, edge) for edge in segments_of(outline))
-            if is_inside(*way[0], polygon) or room < max(needed - EPSILON, EPSILON):
+        for block in self.closures.blocks.values():
+            needed = min(self.site.body.disc, block.gap_to((way[0], way[0])))
+            if block.gap_to(way) < max(needed - EPSILON, EPSILON):
                 return False
         return True
 

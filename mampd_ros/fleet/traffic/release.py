@@ -21,6 +21,7 @@ from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Prefix, Waypoint
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.slots import CLAIM, HELD, PLANNED, PROMISED, Slot, Slots
 from mampd_ros.model.geometry import Line, Point, angle_between, heading, project
+from mampd_ros.model.nearness import too_near
 
 TURNING_BACK = 2.1  # radians; beyond such a corner, a pose would fit the way there and the way back
 SAME_POINT = 2e-3  # metres
@@ -224,7 +225,8 @@ class Traffic:
             return False
         own, apart = self._slot_of[there], self._current.laid_out.separation
         return all(
-            slot.turn == HELD and project(slot.robot.piece[-1].point, *own.way)[1] >= apart
+            slot.turn == HELD
+            and not too_near(project(slot.robot.piece[-1].point, *own.way)[1], apart)
             for slot in self._slots.before(robot, own.way, own.turn, True)
         )
 

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from mampd_ros.fleet.robots.robot import FleetRobot
-from mampd_ros.model.geometry import Line, Segment, segment_distance, segments_of
+from mampd_ros.model.geometry import Line, Segment, segments_of
+from mampd_ros.model.nearness import ways_too_near
 from mampd_ros.site.site import Site
 
 # Turns. All that are only planned come after PLANNED, and the promised ones first.
@@ -83,7 +84,7 @@ class Slots:
                 if (y1 < bottom and y2 < bottom) or (y1 > top and y2 > top) or slot.robot is robot:
                     continue
                 least = self._separation if is_plan and slot.turn != CLAIM else self._berth
-                if segment_distance(way, slot.way) < least:
+                if ways_too_near(way, slot.way, least):
                     yield slot
 
     def short_ways(self, lines: Iterable[Line]) -> Iterator[Segment]:

@@ -1,9 +1,10 @@
 """Places and poses, which look the same in scenarios, CSV files and messages."""
 
 from collections.abc import Iterable
-from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
+
+import shapely
 
 from mampd_ros.formats.parsing.shapes import (
     ID,
@@ -17,7 +18,7 @@ from mampd_ros.formats.parsing.shapes import (
 from mampd_ros.formats.parsing.tables import read_table
 from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits
-from mampd_ros.model.geometry import Point, Pose, cross
+from mampd_ros.model.geometry import Point, Pose
 
 MOST_YAW = 6.3
 ITEM_COLUMNS = {"id": ("id", "item", "item id", "item_id"), "x": ("x",), "y": ("y",)}
@@ -84,8 +85,9 @@ def polygon_of(value: Value) -> tuple[Point, ...]:
         value.fail("a polygon needs at least three different corners, each [x, y]")
     if corners[0] == corners[-1]:
         del corners[-1]
-    sides = zip(corners, [*corners[1:], corners[0]])
-    if any(cross(one, other) for one, other in combinations(sides, 2)):
+    ends = zip(corners, [*corners[1:], corners[0]])
+    sides = shapely.linestrings([side for side in ends if side[0] != side[1]])
+    if shapely.crosses(sides[:, None], sides).any():
         value.fail("two of its sides cross; list the corners in their order round the area")
     return tuple(corners)
 

@@ -24,6 +24,7 @@ from mampd_ros.formats.scenario.robot_records import NEWER_KEYS, ROBOT, ROBOT_KE
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.nearness import too_near
 from mampd_ros.model.problem import Problem
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import MODELS, STEPS, TIMED, Battery, Body, Order, RobotSpec, Scenario
@@ -264,7 +265,7 @@ def _robots(value: Value, body: Body, may_overlap: bool) -> tuple[RobotSpec, ...
         if robot.name in robots:
             keys["name"].fail(f"{shown(robot.name)} is given twice")
         for other in () if may_overlap else robots.values():
-            if math.dist(robot.start.point, other.start.point) < 2 * body.robot_radius - 1e-9:
+            if too_near(math.dist(robot.start.point, other.start.point), 2 * body.robot_radius):
                 keys["start"].fail(f"{robot.name} and {other.name} overlap at their starts")
         robots[robot.name] = robot
     if not robots:

@@ -14,10 +14,10 @@ from scipy.sparse.csgraph import dijkstra
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.kernels.instance import Instance
-from mampd_ros.kernels.lane_conflicts import TOUCH
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import Ways
 from mampd_ros.model.geometry import point_gaps
+from mampd_ros.model.nearness import too_near
 from mampd_ros.model.problem import Problem, Timed
 from mampd_ros.pathfinding.multi_robot.timetable import Timetable
 from mampd_ros.pathfinding.shared.workspace import Track
@@ -66,7 +66,7 @@ class Yard:
         roadmap = timed.roadmap
         self.roadmap, self.stops, self.homes = roadmap, stops, routes.count + 1
         self.locations = timed.node_count or len(roadmap.points)  # robots wait on the first so many
-        self.apart = ways.separation - TOUCH / 2
+        self.apart = ways.separation
         self.costs = ways.edges["cruise"][: len(roadmap.sources)] + ways.longest_ramp
         self._barred: dict[int, Array] = {}
         self._swept: dict[int, Array] = {}
@@ -80,7 +80,7 @@ class Yard:
             is_within = (self._low < point[:, None]) & (point[:, None] < self._high)
             near = np.flatnonzero(is_within[0] & is_within[1])
             gaps = point_gaps(point, roadmap.starts[near], roadmap.ends[near])
-            self._barred[vertex] = near[gaps < self.apart]
+            self._barred[vertex] = near[too_near(gaps, self.apart)]
         return self._barred[vertex]
 
     def swept_by(self, edges: list[int]) -> Array:
@@ -89,7 +89,7 @@ class Yard:
         for edge in edges:
             if edge not in self._swept:
                 gaps = point_gaps(roadmap.points, roadmap.starts[edge], roadmap.ends[edge])
-                self._swept[edge] = np.flatnonzero(gaps < self.apart)
+                self._swept[edge] = np.flatnonzero(too_near(gaps, self.apart))
             is_swept[self._swept[edge]] = True
         return is_swept
 
@@ -201,7 +201,7 @@ class Shunting:
         standing = roadmap.points[self.at]
         gaps = point_gaps(standing, roadmap.starts[way][:, None], roadmap.ends[way][:, None])
         gaps[:, robot] = np.inf
-        blockers = np.nonzero(gaps < self.yard.apart)[1]
+        blockers = np.nonzero(too_near(gaps, self.yard.apart))[1]
         return int(blockers[0]) if len(blockers) else None
 
     def _drive(self, trip: Trip) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 
 from mampd_ros.kernels.compiling import Array, records
 from mampd_ros.kernels.instance import Instance
-from mampd_ros.kernels.lane_conflicts import TOUCH
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import PART_BITS, ROUNDING, Ways, ends_of, stand_on
 from mampd_ros.model.geometry import angle_between, segment_gaps
 from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends, speed_caps
+from mampd_ros.model.nearness import too_near
 from mampd_ros.model.problem import Problem
 from mampd_ros.pathfinding.shared.reservations import FOREVER
 from mampd_ros.pathfinding.shared.workspace import Track
@@ -90,7 +90,7 @@ class Timetable:
         near = np.flatnonzero(is_near & (self._used[:, 2] != robot))
         gaps = segment_gaps(starts[:, None], ends[:, None], self._starts[near], self._ends[near])
         until = self._used[near, 1] + self.instance.safety_steps
-        return np.where(gaps < self.ways.separation - TOUCH / 2, until, 0).max(axis=1, initial=0)
+        return np.where(too_near(gaps, self.ways.separation), until, 0).max(axis=1, initial=0)
 
     def tracks(self) -> list[Track]:
         tracks = []

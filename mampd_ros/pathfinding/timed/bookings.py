@@ -13,9 +13,10 @@ import numpy as np
 
 from mampd_ros.kernels.compiling import Array, helper, inline, kernel, records, view, wide
 from mampd_ros.kernels.instance import NOBODY
-from mampd_ros.kernels.lane_conflicts import NO_GROUP, TOUCH
+from mampd_ros.kernels.lane_conflicts import NO_GROUP
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import Ways, piece_on, segment_of
+from mampd_ros.model.nearness import TOUCH
 from mampd_ros.pathfinding.shared.reservations import (
     FIRST_BLOCK,
     FOREVER,

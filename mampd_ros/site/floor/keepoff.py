@@ -4,16 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 
-from mampd_ros.model.geometry import (
-    Point,
-    Segment,
-    is_inside,
-    segment_distance,
-    segment_gaps,
-    segments_of,
-)
+from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.grid import Array
+from mampd_ros.model.nearness import too_near
 
 
 @dataclass(frozen=True)
@@ -25,8 +20,10 @@ class Keepoff:
     is_polygon: bool = False
 
     @cached_property
-    def _sides(self) -> list[Segment]:
-        return segments_of([*self.outline, *self.outline[: self.is_polygon]])
+    def _shape(self) -> shapely.Geometry:
+        if self.is_polygon:
+            return shapely.Polygon(self.outline)
+        return _line_through(self.outline)
 
     @cached_property
     def box(self) -> tuple[float, float, float, float]:
@@ -39,18 +36,20 @@ class Keepoff:
         ((x1, y1), (x2, y2)), (left, bottom, right, top) = way, self.box
         if max(x1, x2) < left or min(x1, x2) > right or max(y1, y2) < bottom or min(y1, y2) > top:
             return False
-        if self.is_polygon and is_inside(x1, y1, self.outline):
-            return True
-        return any(segment_distance(way, side) < self.distance for side in self._sides)
+        return too_near(self.gap_to(way), self.distance)
+
+    def gap_to(self, way: Segment) -> float:
+        """From its line or polygon. It is 0 inside that."""
+        return float(self._shape.distance(_line_through(way)))
 
     def barred(self, starts: Array, ends: Array) -> Array:
         """The numbers of the segments that it `bars`."""
         low, high = self.box[:2], self.box[2:]
         is_near = (np.maximum(starts, ends) >= low) & (np.minimum(starts, ends) <= high)
         near = np.flatnonzero(is_near[:, 0] & is_near[:, 1])
-        starts, ends, is_barred = starts[near], ends[near], np.zeros(len(near), bool)
-        if self.is_polygon:
-            is_barred |= is_inside(starts[:, 0], starts[:, 1], self.outline)
-        for first, last in np.array(self._sides) if len(near) else ():
-            is_barred |= segment_gaps(starts, ends, first, last) < self.distance
-        return near[is_barred]
+        ways = shapely.linestrings(np.stack([starts[near], ends[near]], axis=1))
+        return near[too_near(shapely.distance(self._shape, ways), self.distance)]
+
+
+def _line_through(points: tuple[Point, ...]) -> shapely.Geometry:
+    return shapely.LineString(points) if len(set(points)) > 1 else shapely.Point(points[0])

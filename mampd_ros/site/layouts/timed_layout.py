@@ -10,6 +10,7 @@ import numpy as np
 
 from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.grid import Array, Cell, Place
+from mampd_ros.model.nearness import too_near
 from mampd_ros.model.problem import Item, Problem, Robot, Spot, Timed
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.roadmap import LONGEST_PIECE, Roadmap
@@ -69,7 +70,7 @@ class TimedLayout(Layout):
             low, high = points.min(axis=0) - self.separation, points.max(axis=0) + self.separation
             others = others[((others > low) & (others < high)).all(axis=1)]
         gaps = np.linalg.norm(points[:, None] - others, axis=2)
-        return (gaps >= self.separation - 1e-9).all(axis=1)
+        return ~too_near(gaps, self.separation).any(axis=1)
 
     @abstractmethod
     def _with_stops(

@@ -5,14 +5,16 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
-from mampd_ros.model.geometry import is_inside
 from mampd_ros.model.grid import Array
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import Body, SpeedMask, Zone
 
 AGAINST = -0.02  # the cosine below which a move goes against a direction; across it is allowed
 LEAD = 0.03  # metres by which a rule begins before its zone
+OFF_THE_EDGE = 1e-9, 1e-12  # metres; so a point on the border of two zones is in just one of them
+BEYOND_THE_ENDS = 1e-3  # of a way; a border through one of its ends counts as crossed
 SHORTEST = 0.02  # metres between two cuts
 SPEED_LEVELS = 20  # of a mask that fades, or each pixel would cut the ways again
 MASK_VALUES = 101
@@ -59,20 +61,16 @@ class Net(NamedTuple):
 class TrafficRules:
     def __init__(self, body: Body, zones: Sequence[Zone], mask: SpeedMask | None) -> None:
         self.zones, self.mask = zones, mask
+        self._areas = [shapely.Polygon(zone.polygon) for zone in zones]
+        shapely.prepare(self._areas)
         self.has_one_way = any(zone.direction is not None for zone in zones)
         self._mask_limits = _limits_of(mask, body) if mask else np.zeros(0)
 
     def limits_at(self, points: Array, along: Array) -> Array:
         """[point]: as in `Net`, for moves in the directions `along` and against them."""
         limits = np.repeat(self._masked(points)[:, None], 2, axis=1)
-        for zone in self.zones:
-            outline = np.array(zone.polygon)
-            is_near = (points >= outline.min(axis=0)) & (points <= outline.max(axis=0))
-            near = np.flatnonzero(is_near[:, 0] & is_near[:, 1])
-            inside = near[
-                np.zeros(len(near), bool)
-                | is_inside(points[near, 0], points[near, 1], zone.polygon)
-            ]
+        for zone, area in zip(self.zones, self._areas):
+            inside = np.flatnonzero(shapely.contains_xy(area, *(points + OFF_THE_EDGE).T))
             limits[inside] = limits[inside].clip(max=zone.max_speed)
             if zone.direction is not None:
                 forwards = along[inside] @ (math.cos(zone.direction), math.sin(zone.direction))
@@ -135,20 +133,18 @@ class TrafficRules:
 
     def _zone_borders(self, starts: Array, ends: Array) -> Iterator[tuple[Array, Array, float]]:
         low, high = np.minimum(starts, ends), np.maximum(starts, ends)
-        for zone in self.zones:
-            outline = np.array(zone.polygon)
-            is_near = (high >= outline.min(axis=0)) & (low <= outline.max(axis=0))
+        for area in self._areas:
+            is_near = (high >= area.bounds[:2]) & (low <= area.bounds[2:])
             near = np.flatnonzero(is_near[:, 0] & is_near[:, 1])
-            along = ends[near] - starts[near]
-            for corner, side in zip(outline, np.roll(outline, -1, axis=0) - outline):
-                offset, normal = corner - starts[near], (side[1], -side[0])
-                with np.errstate(divide="ignore", invalid="ignore"):
-                    on_way = offset @ normal / (along @ normal)
-                    on_side = (offset[:, 0] * along[:, 1] - offset[:, 1] * along[:, 0]) / (
-                        along @ normal
-                    )
-                crosses = (abs(on_way - 0.5) <= 0.5 + 1e-3) & (abs(on_side - 0.5) <= 0.5 + 1e-9)
-                yield near[crosses], on_way[crosses], LEAD
+            beyond = BEYOND_THE_ENDS * (ends[near] - starts[near])
+            ways = shapely.linestrings(
+                np.stack([starts[near] - beyond, ends[near] + beyond], axis=1)
+            )
+            crossings = shapely.intersection(ways, area.exterior)
+            points, index = shapely.get_coordinates(crossings, return_index=True)
+            crossing = near[index]
+            along, offset = ends[crossing] - starts[crossing], points - starts[crossing]
+            yield crossing, (offset * along).sum(axis=1) / (along * along).sum(axis=1), LEAD
 
 
 def _limits_of(mask: SpeedMask, body: Body) -> Array:

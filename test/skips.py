@@ -1,0 +1,27 @@
+"""In CI, a test that is skipped fails, unless it is listed here."""
+
+import os
+
+import pytest
+
+IN_CI = bool(os.environ.get("CI"))
+# By a part of the test's id. None of these packages can be installed without a ROS distribution.
+EXCUSED = {
+    "ros/launching/test_launch_files.py": "needs launch_testing, and this package built by colcon",
+}
+
+
+def _judge(report):
+    if IN_CI and report.skipped and not any(name in report.nodeid for name in EXCUSED):
+        report.outcome = "failed"
+        report.longrepr = f"skipped, and not excused in test/skips.py: {report.longrepr}"
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    _judge((yield).get_result())
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_make_collect_report():
+    _judge((yield).get_result())
