@@ -8,6 +8,8 @@ IN_CI = bool(os.environ.get("CI"))
 # By a part of the test's id. None of these packages can be installed without a ROS distribution.
 EXCUSED = {
     "ros/launching/test_launch_files.py": "needs launch_testing, and this package built by colcon",
+    "test_odometry_is_placed_by_the_tf_tree": "needs tf2_ros",
+    "test_the_bridge_sends_extends_cancels_and_reports": "needs nav2_msgs",
 }
 
 
