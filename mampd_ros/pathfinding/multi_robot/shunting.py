@@ -2,7 +2,7 @@
 
 A robot with a free way to its next stop takes it. When none has, one is chosen, and whoever is in
 its way moves to the nearest vertex that is not, pushing others in turn (as in push and swap,
-Luna and Bekris 2011). That may push the chosen robot too, which is how two change locations.
+Luna and Bekris 2011). That may push the chosen robot too, which is how two change places.
 It is not complete, so it proves nothing when it fails.
 """
 
@@ -65,7 +65,7 @@ class Yard:
     def __init__(self, timed: Timed, ways: Ways, stops: Array, routes: Routes) -> None:
         roadmap = timed.roadmap
         self.roadmap, self.stops, self.homes = roadmap, stops, routes.count + 1
-        self.locations = timed.node_count or len(roadmap.points)  # robots wait on the first so many
+        self.places = timed.node_count or len(roadmap.points)  # robots wait on the first so many
         self.apart = ways.separation
         self.costs = ways.edges["cruise"][: len(roadmap.sources)] + ways.longest_ramp
         self._barred: dict[int, Array] = {}
@@ -187,7 +187,7 @@ class Shunting:
         total, before = dijkstra(
             yard.roadmap.matrix(costs), indices=start, return_predecessors=True
         )
-        total[~is_goal] = total[yard.locations :] = np.inf
+        total[~is_goal] = total[yard.places :] = np.inf
         vertices = [int(total.argmin())]
         if total[vertices[0]] == np.inf:
             return None
