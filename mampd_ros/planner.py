@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.instance import build_instance
 from mampd_ros.kernels.timed_instance import build_timed_instance
 from mampd_ros.kernels.ways import ways_of
@@ -96,6 +97,16 @@ def solve(
     options = options or Options()
     warm_up(lambda: progress and progress(Progress(COMPILING, 0.0, None, 0)))
     budget = Budget.begin(options.time_limit, options.iterations, stop)
+    return solve_within(problem, options, budget, progress)
+
+
+def solve_within(
+    problem: Problem,
+    options: Options,
+    budget: Budget,
+    progress: Callable[[Progress], None] | None = None,
+) -> Plan:
+    """`solve`, for a caller that has its own budget."""
     threads = options.threads or usable_cores()
     fits = fits_one_trip(problem)
     one_trip = fits and options.objective != MAKESPAN
@@ -122,6 +133,7 @@ def solve(
         METHODS[options.method](run)
     if run.best is None:
         raise NoPlanError(_why_none(options, work))
+    budget.effort.add(Unit.PIECES, sum(len(track.moves) for track in run.best.tracks))
     is_one_trip = one_trip or (fits and not problem.several_trips)
     plan = _plan_of(run, options, ONE_TRIP if is_one_trip else ANY_TRIPS)
     validate(plan)

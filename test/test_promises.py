@@ -30,7 +30,7 @@ FLAGS = {
         --safety-steps --delay-chance --longest-delay --breakdowns --breakdown-time --noise
         --baseline --replay -o --output --latency --loss --stop-failures --strays --reboots
         --removals --obstacles --map-changes --restarts --repair-time --model
-        --chargers --plot --jobs --scheduler""",
+        --chargers --plot --jobs --scheduler --plan-time --open-orders""",
     "serve": """--host --port --journal --mqtt --mqtt-tls --mqtt-ca --mqtt-cert --rate --model
         --objective --safety-steps --threads""",
     "demo": "--physics --orders --model -o --output",

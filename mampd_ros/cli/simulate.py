@@ -1,6 +1,7 @@
 """`mampd simulate`."""
 
 import json
+import math
 from argparse import Namespace
 from collections import Counter
 from dataclasses import fields
@@ -101,6 +102,19 @@ def add_flags(add: AddFlag) -> None:
     )
     _add_fault_flags(add)
     add("--baseline", action="store_true", help="give each free robot the oldest orders instead")
+    add(
+        "--plan-time",
+        choices=("counted", "measured"),
+        default="counted",
+        help="planning takes simulated time by its counted work, which repeats; or by the clock",
+    )
+    add(
+        "--open-orders",
+        type=at_least(1),
+        default=math.inf,
+        metavar="N",
+        help="hold orders back while N are open",
+    )
     add("--seed", type=at_least(0), default=0, metavar="N")
     add("--replay", type=Path, metavar="FILE", help="save the run as .html, .gif or .png")
     add("--plot", type=Path, metavar="FILE.png", help="throughput, latency, and where robots wait")
@@ -145,6 +159,8 @@ def run(flags: Namespace) -> None:
     if flags.plot and flags.plot.suffix.lower() != ".png":
         raise InputError(f"{flags.plot}: the name must end in .png")
     is_study = max(len(flags.agents), len(flags.chargers)) > 1 or flags.plot or flags.scheduler
+    if is_study and flags.plan_time == "measured" and (flags.jobs > 1 or flags.scheduler):
+        say("warning: runs that share a machine slow one another's planning, and that is measured")
     if is_study and flags.replay:
         raise InputError("--replay is for one run; it does not go with --plot or a range of sizes")
     most = max(flags.agents, default=None)
@@ -180,7 +196,16 @@ def _trial(flags: Namespace, scenario: Scenario) -> "Trial":
     given = vars(flags) | {"breakdowns_per_hour": flags.breakdowns}
     faults = Faults(**{field.name: given[field.name] for field in fields(Faults)})
     demand = _orders_for(flags, scenario), flags.rate, flags.order_size
-    return Trial(scenario, settings, faults, flags.duration, *demand, flags.baseline)
+    return Trial(
+        scenario,
+        settings,
+        faults,
+        flags.duration,
+        *demand,
+        flags.baseline,
+        flags.plan_time,
+        flags.open_orders,
+    )
 
 
 def _run_one(flags: Namespace, simulation: "Simulation") -> None:
@@ -228,7 +253,11 @@ def _save(path: Path | None, data: object) -> None:
         write_file(path, json.dumps(data, indent=1) + "\n")
 
 
-def _shown(value: float | None) -> str:
+def _shown(value: float | str | dict[str, float] | None) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {share:.1%}" for name, share in value.items() if share)
+    if isinstance(value, str):
+        return value
     return "-" if value is None else f"{round(value, 3):.10g}"
 
 

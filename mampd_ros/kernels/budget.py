@@ -6,18 +6,22 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from mampd_ros.kernels.effort import Effort
+
 CHUNK_SECONDS = 0.01
 COUNTED_CHUNKS = 32
 
 
 @dataclass(frozen=True)
 class Budget:
-    """A span of time, or a number of iterations if `iterations` is set."""
+    """A span of time on its `clock`, a number of iterations, or whichever of both ends first."""
 
     start: float
     end: float
     iterations: int | None
     stop: threading.Event
+    effort: Effort
+    clock: Callable[[], float] = time.monotonic
 
     @staticmethod
     def begin(
@@ -25,26 +29,35 @@ class Budget:
     ) -> "Budget":
         now = time.monotonic()
         end = now + seconds if iterations is None else math.inf
-        return Budget(now, end, iterations, stop or threading.Event())
+        return Budget(now, end, iterations, stop or threading.Event(), Effort())
+
+    @staticmethod
+    def counted(seconds: float, iterations: int, effort: Effort) -> "Budget":
+        """For one thread. Its seconds are those that the effort comes to, so a run repeats."""
+        return Budget(0.0, seconds, iterations, threading.Event(), effort, effort.seconds)
+
+    @property
+    def has_deadline(self) -> bool:
+        return self.end < math.inf
 
     @property
     def elapsed(self) -> float:
-        return time.monotonic() - self.start
+        return self.clock() - self.start
 
     @property
     def left(self) -> float:
-        return max(self.end - time.monotonic(), 0.0)
+        return max(self.end - self.clock(), 0.0)
 
     @property
     def over(self) -> bool:
-        return self.stop.is_set() or time.monotonic() >= self.end
+        return self.stop.is_set() or self.clock() >= self.end
 
     def share(self, fraction: float, most_seconds: float = math.inf) -> "Budget":
         """A part of what is left, starting now."""
-        now = time.monotonic()
-        if self.iterations is not None:
-            return replace(self, start=now, iterations=math.ceil(self.iterations * fraction))
-        return replace(self, start=now, end=now + min(self.left * fraction, most_seconds))
+        now = self.clock()
+        end = now + min(self.left * fraction, most_seconds) if self.has_deadline else math.inf
+        iterations = None if self.iterations is None else math.ceil(self.iterations * fraction)
+        return replace(self, start=now, end=end, iterations=iterations)
 
     def longer(self, seconds: float) -> "Budget":
         return replace(self, end=self.end + seconds)
@@ -68,13 +81,13 @@ class Budget:
         chunk = math.ceil(most / COUNTED_CHUNKS) if counted else 1
         done = 0
         while done < most and not self.over:
-            began = time.monotonic()
-            by_clock = 0.0 if counted else (began - self.start) / (self.end - self.start)
+            began = self.clock()
+            by_clock = (began - self.start) / (self.end - self.start)
             chunk = int(min(chunk, most - done))
             if work(chunk, max(done / most, by_clock)) is True:
                 return
             done += chunk
             if not counted:
                 aim = min(CHUNK_SECONDS, self.left, (self.end - self.start) / 8)
-                growth = min(4.0, aim / max(time.monotonic() - began, 1e-6))
+                growth = min(4.0, aim / max(self.clock() - began, 1e-6))
                 chunk = max(1, int(min(chunk * growth, most / COUNTED_CHUNKS)))

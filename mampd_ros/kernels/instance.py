@@ -12,6 +12,7 @@ import numpy as np
 
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array, inline, records, wide
+from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.graph import (
     UNREACHABLE,
     Graph,
@@ -67,6 +68,7 @@ def build_instance(problem: Problem, objective: str, budget: Budget, pool: Execu
     """For the model `steps`."""
     graph, vertex = graph_of_grid(problem.grid)
     backward = reversed_graph(graph)
+    budget.effort.add(Unit.EDGES, len(graph.target))
     count, fleet, size = len(problem.items), len(problem.robots), len(graph.first) - 1
     stations = sorted({item.station for item in problem.items if item.station is not None})
     starts = [robot.start for robot in problem.robots]
@@ -82,6 +84,7 @@ def build_instance(problem: Problem, objective: str, budget: Budget, pool: Execu
     goals, rows[is_goal] = np.unique(vertices[is_goal], return_inverse=True)
 
     def fill(part: slice, out: Array) -> bool:
+        budget.effort.add(Unit.GRID_TABLE, out.size)
         return spread_each(backward, goals[part], out, np.empty(size, np.int32))
 
     at_once = max(1, VERTICES_PER_JOB // size)

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
+from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.graph import UNREACHABLE, Graph
 from mampd_ros.kernels.instance import OWN_DEPOT, Distances, Instance, fill_rows, instance_with
 from mampd_ros.kernels.travel_times import backward_of, new_labels, time_each
@@ -65,9 +66,11 @@ def _times_to(
     ways: Ways, vertices: Array, goals: Array, budget: Budget, pool: Executor
 ) -> tuple[Array, Array]:
     backward = backward_of(ways)
+    budget.effort.add(Unit.EDGES, len(backward.edges))
     from_locations = np.empty((len(goals), len(vertices)), np.uint16)
 
     def fill(part: slice, from_vertices: Array) -> bool:
+        budget.effort.add(Unit.TIMED_TABLE, len(from_vertices) * len(backward.edges))
         out = from_vertices, from_locations[part]
         return time_each(ways, backward, new_labels(backward), vertices, goals[part], out)
 

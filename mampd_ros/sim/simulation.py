@@ -2,77 +2,31 @@
 
 import math
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future
 from dataclasses import replace
-from itertools import count
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mampd_ros.fleet.common.journal import Journal
-from mampd_ros.fleet.common.own_faults import OwnFaults
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.fleet import Fleet
-from mampd_ros.fleet.planning.background_routing import Collector
 from mampd_ros.fleet.planning.problem_builder import Rule
 from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.requests.commands import Answer, Command
 from mampd_ros.fleet.requests.inputs import Commands, Input, NewMap, Orders
 from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.kernels.budget import Budget
-from mampd_ros.methods.later_routes import better_stops
-from mampd_ros.model.errors import MampdError
-from mampd_ros.model.plan import Plan
-from mampd_ros.model.problem import Problem
 from mampd_ros.model.scenario import Order
-from mampd_ros.planner import Options, solve
 from mampd_ros.sim.crew import Crew
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.incidents import Incidents
 from mampd_ros.sim.tally import Tally
+from mampd_ros.sim.time_use import TimeUse
+from mampd_ros.sim.workers import PLAN_TIMES
 from mampd_ros.sim.world import TICK
 from mampd_ros.site.site import Site
 from mampd_ros.views.replay import Recorder
-
-ITERATIONS = 100
-LOOKAHEAD_PER_SECOND, LOOKAHEAD_PER_ITEM = 200, 1.5  # iterations; a core does about 600 a second
-
-
-class AtOnce:
-    """Workers that finish within the step, and count iterations instead of seconds.
-
-    The runtime picks a result up at its next step, so a plan takes one tick of simulated time.
-    """
-
-    def __init__(self, seed: int) -> None:
-        self._seeds, self.faults = count(seed), OwnFaults()
-
-    def start(self, work: Callable[[], Any]) -> Future:
-        future: Future = Future()
-        try:
-            future.set_result(work())
-        except MampdError as error:
-            future.set_result(error)
-        return future
-
-    def solve(self, problem: Problem, options: Options) -> Plan:
-        most = round(ITERATIONS * options.time_limit / Settings.replan_time_limit)
-        iterations = max(min(len(problem.items), most), ITERATIONS)
-        counted = replace(options, iterations=iterations, threads=1, seed=next(self._seeds))
-        return solve(problem, counted)
-
-    def improve(self, plan: Plan, kept_until: int, seconds: float) -> Collector:
-        """The work is done when it is collected, and is as much as there was time for."""
-
-        def collect(passed: float) -> list[list[int]] | None:
-            most = LOOKAHEAD_PER_ITEM * len(plan.problem.items)
-            iterations = int(min(LOOKAHEAD_PER_SECOND * min(passed, seconds), most))
-            if iterations < ITERATIONS:
-                return None
-            return better_stops(plan, kept_until, Budget.begin(0.0, iterations), next(self._seeds))
-
-        return collect
 
 
 class Simulation:
@@ -81,6 +35,8 @@ class Simulation:
     Args:
         orders: In the order of their times `at`. They may be endless.
         rule: A dispatch rule to use instead of the routing.
+        plan_time: How planning is paid for: one of `PLAN_TIMES`.
+        most_open: Orders are held back, in their order, while this many are open.
     """
 
     def __init__(
@@ -91,25 +47,28 @@ class Simulation:
         faults: Faults | None = None,
         journal: Journal | None = None,
         rule: Rule | None = None,
+        plan_time: str = "counted",
+        most_open: float = math.inf,
     ) -> None:
         self.site, self.faults, self.rule = site, faults or Faults(), rule
         self.settings = replace(settings or Settings(), progress_source="odom")
         if self.faults.stop_failures:
             self.settings = replace(self.settings, confirm_stops=True)
         self.now, self.tally = 0.0, Tally()
-        self.most_open = math.inf  # orders are held back while this many are open
+        self.most_open, self.time_use = most_open, TimeUse()
         self.on_status: Callable[[Status], object] = lambda status: None
         self.on_answer: Callable[[Answer], object] = lambda answer: None
         self.crew = Crew(site, self.faults, self.settings)
         self.world, self.batteries = self.crew.world, self.crew.batteries
         self.robots = self.world.robots
-        self.workers = AtOnce(self.settings.seed)
+        self.workers = PLAN_TIMES[plan_time](self.settings.seed, lambda: self.now)
         self.incidents = Incidents(self)
         self._orders = iter(orders)
         self._next = next(self._orders, None)
         self._maps: dict[bool, NewMap] = {}  # latched: a new planner gets them too
         self._outbox: list[Input] = []  # clients send again until a planner answers
         self._down_until: float | None = None
+        self._late: tuple[float, Update] | None = None  # of a step that goes on until then
         self.runtime = self._new_runtime(journal or Journal())
 
     def _new_runtime(self, journal: Journal) -> Runtime:
@@ -143,10 +102,7 @@ class Simulation:
         self._outbox.append(item)
 
     def send(self, order: Order) -> None:
-        self.tally.sent += 1
-        self.tally.open_since.setdefault(order.id, self.now)
-        if order.due is not None:
-            self.tally.open_due[order.id] = order.due
+        self.tally.note_sent(order, self.now)
         self.post(Orders([order]))
 
     def command(self, action: str, **fields: Any) -> str:
@@ -158,7 +114,7 @@ class Simulation:
 
     def kill_planner(self, seconds: float) -> None:
         """It says nothing more, and a new one starts from its journal after so many seconds."""
-        self._down_until = self.now + seconds
+        self._down_until, self._late = self.now + seconds, None
 
     def start_planner(self, journal: Journal) -> None:
         """Replace the planner at once."""
@@ -185,8 +141,24 @@ class Simulation:
             for item in heard + self._outbox:
                 self.runtime.post(item)
             self._outbox.clear()
-            self.pass_on(self.runtime.step(self.now))
+            self._step_planner()
         self.crew.deliver(self.now)
+        if self.is_planner_down or self._late:
+            self.time_use.sample_without_planner(self.fleet, self._is_moving)
+        else:
+            self.time_use.sample(self.fleet)
+
+    def _step_planner(self) -> None:
+        """One that takes longer than a tick says nothing until it is over, and reads nothing."""
+        if self._late is None:
+            update, seconds = self.workers.time_step(partial(self.runtime.step, self.now))
+            self._late = self.now + seconds, update
+        if self._late[0] < self.now + TICK:
+            (_, update), self._late = self._late, None
+            self.pass_on(update)
+
+    def _is_moving(self, name: str) -> bool:
+        return name in self.robots and bool(self.robots[name].course.targets)
 
     def pass_on(self, update: Update) -> None:
         self.crew.send(update, self.now)
@@ -216,15 +188,16 @@ class Simulation:
             next_stops.append(None if stop is None else (stop.kind, stop.task.item, stop.point))
         recorder.sample(self.now, [self.robots[name].pose for name in names], next_stops)
 
-    def report(self) -> dict[str, float | int | None]:
+    def report(self) -> dict[str, Any]:
         tally, world, hours = self.tally, self.world, max(self.now, TICK) / 3600
         snapshot = self.runtime.snapshot()
         delivered = tally.earlier_deliveries + snapshot.items_delivered
         busy = sum(robot.busy_seconds for robot in self.robots.values())
         median = p95 = mean = None
         if tally.done:
-            median, p95 = np.percentile(tally.latencies, [50, 95]).tolist()
+            median, p95 = np.percentile(tally.latencies.values, [50, 95]).tolist()
             mean = tally.latency_sum / tally.done
+        plan_p95, plan_max = tally.plan_seconds(self.now)
         return {
             "simulated_seconds": self.now,
             "robots": len(self.robots),
@@ -234,6 +207,7 @@ class Simulation:
             "orders_open": len(tally.open_since),
             "items_delivered": delivered,
             "items_per_hour": delivered / hours,
+            "orders_per_hour": tally.done / hours,
             "latency_mean_s": mean,
             "latency_median_s": median,
             "latency_p95_s": p95,
@@ -249,4 +223,8 @@ class Simulation:
             "plans": tally.earlier_plans + snapshot.plans_made,
             "failed_plans": tally.earlier_failed_plans + snapshot.plans_failed,
             "internal_errors": snapshot.internal_errors,
+            "plan_seconds_p95": plan_p95,
+            "plan_seconds_max": plan_max,
+            "time_shares": {at.value: share for at, share in self.time_use.shares().items()},
+            "bottleneck": self.time_use.bottleneck(self.site.station_points),
         }

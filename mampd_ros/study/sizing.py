@@ -1,6 +1,7 @@
 """One simulation for each size of fleet and count of chargers, and what they show together."""
 
 import io
+import math
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
@@ -39,6 +40,8 @@ class Trial:
     rate: float | None = None  # random orders an hour, instead of those
     order_size: int = 1
     baseline: bool = False
+    plan_time: str = "counted"
+    most_open: float = math.inf
 
     def simulation(self, site: Site | None = None) -> Simulation:
         orders: Iterable[Order] = self.orders
@@ -46,7 +49,9 @@ class Trial:
             orders = random_orders(self.scenario, self.rate, self.order_size, self.settings.seed)
         rule = oldest_first if self.baseline else None
         site = site or Site(self.scenario, driven=True)
-        return Simulation(site, orders, self.settings, self.faults, rule=rule)
+        return Simulation(
+            site, orders, self.settings, self.faults, None, rule, self.plan_time, self.most_open
+        )
 
 
 class Sized(NamedTuple):

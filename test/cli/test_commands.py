@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from contextlib import nullcontext
+from pathlib import Path
 
 import pytest
 from floors import racks, raster_where
@@ -188,6 +189,13 @@ def test_a_simulation_repeats_and_beats_the_baseline(mampd):
     ours = report()
     assert ours == report() and float(ours["closest_approach_m"]) > 0.5
     assert int(ours["items_delivered"]) > int(report("--baseline")["items_delivered"]) > 0
+
+
+def test_a_simulation_holds_orders_back_and_pays_for_planning_by_the_clock(mampd):
+    flags = "--rate", 2000, "--duration", 30, "--open-orders", 2, "--plan-time", "measured"
+    printed = mampd("simulate", SAMPLE, *flags, "-o", "r.json")
+    report = json.loads(Path("r.json").read_text())
+    assert report["orders_open"] == 2 and report["bottleneck"] in printed and "driving" in printed
 
 
 def test_a_simulation_comes_through_every_kind_of_incident(mampd, tmp_path):

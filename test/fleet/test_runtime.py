@@ -15,7 +15,7 @@ from mampd_ros.fleet.site_builder import RELAY_INTERVAL, SiteBuilder
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario
-from mampd_ros.sim.simulation import AtOnce
+from mampd_ros.sim.workers import Counted
 
 SITE = site_of("A..1")
 
@@ -25,7 +25,7 @@ def runtime_with(workers, **settings):
 
 
 def test_orders_from_many_threads_each_get_a_status():
-    runtime, heard = runtime_with(AtOnce(0)), set()
+    runtime, heard = runtime_with(Counted(0)), set()
     runtime.hold_for(Future())
 
     def send(client):
@@ -42,7 +42,7 @@ def test_orders_from_many_threads_each_get_a_status():
 
 
 def test_a_crash_in_the_solver_is_a_failed_plan_and_the_next_one_works(caplog):
-    class CrashesOnce(AtOnce):
+    class CrashesOnce(Counted):
         def solve(self, problem, options):
             self.solve = super().solve
             raise ZeroDivisionError
@@ -56,7 +56,7 @@ def test_a_crash_in_the_solver_is_a_failed_plan_and_the_next_one_works(caplog):
 
 
 def test_planning_goes_on_while_a_map_is_being_laid_out():
-    class SlowMaps(AtOnce):
+    class SlowMaps(Counted):
         def start(self, work):
             return Future() if work.func.__name__ == "_build" else super().start(work)
 
@@ -68,7 +68,7 @@ def test_planning_goes_on_while_a_map_is_being_laid_out():
 
 
 def test_a_planner_that_was_held_up_reads_the_poses_before_it_misses_a_robot():
-    runtime = runtime_with(AtOnce(0), progress_source="odom")
+    runtime = runtime_with(Counted(0), progress_source="odom")
     for now in [*np.arange(0.25, 3, 0.25).tolist(), 10.0]:
         if now < 10:
             runtime.post(PoseSeen("A", Pose(0.5, 0.5), now))
@@ -85,7 +85,7 @@ def test_threads_hand_back_a_result_or_an_error():
 
 
 def test_a_growing_map_gets_new_lines_only_now_and_then():
-    maps = SiteBuilder(Scenario(Body(0.25), (RobotSpec("A", Pose(1, 1)),)), True, AtOnce(0), None)
+    maps = SiteBuilder(Scenario(Body(0.25), (RobotSpec("A", Pose(1, 1)),)), True, Counted(0), None)
 
     def width_after(metres, now):
         maps.receive(NewMap(Raster(np.zeros((60, 20 * metres), np.int8), 0.05, Pose())))

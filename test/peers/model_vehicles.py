@@ -15,7 +15,7 @@ from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.scenario import Order
 from mampd_ros.model.vehicle import Vehicle
 from mampd_ros.service.vda5050.master import Master, Message
-from mampd_ros.sim.simulation import AtOnce
+from mampd_ros.sim.workers import Counted
 from mampd_ros.site.site import Site
 
 TICK = 0.1
@@ -173,7 +173,7 @@ class ModelVehicle:
         self.report()
 
 
-class Slow(AtOnce):
+class Slow(Counted):
     """A result is there only after so many looks at it."""
 
     looks = 0

@@ -21,7 +21,7 @@ from mampd_ros.model.scenario import Order
 from mampd_ros.service.http.overview import state_data
 from mampd_ros.service.loop import Loop
 from mampd_ros.service.simulated import SimulatedRobots
-from mampd_ros.sim.simulation import AtOnce
+from mampd_ros.sim.workers import Counted
 
 
 class Story(SimulatedRobots):
@@ -31,7 +31,7 @@ class Story(SimulatedRobots):
         site, clock = site_of("A" + "." * 40 + "1"), SteadyClock()
         settings = Settings(progress_source="odom", settle_time=0.5)
         super().__init__(
-            Runtime(site.scenario, settings, Journal(), AtOnce(0), clock(), site), site, ()
+            Runtime(site.scenario, settings, Journal(), Counted(0), clock(), site), site, ()
         )
         self.loop, self.paths, self.ended = (
             Loop(self.runtime, self, clock, print),

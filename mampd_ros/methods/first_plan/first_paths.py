@@ -60,7 +60,7 @@ def find_paths(run: Run, routes: Routes, budget: Budget) -> Solution | None:
     if plan_in_turn(space, budget.share(PRIORITY_SHARE if run.ways is None else TIMED_SHARE)):
         return Solution.of(space)
     # Priorities that ran out of time may have been nearly done, and their plans are far better.
-    is_nearly_done = budget.iterations is None and space.table.placed.mean() > 0.5
+    is_nearly_done = budget.has_deadline and space.table.placed.mean() > 0.5
     if is_nearly_done and plan_in_turn(space, budget.share(0.7), resume=True):
         return Solution.of(space)
     share = budget.share(CONFIGURATION_SHARE)

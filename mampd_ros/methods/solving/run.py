@@ -11,6 +11,7 @@ import numpy as np
 
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
+from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.instance import Instance
 from mampd_ros.kernels.routes import Routes, total_cost
 from mampd_ros.kernels.ways import Ways
@@ -90,10 +91,16 @@ class Run:
     def workspace(self, routes: Routes, tracks: Sequence[Track] = ()) -> Workspace:
         """For these routes, and with room for those tracks at least."""
         horizon = max((track.arrival for track in tracks), default=0)
+        space: Workspace
         if self.ways is None:
-            return StepWorkspace(self.instance, routes, self.new_seed(), horizon)
-        room = max((len(track.moves) for track in tracks), default=0)
-        return TimedWorkspace(self.instance, self.ways, routes, horizon, room)
+            space = StepWorkspace(self.instance, routes, self.new_seed(), horizon)
+        else:
+            room = max((len(track.moves) for track in tracks), default=0)
+            space = TimedWorkspace(self.instance, self.ways, routes, horizon, room)
+        self.budget.effort.watch(
+            Unit.TIMED_NODES if self.ways else Unit.GRID_NODES, space.search.state
+        )
+        return space
 
     @property
     def step_ticks(self) -> float:

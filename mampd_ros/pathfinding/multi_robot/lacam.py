@@ -13,6 +13,7 @@ import numpy as np
 
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array, new_random
+from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.instance import Instance
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.pathfinding.multi_robot.pibt import new_step, take_step
@@ -64,6 +65,7 @@ def search_configurations(
             stack.pop()
             continue
         steps -= 1
+        budget.effort.add(Unit.CONFIGURATIONS)
         if steps < 0 or budget.over:
             return FoundPaths()
         order, fixed = np.argsort(-node.waiting), node.untried.popleft()

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
+from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.instance import Instance
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import Ways
@@ -25,6 +26,7 @@ from mampd_ros.pathfinding.shared.workspace import Track
 ATTEMPTS = 4
 PATIENCE, PATIENCE_PER_ROBOT = 60, 12  # searches without progress that end an attempt
 DEEPEST_PUSH = 12
+SEARCH_OVERHEAD = 2000  # edges that take as long as the rest of a search
 PUSH_COST, PUSH_BACK_COST = 1e3, 1e5  # per edge: of any robot, and of one that is pushing
 
 
@@ -176,6 +178,7 @@ class Shunting:
     def _way(self, robot: int, is_goal: Array, pushers: list[int]) -> list[int] | None:
         """The edges to the cheapest goal. Costs vary a little, so that no cycle lasts."""
         self.searches -= 1
+        self.budget.effort.add(Unit.SHUNTING, SEARCH_OVERHEAD + len(self.yard.costs))
         yard, start = self.yard, self.at[robot]
         costs = yard.costs * self.random.uniform(1.0, 1.3, len(yard.costs))
         crowd = self._crowd.copy()

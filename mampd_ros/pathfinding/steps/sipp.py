@@ -48,7 +48,7 @@ def new_search(instance: Instance, routes: Routes, random: Array) -> Search:
         np.zeros(room, np.int64),
         np.full(2 ** (8 * vertices).bit_length(), NOBODY, np.int32),
         np.zeros(routes.locations.shape[1] + 1, np.int64),
-        records(1, "nodes queued soonest latest vertices", np.int64),
+        records(1, "popped nodes queued soonest latest vertices", np.int64),
         random,
     )
 
@@ -71,6 +71,7 @@ def _pop(search: Search) -> int:
     heap, state = search.heap, search.state[0]
     top = heap[0]
     state.queued -= 1
+    state.popped += 1
     size, key = state.queued, heap[state.queued]
     slot, child = 0, 1
     while child < size:

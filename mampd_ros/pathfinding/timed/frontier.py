@@ -35,7 +35,8 @@ NODE = np.dtype(
 )
 STATE = np.dtype(
     [(name, "f8") for name in ("greed", "stage_worth", "passing", "outlast")]
-    + [(name, "i8") for name in ("nodes", "queued", "latest", "windows", "furthest", "is_hasty")],
+    + [(name, "i8") for name in ("nodes", "queued", "latest", "windows", "furthest", "is_hasty")]
+    + [("popped", "i8")],
     align=True,
 )
 
@@ -169,6 +170,7 @@ def push(search: Frontier, index: int, time: float, left: float) -> None:
 def pop(search: Frontier) -> int:
     heap, state = search.heap, search.state[0]
     top = heap[0]
+    state.popped += 1
     state.queued -= 1
     size, key = state.queued, heap[state.queued]
     slot, child = 0, 1

@@ -16,6 +16,7 @@ from mampd_ros.kernels.compiling import (
     random_unit,
     wide,
 )
+from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.instance import Instance, distance
 from mampd_ros.kernels.routes import Routes, copy_of, copy_route, measure, total_cost
 from mampd_ros.routing.moves.editing import (
@@ -113,6 +114,7 @@ def _cool(
         above_best[0] = 2**60
 
     def work(count: int, progress: float) -> None:
+        budget.effort.add(Unit.ROUTING, count)
         _anneal(instance, routes, edit, best, above_best, count, hot * (cold / hot) ** progress)
 
     budget.cheaper(STEPS_PER_ITERATION).spend(work, most)

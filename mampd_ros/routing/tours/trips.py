@@ -7,6 +7,7 @@ import numpy as np
 
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array, new_random
+from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.instance import NOBODY, OWN_DEPOT, Instance
 from mampd_ros.kernels.routes import Routes, copy_of, routes_of
 from mampd_ros.routing.moves.editing import new_edit
@@ -117,6 +118,8 @@ def route_trips(
             prices.span[0] = max(routes.length.max(), 1)
             survey_all(instance, routes, tours)
             best[2][:] = tours.robots["cost"]
+        budget.effort.add(Unit.ROUTING, iterations)
+        budget.effort.add(Unit.ROUTED_ITEMS, iterations * count)
         temperature = unit * hot * (cold / hot) ** progress
         anneal_tours(instance, routes, tours, edit, best, (iterations, temperature))
 

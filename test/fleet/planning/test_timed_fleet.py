@@ -18,7 +18,7 @@ from mampd_ros.model.geometry import Pose, angle_between
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Order, SpeedMask, Zone
 from mampd_ros.sim.faults import Faults
-from mampd_ros.sim.simulation import AtOnce
+from mampd_ros.sim.workers import Counted
 from mampd_ros.site.site import Site
 
 HALL = raster_where(hall, 7)
@@ -116,7 +116,7 @@ def test_a_dead_robot_on_a_one_way_ring_is_named_and_retired():
 def test_without_poses_the_stamps_of_successive_plans_keep_robots_apart():
     starts, items = [(-5, -2), (5, 2), (-5, 2), (5, -2)], [(x, -x / 3) for x in range(-4, 5)]
     site = Site(scenario_on(HALL, starts, items, stations={"pack": (0, 2)}))
-    runtime = Runtime(site.scenario, Settings(), Journal(), AtOnce(0), 0.0, site)
+    runtime = Runtime(site.scenario, Settings(), Journal(), Counted(0), 0.0, site)
     done = set()
     for tick in range(600):
         if tick % 12 == 0 and tick < 100:

@@ -14,7 +14,7 @@ from mampd_ros.fleet.requests.inputs import Orders
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.scenario import Order
-from mampd_ros.sim.simulation import AtOnce
+from mampd_ros.sim.workers import Counted
 from mampd_ros.site.site import Site
 
 
@@ -23,7 +23,7 @@ def test_robots_that_keep_to_the_latest_stamps_never_touch_or_jump(seed):
     scenario, chance = read_scenario(SAMPLE), random.Random(seed)
     body = replace(scenario.body, cell_size=None)  # uneven lines
     site = Site(replace(scenario, body=body))
-    runtime = Runtime(site.scenario, Settings(), Journal(), AtOnce(seed), 0.0, site)
+    runtime = Runtime(site.scenario, Settings(), Journal(), Counted(seed), 0.0, site)
     driven, done, now = {robot.name: [] for robot in scenario.robots}, set(), 0.0
     while len(done) < 12:
         now += 0.25

@@ -14,7 +14,7 @@ from mampd_ros.fleet.requests.inputs import Commands, Orders, Switch
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import Order, RobotSpec
-from mampd_ros.sim.simulation import AtOnce
+from mampd_ros.sim.workers import Counted
 
 pytestmark = pytest.mark.usefixtures("each_model")
 
@@ -193,7 +193,7 @@ def test_the_first_command_makes_the_journal_format_2(tmp_path):
 )
 def test_commands_work_in_a_preview_too(command):
     site, states = site_of(LOOP), []
-    runtime = Runtime(site.scenario, Settings(), Journal(), AtOnce(0), 0.0, site)
+    runtime = Runtime(site.scenario, Settings(), Journal(), Counted(0), 0.0, site)
     runtime.post(Orders([Order("o", ("1",))]))
     for tick in range(1, 400):
         if tick == 12:

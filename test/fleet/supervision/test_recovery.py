@@ -23,7 +23,7 @@ from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.robots import Disc
-from mampd_ros.sim.simulation import AtOnce
+from mampd_ros.sim.workers import Counted
 from mampd_ros.site.site import Site
 
 pytestmark = pytest.mark.usefixtures("each_model")
@@ -153,7 +153,7 @@ class TestAReboot:
 
         def start(now):
             settings = Settings(progress_source="odom")
-            return Runtime(site.scenario, settings, journal, AtOnce(0), now, site, is_simulated)
+            return Runtime(site.scenario, settings, journal, Counted(0), now, site, is_simulated)
 
         def report(x, since):
             for now in np.arange(since, since + 4, 0.25).tolist():
@@ -584,7 +584,7 @@ class TestMemoryStaysFlat:
     @pytest.mark.parametrize("now", [0.0, 50.0])
     def test_while_the_clock_stands_still(self, now):
         site, settings = site_of("A.1"), Settings(progress_source="odom")
-        runtime = Runtime(site.scenario, settings, Journal(), AtOnce(0), now, site, True)
+        runtime = Runtime(site.scenario, settings, Journal(), Counted(0), now, site, True)
         statuses = []
 
         def chatter(_):

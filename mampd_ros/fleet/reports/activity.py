@@ -1,0 +1,69 @@
+"""What each robot spends its time on."""
+
+from enum import Enum
+from itertools import islice
+
+from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.robots.robot import FleetRobot
+from mampd_ros.fleet.work.jobs import WAITING
+from mampd_ros.model.geometry import Point
+
+
+class Activity(Enum):
+    DRIVING = "driving"
+    WORKING = "working"  # at a pick or drop
+    WAITING_FOR_ROBOTS = "waiting_for_robots"
+    WAITING_FOR_STATION = "waiting_for_station"  # in a queue behind one that works where it must
+    WAITING_FOR_DEVICES = "waiting_for_devices"  # a site has none of these yet
+    WAITING_FOR_PLAN = "waiting_for_plan"
+    CHARGING = "charging"
+    IDLE = "idle"
+    OUT_OF_SERVICE = "out_of_service"
+
+
+def activities(fleet: Fleet) -> dict[FleetRobot, Activity]:
+    """Of the robots without work, as many wait for a plan as there are items that do."""
+    found = {robot: _activity_of(fleet, robot) for robot in fleet.robots}
+    idle = [robot for robot, activity in found.items() if activity is Activity.IDLE]
+    unplanned = (
+        task
+        for task in fleet.book.tasks()
+        if task.state == WAITING
+        and task.robot is None
+        and not (task.is_hindered or task.lacks_charge)
+    )
+    for robot, _ in zip(idle, islice(unplanned, len(idle))):
+        found[robot] = Activity.WAITING_FOR_PLAN
+    return found
+
+
+def next_stop_point(robot: FleetRobot) -> Point | None:
+    return next((waypoint.point for waypoint in robot.itinerary if waypoint.stops), None)
+
+
+def _activity_of(fleet: Fleet, robot: FleetRobot) -> Activity:
+    if not robot.itinerary:
+        return Activity.OUT_OF_SERVICE
+    if robot.is_driving:
+        return Activity.DRIVING
+    if robot.itinerary[0].stops:
+        return Activity.WORKING
+    if len(robot.itinerary) == 1:
+        return Activity.CHARGING if robot.power.dock else Activity.IDLE
+    first = _first_in_line(fleet, robot)
+    if first is robot:
+        return Activity.WAITING_FOR_PLAN  # nobody is in its way, yet it is not released
+    is_served = bool(first.itinerary and first.piece[-1].stops)
+    if is_served and first.piece[-1].point == next_stop_point(robot):
+        return Activity.WAITING_FOR_STATION
+    return Activity.WAITING_FOR_ROBOTS
+
+
+def _first_in_line(fleet: Fleet, robot: FleetRobot) -> FleetRobot:
+    """The robot at the end of the chain of those that it waits for."""
+    line = [robot]
+    while (ahead := fleet.traffic.waits_for(line[-1])) and ahead not in line:
+        line.append(ahead)
+        if ahead.is_driving or (ahead.itinerary and ahead.itinerary[0].stops):
+            break
+    return line[-1]

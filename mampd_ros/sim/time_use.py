@@ -1,0 +1,64 @@
+"""Where the robots' time goes, and what that says of the site's bottleneck."""
+
+from collections import Counter
+from collections.abc import Callable
+
+from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.reports.activity import Activity, activities, next_stop_point
+from mampd_ros.model.geometry import Point
+
+NOTABLE = 0.15  # of the robots' time
+SATURATED = 0.75  # of a station's
+CAUSES = {
+    Activity.WAITING_FOR_ROBOTS: "Traffic: robots spend {} of their time waiting for one another.",
+    Activity.WAITING_FOR_STATION: "Queues: robots spend {} of their time in line for a stop.",
+    Activity.WAITING_FOR_PLAN: "The planner: robots spend {} of their time waiting for a plan.",
+    Activity.CHARGING: "Batteries: robots spend {} of their time on chargers.",
+    Activity.OUT_OF_SERVICE: "Faults: robots are out of service for {} of their time.",
+    Activity.IDLE: "Demand: robots are without work for {} of their time.",
+}
+
+
+class TimeUse:
+    def __init__(self) -> None:
+        self._ticks = 0
+        self._robot_ticks: Counter[Activity] = Counter()
+        self._served: Counter[Point | None] = Counter()  # ticks for which a robot works there
+
+    def sample(self, fleet: Fleet) -> None:
+        """Once a tick."""
+        self._ticks += 1
+        for robot, activity in activities(fleet).items():
+            self._robot_ticks[activity] += 1
+            if activity is Activity.WORKING:
+                self._served[next_stop_point(robot)] += 1
+
+    def sample_without_planner(self, fleet: Fleet, is_moving: Callable[[str], bool]) -> None:
+        """Instead, while the planner is down or busy: robots get to the ends of their paths."""
+        self._ticks += 1
+        for robot, activity in activities(fleet).items():
+            has_arrived = activity is Activity.DRIVING and not is_moving(robot.name)
+            self._robot_ticks[Activity.WAITING_FOR_PLAN if has_arrived else activity] += 1
+
+    def shares(self) -> dict[Activity, float]:
+        """They sum to 1."""
+        ticks = self._robot_ticks or Counter([Activity.IDLE])
+        return {activity: ticks[activity] / ticks.total() for activity in Activity}
+
+    def bottleneck(self, stations: dict[str, Point]) -> str:
+        """A sentence."""
+        shares = self.shares()
+        use = {name: self._served[point] / max(self._ticks, 1) for name, point in stations.items()}
+        cause, queueing = max(CAUSES, key=shares.__getitem__), shares[Activity.WAITING_FOR_STATION]
+        busiest = max(use, key=use.__getitem__, default="")
+        # The routing keeps robots idle rather than send them into a queue.
+        others = (shares[at] for at in CAUSES if at is not Activity.IDLE)
+        if use and (use[busiest] >= SATURATED or queueing >= max(NOTABLE, *others)):
+            return (
+                f"The station {busiest}: a robot works there {use[busiest]:.0%} of the time, and "
+                f"robots spend {queueing:.0%} of theirs in queues."
+            )
+        if shares[cause] >= NOTABLE:
+            return CAUSES[cause].format(f"{shares[cause]:.0%}")
+        busy = shares[Activity.DRIVING] + shares[Activity.WORKING]
+        return f"The number of robots: they drive or work for {busy:.0%} of their time."
