@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sketches import plan_of, problem_of, random_problem
 
-from mampd_ros import InputError, NoPlanError, Options, solve, validate
+from mampd_ros import InputError, InvalidPlanError, NoPlanError, Options, planner, solve, validate
 from mampd_ros.model.problem import Handover
 
 METHODS = ["auto", "vns-pbs", "vns-ecbs"]
@@ -140,3 +140,10 @@ def test_an_item_on_the_previous_trips_of_two_robots_is_fetched_once():
     handover = Handover((0, 0), previous=((0, 1), (0,)))
     problem = replace(problem_of("A1.2B ..$.."), handover=handover, several_trips=True)
     assert sorted(pick.item for r in plan_of(problem).robots for pick in r.picks) == [0, 1]
+
+
+def test_a_plan_that_is_not_valid_is_never_returned(monkeypatch):
+    honest = planner.robot_plans
+    monkeypatch.setattr(planner, "robot_plans", lambda *parts: honest(*parts)[::-1])
+    with pytest.raises(InvalidPlanError):
+        plan_of(problem_of("A.1.B"), iterations=10)

@@ -187,3 +187,51 @@ def test_a_damaged_record_of_a_finished_order_refuses_its_id_and_no_more(run):
     run.runtime.journal.database.execute("INSERT INTO orders VALUES ('x', 0, '{}')")
     receipts = run.desk.take_orders([Order("x", ("2",)), Order("y", ("2",))], run.now)
     assert "damaged record" in receipts[0].answer.reason and receipts[1].is_accepted
+
+
+def test_no_more_floor_is_released_while_the_journal_fails():
+    run = Run("A..1..$")
+    run.order("o", "1", station="pack")
+    run.until(lambda: run.fleet.robots[0].released)
+    Disk(run.runtime.journal).fill_up()
+    run.wait(20)
+    (robot,) = run.fleet.robots
+    assert [waypoint.point for waypoint in robot.piece] == [(3.5, 0.5)] and robot.later_stops
+
+
+def test_a_release_that_cannot_be_stored_is_sent_to_nobody():
+    run = Run("A..1..$")
+    run.order("o", "1", station="pack")
+    run.until(lambda: run.fleet.planner.promises is not None)
+    disk, desk = Disk(run.runtime.journal), FleetApi(run.runtime)
+    disk.fill_up()
+    run.wait(5)
+    assert run.fleet.robots[0].released and run.robots["A"].pose.x == 0.5
+    assert desk.course_of("A") is None
+    disk.mend()
+    run.wait(2)
+    assert run.robots["A"].pose.x > 0.5 and desk.course_of("A") is not None
+
+
+def test_progress_that_cannot_be_stored_is_told_to_nobody():
+    run = Run("A1...$")
+    run.order("o", "1", station="pack")
+    run.until(lambda: run.view("A").load and run.fleet.robots[0].released)
+    disk, desk, told = Disk(run.runtime.journal), FleetApi(run.runtime), run.status("o")
+    disk.fill_up()
+    run.until(lambda: run.fleet.book.delivered)
+    run.wait(2)
+    assert run.status("o") == desk.status_of("o") == told
+    disk.mend()
+    run.wait(1)
+    assert run.done() == ["o"]
+
+
+def test_a_request_is_stored_with_the_robots_as_they_are_at_that_moment():
+    run = Run("A...1")
+    run.order("o", "1")
+    run.until(lambda: run.fleet.robots[0].released)
+    run.fleet.pause_for_now(run.now)
+    run.fleet.interlock.keep(run.fleet.robots[0], [(9.0, 9.0)], run.now)
+    FleetApi(run.runtime).take_stock(StockChange({"2": (1.5, 0.5)}), run.now)
+    assert run.runtime.journal.get("robots", "A")["more_lines"] == [[[9.0, 9.0]]]

@@ -119,3 +119,10 @@ def test_a_leap_of_the_clock_while_the_journal_fails_stops_the_robots_until_it_w
     assert run.robots["A"].speed == 0
     disk.mend()
     run.finish()
+
+
+def test_the_last_step_tells_robots_to_stop():
+    run = Run("A...1")
+    run.order("o", "1")
+    run.until(lambda: run.robots["A"].pose.x > 1)
+    assert run.runtime.stop_robots(run.now).paths == {"A": []}

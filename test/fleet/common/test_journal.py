@@ -96,3 +96,9 @@ def test_a_full_disk_refuses_new_orders_and_keeps_the_old_ones(tmp_path):
     journal.database.execute("PRAGMA max_page_count = 100000")
     run.run(100)
     assert heard["old"].state == "done" and journal.get("orders", "new") is None
+
+
+def test_a_commit_waits_for_the_disk(tmp_path):
+    full = 2  # SQLite's level at which a commit outlasts a power cut
+    journal = Journal(tmp_path / "journal.db")
+    assert journal.database.execute("PRAGMA synchronous").fetchone() == (full,)

@@ -146,3 +146,17 @@ def test_orders_that_are_inserted_into_a_late_fleet_neither_collide_nor_deadlock
         sizes.append(len(run.runtime.snapshot().plan.robots))
     run.finish()
     assert len(run.done()) == 14 and sizes.count(3) >= 4
+
+
+def test_an_insertion_that_was_begun_before_a_halt_is_dropped(monkeypatch):
+    monkeypatch.setattr(replanner, "INSERT_FROM_ROBOTS", 1)
+    run = run_on(HALL, [(-5, y) for y in (-2, -1, 1, 2)], [(5, 0), (0, 0)])
+    run.order("first", "1")
+    run.wait(6)
+    run.order("second", "2")
+    run.until(lambda: run.fleet.planner.promises is not None)
+    assert run.fleet.planner._request.insertion is not None
+    plans = run.runtime.snapshot().plans_made
+    run.fleet.pause_for_now(run.now)
+    run.wait(3)
+    assert run.runtime.snapshot().plans_made == plans and not run.report()["internal_errors"]

@@ -330,6 +330,16 @@ class TestAFailedDrop:
         run.until(lambda: run.is_finished or len(load_of(run)) > 1)
         assert len(run.done()) == 2 and not load_of(run)
 
+    def test_a_pick_is_not_offered_before_the_drop_that_makes_room_for_it(self):
+        run = Run("A1.$", capacity=1, confirm_stops=True)
+        run.move_stock(**{"2": (3.5, 0.5)})
+        run.order("first", "1", station="pack", priority=5)
+        run.order("second", "2", station=None)
+        run.until(lambda: load_of(run) and run.fleet.robots[0].released)
+        (robot,) = run.fleet.robots
+        assert [stop.kind for stop in robot.committed] == ["drop", "pick"]
+        assert [stop.kind for stop in run.fleet.handling.offered(robot)] == ["drop"]
+
     def test_one_that_keeps_failing_can_be_settled_under_any_of_its_ids(self):
         run = Run("A1$", confirm_stops=True)
         run.order("o", "1", station="pack")
@@ -366,6 +376,16 @@ class TestALateResult:
         run.robots["A"].arm.is_mute = False
         run.until(lambda: not run.fleet.book.jobs)
         assert len(run.picks) == 1 and not load_of(run) and run.fleet.book.delivered == 1
+
+    def test_no_other_robot_is_sent_after_a_restart_either(self):
+        run = self.picked_in_silence()
+        run.push("A", SOUTH, 1.0)
+        run.ask("pause", robot="A")
+        run.wait(5)
+        run.restart()
+        run.wait(60)
+        assert len(run.picks) == 1 and not load_of(run, "B") and x_of(run, "B") == 6.5
+        assert [task.is_pinned for task in run.fleet.book.tasks()] == [True]
 
     def test_a_robot_that_was_moved_before_it_could_pick_goes_back_by_itself(self):
         run = Run("A..1 ....", confirm_stops=True, body={"pick_time": 5.0})

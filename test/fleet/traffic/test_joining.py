@@ -39,3 +39,12 @@ def test_the_way_out_of_a_block_is_the_shortest_that_no_robot_stands_in():
 def test_a_robot_that_stands_on_a_hazard_may_only_leave_all_of_it_behind(goal, is_allowed):
     hazard = Hazard(((0, 0), (0.5, 0.5)), berth=0.8)
     assert hazard.allows(((0, 0), goal)) == is_allowed
+
+
+def test_no_way_leads_through_a_block():
+    fence = [(2.4, -1), (2.5, -1), (2.5, 2), (2.4, 2)]
+    assert way("A....", (1.95, 0.5), held=[[(1.0, 0.5)]], block=fence) is None
+
+
+def test_a_place_too_near_another_robot_is_not_taken_although_the_way_there_leads_away_from_it():
+    assert way("A....", (2.4, 0.5), held=[[(1.8, 0.5)]]).place == (0, 3)

@@ -1,6 +1,7 @@
 from itertools import count
 
 import pytest
+from floors import lanes_of, scenario_on
 from parts import holder_of, traffic_on
 from sketches import site_of
 
@@ -10,6 +11,7 @@ from mampd_ros.fleet.robots.tracking import Tracker
 from mampd_ros.fleet.traffic.release import Visit
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import RobotSpec
+from mampd_ros.site.site import Site
 
 SITE = site_of("A.....")
 SPEC = RobotSpec("r", Pose())
@@ -107,3 +109,18 @@ def test_cutting_back_takes_a_robots_later_visit_and_leaves_it_its_present_one()
     assert traffic.holders(other, [[(1, 0)]]) == [robot] and released(traffic, other) == [0]
     traffic.withdraw(robot, [])
     assert released(traffic, other) == [0, 1]
+
+
+def test_a_way_that_a_new_map_has_closed_is_not_released():
+    traffic = new_traffic()
+    robot = robot_along(traffic, 0, 1, 2, 3)
+    traffic.bar(robot, [True, True, False, True])
+    assert released(traffic, robot) == [0, 1]
+
+
+def test_a_lane_that_may_not_be_stopped_on_is_released_whole_or_not_at_all():
+    lanes = lanes_of([(0, 0), (4, 0), (8, 0)])
+    traffic = traffic_on(Site(scenario_on(lanes, [(0, 0)], file_nodes_only=True)))[0]
+    robot, other = robot_along(traffic, *range(9)), new_robot()
+    traffic.hold(other, Hold([[(7, 0)]]))
+    assert released(traffic, robot) == [0, 1, 2, 3, 4]

@@ -73,3 +73,17 @@ def test_too_much_stock_is_refused_whole(monkeypatch):
 @pytest.mark.parametrize("text", ["", "o/0/pick", "o/-1/pick/0", "o/0/lift/0", "o/00/pick/0"])
 def test_what_is_no_stop_id_is_not_taken_for_one(text):
     assert StopId.parse(text) is None and StopId.parse("a/b/0/drop/2") == ("a/b", 0, "drop", 2)
+
+
+def test_a_failed_attempt_is_stored_so_that_the_next_has_another_id_after_a_restart():
+    book, (task,) = book_with("1")
+    book.record_failure(task, "A", "empty")
+    assert str(next_stop_id(reopened(book).jobs["a/b"].tasks[0])) == "a/b/0/pick/1"
+
+
+def test_the_removal_of_an_item_is_stored_with_the_orders_that_wait_for_it():
+    book, (task,) = book_with("new")
+    move(book, {"new": (1.5, 0.5)})
+    book.pass_check(task.job)
+    move(book, {"new": None})
+    assert reopened(book).jobs["a/b"].removed == {"new"}
