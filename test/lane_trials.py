@@ -10,6 +10,7 @@ from mampd_ros.model.geometry import Pose, point_gaps
 from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.simulation import Simulation
+from mampd_ros.site.roadmaps.bends import GENTLE
 from mampd_ros.site.site import Site
 
 BODY = Body(0.25)
@@ -24,7 +25,7 @@ def segments_of_lanes(lanes):
 def off_lanes(segments, start, end):
     """How far a move's ends and middle are from a lane that goes its way."""
     along, move = segments[:, 1] - segments[:, 0], np.subtract(end, start)
-    own = segments[along @ move >= 0.99 * np.hypot(*along.T) * math.hypot(*move)]
+    own = segments[along @ move >= math.cos(GENTLE) * np.hypot(*along.T) * math.hypot(*move)]
     points = np.linspace(start, end, 3)[:, None]
     return point_gaps(points, own[:, 0], own[:, 1]).min(axis=1, initial=np.inf).max()
 

@@ -17,6 +17,7 @@ from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.floor.sight import Sight
 from mampd_ros.site.floor.space import Space
 from mampd_ros.site.layouts.timed_layout import TimedLayout, open_ways
+from mampd_ros.site.roadmaps.bends import with_round_bends
 from mampd_ros.site.roadmaps.lane_net import dead_ends, lane_net
 from mampd_ros.site.roadmaps.rules import TrafficRules
 
@@ -48,6 +49,8 @@ class LaneLayout(TimedLayout):
         self.lanes, self._sight = lanes, Sight(walls, body.robot_radius)
         self.space = Space(floor, body.robot_radius)
         two_way = not self.keeps_to_nodes
+        if not self.keeps_to_nodes:
+            lanes = with_round_bends(lanes, body.margin / 2, self._is_clear)
         net, self._lanes, nodes = lane_net(lanes, body.max_speed, self.longest_piece, two_way)
         self.node_count = len(nodes)
         self._nodes = {_rounded(point): name for name, point in zip(nodes, net.points.tolist())}
@@ -61,6 +64,10 @@ class LaneLayout(TimedLayout):
         self._closed = np.unique(net.lanes[~is_clear]).tolist()
         self._starts, self._ends = net.points[net.pairs.T]
         self._middles = cKDTree((self._starts + self._ends) / 2)
+
+    def _is_clear(self, line: Array) -> bool:
+        assert self.space is not None
+        return bool(self.space.fits(line).all() and self.space.sees(line[:-1], line[1:]).all())
 
     @property
     def warnings(self) -> list[str]:
