@@ -16,6 +16,7 @@ from mampd_ros.methods import anytime, published
 from mampd_ros.methods.solving.feasibility import fits_one_trip
 from mampd_ros.methods.solving.run import Progress, Run
 from mampd_ros.methods.solving.solution import objective_value, robot_plans
+from mampd_ros.methods.solving.without_traffic import cost_without_traffic
 from mampd_ros.methods.warmup import warm_up
 from mampd_ros.model.errors import InputError, NoPlanError
 from mampd_ros.model.plan import ANY_TRIPS, ONE_TRIP, Plan
@@ -156,7 +157,7 @@ def _plan_of(run: Run, options: Options, bound_covers: str) -> Plan:
         options.objective,
         flowtime=objective_value(instance, routes, "flowtime", tracks),
         ttd=objective_value(instance, routes, "ttd", tracks),
-        routing_cost=max(int(run.routing_cost), run.lower_bound),
+        routing_cost=max(cost_without_traffic(run), run.lower_bound),
         lower_bound=run.lower_bound,
         bound_covers=bound_covers,
         method=options.method,

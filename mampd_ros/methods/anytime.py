@@ -61,7 +61,7 @@ def auto(run: Run) -> None:
 
 
 def _routing_share(run: Run) -> float:
-    """The gap of a timed plan says little about congestion, as it holds the turns at the stops."""
+    """Timed routes lack the turns at their stops, so their cost says little about congestion."""
     if run.ways is not None:
         return TIMED_ROUTING_SHARE
     return CONGESTED_ROUTING_SHARE if _is_congested(run) else OPEN_ROUTING_SHARE

@@ -62,10 +62,13 @@ class TimedWorkspace(Workspace):
     def new_paths(self) -> Motions:
         return bookings.new_motions(self.routes, self._room)
 
+    def _empty(self) -> None:
+        self.table.tiles.blocks[:], self.table.tiles.used[:], self.table.stored[:] = 0, 0, False
+
     def _clear(self) -> None:
         """Leave only what the robots hold before their paths begin."""
         table, headway = self.table, self.instance.safety_steps
-        table.tiles.blocks[:], table.tiles.used[:], table.stored[:] = 0, 0, False
+        self._empty()
         holds = self.ways.held + np.array([0, -headway, headway, HOLD * self.fleet])
         holds[self.ways.held[:, 3] == OUTSIDER, 3] = SPAN * self.fleet
         graces = holds[: self.fleet] + np.array([0, 0, self._grace, (GRACE - HOLD) * self.fleet])
@@ -94,6 +97,13 @@ class TimedWorkspace(Workspace):
         )
         spared[:] = False
         return arrival
+
+    def tracks_alone(self, lookback: int) -> list[Track | None]:
+        """Each robot's path on a floor that it has to itself. Nothing is reserved afterwards."""
+        self._empty()
+        found = [self.find(robot, lookback=lookback) >= 0 for robot in range(self.fleet)]
+        self._clear()
+        return [self.track(robot) if is_found else None for robot, is_found in enumerate(found)]
 
     def find_past(self, robot: int, lookback: int, movable: Collection[int]) -> int:
         self._parked[list(movable)] = False
