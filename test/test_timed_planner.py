@@ -9,6 +9,8 @@ from oracles.timed_brute_force import alone, best_alone, random_timed_problem
 from sketches import plan_of, problem_of, site_of
 
 from mampd_ros import InputError, InvalidPlanError, NoPlanError, load_plan, save_plan, validate
+from mampd_ros.methods.first_plan import first_paths
+from mampd_ros.pathfinding.multi_robot.shunting import Shunted
 from mampd_ros.site.layouts.timed_problem import timed_twin
 
 SLICING = 0.5  # ticks by which the brute force's slices may overstate a whole route
@@ -37,6 +39,23 @@ def test_each_method_gets_robots_past_one_another(method, objective):
     problem = problem_on(raster_where(hall, 7), starts, [(1, 1)], depots=[(4, 0), (-4, 0), (0, 2)])
     plan = plan_of(problem, objective, method, iterations=100)
     assert plan.lower_bound <= plan.cost and plan.makespan < 250 and plan.w is None
+
+
+@pytest.mark.parametrize("objective", ["flowtime", "ttd", "makespan"])
+@pytest.mark.parametrize("robots", [1, 2])
+def test_the_gap_is_nothing_where_robots_meet_nobody(objective, robots):
+    rooms = "A...#B... .1..#.4.. ...2#...5 3...#6..." if robots == 2 else "A... .1.. ...2 3..."
+    plan = plan_of(site_of(rooms, 9, "timed").whole_problem(1), objective, iterations=100)
+    assert plan.gap == 0 and plan.certified_gap > 0.03  # the turns at stops
+
+
+def test_the_gap_is_what_robots_lose_to_one_another():
+    def plan(text):
+        return plan_of(site_of(text, 9, "timed").whole_problem(1), iterations=100)
+
+    both = plan("Ab...aB ###.###")
+    alone = plan("A....a. ###.###").cost + plan(".b....B ###.###").cost
+    assert both.routing_cost == alone < both.cost
 
 
 def test_a_run_and_a_turn_take_their_true_times():
@@ -147,3 +166,27 @@ def test_nobody_sets_out_past_a_neighbour_that_stays_just_one_headway_too_long()
             hall_map, [(0, -2), (0.7, -2)], [(4 * np.cos(yaw), 4 * np.sin(yaw) - 2)] * 2
         )
         validate(plan_of(problem, "makespan", iterations=200))
+
+
+def one_way_aisles():
+    aisles = [[(x, y) for x in xs] for y, xs in ((1, (1, 9)), (3, (9, 1)), (5, (1, 9)))]
+    one_way = lanes_of(*aisles, both_ways=False)
+    across = lanes_of(*([(x, y) for y in (1, 3, 5)] for x in (1, 9)))
+    depots = [(2, 5), (6, 5), (5, 3), (4, 1), (8, 1), (8, 3), (3, 3), (6, 3), (5, 5)]
+    return replace(one_way, lanes=one_way.lanes + across.lanes), depots, [(7, 3), (3, 5), (6, 1)]
+
+
+def tree():
+    branches = [(0, 0), (2, 0), (4, 0), (6, 0), (8, 0)], [(4, 0), (4, 2), (4, 4), (4, 6)]
+    depots = [(0, 0), (2, 0), (6, 0), (8, 0), (4, 2)]
+    return lanes_of(*branches), depots, [(0, 0), (8, 0), (4, 6)]
+
+
+@pytest.mark.parametrize("site", [one_way_aisles, tree])
+def test_robots_whose_depots_are_in_everybodys_way_get_home_again(site, monkeypatch):
+    monkeypatch.setattr(first_paths, "plan_in_turn", lambda *_, **__: False)
+    monkeypatch.setattr(first_paths, "shunt", lambda *_: Shunted(None, {0: 0}))
+    lanes, depots, items = site()
+    problem = problem_on(lanes, depots, items)
+    plan = plan_of(problem, iterations=5)
+    assert sum(len(robot.drops) for robot in plan.robots) == len(items)

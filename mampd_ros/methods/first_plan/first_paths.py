@@ -13,10 +13,11 @@ from mampd_ros.model.errors import NoPlanError, some
 from mampd_ros.pathfinding.multi_robot.lacam import search_configurations
 from mampd_ros.pathfinding.multi_robot.prioritised import plan_in_turn
 from mampd_ros.pathfinding.multi_robot.shunting import shunt
+from mampd_ros.pathfinding.multi_robot.waves import shunt_in_waves
 
 PRIORITY_SHARE, TIMED_SHARE = 0.6, 0.85  # shunting is for small fleets, which fail soon
 TURNS_SHARE, CONFIGURATION_SHARE = 0.7, 0.5
-CLOSING_PER_PIECE = 3e-5  # seconds that making and validating a timed plan takes
+CLOSING_PER_PIECE = 3.3e-5  # seconds for making a timed plan, finding its gap and validating it
 
 
 def first_plan(run: Run, route: Callable[[], Routes]) -> Routes:
@@ -90,10 +91,14 @@ def _shunted(run: Run, routes: Routes, budget: Budget) -> Solution | None:
         )
         is_passed_on = is_due & (routes.owner == robot) & (instance.allowed.sum(axis=1) > 1)
         instance.allowed[is_passed_on, robot] = False
-    if stuck and np.count_nonzero(instance.allowed) == allowed_before:
+    if not stuck or np.count_nonzero(instance.allowed) < allowed_before:
+        return None
+    if not problem.handover:  # a live fleet tries again anyway, and with less work
+        tracks = shunt_in_waves(problem, instance, run.ways, routes, budget, run.new_seed())
+    if tracks is None:
         names = some(problem.robots[robot].name for robot in stuck)
         raise NoPlanError(f"robots must pass each other, and no room was found for that: {names}")
-    return None
+    return Solution(routes, tracks)
 
 
 def _narrow_or_refuse(run: Run, routes: Routes, reach: np.ndarray) -> None:

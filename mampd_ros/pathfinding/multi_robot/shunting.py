@@ -48,17 +48,21 @@ def shunt(
     assert problem.timed is not None
     random, stuck = np.random.default_rng(seed), {}
     yard = Yard(problem.timed, ways, instance.locations["vertex"][routes.locations], routes)
+    starts, firsts = yard.stops[:, 0].tolist(), [1] * len(problem.robots)
     for _ in range(ATTEMPTS):
-        attempt = Shunting(yard, random, budget)
+        attempt = Shunting(yard, random, budget, starts, firsts, yard.homes.tolist())
         if attempt.succeeds():
-            timetable = Timetable(problem, instance, ways, routes)
-            for trip in attempt.done:
-                timetable.add(*trip)
-            return Shunted(timetable.tracks(), {})
+            return Shunted(tracks_of(attempt.done, Timetable(problem, instance, ways, routes)), {})
         if budget.over:
             return Shunted(None, {})
         stuck = {robot: attempt.stages[robot] for robot in sorted(attempt.pushy)}
     return Shunted(None, stuck)
+
+
+def tracks_of(trips: list[Trip], timetable: Timetable) -> list[Track]:
+    for trip in trips:
+        timetable.add(*trip)
+    return timetable.tracks()
 
 
 class Yard:
@@ -67,6 +71,7 @@ class Yard:
     def __init__(self, timed: Timed, ways: Ways, stops: Array, routes: Routes) -> None:
         roadmap = timed.roadmap
         self.roadmap, self.stops, self.homes = roadmap, stops, routes.count + 1
+        self.depots = stops[np.arange(len(stops)), self.homes].tolist()
         self.places = timed.node_count or len(roadmap.points)  # robots wait on the first so many
         self.apart = ways.separation
         self.costs = ways.edges["cruise"][: len(roadmap.sources)] + ways.longest_ramp
@@ -95,16 +100,41 @@ class Yard:
             is_swept[self._swept[edge]] = True
         return is_swept
 
+    def cheapest_way(self, start: int, costs: Array, end_costs: Array) -> list[int] | None:
+        """Its edges. It ends on a vertex where that costs less than infinity."""
+        matrix = self.roadmap.matrix(costs)
+        total, before = dijkstra(matrix, indices=start, return_predecessors=True)
+        total += end_costs
+        total[self.places :] = np.inf
+        vertices = [int(total.argmin())]
+        if total[vertices[0]] == np.inf:
+            return None
+        while vertices[-1] != start:
+            vertices.append(int(before[vertices[-1]]))
+        line = np.array(vertices[::-1])
+        return list(self.roadmap.edges_between(line[:-1], line[1:]).tolist())
+
 
 class Shunting:
-    """One attempt."""
+    """One attempt. Each robot serves its stops from `stages` to before `until`, and goes home."""
 
-    def __init__(self, yard: Yard, random: np.random.Generator, budget: Budget) -> None:
+    persistence = 1  # times the usual patience
+
+    def __init__(
+        self,
+        yard: Yard,
+        random: np.random.Generator,
+        budget: Budget,
+        at: list[int],
+        stages: list[int],
+        until: list[int],
+    ) -> None:
         self.yard, self.random, self.budget = yard, random, budget
-        self.at = yard.stops[:, 0].tolist()
-        self.searches = self._patience = PATIENCE + PATIENCE_PER_ROBOT * len(self.at)
+        self.at, self.stages, self.until = list(at), list(stages), until
+        self.searches = self._patience = self.persistence * (
+            PATIENCE + PATIENCE_PER_ROBOT * len(at)
+        )
         self.pushy: set[int] = set()  # robots that have had to push since the last progress
-        self.stages = [1] * len(self.at)
         self.done: list[Trip] = []
         self._crowd = np.zeros(len(yard.costs))  # per edge: how many robots are in its way
         for vertex in self.at:
@@ -128,27 +158,34 @@ class Shunting:
                     self._patience,
                     set(),
                 )
+            waiting = self._next_in_turn(waiting)
             advanced = [self._advance(robot, may_push=False) for robot in waiting]
             if not any(advanced):
                 self.pushy.add(waiting[0])
                 self._advance(waiting[0], may_push=True)
         return False
 
+    def _next_in_turn(self, waiting: list[int]) -> list[int]:
+        return waiting
+
+    def _end_costs(self, robot: int) -> Array | float:
+        """For each vertex that a robot may be pushed to."""
+        return 0.0
+
     def _is_home(self, robot: int) -> bool:
-        stage = self.stages[robot]
-        return stage == self.yard.homes[robot] and self.at[robot] == self.yard.stops[robot, stage]
+        return self.stages[robot] == self.until[robot] and self.at[robot] == self.yard.depots[robot]
 
     def _advance(self, robot: int, may_push: bool) -> bool:
         """Take a robot to its next stop."""
         stage, goal = self.stages[robot], np.zeros(len(self.yard.roadmap.points), bool)
-        goal[self.yard.stops[robot, stage]] = True
+        is_stop = stage < self.until[robot]
+        goal[self.yard.stops[robot, stage] if is_stop else self.yard.depots[robot]] = True
         while not self._is_spent:
             way = self._way(robot, goal, [])
             if way is None:
                 return False
             blocker = self._first_blocker(robot, way)
             if blocker is None:
-                is_stop = stage < self.yard.homes[robot]
                 self._drive(Trip(robot, way, stage if is_stop else 0))
                 self.stages[robot] += is_stop
                 return True
@@ -187,17 +224,7 @@ class Shunting:
         for pusher in pushers:
             barred = yard.barred_by(self.at[pusher])
             costs[barred] += PUSH_BACK_COST * yard.costs[barred]
-        total, before = dijkstra(
-            yard.roadmap.matrix(costs), indices=start, return_predecessors=True
-        )
-        total[~is_goal] = total[yard.places :] = np.inf
-        vertices = [int(total.argmin())]
-        if total[vertices[0]] == np.inf:
-            return None
-        while vertices[-1] != start:
-            vertices.append(int(before[vertices[-1]]))
-        line = np.array(vertices[::-1])
-        return list(yard.roadmap.edges_between(line[:-1], line[1:]).tolist())
+        return yard.cheapest_way(start, costs, np.where(is_goal, self._end_costs(robot), np.inf))
 
     def _first_blocker(self, robot: int, way: list[int]) -> int | None:
         roadmap = self.yard.roadmap
