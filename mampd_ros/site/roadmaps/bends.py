@@ -1,7 +1,8 @@
-"""Rounds the gentle bends of drawn lanes, so that a robot need not stop to turn at each.
+"""Rounds curves that are drawn in a few pieces, so that a robot need not stop to turn at each.
 
 The lanes still go through all their points. Near a bend, a straight line swings out a little, so
-that it meets the next line in one direction.
+that it meets the next line in one direction. A lone kink stays: it costs one stop, and searches
+are several times slower where no stop ever ends a run.
 """
 
 import math
@@ -19,8 +20,10 @@ from mampd_ros.model.motion import STRAIGHT_ON, signed_bends
 
 GENTLE = 0.42  # radians; a quarter circle may be drawn in four pieces
 FINE = 0.8 * STRAIGHT_ON  # the bends that are left
+LONGEST = 3.0  # metres of a curve's piece
 SHORTEST = 0.05  # metres; a shorter line is a slip of the hand
 SHORTEST_PIECE = 0.002  # metres
+ROOM = 1.0  # metres; a swing is over by about then, however long its line
 SAMPLES = 200
 PEAK = 4 / 27  # of t (1 - t)^2
 
@@ -33,7 +36,7 @@ def with_round_bends(lanes: Lanes, most_aside: float, is_clear: Callable[[Array]
         if math.dist(start, end) >= SHORTEST:
             ends[start].add(end)
             ends[end].add(start)
-    swings = {way: swing for at in ends for way, swing in _swings_at(at, sorted(ends[at])).items()}
+    swings = _swings_on_curves(ends)
 
     def between(start: Point, end: Point) -> list[Point]:
         if end < start:  # a lane and its reverse must stay one
@@ -57,11 +60,23 @@ def _line_of(lanes: Lanes, lane: Lane) -> list[Point]:
     return [lanes.nodes[lane.start], *lane.via, lanes.nodes[lane.end]]
 
 
+def _swings_on_curves(ends: dict[Point, set[Point]]) -> dict[Segment, float]:
+    """A gentle bend is part of a curve if a short line joins it to another."""
+    swings = {point: _swings_at(point, sorted(ends[point])) for point in ends}
+    bent = {point for point in ends if any(swings[point].values())}
+    return {
+        way: swing
+        for point in bent
+        if any(math.dist(point, other) <= LONGEST for other in ends[point] & bent)
+        for way, swing in swings[point].items()
+    }
+
+
 def _swings_at(point: Point, ends: list[Point]) -> dict[Segment, float]:
     """For the lines that leave a point: the angle from their own direction to the one they take.
 
-    Two that continue each other share their bend, and the shorter takes more of it. A branch takes
-    the direction of the line that it leaves.
+    Two that continue each other share their bend, by the room that each has for it. A branch
+    takes the direction of the line that it leaves.
     """
 
     def bend(end: Point, other: Point) -> float:
@@ -78,8 +93,8 @@ def _swings_at(point: Point, ends: list[Point]) -> dict[Segment, float]:
         elif other in swings:
             swings[end] = bend(end, other) + swings[other]
         else:
-            own, theirs = math.dist(point, end), math.dist(point, other)
-            swings[end] = bend(end, other) * theirs / (own + theirs)
+            own, theirs = (min(math.dist(point, at), ROOM) for at in (end, other))
+            swings[end] = bend(end, other) * own / (own + theirs)
     return {(point, end): swing for end, swing in swings.items()}
 
 

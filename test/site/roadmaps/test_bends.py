@@ -43,9 +43,8 @@ def test_a_coarse_curve_takes_no_longer_than_a_fine_one(pieces, drawn_as):
 @pytest.mark.parametrize("seed", range(30))
 def test_a_rounded_line_keeps_its_points_stays_near_and_has_only_fine_bends(seed):
     chance, line, yaw = random.Random(seed), [(0.0, 0.0)], 0.0
-    for _ in range(6):
+    for metres in (30.0, *chance.choices([0.25, 0.5, 2.0], k=4), 30.0):
         yaw += chance.choice([-1, 1]) * chance.uniform(0.06, GENTLE)
-        metres = chance.choice([0.25, 0.5, 2.0, 30.0])
         line.append((line[-1][0] + metres * math.cos(yaw), line[-1][1] + metres * math.sin(yaw)))
     drawn = Lanes({"a": line[0], "b": line[-1]}, [Lane("l", "a", "b", tuple(line[1:-1]))])
     (lane,) = with_round_bends(drawn, 0.05, lambda _: True).lanes
@@ -56,15 +55,15 @@ def test_a_rounded_line_keeps_its_points_stays_near_and_has_only_fine_bends(seed
     assert max(angle_between(*pair) for pair in pairwise(headings)) <= STRAIGHT_ON
 
 
-def test_corners_and_the_lanes_of_guided_vehicles_stay_as_drawn():
-    corner = lanes_of([(0, 0), (3, 0), (6, 2)])
+def test_corners_lone_kinks_and_the_lanes_of_guided_vehicles_stay_as_drawn():
+    corner = lanes_of([(0, 0), (2, 0), (4, 2), (6, 3.5)])
     assert with_round_bends(corner, 0.05, lambda _: True).lanes == corner.lanes
     guided = Site(scenario_on(lanes_of(arc(8)), [(0, 0)], file_nodes_only=True))
     assert set(map(tuple, guided.layout.net.points.tolist())) == set(arc(8))
 
 
 def test_rounding_closes_no_lane_that_runs_along_a_wall():
-    lanes = lanes_of([(-4, 0.255), (0, 0.255), (4, 1.255)])
+    lanes = lanes_of([(-4, 0.255), (0, 0.255), (2, 0.755), (4, 2.0)])
     site = Site(scenario_on(lanes, [(-4, 0.255)], map=raster_where(lambda x, y: y > 0, 6)))
     assert not site.layout.warnings
 
