@@ -16,6 +16,7 @@ from mampd_ros.model.scenario import Body
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.floor.sight import Sight
 from mampd_ros.site.floor.space import Space
+from mampd_ros.site.layouts.layout import Layout
 from mampd_ros.site.layouts.timed_layout import TimedLayout, open_ways
 from mampd_ros.site.roadmaps.bends import with_round_bends
 from mampd_ros.site.roadmaps.lane_net import dead_ends, lane_net
@@ -50,7 +51,7 @@ class LaneLayout(TimedLayout):
         self.space = Space(floor, body.robot_radius)
         two_way = not self.keeps_to_nodes
         if not self.keeps_to_nodes:
-            lanes = with_round_bends(lanes, body.margin / 2, self._is_clear)
+            lanes = with_round_bends(lanes, body.margin / 2, self._may_replace_its_chord)
         net, self._lanes, nodes = lane_net(lanes, body.max_speed, self.longest_piece, two_way)
         self.node_count = len(nodes)
         self._nodes = {_rounded(point): name for name, point in zip(nodes, net.points.tolist())}
@@ -65,9 +66,23 @@ class LaneLayout(TimedLayout):
         self._starts, self._ends = net.points[net.pairs.T]
         self._middles = cKDTree((self._starts + self._ends) / 2)
 
+    def _may_replace_its_chord(self, curve: Array) -> bool:
+        """Unless an obstacle or a one-way zone would close what is open as it was drawn."""
+        chord, starts, ends = curve[[0, -1]], curve[:-1], curve[1:]
+        points = np.concatenate([starts, (starts + ends) / 2, ends])
+        directions = np.tile(ends - starts, (3, 1)), np.tile(chord[1] - chord[0], (len(points), 1))
+        on_curve, on_chord = (self.rules.limits_at(points, along) > 0 for along in directions)
+        if (on_chord & ~on_curve).any():
+            return False
+        return self._is_clear(curve) or not self._is_clear(chord)
+
     def _is_clear(self, line: Array) -> bool:
         assert self.space is not None
         return bool(self.space.fits(line).all() and self.space.sees(line[:-1], line[1:]).all())
+
+    def has_places_of(self, other: Layout) -> bool:
+        """A new obstacle beside a curve may have it rounded otherwise."""
+        return isinstance(other, LaneLayout) and self._lanes == other._lanes
 
     @property
     def warnings(self) -> list[str]:

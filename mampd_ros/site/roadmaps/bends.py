@@ -28,8 +28,8 @@ SAMPLES = 200
 PEAK = 4 / 27  # of t (1 - t)^2
 
 
-def with_round_bends(lanes: Lanes, most_aside: float, is_clear: Callable[[Array], bool]) -> Lanes:
-    """No lane moves by more than `most_aside` metres, nor onto a line that is not clear."""
+def with_round_bends(lanes: Lanes, most_aside: float, is_fit: Callable[[Array], bool]) -> Lanes:
+    """No lane moves by more than `most_aside` metres, nor onto a curve that is not fit."""
     lines = {lane: _line_of(lanes, lane) for lane in lanes.lanes}
     ends: dict[Point, set[Point]] = defaultdict(set)
     for start, end in (way for line in lines.values() for way in pairwise(line)):
@@ -45,7 +45,7 @@ def with_round_bends(lanes: Lanes, most_aside: float, is_clear: Callable[[Array]
         if not (out or back) or most_aside <= 0:
             return []
         curve = _curve((start, end), out, back, most_aside / 2)
-        if np.hypot(*np.diff(curve, axis=0).T).min() < SHORTEST_PIECE or not is_clear(curve):
+        if np.hypot(*np.diff(curve, axis=0).T).min() < SHORTEST_PIECE or not is_fit(curve):
             return []
         return [(x, y) for x, y in curve[1:-1].tolist()]
 

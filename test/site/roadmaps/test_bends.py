@@ -11,6 +11,7 @@ from sketches import plan_of
 from mampd_ros.model.geometry import angle_between, heading, point_gaps
 from mampd_ros.model.lanes import Lane, Lanes
 from mampd_ros.model.motion import STRAIGHT_ON
+from mampd_ros.model.scenario import Zone
 from mampd_ros.site.roadmaps.bends import GENTLE, with_round_bends
 from mampd_ros.site.site import Site
 
@@ -72,3 +73,27 @@ def test_late_robots_keep_to_a_coarse_ring_and_never_touch():
     ring = arc(20, 5.0, math.tau)[:-1]
     result = lane_trial(lanes_of([*ring, ring[0]], both_ways=False), seed=0, orders=6)
     assert (result["done"], result["contacts"]) == (6, 0) and result["off_lanes"] <= 0.05
+
+
+SWEEP = [(0, 0), (10, 0), (12, 0.7), (13.5, 2)]
+
+
+def test_rounding_closes_no_lane_that_crosses_a_one_way_zone():
+    zone = Zone("z", ((8.5, -1), (10, -1), (10, 1), (8.5, 1)), direction=math.pi / 2)
+    site = Site(scenario_on(lanes_of(SWEEP), [(0, 0)], zones=(zone,)))
+    assert (site.layout.net.limits > 0).all()
+
+
+@pytest.mark.parametrize(("obstacle", "moves_the_lane"), [((3, 0), False), ((9.7, -0.36), True)])
+def test_a_new_map_moves_a_curve_only_to_keep_it_open_and_then_its_places_are_new(
+    obstacle, moves_the_lane
+):
+    def layout(half):
+        floor = raster_where(
+            lambda x, y: (abs(x - obstacle[0]) > half) | (abs(y - obstacle[1]) > half), 15
+        )
+        return Site(scenario_on(lanes_of(SWEEP), [(0, 0)], map=floor)).layout
+
+    before, after = layout(0.0), layout(0.1)
+    assert after.has_places_of(before) != moves_the_lane
+    assert np.array_equal(after.net.points, before.net.points) != moves_the_lane
