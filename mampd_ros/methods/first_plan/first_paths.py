@@ -16,7 +16,7 @@ from mampd_ros.pathfinding.multi_robot.shunting import shunt
 from mampd_ros.pathfinding.multi_robot.waves import shunt_in_waves
 
 PRIORITY_SHARE, TIMED_SHARE = 0.6, 0.85  # shunting is for small fleets, which fail soon
-TURNS_SHARE, CONFIGURATION_SHARE = 0.7, 0.5
+TURNS_SHARE, CONFIGURATION_SHARE, WAVES_SHARE = 0.7, 0.5, 0.9
 CLOSING_PER_PIECE = 3.3e-5  # seconds for making a timed plan, finding its gap and validating it
 
 
@@ -94,7 +94,10 @@ def _shunted(run: Run, routes: Routes, budget: Budget) -> Solution | None:
     if not stuck or np.count_nonzero(instance.allowed) < allowed_before:
         return None
     if not problem.handover:  # a live fleet tries again anyway, and with less work
-        tracks = shunt_in_waves(problem, instance, run.ways, routes, budget, run.new_seed())
+        rest = run.budget.share(WAVES_SHARE)
+        tracks = shunt_in_waves(problem, instance, run.ways, routes, rest, run.new_seed())
+    if tracks is None and budget.stop.is_set():
+        return None
     if tracks is None:
         names = some(problem.robots[robot].name for robot in stuck)
         raise NoPlanError(f"robots must pass each other, and no room was found for that: {names}")
