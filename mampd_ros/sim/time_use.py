@@ -24,6 +24,7 @@ class TimeUse:
         self._ticks = 0
         self._robot_ticks: Counter[Activity] = Counter()
         self._served: Counter[Point | None] = Counter()  # ticks for which a robot works there
+        self._queued: Counter[Point | None] = Counter()  # and for which each waits for that
 
     def sample(self, fleet: Fleet) -> None:
         """Once a tick."""
@@ -32,6 +33,8 @@ class TimeUse:
             self._robot_ticks[activity] += 1
             if activity is Activity.WORKING:
                 self._served[next_stop_point(robot)] += 1
+            elif activity is Activity.WAITING_FOR_STATION:
+                self._queued[next_stop_point(robot)] += 1
 
     def sample_without_planner(self, fleet: Fleet, is_moving: Callable[[str], bool]) -> None:
         """Instead, while the planner is down or busy: robots get to the ends of their paths."""
@@ -48,16 +51,21 @@ class TimeUse:
     def bottleneck(self, stations: dict[str, Point]) -> str:
         """A sentence."""
         shares = self.shares()
-        use = {name: self._served[point] / max(self._ticks, 1) for name, point in stations.items()}
-        cause, queueing = max(CAUSES, key=shares.__getitem__), shares[Activity.WAITING_FOR_STATION]
-        busiest = max(use, key=use.__getitem__, default="")
         # The routing keeps robots idle rather than send them into a queue.
-        others = (shares[at] for at in CAUSES if at is not Activity.IDLE)
-        if use and (use[busiest] >= SATURATED or queueing >= max(NOTABLE, *others)):
-            return (
-                f"The station {busiest}: a robot works there {use[busiest]:.0%} of the time, and "
-                f"robots spend {queueing:.0%} of theirs in queues."
-            )
+        largest_wait = max(shares[at] for at in CAUSES if at is not Activity.IDLE)
+        is_queueing = shares[Activity.WAITING_FOR_STATION] >= max(NOTABLE, largest_wait)
+        is_at_stations = (
+            2 * sum(self._queued[at] for at in stations.values()) > self._queued.total()
+        )
+        if stations:
+            name = max(stations, key=lambda name: self._served[stations[name]])
+            use = self._served[stations[name]] / max(self._ticks, 1)
+            if use >= SATURATED or (is_queueing and is_at_stations):
+                return (
+                    f"The station {name}: a robot works there {use:.0%} of the time, and robots "
+                    f"spend {shares[Activity.WAITING_FOR_STATION]:.0%} of theirs in queues."
+                )
+        cause = max(CAUSES, key=shares.__getitem__)
         if shares[cause] >= NOTABLE:
             return CAUSES[cause].format(f"{shares[cause]:.0%}")
         busy = shares[Activity.DRIVING] + shares[Activity.WORKING]

@@ -103,6 +103,12 @@ def test_the_bottleneck_is_named(work, body, share, named):
     assert report["bottleneck"].startswith(named) and report["time_shares"][share] > 0.15
 
 
+def test_a_queue_at_a_pick_is_not_blamed_on_a_station():
+    work = [Order(f"o{n}", ("1",), station="pack") for n in range(12)]
+    report = report_of(work, body={"pick_time": 25.0})
+    assert report["bottleneck"].startswith("Queues")
+
+
 def test_an_order_without_a_plan_counts_with_its_wait_so_far_and_a_rejected_one_not_at_all():
     tally, names = Tally(), map(str, count())
     planned, waiting, rejected = (Order(next(names), ("1",)) for _ in range(3))
