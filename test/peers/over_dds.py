@@ -5,9 +5,12 @@ import math
 import random
 import time
 from collections import Counter
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import combinations
+from uuid import uuid4
 
+import rclpy
 from std_msgs.msg import String
 
 from mampd_ros.formats.scenario.scenario_file import read_scenario
@@ -17,6 +20,7 @@ from mampd_ros.ros.simulation.simulator_node import Robots
 from mampd_ros.sim.faults import Faults
 
 PATIENCE = 90  # seconds; only ever used up by a failing test
+MOST_PLACEHOLDERS = 20  # on loopback, only the first 32 participants are discovered
 
 
 def until(client, condition):
@@ -34,6 +38,32 @@ def collect(client, kind, topic, qos=LATCHED):
 
 def problems(client, node="mampd_planner"):
     return " ".join(client.diagnostics.get(f"{node}: inputs", {}).values())
+
+
+@contextmanager
+def placeholder():
+    """A participant that takes the DDS ports of a process that was just killed.
+
+    Fast DDS may go on writing to that one's shared memory, and never reach a process that gets
+    the same ports (github.com/eProsima/Fast-DDS/pull/4728).
+    """
+    context = rclpy.Context()
+    context.init(args=[])
+    node = rclpy.create_node(f"placeholder_{uuid4().hex}", context=context)
+    try:
+        yield
+    finally:
+        node.destroy_node()
+        context.shutdown()
+
+
+def wait_for_answer(client, planner, name):
+    """From this very process."""
+    deadline = time.monotonic() + PATIENCE
+    while name not in client.statuses:
+        assert planner.poll() is None and time.monotonic() < deadline, client.diagnostics
+        client.send(client.orders, {"id": name, "cancel": True})
+        client.wait(lambda: name in client.statuses, 0.3)
 
 
 def survive_kills(client, scenario_path, journal, kills, speed, seed=0):
@@ -73,24 +103,21 @@ def survive_kills(client, scenario_path, journal, kills, speed, seed=0):
         "confirm_stops": True,
     }
     parameters |= {"use_sim_time": True, "time_limit": 0.1, "pose_timeout": 2.0 * speed}
-    for life in range(kills + 1):
+    with ExitStack() as placeholders:
+        for life in range(kills):
+            with node_process("planner", **parameters) as planner:
+                wait_for_answer(client, planner, f"probe{life}")
+                end = time.monotonic() + chance.uniform(0, 4)
+                for number in range(3):
+                    items = [chance.choice(list(scenario.items))]
+                    client.send(client.orders, {"id": f"o{life}.{number}", "items": items})
+                    client.wait(lambda: False, chance.uniform(0, max(end - time.monotonic(), 0)))
+                planner.kill()
+            if life < MOST_PLACEHOLDERS:
+                placeholders.enter_context(placeholder())
         with node_process("planner", **parameters) as planner:
-            probe = {"id": f"probe{life}", "cancel": True}
-            while probe["id"] not in client.statuses:  # until this very process answers
-                assert planner.poll() is None
-                client.send(client.orders, probe)
-                client.wait(lambda probe=probe: probe["id"] in client.statuses, 0.3)
-            if life == kills:
-                accepted = {name for name in client.statuses if name.startswith("o")}
-                client.wait(
-                    lambda names=accepted: all(client.state_of(n) == "done" for n in names), 300
-                )
-                break
-            end = time.monotonic() + chance.uniform(0, 4)
-            for number in range(3):
-                order = {"id": f"o{life}.{number}", "items": [chance.choice(list(scenario.items))]}
-                client.send(client.orders, order)
-                client.wait(lambda: False, chance.uniform(0, max(end - time.monotonic(), 0)))
-            planner.kill()
+            wait_for_answer(client, planner, "probe")
+            accepted = {name for name in client.statuses if name.startswith("o")}
+            client.wait(lambda: all(client.state_of(name) == "done" for name in accepted), 300)
     done = {name for name in client.statuses if client.state_of(name) == "done"}
     return accepted, done, Counter(handled.values()), closest[0]

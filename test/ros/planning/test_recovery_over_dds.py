@@ -1,14 +1,14 @@
 """Straying, rebooting and retiring against the real node. The robots' true places are judged."""
 
 import math
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import count
 
 import pytest
 import yaml
 from nav_msgs.msg import Odometry, Path
 from oracles.schemas import conforms
-from peers.over_dds import collect, until
+from peers.over_dds import collect, placeholder, until
 
 from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.geometry import Pose
@@ -37,6 +37,7 @@ class Floor:
         self.world = Robots(client, read_scenario(folder / "site.yaml"), False, Faults(), SPEED, 50)
         self.a, self.b = self.world.ideal.values()
         self.closest, self.b_is_there = math.inf, True
+        self.placeholders = ExitStack()
         client.every(0.01, self.measure)
 
     def measure(self):
@@ -53,6 +54,7 @@ class Floor:
             self.client.diagnostics.clear()
             yield
             process.kill()
+        self.placeholders.enter_context(placeholder())
 
     def ask(self, command, **fields):
         name = f"c{next(self.ids)}"
@@ -69,8 +71,11 @@ class Floor:
 
     def order(self):
         order = {"id": "o", "items": ["near"], "station": "pack"}
-        while not self.client.wait(lambda: self.client.state_of("o"), 0.3):
+        for _ in range(300):
             self.client.send(self.client.orders, order)
+            if self.client.wait(lambda: self.client.state_of("o"), 0.3):
+                break
+        assert self.client.state_of("o")
 
     def until_reason(self, words):
         until(self.client, lambda: words in self.client.statuses["o"]["reason"])
@@ -83,7 +88,8 @@ class Floor:
 @pytest.fixture
 def floor(client, tmp_path):
     made = Floor(client, tmp_path)
-    yield made
+    with made.placeholders:
+        yield made
     assert made.closest >= 0.6
 
 
