@@ -23,6 +23,9 @@ class Lanes:
     lanes: list[Lane]
     ignored: list[str] = field(default_factory=list)  # what else the file holds, in words
 
+    def line_of(self, lane: Lane) -> list[Point]:
+        return [self.nodes[lane.start], *lane.via, self.nodes[lane.end]]
+
     def placed_at(self, origin: Pose) -> "Lanes":
         """With the file's origin at that pose in the map frame."""
         nodes = {name: origin.outer(*point) for name, point in self.nodes.items()}

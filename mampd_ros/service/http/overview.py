@@ -54,11 +54,7 @@ def _figures(plan: Plan) -> dict[str, Any]:
 
 
 def _lines_of(lanes: Lanes | None) -> list[Line]:
-    return (
-        [[lanes.nodes[at.start], *at.via, lanes.nodes[at.end]] for at in lanes.lanes]
-        if lanes
-        else []
-    )
+    return list(map(lanes.line_of, lanes.lanes)) if lanes else []
 
 
 ROUNDED = replace(NUMBER, write=lambda value: round(value, DIGITS))

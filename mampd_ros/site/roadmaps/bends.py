@@ -30,7 +30,7 @@ PEAK = 4 / 27  # of t (1 - t)^2
 
 def with_round_bends(lanes: Lanes, most_aside: float, is_fit: Callable[[Array], bool]) -> Lanes:
     """No lane moves by more than `most_aside` metres, nor onto a curve that is not fit."""
-    lines = {lane: _line_of(lanes, lane) for lane in lanes.lanes}
+    lines = {lane: lanes.line_of(lane) for lane in lanes.lanes}
     ends: dict[Point, set[Point]] = defaultdict(set)
     for start, end in (way for line in lines.values() for way in pairwise(line)):
         if math.dist(start, end) >= SHORTEST:
@@ -54,10 +54,6 @@ def with_round_bends(lanes: Lanes, most_aside: float, is_fit: Callable[[Array], 
         return lane._replace(via=tuple(points[:-1]))
 
     return replace(lanes, lanes=[rounded(lane) for lane in lanes.lanes])
-
-
-def _line_of(lanes: Lanes, lane: Lane) -> list[Point]:
-    return [lanes.nodes[lane.start], *lane.via, lanes.nodes[lane.end]]
 
 
 def _swings_on_curves(ends: dict[Point, set[Point]]) -> dict[Segment, float]:
