@@ -6,6 +6,7 @@ schema promises, such as a number in quotes or a key in capitals.
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NoReturn
 
 from mampd_ros.formats.parsing.values import Value
@@ -51,7 +52,7 @@ class Keys:
     def __or__(self, other: "Keys") -> "Keys":
         return Keys({**self.required, **other.required}, {**self.optional, **other.optional})
 
-    @property
+    @cached_property
     def shapes(self) -> dict[str, Shape]:
         return {**self.required, **self.optional}
 
