@@ -278,18 +278,18 @@ class NightShift(RuleBasedStateMachine):
 
     def is_accepted(self, kind, number):
         """Makes a request, and notes what the journal must say of it from now on."""
-        desk, now, name = FleetApi(self.run.runtime), self.run.now, f"r{len(self.answered)}"
+        fleet_api, now, name = FleetApi(self.run.runtime), self.run.now, f"r{len(self.answered)}"
         (x, y), robot = choose(self.points, number), choose([None, *self.world.robots], number)
         if kind == 0:
             order = Order(name, (choose(self.run.site.scenario.items, number),))
-            self.answered["orders", name] = desk.take_orders([order], now)[0].is_accepted
+            self.answered["orders", name] = fleet_api.take_orders([order], now)[0].is_accepted
             return self.answered["orders", name]
         if kind == 1:
             name = choose([j.order.id for j in self.run.fleet.book.jobs.values()], number) or "none"
-            return desk.take_orders([Cancel(name)], now)[0].is_accepted
+            return fleet_api.take_orders([Cancel(name)], now)[0].is_accepted
         if kind == 2:
             try:
-                desk.take_stock(StockChange({name: (x, y)}), now)
+                fleet_api.take_stock(StockChange({name: (x, y)}), now)
                 self.answered["stock", name] = True
             except JournalError:
                 self.answered["stock", name] = False
@@ -300,7 +300,7 @@ class NightShift(RuleBasedStateMachine):
             Command(name, "block", name="b0", polygon=((x, y), (x + 0.3, y), (x, y + 0.3))),
             Command(name, "unblock", name="b0"),
         ][kind - 3]
-        (receipt,) = desk.take_commands([command], now)
+        (receipt,) = fleet_api.take_commands([command], now)
         assert receipt.is_accepted or command.action != "pause"
         self.answered["commands", name] = (
             None if receipt.answer.reason.startswith("it holds") else receipt.is_accepted

@@ -24,9 +24,7 @@ from mampd_ros.fleet.requests.receipts import Receipt
 from mampd_ros.fleet.robots.mode import Mode
 from mampd_ros.fleet.robots.outbox import Outbox
 from mampd_ros.fleet.robots.pauses import Pauses
-from mampd_ros.fleet.robots.robot import (
-    FleetRobot,
-)
+from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.robots.stamper import Stamper
 from mampd_ros.fleet.supervision.charging import Charging, charge_id, is_charge_id

@@ -11,11 +11,7 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.planning.takeover import Takeover
 from mampd_ros.fleet.robots.lifecycle import RobotEvent, RobotState
 from mampd_ros.fleet.robots.mode import Mode
-from mampd_ros.fleet.robots.robot import (
-    FleetRobot,
-    Prefix,
-    Waypoint,
-)
+from mampd_ros.fleet.robots.robot import FleetRobot, Prefix, Waypoint
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.robots.stamper import Stamper
 from mampd_ros.fleet.robots.stamps import SAME_TIME
@@ -24,9 +20,7 @@ from mampd_ros.fleet.supervision.rejoining import Rejoining
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.fleet.work.stops import dwell_of
-from mampd_ros.model.geometry import (
-    Line,
-)
+from mampd_ros.model.geometry import Line
 
 # Stamps begin this long after planning, to leave time for publishing them.
 LEAD_SECONDS, LEAD_PER_ROBOT = 0.3, 0.008

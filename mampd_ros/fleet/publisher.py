@@ -7,9 +7,7 @@ from mampd_ros.fleet.reports import snapshots
 from mampd_ros.fleet.reports.outputs import Limits, StopView, Update
 from mampd_ros.fleet.reports.reasons import Reasons
 from mampd_ros.fleet.robots import stamps
-from mampd_ros.fleet.robots.robot import (
-    FleetRobot,
-)
+from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.model.plan import Plan
 from mampd_ros.site.site import Site

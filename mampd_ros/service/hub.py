@@ -49,7 +49,7 @@ class Hub:
     """
 
     def __init__(self, runtime: Runtime, wake: Callable[[], object]) -> None:
-        self.runtime, self.desk, self._wake = runtime, FleetApi(runtime), wake
+        self.runtime, self.fleet_api, self._wake = runtime, FleetApi(runtime), wake
         self.events = EventLog(runtime.journal.mark())
         self.is_closed = False
         # What a front end may add.
@@ -105,7 +105,7 @@ class Hub:
         waiting = [entry for entry in waiting if entry[1].set_running_or_notify_cancel()]
         if not waiting:
             return
-        receipts = iter(self.desk.take_orders([r for own, _ in waiting for r in own], now))
+        receipts = iter(self.fleet_api.take_orders([r for own, _ in waiting for r in own], now))
         self._overview = None
         for requests, future in waiting:
             future.set_result([next(receipts) for _ in requests])
@@ -145,7 +145,7 @@ class Hub:
         is_fresh = abs(now - self._overview_at) < FRESH_SECONDS
         if last and is_fresh and len(last.orders) >= min(most, last.fleet.orders_open):
             return last
-        fleet, orders = self.runtime.snapshot(), self.desk.open_orders(most, now)
+        fleet, orders = self.runtime.snapshot(), self.fleet_api.open_orders(most, now)
         others = self.more_problems(now) + [
             Alert(ERROR if subject == "site" else WARNING, subject, text)
             for subject, (since, text) in self._faults.items()

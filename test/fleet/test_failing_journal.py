@@ -40,7 +40,7 @@ def run():
     made.silence("A")
     made.order("p", "2")
     made.wait(2)
-    made.disk, made.desk = Disk(made.runtime.journal), FleetApi(made.runtime)
+    made.disk, made.fleet_api = Disk(made.runtime.journal), FleetApi(made.runtime)
     return made
 
 
@@ -58,7 +58,7 @@ def stays(run, before):
 def test_a_command_that_is_the_first_to_meet_a_full_disk_changes_nothing(run, command):
     before = facts(run)
     run.disk.fill_up()
-    (receipt,) = run.desk.take_commands([command], run.now)
+    (receipt,) = run.fleet_api.take_commands([command], run.now)
     assert receipt.outcome.name == "UNAVAILABLE" and "disk is full" in receipt.answer.reason
     stays(run, before)
     assert run.runtime.journal.get("commands", "c") is None
@@ -86,7 +86,7 @@ def test_a_command_that_was_stored_outlasts_a_kill_before_its_effects_are(run, c
 def test_an_order_or_a_cancel_that_is_refused_changes_nothing(run, requests):
     before = facts(run)
     run.disk.fill_up()
-    receipts = run.desk.take_orders(requests, run.now)
+    receipts = run.fleet_api.take_orders(requests, run.now)
     assert {receipt.outcome.name for receipt in receipts} == {"UNAVAILABLE"}
     stays(run, before)
 
@@ -101,13 +101,13 @@ def test_a_cancel_that_is_refused_says_so_and_does_not_call_its_order_rejected(r
 
 def test_an_order_that_is_sent_again_gets_its_stored_status_while_the_disk_is_full(run):
     run.disk.fill_up()
-    receipts = run.desk.take_orders([Order("q", ("2",)), Order("p", ("2",))], run.now)
+    receipts = run.fleet_api.take_orders([Order("q", ("2",)), Order("p", ("2",))], run.now)
     assert [receipt.answer.state for receipt in receipts] == ["rejected", "queued"]
 
 
 def test_a_cancel_that_was_stored_outlasts_a_kill_before_its_effects_are(run):
     run.disk.fill_up(after=1)
-    assert run.desk.take_orders([Cancel("p")], run.now)[0].is_accepted
+    assert run.fleet_api.take_orders([Cancel("p")], run.now)[0].is_accepted
     run.disk.mend()
     run.restart()
     assert run.status("p").state == "cancelled" and "p" not in run.fleet.book.jobs
@@ -117,7 +117,7 @@ def test_a_change_of_stock_that_is_refused_changes_nothing(run):
     before = facts(run)
     run.disk.fill_up()
     with pytest.raises(JournalError):
-        run.desk.take_stock(StockChange({"2": None, "3": (1.5, 0.5)}), run.now)
+        run.fleet_api.take_stock(StockChange({"2": None, "3": (1.5, 0.5)}), run.now)
     run.move_stock(other=(2.5, 0.5))
     run.step()
     stays(run, before)
@@ -151,7 +151,7 @@ def test_a_pause_works_whatever_the_journal_does_and_is_stored_later(fault):
 
 def test_a_pause_under_a_used_id_does_not_replace_what_that_stands_for(run):
     run.disk.is_readable = False
-    assert run.desk.take_commands([Command("c-1", "pause")], run.now)[0].is_accepted
+    assert run.fleet_api.take_commands([Command("c-1", "pause")], run.now)[0].is_accepted
     run.disk.mend()
     assert run.runtime.journal.get("commands", "c-1")["command"]["robot"] == "B"
 
@@ -185,7 +185,7 @@ def test_a_late_result_is_kept_until_the_journal_can_be_read():
 
 def test_a_damaged_record_of_a_finished_order_refuses_its_id_and_no_more(run):
     run.runtime.journal.database.execute("INSERT INTO orders VALUES ('x', 0, '{}')")
-    receipts = run.desk.take_orders([Order("x", ("2",)), Order("y", ("2",))], run.now)
+    receipts = run.fleet_api.take_orders([Order("x", ("2",)), Order("y", ("2",))], run.now)
     assert "damaged record" in receipts[0].answer.reason and receipts[1].is_accepted
 
 
@@ -203,25 +203,25 @@ def test_a_release_that_cannot_be_stored_is_sent_to_nobody():
     run = Run("A..1..$")
     run.order("o", "1", station="pack")
     run.until(lambda: run.fleet.planner.promises is not None)
-    disk, desk = Disk(run.runtime.journal), FleetApi(run.runtime)
+    disk, fleet_api = Disk(run.runtime.journal), FleetApi(run.runtime)
     disk.fill_up()
     run.wait(5)
     assert run.fleet.robots[0].released and run.robots["A"].pose.x == 0.5
-    assert desk.course_of("A") is None
+    assert fleet_api.course_of("A") is None
     disk.mend()
     run.wait(2)
-    assert run.robots["A"].pose.x > 0.5 and desk.course_of("A") is not None
+    assert run.robots["A"].pose.x > 0.5 and fleet_api.course_of("A") is not None
 
 
 def test_progress_that_cannot_be_stored_is_told_to_nobody():
     run = Run("A1...$")
     run.order("o", "1", station="pack")
     run.until(lambda: run.view("A").load and run.fleet.robots[0].released)
-    disk, desk, told = Disk(run.runtime.journal), FleetApi(run.runtime), run.status("o")
+    disk, fleet_api, told = Disk(run.runtime.journal), FleetApi(run.runtime), run.status("o")
     disk.fill_up()
     run.until(lambda: run.fleet.book.delivered)
     run.wait(2)
-    assert run.status("o") == desk.status_of("o") == told
+    assert run.status("o") == fleet_api.status_of("o") == told
     disk.mend()
     run.wait(1)
     assert run.done() == ["o"]

@@ -204,7 +204,7 @@ class Yard:
         self.runtime = Runtime(
             self.site.scenario, settings, self.journal, self.workers, self.now, self.site
         )
-        self.master, self.desk = Master(self.runtime, self), FleetApi(self.runtime)
+        self.master, self.fleet_api = Master(self.runtime, self), FleetApi(self.runtime)
 
     def subscribe(self, pattern):
         self.pattern = pattern
@@ -260,11 +260,11 @@ class Yard:
         self.until(lambda: self.now >= end, seconds + 1)
 
     def order(self, name, items, **more):
-        self.desk.take_orders([Order(name, tuple(items), **more)], self.now)
+        self.fleet_api.take_orders([Order(name, tuple(items), **more)], self.now)
 
     def command(self, action, **fields):
         command = Command(f"{action}{self.chance.random()}", action, **fields)
-        return self.desk.take_commands([command], self.now)[0].answer
+        return self.fleet_api.take_commands([command], self.now)[0].answer
 
     def finish(self, seconds=600):
         self.until(lambda: not self.runtime.fleet.book.jobs, seconds)

@@ -100,7 +100,7 @@ def test_a_vehicle_that_is_out_of_our_hands_keeps_its_whole_base(fault):
         vehicle.report()
     yard.wait(60)
     assert fault in yard.view("A").trouble and yard.view("A").held[0][-1] == (9.5, 0.5)
-    assert fault in yard.desk.status_of("o").reason
+    assert fault in yard.fleet_api.status_of("o").reason
     assert not yard.command("retire", robot="A").ok
     vehicle.mode = "AUTOMATIC"
     yard.connect("A", True)
@@ -219,7 +219,7 @@ def test_a_failed_pick_is_tried_again_and_a_cancelled_one_is_not_done():
     yard.finish()
     yard.order("p", "1", station="pack")
     yard.until(lambda: "WAITING" in vehicle.actions.values())
-    yard.desk.take_orders([Cancel("p")], yard.now)
+    yard.fleet_api.take_orders([Cancel("p")], yard.now)
     yard.wait(60)
     assert yard.handled() == ONCE and not yard.refused() and vehicle.point == (0.5, 0.5)
 
@@ -420,7 +420,7 @@ def test_a_pick_that_was_wiped_while_the_planner_was_down_is_the_operators_to_se
 def test_a_pick_that_was_called_off_too_late_is_recorded_after_a_restart():
     yard, vehicle = under_way()
     vehicle.is_online = False
-    yard.desk.take_orders([Cancel("o")], yard.now)
+    yard.fleet_api.take_orders([Cancel("o")], yard.now)
     yard.wait(15)
     yard.restart()
     vehicle.is_online = True
@@ -472,7 +472,7 @@ def test_a_flat_battery_and_orders_that_cannot_be_planned_are_problems():
     yard.vehicles["A"].charge = 10
     yard.vehicles["A"].report()
     yard.wait(0.5)
-    problems = problems_of(yard.runtime.snapshot(), yard.desk.open_orders(9, yard.now), [])
+    problems = problems_of(yard.runtime.snapshot(), yard.fleet_api.open_orders(9, yard.now), [])
     reasons = {problem.subject: problem.reason for problem in problems}
     assert "block b" in reasons["order o and 1 more"] and "under the reserve" in reasons["A"]
 

@@ -9,12 +9,7 @@ from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.ownership import sole_writer
 from mampd_ros.fleet.planning.problem_builder import Part
 from mampd_ros.fleet.planning.takeover import Takeover
-from mampd_ros.fleet.robots.robot import (
-    FleetRobot,
-    Prefix,
-    Ticks,
-    Waypoint,
-)
+from mampd_ros.fleet.robots.robot import FleetRobot, Prefix, Ticks, Waypoint
 from mampd_ros.fleet.robots.stamper import Stamper
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.release import Traffic, Visit

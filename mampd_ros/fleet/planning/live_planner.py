@@ -9,9 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from mampd_ros.fleet.planning.floor_survey import Barrier
-from mampd_ros.fleet.robots.robot import (
-    FleetRobot,
-)
+from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.supervision.pose_monitor import Promises
 from mampd_ros.fleet.work.jobs import Job, Task
 from mampd_ros.model.plan import Plan

@@ -25,10 +25,7 @@ from mampd_ros.fleet.planning.problem_builder import Hints, Part, ProblemBuilder
 from mampd_ros.fleet.planning.reach import Reach
 from mampd_ros.fleet.planning.takeover import Takeover
 from mampd_ros.fleet.planning.workers import Workers
-from mampd_ros.fleet.robots.robot import (
-    FleetRobot,
-    Prefix,
-)
+from mampd_ros.fleet.robots.robot import FleetRobot, Prefix
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.supervision.charging import Charging
 from mampd_ros.fleet.supervision.pose_monitor import Promises

@@ -3,10 +3,7 @@
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.settings import VEHICLES, Settings
 from mampd_ros.fleet.robots.lifecycle import RobotState
-from mampd_ros.fleet.robots.robot import (
-    FleetRobot,
-    Prefix,
-)
+from mampd_ros.fleet.robots.robot import FleetRobot, Prefix
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.robots.stamper import Stamper
 from mampd_ros.fleet.robots.stamps import done_at

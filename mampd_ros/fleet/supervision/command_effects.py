@@ -14,10 +14,7 @@ from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.robots.lifecycle import RobotEvent, RobotState
 from mampd_ros.fleet.robots.mode import Mode
 from mampd_ros.fleet.robots.pauses import Pauses
-from mampd_ros.fleet.robots.robot import (
-    FleetRobot,
-    Hold,
-)
+from mampd_ros.fleet.robots.robot import FleetRobot, Hold
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.supervision.charging import Charging
 from mampd_ros.fleet.supervision.interlock import Interlock
@@ -29,9 +26,7 @@ from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stops import DROP, Stop, StopId, next_stop_id
 from mampd_ros.model import limits
 from mampd_ros.model.errors import FieldError, InputError, some
-from mampd_ros.model.geometry import (
-    describe,
-)
+from mampd_ros.model.geometry import describe
 from mampd_ros.model.nearness import too_near
 from mampd_ros.site.site import OFF_THE_SITE
 
@@ -244,9 +239,7 @@ class CommandEffects:
     def _block(self, command: Command, now: float) -> str:
         self._closures.block(command.name, command.polygon)
         joining = (robot for robot in self._roster if robot.lead_in)
-        self._interlock.halt_all(
-            joining, "a block was added", now
-        )  # they must find their ways again
+        self._interlock.halt_all(joining, "a block was added", now)  # to find their ways again
         self._interlock.closures_changed(now)
         site = self._current.site
         return f"it {OFF_THE_SITE}" if site and site.is_off(command.polygon) else ""

@@ -6,19 +6,12 @@ from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.robots.lifecycle import RobotEvent
 from mampd_ros.fleet.robots.mode import Mode
-from mampd_ros.fleet.robots.robot import (
-    FleetRobot,
-    Hold,
-)
+from mampd_ros.fleet.robots.robot import FleetRobot, Hold
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.release import Traffic
-from mampd_ros.model.geometry import (
-    Point,
-    distance_to_line,
-    segments_of,
-)
+from mampd_ros.model.geometry import Point, distance_to_line, segments_of
 from mampd_ros.site.floor.pixels import clearance
 from mampd_ros.site.site import Site
 

@@ -12,11 +12,7 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.requests.inputs import VehicleSeen
 from mampd_ros.fleet.robots.lifecycle import RobotEvent, RobotState
 from mampd_ros.fleet.robots.outbox import Outbox
-from mampd_ros.fleet.robots.robot import (
-    Advance,
-    FleetRobot,
-    Waypoint,
-)
+from mampd_ros.fleet.robots.robot import Advance, FleetRobot, Waypoint
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.robots.stamper import Stamper
 from mampd_ros.fleet.robots.stamps import yaw_to_face
@@ -28,10 +24,7 @@ from mampd_ros.fleet.supervision.stalls import StallHandling
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.release import Traffic
-from mampd_ros.model.geometry import (
-    Point,
-    Pose,
-)
+from mampd_ros.model.geometry import Point, Pose
 
 MOST_JUMPS_KEPT = 16  # of a robot whose localisation runs wild
 

@@ -8,11 +8,7 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.robots.lifecycle import RobotEvent, RobotState
 from mampd_ros.fleet.robots.mode import Mode
 from mampd_ros.fleet.robots.pauses import Pauses
-from mampd_ros.fleet.robots.robot import (
-    FleetRobot,
-    Hold,
-    Waypoint,
-)
+from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Waypoint
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.robots.stamper import Stamper
 from mampd_ros.fleet.supervision.interlock import Interlock
@@ -20,11 +16,7 @@ from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.joining import Joining
 from mampd_ros.fleet.traffic.release import Traffic
-from mampd_ros.model.geometry import (
-    Line,
-    Point,
-    heading,
-)
+from mampd_ros.model.geometry import Line, Point, heading
 
 JOIN_INTERVAL = 0.5  # seconds between searches for a way onto the roadmap
 STANDING_STATES = (RobotState.STANDING, RobotState.PAUSED)

@@ -13,12 +13,7 @@ from mampd_ros.fleet.requests.commands import line_of
 from mampd_ros.fleet.robots.lifecycle import LASTING_STATES, RobotState
 from mampd_ros.fleet.robots.mode import Mode
 from mampd_ros.fleet.robots.outbox import Outbox
-from mampd_ros.fleet.robots.robot import (
-    FleetRobot,
-    Hold,
-    Power,
-    Work,
-)
+from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Power, Work
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.supervision.charging import Charging
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
@@ -27,11 +22,7 @@ from mampd_ros.fleet.work.jobs import ON_BOARD
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stops import PICK, Stop, StopId
 from mampd_ros.model.errors import InputError, some
-from mampd_ros.model.geometry import (
-    Line,
-    Point,
-    Pose,
-)
+from mampd_ros.model.geometry import Line, Point, Pose
 
 POWER_KEYS = {
     "level": float,

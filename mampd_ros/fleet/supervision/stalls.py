@@ -12,18 +12,11 @@ from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.ownership import sole_writer
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.robots.lifecycle import RobotEvent
-from mampd_ros.fleet.robots.robot import (
-    FleetRobot,
-    Stalls,
-)
+from mampd_ros.fleet.robots.robot import FleetRobot, Stalls
 from mampd_ros.fleet.robots.tracking import last_reached
 from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.fleet.traffic.closures import Closures
-from mampd_ros.model.geometry import (
-    Point,
-    Pose,
-    heading,
-)
+from mampd_ros.model.geometry import Point, Pose, heading
 from mampd_ros.site.site import Site
 
 MOST_DIRECTIONS = 3  # plans need never send it the last way

@@ -15,20 +15,13 @@ from mampd_ros.fleet.common.ownership import sole_writer
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.robots.outbox import Outbox
-from mampd_ros.fleet.robots.robot import (
-    FleetRobot,
-    Prefix,
-    Waypoint,
-    Work,
-)
+from mampd_ros.fleet.robots.robot import FleetRobot, Prefix, Waypoint, Work
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.work.jobs import ON_BOARD, VOID, WAITING, Job, Task
 from mampd_ros.fleet.work.order_book import PICK_ATTEMPTS, OrderBook
 from mampd_ros.fleet.work.stops import DROP, PICK, Stop, StopId, dwell_of
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.geometry import (
-    Point,
-)
+from mampd_ros.model.geometry import Point
 from mampd_ros.model.scenario import Order
 
 FIRST_DROP_PAUSE, LONGEST_DROP_PAUSE = 10.0, 60.0  # seconds, so that the station is not hogged

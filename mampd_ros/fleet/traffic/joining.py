@@ -16,14 +16,7 @@ import numpy as np
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.release import Traffic
-from mampd_ros.model.geometry import (
-    Line,
-    Point,
-    Segment,
-    corners,
-    project,
-    segments_of,
-)
+from mampd_ros.model.geometry import Line, Point, Segment, corners, project, segments_of
 from mampd_ros.model.grid import Place
 from mampd_ros.model.nearness import ways_too_near
 from mampd_ros.model.raster import Raster

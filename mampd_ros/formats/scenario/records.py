@@ -6,15 +6,7 @@ from typing import NamedTuple
 
 import shapely
 
-from mampd_ros.formats.parsing.shapes import (
-    ID,
-    NUMBER,
-    POINT,
-    Keys,
-    Shape,
-    list_of,
-    record,
-)
+from mampd_ros.formats.parsing.shapes import ID, NUMBER, POINT, Keys, Shape, list_of, record
 from mampd_ros.formats.parsing.tables import read_table
 from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits

@@ -12,11 +12,7 @@ from mampd_ros.formats.maps.benchmark_files import read_benchmark, read_map
 from mampd_ros.formats.maps.nav2_map import read_nav2_map
 from mampd_ros.formats.parsing.documents import read_yaml
 from mampd_ros.formats.parsing.files import beside, log, write_file
-from mampd_ros.formats.parsing.shapes import (
-    ID,
-    TRUTH,
-    Keys,
-)
+from mampd_ros.formats.parsing.shapes import ID, TRUTH, Keys
 from mampd_ros.formats.parsing.values import Value, naming, shown
 from mampd_ros.formats.scenario import records, site_keys, vehicle_keys
 from mampd_ros.formats.scenario.order_records import orders_of, read_order_table

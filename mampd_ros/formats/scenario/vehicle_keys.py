@@ -5,14 +5,7 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from mampd_ros.formats.parsing.shapes import (
-    ID,
-    TEXT,
-    Keys,
-    Shape,
-    integer,
-    number,
-)
+from mampd_ros.formats.parsing.shapes import ID, TEXT, Keys, Shape, integer, number
 from mampd_ros.formats.parsing.values import Text, Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.vehicle import VERSIONS, Parameters, Scalar, Vehicle

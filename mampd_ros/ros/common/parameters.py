@@ -41,9 +41,8 @@ def parameters_of(node: str) -> dict[str, Parameter]:
 
 
 def _of_planner() -> dict[str, Parameter]:
-    from mampd_ros.fleet.common.settings import (
-        Settings,  # loads the solvers, which a follower need not
-    )
+    # This loads the solvers, which a follower need not.
+    from mampd_ros.fleet.common.settings import Settings
 
     return {
         "journal": Parameter("", "the SQLite file in which orders outlive a crash"),

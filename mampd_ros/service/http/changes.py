@@ -13,12 +13,7 @@ from mampd_ros.fleet.requests.receipts import Outcome, Receipt
 from mampd_ros.formats.messages.requests import COMMAND, COMMANDS, ITEMS, ORDERS, REQUEST
 from mampd_ros.formats.messages.statuses import COMMAND_STATUS, ORDER_STATUS, status_data
 from mampd_ros.formats.parsing.documents import parse_json
-from mampd_ros.formats.parsing.shapes import (
-    TRUTH,
-    Keys,
-    one_or_many,
-    record,
-)
+from mampd_ros.formats.parsing.shapes import TRUTH, Keys, one_or_many, record
 from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.scenario import Order, Scenario
@@ -111,14 +106,14 @@ def changing_routes(hub: Hub, description: Description) -> APIRouter:
             return [_command_in(entry, hub) for entry in entries]
 
         commands, is_list = await _read(request, read)
-        done = hub.call(lambda now: hub.desk.take_commands(commands, now), changes=True)
+        done = hub.call(lambda now: hub.fleet_api.take_commands(commands, now), changes=True)
         return _answer(await asyncio.wrap_future(done), is_list)
 
     @router.post("/items", **description.of_change(ITEMS, STORED))
     async def change_items(request: Request) -> Response:
         """Add, move or remove stock locations."""
         change, _ = await _read(request, ITEMS.read)
-        await asyncio.wrap_future(hub.call(lambda now: hub.desk.take_stock(change, now), True))
+        await asyncio.wrap_future(hub.call(lambda now: hub.fleet_api.take_stock(change, now), True))
         return as_json({"ok": True})
 
     set_broken = hub.set_broken

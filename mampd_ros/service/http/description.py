@@ -8,15 +8,7 @@ from fastapi.openapi.utils import get_openapi
 from mampd_ros import __version__
 from mampd_ros.formats.messages.schema import TOPICS
 from mampd_ros.formats.messages.statuses import COMMAND_STATUS, ORDER_STATUS
-from mampd_ros.formats.parsing.shapes import (
-    TEXT,
-    Keys,
-    Shape,
-    list_of,
-    nullable,
-    record,
-    schema_of,
-)
+from mampd_ros.formats.parsing.shapes import TEXT, Keys, Shape, list_of, nullable, record, schema_of
 
 SUMMARY = "Orders, stock and commands for a fleet. If it was started with a token, send that."
 RESULTS = list_of(Shape({"anyOf": [ORDER_STATUS, COMMAND_STATUS]})).about(

@@ -9,9 +9,7 @@ from fastapi import APIRouter, Header, Query, Response
 from starlette.concurrency import run_in_threadpool
 
 from mampd_ros.formats.messages.statuses import ORDER_STATUS, status_data
-from mampd_ros.formats.parsing.shapes import (
-    TEXT,
-)
+from mampd_ros.formats.parsing.shapes import TEXT
 from mampd_ros.formats.parsing.values import shown
 from mampd_ros.service.events import Bookmark
 from mampd_ros.service.http import metrics
@@ -46,7 +44,7 @@ def reading_routes(hub: Hub, description: Description) -> APIRouter:
     async def order_status(id: str) -> Response:
         """Of an open order, or of one that has ended."""
         name = unicodedata.normalize("NFC", id.strip())
-        status = await asyncio.wrap_future(hub.call(lambda _: hub.desk.status_of(name)))
+        status = await asyncio.wrap_future(hub.call(lambda _: hub.fleet_api.status_of(name)))
         if status is None:
             raise Refusal(404, f"there is no order {shown(name)}", "id")
         return as_json(status_data(status))
@@ -64,7 +62,9 @@ def reading_routes(hub: Hub, description: Description) -> APIRouter:
         found = (await overview(0)).fleet.site
         if found is None:
             raise Refusal(404, "there is no map yet")
-        items = await asyncio.wrap_future(hub.call(lambda _: hub.desk.stock_names(LISTED_ITEMS)))
+        items = await asyncio.wrap_future(
+            hub.call(lambda _: hub.fleet_api.stock_names(LISTED_ITEMS))
+        )
         return as_json(await run_in_threadpool(site_data, found, items))
 
     as_events = description.of_query(TEXT, 422, 503, media_type="text/event-stream")

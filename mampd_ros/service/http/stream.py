@@ -67,7 +67,7 @@ async def _catch_up(hub: Hub, mark: int, head: Bookmark) -> AsyncIterator[list[S
     while rows := await _finished_after(hub, mark):
         mark = rows[-1][0]
         yield [StatusEvent(Bookmark(0, own), status) for own, status in rows]
-    statuses = await asyncio.wrap_future(hub.call(lambda _: hub.desk.open_statuses()))
+    statuses = await asyncio.wrap_future(hub.call(lambda _: hub.fleet_api.open_statuses()))
     events = [StatusEvent(Bookmark(0, mark), status) for status in statuses]
     events[-1:] = [StatusEvent(head, last.status) for last in events[-1:]]
     for first in range(0, len(events), AT_ONCE):
@@ -75,7 +75,9 @@ async def _catch_up(hub: Hub, mark: int, head: Bookmark) -> AsyncIterator[list[S
 
 
 async def _finished_after(hub: Hub, mark: int) -> list[tuple[int, Status]]:
-    return await asyncio.wrap_future(hub.call(lambda _: hub.desk.finished_after(mark, AT_ONCE)))
+    return await asyncio.wrap_future(
+        hub.call(lambda _: hub.fleet_api.finished_after(mark, AT_ONCE))
+    )
 
 
 def _text(events: list[StatusEvent]) -> str:

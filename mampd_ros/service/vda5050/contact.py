@@ -36,9 +36,7 @@ class Contact:
     ) -> None:
         self._clock_lag = clock_lag
         self.settings, self.address, self._publish = settings, address, publish
-        self.state: VehicleState | None = (
-            None  # the last one; it is current while `absence` is empty
-        )
+        self.state: VehicleState | None = None  # the last; current while `absence` is empty
         self.absence = "it has not reported yet; switch it on"
         self.limits = reports.ProtocolLimits()
         self.version, self.map_id = settings.version or FIRST_VERSION, settings.map_id or "map"

@@ -67,11 +67,11 @@ class Master:
     """Call `before_step` and `after_step` round each step of the runtime."""
 
     def __init__(
-        self, runtime: Runtime, broker: Broker, clock_lag: Callable[[], float] = float
+        self, runtime: Runtime, broker: Broker, clock_lag: Callable[[], float] = lambda: 0.0
     ) -> None:
         """`clock_lag` gives the seconds by which the fleet's clock is behind the system's."""
         self._clock_lag = clock_lag
-        self.runtime, self.broker, self.desk = runtime, broker, FleetApi(runtime)
+        self.runtime, self.broker, self.fleet_api = runtime, broker, FleetApi(runtime)
         self.pilots: dict[str, Pilot] = {}
         self._by_serial: dict[tuple[str, str], Pilot] = {}
         self._identity = runtime.journal.identity()
@@ -90,7 +90,7 @@ class Master:
         address_of(spec, self.runtime.current.scenario, others)
 
     def _add(self, spec: RobotSpec, now: float) -> None:
-        scenario, course = self.runtime.current.scenario, self.desk.course_of(spec.name)
+        scenario, course = self.runtime.current.scenario, self.fleet_api.course_of(spec.name)
         assert course is not None
         try:
             address = address_of(spec, scenario, [p.contact.address for p in self.pilots.values()])
@@ -185,7 +185,7 @@ class Master:
         for name, pilot in self.pilots.items():
             if now >= self._due.get(name, -math.inf):
                 self._due[name] = now + REFRESH
-                pilot.steer(self.desk.course_of(name), self._routes, now)
+                pilot.steer(self.fleet_api.course_of(name), self._routes, now)
 
     def problems(self, now: float) -> list[Alert]:
         found = [Alert(ERROR, "broker", self.broker.error)] if self.broker.error else []
