@@ -10,6 +10,7 @@ from mampd_ros.model.raster import FREE, Raster
 MOST_POINTS = 20_000
 SEARCHES = (0.5, 0.05, 0.01)  # degrees between the angles tried, each round the best so far
 STRAIGHT_PIXELS = 1.5  # a building that is askew by less, over its whole length, is not
+CLEARLY = 1.05  # times as sharp as along the axes; scattered obstacles favour some angle by chance
 
 
 def bearing_of(floor: Raster) -> float:
@@ -33,7 +34,8 @@ def bearing_of(floor: Raster) -> float:
         width = max(extent * step / 4, 1.0)
         best = float(angles[np.argmax([_sharpness(points, angle, width) for angle in angles])])
         span = 2 * step
-    return 0.0 if abs(best) * extent < STRAIGHT_PIXELS else best
+    is_clear = _sharpness(points, best, 1.0) >= CLEARLY * _sharpness(points, 0.0, 1.0)
+    return best if is_clear and abs(best) * extent >= STRAIGHT_PIXELS else 0.0
 
 
 def _sharpness(points: Array, angle: float, width: float) -> float:
