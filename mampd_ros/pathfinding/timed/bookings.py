@@ -132,21 +132,31 @@ def _square_gap(x: float, y: float, dx: float, dy: float) -> float:
 
 
 @inline
-def is_in_the_way(table: Bookings, segment: tuple, owner: int, piece: int) -> bool:
-    """Pieces are so short that two which cross also have an end near the other."""
-    if not table.counts[owner]:
-        return False
-    x, y, dx, dy, group = segment
-    other_x, other_y, other_dx, other_dy, other_group = segment_of(table.ways, piece)
-    if group != NO_GROUP and other_group != NO_GROUP:
-        return table.ways.conflicts[group, other_group]
-    x, y, least = other_x - x, other_y - y, (table.ways.separation - TOUCH) ** 2
+def are_too_near(one: tuple, other: tuple, least: float) -> bool:
+    """For two pieces as x, y, dx and dy, and the square of a distance.
+
+    Pieces are so short that two which cross also have an end near the other.
+    """
+    (x, y, dx, dy), (other_x, other_y, other_dx, other_dy) = one, other
+    x, y = other_x - x, other_y - y
     return (
         _square_gap(x, y, dx, dy) < least
         or _square_gap(x + other_dx, y + other_dy, dx, dy) < least
         or _square_gap(-x, -y, other_dx, other_dy) < least
         or _square_gap(dx - x, dy - y, other_dx, other_dy) < least
     )
+
+
+@inline
+def is_in_the_way(table: Bookings, segment: tuple, owner: int, piece: int) -> bool:
+    if not table.counts[owner]:
+        return False
+    x, y, dx, dy, group = segment
+    other_x, other_y, other_dx, other_dy, other_group = segment_of(table.ways, piece)
+    if group != NO_GROUP and other_group != NO_GROUP:
+        return table.ways.conflicts[group, other_group]
+    least = (table.ways.separation - TOUCH) ** 2
+    return are_too_near((x, y, dx, dy), (other_x, other_y, other_dx, other_dy), least)
 
 
 @helper

@@ -1,0 +1,1 @@
+"""The paths of a moving fleet, for the next few seconds."""
