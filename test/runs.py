@@ -6,6 +6,7 @@ from dataclasses import replace
 from sketches import raster_of, site_of
 
 from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.continuous.routing_jobs import RoutingJob
 from mampd_ros.fleet.requests.inputs import NewMap, Orders, StockChange
 from mampd_ros.fleet.requests.orders import Cancel
 from mampd_ros.model.scenario import Order
@@ -69,6 +70,20 @@ class Run(Simulation):
     def silence(self, name):
         self.robots[name].broken_for = math.inf
         self.until(lambda: self.state(name) == "silent", 5)
+
+    def fail_planning(self, errors):
+        """The next plans, or a timed fleet's routings, raise these. Returns those to come."""
+        errors, start, solve = list(errors), self.workers.start, self.workers.solve
+
+        def fail(*_):
+            raise errors.pop(0)
+
+        def is_routing(work):
+            return isinstance(getattr(getattr(work, "func", None), "__self__", None), RoutingJob)
+
+        self.workers.solve = lambda *arguments: (fail if errors else solve)(*arguments)
+        self.workers.start = lambda work: start(fail if errors and is_routing(work) else work)
+        return errors
 
     def until(self, condition, seconds=600):
         end = self.now + seconds

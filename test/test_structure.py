@@ -18,7 +18,7 @@ from mampd_ros.fleet.robots.robot import FleetRobot
 
 PACKAGE = ROOT / "mampd_ros"
 MOST_MODULES = 20
-NEVER_WRITTEN = "spec index tracker pace place point limit kind task yaw job order tasks"
+NEVER_WRITTEN = "spec index tracker pace place point limit piece kind task yaw job order tasks"
 
 
 def test_no_folder_has_too_many_modules():

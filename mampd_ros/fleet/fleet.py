@@ -9,14 +9,15 @@ from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.journal import Journal, JournalError, Writes
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.common.settings import Settings
-from mampd_ros.fleet.planning.adoption import Adopter
+from mampd_ros.fleet.continuous.assembly import continuous_planner
 from mampd_ros.fleet.planning.intake import check_orders
 from mampd_ros.fleet.planning.live_planner import LivePlanner
-from mampd_ros.fleet.planning.problem_builder import Rule
 from mampd_ros.fleet.planning.reach import Reach
 from mampd_ros.fleet.planning.replanner import Replanner
+from mampd_ros.fleet.planning.surroundings import Surroundings
 from mampd_ros.fleet.planning.takeover import Takeover
 from mampd_ros.fleet.planning.workers import Workers
+from mampd_ros.fleet.planning.workload import Rule
 from mampd_ros.fleet.preview import PreviewMode, PreviewTakeover, StampFollower
 from mampd_ros.fleet.requests.inputs import StockChange, StopResult
 from mampd_ros.fleet.requests.orders import Cancel, Request
@@ -42,9 +43,19 @@ from mampd_ros.fleet.work.admission import Admission
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stops import Stop
 from mampd_ros.model.errors import InputError
+from mampd_ros.model.scenario import TIMED
 from mampd_ros.site.site import Site
 
 LATENESS_INTERVAL = 1.0  # seconds between two looks at all due times
+
+
+def _planner_for(at: Surroundings, rule: Rule | None) -> LivePlanner:
+    parts = at.current, at.settings, at.roster, at.traffic, at.stamper
+    if not at.settings.measured:
+        return Replanner(at, PreviewTakeover(*parts), rule)
+    if at.current.scenario.model == TIMED:
+        return continuous_planner(at, Takeover(*parts), rule)
+    return Replanner(at, Takeover(*parts), rule)
 
 
 class Fleet:
@@ -123,14 +134,13 @@ class Fleet:
         self._follower: PoseMonitor | StampFollower = self.monitor
         if is_preview:
             self._follower = StampFollower(current, roster, traffic, stamper, handling, rejoining)
-        takeover = (PreviewTakeover if is_preview else Takeover)(
-            current, settings, roster, traffic, stamper
-        )
-        adopter = Adopter(current, book, traffic, stamper, handling, takeover)
-        self._reach = Reach(current, roster, book)
-        self.planner: LivePlanner = Replanner(
-            current, settings, workers, roster, book, self._reach, traffic, closures, charging,
-            takeover, adopter, triggers, rule,
+        self._reach = reach = Reach(current, roster, book)
+        self.planner = _planner_for(
+            Surroundings(
+                current, settings, workers, roster, book, reach, traffic, closures, stamper,
+                handling, charging, outbox, triggers,
+            ),
+            rule,
         )  # fmt: skip
 
     @property
@@ -140,6 +150,12 @@ class Fleet:
     @property
     def by_name(self) -> Mapping[str, FleetRobot]:
         return self.roster.by_name
+
+    def waits_for(self, robot: FleetRobot) -> FleetRobot | None:
+        """The robot that must pass or leave before this one can go on."""
+        if len(robot.itinerary) == robot.released + 1:
+            return self.planner.blocker_of(robot)
+        return self.traffic.waits_for(robot)
 
     def follow_site(self, old: Site | None, now: float) -> None:
         """Another site is in force than the `old` one."""
@@ -213,19 +229,15 @@ class Fleet:
             self.handling.recall_ended(now)
             self._recall_moved(now)
 
-    def begin_plan(self, now: float) -> None:
-        self.charging.review(now, at_once=True)
-        self.planner.begin(now)
-
     def tick(self, now: float, map_is_final: bool) -> None:
         """Check new orders, look after the robots, and release paths."""
         self._check_orders(map_is_final, now)
         if self.closures.expire(now):
             self.interlock.closures_changed(now)
-        promises = self.planner.promises
-        self._follower.tick(now, promises, may_release=not self.journal.error)
+        is_held = self.planner.holds_releases
+        self._follower.tick(now, is_held, may_release=not self.journal.error)
         self.charging.meter(now)
-        if promises is None:
+        if not is_held:
             self.charging.review(now)
 
     def _check_orders(self, map_is_final: bool, now: float) -> None:

@@ -15,7 +15,6 @@ from mampd_ros.fleet.robots.robot import FleetRobot, Prefix, Waypoint
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.robots.stamper import Stamper
 from mampd_ros.fleet.robots.stamps import SAME_TIME
-from mampd_ros.fleet.supervision.pose_monitor import Promises
 from mampd_ros.fleet.supervision.rejoining import Rejoining
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.release import Traffic
@@ -62,7 +61,7 @@ class PreviewTakeover(Takeover):
         super().__init__(current, settings, roster, traffic, stamper)
         self._lead = LEAD_SECONDS + LEAD_PER_ROBOT * len(roster.robots)
 
-    def begin(self, promises: Promises, solving_seconds: float | None, now: float) -> float:
+    def begin(self, solving_seconds: float | None, now: float) -> float:
         takes_over = now if solving_seconds is None else now + (solving_seconds + self._lead)
         for robot in self._roster:
             self._traffic.release_by_stamps(robot, takes_over)
@@ -109,7 +108,7 @@ class StampFollower:
         self._current, self._roster, self._traffic = current, roster, traffic
         self._stamper, self._handling, self._rejoining = stamper, handling, rejoining
 
-    def tick(self, now: float, promises: Promises | None, may_release: bool) -> None:
+    def tick(self, now: float, is_held: bool, may_release: bool) -> None:
         """While a plan is being made, nobody passes the point where it takes over."""
         if self._current.site is None:
             return
@@ -120,7 +119,7 @@ class StampFollower:
         for robot in stopped:
             self._rejoining.join(robot, robot.position(now).point, now)
         for robot in self._roster:
-            self._drive(robot, now, is_planning=promises is not None)
+            self._drive(robot, now, is_planning=is_held)
 
     def _drive(self, robot: FleetRobot, now: float, is_planning: bool) -> None:
         while robot.itinerary:

@@ -3,13 +3,13 @@
 import math
 
 from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.planning.figures import Figures
 from mampd_ros.fleet.reports import snapshots
 from mampd_ros.fleet.reports.outputs import Limits, StopView, Update
 from mampd_ros.fleet.reports.reasons import Reasons
 from mampd_ros.fleet.robots import stamps
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.work.order_book import OrderBook
-from mampd_ros.model.plan import Plan
 from mampd_ros.site.site import Site
 
 EXPLAIN_INTERVAL = 1.0  # seconds between two looks at the reasons of all orders
@@ -23,7 +23,7 @@ class Publisher:
     def __init__(self) -> None:
         self._robots: set[str] = set()
         self._site: Site | None = None
-        self._plan: Plan | None = None
+        self._plan: Figures | None = None
         self._paths: dict[str, tuple] = {}
         self._limits: dict[str, Limits] = {}
         self._stops: dict[str, list[StopView]] = {}

@@ -11,8 +11,8 @@ from concurrent.futures import Future
 from mampd_ros.fleet.common.journal import Journal, JournalError
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.fleet import Fleet
-from mampd_ros.fleet.planning.problem_builder import Rule
 from mampd_ros.fleet.planning.workers import Workers
+from mampd_ros.fleet.planning.workload import Rule
 from mampd_ros.fleet.publisher import Publisher
 from mampd_ros.fleet.reports import snapshots
 from mampd_ros.fleet.reports.outputs import ItemPoints, Snapshot, Update
@@ -251,7 +251,7 @@ class Runtime:
         if is_map_near and not planner.state.plans_made:
             return
         if planner.is_due(now) and not self.reasons(now).fleet_waits_for:
-            self.fleet.begin_plan(now)
+            planner.begin(now)
 
     def _take_update(self, now: float) -> Update:
         problems, self._problems = self._problems, {}
@@ -269,7 +269,7 @@ class Runtime:
 
     @property
     def is_planning(self) -> bool:
-        return self.fleet.planner.promises is not None
+        return self.fleet.planner.is_planning
 
     @property
     def items_delivered(self) -> int:
@@ -286,9 +286,10 @@ class Runtime:
         return snapshots.item_points(self.fleet, most)
 
     def timed_path(self, name: str) -> list[stamps.TimedPose]:
-        """A robot's whole itinerary with its stamps. It is long, so it is made only when asked."""
+        """A robot's whole way with its stamps. It is long, so it is made only when asked."""
         robot = self.fleet.by_name[name]
-        return list(stamps.timed_poses(robot, self.current.body, self._stepped_at))
+        outlook = self.fleet.planner.outlook_of(robot)
+        return list(stamps.timed_poses(robot, self.current.body, self._stepped_at, outlook))
 
     def stop_robots(self, now: float) -> Update:
         """The last step before the program ends: nobody would watch the robots after it."""

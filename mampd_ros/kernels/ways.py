@@ -97,7 +97,7 @@ def ways_of(problem: Problem) -> Ways:
         for robot, ready in enumerate(problem.ready)
     ]
     numbers = count + len(roadmap.points) + np.arange(len(held_ways))
-    others = np.column_stack([numbers, held_ways["since"], held_ways["until"], held_ways["robot"]])
+    others = np.column_stack([numbers, 0 * numbers, held_ways["until"], held_ways["robot"]])
     halts = np.zeros(len(problem.robots))
     halts[list(live.rolling) if live else []] = body.max_speed * tick / rate
     return Ways(

@@ -16,6 +16,7 @@ from mampd_ros.kernels.instance import build_instance
 from mampd_ros.kernels.timed_instance import build_timed_instance
 from mampd_ros.kernels.ways import ways_of
 from mampd_ros.methods import published
+from mampd_ros.methods.live.warmup import call_live_kernels
 from mampd_ros.methods.repair.parallel import ParallelRepair
 from mampd_ros.methods.solving.run import Run
 from mampd_ros.model.grid import Grid
@@ -77,6 +78,7 @@ def _call_every_kernel() -> None:
     space.reserve(0)
     space.lift(0)
     _call_timed_kernels(timed_twin(problem), budget)
+    call_live_kernels()
 
 
 def _call_trip_kernels(one_trip: Run) -> None:

@@ -1,10 +1,11 @@
 """A solver's answer."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mampd_ros.model.grid import Array
 from mampd_ros.model.problem import Problem
+from mampd_ros.model.scenario import TIMED
 
 PIECE = (
     "edge x y leave arrive first last"  # its end; seconds; and the ticks that it is reserved for
@@ -40,8 +41,49 @@ class RobotPlan:
         return len(self.path) - 1
 
 
+class Costs:
+    """What follows from a plan's figures, for a class that has them."""
+
+    objective: str
+    routing_cost: int
+    lower_bound: int
+    cost: Any
+    makespan: Any
+    model: Any
+    step_seconds: Any
+
+    @property
+    def cost_seconds(self) -> float:
+        return float(round(self.cost * self.step_seconds, 6))
+
+    @property
+    def gap(self) -> float | None:
+        """The cost above the best routing found. An estimate, as routing is heuristic."""
+        return relative_gap(self.cost, self.routing_cost)
+
+    @property
+    def certified_gap(self) -> float | None:
+        """The cost above the proven lower bound."""
+        return relative_gap(self.cost, self.lower_bound)
+
+    @property
+    def bound_is_loose(self) -> bool:
+        """Whether the certified gap says more about the bound than about the plan."""
+        return self.routing_cost > (1 + LOOSE_ABOVE) * self.lower_bound
+
+    def summary(self, robots: int, items: int, method: str) -> str:
+        seconds = f" ({self.cost_seconds:.1f} s, in steps of {self.step_seconds:g} s)"
+        return (
+            f"{robots} robots, {items} items, makespan {self.makespan} ({method})\n"
+            f"cost ({self.objective}): {self.cost}{seconds if self.model == TIMED else ''}\n"
+            f"routing cost: {self.routing_cost}, gap {percent(self.gap)}\n"
+            f"lower bound: {self.lower_bound}, certified gap {percent(self.certified_gap)}"
+            + (LOOSE if self.bound_is_loose else "")
+        )
+
+
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Plan(Costs):
     """Collision-free paths, their cost, and how far from optimal that can be.
 
     Costs and times are in steps of `step_seconds`, unless their name says seconds.
@@ -75,10 +117,6 @@ class Plan:
         return int(getattr(self, self.objective))
 
     @property
-    def cost_seconds(self) -> float:
-        return round(self.cost * self.problem.step_seconds, 6)
-
-    @property
     def model(self) -> str:
         return self.problem.model
 
@@ -91,21 +129,6 @@ class Plan:
         return max(robot.arrival for robot in self.robots)
 
     @property
-    def gap(self) -> float | None:
-        """The cost above the best routing found. An estimate, as routing is heuristic."""
-        return relative_gap(self.cost, self.routing_cost)
-
-    @property
-    def certified_gap(self) -> float | None:
-        """The cost above the proven lower bound."""
-        return relative_gap(self.cost, self.lower_bound)
-
-    @property
-    def bound_is_loose(self) -> bool:
-        """Whether the certified gap says more about the bound than about the plan."""
-        return self.routing_cost > (1 + LOOSE_ABOVE) * self.lower_bound
-
-    @property
     def late_orders(self) -> list[str]:
         """The ids of the orders with a drop that ends after their due time."""
         drops = ((self.problem.items[item], t) for robot in self.robots for item, t in robot.drops)
@@ -113,15 +136,7 @@ class Plan:
 
     def __str__(self) -> str:
         rung = "" if self.w is None else f", w = {self.w:g}"
-        seconds = f" ({self.cost_seconds:.1f} s, in steps of {self.step_seconds:g} s)"
-        return (
-            f"{len(self.robots)} robots, {len(self.problem.items)} items, "
-            f"makespan {self.makespan} ({self.method}{rung})\n"
-            f"cost ({self.objective}): {self.cost}{seconds if self.problem.timed else ''}\n"
-            f"routing cost: {self.routing_cost}, gap {percent(self.gap)}\n"
-            f"lower bound: {self.lower_bound}, certified gap {percent(self.certified_gap)}"
-            + (LOOSE if self.bound_is_loose else "")
-        )
+        return self.summary(len(self.robots), len(self.problem.items), self.method + rung)
 
 
 def relative_gap(cost: int, base: int) -> float | None:

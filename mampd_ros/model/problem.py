@@ -16,9 +16,8 @@ from mampd_ros.model.scenario import STEPS, TIMED, Body
 
 MAKESPAN = "makespan"
 OBJECTIVES = ("flowtime", "ttd", MAKESPAN)
-OUTSIDER = -1  # a robot that is not in the problem, and keeps its path
 FOREVER = 2**30  # steps
-HELD_WAY = np.dtype([(name, "f8") for name in ("robot", "x1", "y1", "x2", "y2", "since", "until")])
+HELD_WAY = np.dtype([(name, "f8") for name in ("robot", "x1", "y1", "x2", "y2", "until")])
 
 
 class Spot(NamedTuple):
@@ -85,9 +84,9 @@ class Timed:
 
 
 def held_ways_of(numbers: Sequence[float] = ()) -> Array:
-    """Pieces that robots are still to drive before their starts, and all pieces of outsiders.
+    """Pieces that robots are still to drive before their starts.
 
-    `numbers` are those of HELD_WAY, for one piece after another. There may be very many.
+    `numbers` are those of HELD_WAY, for one piece after another.
     """
     return np.array(numbers, np.float64).view(HELD_WAY)
 
@@ -108,7 +107,6 @@ class Handover:
     # Items that a robot may have already, and which robot. It takes these, and no other new one.
     pinned: dict[int, int] = field(default_factory=dict)
     overtime: float = 0.0  # seconds beyond the time limit that a first plan may take
-    may_fail: bool = False  # the old plan is better than one that moves the robots one at a time
     held_ways: Array = field(default_factory=held_ways_of, compare=False)  # `held`, if timed
     # Robots that need not stop at their start, if they go straight on.
     rolling: tuple[int, ...] = ()
@@ -193,10 +191,6 @@ class Problem:
     @property
     def has_due_times(self) -> bool:
         return any(item.due is not None for item in self.items)
-
-    @property
-    def has_outsiders(self) -> bool:
-        return bool(self.handover and (self.handover.held_ways["robot"] == OUTSIDER).any())
 
     @property
     def overtime(self) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.fleet import Fleet
-from mampd_ros.fleet.planning.problem_builder import Rule
+from mampd_ros.fleet.planning.workload import Rule
 from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.requests.commands import Answer, Command
 from mampd_ros.fleet.requests.inputs import Commands, Input, NewMap, Orders
@@ -184,7 +184,7 @@ class Simulation:
         names = [spec.name for spec in self.site.scenario.robots]
         next_stops = []
         for robot in (self.fleet.by_name[name] for name in names):
-            stop = next((stop for at in robot.itinerary for stop in at.stops), None)
+            stop = next(iter(robot.committed + robot.later_stops), None)
             next_stops.append(None if stop is None else (stop.kind, stop.task.item, stop.point))
         recorder.sample(self.now, [self.robots[name].pose for name in names], next_stops)
 

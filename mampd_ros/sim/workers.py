@@ -35,6 +35,14 @@ RATES = {
     Unit.SHUNTING: 4.5e-8,
     Unit.CONFIGURATIONS: 1e-4,  # the same
     Unit.PIECES: 3.6e-6,
+    Unit.NETWORK: 2e-6,
+    Unit.STREET_TABLE: 3e-8,
+    Unit.DISTANCES: 2e-8,
+    Unit.ROUTED: 5e-5,
+    Unit.QUEUED: 4e-8,
+    Unit.WINDOW_ROBOTS: 3e-5,
+    Unit.WINDOW_STEPS: 1.2e-6,
+    Unit.WINDOW_TRIES: 2.5e-7,
 }
 
 Clock = Callable[[], float]
@@ -67,28 +75,28 @@ class Counted:
 
     def __init__(self, seed: int, clock: Clock = lambda: math.inf) -> None:
         self._seeds, self._clock, self.faults = count(seed), clock, OwnFaults()
-        self._seconds = 0.0  # of the work in hand
+        self._efforts: list[Effort] = []  # of the work in hand
 
     def time_step(self, step: Callable[[], Any]) -> tuple[Any, float]:
         """The result of the runtime's step, and the seconds for which that kept its thread busy."""
         return step(), 0.0
 
     def start(self, work: Callable[[], Any]) -> Future:
-        self._seconds = 0.0
+        self._efforts.clear()
         result = _result_of(work)
-        return Due(result, self._clock, self._clock() + self._seconds)
+        seconds = sum(effort.seconds() for effort in self._efforts)
+        return Due(result, self._clock, self._clock() + seconds)
+
+    def budget(self, seconds: float) -> Budget:
+        self._efforts.append(Effort(RATES))
+        return Budget.counted(seconds, ITERATIONS, self._efforts[-1])
 
     def solve(self, problem: Problem, options: Options) -> Plan:
         most = round(ITERATIONS * options.time_limit / Settings.replan_time_limit)
         iterations = max(min(len(problem.items), most), ITERATIONS)
-        effort = Effort(RATES)
         options = replace(options, iterations=iterations, threads=1, seed=next(self._seeds))
-        try:
-            return solve_within(
-                problem, options, Budget.counted(options.time_limit, iterations, effort)
-            )
-        finally:
-            self._seconds += effort.seconds()
+        budget = replace(self.budget(options.time_limit), iterations=iterations)
+        return solve_within(problem, options, budget)
 
     def improve(self, plan: Plan, kept_until: int, seconds: float) -> Collector:
         """The work is done when it is collected, and is as much as there was time for."""
@@ -132,6 +140,9 @@ class Measured:
 
     def solve(self, problem: Problem, options: Options) -> Plan:
         return solve(problem, options)
+
+    def budget(self, seconds: float) -> Budget:
+        return Budget.begin(seconds)
 
     def improve(self, plan: Plan, kept_until: int, seconds: float) -> Collector:
         """The work is done when it is collected, for as long as it would have had."""

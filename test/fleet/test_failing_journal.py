@@ -202,7 +202,7 @@ def test_no_more_floor_is_released_while_the_journal_fails():
 def test_a_release_that_cannot_be_stored_is_sent_to_nobody():
     run = Run("A..1..$")
     run.order("o", "1", station="pack")
-    run.until(lambda: run.fleet.planner.promises is not None)
+    run.until(lambda: run.fleet.planner.is_planning)
     disk, fleet_api = Disk(run.runtime.journal), FleetApi(run.runtime)
     disk.fill_up()
     run.wait(5)

@@ -4,6 +4,7 @@ import math
 
 import pytest
 from runs import Run
+from sketches import site_of
 
 from mampd_ros import InputError, NoPlanError
 from mampd_ros.fleet.common.settings import Settings
@@ -21,14 +22,7 @@ LOOP = """
 
 
 def fail_plans(run, count):
-    solve, failures = run.workers.solve, [NoPlanError("none found in time")] * count
-
-    def failing(problem, options):
-        if failures:
-            raise failures.pop()
-        return solve(problem, options)
-
-    run.workers.solve = failing
+    failures = run.fail_planning([NoPlanError("none found in time")] * count)
     run.until(lambda: not failures)
     run.step()
 
@@ -119,7 +113,7 @@ def test_a_new_obstacle_stops_the_robot_whose_cells_stay_its_own_until_it_stands
     run.until(lambda: run.robots["A"].pose.x > 2)
     run.send_map(LOOP.replace("A........1", "A.....#..1"))
     run.wait(0.5)
-    assert not run.robots["A"].course.targets and (8.5, 2.5) in run.view("A").held[0]
+    assert not run.robots["A"].course.targets and run.view("A").held[0][-1] == (9.5, 2.5)
     run.until(lambda: run.is_finished or math.dist(run.robots["A"].pose.point, (6.5, 2.5)) < 0.9)
     assert run.done() == ["o"]
 
@@ -239,7 +233,7 @@ def test_when_planning_fails_the_old_plan_goes_on_and_orders_stay_queued():
 
 
 def test_an_order_that_was_set_aside_is_tried_again_while_robots_still_drive():
-    run = Run(LOOP, body={"pick_time": 500.0})
+    run = Run(site_of(LOOP, model="steps", pick_time=500.0))
     run.order("slow", "1")
     run.until(lambda: run.robots["A"].pose.x > 2)
     run.order("aside", "2")

@@ -7,6 +7,7 @@ import pytest
 from sketches import problem_of, site_of
 
 from mampd_ros import Options
+from mampd_ros.fleet.continuous.routing_jobs import RoutingJob
 from mampd_ros.fleet.requests.orders import DONE, REJECTED, Status
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.effort import Effort, Unit
@@ -43,7 +44,7 @@ def test_a_counted_run_repeats_exactly_and_its_shares_sum_to_one(model):
 
 def test_robots_wait_for_a_plan_as_long_as_its_counted_work_takes(monkeypatch):
     quick = report_of(orders(1, at=5.0))
-    monkeypatch.setitem(workers.RATES, Unit.PIECES, 0.5)
+    monkeypatch.setitem(workers.RATES, Unit.ROUTED, 1.5)
     slow = report_of(orders(1, at=5.0))
     wait = slow["plan_seconds_max"] - quick["plan_seconds_max"]
     assert wait > 5 and slow["latency_mean_s"] == pytest.approx(quick["latency_mean_s"] + wait)
@@ -52,7 +53,7 @@ def test_robots_wait_for_a_plan_as_long_as_its_counted_work_takes(monkeypatch):
 
 @pytest.mark.parametrize("slow_part", ["the solver", "the fleet's own thread"])
 def test_a_measured_run_pays_by_the_clock(monkeypatch, slow_part):
-    clock, solve = [0.0], workers.solve
+    clock = [0.0]
     monkeypatch.setattr(workers, "perf_counter", lambda: clock[0])
     site = Site(site_of(HALL, 1, "timed").scenario, driven=True)
     run = Simulation(site, orders(1, at=5.0), plan_time="measured")
@@ -63,7 +64,8 @@ def test_a_measured_run_pays_by_the_clock(monkeypatch, slow_part):
 
     run.run(4)
     if slow_part == "the solver":
-        monkeypatch.setattr(workers, "solve", partial(slowly, solve))
+        run_job = RoutingJob.run
+        monkeypatch.setattr(RoutingJob, "run", lambda *arguments: slowly(run_job, *arguments))
     else:
         monkeypatch.setattr(run.fleet, "submit", partial(slowly, run.fleet.submit))
     run.run(120)

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mampd_ros.fleet.planning.problem_builder import Hints, Part
-from mampd_ros.fleet.work.stops import DROP, PICK
+from mampd_ros.fleet.planning.problem_builder import Part
+from mampd_ros.fleet.planning.workload import Hints, hints_of
 from mampd_ros.model.plan import Plan
 
 LEAST_ITEMS = 48  # fewer are routed well enough within a plan's own time
@@ -56,9 +56,4 @@ class BackgroundRouting:
             return None
         (part, began, _, collect), self._underway = self._underway, None
         found = collect(now - began)
-        if found is None:
-            return None
-        return {
-            robot: [(PICK, part.tasks[at]) if at >= 0 else (DROP, part.tasks[~at]) for at in stops]
-            for robot, stops in zip(part.robots, found)
-        }
+        return None if found is None else hints_of(part.robots, part.tasks, found)

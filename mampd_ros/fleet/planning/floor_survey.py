@@ -1,8 +1,9 @@
 """The floor as a new plan finds it: what is closed, who can get where, and what is in the way."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 
@@ -10,55 +11,89 @@ from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot, Prefix
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.model.geometry import corners, point_gaps, segments_of
-from mampd_ros.model.grid import Place
+from mampd_ros.model.grid import Array, Place
 from mampd_ros.model.nearness import too_near
 from mampd_ros.site.floor.keepoff import Keepoff
+from mampd_ros.site.layouts.layout import Load
 from mampd_ros.site.layouts.open_floor import OpenFloor
+from mampd_ros.site.layouts.single_file import SingleFile
 from mampd_ros.site.site import Site
 
 Barrier = FleetRobot | str  # a stopped robot, or anything else in words
 PLACES_PER_ROBOT = 8  # that are looked at for parking
 
 
+def closed_floor(
+    site: Site,
+    robots: Iterable[FleetRobot],
+    closures: Closures,
+    starts: Mapping[FleetRobot, Place],
+    pinned: Collection[FleetRobot] = (),
+) -> dict[Keepoff, Barrier]:
+    """For a plan from those starts: the closures, and the floor of stopped and `pinned` robots.
+
+    On a roadmap, plans keep the full separation from those unless a robot is nearer already.
+    """
+    closed: dict[Keepoff, Barrier] = {**closures.closed}
+    others = [robot for robot in robots if not robot.itinerary or robot in pinned]
+    points = np.array([site.point(at) for at in starts.values()] if others else []).reshape(
+        -1, 1, 2
+    )
+    for robot, line in ((at, line) for at in others for line in at.held_lines()):
+        outline, distance = corners(line), site.berth
+        if site.is_timed:
+            sides = np.array(segments_of(outline))
+            nearest = point_gaps(points, sides[:, 0], sides[:, 1]).min(initial=np.inf)
+            distance = max(min(site.separation, nearest - 1e-6), site.berth)
+        closed[Keepoff(tuple(outline), distance)] = robot
+    return closed
+
+
 class FloorSurvey:
     """A plan begins at the ends of what robots keep, and avoids stopped robots and closures."""
 
     def __init__(
-        self, site: Site, robots: Sequence[FleetRobot], closures: Closures, kept: Iterable[Prefix]
+        self,
+        site: Site,
+        robots: Sequence[FleetRobot],
+        closures: Closures,
+        kept: Iterable[Prefix],
+        floor: OpenFloor | None = None,
     ) -> None:
-        """It is for those of the fleet's `robots` that have something `kept`."""
+        """It is for those of the fleet's `robots` that have something `kept`.
+
+        `floor` is that of an earlier survey, which may still hold.
+        """
         self.site, self._robots = site, robots
         self.kept = {prefix.robot: prefix for prefix in kept}
         self.active = list(self.kept)
         self.starts = {robot: prefix.end.place for robot, prefix in self.kept.items()}
-        self.closed: dict[Keepoff, Barrier] = {**closures.closed, **self._claims()}
-        self.floor = OpenFloor(site.layout, list(self.closed))
+        self.closed = closed_floor(site, robots, closures, self.starts)
+        keepoffs = list(self.closed)
+        if not floor or floor.is_full or (floor.layout, floor.keepoffs) != (site.layout, keepoffs):
+            floor = OpenFloor(site.layout, keepoffs)
+        self.floor = floor
+        self._is_all_one = not keepoffs and not site.layout.has_several_regions
         self.homeless = {robot for robot in self.active if not self._gets_home(robot)}
         self.regions: dict[int, list[FleetRobot]] = defaultdict(list)  # the robots in each
         for robot in self.active:
             self.regions[self.region_of_robot(robot)].append(robot)
+        self._files: dict[FleetRobot, tuple[SingleFile, float, float]] = {}  # and its range there
+        self.shut_in: set[FleetRobot] = set()  # homeless, as they would have to pass one another
+        for region, own in self.regions.items():
+            lane = floor.single_file(region) if len(own) > 1 else None
+            if lane is not None:
+                self._note_single_file(lane, own)
         self.charging: dict[FleetRobot, Place] = {}  # those whose plans end at a charger
         for robot in (robot for robot in self.active if robot.power.charger):
             place = site.chargers.get(robot.power.charger or "")
             if place is not None and self.joins(robot, place):
                 self.charging[robot] = place
 
-    def _claims(self) -> dict[Keepoff, Barrier]:
-        """On a roadmap, plans keep the full separation unless a robot is nearer already."""
-        site, claims = self.site, {}
-        starts = np.array([site.point(start) for start in self.starts.values()]).reshape(-1, 1, 2)
-        for robot in (robot for robot in self._robots if not robot.itinerary):
-            for line in robot.hold.all_lines:
-                outline, distance = corners(line), site.berth
-                if site.is_timed:
-                    sides = np.array(segments_of(outline))
-                    nearest = point_gaps(starts, sides[:, 0], sides[:, 1]).min(initial=np.inf)
-                    distance = max(min(site.separation, nearest - 1e-6), site.berth)
-                claims[Keepoff(tuple(outline), distance)] = robot
-        return {**claims}
-
     def _gets_home(self, robot: FleetRobot) -> bool:
-        return robot.depot is not None and self.floor.leads_to(self.starts[robot], robot.depot)
+        if robot.depot is None:
+            return False
+        return self._is_all_one or self.floor.leads_to(self.starts[robot], robot.depot)
 
     def region_of(self, place: Place) -> int:
         """Equal for places that can each be reached from the other."""
@@ -71,6 +106,36 @@ class FloorSurvey:
 
     def joins(self, robot: FleetRobot, place: Place | None) -> bool:
         return place is not None and self.region_of(place) == self.region_of_robot(robot)
+
+    def _note_single_file(self, lane: SingleFile, robots: list[FleetRobot]) -> None:
+        ranges = lane.ranges([self.starts[robot] for robot in robots])
+        self._files |= {robot: (lane, *own) for robot, own in zip(robots, ranges)}
+        homing = [(robot, robot.depot) for robot in robots if robot not in self.homeless]
+        ways = {r: (lane.along(self.starts[r]), lane.along(depot)) for r, depot in homing if depot}
+        for one, other in permutations(ways, 2):
+            if ways[one][0] < ways[other][0] and ways[one][1] > ways[other][1]:
+                self.shut_in |= {one, other}
+        self.homeless |= self.shut_in
+
+    def gets_past(self, robot: FleetRobot, *places: Place | None) -> bool:
+        """False if other robots of its region certainly keep it from one of these places."""
+        if robot not in self._files:
+            return True
+        lane, least, most = self._files[robot]
+        return all(place is None or least <= lane.along(place) <= most for place in places)
+
+    def who_may_take(self, loads: Sequence[Load]) -> Array:
+        """[load, robot], for the active robots."""
+        own = np.array([self.region_of_robot(robot) for robot in self.active])
+        regions = [0 if at.carrier is not None else self.region_of(at.place) for at in loads]
+        allowed = np.array(regions, int)[:, None] == own
+        for number, robot in enumerate(self.active):
+            if robot in self._files:
+                allowed[:, number] &= np.array(
+                    [self.gets_past(robot, at.place, at.station) for at in loads], bool
+                )
+        allowed[[number for number, at in enumerate(loads) if at.carrier is not None]] = True
+        return allowed
 
     @cached_property
     def ends(self) -> dict[FleetRobot, Place]:

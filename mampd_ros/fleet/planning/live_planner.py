@@ -8,11 +8,11 @@ only what follows the released pieces, and only by asking the owners: `Traffic` 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+from mampd_ros.fleet.planning.figures import Figures
 from mampd_ros.fleet.planning.floor_survey import Barrier
-from mampd_ros.fleet.robots.robot import FleetRobot
-from mampd_ros.fleet.supervision.pose_monitor import Promises
+from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
 from mampd_ros.fleet.work.jobs import Job, Task
-from mampd_ros.model.plan import Plan
+from mampd_ros.model.geometry import Point
 
 
 class Hindrance(NamedTuple):
@@ -23,7 +23,7 @@ class Hindrance(NamedTuple):
 
 
 class PlannerState(NamedTuple):
-    plan: Plan | None  # the last one that was adopted
+    plan: Figures | None  # of the last one that was adopted
     plans_made: int
     plans_failed: int
     error: str  # why planning fails at present
@@ -37,13 +37,29 @@ class LivePlanner(Protocol):
     def state(self) -> PlannerState: ...
 
     @property
-    def promises(self) -> Promises | None:
-        """While a plan is being made: the robots that may be released, and how far. Else None."""
+    def is_planning(self) -> bool:
+        """Whether a routing or a whole plan is being made."""
+
+    @property
+    def holds_releases(self) -> bool:
+        """While it does, no robot may be released further or join."""
 
     def hindrance_of(self, subject: Task | FleetRobot) -> Hindrance | None: ...
 
     def failure_for(self, robot: FleetRobot) -> Hindrance | None:
         """If planning fails for the group that it is in."""
+
+    def window_of(self, robot: FleetRobot) -> list[Waypoint]:
+        """What is planned after its itinerary, free of conflicts. It may change at any time."""
+
+    def outlook_of(self, robot: FleetRobot) -> list[Waypoint]:
+        """The same, and then an estimate of its way through all its stops, to its end."""
+
+    def end_of(self, robot: FleetRobot) -> tuple[Point, float] | None:
+        """Where it will park, and when."""
+
+    def blocker_of(self, robot: FleetRobot) -> FleetRobot | None:
+        """The robot that keeps its itinerary from going on."""
 
     def note_order(self, job: Job, now: float) -> None:
         """One that has passed the intake."""

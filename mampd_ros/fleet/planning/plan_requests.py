@@ -5,11 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mampd_ros.fleet.planning.floor_survey import Barrier, FloorSurvey
-from mampd_ros.fleet.planning.insertion import Insertion
 from mampd_ros.fleet.planning.problem_builder import Part
-from mampd_ros.fleet.supervision.pose_monitor import Promises
 from mampd_ros.planner import Options
-from mampd_ros.site.site import Site
 
 
 class Call(NamedTuple):
@@ -24,10 +21,8 @@ class PlanRequest:
     calls: list[Call]
     survey: FloorSurvey
     epoch: int
-    promises: Promises
     takes_over: float  # the plan's time 0
     was_moving: bool
-    insertion: Insertion | None = None
 
 
 class Setback(NamedTuple):
@@ -47,14 +42,3 @@ class Backlog(NamedTuple):
     exists: bool = False
     last_rank: float = math.inf  # of those that did
     refill_at: float = math.inf  # the count of deliveries at which to plan again
-
-
-class WholePlan(NamedTuple):
-    """The last plan of all robots, for as long as orders can be inserted into it."""
-
-    start: float
-    renew_at: float
-    epoch: int
-    site: Site
-    one_way: bool
-    has_insertions: bool = False

@@ -12,86 +12,58 @@ from itertools import pairwise
 
 import numpy as np
 
-from mampd_ros.fleet.common.current_site import CurrentSite
-from mampd_ros.fleet.common.plan_triggers import PlanTriggers
-from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.planning.adoption import Adopter, waypoints_of
 from mampd_ros.fleet.planning.background_routing import LEAST_ITEMS, BackgroundRouting
+from mampd_ros.fleet.planning.batches import Batches
+from mampd_ros.fleet.planning.figures import Figures
 from mampd_ros.fleet.planning.floor_survey import FloorSurvey
-from mampd_ros.fleet.planning.insertion import choose, held_ways
 from mampd_ros.fleet.planning.live_planner import Hindrance, PlannerState
-from mampd_ros.fleet.planning.plan_requests import Backlog, Call, PlanRequest, Setback, WholePlan
-from mampd_ros.fleet.planning.problem_builder import Hints, Part, ProblemBuilder, Rule, rank
-from mampd_ros.fleet.planning.reach import Reach
+from mampd_ros.fleet.planning.plan_requests import Backlog, Call, PlanRequest, Setback
+from mampd_ros.fleet.planning.problem_builder import Part, part_of
+from mampd_ros.fleet.planning.surroundings import Surroundings
 from mampd_ros.fleet.planning.takeover import Takeover
-from mampd_ros.fleet.planning.workers import Workers
-from mampd_ros.fleet.robots.robot import FleetRobot, Prefix
-from mampd_ros.fleet.robots.roster import Roster
-from mampd_ros.fleet.supervision.charging import Charging
-from mampd_ros.fleet.supervision.pose_monitor import Promises
-from mampd_ros.fleet.traffic.closures import Closures
-from mampd_ros.fleet.traffic.release import Traffic
+from mampd_ros.fleet.planning.workload import Hints, Rule, Workload, rank
+from mampd_ros.fleet.robots.robot import FleetRobot, Prefix, Waypoint
 from mampd_ros.fleet.work.jobs import Job, Task
-from mampd_ros.fleet.work.order_book import OrderBook
-from mampd_ros.model.errors import InputError, InternalError, MampdError
+from mampd_ros.model.errors import InputError, MampdError
+from mampd_ros.model.geometry import Point
 from mampd_ros.model.plan import Plan
-from mampd_ros.model.problem import Handover
 
-LONGEST_BATCH = 3  # times `batch_time`
 REFILL_SHARE = 0.08  # with a backlog, plan again when this much of the window is done
 REVISE_SHARE = 0.2  # the same without one, as a large plan drifts, and its routes can be bettered
 RETRY_SECONDS = 0.5
 MOST_PATIENCE = 16.0
 SET_ASIDE_SECONDS = 30.0
-# Moving robots one at a time would stall so many for long, so that waits for some more attempts.
-LARGE_FLEET, GENTLE_UNTIL = 20, 8.0
-# A large timed fleet has a few new items inserted, and is planned whole only now and then.
-INSERT_FROM_ROBOTS, MOST_INSERTED = 30, 8
-WHOLE_PLAN_SECONDS, WHOLE_PLAN_PER_ITEM = 30.0, 0.25  # so that those take a small share of the time
-INSERTION_SHARE = 0.5  # of `replan_time_limit`
+LARGE_FLEET = 20  # robots; if their plan fails, the next has its aisles' directions the other way
 
 Group = frozenset[FleetRobot]  # robots that are planned together
 
 
 class Replanner:
-    """A `LivePlanner` that solves a series of one-shot problems.
+    """A `LivePlanner` that solves a series of one-shot problems: for `steps`, and for previews.
 
     Args:
         rule: A dispatch rule to use instead of the routing.
     """
 
-    def __init__(
-        self,
-        current: CurrentSite,
-        settings: Settings,
-        workers: Workers,
-        roster: Roster,
-        book: OrderBook,
-        reach: Reach,
-        traffic: Traffic,
-        closures: Closures,
-        charging: Charging,
-        takeover: Takeover,
-        adopter: Adopter,
-        triggers: PlanTriggers,
-        rule: Rule | None,
-    ) -> None:
-        self._current, self._settings, self._workers, self._rule = current, settings, workers, rule
-        self._robots, self._book, self._reach, self._traffic = roster.robots, book, reach, traffic
-        self._closures, self._charging, self._takeover = closures, charging, takeover
-        self._adopter, self._triggers = adopter, triggers
+    def __init__(self, surroundings: Surroundings, takeover: Takeover, rule: Rule | None) -> None:
+        at = surroundings
+        self._current, self._settings, self._workers = at.current, at.settings, at.workers
+        self._robots, self._book, self._reach = at.roster.robots, at.book, at.reach
+        self._traffic, self._closures, self._charging = at.traffic, at.closures, at.charging
+        self._triggers, self._takeover, self._rule = at.triggers, takeover, rule
+        self._adopter = Adopter(at.current, at.book, at.traffic, at.stamper, at.handling, takeover)
         self._request: PlanRequest | None = None  # the one that is being solved
         self._solving: Future | None = None
-        self._plan: Plan | None = None
+        self._plan: Figures | None = None
         self._plans_made = self._plans_failed = 0
         self._setbacks: dict[Group, Setback] = {}
         self._hindered: dict[Task | FleetRobot, Hindrance] = {}
         self._backlog = Backlog()
-        self._routing = BackgroundRouting(workers.improve)
+        self._routing = BackgroundRouting(at.workers.improve)
         self._by_region = False
-        self._batch: tuple[float, float] | None = None  # when its first and last order came
+        self._batches = Batches(at.settings.batch_time)
         self._planned_at = -math.inf
-        self._whole: WholePlan | None = None
 
     @property
     def state(self) -> PlannerState:
@@ -100,10 +72,25 @@ class Replanner:
         return PlannerState(self._plan, *counts, error, self._backlog.exists)
 
     @property
-    def promises(self) -> Promises | None:
-        if self._request is None:
-            return None
-        return self._request.promises if self._request.epoch == self._triggers.epoch else {}
+    def is_planning(self) -> bool:
+        return self._request is not None
+
+    @property
+    def holds_releases(self) -> bool:
+        return self._request is not None
+
+    def window_of(self, robot: FleetRobot) -> list[Waypoint]:
+        """Itineraries hold all that is planned."""
+        return []
+
+    def outlook_of(self, robot: FleetRobot) -> list[Waypoint]:
+        return []
+
+    def end_of(self, robot: FleetRobot) -> tuple[Point, float] | None:
+        return (robot.itinerary[-1].point, robot.itinerary[-1].arrive) if robot.itinerary else None
+
+    def blocker_of(self, robot: FleetRobot) -> FleetRobot | None:
+        return None
 
     def hindrance_of(self, subject: Task | FleetRobot) -> Hindrance | None:
         return self._hindered.get(subject)
@@ -122,11 +109,10 @@ class Replanner:
         """Plan soon, unless the order goes to the back of a queue anyway."""
         is_ahead = rank(job.tasks[0], self._settings) < self._backlog.last_rank
         if not self._backlog.exists or is_ahead or job.order.due is not None:
-            self._batch = (self._batch[0] if self._batch else now), now
+            self._batches.note(now)
 
     def end_batch(self) -> None:
-        if self._batch:
-            self._batch = -math.inf, -math.inf
+        self._batches.end()
 
     def replan(self) -> None:
         self._triggers.need()
@@ -136,10 +122,8 @@ class Replanner:
     def is_due(self, now: float) -> bool:
         if self._request is not None:
             return False
-        if self._batch:
-            first, last = self._batch
-            window = self._settings.batch_time
-            return now - last >= window or now - first >= LONGEST_BATCH * window
+        if self._batches.is_open:
+            return self._batches.is_due(now)
         if self._triggers.is_needed or self._book.delivered >= self._backlog.refill_at:
             return True
         if self._routing.is_ripe(now):
@@ -151,17 +135,15 @@ class Replanner:
     def _may_gain(self, now: float) -> bool:
         if self._triggers.may_gain:
             return True
-        if self._whole and self._whole.has_insertions and now > self._whole.renew_at:
-            return True
         is_time_for_leftovers = not self._is_moving or now - self._planned_at > SET_ASIDE_SECONDS
         if is_time_for_leftovers and any(t.is_open and t.eta is None for t in self._book.tasks()):
             return True
         return any(self._takeover.is_kept_waiting(robot, now) for robot in self._robots)
 
     def begin(self, now: float) -> None:
-        """Unless there is nothing to do. Until it is collected, only promises are released."""
-        promises = self._takeover.promise()
-        self._request = self._insertion(promises, now) or self._whole_plan(promises, now)
+        """Unless there is nothing to do. Until it is collected, nothing more is released."""
+        self._charging.review(now, at_once=True)
+        self._request = self._new_request(now)
         if self._request is not None:
             self._solving = self._workers.start(partial(self._solve, self._request))
 
@@ -176,95 +158,31 @@ class Replanner:
         if self._solving is not None:
             wait([self._solving], timeout=seconds)
 
-    def _builder(
-        self, survey: FloorSurvey, now: float, start: float, hints: Hints | None = None
-    ) -> ProblemBuilder:
-        return ProblemBuilder(
-            survey, self._book, self._reach, self._takeover, self._settings, now, start, hints
-        )
-
-    def _whole_plan(self, promises: Promises, now: float) -> PlanRequest | None:
-        moving, self._whole = self._is_moving, None
+    def _new_request(self, now: float) -> PlanRequest | None:
+        moving = self._is_moving
         patience = max((setback.patience for setback in self._setbacks.values()), default=1.0)
         seconds = patience * self._settings.options(moving).time_limit if moving else None
-        takes_over = self._takeover.begin(promises, seconds, now)
-        self._batch, self._planned_at = None, now
+        takes_over = self._takeover.begin(seconds, now)
+        self._planned_at = now
+        self._batches.clear()
         self._triggers.clear()
         self._backlog = self._backlog._replace(refill_at=math.inf)
         self._reach.follow_robots()
-        kept = [robot.prefix(promises.get(robot)) for robot in self._robots if robot.itinerary]
+        kept = [robot.prefix() for robot in self._robots if robot.itinerary]
         survey = FloorSurvey(self._current.laid_out, self._robots, self._closures, kept)
         for robot in (robot for robot in survey.active if robot.power.charger):
             self._charging.note_cut_off(robot, robot not in survey.charging)
         self._drop_broken_itineraries(survey)
-        builder = self._builder(survey, now, takes_over, self._routing.collect(now))
-        groups = self._groups(survey)
-        calls = [self._call(builder, group, group is groups[0], moving) for group in groups]
-        self._hindered = builder.hindered
+        workload = Workload(survey, self._book, self._reach, self._settings, now, takes_over)
+        groups, hints = self._groups(survey), self._routing.collect(now)
+        calls = [self._call(workload, hints, at, at is groups[0], moving) for at in groups]
+        self._hindered = workload.hindered
         self._book.note_plan_begun(self._hindered)
         wanted = [call for call in calls if call is not None]
         if not wanted:
             self._takeover.end()
             return None
-        return PlanRequest(wanted, survey, self._triggers.epoch, promises, takes_over, moving)
-
-    def _insertion(self, promises: Promises, now: float) -> PlanRequest | None:
-        """If a few new orders are all that has happened to a large fleet."""
-        whole, epoch, site = self._whole, self._triggers.epoch, self._current.laid_out
-        if whole is None or not self._batch or (whole.epoch, whole.site) != (epoch, site):
-            return None
-        if self._triggers.is_needed or self._backlog.exists or self._setbacks or self._rule:
-            return None
-        new = [task for task in self._book.tasks() if task.is_open and task.robot is None]
-        places = list(filter(None, map(self._reach.pick_place, new[: MOST_INSERTED + 1])))
-        if now > whole.renew_at or not places or len(new) > MOST_INSERTED:
-            return None
-        tick_now = math.ceil((now - whole.start) / site.layout.step_seconds)
-        able = [robot for robot in self._robots if robot.itinerary and robot not in self._hindered]
-        kept = [robot.prefix(promises.get(robot)) for robot in able if not robot.power.charger]
-        if not kept:
-            return None
-        chosen = choose(kept, [site.point(place) for place in places], site, tick_now)
-        kept = [robot.prefix(end) for robot, end in chosen.takeovers.items()]
-        survey = FloorSurvey(site, self._robots, self._closures, kept)
-        if len(survey.regions) != 1 or survey.homeless:
-            return None
-        builder, held = (
-            self._builder(survey, now, now),
-            held_ways(self._robots, self._traffic, chosen),
-        )
-        part = builder.insertion(chosen, held, tick_now, whole.one_way)
-        if len(part.new) < len(new):  # other robots may be able to take the rest
-            return None
-        self._hindered |= builder.hindered
-        self._batch = None
-        self._routing.cancel()
-        self._backlog = self._backlog._replace(refill_at=math.inf)  # or new orders would wait
-        options = self._settings.options(moving=True)
-        handover = replace(part.problem.handover or Handover(()), overtime=options.time_limit)
-        part = replace(part, problem=replace(part.problem, handover=handover))
-        call = Call(part, replace(options, time_limit=INSERTION_SHARE * options.time_limit))
-        return PlanRequest([call], survey, epoch, promises, now, True, chosen)
-
-    def _finish_insertion(self, request: PlanRequest, result: Plan | MampdError) -> None:
-        """If it has failed, the whole fleet is planned."""
-        whole, chosen, part = self._whole, request.insertion, request.calls[0].part
-        assert whole is not None and chosen is not None
-        self._plans_failed += isinstance(result, InternalError)
-        is_current = (whole.epoch, whole.site) == (self._triggers.epoch, self._current.site)
-        if (
-            isinstance(result, MampdError)
-            or result.left_out
-            or not is_current
-            or self._triggers.is_needed
-        ):
-            self._triggers.need()
-            return
-        kept = [robot.prefix(end) for robot, end in chosen.takeovers.items()]
-        start = whole.start + chosen.tick * result.problem.step_seconds
-        self._adopter.adopt(part, result, kept, start, chosen.tick)
-        self._plan, self._plans_made = result, self._plans_made + 1
-        self._whole = whole._replace(has_insertions=True)
+        return PlanRequest(wanted, survey, self._triggers.epoch, takes_over, moving)
 
     def _drop_broken_itineraries(self, survey: FloorSurvey) -> None:
         """One that leads over closed floor may stand in the queues of another region."""
@@ -284,32 +202,42 @@ class Replanner:
         return groups
 
     def _call(
-        self, builder: ProblemBuilder, robots: list[FleetRobot], is_largest: bool, moving: bool
+        self,
+        workload: Workload,
+        hints: Hints | None,
+        robots: list[FleetRobot],
+        is_largest: bool,
+        moving: bool,
     ) -> Call | None:
         group, settings = frozenset(robots), self._settings
         setback = self._setbacks.get(group, Setback())
-        if builder.now < setback.retry_at:
+        if workload.now < setback.retry_at:
             return None
         try:
-            part = builder.part(robots, setback.most_new, self._rule, None, setback.one_way)
+            part = part_of(
+                workload,
+                self._takeover,
+                robots,
+                most_new=setback.most_new,
+                hints=hints,
+                rule=self._rule,
+                one_way=setback.one_way,
+            )
         except InputError as error:
-            self._note_failure(builder.survey, robots, [], str(error), builder.now)
+            self._note_failure(workload.survey, robots, [], str(error), workload.now)
             return None
         if part.is_trivial:
             self._setbacks.pop(group, None)
             return None
         options = settings.options(moving)
-        is_one_of_several = len(robots) < len(builder.survey.active)
+        is_one_of_several = len(robots) < len(workload.survey.active)
         if is_one_of_several and not is_largest:  # all other robots wait while it is tried
             return Call(part, settings.options(moving=True))
         limit = min(options.time_limit * setback.patience, settings.time_limit)
         if moving and self._takeover.robots_wait:
             # Robots wait for a plan either way, and a late one beats starting again.
             assert part.problem.handover is not None
-            may_wait = len(robots) >= LARGE_FLEET and setback.patience < GENTLE_UNTIL
-            handover = replace(
-                part.problem.handover, overtime=settings.time_limit, may_fail=may_wait
-            )
+            handover = replace(part.problem.handover, overtime=settings.time_limit)
             part = replace(part, problem=replace(part.problem, handover=handover))
         return Call(part, replace(options, time_limit=limit))
 
@@ -319,16 +247,11 @@ class Replanner:
         request, results = self._request, self._solving.result()
         self._request = self._solving = None
         assert request is not None
-        if request.insertion is not None:
-            self._finish_insertion(request, results[0])
-        else:
-            self._finish_whole_plan(request, results, now)
-            self._takeover.end()
+        self._finish(request, results, now)
+        self._takeover.end()
         return True
 
-    def _finish_whole_plan(
-        self, request: PlanRequest, results: list[Plan | MampdError], now: float
-    ) -> None:
+    def _finish(self, request: PlanRequest, results: list[Plan | MampdError], now: float) -> None:
         """Take the solver's answer to each call of the request."""
         is_current = request.epoch == self._triggers.epoch
         start = (
@@ -349,10 +272,10 @@ class Replanner:
                 self._triggers.need()
         if adopted and start is not None:
             self._note_backlog([part for part, _ in adopted])
-            self._note_adopted(request, adopted, start, now)
+            self._note_adopted(adopted, now)
 
     def _adopt_if_it_fits(self, request: PlanRequest, part: Part, plan: Plan, start: float) -> bool:
-        kept = [robot.prefix(request.promises.get(robot)) for robot in part.robots]
+        kept = [robot.prefix() for robot in part.robots]
         if not self._still_fits(request.survey, kept, plan):
             return False
         self._adopter.adopt(part, plan, kept, start)
@@ -360,20 +283,13 @@ class Replanner:
         self._note_left_out(part, plan)
         return True
 
-    def _note_adopted(
-        self, request: PlanRequest, adopted: list[tuple[Part, Plan]], start: float, now: float
-    ) -> None:
-        (part, plan), site = adopted[0], request.survey.site
-        self._plan, self._plans_made = plan, self._plans_made + 1
+    def _note_adopted(self, adopted: list[tuple[Part, Plan]], now: float) -> None:
+        part, plan = adopted[0]
+        self._plan, self._plans_made = Figures.of(plan), self._plans_made + 1
         if self._rule is None and self._backlog.refill_at < math.inf and len(adopted) == 1:
             deliveries = math.ceil(self._backlog.refill_at - self._book.delivered)
             self._routing.begin(part, plan, deliveries, now)
         self._by_region = self._by_region and bool(self._setbacks)
-        is_large = INSERT_FROM_ROBOTS <= len(part.robots) == len(request.survey.active)
-        may_insert = site.is_timed and self._takeover.robots_wait and not site.layout.keeps_to_nodes
-        if is_large and may_insert:
-            lasts = WHOLE_PLAN_SECONDS + WHOLE_PLAN_PER_ITEM * len(part.tasks)
-            self._whole = WholePlan(start, start + lasts, request.epoch, site, part.one_way)
 
     def _still_fits(self, survey: FloorSurvey, prefixes: list[Prefix], plan: Plan) -> bool:
         """The map may have changed meanwhile. That matters only where the plan goes."""

@@ -1,21 +1,16 @@
 """Where and when a new plan takes over from robots that really drive."""
 
 from mampd_ros.fleet.common.current_site import CurrentSite
-from mampd_ros.fleet.common.settings import VEHICLES, Settings
-from mampd_ros.fleet.robots.lifecycle import RobotState
+from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.robots.robot import FleetRobot, Prefix
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.robots.stamper import Stamper
 from mampd_ros.fleet.robots.stamps import done_at
-from mampd_ros.fleet.supervision.pose_monitor import Promises
 from mampd_ros.fleet.traffic.release import Traffic
-
-PROMISED_SECONDS = 1.5  # of driving; most plans take less
-NEAR_STOP = 1  # waypoints; from further away, a stop will not be done before the plan is
 
 
 class Takeover:
-    """They wait for it at the ends of their released pieces, or of what they are promised."""
+    """They wait for it at the ends of their released pieces."""
 
     robots_wait = True
 
@@ -30,25 +25,13 @@ class Takeover:
         self._current, self._settings, self._roster = current, settings, roster
         self._traffic, self._stamper = traffic, stamper
 
-    def promise(self) -> Promises:
-        """Vehicles should not have to stand at the ends of their bases while a plan is made."""
-        site = self._current.laid_out
-        if self._settings.progress_source != VEHICLES or not site.is_timed:
-            return {}
-        return {
-            robot: self._traffic.promise(robot, PROMISED_SECONDS * site.body.max_speed)
-            for robot in self._roster
-            if robot.state is RobotState.ACTIVE and not robot.power.dock
-            if not robot.piece[-1].stops or robot.released <= NEAR_STOP
-        }
-
-    def begin(self, promises: Promises, solving_seconds: float | None, now: float) -> float:
+    def begin(self, solving_seconds: float | None, now: float) -> float:
         """Fix what robots drive before the plan takes over, and return the plan's time 0.
 
         `solving_seconds` is None if all robots stand.
         """
         for robot in (robot for robot in self._roster if robot.itinerary):
-            self._stamper.restamp(robot.prefix(promises.get(robot)), now)
+            self._stamper.restamp(robot.prefix(), now)
         return now
 
     def start_of(self, planned: float, was_moving: bool, now: float) -> float | None:

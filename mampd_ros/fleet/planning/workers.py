@@ -31,6 +31,9 @@ class Workers(Protocol):
     def solve(self, problem: Problem, options: Options) -> Plan:
         """Called from within such work."""
 
+    def budget(self, seconds: float) -> Budget:
+        """For such work, from now on."""
+
     def improve(self, plan: Plan, kept_until: int, seconds: float) -> Collector:
         """Begin `better_stops`, as an `Improver`."""
 
@@ -61,6 +64,9 @@ class Threads:
 
     def solve(self, problem: Problem, options: Options) -> Plan:
         return solve(problem, options, stop=self.stop)
+
+    def budget(self, seconds: float) -> Budget:
+        return Budget.begin(seconds, stop=self.stop)
 
     def improve(self, plan: Plan, kept_until: int, seconds: float) -> Collector:
         most = IMPROVING_PER_ITEM * len(plan.problem.items)

@@ -38,7 +38,8 @@ def activities(fleet: Fleet) -> dict[FleetRobot, Activity]:
 
 
 def next_stop_point(robot: FleetRobot) -> Point | None:
-    return next((waypoint.point for waypoint in robot.itinerary if waypoint.stops), None)
+    later = robot.work.routed[0].point if robot.work.routed else None
+    return next((waypoint.point for waypoint in robot.itinerary if waypoint.stops), later)
 
 
 def _activity_of(fleet: Fleet, robot: FleetRobot) -> Activity:
@@ -48,7 +49,7 @@ def _activity_of(fleet: Fleet, robot: FleetRobot) -> Activity:
         return Activity.DRIVING
     if robot.itinerary[0].stops:
         return Activity.WORKING
-    if len(robot.itinerary) == 1:
+    if not robot.has_plans:
         return Activity.CHARGING if robot.power.dock else Activity.IDLE
     first = _first_in_line(fleet, robot)
     if first is robot:
@@ -62,7 +63,7 @@ def _activity_of(fleet: Fleet, robot: FleetRobot) -> Activity:
 def _first_in_line(fleet: Fleet, robot: FleetRobot) -> FleetRobot:
     """The robot at the end of the chain of those that it waits for."""
     line = [robot]
-    while (ahead := fleet.traffic.waits_for(line[-1])) and ahead not in line:
+    while (ahead := fleet.waits_for(line[-1])) and ahead not in line:
         line.append(ahead)
         if ahead.is_driving or (ahead.itinerary and ahead.itinerary[0].stops):
             break

@@ -37,7 +37,8 @@ class Course(NamedTuple):
 
 
 def course_of(fleet: Fleet, robot: FleetRobot) -> Course:
-    site, ahead = fleet.current.site, robot.itinerary[: robot.released + 1 + MOST_PLANNED]
+    site, planned = fleet.current.site, (*robot.itinerary, *fleet.planner.window_of(robot))
+    ahead = planned[: robot.released + 1 + MOST_PLANNED]
     lead_in = [*robot.lead_in, *(waypoint.point for waypoint in ahead[:1])]
     limits = [math.inf, *(site.layout.limit_on(way) for way in pairwise(lead_in) if site)]
     limits += [waypoint.limit for waypoint in ahead[1:]]

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from mampd_ros.fleet.planning.figures import Figures
 from mampd_ros.fleet.requests.commands import Answer
 from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.stamps import TimedPose
 from mampd_ros.model.geometry import Line, Point, Pose
-from mampd_ros.model.plan import Plan
 from mampd_ros.model.scenario import Order, RobotSpec
 from mampd_ros.site.site import Site
 
@@ -48,7 +48,7 @@ class Update:
 
     new_robots: list[RobotSpec] = field(default_factory=list)
     site: Site | None = None
-    plan: Plan | None = None  # if one was adopted
+    plan: Figures | None = None  # if one was adopted
     stops: dict[str, list[StopView]] = field(default_factory=dict)  # by robot; send these first
     limits: dict[str, Limits] = field(default_factory=dict)  # and these
     paths: dict[str, list[TimedPose]] = field(default_factory=dict)  # an empty one means stop
@@ -94,7 +94,7 @@ class Snapshot:
     site: Site | None
     robots: list[RobotView]
     closures: list[ClosureView]
-    plan: Plan | None
+    plan: Figures | None
     plans_made: int
     plans_failed: int
     internal_errors: int  # faults of our own code, since the start

@@ -70,7 +70,7 @@ class Reasons:
             for robot in fleet.robots
             if robot.state in ARRIVING
         )
-        is_moving = any(len(robot.itinerary) > 1 for robot in fleet.robots)
+        is_moving = any(robot.has_plans for robot in fleet.robots)
         return "robot poses" if is_early and not is_moving else ""
 
     def trouble_of(self, robot: FleetRobot) -> str:
@@ -83,16 +83,17 @@ class Reasons:
     def wait_of(self, robot: FleetRobot) -> str:
         """Its trouble, or else the ordinary reason why it stands."""
         trouble, power = self.trouble_of(robot), robot.power
-        if not trouble and len(robot.itinerary) == 1 and self.fleet.current.scenario.battery:
+        is_parked = bool(robot.itinerary) and not robot.has_plans
+        if not trouble and is_parked and self.fleet.current.scenario.battery:
             if power.dock:
                 return f"charging at {power.dock}"
             if power.is_ordered or power.level < power.minimum + SPENT:
                 return NO_CHARGER
         if not trouble and power.is_ordered and not power.charger:
             return NO_CHARGER
-        if trouble or len(robot.itinerary) < 2 or robot.is_driving or robot.itinerary[0].stops:
+        if trouble or not robot.has_plans or robot.is_driving or robot.itinerary[0].stops:
             return trouble
-        ahead = self.fleet.traffic.waits_for(robot)
+        ahead = self.fleet.waits_for(robot)
         return "" if ahead is None else f"waiting for {ahead.name} to pass"
 
     def slowness_of(self, robot: FleetRobot) -> str:

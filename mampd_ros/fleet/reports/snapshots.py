@@ -41,7 +41,7 @@ def snapshot_of(fleet: Fleet, reasons: Reasons, faults: OwnFaults) -> Snapshot:
         plans_failed=planning.plans_failed,
         internal_errors=faults.count,
         internal_error=faults.latest,
-        is_planning=fleet.planner.promises is not None,
+        is_planning=fleet.planner.is_planning,
         is_paused=fleet.pauses.of_fleet,
         waiting_for=reasons.fleet_waits_for,
         plan_error=planning.error,
@@ -66,7 +66,9 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
         capacity=robot.spec.capacity,
         depot=None if site is None or depot is None else site.point(depot),
         held=[list(line) for line in robot.held_lines()],
-        planned=[waypoint.point for waypoint in robot.itinerary],
+        planned=[
+            waypoint.point for waypoint in (*robot.itinerary, *fleet.planner.window_of(robot))
+        ],
         since=robot.since,
         is_paused=robot.name in fleet.pauses,
         charge=robot.power.level
@@ -112,11 +114,11 @@ def _charge_views(fleet: Fleet, robot: FleetRobot) -> list[StopView]:
     place = site.chargers.get(name) if site and name else None
     if site is None or place is None:
         return []
-    point, end = site.point(place), robot.itinerary[-1] if robot.itinerary else None
-    is_planned = end is not None and math.dist(end.point, point) < site.body.tolerance
+    point, end = site.point(place), fleet.planner.end_of(robot)
+    is_planned = end is not None and math.dist(end[0], point) < site.body.tolerance
     if not (power.dock or is_planned):
         return []
-    time = end.arrive if end and is_planned else robot.since
+    time = end[1] if end and is_planned else robot.since
     where = round(point[0], 6), round(point[1], 6)
     yaw, released = site.scenario.charger_yaws.get(name or ""), power.dock is not None
     return [

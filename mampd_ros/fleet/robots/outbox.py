@@ -23,6 +23,15 @@ class Outbox:
         self.note_release(robot)
         self._replanned.add(robot)
 
+    def note_outlook(self, robot: FleetRobot) -> None:
+        """Only what it is expected to drive later."""
+        self._replanned.add(robot)
+
+    def note_route(self, robot: FleetRobot) -> None:
+        """Its later stops, which a restart does not need."""
+        self._unsent.add(robot)
+        self._replanned.add(robot)
+
     def is_unsent(self, robot: FleetRobot) -> bool:
         return robot in self._unsent
 

@@ -16,15 +16,6 @@ from mampd_ros.model.motion import STRAIGHT_ON
 from mampd_ros.model.scenario import RobotSpec
 
 
-class Ticks(NamedTuple):
-    """Of a waypoint under the timed model, in the last whole plan."""
-
-    first: int = 0  # from which the way here is reserved
-    last: int = 0
-    done: int = 0  # at which its stops are done
-    is_rest: bool = False
-
-
 @dataclass(frozen=True, slots=True, eq=False)
 class Waypoint:
     place: Place
@@ -34,8 +25,8 @@ class Waypoint:
     arrive: float = 0.0
     leave: float = 0.0
     yaw: float = 0.0  # on arrival
-    # Adopter
-    ticks: Ticks = field(default=Ticks())
+    piece: int = -1  # the planner's name for the way here
+    onward: float | None = None  # Stamper's too: the way to turn while it waits here
     # StopHandling
     stops: tuple[Stop, ...] = ()
 
@@ -61,6 +52,7 @@ class Work(NamedTuple):
     recalled: tuple[StopId, ...] = ()
     serving_since: float | None = None
     picks: int = 0  # in its whole life, as a measure of its wear
+    routed: tuple[Stop, ...] = ()  # those that come after its itinerary
 
 
 class Power(NamedTuple):
@@ -124,7 +116,7 @@ class Prefix(NamedTuple):
 
     @property
     def later_stops(self) -> list[Stop]:
-        return [stop for waypoint in self.later for stop in waypoint.stops]
+        return [*(stop for at in self.later for stop in at.stops), *self.robot.work.routed]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -176,6 +168,11 @@ class FleetRobot:
     @property
     def is_held_by_driver(self) -> bool:
         return self.stalls.was_driver and bool(self.driver_trouble)
+
+    @property
+    def has_plans(self) -> bool:
+        """Whether it has a way to drive, or stops that it still needs one for."""
+        return len(self.itinerary) > 1 or bool(self.work.routed)
 
     @property
     def is_driving(self) -> bool:

@@ -22,7 +22,7 @@ from mampd_ros.model.geometry import angle_between, heading, length_of
 from mampd_ros.model.grid import Place
 from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends, speed_caps
 
-_write = sole_writer(__name__, Waypoint, "arrive leave yaw")
+_write = sole_writer(__name__, Waypoint, "arrive leave yaw onward")
 _write_stop = sole_writer(__name__, Stop, "time")
 
 
@@ -37,6 +37,12 @@ class Stamper:
         _write(robot.itinerary[0], yaw=yaw)
         self._outbox.note_release(robot)
 
+    def note_onward(self, robot: FleetRobot, waypoint: Waypoint, yaw: float) -> None:
+        """It may turn that way as soon as it is there."""
+        _write(waypoint, onward=yaw)
+        if waypoint is robot.itinerary[robot.released]:
+            self._outbox.note_release(robot)
+
     def delay(self, waypoint: Waypoint, seconds: float) -> None:
         _write(waypoint, arrive=waypoint.arrive + seconds)
 
@@ -47,6 +53,12 @@ class Stamper:
 
     def stamp_end(self, last: Waypoint) -> None:
         _write(last, leave=self._stamp_stops(last))
+
+    def stamp_afresh(self, last: Waypoint) -> None:
+        """Its stops begin as soon as the robot is there."""
+        for stop in last.stops:
+            _write_stop(stop, time=0.0)
+        self.stamp_end(last)
 
     def _stamp_stops(self, here: Waypoint) -> float:
         """Returns when they are done."""

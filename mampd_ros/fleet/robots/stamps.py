@@ -1,6 +1,6 @@
 """What an itinerary's stamps say: when a robot should be where, and facing which way."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise, takewhile
 
 from mampd_ros.fleet.robots.robot import FleetRobot, Prefix, Waypoint
@@ -42,9 +42,10 @@ def yaw_after(kept: Prefix) -> float:
 
 
 def yaw_to_face(robot: FleetRobot) -> float | None:
-    """The yaw of the stop at the end of its released piece, if it has to turn for that."""
+    """The way to turn at the end of its released piece: for a stop, or for the way on."""
     end = robot.itinerary[robot.released] if robot.itinerary else None
     yaw = end.stops[0].yaw if end and end.stops else robot.power.dock_yaw
+    yaw = end.onward if end and yaw is None and not end.stops else yaw
     return yaw if end and yaw is not None and angle_between(end.yaw, yaw) > SAME_YAW else None
 
 
@@ -56,9 +57,11 @@ def _lead_in_poses(robot: FleetRobot, body: Body) -> Iterator[TimedPose]:
         yield robot.itinerary[0].arrive - seconds_left, Pose(*point, yaw)
 
 
-def timed_poses(robot: FleetRobot, body: Body, since: float) -> Iterator[TimedPose]:
-    """The whole itinerary. A wait repeats the pose, and a turn repeats the position."""
-    itinerary = robot.itinerary
+def timed_poses(
+    robot: FleetRobot, body: Body, since: float, outlook: Sequence[Waypoint] = ()
+) -> Iterator[TimedPose]:
+    """Its itinerary, and the `outlook`. A wait repeats the pose, and a turn the position."""
+    itinerary = *robot.itinerary, *outlook
     yield from _lead_in_poses(robot, body)
     for here, there in pairwise([*itinerary, *itinerary[-1:]]):
         turns = [(stop.time, stop.yaw) for stop in here.stops if stop.yaw is not None]

@@ -131,7 +131,8 @@ class Charging:
             place is not None and math.dist(end, site.point(place)) <= 2 * site.body.tolerance
         )
         is_due = power.dock is not None or (
-            len(robot.itinerary) == robot.released + 1 and not robot.committed
+            len(robot.itinerary) == robot.released + 1
+            and not (robot.committed or robot.work.routed)
         )
         dock = name if is_there and is_due and name not in self._resting else None
         if dock != power.dock:
@@ -169,7 +170,7 @@ class Charging:
                 self._send(robot, FULL if lacks_charge else robot.power.minimum + self._comfort)
 
     def _look_after(self, robot: FleetRobot, now: float) -> None:
-        has_work = bool(self._book.loads[robot.name]) or any(at.stops for at in robot.itinerary)
+        has_work = bool(self._book.loads[robot.name]) or bool(robot.committed or robot.later_stops)
         busy_at = now if has_work else min(robot.power.busy_at, now)
         self._set(robot, robot.power._replace(minimum=self._minimum_of(robot), busy_at=busy_at))
         if robot.power.is_cut_off:
@@ -204,7 +205,7 @@ class Charging:
         """For `wanted` items, as many robots leave as the idle ones lack the room."""
         on_chargers = [r for r in self._robots if r.power.charger and r.itinerary]
         for robot in self._robots:
-            is_idle = len(robot.itinerary) == 1 and not robot.committed
+            is_idle = bool(robot.itinerary) and not (robot.has_plans or robot.committed)
             if (
                 is_idle
                 and not robot.power.charger

@@ -1,7 +1,6 @@
 """Follows the robots by their poses: progress, straying, jumps and standing still."""
 
 import math
-from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
 
@@ -12,7 +11,7 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.requests.inputs import VehicleSeen
 from mampd_ros.fleet.robots.lifecycle import RobotEvent, RobotState
 from mampd_ros.fleet.robots.outbox import Outbox
-from mampd_ros.fleet.robots.robot import Advance, FleetRobot, Waypoint
+from mampd_ros.fleet.robots.robot import Advance, FleetRobot
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.robots.stamper import Stamper
 from mampd_ros.fleet.robots.stamps import yaw_to_face
@@ -27,8 +26,6 @@ from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.model.geometry import Point, Pose
 
 MOST_JUMPS_KEPT = 16  # of a robot whose localisation runs wild
-
-Promises = Mapping[FleetRobot, Waypoint]  # how far each may be released while a plan is made
 
 _write = sole_writer(__name__, FleetRobot, "progress")
 
@@ -129,12 +126,12 @@ class PoseMonitor:
         for suspect in robot.tracker.suspects:
             self._interlock.keep(robot, [suspect.point], now)
 
-    def tick(self, now: float, promises: Promises | None, may_release: bool) -> None:
-        """Look after every robot, and release it. There are `promises` while a plan is made."""
+    def tick(self, now: float, is_held: bool, may_release: bool) -> None:
+        """Look after every robot, and release it unless the planner `is_held` to where they are."""
         for robot in self._roster:
-            self._watch(robot, now, may_join=promises is None)
-        for robot in (self._roster if promises is None else promises) if may_release else ():
-            self._release(robot, (promises or {}).get(robot), now)
+            self._watch(robot, now, may_join=not is_held)
+        for robot in self._roster if may_release and not is_held else ():
+            self._release(robot, now)
 
     def _watch(self, robot: FleetRobot, now: float, may_join: bool) -> None:
         if robot.state is RobotState.RETIRED:
@@ -150,12 +147,12 @@ class PoseMonitor:
         elif self._has_stalled(robot, now):
             self._stalls.note_stall(robot, "it does not move", now)
 
-    def _release(self, robot: FleetRobot, last: Waypoint | None, now: float) -> None:
+    def _release(self, robot: FleetRobot, now: float) -> None:
         is_in_question = robot.tracker.suspects or robot.progress.poses_off_path
         if robot.state is not RobotState.ACTIVE or is_in_question:
             return
         was_standing = not robot.is_driving
-        if self._traffic.release(robot, last) and was_standing:
+        if self._traffic.release(robot) and was_standing:
             _write(robot, progress=robot.progress._replace(moved_at=now))
 
     def _has_stalled(self, robot: FleetRobot, now: float) -> bool:

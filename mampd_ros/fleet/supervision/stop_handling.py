@@ -7,7 +7,7 @@ it either do the stop or repeat its result.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from mampd_ros.fleet.common.backoff import doubling
 from mampd_ros.fleet.common.current_site import CurrentSite
@@ -67,6 +67,36 @@ class StopHandling:
     def plan_stop(self, robot: FleetRobot, waypoint: Waypoint, stop: Stop) -> None:
         _write_waypoint(waypoint, stops=(*waypoint.stops, stop))
         self._outbox.note_release(robot)
+
+    def route(self, routes: Mapping[FleetRobot, Sequence[Stop]]) -> None:
+        """Give some robots these stops after their itineraries, instead of those that they have."""
+        routed = {stop.task for stops in routes.values() for stop in stops}
+        for robot, stops in routes.items():
+            fixed = {stop.task for at in robot.itinerary for stop in at.stops}
+            for task in {stop.task: None for stop in robot.work.routed if stop.task not in routed}:
+                self._book.assign(task, robot.name if task in fixed else None)
+            self._set(robot, robot.work._replace(routed=tuple(stops)))
+            self._note_times(robot, stops)
+            self._outbox.note_route(robot)
+
+    def fix_stops(self, robot: FleetRobot, waypoint: Waypoint, count: int) -> None:
+        """The first so many of its routed stops are done there."""
+        routed = robot.work.routed
+        _write_waypoint(waypoint, stops=waypoint.stops + routed[:count])
+        self._set(robot, robot.work._replace(routed=routed[count:]))
+        self._outbox.note_release(robot)
+
+    def unfix_after(self, kept: Prefix) -> None:
+        """What follows it is about to go. Its stops stay on the robot's route."""
+        self._set(kept.robot, kept.robot.work._replace(routed=tuple(kept.later_stops)))
+
+    def note_times(self, robot: FleetRobot, waypoint: Waypoint) -> None:
+        """Its stops have their times, so their tasks have ETAs."""
+        self._note_times(robot, waypoint.stops)
+
+    def _note_times(self, robot: FleetRobot, stops: Sequence[Stop]) -> None:
+        for stop in (stop for stop in stops if stop.kind == DROP):
+            self._book.assign(stop.task, robot.name, stop.time + self._current.body.drop_time)
 
     def offered(self, robot: FleetRobot) -> list[Stop]:
         """The stops that it may do now. A pick waits for the drop that makes room for it."""
@@ -166,6 +196,7 @@ class StopHandling:
         self._set(robot, robot.work._replace(pending=tuple(kept_of(robot.work.pending))))
         for waypoint in (waypoint for waypoint in robot.itinerary if waypoint.stops):
             _write_waypoint(waypoint, stops=tuple(kept_of(waypoint.stops)))
+        self._set(robot, robot.work._replace(routed=tuple(kept_of(robot.work.routed))))
         self._outbox.note_release(robot)
 
     def report(self, robot: FleetRobot, text: str, failure: str | None, now: float) -> None:
@@ -223,6 +254,7 @@ class StopHandling:
         for stop in kept.later_stops:
             if stop.task not in replanned:
                 self._book.assign(stop.task, kept.robot.name if stop.task in begun else None)
+        self._set(kept.robot, kept.robot.work._replace(routed=()))
 
     def leave_pending(self, robot: FleetRobot) -> None:
         """The robot stands elsewhere than at the stops that it kept when it was stopped."""

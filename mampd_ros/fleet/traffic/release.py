@@ -11,7 +11,7 @@ A robot that has no itinerary *claims* the floor that it holds, with slots that 
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from mampd_ros.fleet.common.current_site import CurrentSite
@@ -19,9 +19,8 @@ from mampd_ros.fleet.common.ownership import sole_writer
 from mampd_ros.fleet.robots.outbox import Outbox
 from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Prefix, Waypoint
 from mampd_ros.fleet.traffic.closures import Closures
-from mampd_ros.fleet.traffic.slots import CLAIM, HELD, PLANNED, PROMISED, Slot, Slots
-from mampd_ros.model.geometry import Line, Point, angle_between, heading, project
-from mampd_ros.model.nearness import too_near
+from mampd_ros.fleet.traffic.slots import CLAIM, HELD, PLANNED, Slot, Slots
+from mampd_ros.model.geometry import Line, Point, Segment, angle_between, heading
 
 TURNING_BACK = 2.1  # radians; beyond such a corner, a pose would fit the way there and the way back
 SAME_POINT = 2e-3  # metres
@@ -61,9 +60,11 @@ class Traffic:
     def is_barred(self, waypoint: Waypoint) -> bool:
         return waypoint in self._barred
 
-    def is_ahead_of_plans(self, waypoint: Waypoint) -> bool:
-        """Whether it is released or promised."""
-        return self._slot_of[waypoint].turn <= PROMISED
+    def turn_of(self, waypoint: Waypoint) -> float:
+        return self._slot_of[waypoint].turn
+
+    def short_ways(self, lines: Iterable[Line]) -> Iterator[Segment]:
+        return self._slots.short_ways(lines)
 
     def follow_site(self, robots: Iterable[FleetRobot]) -> None:
         for slot in (slot for claim in self._claims.values() for slot in claim):
@@ -153,10 +154,9 @@ class Traffic:
             added[robot].append(waypoint)
         for robot, waypoints in added.items():
             _write(robot, itinerary=(*robot.itinerary, *waypoints))
-            self._outbox.note_itinerary(robot)
 
-    def release(self, robot: FleetRobot, last: Waypoint | None = None) -> bool:
-        """Release as far as is safe, up to the next stop or `last`. True if anything was added.
+    def release(self, robot: FleetRobot) -> bool:
+        """Release as far as is safe, up to the next stop. True if anything was added.
 
         A piece ends at a stop so that a robot can never be past a pick that is not recorded.
         """
@@ -164,14 +164,12 @@ class Traffic:
         if self._waits_for.get(robot) in self._slots:
             return False
         while robot.released + 1 < len(itinerary) and not itinerary[robot.released].stops:
-            if itinerary[robot.released] is last:
-                break
             stretch = self._stretch_after(robot, robot.released)
             if _doubles_back(robot, [waypoint.point for waypoint in stretch]):
                 break
             if not all(self._is_free_for(robot, waypoint) for waypoint in stretch):
                 break
-            self._move_up(stretch, HELD)
+            self._move_up(stretch)
             _write(robot, released=robot.released + len(stretch))
             self._outbox.note_release(robot)
         return robot.released > before
@@ -180,28 +178,11 @@ class Traffic:
         """For a preview alone, where nobody drives: as far as it sets out for before that time."""
         _write(robot, released=sum(at.leave < until for at in robot.itinerary[:-1]))
 
-    def promise(self, robot: FleetRobot, metres: float) -> Waypoint:
-        """Put so many metres after a released piece ahead of all plans, and return their end.
-
-        They are only such as others will clear with what is released to them already. So they can
-        still be released while a new plan is made, which takes over at that end.
-        """
-        end = robot.released
-        while metres > 0 and end + 1 < len(robot.itinerary):
-            stretch = self._stretch_after(robot, end)
-            if not all(self._will_be_free(robot, waypoint) for waypoint in stretch):
-                break
-            self._move_up(stretch, PROMISED)
-            for waypoint in stretch:
-                metres -= math.dist(*self._slot_of[waypoint].way)
-            end += len(stretch)
-        return robot.itinerary[end]
-
-    def _move_up(self, waypoints: Sequence[Waypoint], turn: float) -> None:
+    def _move_up(self, waypoints: Sequence[Waypoint]) -> None:
         for waypoint in waypoints:
             old = self._slot_of[waypoint]
             self._slots.end(old)
-            self._slot_of[waypoint] = self._slots.put(Slot(old.robot, old.way, turn))
+            self._slot_of[waypoint] = self._slots.put(Slot(old.robot, old.way, HELD))
 
     def _stretch_after(self, robot: FleetRobot, index: int) -> Sequence[Waypoint]:
         """What must be released together: up to the next waypoint at which a robot may wait."""
@@ -219,16 +200,6 @@ class Traffic:
         own = self._slot_of[there]
         self._waits_for[robot] = next(self._slots.before(robot, own.way, own.turn, True), None)
         return self._waits_for[robot] is None
-
-    def _will_be_free(self, robot: FleetRobot, there: Waypoint) -> bool:
-        if there.stops or self._is_closed(there):
-            return False
-        own, apart = self._slot_of[there], self._current.laid_out.separation
-        return all(
-            slot.turn == HELD
-            and not too_near(project(slot.robot.piece[-1].point, *own.way)[1], apart)
-            for slot in self._slots.before(robot, own.way, own.turn, True)
-        )
 
 
 def _doubles_back(robot: FleetRobot, onward: Line) -> bool:

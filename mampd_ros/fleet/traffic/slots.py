@@ -11,8 +11,8 @@ from mampd_ros.model.geometry import Line, Segment, segments_of
 from mampd_ros.model.nearness import ways_too_near
 from mampd_ros.site.site import Site
 
-# Turns. All that are only planned come after PLANNED, and the promised ones first.
-CLAIM, HELD, PLANNED, PROMISED = -4e15, -3e15, -2e15, -1e15
+# Turns. All that are only planned come after PLANNED.
+CLAIM, HELD, PLANNED = -4e15, -3e15, -2e15
 
 Tile = tuple[int, int]
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from mampd_ros.fleet.work.jobs import ON_BOARD, WAITING, Task
 from mampd_ros.model.geometry import Point
+from mampd_ros.model.grid import Place
 from mampd_ros.model.scenario import Body
 
 PICK, DROP = "pick", "drop"
@@ -47,6 +48,7 @@ class Stop:
     point: Point
     time: float = 0.0  # when it should begin
     yaw: float | None = None  # the way to face for it
+    place: Place | None = None  # not stored
 
     @property
     def id(self) -> StopId:

@@ -48,10 +48,6 @@ def find_paths(run: Run, routes: Routes, budget: Budget) -> Solution | None:
     """
     run.tell("pathfinding")
     space = run.workspace(copy_of(routes))
-    if run.problem.has_outsiders and not run.best:  # whoever asked has a better remedy than force
-        if not plan_in_turn(space, budget, by_force=False):
-            raise NoPlanError("there is no way past the robots that keep their paths")
-        return Solution.of(space)
     stations = dead_end_stations(run)
     in_turns = (
         paths_in_turns(run, routes, stations, budget.share(TURNS_SHARE)) if len(stations) else None
@@ -65,8 +61,6 @@ def find_paths(run: Run, routes: Routes, budget: Budget) -> Solution | None:
     if is_nearly_done and plan_in_turn(space, budget.share(0.7), resume=True):
         return Solution.of(space)
     share = budget.share(CONFIGURATION_SHARE)
-    if run.ways is not None and run.problem.handover and run.problem.handover.may_fail:
-        raise NoPlanError("the robots are in one another's way")
     if run.ways is not None:
         return None if run.best else _shunted(run, routes, share)  # it would not beat a plan
     outcome = search_configurations(run.instance, routes, share, run.new_seed())

@@ -12,7 +12,7 @@ def cost_without_traffic(run: Run) -> int:
     if run.ways is None:
         return int(run.routing_cost)
     routes, tracks = run.best
-    if len(tracks) == 1 and not run.problem.has_outsiders:
+    if len(tracks) == 1:
         return int(run.cost)
     space = run.workspace(routes)
     assert isinstance(space, TimedWorkspace)

@@ -19,7 +19,6 @@ def plan_in_turn(
     space: Workspace,
     budget: Budget,
     resume: bool = False,
-    by_force: bool = True,
     order: Array | None = None,
 ) -> bool:
     """Leave collision-free paths in the workspace, or return False.
@@ -44,7 +43,7 @@ def plan_in_turn(
         robot = queue.popleft()
         if not find_patiently(space, robot, movable):
             forced = [other for other in forced if space.table.placed[other]]
-            if not by_force or not _find_by_force(space, robot, forced, movable):
+            if not _find_by_force(space, robot, forced, movable):
                 return False
             queue.extendleft(_make_way(space, robot, movable))
             forced.append(robot)

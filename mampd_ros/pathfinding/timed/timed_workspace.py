@@ -12,7 +12,6 @@ from mampd_ros.kernels.instance import NOBODY, Instance
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import Ways, stand_on
 from mampd_ros.model import limits
-from mampd_ros.model.problem import OUTSIDER
 from mampd_ros.pathfinding.shared.reservations import FOREVER
 from mampd_ros.pathfinding.shared.workspace import (
     MOST_CLOSED_SPANS,
@@ -70,7 +69,6 @@ class TimedWorkspace(Workspace):
         table, headway = self.table, self.instance.safety_steps
         self._empty()
         holds = self.ways.held + np.array([0, -headway, headway, HOLD * self.fleet])
-        holds[self.ways.held[:, 3] == OUTSIDER, 3] = SPAN * self.fleet
         graces = holds[: self.fleet] + np.array([0, 0, self._grace, (GRACE - HOLD) * self.fleet])
         spans = np.concatenate([holds[holds[:, 2] > 0], graces])
         bookings.book_spans(table, spans[np.argsort(spans[:, 1], kind="stable")])
@@ -188,10 +186,6 @@ class TimedWorkspace(Workspace):
     def gatekeepers(self) -> list[int]:
         """The robots that are in the way, once parked, even on the ways that pass the fewest."""
         ways, fleet, size = self.ways, self.fleet, len(self.ways.first) - 1
-        if (
-            ways.held[:, 3] == OUTSIDER
-        ).any():  # so few robots are in the problem that it never pays
-            return []
         depots = self.instance.locations["vertex"][self.instance.robots["depot"]]
         spans = [
             (stand_on(ways, at), 0, FOREVER, PARKED * fleet + n) for n, at in enumerate(depots)

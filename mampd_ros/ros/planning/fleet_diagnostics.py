@@ -23,8 +23,8 @@ def _plan_status(health: Health, fleet: Snapshot) -> Any:
     if plan is not None:
         values = {key: getattr(plan, key) for key in PLAN_KEYS}
         values |= {f"seconds_{name}": round(value, 3) for name, value in plan.seconds.items()}
-        values |= {"items": len(plan.problem.items), "plans": fleet.plans_made, "scope": SCOPE}
-        values["step_seconds"] = round(plan.problem.step_seconds, 3)
+        values |= {"items": plan.items, "plans": fleet.plans_made, "scope": SCOPE}
+        values["step_seconds"] = round(plan.step_seconds, 3)
     if fleet.plan_error:
         return health.status("plan", ERROR, f"planning failed: {fleet.plan_error}", values)
     if fleet.waiting_for:

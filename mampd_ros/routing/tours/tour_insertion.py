@@ -136,6 +136,23 @@ def insert(
         if robot != NOBODY and edit.robots[robot].seen != state.clock:
             edit.robots[robot].seen = state.clock
             best = _try_route(instance, routes, tours, edit, (item, robot), best)
+    return _carry_out(instance, routes, tours, edit, item, best)
+
+
+@helper
+def insert_into(
+    instance: Instance, routes: Routes, tours: Tours, edit: Edit, item: int, robot: int
+) -> bool:
+    """The same, for one route."""
+    nothing = Choice(math.inf, wide(NOBODY), wide(0), wide(0))
+    best = _try_route(instance, routes, tours, edit, (item, robot), nothing)
+    return _carry_out(instance, routes, tours, edit, item, best)
+
+
+@inline
+def _carry_out(
+    instance: Instance, routes: Routes, tours: Tours, edit: Edit, item: int, best: Choice
+) -> bool:
     if best.robot == NOBODY:
         return False
     touch(routes, edit, best.robot)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
+from mampd_ros.fleet.planning.figures import Figures
 from mampd_ros.fleet.reports.outputs import OrderView
 from mampd_ros.formats.messages.statuses import ORDER_STATUS, PLAN_KEYS, STATUS_KEYS
 from mampd_ros.formats.parsing.shapes import (
@@ -25,7 +26,6 @@ from mampd_ros.formats.parsing.shapes import (
 from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Line, describe
 from mampd_ros.model.lanes import Lanes
-from mampd_ros.model.plan import Plan
 from mampd_ros.model.scenario import Where
 from mampd_ros.service.hub import Overview
 from mampd_ros.site.site import Site
@@ -47,7 +47,7 @@ def _summary(view: OrderView) -> str:
     return f"{source} to {'the depot' if order.destination is None else named(order.destination)}"
 
 
-def _figures(plan: Plan) -> dict[str, Any]:
+def _figures(plan: Figures) -> dict[str, Any]:
     """JSON has no infinity."""
     figures = {key: getattr(plan, key) for key in PLAN_KEYS}
     return {key: None if value == math.inf else value for key, value in figures.items()}

@@ -20,7 +20,7 @@ from mampd_ros.site.floor.patches import pulled_taut
 from mampd_ros.site.floor.sight import Sight
 from mampd_ros.site.floor.space import Space
 from mampd_ros.site.layouts.passages import narrow_edges
-from mampd_ros.site.layouts.timed_layout import TimedLayout, open_ways, points_of
+from mampd_ros.site.layouts.timed_layout import Links, TimedLayout, open_ways, points_of
 from mampd_ros.site.roadmaps.directions import Directions
 from mampd_ros.site.roadmaps.map_roadmap import MapRoadmap
 from mampd_ros.site.roadmaps.rules import Net, TrafficRules
@@ -39,6 +39,7 @@ VERTEX_LINKS, LEAST_VERTEX_LINKS, MOST_VERTEX_LINKS = 8_000, 6, 64
 STOP_LINKS, LEAST_STOP_LINKS, MOST_STOP_LINKS = 4_000, 2, 64
 LEAST_CROWD, CROWDED_SPACINGS = 10, 14  # robots; the length of aisle that each has at most
 REMEMBERED = 20_000  # places
+NEAREST = 1.5  # times the spacing; a live fleet keeps every link that is so short
 FIRST_TRIED = 16  # corners near a point
 
 
@@ -135,10 +136,35 @@ class FreeLayout(TimedLayout):
         exits, entries = (np.delete(vertices, ruled.lanes[way == 0]) for way in ruled.limits.T)
         return exits, entries
 
+    def vertex_at(self, place: Place) -> int | None:
+        distances, vertices = self.roadmap.nearest(points_of([place]))
+        return int(vertices[0, 0]) if distances[0, 0] <= SAME_POINT else None
+
+    def links_of(self, places: list[Place], most: int) -> Links:
+        seen = [at.vertices[: 0 if len(at.trail) else None] for at in self._hook_up(places)]
+        own = np.repeat(np.arange(len(places)), list(map(len, seen)))
+        vertices = np.concatenate(seen).astype(int)
+        starts, ends = points_of(places)[own], self.roadmap.points[vertices]
+        near = NEAR * self.spacing if self.rules.has_one_way else NEAREST * self.spacing
+        is_kept = (np.hypot(*(ends - starts).T) <= near) | (
+            ranks_within(own, np.arange(len(own))) < most
+        )
+        limits = self.rules.lowest_on(starts[is_kept], ends[is_kept])
+        return Links(own[is_kept], vertices[is_kept], limits, np.full(len(limits), NO_LANE))
+
+    def limits_between(self, one: Place, other: Place) -> Array:
+        ends = points_of([one, other])
+        is_near = np.hypot(*(ends[1] - ends[0])) <= self._reach
+        if is_near and self.space.fits(ends).all() and self.space.sees(ends[:1], ends[1:])[0]:
+            return self.rules.lowest_on(ends[:1], ends[1:])[0]
+        return np.zeros(2)
+
     def _hook_up(self, places: list[Place]) -> list[Hookup]:
+        """On any thread."""
         if len(self._hookups) > REMEMBERED:
-            self._hookups.clear()
-        new = [place for place in places if place not in self._hookups]
+            self._hookups = {}
+        known = self._hookups
+        new = [place for place in places if place not in known]
         if new:
             origins, made = points_of(new), self.made
             thrift = max(len(new) * 4 * LEAST_VERTEX_LINKS // VERTEX_LINKS, 1) ** 0.5
@@ -148,8 +174,8 @@ class FreeLayout(TimedLayout):
             pairs = pairs[self.space.fits(origins)[pairs[:, 0]]]
             seen = np.split(pairs[:, 1], np.searchsorted(pairs[:, 0], np.arange(1, len(new))))
             for place, vertices in zip(new, seen):
-                self._hookups[place] = self._hookup_of(place, vertices)
-        return [self._hookups[place] for place in places]
+                known[place] = self._hookup_of(place, vertices)
+        return [known[place] for place in places]
 
     def _hookup_of(self, place: Place, seen: Array) -> Hookup:
         point, made = np.array(self.point(place)), self.made

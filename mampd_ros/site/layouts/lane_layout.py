@@ -17,7 +17,7 @@ from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.floor.sight import Sight
 from mampd_ros.site.floor.space import Space
 from mampd_ros.site.layouts.layout import Layout
-from mampd_ros.site.layouts.timed_layout import TimedLayout, open_ways
+from mampd_ros.site.layouts.timed_layout import Links, TimedLayout, open_ways
 from mampd_ros.site.roadmaps.bends import with_round_bends
 from mampd_ros.site.roadmaps.lane_net import dead_ends, lane_net
 from mampd_ros.site.roadmaps.rules import TrafficRules
@@ -151,6 +151,27 @@ class LaneLayout(TimedLayout):
             return np.array([vertex]), np.array([vertex])
         pair, is_open = self.net.pairs[way], self.net.limits[way] > 0
         return pair[::-1][is_open], pair[is_open]
+
+    def vertex_at(self, place: Place) -> int | None:
+        return self._locate(place)[2]
+
+    def links_of(self, places: list[Place], most: int) -> Links:
+        ways = np.array([self._locate(place)[0] for place in places])
+        limits = self.net.limits[ways]
+        return Links(
+            np.arange(len(places)).repeat(2),
+            self.net.pairs[ways].ravel(),
+            np.stack([limits[:, ::-1], limits], axis=1).reshape(-1, 2),
+            self.net.lanes[ways].repeat(2),
+        )
+
+    def limits_between(self, one: Place, other: Place) -> Array:
+        (way, share, _), (other_way, other_share, _) = self._locate(one), self._locate(other)
+        return (
+            self.net.limits[way, :: 1 if share < other_share else -1] * 1.0
+            if (way == other_way)
+            else np.zeros(2)
+        )
 
     def _place_on(self, way: int, point: Array, snap: float) -> Place:
         ends = self.net.points[self.net.pairs[way]]

@@ -57,6 +57,7 @@ class Request(NamedTuple):
     keepoffs: Sequence[Keepoff] = ()
     handover: Handover | None = None
     one_way: bool = False  # give single-lane aisles directions, if the layout can
+    has_ways: bool = True  # else the roadmap is only its places, which is enough for a routing
 
 
 class Layout(ABC):

@@ -9,7 +9,9 @@ from scipy.sparse.csgraph import dijkstra
 from mampd_ros.model.grid import Array, Place
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.layouts.layout import NO_REGION, Layout, common_region
+from mampd_ros.site.layouts.single_file import SingleFile
 
+REMEMBERED = 20_000  # places
 BARRED_COST = 1e6  # in edges
 ANCHOR_WITHIN = 3  # times the spacing
 
@@ -20,9 +22,22 @@ class OpenFloor:
         self._regions_of: dict[Place, int] = {}
         self._trees: dict[Place | int, tuple[Array, Array]] = {}
         self._boxes = np.array([keepoff.box for keepoff in keepoffs]).reshape(-1, 4)
-        self._regions = layout.vertex_regions
+        self._open, self._regions = layout.roadmap, layout.vertex_regions
         if keepoffs:
-            self._regions = layout.roadmap.only(layout.open_edges(keepoffs)).regions
+            self._open = layout.roadmap.only(layout.open_edges(keepoffs))
+            self._regions = self._open.regions
+        self._single_files: dict[int, SingleFile | None] = {}
+
+    @property
+    def is_full(self) -> bool:
+        """Of what it remembers, so that a new one had better take over."""
+        return len(self._regions_of) > REMEMBERED
+
+    def single_file(self, region: int) -> SingleFile | None:
+        if region >= 0 and region not in self._single_files:
+            vertices = np.flatnonzero(self._regions == region)
+            self._single_files[region] = SingleFile.among(self.layout, self._open, vertices)
+        return self._single_files.get(region)
 
     def region_of(self, place: Place) -> int:
         """Equal for places that can each be reached from the other. Any other has its own."""

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,15 @@ from mampd_ros.site.layouts.timed_problem import cells_over, headway_of, tick_fo
 from mampd_ros.site.roadmaps.rules import Net, TrafficRules
 
 GRAZE = 1e-3  # metres by which a way that was allowed may now overlap, through rounding
+
+
+class Links(NamedTuple):
+    """Straight ways from places to vertices, sorted by their places."""
+
+    places: Array
+    vertices: Array
+    limits: Array  # as in `Net`
+    lanes: Array
 
 
 class TimedLayout(Layout):
@@ -78,6 +88,24 @@ class TimedLayout(Layout):
     ) -> tuple[Roadmap, list[int]]:
         """The roadmap less what is barred, with a vertex for each place; and those vertices."""
 
+    def roadmap_through(self, places: list[Place]) -> tuple[Roadmap, list[int]]:
+        """The roadmap, with a vertex for each place after its own; and those vertices."""
+        return self._with_stops(places, ()) if places else (self.roadmap, [])
+
+    @abstractmethod
+    def vertex_at(self, place: Place) -> int | None: ...
+
+    @abstractmethod
+    def links_of(self, places: list[Place], most: int) -> Links:
+        """For places that are no vertices: the nearest, and the most useful up to so many.
+
+        A place has none if no straight way joins it to the roadmap.
+        """
+
+    @abstractmethod
+    def limits_between(self, one: Place, other: Place) -> Array:
+        """As in `Net`, for the straight way between two places. Both are 0 if there is none."""
+
     def _one_way(self, roadmap: Roadmap) -> Roadmap:
         return roadmap
 
@@ -85,7 +113,10 @@ class TimedLayout(Layout):
         wanted = [place for driver in request.drivers for place in (driver.start, driver.depot)]
         wanted += [place for load in request.loads for place in (load.place, load.station) if place]
         places = list(dict.fromkeys(wanted))
-        roadmap, vertices = self._with_stops(places, request.keepoffs)
+        if request.has_ways:
+            roadmap, vertices = self._with_stops(places, request.keepoffs)
+        else:
+            roadmap, vertices = Roadmap.of(points_of(places), [], []), list(range(len(places)))
         roadmap = self._one_way(roadmap) if request.one_way else roadmap
         vertex_of, tick = dict(zip(places, vertices)), self.step_seconds
         grid = cells_over(roadmap.points.min(axis=0), roadmap.points.max(axis=0), self.body)

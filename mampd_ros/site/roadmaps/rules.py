@@ -91,6 +91,14 @@ class TrafficRules:
         samples = (self.limits_at(starts + share * along, along) for share in (1e-4, 0.5, 0.9999))
         return np.minimum.reduce(list(samples))
 
+    def lowest_on(self, starts: Array, ends: Array) -> Array:
+        """[way]: the lowest anywhere on it, as in `Net`."""
+        ways = np.arange(len(starts))
+        net = Net.two_way(np.vstack([starts, ends]), np.column_stack([ways, len(ways) + ways]))
+        ruled, lowest = self.laid_on(net._replace(lanes=ways)), net.limits.copy()
+        np.minimum.at(lowest, ruled.lanes, ruled.limits)
+        return lowest
+
     def laid_on(self, net: Net) -> Net:
         """The same ways, cut wherever a limit changes."""
         if not (self.zones or self.mask):

@@ -8,27 +8,30 @@ from mampd_ros import InvalidPlanError
 from mampd_ros.fleet.requests.inputs import DriverSeen
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.fleet.work.order_book import OrderBook
+from mampd_ros.methods.live.window import Window
 from mampd_ros.service.problems import problems_of
 
-LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZÄÖÜÉ"
-HALL = " ".join([".".join(LETTERS), "." * 59, "." * 59, "1" + "." * 57 + "2"])
 
-
-def fail_once(run, error):
-    def solve(problem, options):
-        del run.workers.solve
+def fail_once(run, stage, error, monkeypatch):
+    def plan(*_):
+        monkeypatch.undo()
         raise error
 
-    run.workers.solve = solve
+    if stage == "paths":
+        monkeypatch.setattr(Window, "plan", plan)
+    else:
+        run.fail_planning([error])
 
 
 @pytest.mark.parametrize("error", [InvalidPlanError("A and B touch"), TypeError("A and B touch")])
-@pytest.mark.parametrize("is_inserted", [False, True])
-def test_a_plan_that_fails_by_our_fault_is_logged_counted_and_shown(error, is_inserted, caplog):
-    run = Run(site_of(HALL if is_inserted else "A.1.2", model="timed"))
+@pytest.mark.parametrize("stage", ["steps", "routing", "paths"])
+def test_a_plan_that_fails_by_our_fault_is_logged_counted_and_shown(
+    error, stage, caplog, monkeypatch
+):
+    run = Run(site_of("A.1.2", model="steps" if stage == "steps" else "timed"))
     run.order("o", "1")
     run.until(lambda: run.runtime.snapshot().plans_made)
-    fail_once(run, error)
+    fail_once(run, stage, error, monkeypatch)
     run.order("p", "2")
     run.finish()
     assert "A and B touch" in caplog.text and "a fault of mampd_ros" in caplog.text

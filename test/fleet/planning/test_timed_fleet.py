@@ -11,7 +11,6 @@ from runs import Run
 
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import Settings
-from mampd_ros.fleet.planning import replanner
 from mampd_ros.fleet.requests.inputs import NewSpeedMask, Orders, StockChange
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.geometry import Pose, angle_between
@@ -133,9 +132,8 @@ def test_without_poses_the_stamps_of_successive_plans_keep_robots_apart():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_orders_that_are_inserted_into_a_late_fleet_neither_collide_nor_deadlock(seed, monkeypatch):
-    monkeypatch.setattr(replanner, "INSERT_FROM_ROBOTS", 1)
-    chance, sizes = random.Random(seed), []
+def test_orders_that_are_inserted_into_a_late_fleet_neither_collide_nor_deadlock(seed):
+    chance = random.Random(seed)
     starts = [(x, y) for x in (-5.4, 5.4) for y in (-3, -1.5, 0, 1.5)]
     items = [(x, y) for x in (-3, 0, 3) for y in (-3, -1, 1, 3)]
     stations = {"pack": (-5.4, 3)}
@@ -143,20 +141,5 @@ def test_orders_that_are_inserted_into_a_late_fleet_neither_collide_nor_deadlock
     for number in range(14):
         run.order(f"o{number}", [str(chance.randint(1, 12))], station=chance.choice([None, "pack"]))
         run.wait(3)
-        sizes.append(len(run.runtime.snapshot().plan.robots))
     run.finish()
-    assert len(run.done()) == 14 and sizes.count(3) >= 4
-
-
-def test_an_insertion_that_was_begun_before_a_halt_is_dropped(monkeypatch):
-    monkeypatch.setattr(replanner, "INSERT_FROM_ROBOTS", 1)
-    run = run_on(HALL, [(-5, y) for y in (-2, -1, 1, 2)], [(5, 0), (0, 0)])
-    run.order("first", "1")
-    run.wait(6)
-    run.order("second", "2")
-    run.until(lambda: run.fleet.planner.promises is not None)
-    assert run.fleet.planner._request.insertion is not None
-    plans = run.runtime.snapshot().plans_made
-    run.fleet.pause_for_now(run.now)
-    run.wait(3)
-    assert run.runtime.snapshot().plans_made == plans and not run.report()["internal_errors"]
+    assert len(run.done()) == 14 and run.report()["plan_seconds_max"] <= 1.5

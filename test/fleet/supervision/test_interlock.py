@@ -88,7 +88,7 @@ def test_only_poses_from_after_a_halt_show_that_a_robot_stands():
 def test_a_plan_that_was_begun_before_a_halt_is_dropped():
     floor = Floor("A...1 ##### B....")
     floor.runtime.post(Orders([Order("o", ("1",))]))
-    floor.until(lambda: floor.fleet.planner.promises is not None)
+    floor.until(lambda: floor.fleet.planner.is_planning)
     plans = floor.runtime.snapshot().plans_made
     floor.halt()
     floor.fleet.collect_plan(floor.now + 0.5)
@@ -133,7 +133,7 @@ def test_a_block_on_the_way_onto_the_roadmap_stops_the_robot():
 def test_nothing_is_released_while_a_pose_is_in_question(surprise):
     floor = Floor("A...1")
     floor.runtime.post(Orders([Order("o", ("1",))]))
-    floor.until(lambda: floor.fleet.planner.promises is not None)
+    floor.until(lambda: floor.fleet.planner.is_planning)
     floor.step(A=surprise, seconds=0.9)
     assert len(floor.robot.itinerary) > 1 and not floor.robot.released
     floor.step(A=(0.5, 0.5))

@@ -297,14 +297,16 @@ class TestALiveMap:
         run = Run(LOOP)
         run.wait(3)
         run.order("o", "1")
+        wall = 4.5, 2.5
         run.send_map(LOOP.replace("A....", "A...#"))  # it is laid out while the plan is made
         run.step()
         run.fleet.planner.end_batch()
-        run.fleet.begin_plan(run.now)
+        run.fleet.planner.begin(run.now)
         assert run.runtime.is_planning and run.runtime.site_builder.is_busy
         run.step()
-        assert run.runtime.snapshot().plans_made == 0
-        run.finish()
+        assert run.runtime.snapshot().plans_made == 0 or run.model == "timed"  # a routing holds
+        run.until(lambda: run.is_finished or math.dist(run.robots["A"].pose.point, wall) < 0.8)
+        assert run.is_finished
 
     def test_a_mask_over_a_pick_lets_the_pick_end_first(self):
         run = Run("A...1..", confirm_stops=True, body={"pick_time": 10.0})

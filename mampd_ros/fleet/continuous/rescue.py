@@ -1,0 +1,185 @@
+"""Gets robots past one another where the window does not, with a search for whole routes.
+
+That plans a group to the end of its present trips and home again, and may move one robot at a time.
+The group stands meanwhile. Its plan is fixed until one that was stuck has got to its stop.
+"""
+
+import math
+from concurrent.futures import Future, wait
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from mampd_ros.fleet.common.backoff import doubling
+from mampd_ros.fleet.common.current_site import CurrentSite
+from mampd_ros.fleet.common.plan_triggers import PlanTriggers
+from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.continuous.fixing import Fixer
+from mampd_ros.fleet.continuous.path_rounds import PathRounds
+from mampd_ros.fleet.continuous.rescue_adoption import RescueAdopter
+from mampd_ros.fleet.continuous.surveyor import Surveyor
+from mampd_ros.fleet.planning.live_planner import Hindrance
+from mampd_ros.fleet.planning.problem_builder import Part, part_of
+from mampd_ros.fleet.planning.reach import Reach
+from mampd_ros.fleet.planning.takeover import Takeover
+from mampd_ros.fleet.planning.workers import Workers
+from mampd_ros.fleet.planning.workload import Workload
+from mampd_ros.fleet.robots.robot import FleetRobot
+from mampd_ros.fleet.robots.roster import Roster
+from mampd_ros.fleet.work.jobs import Task
+from mampd_ros.fleet.work.order_book import OrderBook
+from mampd_ros.fleet.work.stops import PICK
+from mampd_ros.model.errors import InputError, MampdError
+from mampd_ros.site.site import Site
+
+WHOLE_FLEET_UP_TO, GROUP = 24, 12  # robots
+# Steps without progress: if all robots at work are stuck; if some are; and in a larger fleet.
+ALL_STUCK, SOME_STUCK, STUCK_IN_A_CROWD = 3.0, 20.0, 90.0
+FIRST_REST, LONGEST_REST = 2.0, 120.0  # seconds after a failure
+SET_ASIDE_SECONDS = 30.0
+
+
+class Underway(NamedTuple):
+    part: Part
+    stuck: list[FleetRobot]
+    basis: tuple[Site, int]
+    result: Future
+
+
+class Rescue:
+    def __init__(
+        self,
+        current: CurrentSite,
+        settings: Settings,
+        workers: Workers,
+        roster: Roster,
+        book: OrderBook,
+        reach: Reach,
+        surveyor: Surveyor,
+        takeover: Takeover,
+        paths: PathRounds,
+        fixer: Fixer,
+        adopter: RescueAdopter,
+        triggers: PlanTriggers,
+    ) -> None:
+        self._current, self._settings, self._workers = current, settings, workers
+        self._robots, self._book, self._reach = roster.robots, book, reach
+        self._surveyor, self._takeover, self._paths = surveyor, takeover, paths
+        self._fixer, self._adopter, self._triggers = fixer, adopter, triggers
+        self._underway: Underway | None = None
+        self._in_vain = 0  # attempts in a row
+        self._not_before = -math.inf
+        self._reasons: dict[FleetRobot, str] = {}
+        self.failures = 0
+
+    @property
+    def is_solving(self) -> bool:
+        return self._underway is not None
+
+    def hindrance_of(self, subject: Task | FleetRobot) -> Hindrance | None:
+        for robot, reason in self._reasons.items():
+            is_its = subject is robot or (isinstance(subject, Task) and subject.robot == robot.name)
+            if is_its and robot in self._paths.stuck(0.0):
+                return Hindrance(f"{robot.name} finds no way past the others: {reason}")
+        return None
+
+    def forgive(self) -> None:
+        self._in_vain, self._not_before = 0, -math.inf
+
+    def _stuck(self) -> list[FleetRobot]:
+        """The one that has been so for longest comes first."""
+        site = self._current.laid_out
+        step, is_small = site.layout.spacing / site.body.max_speed, self._is_small
+        stuck = self._paths.stuck((ALL_STUCK if is_small else STUCK_IN_A_CROWD) * step)
+        if not stuck:
+            return []
+        working = [at for at in self._robots if _has_errand(at)]
+        is_gridlock = all(robot in stuck for robot in working) and not any(
+            len(robot.itinerary) > 1 or robot.committed for robot in self._robots
+        )
+        least = 0.0 if is_gridlock else SOME_STUCK * step
+        wanted = [at for at in (working or stuck) if stuck.get(at, 0.0) > least]
+        return sorted(wanted, key=lambda robot: -stuck[robot])
+
+    @property
+    def _is_small(self) -> bool:
+        return len(self._robots) <= WHOLE_FLEET_UP_TO
+
+    def is_due(self, now: float) -> bool:
+        is_ready = self._underway is None and now >= self._not_before
+        return is_ready and self._current.site is not None and bool(self._stuck())
+
+    def begin(self, now: float) -> None:
+        stuck, active = self._stuck(), [robot for robot in self._robots if robot.itinerary]
+        self._fixer.loosen(active)
+        centre = stuck[0].itinerary[-1].point
+        nearest = sorted(active, key=lambda robot: math.dist(robot.itinerary[-1].point, centre))
+        survey = self._surveyor.survey(nearest[: len(active) if self._is_small else GROUP])
+        group = survey.regions[survey.region_of_robot(stuck[0])]
+        self._paths.leave_out(group, now)
+        self._takeover.begin(None, now)
+        workload = Workload(survey, self._book, self._reach, self._settings, now, now)
+        try:
+            part = part_of(
+                workload, self._takeover, group, only=_present_trips(group), one_way=False
+            )
+        except InputError as error:
+            self._give_up([robot for robot in stuck if robot in group], str(error), now)
+            return
+        assert part.problem.handover is not None
+        handover = replace(part.problem.handover, overtime=self._settings.time_limit)
+        problem = replace(part.problem, handover=handover)
+        work = partial(self._workers.solve, problem, self._settings.options(moving=True))
+        basis = survey.site, self._triggers.epoch
+        stuck = [robot for robot in stuck if robot in group]
+        self._underway = Underway(part, stuck, basis, self._workers.start(work))
+
+    def collect(self, now: float) -> bool:
+        """True if a plan was adopted."""
+        if self._underway is None or not self._underway.result.done():
+            return False
+        (part, stuck, basis, result), self._underway = self._underway, None
+        plan = result.result()
+        if isinstance(plan, MampdError):
+            self._give_up(stuck, str(plan), now)
+            return False
+        if basis != (self._current.site, self._triggers.epoch):
+            self._paths.leave_out((), now)
+            self._triggers.void()
+            return False
+        self._fixer.loosen(robot for robot in self._robots if robot.itinerary)
+        until, is_whole = self._adopter.adopt(part, plan, stuck, now)
+        self._paths.leave_out((), now)
+        self._in_vain = 0 if is_whole else self._in_vain + 1
+        self._not_before, self._reasons = until + self._rest() * (not is_whole), {}
+        return True
+
+    def _rest(self) -> float:
+        return doubling(FIRST_REST, self._in_vain, LONGEST_REST)
+
+    def _give_up(self, stuck: list[FleetRobot], reason: str, now: float) -> None:
+        """What they were to fetch next waits a while, so that it keeps them from nothing else."""
+        self._paths.leave_out((), now)
+        self.failures, self._in_vain = self.failures + 1, self._in_vain + 1
+        self._not_before, self._reasons = now + self._rest(), dict.fromkeys(stuck, reason)
+        for stop in (stop for robot in stuck for stop in robot.work.routed[:1]):
+            self._book.set_aside(stop.task, now + SET_ASIDE_SECONDS)
+        self._triggers.need()
+
+    def wait(self, seconds: float) -> None:
+        wait([self._underway.result] if self._underway else [], timeout=seconds)
+
+
+def _has_errand(robot: FleetRobot) -> bool:
+    return bool(robot.work.routed or (robot.power.charger and not robot.power.dock))
+
+
+def _present_trips(robots: list[FleetRobot]) -> set[Task]:
+    """What each is to pick until it has dropped something."""
+    tasks = set()
+    for robot in robots:
+        for stop in robot.work.routed:
+            if stop.kind != PICK:
+                break
+            tasks.add(stop.task)
+    return tasks

@@ -1,0 +1,126 @@
+"""One routing: what is asked, which any thread may work on, and its answer."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.planning.figures import Figures
+from mampd_ros.fleet.planning.takeover import Takeover
+from mampd_ros.fleet.planning.workers import Workers
+from mampd_ros.fleet.planning.workload import Hints, Lot, Rule, Workload, only_routed
+from mampd_ros.fleet.robots import stamps
+from mampd_ros.fleet.robots.robot import FleetRobot
+from mampd_ros.fleet.work.jobs import Task
+from mampd_ros.methods.live.distances import Distances
+from mampd_ros.methods.live.router import Routing, route
+from mampd_ros.model.grid import Array
+from mampd_ros.model.plan import ANY_TRIPS
+from mampd_ros.model.problem import MAKESPAN, Handover
+from mampd_ros.model.scenario import TIMED
+from mampd_ros.site.floor.keepoff import Keepoff
+from mampd_ros.site.layouts.layout import Load, Request
+from mampd_ros.site.layouts.timed_layout import TimedLayout
+from mampd_ros.site.site import Site
+
+MOST_ITEMS = 1600  # in one routing, unless there are more robots than half of that
+
+
+@dataclass(frozen=True)
+class RoutingJob:
+    site: Site
+    settings: Settings
+    start: float  # its time 0
+    robots: list[FleetRobot]
+    lot: Lot
+    may_take: Array  # [item, robot]
+    closed: list[Keepoff]  # blocks and obstacles; robots seldom stand in the way for long
+    hints: tuple[tuple[int, ...], ...]
+    is_afresh: bool
+    rule: Rule | None
+    seed: int
+
+    def run(self, workers: Workers, distances: Distances | None) -> "Routed":
+        """`distances` are those of the last one."""
+        layout, lot, settings = self.site.layout, self.lot, self.settings
+        assert isinstance(layout, TimedLayout)
+        budget, may_take = workers.budget(settings.options(moving=True).time_limit), self.may_take
+        if distances is None or (distances.layout, distances.closed) != (layout, self.closed):
+            distances = Distances(layout, self.closed)
+        request = Request(lot.drivers, lot.loads, settings.safety_steps, {}, (), lot.handover)
+        problem = layout.problem(request._replace(has_ways=self.rule is not None))
+        tasks, loads, backlog = lot.tasks, lot.loads, lot.backlog
+        if self.rule is not None:
+            problem, kept = only_routed(self.rule(problem))
+            tasks, loads = [tasks[at] for at in kept], [loads[at] for at in kept]
+            backlog, may_take = backlog + len(lot.tasks) - len(kept), may_take[kept]
+        routing = route(
+            problem,
+            request._replace(loads=loads),
+            distances,
+            settings.objective,
+            may_take=may_take,
+            hints=self.hints,
+            budget=budget,
+            seed=self.seed,
+        )
+        return Routed(self, routing, tasks, loads, backlog, distances, budget.elapsed)
+
+
+class Routed(NamedTuple):
+    job: RoutingJob
+    routing: Routing
+    tasks: list[Task]  # in the order of its items
+    loads: list[Load]
+    backlog: int
+    distances: Distances
+    seconds: float
+
+    def figures_with(self, delays: Mapping[FleetRobot, float]) -> Figures:
+        """With the seconds that traffic costs each robot."""
+        job, routing, tick = self.job, self.routing, self.job.site.layout.step_seconds
+        late = np.array([delays.get(robot, 0.0) for robot in job.robots]) / tick
+        drops = np.array([sum(stop < 0 for stop, _ in own) for own in routing.stops])
+        makespan = float(np.max(late + routing.arrivals))
+        added = {"ttd": late @ drops, MAKESPAN: makespan - max(routing.arrivals)}
+        return Figures(
+            objective=job.settings.objective,
+            cost=routing.cost + round(added.get(job.settings.objective, late.sum())),
+            routing_cost=routing.cost,
+            lower_bound=routing.lower_bound,
+            bound_covers=ANY_TRIPS,
+            makespan=math.ceil(makespan),
+            method=job.settings.method,
+            model=TIMED,
+            step_seconds=tick,
+            robots=len(job.robots),
+            items=len(self.tasks),
+            seconds=dict.fromkeys(("routing", "first_plan", "total"), self.seconds),
+        )
+
+
+def routing_job(
+    workload: Workload,
+    takeover: Takeover,
+    hints: Hints,
+    is_afresh: bool,
+    rule: Rule | None,
+    seed: int,
+) -> RoutingJob:
+    survey, site, now = workload.survey, workload.site, workload.now
+    robots, ready = survey.active, []
+    for kept in survey.kept.values():
+        done = max(stamps.done_at(kept.end, site.body), now) + takeover.expected_delay(kept, now)
+        ready.append(workload.steps_until(max(done, kept.robot.stalls.late_until)))
+    lot = workload.lot(robots, Handover(tuple(ready)), most=max(MOST_ITEMS, 2 * len(robots)))
+    if is_afresh and rule is None:
+        lot = lot._replace(handover=replace(lot.handover, previous=()))
+    hinted = workload.numbered(robots, lot.tasks, hints) if hints and not is_afresh else ()
+    closed = [keepoff for keepoff, barrier in survey.closed.items() if isinstance(barrier, str)]
+    may_take = survey.who_may_take(lot.loads)
+    return RoutingJob(
+        site, workload.settings, now, robots, lot, may_take, closed, hinted, is_afresh, rule, seed
+    )

@@ -1,0 +1,76 @@
+"""Learns where robots meet and wait, and makes that a part of each edge's cost.
+
+Driving against the usual flow of a place costs extra, and with it nothing. So crowded aisles come
+to have directions of their own accord, and lose them when the crowd has gone.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mampd_ros.kernels.compiling import Array
+from mampd_ros.pathfinding.window.network import CLOSED, Network
+from mampd_ros.site.floor.keepoff import Keepoff
+
+MEMORY = 40.0  # steps
+# What a second of driving costs besides, on floor that is taken all the time:
+AGAINST, WAITING = 4.0, 4.0  # by robots that come the other way, or stand
+
+
+class Congestion:
+    """`step` is the time that a robot takes from one cell to the next."""
+
+    def __init__(self, cells: int, step: float) -> None:
+        self._memory = MEMORY * step
+        self._flow = np.zeros((3, cells))  # shares of the time: in all, and as a vector
+        self._waiting = np.zeros(cells)
+        self._keepoffs: Sequence[Keepoff] = ()
+        self._is_closed = np.zeros(0, bool)
+
+    def note(self, driven: Array, standing: Array, seconds: float) -> None:
+        """The pieces that were driven within so many seconds, and those that robots stood on."""
+        kept = math.exp(-seconds / self._memory)
+        self._flow *= kept
+        self._waiting *= kept
+        shares, headings = driven["seconds"] / self._memory, driven["heading"]
+        for flow, parts in zip(self._flow, (1.0, np.cos(headings), np.sin(headings))):
+            np.add.at(flow, driven["cell"], shares * parts)
+        np.add.at(self._waiting, standing["cell"], 1 - kept)
+
+    def close(self, keepoffs: Sequence[Keepoff]) -> bool:
+        """True if they are others than before."""
+        if list(keepoffs) == list(self._keepoffs):
+            return False
+        self._keepoffs, self._is_closed = keepoffs, self._is_closed[:0]
+        return True
+
+    def price(self, network: Network, only_new: bool = False) -> None:
+        """Set the edges' costs."""
+        known = len(self._is_closed)
+        self._is_closed = np.concatenate([self._is_closed, self._barred(network, known)])
+        first = known if only_new else 0
+        edges = network.edges[first:]
+        if not len(edges):
+            return
+        parts = edges["parts"]
+        before = np.cumsum(parts) - parts
+        cells = network.pieces["cell"][
+            np.repeat(edges["first"] - before, parts) + np.arange(parts.sum())
+        ]
+        total, x, y, waiting = (
+            np.add.reduceat(field[cells], before) / parts for field in (*self._flow, self._waiting)
+        )
+        against = (total - x * np.cos(edges["heading"]) - y * np.sin(edges["heading"])) / 2
+        costs = edges["seconds"] * (1 + AGAINST * against.clip(0) + WAITING * waiting)
+        edges["cost"] = np.where(self._is_closed[first:], CLOSED, costs)
+
+    def _barred(self, network: Network, first: int) -> Array:
+        edges, vertices = network.edges[first:], network.vertices
+        is_barred = np.zeros(len(edges), bool)
+        if self._keepoffs and len(edges):
+            points = np.column_stack([vertices["x"], vertices["y"]])
+            starts, ends = points[edges["source"]], points[edges["target"]]
+            for keepoff in self._keepoffs:
+                is_barred[keepoff.barred(starts, ends)] = True
+        return is_barred

@@ -1,0 +1,25 @@
+"""Calls each kernel that only a live fleet needs."""
+
+import numpy as np
+
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.methods.live.distances import Distances
+from mampd_ros.methods.live.rounds import UNNAMED, Goal, Position, Round
+from mampd_ros.methods.live.window import Window
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.raster import FREE, Raster
+from mampd_ros.model.scenario import Body
+from mampd_ros.site.layouts.free_layout import FreeLayout
+from mampd_ros.site.roadmaps.rules import TrafficRules
+
+
+def call_live_kernels() -> None:
+    floor, body = Raster(np.full((20, 20), FREE, np.int8), 0.1, Pose()), Body(0.25)
+    layout = FreeLayout(floor, floor, body, TrafficRules(body, (), None), (), driven=True)
+    start, end, budget = layout.place_of(0), layout.place_of(1), Budget.begin(0.0, iterations=1)
+    goals = [Goal(0, end, 0.0, None)]
+    robot = Position(0.0, 0.0, True, [], start, UNNAMED, None, goals, None, False, 1.0)
+    Window(layout, 1, 0.1, 1, 0).plan(Round(0.0, 0.0, 0.0, [robot], ()), budget)
+    distances = Distances(layout, ())
+    distances.between([start], [end], budget)
+    distances.line(start, end)
