@@ -10,6 +10,7 @@ from mampd_ros import InputError, NoPlanError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, SpeedMask, Zone
+from mampd_ros.site.floor.bearing import bearing_of
 from mampd_ros.site.floor.pixels import clearance, floor_of
 from mampd_ros.site.floor.space import Space
 from mampd_ros.site.site import Site
@@ -174,3 +175,9 @@ def test_lanes_that_are_never_left_or_that_the_map_closes_are_named():
     closed, traps = site.warnings
     assert "close the lanes (0, 2)-(0, 5)" in closed
     assert traps.endswith("entered but never left: (4, 0)-(5.5, 0)")
+
+
+def test_a_map_of_scattered_obstacles_is_not_taken_to_be_turned():
+    for seed in range(10):
+        pixels = np.where(np.random.default_rng(seed).random((32, 32)) < 0.2, 100, 0)
+        assert bearing_of(Raster(pixels.astype(np.int8), 1.0, Pose())) == 0.0

@@ -34,6 +34,7 @@ from mampd_ros.model.errors import MampdError
 
 # Times the last routing's own seconds, from its end to the next: for news, and for the sake of it.
 URGENT_REST, USUAL_REST = 1.0, 10.0
+USUALLY = 0.5  # seconds at most; a routing that took longer had many new places to look up
 LEAST_REST = 1.0  # seconds, for the latter
 RETRY_SECONDS = 0.5
 THOROUGH_FROM, THOROUGH_SECONDS = 6, 3.0  # items; at most
@@ -171,7 +172,7 @@ class Dispatch:
         if isinstance(routed, MampdError):
             self.failures, self.error = self.failures + 1, str(routed)
             return False
-        self.error, self.distances, self._took = "", routed.distances, routed.seconds
+        self.error, self.distances, self._took = "", routed.distances, min(routed.seconds, USUALLY)
         if job.site is not self._current.site:
             self._triggers.suggest()
             if not self._current.laid_out.layout.has_places_of(job.site.layout):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.continuous.crowd_limit import CrowdLimit
 from mampd_ros.fleet.continuous.fixing import Fixer, Step
 from mampd_ros.fleet.continuous.positions import Positions
 from mampd_ros.fleet.continuous.rhythm import Rhythm
@@ -70,6 +71,7 @@ class PathRounds:
         self._robots, self._closures, self._outbox = roster.robots, closures, outbox
         self._takeover, self._positions, self._fixer = takeover, positions, fixer
         self._routes, self._triggers = routes, triggers
+        self._limit = CrowdLimit(settings)
         self._underway: Underway | None = None
         self._window: tuple[Site, Window, Rhythm] | None = None
         self._last: tuple[Underway, Paths] | None = None
@@ -154,20 +156,23 @@ class PathRounds:
             self._last, self._loosened_at = None, now
         closed, goes_on = self._closed_for(basis), self._last is not None
         self._rests_on = basis.site, basis.epoch, closed
+        self._limit.review(basis.robots, basis.site.layout, now)
         positions = [
-            self._positions.of(
-                robot,
-                self._taken[number] if goes_on else None,
-                self._routes.ends.get(robot),
-                self._fixer.turn_of(robot),
-                now,
-            )
+            self._position_of(robot, self._taken[number] if goes_on else None, now)
             for number, robot in enumerate(basis.robots)
         ]
         round_ = Round(now, now + rhythm.lag, now + rhythm.least_lead, positions, closed)
         work = partial(_plan_round, window, round_, self._workers, rhythm.budget)
         result = self._workers.start(work)
         self._underway = Underway(basis, round_, result)
+
+    def _position_of(self, robot: FleetRobot, taken: int | None, now: float) -> Position:
+        end, turn = self._routes.ends.get(robot), self._fixer.turn_of(robot)
+        position = self._positions.of(robot, taken, end, turn, now)
+        return position._replace(goals=(), home=None) if self.is_held(robot) else position
+
+    def is_held(self, robot: FleetRobot) -> bool:
+        return robot in self._limit.held
 
     def _closed_for(self, basis: Basis) -> list[Keepoff]:
         ends = {robot: robot.itinerary[-1].place for robot in basis.robots}
@@ -185,7 +190,10 @@ class PathRounds:
             layout, settings, fleet = site.layout, self._settings, len(self._robots)
             assert isinstance(layout, TimedLayout)
             rhythm = Rhythm(layout, fleet, settings)
-            window = Window(layout, fleet, rhythm.headway, settings.threads, settings.seed)
+            stations = list(filter(None, site.stations.values()))
+            window = Window(
+                layout, stations, fleet, rhythm.headway, settings.threads, settings.seed
+            )
             self._window, self._last = (site, window, rhythm), None
         return self._window[1:]
 

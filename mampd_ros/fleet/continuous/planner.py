@@ -59,6 +59,9 @@ class ContinuousPlanner:
     def blocker_of(self, robot: FleetRobot) -> FleetRobot | None:
         return self._paths.blocker_of(robot)
 
+    def waits_for_room(self, robot: FleetRobot) -> bool:
+        return self._paths.is_held(robot)
+
     def note_order(self, job: Job, now: float) -> None:
         self._dispatch.note_order(job, now)
 

@@ -15,7 +15,7 @@ CROWDED_PERIOD, USUAL_PERIOD, SHORTEST_PERIOD = 0.5, 1.0, 0.2
 CROWDED_SPARE, USUAL_SPARE = 0.15, 0.75  # for messages, and for robots that are early
 VEHICLE_SPARE = 2.0  # a vehicle says only now and then where it is
 LEAST_HEADWAY = 0.05
-SEARCH_SHARE = 0.3  # of a period
+SEARCH_SHARE = 0.22  # of a period
 ROUNDS_REMEMBERED = 8
 
 

@@ -123,7 +123,7 @@ class RouteAdopter:
 
     def _is_forgotten(self, task: Task, listed: set[Task]) -> bool:
         """Whether the routing gave it to another robot, or to none, before its pick was fixed."""
-        return task not in listed and not task.is_hindered and not task.failure
+        return task not in listed and not (task.is_hindered or task.not_before)
 
 
 def _is_same(old: Sequence[Stop], new: Sequence[Stop]) -> bool:

@@ -61,6 +61,9 @@ class LivePlanner(Protocol):
     def blocker_of(self, robot: FleetRobot) -> FleetRobot | None:
         """The robot that keeps its itinerary from going on."""
 
+    def waits_for_room(self, robot: FleetRobot) -> bool:
+        """Whether it may not set out, as the floor has too many robots at work."""
+
     def note_order(self, job: Job, now: float) -> None:
         """One that has passed the intake."""
 

@@ -92,6 +92,9 @@ class Replanner:
     def blocker_of(self, robot: FleetRobot) -> FleetRobot | None:
         return None
 
+    def waits_for_room(self, robot: FleetRobot) -> bool:
+        return False
+
     def hindrance_of(self, subject: Task | FleetRobot) -> Hindrance | None:
         return self._hindered.get(subject)
 

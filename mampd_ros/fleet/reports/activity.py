@@ -51,6 +51,8 @@ def _activity_of(fleet: Fleet, robot: FleetRobot) -> Activity:
         return Activity.WORKING
     if not robot.has_plans:
         return Activity.CHARGING if robot.power.dock else Activity.IDLE
+    if fleet.planner.waits_for_room(robot):
+        return Activity.WAITING_FOR_ROBOTS
     first = _first_in_line(fleet, robot)
     if first is robot:
         return Activity.WAITING_FOR_PLAN  # nobody is in its way, yet it is not released

@@ -93,6 +93,8 @@ class Reasons:
             return NO_CHARGER
         if trouble or not robot.has_plans or robot.is_driving or robot.itinerary[0].stops:
             return trouble
+        if self.planner.waits_for_room(robot):
+            return "waiting until fewer robots are at work, as the floor is crowded"
         ahead = self.fleet.waits_for(robot)
         return "" if ahead is None else f"waiting for {ahead.name} to pass"
 

@@ -87,8 +87,8 @@ def _shunted(run: Run, routes: Routes, budget: Budget) -> Solution | None:
         instance.allowed[is_passed_on, robot] = False
     if not stuck or np.count_nonzero(instance.allowed) < allowed_before:
         return None
-    if not problem.handover:  # a live fleet tries again anyway, and with less work
-        rest = run.budget.share(WAVES_SHARE)
+    if not problem.handover or problem.overtime:  # a preview tries again anyway, with less work
+        rest = run.budget.longer(problem.overtime).share(WAVES_SHARE)
         tracks = shunt_in_waves(problem, instance, run.ways, routes, rest, run.new_seed())
     if tracks is None and budget.stop.is_set():
         return None

@@ -1,7 +1,7 @@
 """Owns what guides robots beyond the window: the network, its costs, and the goals' tables."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
@@ -20,15 +20,18 @@ RENEWAL_SHARE = 0.25  # of a round's budget
 
 
 class Guidance:
-    def __init__(self, layout: TimedLayout, is_crowded: bool, step: float) -> None:
+    def __init__(
+        self, layout: TimedLayout, stations: Sequence[Place], is_crowded: bool, step: float
+    ) -> None:
         self._layout, self._is_crowded, self._step = layout, is_crowded, step
+        self._stations = stations
         self._lay_out([])
         self._counted = 0  # pieces whose making has been paid for
 
     def _lay_out(self, winding: list[Place]) -> None:
-        self.places = Places(self._layout, winding, self._is_crowded)
+        self.places = Places(self._layout, self._stations, winding, self._is_crowded)
         self._tables = Tables(self.places.network)
-        self._congestion = Congestion(self.places.cells, self._step)
+        self._congestion = Congestion(self.places.cells, self._layout.spacing, self._step)
         self._priced_at, self._counted = -math.inf, 0
 
     def last_piece_of(self, robot: Position) -> int:
@@ -73,7 +76,8 @@ class Guidance:
         goals["table"][is_set] = [tables.row_of(vertex) for vertex in listed]
         return tables.tables, tables.units
 
-    def note_traffic(self, driven: Array, standing: Array, seconds: float) -> None:
+    def note_traffic(self, driven: Array, standing: Array, ends: Array, seconds: float) -> None:
         """The pieces that were driven within so many seconds, and those that robots stood on."""
         pieces = self.places.network.pieces
         self._congestion.note(pieces[driven], pieces[standing], seconds)
+        self._congestion.note_crowd(self.places.network, pieces[ends], seconds)

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from mampd_ros.kernels.compiling import Array
+from mampd_ros.kernels.dead_ends import MOST_STATIONS, lane_depths
 from mampd_ros.kernels.instance import NOBODY
 from mampd_ros.model.grid import Place
 from mampd_ros.model.roadmap import Roadmap
@@ -41,7 +42,13 @@ class Places:
         is_crowded: Leave out the long edges that only save time. In a crowd they are seldom free.
     """
 
-    def __init__(self, layout: TimedLayout, winding: Sequence[Place], is_crowded: bool) -> None:
+    def __init__(
+        self,
+        layout: TimedLayout,
+        stations: Sequence[Place],
+        winding: Sequence[Place],
+        is_crowded: bool,
+    ) -> None:
         self.layout, self.winding = layout, list(winding)
         self._first_name = EDITION * next(_editions)
         self._cutting = Cutting(layout.body, layout.longest_piece, LONG_EDGE * layout.spacing)
@@ -52,9 +59,15 @@ class Places:
         nodes = layout.node_count if layout.keeps_to_nodes else 0
         self.network.vertices["may_stay"][nodes or len(roadmap.points) :] = False
         self.watches = watch_over(self.network, layout.separation, layout.longest_piece, nodes)
-        squares = np.unique(roadmap.points // (0.99 * layout.spacing), axis=0, return_inverse=True)
-        self.cells, self._cell_of = len(squares[0]), squares[1].ravel()
+        squares = np.unique(roadmap.points // (0.99 * layout.spacing), True, True, axis=0)
+        self.cells, self._cell_of = (
+            roadmap.points[squares[1]],
+            squares[2].ravel(),
+        )  # a point in each
         self._junctions = cKDTree(roadmap.points)
+        self.network = self.network._replace(
+            nuisance=np.zeros(len(self.cells)), backing_out=self._backing_out(roadmap, stations)
+        )
         self._locate(self.network.pieces)
         self._stores = {
             name: getattr(self.network, name) for name in ("vertices", "edges", "pieces")
@@ -65,6 +78,19 @@ class Places:
     @property
     def is_full(self) -> bool:
         return len(self._vertices) + len(self._shortcuts) > MOST_ADDED
+
+    def _backing_out(self, roadmap: Roadmap, stations: Sequence[Place]) -> Array:
+        """For each cell. A path that ends there would shut in the robot at the station."""
+        nearest = self._junctions.query(points_of(stations[:MOST_STATIONS]))[1].tolist()
+        metres, seconds = (
+            lane_depths(roadmap, nearest, self.layout.separation, go_on=True),
+            np.zeros(len(self.cells)),
+        )
+        turning = np.pi * self.network.turn + self.network.halt
+        np.maximum.at(
+            seconds, self._cell_of, 2 * metres / self.layout.body.max_speed + turning * (metres > 0)
+        )
+        return seconds
 
     def _locate(self, pieces: Array) -> None:
         ends = np.column_stack([pieces["end_x"], pieces["end_y"]])

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from mampd_ros.kernels import instance as instances
 from mampd_ros.kernels.budget import Budget
@@ -13,6 +14,7 @@ from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.graph import UNREACHABLE, Graph
 from mampd_ros.kernels.instance import OWN_DEPOT, Instance, instance_with
 from mampd_ros.kernels.routes import Routes
+from mampd_ros.kernels.ways import spots_of
 from mampd_ros.methods.live.distances import Distances
 from mampd_ros.methods.solving.solution import drop_positions, objective_value
 from mampd_ros.model.problem import Problem
@@ -143,8 +145,7 @@ def route(
     stops, arrivals = search._replace(instance=instance).timed_stops(routes)
     planned = instance._replace(allowed=instance.allowed.copy(), items=instance.items.copy())
     planned.allowed[missing], planned.items["direct"][missing] = False, 0
-    bound = quick_bound(planned, objective, one_trip=False)
-    cost = objective_value(planned, routes, objective)
+    cost, bound = objective_value(planned, routes, objective), _bound(problem, planned, objective)
     return Routing(stops, arrivals, missing.tolist(), cost, min(bound, cost), search, routes)
 
 
@@ -185,6 +186,15 @@ def _instance_of(
     assert problem.timed is not None
     headway = round(problem.timed.headway / problem.step_seconds)
     return instance_with(problem, objective, parts, nothing, headway)
+
+
+def _bound(problem: Problem, instance: Instance, objective: str) -> int:
+    """The routing's travel times are estimates. Straight lines at full speed keep this a proof."""
+    assert problem.timed is not None
+    points = np.array([spot.point for spot in spots_of(problem)])
+    ticks = cdist(points, points) / (problem.timed.body.max_speed * problem.step_seconds)
+    into = np.minimum(ticks, UNREACHABLE - 1).astype(np.uint16)
+    return max(quick_bound(instance._replace(into=into, out_of=into), objective, False), 0)
 
 
 def _steadied(instance: Instance, routes: Routes, distances: Distances) -> Instance:

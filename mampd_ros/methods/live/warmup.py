@@ -19,7 +19,7 @@ def call_live_kernels() -> None:
     start, end, budget = layout.place_of(0), layout.place_of(1), Budget.begin(0.0, iterations=1)
     goals = [Goal(0, end, 0.0, None)]
     robot = Position(0.0, 0.0, True, [], start, UNNAMED, None, goals, None, False, 1.0)
-    Window(layout, 1, 0.1, 1, 0).plan(Round(0.0, 0.0, 0.0, [robot], ()), budget)
+    Window(layout, [end], 1, 0.1, 1, 0).plan(Round(0.0, 0.0, 0.0, [robot], ()), budget)
     distances = Distances(layout, ())
     distances.between([start], [end], budget)
     distances.line(start, end)

@@ -18,6 +18,7 @@ from mampd_ros.methods.live.crew import Crew
 from mampd_ros.methods.live.guidance import Guidance
 from mampd_ros.methods.live.priorities import Priorities
 from mampd_ros.methods.live.rounds import PLANNED_STEP, Goal, Paths, Position, Round
+from mampd_ros.model.grid import Place
 from mampd_ros.pathfinding.window.goals import DRIVER, Goals
 from mampd_ros.pathfinding.window.neighbours import find_blockers, find_contests
 from mampd_ros.pathfinding.window.network import Network
@@ -52,13 +53,19 @@ class Window:
     """For one layout. `headway` is the seconds for which a place stays empty between two robots."""
 
     def __init__(
-        self, layout: TimedLayout, fleet: int, headway: float, threads: int, seed: int
+        self,
+        layout: TimedLayout,
+        stations: Sequence[Place],
+        fleet: int,
+        headway: float,
+        threads: int,
+        seed: int,
     ) -> None:
         self._layout, self._headway, self._threads, self._seed = layout, headway, threads, seed
         self._step = layout.spacing / layout.body.max_speed
         steps = min(max(HORIZON / math.sqrt(fleet), SHORTEST_HORIZON), LONGEST_HORIZON)
         self._horizon = steps * self._step
-        self._guidance = Guidance(layout, is_crowded(layout, fleet), self._step)
+        self._guidance = Guidance(layout, stations, is_crowded(layout, fleet), self._step)
         self._now = -math.inf
         self._fits: tuple = ()  # what the schedule was made for
         self._schedule: Schedule
@@ -123,7 +130,12 @@ class Window:
         driven = steps["piece"][(index <= taken[robot]) & steps["is_move"]]
         is_standing = np.array([not at.moves for at in robots]) & (taken == 0)
         standing = self._schedule.steps["piece"][self._drivers["slot"][is_standing], 0]
-        self._guidance.note_traffic(driven, standing, seconds)
+        self._guidance.note_traffic(
+            driven,
+            standing,
+            self._schedule.steps["piece"][self._drivers["slot"][taken >= 0], 0],
+            seconds,
+        )
 
     def _compare(self, near: list[list[Goal]], taken: Array) -> list[int]:
         """For each robot: how many of its goals are as they were."""

@@ -195,3 +195,8 @@ def sum_up(network: Network, goals: Goals, robot: int, pose: tuple, exits: Array
 def traffic_on(network: Network, piece: int) -> float:
     edge = network.edges[np.uint32(network.pieces[np.uint32(piece)].edge)]
     return (edge.cost - edge.seconds) / edge.parts
+
+
+@inline
+def nuisance_at(network: Network, piece: int) -> float:
+    return network.nuisance[np.uint32(network.pieces[np.uint32(piece)].cell)]

@@ -44,6 +44,8 @@ class Network(NamedTuple):
     edges: Array
     pieces: Array
     incoming: Array
+    nuisance: Array  # [a piece's `cell`]: what a second of standing there costs others
+    backing_out: Array  # [cell]: what it takes to leave the single lane to a station again
     junctions: int
     streets: int
     turn: float  # seconds per radian
@@ -75,7 +77,18 @@ def network_of(roadmap: Roadmap, cutting: Cutting) -> Network:
     vertices["first_in"], vertices["end_in"] = first_in[:-1], first_in[1:]
     pieces = np.concatenate([standing, cut_up(edges, roadmap.starts, roadmap.ends, 0, size)])
     turn, halt = 1 / body.max_turn_rate, body.max_speed / body.max_acceleration
-    return Network(vertices, edges, pieces.astype(PIECE), incoming, size, len(edges), turn, halt)
+    return Network(
+        vertices,
+        edges,
+        pieces.astype(PIECE),
+        incoming,
+        np.zeros(1),
+        np.zeros(1),
+        size,
+        len(edges),
+        turn,
+        halt,
+    )
 
 
 def vertices_at(points: Array, first_vertex: int, first_piece: int) -> tuple[Array, Array]:

@@ -23,6 +23,7 @@ from mampd_ros.kernels.instance import NOBODY
 from mampd_ros.pathfinding.window.goals import (
     FAR,
     Goals,
+    nuisance_at,
     sum_up,
     to_go_from,
     traffic_on,
@@ -87,6 +88,7 @@ def _cost_so_far(network: Network, schedule: Schedule, goals: Goals, slot: int) 
         goal, seconds = goals.of[robot, before.stage], step.end - before.end
         if step.is_move:
             seconds += traffic_on(network, wide(step.piece))
+            seconds += nuisance_at(network, wide(before.piece)) * (step.begin - before.end)
         else:
             horizon = horizon_after(goals, horizon, goal.dwell, step.end)
         cost += goal.rate * seconds
@@ -110,7 +112,8 @@ def _cost_of(
     pose = wide(first.piece), first.heading, first.is_resting, index == 0
     arrival = first.end + to_go_from(network, goals, who, pose, search.exits)
     note_queue(network, schedule, goals, search, who[1], arrival)
-    return cost + cost_of_staying(goals, search, who[1], (last.end, horizon), to_go)
+    end = last.end, horizon, wide(last.piece)
+    return cost + cost_of_staying(network, goals, search, who[1], end, to_go)
 
 
 @inline

@@ -16,6 +16,7 @@ from mampd_ros.pathfinding.window.goals import (
     MOST_GOALS,
     Goals,
     list_exits,
+    nuisance_at,
     service_at,
     to_go_from,
     traffic_on,
@@ -203,14 +204,18 @@ def horizon_after(goals: Goals, horizon: float, dwell: float, done: float) -> fl
 
 
 @inline
-def cost_of_staying(goals: Goals, search: Search, stage: int, times: tuple, to_go: float) -> float:
-    """From the (time, horizon) at which a path ends."""
-    (time, horizon), robot = times, search.state[0].robot
+def cost_of_staying(
+    network: Network, goals: Goals, search: Search, stage: int, end: tuple, to_go: float
+) -> float:
+    """From the (time, horizon, piece) with which a path ends."""
+    (time, horizon, piece), robot = end, search.state[0].robot
     goal = goals.of[np.uint32(robot), np.uint32(stage)]
+    standing = nuisance_at(network, piece) * max(horizon - time, 0.0)
+    standing += network.backing_out[np.uint32(network.pieces[np.uint32(piece)].cell)]
     if to_go == 0 and stage == goals.drivers[robot].last:
-        return 0.0
+        return goal.rate * standing if goal.table == NOBODY else 0.0
     arrival = max(max(time, horizon) + to_go, search.stages[stage, 1] + QUEUE_GREED * to_go)
-    return goal.rate * (arrival - time) + goal.later
+    return goal.rate * (arrival - time + standing) + goal.later
 
 
 @inline
@@ -238,7 +243,8 @@ def _expand(network: Network, schedule: Schedule, goals: Goals, search: Search, 
     if goal.table == NOBODY or network.pieces[np.uint32(piece)].vertex == goal.vertex:
         least = 0.0
     if _may_end_at(network, search, index):
-        cost = node.cost + cost_of_staying(goals, search, stage, (node.time, node.horizon), least)
+        end = node.time, node.horizon, piece
+        cost = node.cost + cost_of_staying(network, goals, search, stage, end, least)
         if cost < state.bound:
             state.bound, state.best = cost - INSTANT, index
     for way in search.exits[: count if node.steps + 2 < schedule.steps.shape[1] else 0]:
@@ -345,6 +351,7 @@ def _try_piece(
         _offer(goals, search, index, piece, begin, to_go)
         return False
     end, extra = begin + own.seconds, traffic_on(network, piece)
+    extra += nuisance_at(network, wide(before.piece)) * (begin - before.time)
     if state.level == HARD:
         extra += state.penalty * _soft_met(schedule, search, visits, begin, end)
     node = search.nodes[np.uint32(state.nodes)]
