@@ -35,10 +35,13 @@ class Step(NamedTuple):
     is_move: bool
     may_stay: bool
 
-    def waypoint(self, not_before: float = -math.inf) -> Waypoint:
+    def waypoint(self, not_before: float, leave: float = -math.inf) -> Waypoint:
+        """Of a move that cannot begin before some time."""
         point, arrive = (self.x, self.y), max(self.end, not_before + self.end - self.begin)
         place = self.x, self.y, self.lane
-        return Waypoint(place, point, self.limit, arrive, arrive, self.heading, self.piece)
+        return Waypoint(
+            place, point, self.limit, arrive, max(arrive, leave), self.heading, self.piece
+        )
 
 
 class Fixer:
@@ -92,7 +95,7 @@ class Fixer:
         yaw = yaw_after(robot.prefix(here)) if here.stops else here.yaw
         for taken, step in enumerate(Step(*row) for row in _rows(steps)):
             if not step.is_move:
-                self._serve(robot, here, next(wanted))
+                self._serve(robot, here, next(wanted), step.begin)
                 yaw = step.heading
                 continue
             is_turn = angle_between(yaw, step.heading) > STRAIGHT_ON
@@ -125,12 +128,12 @@ class Fixer:
         self._turns[robot] = Turn(here, step.heading, step.begin)
         return True
 
-    def _serve(self, robot: FleetRobot, here: Waypoint, goal: Goal) -> None:
+    def _serve(self, robot: FleetRobot, here: Waypoint, goal: Goal, time: float) -> None:
         """Unless the robot has got another route meanwhile."""
         for visit in visits_of(robot.work.routed, 1):
             if key_of(visit) == goal.key:
                 self._handling.fix_stops(robot, here, len(visit))
-                self._stamper.stamp_afresh(here)
+                self._stamper.stamp_afresh(here, time)
                 self._handling.note_times(robot, here)
 
 

@@ -97,8 +97,14 @@ class PathRounds:
         paths, number = self._paths(), self._numbers.get(robot)
         if paths is None or number is None or not robot.itinerary:
             return []
-        steps = (Step(*row) for row in paths.of(number)[self._taken[number] :].tolist())
-        return [step.waypoint() for step in steps if step.is_move]
+        steps = paths.of(number)[self._taken[number] :]
+        moves, waypoints = (
+            [Step(*row) for row in steps[steps["is_move"]].tolist()],
+            [robot.itinerary[-1]],
+        )
+        for move, leave in zip(moves, [*(move.begin for move in moves[1:]), -math.inf]):
+            waypoints.append(move.waypoint(waypoints[-1].leave, leave))
+        return waypoints[1:]
 
     def blocker_of(self, robot: FleetRobot) -> FleetRobot | None:
         number = self._numbers.get(robot)

@@ -54,10 +54,10 @@ class Stamper:
     def stamp_end(self, last: Waypoint) -> None:
         _write(last, leave=self._stamp_stops(last))
 
-    def stamp_afresh(self, last: Waypoint) -> None:
-        """Its stops begin as soon as the robot is there."""
+    def stamp_afresh(self, last: Waypoint, not_before: float) -> None:
+        """Its stops begin as soon as they can."""
         for stop in last.stops:
-            _write_stop(stop, time=0.0)
+            _write_stop(stop, time=not_before)
         self.stamp_end(last)
 
     def _stamp_stops(self, here: Waypoint) -> float:

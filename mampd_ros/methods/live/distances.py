@@ -1,5 +1,6 @@
 """Travel times between any places, for the routing. Each is taken from the nearest junction."""
 
+from collections import OrderedDict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -44,7 +45,7 @@ class Distances:
         self._network.edges["cost"] += BARRED * step * ~layout.open_edges(closed)
         self._labels = new_labels(self._network)
         self._anchors: dict[Place, Anchor] = {}
-        self._tables: dict[int, Array] = {}  # by goal, the one that was used longest ago first
+        self._tables: OrderedDict[int, Array] = OrderedDict()  # by goal, in the order of their use
 
     def _anchor(self, place: Place) -> Anchor:
         layout, point = self.layout, np.array(place[:2])
@@ -83,8 +84,8 @@ class Distances:
             table = np.empty(self._network.junctions, np.uint16)
             time_junctions(self._network, self._labels, goal, self.layout.step_seconds, table)
             budget.effort.add(Unit.STREET_TABLE, self._network.streets)
-        self._tables.pop(goal, None)
-        self._tables[goal] = table
+            self._tables[goal] = table
+        self._tables.move_to_end(goal)
         return table
 
     def between(self, origins: Sequence[Place], goals: Sequence[Place], budget: Budget) -> Array:

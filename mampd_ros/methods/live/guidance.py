@@ -15,7 +15,8 @@ from mampd_ros.model.grid import Place
 from mampd_ros.pathfinding.window.network import CLOSED
 from mampd_ros.site.layouts.timed_layout import TimedLayout
 
-PRICES_LAST, TABLES_LAST = 4.0, 8.0  # steps
+PRICES_LAST, TABLES_LAST = 4.0, 8.0  # steps, in a crowd
+QUIETER = 3.0  # times as long elsewhere
 RENEWAL_SHARE = 0.25  # of a round's budget
 
 
@@ -24,15 +25,14 @@ class Guidance:
         self, layout: TimedLayout, stations: Sequence[Place], is_crowded: bool, step: float
     ) -> None:
         self._layout, self._is_crowded, self._step = layout, is_crowded, step
-        self._stations = stations
+        self._stations, self._lasting = stations, step * (1.0 if is_crowded else QUIETER)
         self._lay_out([])
-        self._counted = 0  # pieces whose making has been paid for
 
     def _lay_out(self, winding: list[Place]) -> None:
         self.places = Places(self._layout, self._stations, winding, self._is_crowded)
         self._tables = Tables(self.places.network)
         self._congestion = Congestion(self.places.cells, self._layout.spacing, self._step)
-        self._priced_at, self._counted = -math.inf, 0
+        self._priced_at, self._counted = -math.inf, 0  # the pieces that have been paid for
 
     def last_piece_of(self, robot: Position) -> int:
         """That at whose end it starts; or NOBODY if it needs a place there, with links."""
@@ -60,7 +60,7 @@ class Guidance:
 
     def _price(self, round_: Round) -> None:
         has_closed = self._congestion.close(round_.keepoffs)
-        if has_closed or round_.now - self._priced_at >= PRICES_LAST * self._step:
+        if has_closed or round_.now - self._priced_at >= PRICES_LAST * self._lasting:
             self._priced_at = round_.now
             self._congestion.price(self.places.network)
             self._tables.follow_costs(self.places.network, has_closed)
@@ -70,7 +70,7 @@ class Guidance:
         network, tables, is_set = self.places.network, self._tables, goals["vertex"] != NOBODY
         self._congestion.price(network, only_new=True)
         listed = goals["vertex"][is_set].tolist()
-        vertices, before = dict.fromkeys(listed), now - TABLES_LAST * self._step
+        vertices, before = dict.fromkeys(listed), now - TABLES_LAST * self._lasting
         tables.provide(network, vertices, now, budget)
         tables.renew(network, vertices, before, now, budget.share(RENEWAL_SHARE))
         goals["table"][is_set] = [tables.row_of(vertex) for vertex in listed]

@@ -5,11 +5,14 @@ import numpy as np
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.methods.live.distances import Distances
 from mampd_ros.methods.live.rounds import UNNAMED, Goal, Position, Round
+from mampd_ros.methods.live.router import route
 from mampd_ros.methods.live.window import Window
 from mampd_ros.model.geometry import Pose
+from mampd_ros.model.problem import Handover
 from mampd_ros.model.raster import FREE, Raster
 from mampd_ros.model.scenario import Body
 from mampd_ros.site.layouts.free_layout import FreeLayout
+from mampd_ros.site.layouts.layout import Driver, Load, Request
 from mampd_ros.site.roadmaps.rules import TrafficRules
 
 
@@ -20,6 +23,14 @@ def call_live_kernels() -> None:
     goals = [Goal(0, end, 0.0, None)]
     robot = Position(0.0, 0.0, True, [], start, UNNAMED, None, goals, None, False, 1.0)
     Window(layout, [end], 1, 0.1, 1, 0).plan(Round(0.0, 0.0, 0.0, [robot], ()), budget)
-    distances = Distances(layout, ())
-    distances.between([start], [end], budget)
+    loads = [Load(name, end, "order", start) for name in "12"]
+    request = Request(
+        [Driver("a", start, start, 2)], loads, 1, {}, (), Handover((0,)), has_ways=False
+    )
+    problem, distances, allowed = (
+        layout.problem(request),
+        Distances(layout, ()),
+        np.ones((2, 1), bool),
+    )
+    route(problem, request, distances, "ttd", may_take=allowed, hints=(), budget=budget, seed=0)
     distances.line(start, end)

@@ -1,6 +1,7 @@
 """One-way zones and speed limits, and how they are laid onto ways."""
 
 import math
+import threading
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ BEYOND_THE_ENDS = 1e-3  # of a way; a border through one of its ends counts as c
 SHORTEST = 0.02  # metres between two cuts
 SPEED_LEVELS = 20  # of a mask that fades, or each pixel would cut the ways again
 MASK_VALUES = 101
+
+_areas_in_use = threading.Lock()  # a prepared shape is for one thread at a time
 
 
 class Net(NamedTuple):
@@ -70,7 +73,8 @@ class TrafficRules:
         """[point]: as in `Net`, for moves in the directions `along` and against them."""
         limits = np.repeat(self._masked(points)[:, None], 2, axis=1)
         for zone, area in zip(self.zones, self._areas):
-            inside = np.flatnonzero(shapely.contains_xy(area, *(points + OFF_THE_EDGE).T))
+            with _areas_in_use:
+                inside = np.flatnonzero(shapely.contains_xy(area, *(points + OFF_THE_EDGE).T))
             limits[inside] = limits[inside].clip(max=zone.max_speed)
             if zone.direction is not None:
                 forwards = along[inside] @ (math.cos(zone.direction), math.sin(zone.direction))
