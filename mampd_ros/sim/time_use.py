@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 
 from mampd_ros.fleet.fleet import Fleet
-from mampd_ros.fleet.reports.activity import Activity, activities, next_stop_point
-from mampd_ros.model.geometry import Point
+from mampd_ros.fleet.reports.activity import Activity, activities, next_stop_point, spot_of
+from mampd_ros.model.geometry import Point, describe
 
 NOTABLE = 0.15  # of the robots' time
 SATURATED = 0.75  # of a station's
@@ -50,7 +50,7 @@ class TimeUse:
 
     def bottleneck(self, stations: dict[str, Point]) -> str:
         """A sentence."""
-        shares = self.shares()
+        shares, stations = self.shares(), {name: spot_of(at) for name, at in stations.items()}
         # The routing keeps robots idle rather than send them into a queue.
         largest_wait = max(shares[at] for at in CAUSES if at is not Activity.IDLE)
         is_queueing = shares[Activity.WAITING_FOR_STATION] >= max(NOTABLE, largest_wait)
@@ -64,6 +64,12 @@ class TimeUse:
                 return (
                     f"The station {name}: a robot works there {use:.0%} of the time, and robots "
                     f"spend {shares[Activity.WAITING_FOR_STATION]:.0%} of theirs in queues."
+                )
+        for stop, ticks in self._served.most_common(1):
+            if stop is not None and ticks >= SATURATED * self._ticks:
+                return (
+                    f"Queues: a robot works at {describe(stop)} {ticks / self._ticks:.0%} "
+                    "of the time."
                 )
         cause = max(CAUSES, key=shares.__getitem__)
         if shares[cause] >= NOTABLE:

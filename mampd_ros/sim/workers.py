@@ -16,7 +16,6 @@ from mampd_ros.fleet.planning.workers import IMPROVING_PER_ITEM
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.effort import Effort, Unit
 from mampd_ros.methods.later_routes import better_stops
-from mampd_ros.model.errors import MampdError
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.problem import Problem
 from mampd_ros.planner import Options, solve, solve_within
@@ -35,14 +34,13 @@ RATES = {
     Unit.SHUNTING: 4.5e-8,
     Unit.CONFIGURATIONS: 1e-4,  # the same
     Unit.PIECES: 3.6e-6,
-    Unit.NETWORK: 2e-6,
-    Unit.STREET_TABLE: 3e-8,
-    Unit.DISTANCES: 2e-8,
-    Unit.ROUTED: 5e-5,
-    Unit.QUEUED: 4e-8,
-    Unit.WINDOW_ROBOTS: 3e-5,
-    Unit.WINDOW_STEPS: 1.2e-6,
-    Unit.WINDOW_TRIES: 2.5e-7,
+    Unit.NETWORK: 2.3e-7,
+    Unit.STREET_TABLE: 3.4e-8,
+    Unit.ROUTED: 9.4e-5,
+    Unit.QUEUED: 4.9e-8,
+    Unit.WINDOW_ROBOTS: 7e-5,
+    Unit.WINDOW_STEPS: 5e-6,
+    Unit.WINDOW_TRIES: 2.7e-7,
 }
 
 Clock = Callable[[], float]
@@ -58,13 +56,6 @@ class Due(Future):
 
     def done(self) -> bool:
         return self._clock() >= self._time
-
-
-def _result_of(work: Callable[[], Any]) -> Any:
-    try:
-        return work()
-    except MampdError as error:
-        return error
 
 
 class Counted:
@@ -83,7 +74,7 @@ class Counted:
 
     def start(self, work: Callable[[], Any]) -> Future:
         self._efforts.clear()
-        result = _result_of(work)
+        result = self.faults.outcome_of(work)
         seconds = sum(effort.seconds() for effort in self._efforts)
         return Due(result, self._clock, self._clock() + seconds)
 
@@ -135,7 +126,7 @@ class Measured:
     def start(self, work: Callable[[], Any]) -> Future:
         began, before = self._clock() + self._own_seconds(), self._elsewhere
         with self._on_another_thread():
-            result = _result_of(work)
+            result = self.faults.outcome_of(work)
         return Due(result, self._clock, began + self._elsewhere - before)
 
     def solve(self, problem: Problem, options: Options) -> Plan:

@@ -17,6 +17,8 @@ HOSTILE = "<img src=x onerror=document.title='owned'>"
 class Page:
     def __init__(self, browser, api):
         self.browser = browser
+        browser.get("about:blank")
+        browser.get_log("browser")  # which empties it of what earlier pages have logged
         browser.get(api.url)
 
     def __getitem__(self, name):

@@ -96,7 +96,7 @@ def test_orders_are_held_back_in_their_order_while_so_many_are_open():
 @pytest.mark.parametrize(
     ("work", "body", "share", "named"),
     [
-        (orders(12), {"drop_time": 25.0}, "waiting_for_station", "The station pack"),
+        (orders(12), {"drop_time": 25.0}, "working", "The station pack"),
         (orders(1, at=100.0), {}, "idle", "Demand"),
     ],
 )
@@ -108,7 +108,13 @@ def test_the_bottleneck_is_named(work, body, share, named):
 def test_a_queue_at_a_pick_is_not_blamed_on_a_station():
     work = [Order(f"o{n}", ("1",), station="pack") for n in range(12)]
     report = report_of(work, body={"pick_time": 25.0})
-    assert report["bottleneck"].startswith("Queues")
+    assert report["bottleneck"].startswith("Queues: a robot works at (2.50, 3.50)")
+
+
+def test_robots_in_a_queue_stand_rather_than_drive_to_and_fro():
+    work = [Order(f"o{n}", ("1",), station="pack") for n in range(12)]
+    shares = report_of(work, body={"pick_time": 25.0})["time_shares"]
+    assert shares["waiting_for_station"] > 0.2 and shares["driving"] < 0.42
 
 
 def test_an_order_without_a_plan_counts_with_its_wait_so_far_and_a_rejected_one_not_at_all():

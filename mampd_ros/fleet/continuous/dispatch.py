@@ -188,7 +188,7 @@ class Dispatch:
         if outcome.is_partial:
             self._triggers.need()
         lacking: dict[Task | FleetRobot, Hindrance] = {
-            task: self._lack_of_charge(task) for task in left_out
+            task: self._lack_of_charge(task) for task in left_out if task.robot is None
         }
         self.hindered = {**self.hindered, **lacking}
         ranks = (rank(task, self._settings) for task in tasks)

@@ -23,7 +23,9 @@ class Activity(Enum):
 
 def activities(fleet: Fleet) -> dict[FleetRobot, Activity]:
     """Of the robots without work, as many wait for a plan as there are items that do."""
-    found = {robot: _activity_of(fleet, robot) for robot in fleet.robots}
+    ends = (robot.piece[-1] for robot in fleet.robots if robot.itinerary)
+    served = {spot_of(end.point) for end in ends if end.stops}
+    found = {robot: _activity_of(fleet, robot, served) for robot in fleet.robots}
     idle = [robot for robot, activity in found.items() if activity is Activity.IDLE]
     unplanned = (
         task
@@ -37,12 +39,19 @@ def activities(fleet: Fleet) -> dict[FleetRobot, Activity]:
     return found
 
 
+def spot_of(point: Point) -> Point:
+    """Equal for a place and the end of a path to it, which may differ by a rounding error."""
+    return round(point[0], 6), round(point[1], 6)
+
+
 def next_stop_point(robot: FleetRobot) -> Point | None:
     later = robot.work.routed[0].point if robot.work.routed else None
-    return next((waypoint.point for waypoint in robot.itinerary if waypoint.stops), later)
+    point = next((waypoint.point for waypoint in robot.itinerary if waypoint.stops), later)
+    return point and spot_of(point)
 
 
-def _activity_of(fleet: Fleet, robot: FleetRobot) -> Activity:
+def _activity_of(fleet: Fleet, robot: FleetRobot, served: set[Point]) -> Activity:
+    """`served` has the stops that robots are at, or are released to."""
     if not robot.itinerary:
         return Activity.OUT_OF_SERVICE
     if robot.is_driving:
@@ -56,8 +65,8 @@ def _activity_of(fleet: Fleet, robot: FleetRobot) -> Activity:
     first = _first_in_line(fleet, robot)
     if first is robot:
         return Activity.WAITING_FOR_PLAN  # nobody is in its way, yet it is not released
-    is_served = bool(first.itinerary and first.piece[-1].stops)
-    if is_served and first.piece[-1].point == next_stop_point(robot):
+    stop = next_stop_point(robot)
+    if stop in served and stop == next_stop_point(first):
         return Activity.WAITING_FOR_STATION
     return Activity.WAITING_FOR_ROBOTS
 

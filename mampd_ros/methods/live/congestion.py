@@ -25,6 +25,9 @@ AGAINST, WAITING = 4.0, 4.0  # by robots that come the other way, or stand
 # What a second of standing costs besides: where all the floor around is taken, over ROOMY; and on
 # floor that is driven over all the time.
 IN_A_CROWD, IN_THE_WAY = 4.0, 2.0
+# Floor that is driven over for less of the time is out of the way, unless the site is crowded.
+# A robot's own traces stay below this, or they would keep it driving while it queues.
+QUIET = 0.15
 ROOMY = 0.5  # of the floor around
 AROUND = 2.3  # times the spacing
 
@@ -32,9 +35,10 @@ AROUND = 2.3  # times the spacing
 class Congestion:
     """`step` is the time that a robot takes from one cell to the next."""
 
-    def __init__(self, points: Array, spacing: float, step: float) -> None:
+    def __init__(self, points: Array, spacing: float, step: float, is_crowded: bool) -> None:
         """Each cell has one of the `points`."""
         self._memory, self._step, cells = MEMORY * step, step, len(points)
+        self._quiet = 0.0 if is_crowded else QUIET
         tree = cKDTree(points)
         near = tree.sparse_distance_matrix(tree, AROUND * spacing, output_type="ndarray")
         shares = 1 / np.bincount(near["i"])[near["i"]]
@@ -61,7 +65,9 @@ class Congestion:
         self._taken *= kept
         np.add.at(self._taken, pieces["cell"], 1 - kept)
         crowd = (self._around @ self._taken - ROOMY).clip(0)
-        network.nuisance[:] = IN_A_CROWD * crowd + IN_THE_WAY * self._flow[0]
+        network.nuisance[:] = IN_A_CROWD * crowd + IN_THE_WAY * (self._flow[0] - self._quiet).clip(
+            0
+        )
 
     def close(self, keepoffs: Sequence[Keepoff]) -> bool:
         """True if they are others than before."""

@@ -31,7 +31,9 @@ class Guidance:
     def _lay_out(self, winding: list[Place]) -> None:
         self.places = Places(self._layout, self._stations, winding, self._is_crowded)
         self._tables = Tables(self.places.network)
-        self._congestion = Congestion(self.places.cells, self._layout.spacing, self._step)
+        self._congestion = Congestion(
+            self.places.cells, self._layout.spacing, self._step, self._is_crowded
+        )
         self._priced_at, self._counted = -math.inf, 0  # the pieces that have been paid for
 
     def last_piece_of(self, robot: Position) -> int:

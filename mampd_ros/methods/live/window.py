@@ -6,6 +6,7 @@ long as its budget lasts and that pays. A *step* is the time from one junction t
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -15,21 +16,17 @@ from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.instance import NOBODY
 from mampd_ros.methods.live.aims import compare, goal_table, goals_within
 from mampd_ros.methods.live.crew import Crew
+from mampd_ros.methods.live.fixed_part import fixed_part
 from mampd_ros.methods.live.guidance import Guidance
 from mampd_ros.methods.live.priorities import Priorities
+from mampd_ros.methods.live.progress import are_getting_on
 from mampd_ros.methods.live.rounds import PLANNED_STEP, Goal, Paths, Position, Round
 from mampd_ros.model.grid import Place
 from mampd_ros.pathfinding.window.goals import DRIVER, Goals
 from mampd_ros.pathfinding.window.neighbours import find_blockers, find_contests
 from mampd_ros.pathfinding.window.network import Network
 from mampd_ros.pathfinding.window.pushing import extend_all, weigh_all
-from mampd_ros.pathfinding.window.retiming import (
-    FIXED_MOVE,
-    START,
-    carry_over,
-    time_fixed,
-    time_plans,
-)
+from mampd_ros.pathfinding.window.retiming import carry_over, time_fixed, time_plans
 from mampd_ros.pathfinding.window.schedule import FIRST_PLAN, SLOTS, Schedule, new_schedule
 from mampd_ros.site.layouts.timed_layout import TimedLayout
 
@@ -41,7 +38,6 @@ PIECES_AHEAD = 4.0  # times those of a window at full speed: what a path has roo
 NEARBY = 5.0  # steps; a robot counts for more the nearer it is to its goal, down to this
 IDLE = 0.3  # what one without a goal counts for, on that scale
 BOUND = 2.0  # steps; one that is busy for so much longer than is usual is not stuck
-LONGEST_LINE = 4
 FORGIVEN = 0.3  # of each second: how fast a delay that was settled on becomes worth a try again
 
 
@@ -65,15 +61,19 @@ class Window:
         self._step = layout.spacing / layout.body.max_speed
         steps = min(max(HORIZON / math.sqrt(fleet), SHORTEST_HORIZON), LONGEST_HORIZON)
         self._horizon = steps * self._step
-        self._guidance = Guidance(layout, stations, is_crowded(layout, fleet), self._step)
+        self._stations, self._is_crowded = stations, is_crowded(layout, fleet)
         self._now = -math.inf
         self._fits: tuple = ()  # what the schedule was made for
         self._schedule: Schedule
 
+    @cached_property
+    def _guidance(self) -> Guidance:
+        """It takes a while to make, which the first round's thread has."""
+        return Guidance(self._layout, self._stations, self._is_crowded, self._step)
+
     def plan(self, round_: Round, budget: Budget) -> Paths:
         robots, guidance = round_.robots, self._guidance
         seconds, self._now = min(max(round_.now - self._now, 0.0), self._horizon), round_.now
-        self._fixed_for = round_.fixed_until - round_.now
         near = [goals_within(at, self._horizon, self._layout.body.max_speed) for at in robots]
         guidance.provide_places(round_, (goal.place for own in near for goal in own), budget)
         is_fresh = self._make_room(robots)
@@ -95,8 +95,11 @@ class Window:
         self._crew.improve(network, self._schedule, goals, budget)
         blockers = np.empty(len(robots), np.int64)
         find_blockers(network, self._schedule, goals, search, blockers)
-        self._note_progress(network, goals, blockers, seconds)
-        return self._paths(network, goals, blockers)
+        fixed_for = round_.fixed_until - round_.now
+        usual_end = fixed_for + BOUND * self._step
+        gets_there = are_getting_on(network, self._schedule, goals, blockers, usual_end)
+        self._note_progress(goals, gets_there, seconds)
+        return self._paths(network, goals, blockers, fixed_for)
 
     def _make_room(self, robots: Sequence[Position]) -> bool:
         """True if the schedule is a new one."""
@@ -150,7 +153,7 @@ class Window:
 
     def _retime(self, round_: Round, goals: Goals, changes: Array) -> Network:
         """Returns the network with the fixed moves that are not its own."""
-        starts, moves, network = self._fixed(round_)
+        starts, moves, network = fixed_part(round_, self._guidance)
         schedule, search = self._schedule, self._crew.search
         time_fixed(network, schedule, search.scratch, starts, moves)
         starts["time"] = starts["time"].clip(round_.takes_effect - round_.now)
@@ -161,24 +164,6 @@ class Window:
         time_plans(network, schedule, goals, search.scratch, np.column_stack([robot, index])[order])
         return network
 
-    def _fixed(self, round_: Round) -> tuple[Array, Array, Network]:
-        places, starts, moves, turns = self._guidance.places, [], [], []
-        loose: list[tuple[float, ...]] = []
-        for number, robot in enumerate(round_.robots):
-            piece = self._guidance.last_piece_of(robot)
-            if piece == NOBODY:
-                piece = places.network.vertices["piece"][places.vertex_of(robot.place)]
-            starts.append((robot.ready - round_.now, robot.heading, piece, robot.is_resting))
-            for turn, name, start, end, *figures, is_released in robot.moves:
-                piece = places.piece_named(name)
-                if piece == NOBODY:
-                    piece = len(places.network.pieces) + len(loose)
-                    loose.append((*start, *end))
-                moves.append((*figures, number, piece, is_released))
-                turns.append(turn)
-        ordered = np.array(moves, FIXED_MOVE)[np.argsort(turns, kind="stable")]
-        return np.array(starts, START), ordered, places.with_loose(np.reshape(loose, (-1, 4)))
-
     def _to_go(self, goals: Goals) -> Array:
         return (self._drivers["least"] - goals.of["later"][:, 0]) / goals.of["rate"][:, 0]
 
@@ -188,23 +173,12 @@ class Window:
         drivers["weight"] *= np.where(drivers["last"] > 0, nearness, IDLE)
         drivers["settled"] = (drivers["settled"] - FORGIVEN * seconds).clip(0)
 
-    def _note_progress(
-        self, network: Network, goals: Goals, blockers: Array, seconds: float
-    ) -> None:
-        drivers, goal = self._drivers, goals.of["vertex"][:, 0]
-        ends = self._schedule.steps[drivers["slot"], self._schedule.lengths[drivers["slot"]] - 1]
-        is_there = (goal == NOBODY) | (network.pieces["vertex"][ends["piece"]] == goal)
-        gets_there = (ends["stage"] > 0) | ((drivers["last"] == 0) & is_there)
-        is_bound = (
-            self._schedule.steps["end"][drivers["slot"], 0] > self._fixed_for + BOUND * self._step
-        )
-        is_served = (ends["stage"] > 0) | is_bound
-        gets_there |= is_bound | _is_queueing(goal, blockers, is_served, ends["stage"] > 0)
+    def _note_progress(self, goals: Goals, gets_there: Array, seconds: float) -> None:
         keys = [own[0] if own else None for own in self._keys]
-        to_go = self._to_go(goals)
-        drivers["settled"][self._priorities.note(keys, to_go, gets_there, seconds)] = 0.0
+        raised = self._priorities.note(keys, self._to_go(goals), gets_there, seconds)
+        self._drivers["settled"][raised] = 0.0
 
-    def _paths(self, network: Network, goals: Goals, blockers: Array) -> Paths:
+    def _paths(self, network: Network, goals: Goals, blockers: Array, fixed_for: float) -> Paths:
         (robot, _, steps), drivers = self._steps(), self._drivers
         pieces, planned = network.pieces.take(steps["piece"]), np.zeros(len(steps), PLANNED_STEP)
         planned["x"], planned["y"] = pieces["end_x"], pieces["end_y"]
@@ -216,10 +190,7 @@ class Window:
         planned["piece"] = self._guidance.places.names_of(steps["piece"])
         may_stay = network.vertices["may_stay"][pieces["vertex"]]
         planned["may_stay"] = (pieces["vertex"] == NOBODY) | may_stay
-        contests, limits = (
-            np.empty(len(drivers)),
-            (self._fixed_for, float(self._layout.body.max_speed)),
-        )
+        contests, limits = np.empty(len(drivers)), (fixed_for, float(self._layout.body.max_speed))
         find_contests(network, self._schedule, goals, self._crew.search, limits, contests)
         return Paths(
             planned,
@@ -230,11 +201,3 @@ class Window:
             (contests + self._now).tolist(),
             self._horizon,
         )
-
-
-def _is_queueing(goals: Array, blockers: Array, is_served: Array, reaches_goal: Array) -> Array:
-    """Whether a robot waits for its goal to be free, or in a line behind one that is served."""
-    waits = np.isin(goals, goals[reaches_goal])
-    for _ in range(LONGEST_LINE):
-        waits |= (blockers != NOBODY) & (is_served | waits)[blockers]
-    return waits

@@ -36,7 +36,9 @@ class OpenFloor:
     def single_file(self, region: int) -> SingleFile | None:
         if region >= 0 and region not in self._single_files:
             vertices = np.flatnonzero(self._regions == region)
-            self._single_files[region] = SingleFile.among(self.layout, self._open, vertices)
+            self._single_files[region] = SingleFile.among(
+                self.layout, self._open, self._open_links, vertices
+            )
         return self._single_files.get(region)
 
     def region_of(self, place: Place) -> int:

@@ -4,7 +4,7 @@ Its robots keep their order for ever, so each can get only so far. Wherever ther
 every robot is taken to be able to get everywhere.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -17,15 +17,19 @@ ASIDE = 0.5  # separations by which two vertices must lie beside one another, to
 ROUNDING = 0.25  # separations
 NEIGHBOURS = 16  # along the lane, that each vertex is compared with
 
+Links = Callable[[Place], tuple[Array, Array]]  # a place's exits and entries that are open
+
 
 class SingleFile:
-    def __init__(self, layout: Layout, metres: Array) -> None:
+    def __init__(self, layout: Layout, links: Links, metres: Array) -> None:
         """`metres` are those from one end to each vertex, and infinite elsewhere."""
-        self._layout, self._metres = layout, metres
+        self._layout, self._links, self._metres = layout, links, metres
         self.length = float(metres[metres < np.inf].max())
 
     @staticmethod
-    def among(layout: Layout, roadmap: Roadmap, vertices: Array) -> "SingleFile | None":
+    def among(
+        layout: Layout, roadmap: Roadmap, links: Links, vertices: Array
+    ) -> "SingleFile | None":
         """If the vertices of a region of the open roadmap are one."""
         is_own = np.zeros(len(roadmap.points), bool)
         is_own[vertices] = True
@@ -39,11 +43,11 @@ class SingleFile:
             apart = np.hypot(*(roadmap.points[ones] - roadmap.points[others]).T)
             if (apart - (metres[others] - metres[ones]) >= ASIDE * layout.separation).any():
                 return None
-        return SingleFile(layout, metres)
+        return SingleFile(layout, links, metres)
 
     def along(self, place: Place) -> float:
         """Metres from its first vertex. A place may lie a little before that, or past the last."""
-        vertices = np.concatenate(self._layout.links(place))
+        vertices = np.concatenate(self._links(place))
         vertices = vertices[self._metres[vertices] < np.inf]
         if not len(vertices):
             return self.length / 2
