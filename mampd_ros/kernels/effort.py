@@ -20,7 +20,6 @@ class Unit(Enum):
     PIECES = "pieces"  # of the plan's paths
     NETWORK = "network"  # pieces, when a live fleet's is laid out or added to
     STREET_TABLE = "street table"  # goals times streets
-    DISTANCES = "distances"  # between the places of a live routing
     ROUTED = "routed"  # its items and robots
     QUEUED = "queued"  # steps of a routing with queues, times its items and robots
     WINDOW_ROBOTS = "window robots"  # in each round

@@ -108,7 +108,6 @@ class Distances:
         spare = len(ends) + MOST_BYTES // (2 * self._network.junctions)
         for goal in list(self._tables)[:-spare]:
             del self._tables[goal]
-        budget.effort.add(Unit.DISTANCES, ticks.size)
         return ticks
 
     def line(self, origin: Place, goal: Place) -> Array:
