@@ -40,7 +40,7 @@ sys.path.append(str(Path(__file__).parent.parent / "test"))
 from oracles.stamps import least_distances
 from peers.over_dds import collect, survive_kills, until
 
-SINGLE_ORDERS = 150  # long enough for the whole fleet to be planned again
+SINGLE_ORDERS = 150  # long enough for the first loads to be delivered
 HELD_FROM, HELD_FOR = 15.0, 20.0
 
 
