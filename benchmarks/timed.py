@@ -29,6 +29,7 @@ from mampd_ros.model.scenario import Body, RobotSpec, Scenario
 from mampd_ros.site.floor.pixels import floor_of
 from mampd_ros.site.floor.space import Space
 from mampd_ros.site.site import Site
+from mampd_ros.site.whole_problem import whole_problem
 from mampd_ros.study.generator import Design, write_site
 
 sys.path.append(str(Path(__file__).parent.parent / "test"))
@@ -104,7 +105,7 @@ def seconds_under(model, scenario, seconds):
     """None if the model cannot do the job."""
     try:
         plan = solve(
-            Site(replace(scenario, model=model)).whole_problem(1), Options(time_limit=seconds)
+            whole_problem(Site(replace(scenario, model=model)), 1), Options(time_limit=seconds)
         )
     except MampdError:
         return None
@@ -156,7 +157,7 @@ def report(make_problem, seconds):
 def first_plan(flags):
     name, robots, items = flags.files
     scenario = random_scenario(*rasters_of(name), int(robots), int(items), 0)
-    report(lambda: Site(scenario).whole_problem(1), flags.seconds)
+    report(lambda: whole_problem(Site(scenario), 1), flags.seconds)
 
 
 def scale(flags):

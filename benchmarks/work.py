@@ -24,11 +24,13 @@ from mampd_ros import Options, solve
 from mampd_ros.cli.console import get_ready
 from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.geometry import Pose
+from mampd_ros.model.order import Order
 from mampd_ros.model.raster import Raster
-from mampd_ros.model.scenario import MODELS, Battery, Body, Order, RobotSpec, Scenario
+from mampd_ros.model.scenario import MODELS, Battery, Body, RobotSpec, Scenario
 from mampd_ros.sim.demand import random_orders
 from mampd_ros.sim.simulation import Simulation
 from mampd_ros.site.site import Site
+from mampd_ros.site.whole_problem import whole_problem
 from mampd_ros.study.generator import Design, write_site
 
 sys.path.append(str(Path(__file__).parent.parent / "test"))
@@ -68,7 +70,7 @@ def peer(table, examples, share=0.5, *chosen):
     ratios = []
     for row in [rows[int(number)] for number in chosen] or rows:
         seconds = float(share) * float(row["peer_cpu_s"])
-        problem = Site(kiva(Path(examples), row)).whole_problem(0)
+        problem = whole_problem(Site(kiva(Path(examples), row)), 0)
         plan = solve(problem, Options("ttd", time_limit=seconds, threads=1))
         ratios.append(plan.cost / int(row["peer_ttd"]))
         print(*row.values(), f"ours {plan.cost} in {seconds:g} s: {ratios[-1]:.3f}", flush=True)
@@ -78,7 +80,7 @@ def peer(table, examples, share=0.5, *chosen):
 def gap(site, seconds=10):
     for model in MODELS:
         scenario = read_scenario(Path(site), model=model).with_fleet(8, None)
-        problem = Site(replace(scenario, orders=scenario.orders[:90])).whole_problem(1)
+        problem = whole_problem(Site(replace(scenario, orders=scenario.orders[:90])), 1)
         for objective in ("flowtime", "ttd"):
             plan = solve(problem, Options(objective, time_limit=float(seconds)))
             print(model, objective, plan.cost, f"{plan.certified_gap:.1%}", flush=True)
@@ -100,7 +102,7 @@ def transports():
     orders = tuple(Order(f"t{n}", (f"t{n}",), origin=a, to=b) for n, (a, b) in enumerate(pairs))
     for model in MODELS:
         began = time.monotonic()
-        problem = Site(replace(scenario, orders=orders, model=model)).whole_problem(1)
+        problem = whole_problem(Site(replace(scenario, orders=orders, model=model)), 1)
         laid_out = time.monotonic() - began
         plan = solve(problem, Options("ttd", time_limit=5))
         costs = f"from {plan.history[0][1]} to {plan.cost}"

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from mampd_ros.model.errors import NoPlanError as NoPlanError
     from mampd_ros.model.plan import Plan as Plan
     from mampd_ros.model.problem import Problem as Problem
-    from mampd_ros.model.validator import validate as validate
+    from mampd_ros.model.validation.validator import validate as validate
     from mampd_ros.planner import Options as Options
     from mampd_ros.planner import solve as solve
 
@@ -29,7 +29,7 @@ _HOMES = {
     "Options": "planner",
     "Problem": "model.problem",
     "Plan": "model.plan",
-    "validate": "model.validator",
+    "validate": "model.validation.validator",
     "save_plan": "formats.plans.plan_file",
     "load_plan": "formats.plans.plan_file",
     "MampdError": "model.errors",

@@ -18,10 +18,11 @@ from mampd_ros.methods.solving.run import Progress, Run
 from mampd_ros.methods.solving.solution import objective_value, robot_plans
 from mampd_ros.methods.solving.without_traffic import cost_without_traffic
 from mampd_ros.methods.warmup import warm_up
+from mampd_ros.methods.with_terms.solver import TermsSolver
 from mampd_ros.model.errors import InputError, NoPlanError
 from mampd_ros.model.plan import ANY_TRIPS, ONE_TRIP, Plan
 from mampd_ros.model.problem import MAKESPAN, OBJECTIVES, Problem
-from mampd_ros.model.validator import validate
+from mampd_ros.model.validation.validator import validate
 from mampd_ros.routing.bounds.quick_bound import quick_bound
 from mampd_ros.routing.tours.trips import left_out
 
@@ -109,37 +110,28 @@ def solve_within(
 ) -> Plan:
     """`solve`, for a caller that has its own budget."""
     threads = options.threads or usable_cores()
-    fits = fits_one_trip(problem)
+    fits, work = fits_one_trip(problem), budget.longer(-_closing_time(problem, options))
     one_trip = fits and options.objective != MAKESPAN
     with ThreadPoolExecutor(threads) as pool:
-        ways, patient = ways_of(problem) if problem.timed else None, budget.longer(problem.overtime)
-        if ways is None:
-            instance = build_instance(problem, options.objective, patient, pool)
+        means = work, pool, threads, options.seed, progress
+        if problem.has_terms:
+            plan = TermsSolver(problem, options.objective, *means).solve(options.method)
         else:
-            instance = build_timed_instance(problem, ways, options.objective, patient, pool)
-        work = budget.longer(-_closing_time(problem, options))
-        run = Run(
-            problem,
-            instance,
-            one_trip,
-            work,
-            pool,
-            threads,
-            options.seed,
-            progress,
-            ways,
-            options.objective,
-        )
-        run.lower_bound = quick_bound(instance, options.objective, one_trip)
-        METHODS[options.method](run)
-    if run.best is None:
+            ways, patient = (
+                ways_of(problem) if problem.timed else None,
+                budget.longer(problem.overtime),
+            )
+            if ways is None:
+                instance = build_instance(problem, options.objective, patient, pool)
+            else:
+                instance = build_timed_instance(problem, ways, options.objective, patient, pool)
+            run = Run(problem, instance, one_trip, *means, ways, options.objective)
+            is_one_trip = one_trip or (fits and not problem.several_trips)
+            plan = _solved(run, options, ONE_TRIP if is_one_trip else ANY_TRIPS)
+    if plan is None:
         raise NoPlanError(_why_none(options, work))
-    budget.effort.add(Unit.PIECES, sum(len(track.moves) for track in run.best.tracks))
-    is_one_trip = one_trip or (fits and not problem.several_trips)
-    plan = _plan_of(run, options, ONE_TRIP if is_one_trip else ANY_TRIPS)
     validate(plan)
-    seconds = {"routing": run.routing_seconds, "first_plan": run.history[0][0]}
-    return replace(plan, seconds={**seconds, "total": budget.elapsed})
+    return replace(plan, seconds={**plan.seconds, "total": budget.elapsed})
 
 
 def _why_none(options: Options, budget: Budget) -> str:
@@ -148,8 +140,12 @@ def _why_none(options: Options, budget: Budget) -> str:
     return "stopped before a plan was found" if budget.stop.is_set() else "none found in time"
 
 
-def _plan_of(run: Run, options: Options, bound_covers: str) -> Plan:
-    assert run.best is not None
+def _solved(run: Run, options: Options, bound_covers: str) -> Plan | None:
+    run.lower_bound = quick_bound(run.instance, options.objective, run.one_trip)
+    METHODS[options.method](run)
+    if run.best is None:
+        return None
+    run.budget.effort.add(Unit.PIECES, sum(len(track.moves) for track in run.best.tracks))
     instance, (routes, tracks) = run.instance, run.best
     return Plan(
         run.problem,
@@ -162,6 +158,7 @@ def _plan_of(run: Run, options: Options, bound_covers: str) -> Plan:
         bound_covers=bound_covers,
         method=options.method,
         w=run.w,
+        seconds={"routing": run.routing_seconds, "first_plan": run.history[0][0]},
         history=tuple(run.history),
         left_out=tuple(left_out(instance, routes).tolist()),
     )

@@ -10,6 +10,7 @@ from mampd_ros.model.lanes import Lane, Lanes
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body, RobotSpec, Scenario
 from mampd_ros.site.site import Site
+from mampd_ros.site.whole_problem import whole_problem
 
 PIXEL = 0.05
 
@@ -58,4 +59,4 @@ def scenario_on(floor, starts, items=(), degrees=0.0, depots=None, body=None, **
 
 
 def problem_on(*arguments, **more):
-    return Site(scenario_on(*arguments, **more)).whole_problem(1)
+    return whole_problem(Site(scenario_on(*arguments, **more)), 1)

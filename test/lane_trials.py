@@ -7,7 +7,8 @@ import numpy as np
 
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.model.geometry import Pose, point_gaps
-from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario
+from mampd_ros.model.order import Order
+from mampd_ros.model.scenario import Body, RobotSpec, Scenario
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.simulation import Simulation
 from mampd_ros.site.roadmaps.bends import GENTLE

@@ -24,8 +24,9 @@ from mampd_ros.fleet.requests.orders import Cancel
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.work.jobs import DELIVERED, ON_BOARD
 from mampd_ros.model.geometry import Pose
+from mampd_ros.model.order import Order
 from mampd_ros.model.raster import Raster
-from mampd_ros.model.scenario import Order, RobotSpec
+from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.sim.arm import load_of
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.simulation import Simulation

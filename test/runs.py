@@ -9,7 +9,7 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.continuous.routing_jobs import RoutingJob
 from mampd_ros.fleet.requests.inputs import NewMap, Orders, StockChange
 from mampd_ros.fleet.requests.orders import Cancel
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 from mampd_ros.sim.simulation import Simulation
 
 

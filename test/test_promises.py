@@ -15,6 +15,7 @@ from mampd_ros.cli.arguments import build_parser
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.formats.scenario.scenario_file import load_site
 from mampd_ros.sim.simulation import Simulation
+from mampd_ros.site.whole_problem import whole_problem
 
 STORED = ROOT / "test/stored"
 SOLVER = "--time-limit --iterations --seed --threads --safety-steps -o --output"
@@ -83,7 +84,7 @@ def test_the_library_needs_no_ros(compiled):
 
 def test_a_scenario_of_format_1_opens_whole():
     site = load_site(STORED / "scenario.yaml")
-    problem = site.whole_problem(1)
+    problem = whole_problem(site, 1)
     assert [(r.start, r.depot, r.capacity) for r in problem.robots] == [
         ((1, 1), (2, 1), 2),
         ((3, 1), (3, 1), 1),
@@ -103,7 +104,7 @@ def test_a_plan_of_format_1_opens_whole(tmp_path):
     for data in (stored, again):
         del data["problem"]["floor"]["pixels"]  # compressors differ
     assert stored.items() <= again.items()
-    (tmp_path / "later.json").write_text(json.dumps({"format": 3}))
+    (tmp_path / "later.json").write_text(json.dumps({"format": 4}))
     with pytest.raises(mampd_ros.InputError, match="later release"):
         mampd_ros.load_plan(tmp_path / "later.json")
 

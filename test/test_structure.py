@@ -18,7 +18,9 @@ from mampd_ros.fleet.robots.robot import FleetRobot
 
 PACKAGE = ROOT / "mampd_ros"
 MOST_MODULES = 20
-NEVER_WRITTEN = "spec index tracker pace place point limit piece kind task yaw job order tasks"
+NEVER_WRITTEN = (
+    "spec index tracker pace place point limit piece task step yaw seconds source station job tasks"
+)
 
 
 def test_no_folder_has_too_many_modules():
@@ -64,6 +66,7 @@ def trespasses(source):
             is_own = isinstance(node.value, ast.Name) and node.value.id == "self"
             is_private = node.attr.startswith("_") and node.attr not in (
                 "_replace",
+                "_asdict",
                 "__name__",
                 "__init__",
                 "__getitem__",

@@ -12,6 +12,7 @@ from mampd_ros import InputError, InvalidPlanError, NoPlanError, load_plan, save
 from mampd_ros.methods.first_plan import first_paths
 from mampd_ros.pathfinding.multi_robot.shunting import Shunted
 from mampd_ros.site.layouts.timed_problem import timed_twin
+from mampd_ros.site.whole_problem import whole_problem
 
 SLICING = 0.5  # ticks by which the brute force's slices may overstate a whole route
 
@@ -45,13 +46,13 @@ def test_each_method_gets_robots_past_one_another(method, objective):
 @pytest.mark.parametrize("robots", [1, 2])
 def test_the_gap_is_nothing_where_robots_meet_nobody(objective, robots):
     rooms = "A...#B... .1..#.4.. ...2#...5 3...#6..." if robots == 2 else "A... .1.. ...2 3..."
-    plan = plan_of(site_of(rooms, 9, "timed").whole_problem(1), objective, iterations=100)
+    plan = plan_of(whole_problem(site_of(rooms, 9, "timed"), 1), objective, iterations=100)
     assert plan.gap == 0 and plan.certified_gap > 0.03  # the turns at stops
 
 
 def test_the_gap_is_what_robots_lose_to_one_another():
     def plan(text):
-        return plan_of(site_of(text, 9, "timed").whole_problem(1), iterations=100)
+        return plan_of(whole_problem(site_of(text, 9, "timed"), 1), iterations=100)
 
     both = plan("Ab...aB ###.###")
     alone = plan("A....a. ###.###").cost + plan(".b....B ###.###").cost
@@ -85,8 +86,8 @@ def test_a_curve_is_driven_through_no_faster_than_the_robot_can_turn():
 )
 def test_robots_give_way_where_priorities_are_not_enough(text):
     site = site_of(text, model="timed")
-    robots = [replace(robot, capacity=robot.name == "A") for robot in site.whole_problem(1).robots]
-    plan = plan_of(replace(site.whole_problem(1), robots=tuple(robots)), iterations=50)
+    robots = [replace(robot, capacity=robot.name == "A") for robot in whole_problem(site, 1).robots]
+    plan = plan_of(replace(whole_problem(site, 1), robots=tuple(robots)), iterations=50)
     assert all(
         robot.trajectory[-1, 1:3].tolist() == [*given.depot_spot.point]
         for robot, given in zip(plan.robots, robots)
@@ -95,11 +96,11 @@ def test_robots_give_way_where_priorities_are_not_enough(text):
 
 def test_robots_that_cannot_pass_are_named():
     with pytest.raises(NoPlanError, match=r"must pass each other.*: [AB]"):
-        plan_of(site_of("AbaB", model="timed").whole_problem(1))
+        plan_of(whole_problem(site_of("AbaB", model="timed"), 1))
 
 
 def test_items_go_to_the_robots_that_need_not_pass_one_another():
-    plan = plan_of(site_of("1AB2", capacity=2, model="timed").whole_problem(1))
+    plan = plan_of(whole_problem(site_of("1AB2", capacity=2, model="timed"), 1))
     assert [[item for item, _ in robot.picks] for robot in plan.robots] == [[0], [1]]
 
 

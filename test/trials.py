@@ -11,8 +11,9 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.requests.inputs import Switch
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.lanes import Lane, Lanes
+from mampd_ros.model.order import Order
 from mampd_ros.model.raster import Raster
-from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario, Zone
+from mampd_ros.model.scenario import Body, RobotSpec, Scenario, Zone
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.simulation import Simulation
 from mampd_ros.site.floor.pixels import clearance

@@ -13,8 +13,8 @@ from mampd_ros.cli.console import get_ready
 from mampd_ros.cli.flags import AddFlag, add_model_flag, at_least
 from mampd_ros.cli.watching import watch
 from mampd_ros.model.errors import InputError, NoPlanError
+from mampd_ros.model.order import Order
 from mampd_ros.model.process import say
-from mampd_ros.model.scenario import Order
 from mampd_ros.ros.common.distribution import NO_ROS, has_ros
 
 if TYPE_CHECKING:

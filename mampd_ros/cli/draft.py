@@ -55,7 +55,7 @@ def _text(draft: "Draft", flags: Namespace) -> str:
         return json.dumps(relative, ensure_ascii=False)
 
     lines = ["# Lengths are metres in the map's frame. Move the points to where yours are."]
-    lines += ["model: timed", f"map: {quoted(flags.map)}"]
+    lines += ["format: 2", "model: timed", f"map: {quoted(flags.map)}"]
     if flags.keepout:
         lines.append(f"keepout: {quoted(flags.keepout)}")
     lines += [

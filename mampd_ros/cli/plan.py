@@ -84,7 +84,7 @@ def run(flags: Namespace) -> None:
 
 
 def _remarks(plan: "Plan") -> Iterator[str]:
-    fleet, idle = len(plan.robots), sum(not robot.picks for robot in plan.robots)
+    fleet, idle = len(plan.robots), sum(not robot.deliveries for robot in plan.robots)
     if (
         plan.objective == "flowtime"
         and 2 * idle >= fleet

@@ -2,6 +2,7 @@
 
 import json
 import math
+import time
 from argparse import Namespace
 from collections import Counter
 from dataclasses import fields
@@ -20,8 +21,9 @@ from mampd_ros.cli.flags import (
 from mampd_ros.cli.watching import watch
 from mampd_ros.formats.parsing.values import naming
 from mampd_ros.model.errors import InputError
+from mampd_ros.model.order import Date, Order
 from mampd_ros.model.process import say
-from mampd_ros.model.scenario import Order, Scenario
+from mampd_ros.model.scenario import Scenario
 
 if TYPE_CHECKING:
     from mampd_ros.sim.simulation import Simulation
@@ -262,7 +264,7 @@ def _shown(value: float | str | dict[str, float] | None) -> str:
 
 
 def _orders_for(flags: Namespace, scenario: Scenario) -> list[Order]:
-    from mampd_ros.formats.scenario.order_records import read_order_file
+    from mampd_ros.formats.scenario.order_files import read_order_file
 
     if flags.rate and flags.orders:
         raise InputError("give either --rate or --orders")
@@ -273,4 +275,5 @@ def _orders_for(flags: Namespace, scenario: Scenario) -> list[Order]:
         raise InputError(
             f"{flags.orders or flags.scenario}: there are no orders; give --rate or --orders"
         )
-    return sorted(orders, key=lambda order: order.at)
+    zero = min((order.at for order in orders if isinstance(order.at, Date)), default=time.time())
+    return sorted((order.counted_from(zero) for order in orders), key=lambda order: order.at)

@@ -6,7 +6,7 @@ Call it only from the thread that steps the runtime. Whatever it accepts is in t
 from itertools import islice
 
 from mampd_ros.fleet.reports.courses import Course, course_of
-from mampd_ros.fleet.reports.outputs import OrderView
+from mampd_ros.fleet.reports.outputs import OrderView, StockView
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.inputs import StockChange
 from mampd_ros.fleet.requests.orders import Request, Status
@@ -52,7 +52,8 @@ class FleetApi:
         reasons = self.runtime.reasons(now)
 
         def is_hindered(job: Job) -> bool:
-            return any(task.is_open and fleet.planner.hindrance_of(task) for task in job.tasks)
+            found = (fleet.planner.hindrance_of(task) for task in job.tasks if task.is_open)
+            return any(hindrance and not hindrance.is_usual for hindrance in found)
 
         return [
             OrderView(job.order, job.status(), reasons.stop_to_settle(job), is_hindered(job))
@@ -61,6 +62,13 @@ class FleetApi:
 
     def stock_names(self, most: int) -> list[str]:
         return list(islice(self.runtime.fleet.book.stock.points, most))
+
+    def stock_of(self, name: str | None, sku: str | None) -> list[StockView]:
+        """The items with that name and that article. None is any."""
+        stock = self.runtime.fleet.book.stock
+        names = stock.points if sku is None else stock.items_of(sku)
+        wanted = names if name is None else [name] if name in names else []
+        return [StockView(own, stock.points[own], stock.goods_at(own)) for own in wanted]
 
     def course_of(self, name: str) -> Course | None:
         """None while a release waits for the journal."""

@@ -1,5 +1,6 @@
 """The fleet's parts, put together: what happens to them in one tick, and in which order."""
 
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -10,7 +11,7 @@ from mampd_ros.fleet.common.journal import Journal, JournalError, Writes
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.continuous.assembly import continuous_planner
-from mampd_ros.fleet.planning.intake import check_orders
+from mampd_ros.fleet.planning.intake import Intake
 from mampd_ros.fleet.planning.live_planner import LivePlanner
 from mampd_ros.fleet.planning.reach import Reach
 from mampd_ros.fleet.planning.replanner import Replanner
@@ -20,7 +21,7 @@ from mampd_ros.fleet.planning.workers import Workers
 from mampd_ros.fleet.planning.workload import Rule
 from mampd_ros.fleet.preview import PreviewMode, PreviewTakeover, StampFollower
 from mampd_ros.fleet.requests.inputs import StockChange, StopResult
-from mampd_ros.fleet.requests.orders import Cancel, Request
+from mampd_ros.fleet.requests.orders import Amend, Cancel, Request
 from mampd_ros.fleet.requests.receipts import Receipt
 from mampd_ros.fleet.robots.mode import Mode
 from mampd_ros.fleet.robots.outbox import Outbox
@@ -37,16 +38,19 @@ from mampd_ros.fleet.supervision.rejoining import Rejoining
 from mampd_ros.fleet.supervision.robot_records import RobotRecords
 from mampd_ros.fleet.supervision.stalls import StallHandling
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
+from mampd_ros.fleet.supervision.summons import Summoning
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.fleet.work.admission import Admission
 from mampd_ros.fleet.work.order_book import OrderBook
+from mampd_ros.fleet.work.stop_making import StopMaker
 from mampd_ros.fleet.work.stops import Stop
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.scenario import TIMED
 from mampd_ros.site.site import Site
 
 LATENESS_INTERVAL = 1.0  # seconds between two looks at all due times
+log = logging.getLogger("mampd_ros")
 
 
 def _planner_for(at: Surroundings, rule: Rule | None) -> LivePlanner:
@@ -123,9 +127,10 @@ class Fleet:
             current, settings, roster, traffic, closures, stamper, handling, interlock, rejoining,
             stalls, outbox, triggers,
         )  # fmt: skip
+        self._summoning = Summoning(current, journal, roster, book, pauses, interlock, triggers)
         self._effects = CommandEffects(
             current, mode, roster, book, pauses, closures, handling, interlock, stalls, charging,
-            triggers,
+            self._summoning, triggers,
         )  # fmt: skip
         self.commands = CommandHandler(self._effects.actions, journal, self._commit)
         self._records = RobotRecords(
@@ -135,6 +140,7 @@ class Fleet:
         if is_preview:
             self._follower = StampFollower(current, roster, traffic, stamper, handling, rejoining)
         self._reach = reach = Reach(current, roster, book)
+        self._intake = Intake(current, roster, book, reach, handling, settings.item_wait)
         self.planner = _planner_for(
             Surroundings(
                 current, settings, workers, roster, book, reach, traffic, closures, stamper,
@@ -168,32 +174,51 @@ class Fleet:
             self._recall_moved(now)
 
     def submit(self, requests: list[Request], now: float) -> list[Receipt]:
-        admission = Admission(self.book, requests, now)
+        self.set_time(now)
+        admission = Admission(self.book, self._intake, requests, now)
         try:
             self._commit(now, admission.writes)
         except JournalError as error:
             return admission.refuse(error)
+        redirected = [job for job, new in admission.amended if new.destination != job.destination]
+        for job in redirected:
+            self.handling.recall_drops(job)
         receipts = admission.carry_out()
-        if any(isinstance(request, Cancel) for request in requests):
+        if admission.amended:
+            self._triggers.need()
+        if any(isinstance(request, Cancel | Amend) for request in requests):
             self.handling.recall_ended(now)
         return receipts
+
+    def set_time(self, now: float) -> None:
+        if self.book.set_time(now):
+            self._triggers.need()
 
     def move_stock(self, change: StockChange, now: float) -> None:
         """Raises InputError or JournalError, and then changes nothing."""
         news = self.book.stock.news_in(change)
+        placed = {name: point for name, point in news.points.items() if point}
+        fault = self.current.site and self.current.site.fault_of_items(placed)
+        if fault and self.current.scenario.is_strict:
+            raise InputError(fault)
         self._commit(now, self.book.writes_for(news))
+        if fault:
+            log.warning("items: %s", fault)
         if self.book.move_stock(news, now):
             self._triggers.need()
             self._recall_moved(now)
+            if news.goods:
+                self.handling.recall_without_stock(now)
 
     def _recall_moved(self, now: float) -> None:
         """Call off the picks at places that their items have left."""
+        maker = StopMaker(self.current.scenario, self.book.stock)
 
         def is_outdated(stop: Stop) -> bool:
-            if not stop.task.has_moved:
+            if not (stop.task.has_moved and stop.is_first):
                 return False
             place = self._reach.pick_place(stop.task)
-            if place is None or stop.yaw != self.book.yaw_of(stop.task, is_pick=True):
+            if place is None or stop.yaw != maker.yaw_of(stop.task, 0):
                 return True
             return math.dist(self.current.laid_out.point(place), stop.point) > 1e-6
 
@@ -238,16 +263,14 @@ class Fleet:
         self._follower.tick(now, is_held, may_release=not self.journal.error)
         self.charging.meter(now)
         if not is_held:
+            self._summoning.tick(now)
+            self.charging.note_floor(self.closures.closed)
             self.charging.review(now)
 
     def _check_orders(self, map_is_final: bool, now: float) -> None:
         if not self.book.unchecked:
             return
-        reach = self._reach if self.current.site else None
-        if reach is not None:
-            reach.follow_robots()
-        wait = self.settings.item_wait
-        passed, has_rejected = check_orders(self.book, reach, wait, map_is_final, now)
+        passed, has_rejected = self._intake.check_orders(map_is_final, now)
         for job in passed:
             self.planner.note_order(job, now)
         if has_rejected:
@@ -256,6 +279,7 @@ class Fleet:
     def _commit(self, now: float, request: Writes) -> None:
         """The whole state goes with a request, so that the journal is of one moment."""
         self._before_writing(now)
+        self.book.save()
         self._records.save(now)
         self.journal.flush(request)
 

@@ -18,7 +18,6 @@ from mampd_ros.fleet.robots.stamps import SAME_TIME
 from mampd_ros.fleet.supervision.rejoining import Rejoining
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.release import Traffic
-from mampd_ros.fleet.work.stops import dwell_of
 from mampd_ros.model.geometry import Line
 
 # Stamps begin this long after planning, to leave time for publishing them.
@@ -125,7 +124,7 @@ class StampFollower:
         while robot.itinerary:
             stops = robot.itinerary[0].stops
             if stops:
-                if now < stops[0].time + dwell_of(stops, self._current.body)[0]:
+                if now < stops[0].time + stops[0].seconds_for(self._current.body):
                     return
                 if stops[0].yaw is not None:
                     self._stamper.note_yaw(robot, stops[0].yaw)

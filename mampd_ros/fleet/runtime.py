@@ -132,6 +132,7 @@ class Runtime:
             self._start_over(now)
         elif self._was_held_up(now - before):
             return self._take_update(now)
+        self.fleet.set_time(now)
         self._take_inputs(now)
         if self._must_start_over:
             return self._take_update(now)

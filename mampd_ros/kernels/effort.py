@@ -22,6 +22,7 @@ class Unit(Enum):
     STREET_TABLE = "street table"  # goals times streets
     ROUTED = "routed"  # its items and robots
     QUEUED = "queued"  # steps of a routing with queues, times its items and robots
+    CHOOSING = "choosing"  # stops that a routing with terms has looked at
     WINDOW_ROBOTS = "window robots"  # in each round
     WINDOW_STEPS = "window steps"  # of all robots, in each round
     WINDOW_TRIES = "window tries"  # of pieces, by one thread

@@ -36,7 +36,7 @@ class Instance(NamedTuple):
     distances: Array  # [row of a location, vertex]: the distance from the vertex to the location
     into: Array  # [b, a]: the distance from location a to location b
     out_of: Array  # [a, b]: the same, laid out for scans over b
-    locations: Array  # vertex, row, dwell
+    locations: Array  # vertex, row, dwell, earliest (step at which a timed stop may begin)
     robots: Array  # start and depot (locations), capacity, ready
     items: Array  # destination (a location, or OWN_DEPOT), carrier, direct (TTD's constant)
     allowed: Array  # [item, robot]: may this robot take this item?
@@ -124,7 +124,7 @@ def instance_with(
     is_fetched = items["carrier"] == NOBODY
     items["direct"] = distances.direct * is_fetched
 
-    locations = records(len(distances.vertices), "vertex row dwell")
+    locations = records(len(distances.vertices), "vertex row dwell earliest")
     locations["vertex"], locations["row"] = distances.vertices, distances.rows
     locations["dwell"][:count] = problem.pick_steps * is_fetched
     locations["dwell"][count + fleet :] = problem.drop_steps

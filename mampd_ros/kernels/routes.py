@@ -48,9 +48,9 @@ def measure(instance: Instance, routes: Routes, robot: int) -> None:
     length = instance.robots[robot].ready + distance(instance, row[count], row[count + 1])
     for position in range(1, count + 1):
         location = row[position]
-        length += (
-            distance(instance, row[position - 1], location) + instance.locations[location].dwell
-        )
+        stop = instance.locations[location]
+        length = max(length + distance(instance, row[position - 1], location), stop.earliest)
+        length += stop.dwell
         if location < len(routes.owner):
             routes.owner[location] = robot
     routes.length[robot] = length

@@ -23,6 +23,14 @@ class StopEvent(NamedTuple):
     t: int
 
 
+class LegEvent(NamedTuple):
+    """That one of the legs in the terms of `problem.items[item]` begins at step `t`."""
+
+    item: int
+    leg: int
+    t: int
+
+
 @dataclass(frozen=True, eq=False)
 class RobotPlan:
     """What one robot does. Its `arrival` is the step from which it stays on its depot."""
@@ -35,10 +43,17 @@ class RobotPlan:
     trajectory: Array | None = None  # rows of seconds, x, y and yaw
     vertices: Array | None = None  # those of the roadmap that it passes, in order
     pieces: Array | None = None  # for the fleet, and not stored: the fields of PIECE
+    actions: tuple[LegEvent, ...] = ()
 
     @property
     def arrival(self) -> int:
         return len(self.path) - 1
+
+    @property
+    def deliveries(self) -> list[StopEvent]:
+        """Its drops, and the last leg of each of its orders of legs."""
+        last = {item: t for item, _, t in self.actions}
+        return [*self.drops, *(StopEvent(*event) for event in last.items())]
 
 
 class Costs:
@@ -131,7 +146,8 @@ class Plan(Costs):
     @property
     def late_orders(self) -> list[str]:
         """The ids of the orders with a drop that ends after their due time."""
-        drops = ((self.problem.items[item], t) for robot in self.robots for item, t in robot.drops)
+        items = self.problem.items
+        drops = ((items[item], t) for robot in self.robots for item, t in robot.deliveries)
         return list(dict.fromkeys(item.order or item.id for item, t in drops if item.is_late(t)))
 
     def __str__(self) -> str:

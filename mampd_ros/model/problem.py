@@ -1,7 +1,9 @@
 """What is to be planned, in cells and steps; and under the timed model, on a roadmap."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +11,11 @@ import numpy as np
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point
-from mampd_ros.model.grid import Array, Cell, Grid
+from mampd_ros.model.grid import Array, Cell, Grid, Place
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import STEPS, TIMED, Body
+from mampd_ros.model.terms import Stand, Terms
 
 MAKESPAN = "makespan"
 OBJECTIVES = ("flowtime", "ttd", MAKESPAN)
@@ -64,6 +67,10 @@ class Item:
     due: int | None = None  # the last step at which its drop may begin, to be in time
     priority: int = 0  # counts only against due times
     is_transport: bool = False  # its order has `from` or `to`
+    # If one item has terms, all have. The fields above are then those of one choice: the numbers
+    # of its source and its target. In a plan, that is the choice which was made.
+    terms: Terms | None = None
+    choice: tuple[int, int] = (0, 0)
 
     def is_late(self, drop_step: int) -> bool:
         return self.due is not None and drop_step > self.due
@@ -81,6 +88,12 @@ class Timed:
     stations: dict[str, Point] = field(default_factory=dict)
     spare_depots: tuple[int, ...] = ()  # as vertices
     node_count: int = 0  # if lanes are reserved whole: the first so many vertices are their ends
+    vertices: dict[Place, int] = field(default_factory=dict)  # of the places that terms name
+
+    def spot_of(self, stand: Stand) -> Spot:
+        vertex = self.vertices[stand.place]
+        yaw = None if stand.yaw is None else math.remainder(stand.yaw, math.tau)
+        return Spot(*self.roadmap.point(vertex), vertex, yaw)
 
 
 def held_ways_of(numbers: Sequence[float] = ()) -> Array:
@@ -187,6 +200,22 @@ class Problem:
     @property
     def model(self) -> str:
         return TIMED if self.timed else STEPS
+
+    @cached_property
+    def has_terms(self) -> bool:
+        return any(item.terms for item in self.items)
+
+    def steps_of(self, seconds: float) -> int:
+        """For a stop under terms. Each takes a step at least, so that their order is plain."""
+        return max(math.ceil(seconds / self.step_seconds - 1e-6), 1)
+
+    def pick_steps_of(self, item: Item) -> int:
+        terms = item.terms
+        return self.steps_of(terms.sources[item.choice[0]].seconds) if terms else self.pick_steps
+
+    def drop_steps_of(self, item: Item) -> int:
+        terms = item.terms
+        return self.steps_of(terms.targets[item.choice[1]].seconds) if terms else self.drop_steps
 
     @property
     def has_due_times(self) -> bool:

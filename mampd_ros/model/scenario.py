@@ -2,18 +2,17 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point, Pose, angle_between
 from mampd_ros.model.lanes import Lanes
+from mampd_ros.model.order import DROP, WAIT, Leg, Order, Where
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.vehicle import Parameters, Vehicle
 
 LEAST_TOLERANCE = 0.05
 STEPS, TIMED = MODELS = ("steps", "timed")
-
-Where = str | Point  # a station's name, or any point
 
 
 @dataclass(frozen=True)
@@ -75,35 +74,21 @@ class RobotSpec:
         return self.depot or self.start.point
 
 
-@dataclass(frozen=True)
-class Order:
-    id: str
-    items: tuple[str, ...]
-    station: str | None = None
-    priority: int = 0
-    point: Point | None = None  # where its one item is, if that is not in stock
-    at: float = field(default=0.0, compare=False)  # when a simulation sends it
-    origin: Where | None = None  # of a transport, whose one item has the order's id
-    to: Point | None = None  # where it goes, if that is no station
-    due: float | None = None  # seconds
-    action_parameters: Parameters = ()
+class Goods(NamedTuple):
+    """What lies at a stock item's place."""
 
-    @property
-    def destination(self) -> Where | None:
-        """None is the depot of whichever robot fetches it."""
-        return self.to if self.station is None else self.station
+    sku: str | None = None
+    quantity: int | None = None  # None is endless
+    size: int = 1
 
-    @property
-    def stations(self) -> list[str]:
-        return [end for end in (self.origin, self.station) if isinstance(end, str)]
 
-    @property
-    def stock_items(self) -> tuple[str, ...]:
-        return self.items if self.origin is None else ()
+class StationRules(NamedTuple):
+    slots: int | None = None
+    pick_time: float | None = None
+    drop_time: float | None = None
 
-    @property
-    def is_transport(self) -> bool:
-        return self.origin is not None or self.to is not None
+
+NO_RULES, PLAIN_GOODS = StationRules(), Goods()
 
 
 @dataclass(frozen=True)
@@ -114,6 +99,7 @@ class Battery:
     idle_time: float = 86400.0  # of standing
     charge_time: float = 3600.0  # from empty to full
     reserve: float = 0.15
+    charge_to: float = 1.0
 
     def after(self, charge: float, seconds: float, is_driving: bool, is_charging: bool) -> float:
         if is_charging:
@@ -172,6 +158,10 @@ class Scenario:
     vehicle: Vehicle = field(default_factory=Vehicle)  # what all robots share
     station_parameters: dict[str, Parameters] = field(default_factory=dict)
     file_nodes_only: bool = False  # robots know no nodes but those of the lane file
+    goods: dict[str, Goods] = field(default_factory=dict)  # of the items that say any of it
+    station_rules: dict[str, StationRules] = field(default_factory=dict)  # the same
+    charger_robots: dict[str, tuple[str, ...]] = field(default_factory=dict)  # where only some may
+    is_strict: bool = False  # format 2: a misplaced charger or item is an error
     sources: dict[str, Any] = field(default_factory=dict)  # `lanes` and `speed_mask`, as written
     notes: tuple[str, ...] = ()  # for the user, from reading it
 
@@ -185,6 +175,26 @@ class Scenario:
 
     def yaw_at(self, where: Where | None) -> float | None:
         return self.station_yaws.get(where) if isinstance(where, str) else None
+
+    def rules_at(self, where: Where | None) -> StationRules:
+        return self.station_rules.get(where, NO_RULES) if isinstance(where, str) else NO_RULES
+
+    def pick_time_at(self, where: Where | None) -> float:
+        own = self.rules_at(where).pick_time
+        return self.body.pick_time if own is None else own
+
+    def drop_time_at(self, where: Where | None) -> float:
+        own = self.rules_at(where).drop_time
+        return self.body.drop_time if own is None else own
+
+    def seconds_of(self, leg: Leg) -> float:
+        """An action of the robot's own takes as long as a pick, unless the leg says otherwise."""
+        if leg.seconds is not None or leg.do in (None, WAIT):
+            return leg.seconds or 0.0
+        return self.drop_time_at(leg.at) if leg.do == DROP else self.pick_time_at(leg.at)
+
+    def may_charge_at(self, robot: str, charger: str) -> bool:
+        return robot in self.charger_robots.get(charger, (robot,))
 
     def with_chargers(self, count: int) -> "Scenario":
         """Only the first so many."""

@@ -43,6 +43,7 @@ def problems_of(fleet: Snapshot, orders: list[OrderView], others: list[Alert]) -
     found += islice(_of_orders(orders), MOST_ORDERS)
     found += _of_batteries(fleet)
     found += [Alert(NOTE, robot.name, robot.slowness) for robot in fleet.robots if robot.slowness]
+    found += [Alert(NOTE, at.name, at.battery_note) for at in fleet.robots if at.battery_note]
     for closure in fleet.closures:
         unblock = Remedy("Unblock", {"command": "unblock", "name": closure.name})
         level = WARNING if closure.is_obstacle else NOTE

@@ -11,7 +11,8 @@ from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.errors import FieldError
 from mampd_ros.model.geometry import Pose
-from mampd_ros.model.scenario import Order, RobotSpec
+from mampd_ros.model.order import Order
+from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.sim.crew import Crew
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.world import TICK

@@ -1,4 +1,4 @@
-"""The part of a simulated robot that picks and drops, for a fleet with `confirm_stops`."""
+"""The part of a simulated robot that picks, drops and acts, for a fleet with `confirm_stops`."""
 
 import math
 import random
@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 from mampd_ros.fleet.reports.outputs import StopView
 from mampd_ros.fleet.requests.inputs import StopResult
-from mampd_ros.fleet.work.stops import DROP, FACING, PICK
+from mampd_ros.fleet.work.stops import FACING, LEG
 from mampd_ros.model.geometry import Point, Pose, angle_between
+from mampd_ros.model.order import DROP, PICK
 
 REPEAT_SECONDS = 1.0
 REMEMBERED = 64  # results
@@ -16,7 +17,9 @@ Load = tuple[str, str]  # an item on board: its order, and its number in that
 
 
 def load_of(stop: StopView) -> Load:
-    return stop.order, stop.id.rsplit("/", 3)[1]
+    """The loads that the legs of one order pick are all alike."""
+    _, number, kind, _ = stop.id.rsplit("/", 3)
+    return stop.order, LEG if kind == LEG else number
 
 
 class Arm:
@@ -52,24 +55,25 @@ class Arm:
             self._finish(stop, true)
 
     def _begin(self, believed: Pose) -> None:
-        due = (s for s in self.stops if s.released and s.kind in (PICK, DROP))
+        due = (s for s in self.stops if s.released and not s.is_charge)
         stop = next((s for s in due if s.id not in self.results), None)
         if stop is None or math.dist(believed.point, (stop.x, stop.y)) > self.reach:
             return
         if stop.yaw is not None and angle_between(believed.yaw, stop.yaw) > FACING:
             return
         shares_time = self._last is not None and self._last.kind == stop.kind == DROP
+        shares_time &= load_of(stop)[1] != LEG
         self._working_on, self._seconds_left = stop, 0.0 if shares_time else stop.duration
 
     def _finish(self, stop: StopView, true: Point) -> None:
         is_unlucky = self.fails_next > 0 or self.chance.random() < self.failure_chance
         self.fails_next = max(self.fails_next - 1, 0)
         is_possible = math.dist(true, (stop.x, stop.y)) <= self.reach
-        is_possible &= stop.kind == PICK or load_of(stop) in self.load
+        is_possible &= stop.kind != DROP or load_of(stop) in self.load
         ok = is_possible and not is_unlucky
         if ok and stop.kind == PICK:
             self.load.append(load_of(stop))
-        elif ok:
+        elif ok and stop.kind == DROP:
             self.load.remove(load_of(stop))
         if ok:
             self.on_handled(stop)

@@ -1,6 +1,7 @@
 """The true charge of simulated robots."""
 
 import math
+from typing import NamedTuple
 
 from mampd_ros.fleet.work.stops import FACING
 from mampd_ros.model.geometry import Pose, angle_between
@@ -11,6 +12,13 @@ from mampd_ros.sim.world import TICK, World
 REPORT_SECONDS = 5.0
 
 
+class Quirk(NamedTuple):
+    """How a battery differs from the scenario's."""
+
+    drain: float = 1.0  # times as fast
+    ceiling: float = 1.0
+
+
 class Batteries:
     """A robot that has moved or turned in a tick has driven. One that is flat breaks down."""
 
@@ -19,6 +27,7 @@ class Batteries:
         self.levels = {name: robot.spec.charge for name, robot in world.robots.items()}
         self.lowest = min(self.levels.values())
         self.charging_seconds = 0.0  # of all robots together, while they were not full
+        self.quirks: dict[str, Quirk] = {}
         self._poses: dict[str, Pose] = {}
 
     def step(self) -> None:
@@ -29,8 +38,12 @@ class Batteries:
             is_driving = pose != self._poses.get(name, pose)
             is_charging = not is_driving and _is_docked(robot)
             self._poses[name] = pose
-            self.levels[name] = self.battery.after(level, TICK, is_driving, is_charging)
-            self.charging_seconds += TICK * (is_charging and level < 1)
+            drain, ceiling = self.quirks.get(name, Quirk())
+            seconds = TICK if is_charging else drain * TICK
+            self.levels[name] = min(
+                self.battery.after(level, seconds, is_driving, is_charging), ceiling
+            )
+            self.charging_seconds += TICK * (is_charging and level < ceiling)
             self.lowest = min(self.lowest, self.levels[name])
             if self.levels[name] == 0:
                 robot.broken_for = math.inf

@@ -5,7 +5,6 @@ import random
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.requests.inputs import ChargeSeen, Input, PoseSeen
-from mampd_ros.fleet.supervision.charging import CHARGE
 from mampd_ros.sim.batteries import REPORT_SECONDS, Batteries
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.link import Link
@@ -71,5 +70,5 @@ class Crew:
                 else:
                     robot.arm.stops = message["stops"] if self.confirms_stops else []
                     robot.dock = next(
-                        (s for s in message["stops"] if s.kind == CHARGE and s.released), None
+                        (s for s in message["stops"] if s.is_charge and s.released), None
                     )

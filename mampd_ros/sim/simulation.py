@@ -17,7 +17,7 @@ from mampd_ros.fleet.requests.commands import Answer, Command
 from mampd_ros.fleet.requests.inputs import Commands, Input, NewMap, Orders
 from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 from mampd_ros.sim.crew import Crew
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.incidents import Incidents
@@ -185,7 +185,9 @@ class Simulation:
         next_stops = []
         for robot in (self.fleet.by_name[name] for name in names):
             stop = next(iter(robot.committed + robot.later_stops), None)
-            next_stops.append(None if stop is None else (stop.kind, stop.task.item, stop.point))
+            next_stops.append(
+                None if stop is None else (stop.action or "", stop.task.item, stop.point)
+            )
         recorder.sample(self.now, [self.robots[name].pose for name in names], next_stops)
 
     def report(self) -> dict[str, Any]:

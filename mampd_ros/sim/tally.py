@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mampd_ros.fleet.requests.orders import CANCELLED, DONE, REJECTED, Status
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 
 MOST_SAMPLES = 10_000
 

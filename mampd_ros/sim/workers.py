@@ -38,6 +38,7 @@ RATES = {
     Unit.STREET_TABLE: 3.4e-8,
     Unit.ROUTED: 9.4e-5,
     Unit.QUEUED: 4.9e-8,
+    Unit.CHOOSING: 1.5e-8,
     Unit.WINDOW_ROBOTS: 7e-5,
     Unit.WINDOW_STEPS: 5e-6,
     Unit.WINDOW_TRIES: 2.7e-7,

@@ -1,12 +1,13 @@
 """How far a charge takes a robot, with the way to a charger kept in hand."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from mampd_ros.model.grid import Place
-from mampd_ros.model.scenario import TIMED, Scenario
+from mampd_ros.model.scenario import TIMED, Battery, Scenario
 from mampd_ros.site.layouts.layout import Layout
 
 # Seconds of driving for each second that a plan reckons. Steps leave out all turns and braking.
@@ -31,12 +32,13 @@ class Endurance:
             for name, place in chargers.items()
             if place is not None
         }
-        self._known: dict[Place, dict[str, float]] = {}
+        self._scenario = scenario
+        self._known: dict[tuple[Place, str], dict[str, float]] = {}
 
-    def to_chargers(self, place: Place, remember: bool = False) -> dict[str, float]:
-        """Seconds of driving from a place to each charger that leads back there too."""
-        if place in self._known:
-            return self._known[place]
+    def to_chargers(self, place: Place, robot: str, remember: bool = False) -> dict[str, float]:
+        """Seconds of driving from a place to each charger that the robot may use and leave."""
+        if (place, robot) in self._known:
+            return self._known[place, robot]
         layout, found = self.layout, {}
         exits = layout.links(place)[0]
         for name, seconds in self._seconds.items():
@@ -44,18 +46,24 @@ class Endurance:
             if (
                 charger is not None
                 and len(exits)
+                and self._scenario.may_charge_at(robot, name)
                 and layout.region_of(charger) == layout.region_of(place)
             ):
                 straight = math.dist(layout.point(place), layout.point(charger))
                 least = max(seconds[exits].min(), straight / self._max_speed)
                 found[name] = DOCKING + WINDING * float(least)
         if remember:
-            self._known[place] = found
+            self._known[place, robot] = found
         return found
 
-    def latest(self, spare_charge: float) -> int:
+    def rivals_for(self, chargers: Collection[str], fleet: int) -> int:
+        """How many robots of the fleet may use one of these."""
+        listed = self._scenario.charger_robots
+        if not listed or any(name not in listed for name in chargers):
+            return fleet
+        return len({robot for name in chargers for robot in listed[name]})
+
+    def latest(self, spare_charge: float, battery: Battery) -> int:
         """The steps of a plan that so much charge lasts for, even if all of them are driven."""
-        seconds = (
-            spare_charge * min(self.battery.drive_time, self.battery.idle_time) / self._slowness
-        )
+        seconds = spare_charge * min(battery.drive_time, battery.idle_time) / self._slowness
         return math.floor(seconds / self.layout.step_seconds)

@@ -10,12 +10,13 @@ from scipy.sparse.csgraph import connected_components
 from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Point, describe
 from mampd_ros.model.grid import Array
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 from mampd_ros.site.floor.space import Space
 from mampd_ros.site.layouts.free_layout import FreeLayout
 from mampd_ros.site.layouts.lane_layout import LaneLayout
 from mampd_ros.site.layouts.passages import narrow_edges
-from mampd_ros.site.site import Site, Unreachable
+from mampd_ros.site.site import Site
+from mampd_ros.site.whole_problem import Loader, Unreachable
 
 NAMED_PASSAGES = 10
 EXACTLY = 0.005  # metres
@@ -80,7 +81,9 @@ def inspect(site: Site) -> Inspection:
     scenario, layout = site.scenario, site.layout
     is_reached = np.isin(layout.vertex_regions, list(site.home_regions))
     is_narrow = _narrow_edges(site) & is_reached[layout.roadmap.sources]
-    loads, lost = site.loads_of([Order("", tuple(scenario.items))])
+    loader = Loader(site)
+    loads = loader.loads_of([Order("", tuple(scenario.items))])
+    lost = list(loader.lost.values())
     faults = [*site.faults, *(entry.reason for entry in lost)]
     for kind, places, points in (
         ("station", site.stations, scenario.stations),
@@ -103,7 +106,8 @@ def inspect(site: Site) -> Inspection:
             lost.append(Unreachable(spec.name, spec.home, faults[-1]))
     known = {entry.item for entry in lost}
     ordered = [order for order in scenario.orders or () if order.station not in known]
-    ordered_lost = [entry for entry in site.loads_of(ordered)[1] if entry.item not in known]
+    loader.loads_of(ordered)
+    ordered_lost = [entry for entry in loader.lost.values() if entry.item not in known]
     faults += [entry.reason for entry in ordered_lost]
     lost += ordered_lost
     stops = [(scenario.items[load.id], site.point(load.place)) for load in loads]

@@ -10,7 +10,7 @@ from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Point, describe
 from mampd_ros.model.grid import Place
 from mampd_ros.model.nearness import too_near
-from mampd_ros.model.scenario import Scenario
+from mampd_ros.model.scenario import RobotSpec, Scenario
 from mampd_ros.site.layouts.grid_layout import GridLayout
 from mampd_ros.site.layouts.layout import Layout
 
@@ -46,6 +46,40 @@ def chargers_of(scenario: Scenario) -> dict[str, Point]:
     return {f"charger {name}": point for name, point in scenario.chargers.items()}
 
 
+def charger_under(scenario: Scenario, robot: RobotSpec) -> str | None:
+    """The charger that is its depot, if it may use that."""
+    for name, point in scenario.chargers.items():
+        is_there = math.dist(point, robot.home) <= 2 * scenario.body.tolerance
+        if is_there and scenario.may_charge_at(robot.name, name):
+            return name
+    return None
+
+
+def _depots_on_chargers(scenario: Scenario, placement: Placement) -> dict[str, Place | None]:
+    """By the names of `depots_of`. Of two robots that want one charger, the first gets it."""
+    owners: dict[str, str] = {}
+    for name, robot in zip(depots_of(scenario), scenario.robots):
+        owners.setdefault(charger_under(scenario, robot) or "", name)
+    return {
+        owner: placement.chargers[at] for at, owner in owners.items() if placement.chargers.get(at)
+    }
+
+
+def _note_misplaced_chargers(
+    layout: Layout, scenario: Scenario, leeway: float, placement: Placement
+) -> None:
+    """Unlike an item, a charger cannot be served from nearby."""
+    for name, place in placement.chargers.items():
+        point = scenario.chargers[name]
+        gap = math.dist(layout.point(place), point) if place else 0.0
+        if place and gap > leeway:
+            fault = (
+                f"charger {name} at {describe(point)} is {gap:.2f} m from the nearest place where "
+                f"a robot can stand, {describe(layout.point(place))}; move it, or give it a lane"
+            )
+            (placement.faults if scenario.is_strict else placement.warnings).append(fault)
+
+
 def place_on_grid(layout: GridLayout, scenario: Scenario, reach: float) -> Placement:
     placement, robots = Placement(), scenario.robots
 
@@ -66,7 +100,9 @@ def place_on_grid(layout: GridLayout, scenario: Scenario, reach: float) -> Place
 
     chargers = dict(zip(chargers_of(scenario), distinct(chargers_of(scenario), {})))
     placement.chargers = dict(zip(scenario.chargers, chargers.values()))
-    ends = distinct(depots_of(scenario) | stations_of(scenario), chargers)
+    _note_misplaced_chargers(layout, scenario, layout.spacing, placement)
+    docked = _depots_on_chargers(scenario, placement)
+    ends = distinct(depots_of(scenario) | stations_of(scenario), chargers | docked)
     starts = starts_of(scenario)
     placement.depots = ends[: len(robots)]
     placement.stations = dict(zip(scenario.stations, ends[len(robots) :]))
@@ -91,6 +127,7 @@ def place_exactly(layout: Layout, scenario: Scenario, reach: float) -> Placement
     wanted = chargers_of(scenario)
     chargers = _apart(layout, wanted, [roomy] * len(wanted), {}, reach, placement)
     placement.chargers = dict(zip(scenario.chargers, chargers))
+    _note_misplaced_chargers(layout, scenario, 2 * scenario.body.tolerance, placement)
     docks = [place[:2] for place in chargers if place is not None]
     given = dict(zip(wanted, chargers)) | {
         name: start
@@ -99,6 +136,7 @@ def place_exactly(layout: Layout, scenario: Scenario, reach: float) -> Placement
         and (start is None or region in roomy)
         and (start is None or _is_clear_of(docks, start, layout))
     }
+    given |= _depots_on_chargers(scenario, placement)
     placement.depots = _apart(layout, depots, regions, given, reach, placement)
     homes = {layout.region_of(depot) for depot in placement.depots if depot is not None}
     for (name, point), words in zip(scenario.stations.items(), stations_of(scenario)):

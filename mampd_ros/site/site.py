@@ -1,21 +1,22 @@
 """A scenario laid out: its roadmap, and the places of its starts, depots and stations."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from mampd_ros.model.errors import InputError, NoPlanError, some
+from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point, Pose, describe
 from mampd_ros.model.grid import Place
 from mampd_ros.model.nearness import too_near
+from mampd_ros.model.order import Order, Where
 from mampd_ros.model.problem import FOREVER, Handover, Problem
 from mampd_ros.model.raster import KEEPOUT, Raster
-from mampd_ros.model.scenario import TIMED, Order, Scenario, Where
+from mampd_ros.model.scenario import TIMED, Scenario
 from mampd_ros.site import placing
 from mampd_ros.site.endurance import Endurance
 from mampd_ros.site.floor.keepoff import Keepoff
@@ -32,15 +33,8 @@ from mampd_ros.site.roadmaps.rules import TrafficRules
 SMALLEST_TOLERANCE = 1e-6  # metres; for rounding alone
 TIGHT_TOLERANCE = 0.02  # what a follower needs to arrive, where places leave it no room
 ROUNDING = 1e-4  # metres
-NAMED_ITEMS = 500
 OFF_THE_SITE = "lies off the site; its corners are metres in the map frame"
 REMEMBERED_GOALS = 20_000
-
-
-class Unreachable(NamedTuple):
-    item: str
-    point: Point
-    reason: str
 
 
 class Site:
@@ -84,6 +78,10 @@ class Site:
         self.starts, self.depots, self.stations = placed.starts, placed.depots, placed.stations
         self.chargers, self.faults, self.moves = placed.chargers, placed.faults, placed.warnings
         self._goals: dict[Point, Place | None] = {}
+        self.charger_at = {place: name for name, place in self.chargers.items() if place}
+        self._item_fault = self.fault_of_items(scenario.items)
+        if self._item_fault and scenario.is_strict and previous is None and not lenient:
+            raise InputError(self._item_fault)
 
     def _lay(self, floor: Raster, previous: Layout | None, keep_lines: bool) -> Layout:
         scenario, body = self.scenario, self.body
@@ -156,6 +154,7 @@ class Site:
     def warnings(self) -> list[str]:
         """What a user should know about how the site was taken."""
         notes = [*self.layout.warnings, *self.moves, *self._chargers_in_the_way()]
+        notes += [self._item_fault] if self._item_fault else []
         notes += [
             f"the zone {zone.name} {OFF_THE_SITE}"
             for zone in self.scenario.zones
@@ -174,6 +173,16 @@ class Site:
         size = np.multiply(self.floor.pixels.shape[::-1], self.floor.resolution)
         return bool((corners.max(axis=0) < 0).any() or (corners.min(axis=0) > size).any())
 
+    def fault_of_items(self, points: Mapping[str, Point]) -> str:
+        """Of those that lie so far beside the map that no robot can ever pick them."""
+        inner = np.array(self.floor.origin.inner(*np.reshape(list(points.values()), (-1, 2)).T)).T
+        size = np.multiply(self.floor.pixels.shape[::-1], self.floor.resolution)
+        is_off = np.maximum(-inner, inner - size).max(axis=1) > self.body.snap_distance
+        if not is_off.any():
+            return ""
+        names = (f"{name} at {describe(point)}" for name, point in compress(points.items(), is_off))
+        return f"off the site lies item {some(names, 3)}; places are metres in the map frame"
+
     def _chargers_in_the_way(self) -> Iterator[str]:
         """On lanes, a robot can dock at such a one only when no other has to get by."""
         ends = {place for place in (*self.depots, *self.stations.values()) if place is not None}
@@ -189,8 +198,8 @@ class Site:
             floor = OpenFloor(self.layout, [Keepoff((point,), self.separation)])
             if len(set(map(floor.region_of, far))) > len(set(map(self.layout.region_of, far))):
                 yield (
-                    f"a robot on the charger {name} cuts depots or stations off, so it may never "
-                    "get to charge while others work; move the charger onto a side lane"
+                    f"a robot on the charger {name} cuts depots or stations off, so others wait "
+                    "while it charges; move the charger onto a side lane"
                 )
 
     def place_for(self, point: Point, taken: Collection[Place | None] = ()) -> Place | None:
@@ -309,60 +318,21 @@ class Site:
             Request(drivers, loads, safety_steps, stations, keepoffs, handover, one_way)
         )
 
-    def loads_of(self, orders: Sequence[Order]) -> tuple[list[Load], list[Unreachable]]:
-        """The items of some orders that can be fetched, and those that cannot."""
-        scenario, loads, lost = self.scenario, [], {}
-        places: dict[tuple[Where, Where | None], Place | None] = {}
-        for order, name in [(own, item) for own in orders for item in own.items]:
-            if order.origin is None and name not in scenario.items:
-                raise InputError(f"order {order.id} names the unknown item {name}")
-            key = source, goal = order.origin or scenario.items[name], order.destination
-            if key not in places:
-                places[key] = self.pick_place(source, goal, self.home_regions)
-            place = places[key]
-            if place is None:
-                reason = self.out_of_reach(name, source, goal, self.home_regions)
-                lost[name] = Unreachable(name, scenario.point_at(source), reason)
-                continue
-            yaw = scenario.yaw_at(source) if order.origin else scenario.item_yaws.get(name)
-            loads.append(self.load_for(order, name, place, yaw, order.due))
-        return loads, list(lost.values())
+    def due_step(self, seconds: float | None, dwell: float) -> int | None:
+        """The last at which a stop may begin, to be over by those seconds of a plan."""
+        if seconds is None:
+            return None
+        steps = (seconds - dwell) / self.layout.step_seconds
+        return min(max(math.floor(steps + 1e-6), -1), FOREVER)
 
     def load_for(
         self, order: Order, item: str, place: Place, yaw: float | None, seconds: float | None
     ) -> Load:
-        """`seconds` are those of a plan by which the item is due."""
-        goal, due = order.destination, None
-        if seconds is not None:
-            steps = (seconds - self.body.drop_time) / self.layout.step_seconds
-            due = min(max(math.floor(steps + 1e-6), -1), FOREVER)
+        """For an order that leaves no choice. `seconds` are those of a plan by which it is due."""
+        goal = order.destination
         end, end_yaw = None if goal is None else self.drop_place(goal), self.scenario.yaw_at(goal)
-        extras = due, order.priority, order.is_transport
+        extras = self.due_step(seconds, self.body.drop_time), order.priority, order.is_transport
         return Load(item, place, order.id or None, end, None, yaw, end_yaw, *extras)
-
-    def _latest(self, charge: float, depot: Place) -> int | None:
-        """For a robot that must get from its depot to the nearest charger above its reserve."""
-        if self.endurance is None:
-            return None
-        battery, ways = self.endurance.battery, self.endurance.to_chargers(depot)
-        way = min(ways.values(), default=0.0) / battery.drive_time
-        return min(self.endurance.latest(charge - battery.reserve - way), FOREVER)
-
-    def whole_problem(self, safety_steps: int) -> Problem:
-        """The scenario's orders at once; or, without orders, each item once."""
-        scenario = self.scenario
-        drivers = [
-            Driver(r.name, start, depot, r.capacity, r.start.yaw, self._latest(r.charge, depot))
-            for r, start, depot in zip(scenario.robots, self.starts, self.depots)
-            if start is not None and depot is not None
-        ]
-        orders = (Order("", tuple(scenario.items)),) if scenario.orders is None else scenario.orders
-        loads, lost = self.loads_of(orders)
-        if lost:
-            others = some((entry.item for entry in lost[1:]), NAMED_ITEMS)
-            more = f". Also out of reach: {others}" if others else ""
-            raise NoPlanError(f"{lost[0].reason}{more}. `mampd check` on the scenario shows where")
-        return self.problem(drivers, loads, safety_steps)
 
 
 def with_starts_apart(scenario: Scenario) -> Scenario:

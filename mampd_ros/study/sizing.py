@@ -14,8 +14,9 @@ from matplotlib.ticker import MaxNLocator
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.methods.warmup import warm_up
 from mampd_ros.model.grid import Array
+from mampd_ros.model.order import Order
 from mampd_ros.model.raster import Raster
-from mampd_ros.model.scenario import Order, Scenario
+from mampd_ros.model.scenario import Scenario
 from mampd_ros.sim.demand import random_orders
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.simulation import Simulation

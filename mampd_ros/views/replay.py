@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,10 +11,13 @@ import numpy as np
 from mampd_ros.kernels.graph import graph_of_grid, spread
 from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.grid import Array, Grid
+from mampd_ros.model.order import PICK
 from mampd_ros.model.plan import Plan, RobotPlan, percent
+from mampd_ros.model.problem import Problem
 from mampd_ros.model.raster import FREE, OCCUPIED, Raster
 from mampd_ros.model.roadmap import NO_LANE, Roadmap
-from mampd_ros.model.trajectory_validator import positions_at
+from mampd_ros.model.terms import Call
+from mampd_ros.model.validation.trajectory_validator import positions_at
 from mampd_ros.site.layouts.free_layout import FreeLayout
 from mampd_ros.site.site import Site
 
@@ -73,7 +76,7 @@ def replay_of_plan(plan: Plan) -> Replay:
     picks = [
         Pick(problem.items[item].id, tuple(trace.xy[step].tolist()), index, step)
         for index, (robot, trace) in enumerate(zip(plan.robots, traces))
-        for item, step in robot.picks
+        for item, step in (*robot.picks, *_picking_legs(problem, robot))
     ]
     figures = {
         "robots": str(len(traces)),
@@ -91,6 +94,16 @@ def replay_of_plan(plan: Plan) -> Replay:
         roadmap = Roadmap.of_grid(grid)
     radius, seconds = problem.robot_radius, problem.step_seconds
     return Replay(figures, floor, radius, seconds, traces, picks, stations, dict(lost), roadmap)
+
+
+def _legs_of(problem: Problem, robot: RobotPlan) -> Iterator[tuple[int, int, Call]]:
+    for item, leg, step in robot.actions:
+        if terms := problem.items[item].terms:
+            yield item, step, terms.legs[leg]
+
+
+def _picking_legs(problem: Problem, robot: RobotPlan) -> list[tuple[int, int]]:
+    return [(item, step) for item, step, leg in _legs_of(problem, robot) if leg.do == PICK]
 
 
 def _step_traces(plan: Plan) -> tuple[list[Trace], Counter[Point]]:
@@ -130,12 +143,12 @@ def _timed_traces(plan: Plan) -> tuple[list[Trace], Counter[Point]]:
 
 def _activity(plan: Plan, robot: RobotPlan, moves: Array) -> Array:
     activity = np.where(moves, DRIVING, WAITING).astype(np.uint8)
-    for events, dwell in (
-        (robot.picks, plan.problem.pick_steps),
-        (robot.drops, plan.problem.drop_steps),
-    ):
-        for _, step in events:
-            activity[step : step + dwell] = HANDLING
+    problem, items = plan.problem, plan.problem.items
+    stops = [(step, problem.pick_steps_of(items[item])) for item, step in robot.picks]
+    stops += [(step, problem.drop_steps_of(items[item])) for item, step in robot.drops]
+    stops += [(step, problem.steps_of(leg.seconds)) for _, step, leg in _legs_of(problem, robot)]
+    for step, dwell in stops:
+        activity[step : step + dwell] = HANDLING
     return np.append(activity, np.uint8(IDLE))
 
 
@@ -163,7 +176,7 @@ class Recorder:
     ) -> None:
         """`next_stops` holds each robot's next stop, or None if it has no work."""
         for robot, (old, new) in enumerate(zip(self._at_stop, next_stops)):
-            if old and old != new and old[0] == "pick" and not self.is_full:
+            if old and old != new and old[0] == PICK and not self.is_full:
                 self.picks.append(Pick(old[1], old[2], robot, self.frame))
         near = 2 * self.site.body.tolerance
         self._at_stop = [

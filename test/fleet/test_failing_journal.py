@@ -10,7 +10,8 @@ from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.inputs import Commands, Orders, StockChange, StopResult, Switch
 from mampd_ros.fleet.requests.orders import Cancel
 from mampd_ros.model.geometry import Pose
-from mampd_ros.model.scenario import Order, RobotSpec
+from mampd_ros.model.order import Order
+from mampd_ros.model.scenario import RobotSpec
 
 LOOP = "A........1 .########. B........2 .########. C........$"
 SQUARE = (4.9, 2.0), (5.1, 2.0), (5.1, 3.0), (4.9, 3.0)

@@ -13,8 +13,9 @@ from mampd_ros.fleet.requests.inputs import NewMap, Orders, PoseSeen
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.fleet.site_builder import RELAY_INTERVAL, SiteBuilder
 from mampd_ros.model.geometry import Pose
+from mampd_ros.model.order import Order
 from mampd_ros.model.raster import Raster
-from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario
+from mampd_ros.model.scenario import Body, RobotSpec, Scenario
 from mampd_ros.sim.workers import Counted
 
 SITE = site_of("A..1")

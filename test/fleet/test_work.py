@@ -11,7 +11,7 @@ from sketches import site_of
 
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.formats.messages.statuses import status_json
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 from mampd_ros.site.site import Site
 
 HALL = "A.......... ........... ..1......2. ........... B.........$"

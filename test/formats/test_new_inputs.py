@@ -82,7 +82,7 @@ def test_a_zone_or_block_that_lies_off_the_site_is_pointed_out(site):
 
 
 @pytest.mark.parametrize(
-    "due, cause", [(1797802400000, "not milliseconds"), ("2026-12-24T10:00:00Z", "not a date")]
+    "due, cause", [(1797802400000, "not milliseconds"), ("2026-12-24T10:00:00", "with its offset")]
 )
 def test_a_due_time_in_another_unit_is_named(due, cause):
     (answer,) = read_orders(json.dumps({"id": 1, "from": "a", "to": "b", "due": due}))

@@ -83,7 +83,7 @@ def test_order_rows_with_one_id_make_one_order(tmp_path):
         (HEAD + "  - {name: 2nd-one, start: [3, 3]}", None, "s.yaml:4: .*ROS cannot use"),
         (HEAD + "  - {name: a, start: [3, 3]}", None, "twice"),
         (HEAD + "  - {name: b, start: [1, 1.2]}", None, "b and a overlap"),
-        (HEAD + "format: 2\nnew_key: 1", None, "format 2 is from a later release"),
+        (HEAD + "format: 3\nnew_key: 1", None, "format 3 is from a later release"),
         (HEAD + "map: gone.yaml", None, "gone.yaml: cannot be read"),
         (HEAD + "orders: [{id: 1, items: [x], station: s}]", None, "station 's'"),
         (HEAD + "items: t.csv", CSV + "NO,1,1", "t.csv:6: id: 'NO' is given twice"),

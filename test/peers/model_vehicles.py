@@ -12,7 +12,7 @@ from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import VEHICLES, Settings
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 from mampd_ros.model.vehicle import Vehicle
 from mampd_ros.service.vda5050.master import Master, Message
 from mampd_ros.sim.workers import Counted

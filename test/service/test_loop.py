@@ -17,7 +17,7 @@ from mampd_ros.fleet.common.clock import SteadyClock
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 from mampd_ros.service.http.overview import state_data
 from mampd_ros.service.loop import Loop
 from mampd_ros.service.simulated import SimulatedRobots

@@ -11,7 +11,7 @@ from mampd_ros.fleet.continuous.routing_jobs import RoutingJob
 from mampd_ros.fleet.requests.orders import DONE, REJECTED, Status
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.effort import Effort, Unit
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 from mampd_ros.planner import solve_within
 from mampd_ros.sim import workers
 from mampd_ros.sim.faults import Faults

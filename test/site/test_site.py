@@ -10,6 +10,7 @@ from mampd_ros.model.scenario import Body, RobotSpec, Scenario
 from mampd_ros.site.floor.pixels import clearance, floor_of
 from mampd_ros.site.roadmaps.lattice import build_lattice
 from mampd_ros.site.site import Site
+from mampd_ros.site.whole_problem import whole_problem
 
 
 def two_rooms(*doors, origin=Pose()):  # noqa: B008
@@ -51,9 +52,9 @@ def test_no_cell_or_move_comes_nearer_to_a_pixel_than_the_disc(seed):
 
 def test_a_larger_robot_does_not_use_a_gap_that_is_now_too_narrow():
     raster, items = two_rooms((90, 16)), {"far": (5, 5.5)}
-    assert site(raster, items=items).whole_problem(1).items[0].id == "far"
+    assert whole_problem(site(raster, items=items), 1).items[0].id == "far"
     with pytest.raises(NoPlanError, match=r"item far .* unreachable"):
-        site(raster, radius=0.35, items=items).whole_problem(1)
+        whole_problem(site(raster, radius=0.35, items=items), 1)
 
 
 def test_aisles_whose_lines_would_be_too_close_are_reported():
@@ -73,7 +74,7 @@ def test_close_starts_get_distinct_cells_or_an_error_that_names_both():
 
 def test_an_item_on_a_shelf_is_picked_from_the_side_that_robots_can_reach():
     made = site(two_rooms(), items={"shelf": (5, 2.6)})
-    assert made.layout.grid.point(made.whole_problem(1).items[0].cell)[1] < 2
+    assert made.layout.grid.point(whole_problem(made, 1).items[0].cell)[1] < 2
 
 
 def test_a_keepout_mask_has_its_own_origin_and_resolution():

@@ -14,6 +14,7 @@ from mampd_ros.site.floor.bearing import bearing_of
 from mampd_ros.site.floor.pixels import clearance, floor_of
 from mampd_ros.site.floor.space import Space
 from mampd_ros.site.site import Site
+from mampd_ros.site.whole_problem import whole_problem
 
 IN_AISLES = [(x, y) for x in (-3, 0.2, 3) for y in (-3, -1, 1, 3)]
 
@@ -87,7 +88,7 @@ def test_on_open_floor_a_leg_is_one_straight_line():
 
 def test_an_item_in_a_rack_is_picked_from_the_nearest_point_but_never_through_a_wall():
     site = Site(scenario_on(raster_where(racks, 8), [(-5, 0)], [(1, 0.3)]))
-    assert site.whole_problem(1).items[0].spot.point == pytest.approx((1, 0.85))
+    assert whole_problem(site, 1).items[0].spot.point == pytest.approx((1, 0.85))
     walled = raster_where(lambda x, y: hall(x, y) & (abs(x - 4) > 0.05), 7)
     with pytest.raises(NoPlanError, match="no obstacle in between"):
         problem_on(walled, [(0, 0)], [(4.5, 0)])

@@ -4,8 +4,9 @@ Writes are gathered and then committed together by `flush`. The fleet publishes 
 not flushed, so whatever a client or a robot has seen is still known after a crash. A request's
 own writes are handed to `flush`, before it is carried out: if that fails, nothing of them stays.
 
-Format 2 adds the tables for commands, and the keys of orders that release 1.0 lacks. A journal is
-format 1 until it needs those, so that a site which uses none can go back to that release.
+Format 2 adds the tables for commands, and the keys of orders that release 1.0 lacks. Format 3 adds
+the counts of stock, orders with terms, and `goto`. A journal keeps its format until it needs a
+later one, so that a site which uses nothing new can go back to an earlier release.
 """
 
 import fcntl
@@ -20,10 +21,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from mampd_ros.model.errors import InputError, MampdError
 
-FORMAT = 2
+FORMAT = 3
 APPLICATION_ID = 0x4D4D5044  # "MMPD"
-FORMAT_1_TABLES = ("orders", "stock", "robots")
-FORMAT_2_TABLES = ("commands", "decisions")  # each command's answer; what they left in force
+# Each with the format that adds it. `decisions` has what commands left in force.
+TABLES = {"orders": 1, "stock": 1, "robots": 1, "commands": 2, "decisions": 2, "counts": 3}
 IDENTITY = "identity"
 COLUMNS = "(id TEXT PRIMARY KEY, open INTEGER NOT NULL, record TEXT NOT NULL)"
 REMEMBERED_WITHOUT_FILE = 10_000  # finished orders, and commands
@@ -89,7 +90,7 @@ class Journal:
         if is_new:
             self.database.executescript(
                 "BEGIN;"
-                + "".join(f"CREATE TABLE {table} {COLUMNS};" for table in FORMAT_1_TABLES)
+                + "".join(f"CREATE TABLE {name} {COLUMNS};" for name in TABLES if TABLES[name] == 1)
                 + "CREATE INDEX open_orders ON orders (open);"
                 + f"PRAGMA application_id = {APPLICATION_ID};"
                 + "PRAGMA user_version = 1; COMMIT;"
@@ -142,7 +143,7 @@ class Journal:
         return str(record["text"])
 
     def _rows(self, table: str, where: str, *values: object) -> list[tuple[str, Record]]:
-        if table in FORMAT_2_TABLES and self.version < 2:
+        if self.version < TABLES[table]:
             return []
         with self._failing("read"):
             rows = self.database.execute(f"SELECT id, record FROM {table} WHERE {where}", values)
@@ -161,24 +162,25 @@ class Journal:
         if not writes:
             return
         tables = {table for table, _ in writes}
-        is_newer = any(write.version > 1 for write in writes.values())
-        migrates = self.version < 2 and (is_newer or not tables.isdisjoint(FORMAT_2_TABLES))
+        version = max(
+            self.version, *(max(TABLES[key[0]], at.version) for key, at in writes.items())
+        )
         with self._failing("written"):
             self.database.execute("BEGIN IMMEDIATE")
-            if migrates:
-                self._migrate_to_format_2()
+            if version > self.version:
+                self._migrate_to(version)
             for (table, key), write in writes.items():
                 self._write(table, key, write)
             if self.path is None:
                 for table in tables & {"orders", "commands"}:
                     self._forget_oldest(table)
             self.database.execute("COMMIT")
-        self.version = 2 if migrates else self.version
+        self.version = version
 
-    def _migrate_to_format_2(self) -> None:
-        for table in FORMAT_2_TABLES:
+    def _migrate_to(self, version: int) -> None:
+        for table in (name for name, first in TABLES.items() if self.version < first <= version):
             self.database.execute(f"CREATE TABLE {table} {COLUMNS}")
-        self.database.execute("PRAGMA user_version = 2")
+        self.database.execute(f"PRAGMA user_version = {version}")
 
     def _write(self, table: str, key: str, write: Write) -> None:
         if write.record is None:

@@ -9,7 +9,6 @@ from collections.abc import Collection, Sequence
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.planning.workload import rank
 from mampd_ros.fleet.robots.robot import FleetRobot
-from mampd_ros.fleet.work.stops import DROP, PICK
 from mampd_ros.site.layouts.layout import Layout
 
 JUNCTIONS_EACH = 4.0
@@ -37,7 +36,7 @@ class CrowdLimit:
 
     def _turn_of(self, robot: FleetRobot, now: float) -> float:
         routed = robot.work.routed
-        drop = next(stop for stop in routed if stop.kind == DROP)
+        drop = next((stop for stop in routed if stop.is_last), routed[-1])
         levels = max(now - rank(drop.task, self._settings), 0.0) / self._settings.priority_time
         return (drop.time - min(routed[0].time, now)) / (1 + levels)
 
@@ -45,4 +44,4 @@ class CrowdLimit:
 def _is_empty(robot: FleetRobot) -> bool:
     """Once it has done what is fixed."""
     routed = robot.work.routed
-    return 2 * sum(stop.kind == PICK for stop in routed) == len(routed)
+    return sum(stop.is_first for stop in routed) == len({stop.task for stop in routed})

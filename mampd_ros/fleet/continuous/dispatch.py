@@ -15,22 +15,23 @@ from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.continuous.route_adoption import End, RouteAdopter
-from mampd_ros.fleet.continuous.routing_jobs import Routed, RoutingJob, routing_job
+from mampd_ros.fleet.continuous.routing_jobs import Advice, Routed, RoutingJob, routing_job
 from mampd_ros.fleet.continuous.surveyor import Surveyor
 from mampd_ros.fleet.planning.batches import Batches
 from mampd_ros.fleet.planning.figures import Figures
 from mampd_ros.fleet.planning.live_planner import Hindrance
+from mampd_ros.fleet.planning.prospects import lack_of_charge, note_cut_offs
 from mampd_ros.fleet.planning.reach import Reach
 from mampd_ros.fleet.planning.takeover import Takeover
 from mampd_ros.fleet.planning.workers import Workers
-from mampd_ros.fleet.planning.workload import Hints, Rule, Workload, hints_of, rank
+from mampd_ros.fleet.planning.workload import Rule, Workload, rank
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.supervision.charging import Charging
 from mampd_ros.fleet.work.jobs import Job, Task
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.methods.live.distances import Distances
-from mampd_ros.methods.live.router import route_thoroughly
 from mampd_ros.model.errors import MampdError
+from mampd_ros.routing.choices.chooser import Outline
 
 # Times the last routing's own seconds, from its end to the next: for news, and for the sake of it.
 URGENT_REST, USUAL_REST = 1.0, 10.0
@@ -82,7 +83,7 @@ class Dispatch:
         self._is_afresh = False
         self._last_rank = math.inf  # of the tasks that were routed, if others were left
         self.distances: Distances | None = None
-        self.hindered: Mapping[Task | FleetRobot, Hindrance] = {}
+        self._hindered: Mapping[Task | FleetRobot, Hindrance] = {}
         self.adopted = self.failures = 0
         self.error = ""
 
@@ -97,6 +98,9 @@ class Dispatch:
     @property
     def ends(self) -> Mapping[FleetRobot, End]:
         return self._adopter.ends
+
+    def hindrance_of(self, subject: Task | FleetRobot) -> Hindrance | None:
+        return self._hindered.get(subject) or lack_of_charge(subject, self._current.scenario)
 
     def figures_with(self, delays: Mapping[FleetRobot, float]) -> Figures | None:
         """Of the last routing, with the seconds that traffic costs each robot."""
@@ -136,31 +140,30 @@ class Dispatch:
         self._triggers.clear()
         self._reach.follow_robots()
         self._delivered, survey = self._book.delivered, self._surveyor.survey()
-        for robot in (robot for robot in survey.active if robot.power.charger):
-            self._charging.note_cut_off(robot, robot not in survey.charging)
+        note_cut_offs(survey, self._charging)
         workload = Workload(survey, self._book, self._reach, self._settings, now, now)
         job = routing_job(
             workload,
             self._takeover,
-            self._hints(now),
+            self._advice(now),
             self._is_afresh,
             self._rule,
             next(self._seeds),
         )
-        self.hindered, self._is_afresh = workload.hindered, False
+        self._hindered, self._is_afresh = workload.hindered, False
         self._book.note_plan_begun(workload.hindered)
         work = partial(job.run, self._workers, self.distances)
         self._routing = Underway(job, now, self._workers.start(work))
 
-    def _hints(self, now: float) -> Hints:
+    def _advice(self, now: float) -> Advice | None:
         if self._thorough is None or not self._thorough.result.done():
-            return {}
+            return None
         (job, _, result), self._thorough = self._thorough, None
         if isinstance(result.result(), MampdError):
-            return {}
-        stops, seconds = result.result()
+            return None
+        outline, seconds = result.result()
         self._thorough_from = now + THOROUGH_REST * seconds
-        return hints_of(job.robots, job.lot.tasks, stops)
+        return Advice(job, outline)
 
     def collect(self, now: float) -> bool:
         """True if a routing was adopted."""
@@ -178,6 +181,9 @@ class Dispatch:
             if not self._current.laid_out.layout.has_places_of(job.site.layout):
                 self._triggers.need()
                 return False
+        if job.redirections != self._book.redirections:
+            self._triggers.need()
+            return False
         self._adopt(routed, now)
         return True
 
@@ -187,20 +193,13 @@ class Dispatch:
         outcome = self._adopter.adopt(routed)
         if outcome.is_partial:
             self._triggers.need()
-        lacking: dict[Task | FleetRobot, Hindrance] = {
-            task: self._lack_of_charge(task) for task in left_out if task.robot is None
-        }
-        self.hindered = {**self.hindered, **lacking}
+        self._book.note_lack_of_charge({task for task in left_out if task.eta is None})
         ranks = (rank(task, self._settings) for task in tasks)
         self._last_rank = max(ranks, default=-math.inf) if routed.backlog else math.inf
         if tasks and (outcome.has_changed or routed.job.is_afresh):
             self._last, self.adopted = routed, self.adopted + 1
         self._new_items += max(new, 0)
         self._improve(routed, now)
-
-    def _lack_of_charge(self, task: Task) -> Hindrance:
-        self._book.note_lack_of_charge(task)
-        return Hindrance(f"waiting for a robot with the charge for {task.item}", [])
 
     def _improve(self, routed: Routed, now: float) -> None:
         size = len(routed.tasks)
@@ -209,9 +208,9 @@ class Dispatch:
             return
         workers, routing, seed = self._workers, routed.routing, next(self._seeds)
 
-        def work() -> tuple[list[list[int]], float]:
+        def work() -> tuple[Outline, float]:
             budget = workers.budget(THOROUGH_SECONDS)
-            return route_thoroughly(routing, budget, seed), budget.elapsed
+            return routing.improve(budget, seed), budget.elapsed
 
         self._thorough, self._new_items = Underway(routed.job, now, workers.start(work)), 0
 

@@ -85,7 +85,7 @@ class PathRounds:
         self.failures, self.error = 0, ""
 
     def _basis(self) -> Basis:
-        robots = [at for at in self._robots if at.itinerary and at not in self._left_out]
+        robots = [at for at in self._robots if at.may_be_moved and at not in self._left_out]
         return Basis(self._current.laid_out, self._triggers.epoch, robots)
 
     def _paths(self) -> Paths | None:
@@ -182,7 +182,8 @@ class PathRounds:
 
     def _closed_for(self, basis: Basis) -> list[Keepoff]:
         ends = {robot: robot.itinerary[-1].place for robot in basis.robots}
-        return list(closed_floor(basis.site, self._robots, self._closures, ends, self._left_out))
+        pinned = [*self._left_out, *(robot for robot in self._robots if robot.power.holds_floor)]
+        return list(closed_floor(basis.site, self._robots, self._closures, ends, pinned))
 
     def _still_holds(self, basis: Basis, now: float) -> bool:
         """Whether all that is fixed can be driven, and nobody has waited long for a late robot."""

@@ -39,7 +39,7 @@ class ContinuousPlanner:
         return self._dispatch.is_routing or self._rescue.is_solving
 
     def hindrance_of(self, subject: Task | FleetRobot) -> Hindrance | None:
-        return self._dispatch.hindered.get(subject) or self._rescue.hindrance_of(subject)
+        return self._dispatch.hindrance_of(subject) or self._rescue.hindrance_of(subject)
 
     def failure_for(self, robot: FleetRobot) -> Hindrance | None:
         error = self.state.error

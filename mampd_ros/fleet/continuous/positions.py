@@ -44,7 +44,7 @@ def visits_of(stops: tuple[Stop, ...], most: int) -> list[tuple[Stop, ...]]:
 
 
 def key_of(visit: tuple[Stop, ...]) -> tuple:
-    return visit[0].place, *((stop.task, stop.kind) for stop in visit)
+    return visit[0].place, *(stop.key for stop in visit)
 
 
 def _service(stops: tuple[Stop, ...], yaw: float, body: Body) -> tuple[float, float]:
@@ -86,7 +86,7 @@ class Positions:
             taken,
             [self._goal(visit) for visit in visits_of(robot.work.routed, MOST_GOALS)],
             None if end is None else end.place,
-            end is not None and end.is_charger and robot.power.charger is not None,
+            end is not None and end.is_away and bool(robot.power.charger or robot.summons),
             _weight_of(robot),
         )
 

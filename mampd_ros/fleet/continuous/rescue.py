@@ -28,7 +28,6 @@ from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.work.jobs import Task
 from mampd_ros.fleet.work.order_book import OrderBook
-from mampd_ros.fleet.work.stops import PICK
 from mampd_ros.model.errors import InputError, MampdError
 from mampd_ros.site.site import Site
 
@@ -110,7 +109,7 @@ class Rescue:
         return is_ready and self._current.site is not None and bool(self._stuck())
 
     def begin(self, now: float) -> None:
-        stuck, active = self._stuck(), [robot for robot in self._robots if robot.itinerary]
+        stuck, active = self._stuck(), [robot for robot in self._robots if robot.may_be_moved]
         self._fixer.loosen(active)
         centre = stuck[0].itinerary[-1].point
         nearest = sorted(active, key=lambda robot: math.dist(robot.itinerary[-1].point, centre))
@@ -171,7 +170,9 @@ class Rescue:
 
 
 def _has_errand(robot: FleetRobot) -> bool:
-    return bool(robot.work.routed or (robot.power.charger and not robot.power.dock))
+    return bool(
+        robot.work.routed or robot.summons or (robot.power.charger and not robot.power.dock)
+    )
 
 
 def _present_trips(robots: list[FleetRobot]) -> set[Task]:
@@ -179,7 +180,7 @@ def _present_trips(robots: list[FleetRobot]) -> set[Task]:
     tasks = set()
     for robot in robots:
         for stop in robot.work.routed:
-            if stop.kind != PICK:
+            if not stop.is_first:
                 break
             tasks.add(stop.task)
     return tasks

@@ -12,6 +12,7 @@ from mampd_ros.fleet.robots.stamper import Stamper
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.release import Traffic, Visit
 from mampd_ros.fleet.work.order_book import OrderBook
+from mampd_ros.fleet.work.stop_making import StopMaker
 from mampd_ros.fleet.work.stops import Stop
 from mampd_ros.model.plan import Plan, RobotPlan
 
@@ -42,8 +43,9 @@ class RescueAdopter:
         ways = {robot: waypoints_of(plan.problem, path, now) for robot, path in paths.items()}
         wanted = min(_first_stop(paths[robot]) for robot in stuck) * plan.step_seconds
         until = min([wanted, *self._meetings_with_others(paths, ways)])
+        maker = StopMaker(self._current.scenario, self._book.stock)
         stops = {
-            robot: list(stops_along(self._book, part, robot.itinerary[-1], path, ways[robot], now))
+            robot: list(stops_along(maker, part, plan, robot.itinerary[-1], path, ways[robot], now))
             for robot, path in paths.items()
         }
         self._routes.give({robot: [stop for _, stop in own] for robot, own in stops.items()})
@@ -89,7 +91,7 @@ class RescueAdopter:
         self, robot: FleetRobot, waypoints: list[Waypoint], stops: list[tuple[Waypoint, Stop]]
     ) -> None:
         for waypoint, stop in stops:
-            is_next = any((s.task, s.kind) == (stop.task, stop.kind) for s in robot.work.routed[:1])
+            is_next = any((s.key, s.place) == (stop.key, stop.place) for s in robot.work.routed[:1])
             if is_next and waypoint in waypoints:
                 self._handling.fix_stops(robot, waypoint, 1)
                 self._handling.note_times(robot, waypoint)
@@ -97,4 +99,6 @@ class RescueAdopter:
 
 def _first_stop(path: RobotPlan) -> float:
     """The step at which it begins, or else that of the robot's arrival."""
-    return min((step for _, step in (*path.picks, *path.drops)), default=path.arrival)
+    return min(
+        (stop[-1] for stop in (*path.picks, *path.drops, *path.actions)), default=path.arrival
+    )

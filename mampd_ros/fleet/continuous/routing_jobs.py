@@ -11,16 +11,18 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.planning.figures import Figures
 from mampd_ros.fleet.planning.takeover import Takeover
 from mampd_ros.fleet.planning.workers import Workers
-from mampd_ros.fleet.planning.workload import Hints, Lot, Rule, Workload, only_routed
+from mampd_ros.fleet.planning.workload import Lot, Rule, Workload, hints_of, only_routed
 from mampd_ros.fleet.robots import stamps
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.work.jobs import Task
 from mampd_ros.methods.live.distances import Distances
 from mampd_ros.methods.live.router import Routing, route
+from mampd_ros.methods.live.terms_router import route_with_terms
 from mampd_ros.model.grid import Array
 from mampd_ros.model.plan import ANY_TRIPS
 from mampd_ros.model.problem import MAKESPAN, Handover
 from mampd_ros.model.scenario import TIMED
+from mampd_ros.routing.choices.chooser import Outline
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.layouts.layout import Load, Request
 from mampd_ros.site.layouts.timed_layout import TimedLayout
@@ -38,10 +40,11 @@ class RoutingJob:
     lot: Lot
     may_take: Array  # [item, robot]
     closed: list[Keepoff]  # blocks and obstacles; robots seldom stand in the way for long
-    hints: tuple[tuple[int, ...], ...]
+    hints: Outline | None
     is_afresh: bool
     rule: Rule | None
     seed: int
+    redirections: int  # as the order book counted them
 
     def run(self, workers: Workers, distances: Distances | None) -> "Routed":
         """`distances` are those of the last one."""
@@ -55,9 +58,10 @@ class RoutingJob:
         tasks, loads, backlog = lot.tasks, lot.loads, lot.backlog
         if self.rule is not None:
             problem, kept = only_routed(self.rule(problem))
-            tasks, loads = [tasks[at] for at in kept], [loads[at] for at in kept]
+            tasks = [tasks[at] for at in kept]
+            loads = [loads[at]._replace(terms=item.terms) for at, item in zip(kept, problem.items)]
             backlog, may_take = backlog + len(lot.tasks) - len(kept), may_take[kept]
-        routing = route(
+        routing = (route_with_terms if problem.has_terms else route)(
             problem,
             request._replace(loads=loads),
             distances,
@@ -102,10 +106,37 @@ class Routed(NamedTuple):
         )
 
 
+class Advice(NamedTuple):
+    """What a longer search has found for an earlier job."""
+
+    job: RoutingJob
+    outline: Outline
+
+    def outline_for(self, workload: Workload, robots: list[FleetRobot], lot: Lot) -> Outline:
+        old, hints = self.job.lot, hints_of(self.job.robots, self.job.lot.tasks, self.outline.stops)
+        names = {
+            task: (load.terms.sources[source].id, load.terms.targets[target].name)
+            for task, load, (source, target) in zip(old.tasks, old.loads, self.outline.choices)
+            if load.terms
+        }
+
+        def choice_for(task: Task, load: Load) -> tuple[int, int]:
+            if load.terms is None or task not in names:
+                return 0, 0
+            (item, station), (sources, targets) = names[task], load.terms[:2]
+            return (
+                next((number for number, at in enumerate(sources) if at.id == item), 0),
+                next((number for number, at in enumerate(targets) if at.name == station), 0),
+            )
+
+        choices = list(map(choice_for, lot.tasks, lot.loads)) if names else []
+        return Outline(workload.numbered(robots, lot.tasks, hints), choices)
+
+
 def routing_job(
     workload: Workload,
     takeover: Takeover,
-    hints: Hints,
+    advice: Advice | None,
     is_afresh: bool,
     rule: Rule | None,
     seed: int,
@@ -118,9 +149,10 @@ def routing_job(
     lot = workload.lot(robots, Handover(tuple(ready)), most=max(MOST_ITEMS, 2 * len(robots)))
     if is_afresh and rule is None:
         lot = lot._replace(handover=replace(lot.handover, previous=()))
-    hinted = workload.numbered(robots, lot.tasks, hints) if hints and not is_afresh else ()
+    hinted = advice.outline_for(workload, robots, lot) if advice and not is_afresh else None
     closed = [keepoff for keepoff, barrier in survey.closed.items() if isinstance(barrier, str)]
     may_take = survey.who_may_take(lot.loads)
     return RoutingJob(
-        site, workload.settings, now, robots, lot, may_take, closed, hinted, is_afresh, rule, seed
-    )
+        site, workload.settings, now, robots, lot, may_take, closed, hinted, is_afresh, rule, seed,
+        workload.book.redirections,
+    )  # fmt: skip

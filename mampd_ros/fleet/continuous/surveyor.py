@@ -21,8 +21,8 @@ class Surveyor:
         self._floor: OpenFloor | None = None
 
     def survey(self, robots: Iterable[FleetRobot] | None = None) -> FloorSurvey:
-        """For some robots that have itineraries, or else for all."""
-        kept = [all_of(robot) for robot in robots or self._robots if robot.itinerary]
+        """For some robots that may be moved, or else for all."""
+        kept = [all_of(robot) for robot in robots or self._robots if robot.may_be_moved]
         survey = FloorSurvey(
             self._current.laid_out, self._robots, self._closures, kept, self._floor
         )

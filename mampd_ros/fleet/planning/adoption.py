@@ -14,7 +14,8 @@ from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.release import Traffic, Visit
 from mampd_ros.fleet.work.jobs import WAITING, Task
 from mampd_ros.fleet.work.order_book import OrderBook
-from mampd_ros.fleet.work.stops import DROP, PICK, Stop
+from mampd_ros.fleet.work.stop_making import StopMaker, steps_in
+from mampd_ros.fleet.work.stops import Stop
 from mampd_ros.model.plan import Plan, RobotPlan
 from mampd_ros.model.problem import Problem
 
@@ -47,7 +48,7 @@ class Adopter:
         visits: list[Visit] = []
         for kept, path in zip(prefixes, plan.robots):
             way = waypoints_of(problem, path, start)
-            self._add_stops(part, kept, path, way, start)
+            self._add_stops(part, plan, kept, path, way, start)
             if path.pieces is not None:
                 waypoints = [kept.end, *(waypoint for _, waypoint in way)]
                 self._stamper.take_departures(waypoints, (start + path.pieces["leave"]).tolist())
@@ -62,10 +63,14 @@ class Adopter:
             for waypoint in robot.itinerary:
                 self._handling.note_times(robot, waypoint)
 
-    def _add_stops(self, part: Part, kept: Prefix, path: RobotPlan, way: Way, start: float) -> None:
-        fetched = {part.tasks[item] for item, _ in path.picks}
-        for waypoint, stop in stops_along(self._book, part, kept.end, path, way, start):
+    def _add_stops(
+        self, part: Part, plan: Plan, kept: Prefix, path: RobotPlan, way: Way, start: float
+    ) -> None:
+        fetched = set()
+        maker = StopMaker(self._current.scenario, self._book.stock)
+        for waypoint, stop in stops_along(maker, part, plan, kept.end, path, way, start):
             task = stop.task
+            fetched |= {task} if stop.is_first else set()
             is_called_off = task.job.ended and not task.is_pinned  # while the plan was being made
             if task.state == WAITING and is_called_off and task in fetched:
                 self._book.assign(task, None)
@@ -74,21 +79,25 @@ class Adopter:
 
 
 def stops_along(
-    book: OrderBook, part: Part, first: Waypoint, path: RobotPlan, way: Way, start: float
+    maker: StopMaker,
+    part: Part,
+    plan: Plan,
+    first: Waypoint,
+    path: RobotPlan,
+    way: Way,
+    start: float,
 ) -> Iterator[tuple[Waypoint, Stop]]:
     """Those of a path, each after its waypoint. Its `way` begins after the `first`."""
     steps, waypoints = [step for step, _ in way], [first, *(waypoint for _, waypoint in way)]
-    for step, kind, item in _events(path):
-        task, load, waypoint = (
-            part.tasks[item],
-            part.loads[item],
-            waypoints[bisect_right(steps, step)],
-        )
-        time = start + step * part.problem.step_seconds if part.problem.timed else start
-        place = load.place if kind == PICK else load.station or waypoint.place
+    events = _events(path)
+    choices = [item.choice for item in plan.problem.items] if plan.problem.has_terms else []
+    own = steps_in((stop for _, stop in events), part.tasks, part.loads, choices)
+    for (tick, _), (task, step, place, choice) in zip(events, own):
+        waypoint = waypoints[bisect_right(steps, tick)]
+        time = start + tick * part.problem.step_seconds if part.problem.timed else start
         yield (
             waypoint,
-            Stop(kind, task, waypoint.point, time, book.yaw_of(task, kind == PICK), place),
+            maker.stop_at(task, step, waypoint.point, time, place or waypoint.place, choice),
         )
 
 
@@ -112,11 +121,12 @@ def waypoints_of(problem: Problem, path: RobotPlan, start: float) -> Way:
     return waypoints
 
 
-def _events(path: RobotPlan) -> list[tuple[int, str, int]]:
-    """Step, kind and item. Within a step, a robot first unloads what came from elsewhere, then
-    picks, and then unloads what it has just picked."""
+def _events(path: RobotPlan) -> list[tuple[int, int]]:
+    """Each stop as in `Handover.previous`, after its step. Within a step, a robot first unloads
+    what came from elsewhere, then picks, and then unloads what it has just picked."""
     picked_at = dict(path.picks)
-    brought = [(step, DROP, item) for item, step in path.drops if picked_at.get(item) != step]
-    picks = [(step, PICK, item) for item, step in path.picks]
-    passing = [(step, DROP, item) for item, step in path.drops if picked_at.get(item) == step]
-    return sorted(brought + picks + passing, key=lambda event: event[0])
+    brought = [(step, ~item) for item, step in path.drops if picked_at.get(item) != step]
+    picks = [(step, item) for item, step in path.picks]
+    passing = [(step, ~item) for item, step in path.drops if picked_at.get(item) == step]
+    legs = [(step, item) for item, _, step in path.actions]
+    return sorted(brought + picks + passing + legs, key=lambda event: event[0])

@@ -33,7 +33,7 @@ class BackgroundRouting:
         """The next plan is due after so many deliveries."""
         self.cancel()
         drops = sorted(step for robot in plan.robots for _, step in robot.drops)
-        if len(drops) < max(LEAST_ITEMS, deliveries):
+        if len(drops) < max(LEAST_ITEMS, deliveries) or plan.problem.has_terms:
             return
         step = min(drops[deliveries - 1], MOST_SECONDS / plan.step_seconds)
         seconds = step * plan.step_seconds

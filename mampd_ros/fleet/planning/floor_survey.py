@@ -10,6 +10,7 @@ import numpy as np
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot, Prefix
 from mampd_ros.fleet.traffic.closures import Closures
+from mampd_ros.fleet.work.jobs import Job
 from mampd_ros.model.geometry import corners, point_gaps, segments_of
 from mampd_ros.model.grid import Array, Place
 from mampd_ros.model.nearness import too_near
@@ -68,7 +69,8 @@ class FloorSurvey:
         self.kept = {prefix.robot: prefix for prefix in kept}
         self.active = list(self.kept)
         self.starts = {robot: prefix.end.place for robot, prefix in self.kept.items()}
-        self.closed = closed_floor(site, robots, closures, self.starts)
+        docked = [robot for robot in robots if robot.power.holds_floor and robot not in self.kept]
+        self.closed = closed_floor(site, robots, closures, self.starts, docked)
         keepoffs = list(self.closed)
         if not floor or floor.is_full or (floor.layout, floor.keepoffs) != (site.layout, keepoffs):
             floor = OpenFloor(site.layout, keepoffs)
@@ -84,11 +86,36 @@ class FloorSurvey:
             lane = floor.single_file(region) if len(own) > 1 else None
             if lane is not None:
                 self._note_single_file(lane, own)
-        self.charging: dict[FleetRobot, Place] = {}  # those whose plans end at a charger
-        for robot in (robot for robot in self.active if robot.power.charger):
-            place = site.chargers.get(robot.power.charger or "")
+        self.off_duty: dict[FleetRobot, Place] = {}  # their plans end at a charger, or by `goto`
+        for robot in (robot for robot in self.active if robot.power.charger or robot.summons):
+            place = self.goal_of(robot)
             if place is not None and self.joins(robot, place):
-                self.charging[robot] = place
+                self.off_duty[robot] = place
+        lent = {place for robot, place in self.off_duty.items() if place != robot.depot}
+        # Homeless, as their depots are chargers that others need.
+        self.displaced = {robot for robot in self.active if robot.depot in lent} if lent else set()
+        self.homeless |= self.displaced
+
+    def goal_of(self, robot: FleetRobot) -> Place | None:
+        """Where it is to go instead of its depot."""
+        if robot.summons:
+            return self.site.drop_place(robot.summons.point)
+        return self.site.chargers.get(robot.power.charger or "")
+
+    def robot_named(self, name: str) -> FleetRobot | None:
+        return self._by_name.get(name)
+
+    @cached_property
+    def _by_name(self) -> dict[str, FleetRobot]:
+        return {robot.name: robot for robot in self._robots}
+
+    @cached_property
+    def jobs_in_doubt(self) -> set[Job]:
+        return {stop.task.job for robot in self._robots for stop in robot.work.in_doubt}
+
+    @property
+    def has_single_files(self) -> bool:
+        return bool(self._files)
 
     def _gets_home(self, robot: FleetRobot) -> bool:
         if robot.depot is None:
@@ -132,7 +159,8 @@ class FloorSurvey:
         for number, robot in enumerate(self.active):
             if robot in self._files:
                 allowed[:, number] &= np.array(
-                    [self.gets_past(robot, at.place, at.station) for at in loads], bool
+                    [self.gets_past(robot, at.place, at.station, *_legs_of(at)) for at in loads],
+                    bool,
                 )
         allowed[[number for number, at in enumerate(loads) if at.carrier is not None]] = True
         return allowed
@@ -141,7 +169,7 @@ class FloorSurvey:
     def ends(self) -> dict[FleetRobot, Place]:
         """Each robot's charger or depot. If it cannot get there, it parks out of the way nearby."""
         ends = {r: r.depot for r in self.active if r.depot is not None and r not in self.homeless}
-        ends |= self.charging
+        ends |= self.off_duty
         in_service = (robot for robot in self._robots if robot.state is not RobotState.RETIRED)
         needed = [*self.site.stations.values(), *(robot.depot for robot in in_service)]
         needed += self.site.chargers.values()
@@ -178,3 +206,7 @@ class FloorSurvey:
         if not others:
             return []
         return self.barriers(self.starts[robot], self.starts[max(others, key=len)[0]])
+
+
+def _legs_of(load: Load) -> list[Place]:
+    return [leg.stand.place for leg in load.terms.legs] if load.terms else []

@@ -20,6 +20,7 @@ class Hindrance(NamedTuple):
 
     what: str
     barriers: Sequence[Barrier] = ()
+    is_usual: bool = False  # it passes by itself, and needs no operator
 
 
 class PlannerState(NamedTuple):

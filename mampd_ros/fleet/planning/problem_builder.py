@@ -60,7 +60,8 @@ def part_of(
     if rule is not None:
         problem, kept = only_routed(rule(problem))
         backlog += len(tasks) - len(kept)
-        tasks, loads = [tasks[at] for at in kept], [loads[at] for at in kept]
+        tasks = [tasks[at] for at in kept]
+        loads = [loads[at]._replace(terms=item.terms) for at, item in zip(kept, problem.items)]
     new = [task for task in tasks if not task.robot]
     return Part(problem, robots, tasks, loads, new, backlog, one_way)
 

@@ -20,6 +20,7 @@ from mampd_ros.fleet.planning.floor_survey import FloorSurvey
 from mampd_ros.fleet.planning.live_planner import Hindrance, PlannerState
 from mampd_ros.fleet.planning.plan_requests import Backlog, Call, PlanRequest, Setback
 from mampd_ros.fleet.planning.problem_builder import Part, part_of
+from mampd_ros.fleet.planning.prospects import lack_of_charge, note_cut_offs
 from mampd_ros.fleet.planning.surroundings import Surroundings
 from mampd_ros.fleet.planning.takeover import Takeover
 from mampd_ros.fleet.planning.workload import Hints, Rule, Workload, rank
@@ -96,7 +97,7 @@ class Replanner:
         return False
 
     def hindrance_of(self, subject: Task | FleetRobot) -> Hindrance | None:
-        return self._hindered.get(subject)
+        return self._hindered.get(subject) or lack_of_charge(subject, self._current.scenario)
 
     def failure_for(self, robot: FleetRobot) -> Hindrance | None:
         for group, setback in self._setbacks.items():
@@ -173,8 +174,7 @@ class Replanner:
         self._reach.follow_robots()
         kept = [robot.prefix() for robot in self._robots if robot.itinerary]
         survey = FloorSurvey(self._current.laid_out, self._robots, self._closures, kept)
-        for robot in (robot for robot in survey.active if robot.power.charger):
-            self._charging.note_cut_off(robot, robot not in survey.charging)
+        note_cut_offs(survey, self._charging)
         self._drop_broken_itineraries(survey)
         workload = Workload(survey, self._book, self._reach, self._settings, now, takes_over)
         groups, hints = self._groups(survey), self._routing.collect(now)
@@ -320,11 +320,10 @@ class Replanner:
             self._triggers.need()
 
     def _note_left_out(self, part: Part, plan: Plan) -> None:
-        for task in (part.tasks[item] for item in plan.left_out):
-            self._book.note_lack_of_charge(task)
-            self._hindered[task] = Hindrance(
-                f"waiting for a robot with the charge for {task.item}", []
-            )
+        left_out = [part.tasks[item] for item in plan.left_out]
+        self._book.note_lack_of_charge(set(left_out))
+        for task in left_out:
+            self._book.assign(task, None)
 
     def _note_backlog(self, parts: list[Part]) -> None:
         tasks = [task for part in parts for task in part.tasks]

@@ -9,7 +9,7 @@ from mampd_ros.fleet.reports.outputs import StopView
 from mampd_ros.fleet.reports.snapshots import stops_of
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
-from mampd_ros.fleet.work.stops import PICK
+from mampd_ros.fleet.work.stop_making import where_of
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.vehicle import Parameters, merged
 
@@ -34,6 +34,7 @@ class Course(NamedTuple):
     has_jumped: bool
     is_paused: bool  # by a command
     resumed_at: float  # when an operator last told it to go on
+    is_charged: bool = False  # it is to stop charging, even where it stands
 
 
 def course_of(fleet: Fleet, robot: FleetRobot) -> Course:
@@ -60,6 +61,7 @@ def course_of(fleet: Fleet, robot: FleetRobot) -> Course:
         robot.state is RobotState.JUMPED,
         fleet.pauses.is_commanded(robot.name),
         fleet.pauses.resumed_at(robot.name),
+        robot.power.is_full,
     )
 
 
@@ -67,7 +69,7 @@ def _parameters_of(fleet: Fleet, robot: FleetRobot) -> dict[str, Parameters]:
     found, by_station = {}, fleet.current.scenario.station_parameters
     for stop in robot.committed:
         order = stop.task.job.order
-        station = order.origin if stop.kind == PICK else order.station
+        station = where_of(stop.task, stop.step)
         own = by_station.get(station, ()) if isinstance(station, str) else ()
         found[str(stop.id)] = merged(own, order.action_parameters)
     return found

@@ -9,7 +9,8 @@ from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.stamps import TimedPose
 from mampd_ros.model.geometry import Line, Point, Pose
-from mampd_ros.model.scenario import Order, RobotSpec
+from mampd_ros.model.order import Order
+from mampd_ros.model.scenario import Goods, RobotSpec
 from mampd_ros.site.site import Site
 
 
@@ -27,6 +28,11 @@ class StopView(NamedTuple):
     duration: float
     released: bool
     yaw: float | None = None
+
+    @property
+    def is_charge(self) -> bool:
+        """A leg's action may have the same name."""
+        return not self.order
 
 
 class Limit(NamedTuple):
@@ -75,6 +81,7 @@ class RobotView:
     charge: float | None = None  # from 0 to 1, if it has a battery or reports one
     charger: str | None = None  # that it is on, or is going to
     slowness: str = ""  # if it is steadily slower than its plans: by how much, and the likely cause
+    battery_note: str = ""  # if its battery is unlike the scenario's
 
 
 @dataclass(frozen=True)
@@ -116,6 +123,12 @@ class OrderView(NamedTuple):
     status: Status
     stop_to_settle: str | None
     is_hindered: bool  # the last plan could not take one of its items
+
+
+class StockView(NamedTuple):
+    id: str
+    point: Point
+    goods: Goods
 
 
 class ItemPoints(NamedTuple):

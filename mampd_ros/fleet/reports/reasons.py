@@ -17,6 +17,7 @@ from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.traffic.joining import enclosure
 from mampd_ros.fleet.work.jobs import ON_BOARD, Job, Task
 from mampd_ros.fleet.work.stops import next_stop_id
+from mampd_ros.fleet.work.waits import wait_for_stock, wait_for_time
 from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import describe
 
@@ -88,15 +89,30 @@ class Reasons:
             if power.dock:
                 return f"charging at {power.dock}"
             if power.is_ordered or power.level < power.minimum + SPENT:
-                return NO_CHARGER
+                return self._wait_for_charger(robot)
         if not trouble and power.is_ordered and not power.charger:
-            return NO_CHARGER
+            return self._wait_for_charger(robot)
         if trouble or not robot.has_plans or robot.is_driving or robot.itinerary[0].stops:
             return trouble
         if self.planner.waits_for_room(robot):
             return "waiting until fewer robots are at work, as the floor is crowded"
         ahead = self.fleet.waits_for(robot)
         return "" if ahead is None else f"waiting for {ahead.name} to pass"
+
+    def _wait_for_charger(self, robot: FleetRobot) -> str:
+        return self._told(Hindrance(NO_CHARGER, self.fleet.charging.barriers_for(robot)))
+
+    def battery_note_of(self, robot: FleetRobot) -> str:
+        rates, ceiling = robot.power.rates, robot.power.ceiling
+        notes = [
+            f"{what} {factor:.2g} times as fast as the scenario says"
+            for what, factor in zip(("drains", "drains at rest", "charges"), rates)
+            if factor != 1
+        ]
+        notes += [f"stops charging at {ceiling:.0%}"] if ceiling < 1 else []
+        if not notes or robot.state is RobotState.RETIRED:
+            return ""
+        return f"its battery {', and '.join(notes)}; plans reckon with that"
 
     def slowness_of(self, robot: FleetRobot) -> str:
         body = self.fleet.current.body
@@ -117,6 +133,8 @@ class Reasons:
             was = describe(robot.hold.lines[0][0]) if robot.hold.lines else "elsewhere"
             remedy = f"send confirm_pose once it is right, or {RETIRE}"
             return f"its pose jumped away from {was}; {remedy}"
+        if robot.state is RobotState.PAUSED and robot.summons and robot.summons.has_arrived:
+            return f"paused at {robot.summons.name}, where goto sent it; resume lets it go on"
         if robot.tracker.trouble:
             return robot.tracker.trouble
         if robot.is_held_by_driver and robot.state in STOPPED:
@@ -146,7 +164,7 @@ class Reasons:
             return f"it does not turn to the yaw of its stop; turn it, or settle {stops[0].id}"
         if not self.settings.confirm_stops or since is None or not stops:
             return ""
-        if self.now - since <= self.settings.stall_timeout:
+        if self.now - since <= self.settings.stall_timeout + (stops[0].seconds or 0.0):
             return ""
         return f"no result has come for its stop; settle the stop {stops[0].id}"
 
@@ -168,6 +186,7 @@ class Reasons:
             if isinstance(barrier, str):
                 return barrier
             trouble = "" if barrier.itinerary else self.trouble_of(barrier)
+            trouble = "it must charge there" if barrier.power.holds_floor else trouble
             return f"{barrier.name} ({trouble})" if trouble else barrier.name
 
         return some(map(named, barriers), MOST_BARRIERS)
@@ -182,7 +201,9 @@ class Reasons:
         reason = next(filter(None, map(self._of_task, tasks)), "")
         if reason or all(task.robot for task in tasks):
             return reason
-        return self._why_unplanned()
+        return (
+            wait_for_time(self.book, job) or wait_for_stock(self.book, job) or self._why_unplanned()
+        )
 
     def _of_task(self, task: Task) -> str:
         robot, notes = self.fleet.by_name.get(task.robot or ""), [task.failure]
@@ -191,14 +212,25 @@ class Reasons:
             has = "has" if task.state == ON_BOARD else "may have"
             notes.append(f"{robot.name} {has} {task.item}: {self.trouble_of(robot)}")
         elif hindrance is not None:
-            notes.append(self._told(hindrance))
+            notes += [self._told(hindrance), self._ordered_charges * task.lacks_charge]
         elif robot is not None and self.planner.hindrance_of(robot) is None:
             trouble = self.trouble_of(robot) if task.eta is None else self._missing_result(robot)
             notes.append(trouble and f"{robot.name}: {trouble}")
         if task.is_pinned:
-            notes.append(f"the pick of {task.item} is in doubt")
+            notes.append(
+                f"{'a leg' if task.job.order.legs else 'the pick'} of {task.item} is in doubt"
+            )
         if robot is not None and (task.failure or task.is_pinned):
             notes.append(f"settle the stop {next_stop_id(task)} if you know how it ended")
+        return "; ".join(filter(None, notes))
+
+    @cached_property
+    def _ordered_charges(self) -> str:
+        """What operators have told robots to do instead of their work."""
+        charging = some(robot.name for robot in self.fleet.robots if robot.power.is_ordered)
+        sent = some(robot.name for robot in self.fleet.robots if robot.summons and robot.itinerary)
+        notes = [charging and f"{charging} charges on command, and end_charge calls that off"]
+        notes.append(sent and f"{sent} is sent away by goto, and resume calls that off")
         return "; ".join(filter(None, notes))
 
     def stop_to_settle(self, job: Job) -> str | None:

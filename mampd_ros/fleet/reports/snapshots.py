@@ -20,7 +20,8 @@ from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.supervision.charging import CHARGE, charge_id
 from mampd_ros.fleet.work.jobs import WAITING
-from mampd_ros.fleet.work.stops import DROP, Stop
+from mampd_ros.fleet.work.stop_making import where_of
+from mampd_ros.fleet.work.stops import Stop
 from mampd_ros.model.geometry import describe
 from mampd_ros.model.scenario import Body
 from mampd_ros.site.site import Site
@@ -76,6 +77,7 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
         else None,
         charger=robot.power.charger or robot.power.dock,
         slowness=reasons.slowness_of(robot),
+        battery_note=reasons.battery_note_of(robot),
     )
 
 
@@ -103,7 +105,7 @@ def stops_of(fleet: Fleet, robot: FleetRobot, with_later: bool = True) -> list[S
     if robot.work.in_doubt:
         planned = {stop.id for stop in stops}
         stops += [stop for stop in robot.work.in_doubt if stop.id not in planned]
-    views = [_stop_view(stop, stop in offered, fleet.current.body) for stop in stops]
+    views = [_stop_view(stop, stop in offered, fleet.current.body) for stop in stops if stop.action]
     return views + _charge_views(fleet, robot)
 
 
@@ -129,17 +131,18 @@ def _charge_views(fleet: Fleet, robot: FleetRobot) -> list[StopView]:
 
 
 def _stop_view(stop: Stop, released: bool, body: Body) -> StopView:
-    order, is_drop = stop.task.job.order, stop.kind == DROP
+    order = stop.task.job.order
+    where = where_of(stop.task, stop.step) if stop.step or order.legs else None
     return StopView(
         id=str(stop.id),
-        kind=stop.kind,
+        kind=stop.action or "",
         item=stop.task.item,
         order=order.id,
-        station=order.station if is_drop else None,
+        station=where if isinstance(where, str) else None,
         x=round(stop.point[0], 6),
         y=round(stop.point[1], 6),
         time=stop.time,
-        duration=body.drop_time if is_drop else body.pick_time,
+        duration=stop.seconds_for(body),
         released=released,
         yaw=stop.yaw,
     )

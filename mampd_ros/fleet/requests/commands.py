@@ -1,10 +1,11 @@
 """What an operator can tell the fleet."""
 
 from dataclasses import asdict, dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mampd_ros.fleet.common.journal import Record
 from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.order import Where
 from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.model.vehicle import Vehicle, stored_parameters
 
@@ -12,7 +13,7 @@ from mampd_ros.model.vehicle import Vehicle, stored_parameters
 @dataclass(frozen=True)
 class Command:
     """`action` is one of retire, reinstate, confirm_pose, pause, resume, settle, add_robot, block,
-    unblock and charge. Each uses only some of the other fields."""
+    unblock, charge, end_charge and goto. Each uses only some of the other fields."""
 
     id: str
     action: str
@@ -25,6 +26,7 @@ class Command:
     polygon: tuple[Point, ...] = ()
     must_be_new: bool = False  # a block does not replace one of its name
     fleet_only: bool = False  # robots that were paused by name are not resumed
+    to: Where | None = None
 
     def record(self) -> Record:
         """Only the fields that are in use, so that later releases may add others."""
@@ -36,12 +38,18 @@ class Command:
         parts: Record = {
             "new_robot": robot and spec_of(robot),
             "polygon": line_of(record.get("polygon", ())),
+            "to": where_of(record.get("to")),
         }
         return Command(**record | parts)
 
 
 def line_of(stored: list) -> tuple[Point, ...]:
     return tuple((float(x), float(y)) for x, y in stored)
+
+
+def where_of(stored: Any) -> Any:
+    """A name, a point, or nothing."""
+    return stored if stored is None or isinstance(stored, str) else line_of([stored])[0]
 
 
 def spec_of(record: Record) -> RobotSpec:

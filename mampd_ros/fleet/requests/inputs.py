@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import Any
 
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.orders import Request, Unreadable
@@ -24,6 +25,7 @@ class Commands:
 class StockChange:
     points: dict[str, Point | None]  # None removes an item
     yaws: dict[str, float] = field(default_factory=dict)  # of those that are placed with one
+    goods: dict[str, dict[str, Any]] = field(default_factory=dict)  # the fields that are given
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,10 +1,16 @@
 """What clients ask of orders, and what they hear of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 
 QUEUED, PLANNED, DONE, CANCELLED, REJECTED = "queued", "planned", "done", "cancelled", "rejected"
+
+
+class ItemStatus(NamedTuple):
+    item: str
+    state: str
+    robot: str | None
 
 
 class Status(NamedTuple):
@@ -14,10 +20,22 @@ class Status(NamedTuple):
     robots: tuple[str, ...] = ()
     eta: float | None = None
     late: bool = False
+    created: float | None = None
+    started: float | None = None
+    finished: float | None = None
+    station: str | None = None
+    meta: str | None = None  # JSON
+    items: tuple[ItemStatus, ...] = ()
+    warning: str = ""
 
 
 class Cancel(NamedTuple):
     id: str
+
+
+class Amend(NamedTuple):
+    id: str
+    changes: dict[str, Any]  # by the fields of `Order`
 
 
 class Unreadable(NamedTuple):
@@ -27,4 +45,4 @@ class Unreadable(NamedTuple):
     reason: str
 
 
-Request = Order | Cancel | Unreadable
+Request = Order | Cancel | Amend | Unreadable

@@ -79,6 +79,10 @@ class Pauses:
         fleet, robots, exempt = self._decided
         self._decide(Decided(fleet, robots - {name}, exempt | {name} if self.of_fleet else exempt))
 
+    def lift(self, name: str) -> None:
+        """Its own pause. One of the whole fleet still holds it."""
+        self._decide(self._decided._replace(robots=self._decided.robots - {name}))
+
     def resume_fleet(self, and_those_by_name: bool) -> None:
         self._for_now = False
         self._decide(Decided() if and_those_by_name else Decided(robots=self._decided.robots))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.pace import Pace
+from mampd_ros.fleet.robots.rates import Rates
 from mampd_ros.fleet.robots.tracking import Tracker
 from mampd_ros.fleet.work.stops import FACING, Stop, StopId
 from mampd_ros.model.geometry import Line, Point, Pose, angle_between, heading
@@ -65,12 +66,23 @@ class Power(NamedTuple):
     dock: str | None = None  # the charger that it is on, or has been released to
     dock_yaw: float | None = None
     is_ordered: bool = False  # by an operator, to charge until it is full
-    is_cut_off: bool = False  # from its charger
+    is_full: bool = False  # its charge has ended short of 1, so it must not go on where it stands
+    holds_floor: bool = False  # others must go round its charger, or wait
+    ceiling: float = 1.0  # the level at which its charge last stopped rising
+    rates: Rates = Rates()
     sessions: int = 0
     duration: float = 0.0  # seconds that its session would take to fill it
     busy_at: float = math.inf  # when it last had work
     saved_level: float = 1.0
     is_reported: bool = False
+
+
+class Summons(NamedTuple):
+    """Where `goto` sends a robot."""
+
+    name: str
+    point: Point
+    has_arrived: bool = False
 
 
 class Advance(NamedTuple):
@@ -152,6 +164,8 @@ class FleetRobot:
     driver_trouble: str = ""  # what keeps its follower or bridge from driving
     # Charging
     power: Power = field(default=Power())
+    # Summoning
+    summons: Summons | None = None
 
     @property
     def name(self) -> str:
@@ -168,6 +182,11 @@ class FleetRobot:
     @property
     def is_held_by_driver(self) -> bool:
         return self.stalls.was_driver and bool(self.driver_trouble)
+
+    @property
+    def may_be_moved(self) -> bool:
+        """By the continuous planner. Any other robot is an obstacle to it."""
+        return bool(self.itinerary) and not self.power.holds_floor
 
     @property
     def has_plans(self) -> bool:

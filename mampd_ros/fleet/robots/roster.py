@@ -16,6 +16,7 @@ from mampd_ros.fleet.robots.tracking import Tracker
 from mampd_ros.fleet.robots.vehicle_tracking import VehicleTracker
 from mampd_ros.model.grid import Place
 from mampd_ros.model.scenario import RobotSpec
+from mampd_ros.site.placing import charger_under
 
 ADDED = "robot:"  # begins a key in the journal's table of decisions
 
@@ -93,7 +94,10 @@ class Roster:
         site = self._current.site
         if site is None:
             return None
-        depots = (robot.depot for robot in self._robots)
+        depots = [robot.depot for robot in self._robots]
+        own = charger_under(site.scenario, spec)
+        if own is not None and site.chargers[own] not in depots:
+            return site.chargers[own]
         return site.place_for(
             spec.home, {*site.stations.values(), *site.chargers.values(), *depots}
         )

@@ -2,12 +2,12 @@
 
 A robot that has a charger takes no new item, and its plans end there instead of at its depot. It is
 sent when waiting longer would leave some robot without a charger in time, when it has no charge for
-the work that waits, on an operator's word, or in a lull. Its *minimum* is the charge that it must
-have left when it is home: the reserve, the way to any charger, and the wait for its turn.
+the work that waits, on an operator's word, or in a lull. One whose depot is a charger also charges
+whenever it is parked, and stays free for work meanwhile.
 """
 
-import heapq
 import math
+from collections.abc import Collection, Sequence
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.ownership import sole_writer
@@ -15,21 +15,23 @@ from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.mode import Mode
 from mampd_ros.fleet.robots.outbox import Outbox
+from mampd_ros.fleet.robots.rates import CHARGING, DRIVING, RESTING, TAPER, Gauge
 from mampd_ros.fleet.robots.robot import FleetRobot, Power
 from mampd_ros.fleet.robots.roster import Roster
-from mampd_ros.fleet.work.jobs import WAITING
+from mampd_ros.fleet.supervision.charge_needs import ChargeNeeds
+from mampd_ros.fleet.work.jobs import WAITING, Task
 from mampd_ros.fleet.work.order_book import OrderBook
-from mampd_ros.model.scenario import Battery
-from mampd_ros.site.endurance import Endurance
+from mampd_ros.model.nearness import too_near
 
 REVIEW_INTERVAL = 1.0  # seconds
 SAVED_EVERY = 0.01  # of a full charge
-SESSION = 0.4  # of what lies above the reserve: what a robot gains at least, if it needed to charge
-COMFORT = 0.1  # of the same: above its minimum by this, a robot is of some use
-FULL, TOP_UP_BELOW = 0.995, 0.9
 LULL = 10.0  # seconds without work
 REST = 60.0  # seconds for which a charger is not used, after it failed or was out of reach
+LEAST_FLAT, FLAT_SHARE = 60.0, 0.03  # seconds, and of the charge time: until a charge has stopped
+PUSHED_AGAIN = 120.0  # seconds; a robot that must make way twice within these stays the next time
 CHARGE = "charge"
+
+Barriers = Sequence[FleetRobot | str]
 
 
 def charge_id(robot: FleetRobot) -> str:
@@ -39,6 +41,10 @@ def charge_id(robot: FleetRobot) -> str:
 
 def is_charge_id(text: str) -> bool:
     return text.split("/")[-2:-1] == [CHARGE]
+
+
+def _stored_part(power: Power) -> tuple:
+    return power.is_ordered, power.saved_level, power.is_full, power.ceiling, power.rates
 
 
 _write = sole_writer(__name__, FleetRobot, "power")
@@ -60,32 +66,30 @@ class Charging:
         self._current, self._mode, self._robots = current, mode, roster.robots
         self._book, self._outbox, self._triggers = book, outbox, triggers
         self._resting: dict[str, float] = {}  # chargers that are not to be used, and until when
+        self._cut_off: dict[str, Barriers] = {}  # those of them that were out of reach, and why
+        self._floor: tuple = ()
+        self._gauges: dict[FleetRobot, Gauge] = {}
+        self._pushed_at: dict[
+            FleetRobot, tuple[float, float]
+        ] = {}  # off its charger: the last times
         self._metered_at, self._reviewed_at = now, -math.inf
 
     @property
-    def _battery(self) -> Battery:
-        assert self._current.scenario.battery is not None
-        return self._current.scenario.battery
-
-    @property
-    def _session(self) -> float:
-        return SESSION * (1 - self._battery.reserve)
-
-    @property
-    def _comfort(self) -> float:
-        return COMFORT * (1 - self._battery.reserve)
-
-    @property
-    def _endurance(self) -> Endurance:
+    def _needs(self) -> ChargeNeeds:
         assert self._current.laid_out.endurance is not None
-        return self._current.laid_out.endurance
+        return ChargeNeeds(self._current.laid_out.endurance, self._robots)
+
+    def _gauge_of(self, robot: FleetRobot) -> Gauge:
+        if robot not in self._gauges:
+            self._gauges[robot] = Gauge(robot.power.rates)
+        return self._gauges[robot]
 
     def _set(self, robot: FleetRobot, power: Power) -> None:
         old = robot.power
         _write(robot, power=power)
         if (old.charger, old.dock) != (power.charger, power.dock):
             self._outbox.note_release(robot)  # its charge is one of its stops
-        elif (old.is_ordered, old.saved_level) != (power.is_ordered, power.saved_level):
+        elif _stored_part(old) != _stored_part(power):
             self._outbox.note_record(robot)
 
     def restore(self, robot: FleetRobot, power: Power) -> None:
@@ -93,36 +97,90 @@ class Charging:
         self._set(robot, power)
 
     def note_report(self, robot: FleetRobot, level: float) -> None:
-        self._set(robot, robot.power._replace(level=level, is_reported=True))
+        gauge, ceiling = self._gauge_of(robot), robot.power.ceiling
+        gauge.note(level)
+        power = robot.power._replace(level=level, is_reported=True, rates=gauge.rates)
+        self._set(robot, power._replace(ceiling=1.0 if level > ceiling + SAVED_EVERY else ceiling))
 
     def order(self, robot: FleetRobot) -> None:
         """On an operator's word."""
-        self._set(robot, robot.power._replace(is_ordered=True))
+        self._gauge_of(robot).forget_charge()
+        self._set(robot, robot.power._replace(is_ordered=True, is_full=False))
+
+    def call_off(self, robot: FleetRobot) -> bool:
+        """The same. False if it must go on for a while, as it has no charge for any work."""
+        self._set(robot, robot.power._replace(is_ordered=False))
+        if robot.power.charger is None or self._current.site is None:
+            return True
+        if self._needs.is_of_use(robot):
+            self._end_session(robot)
+            return True
+        self._set(robot, robot.power._replace(leave_at=robot.power.minimum + self._needs.comfort))
+        return False
+
+    def give_up_charger(self, robot: FleetRobot) -> None:
+        """It is sent elsewhere."""
+        self._set(robot, robot.power._replace(is_ordered=False))
+        self._give(robot, None)
 
     def undock(self, robot: FleetRobot) -> None:
         """It has been taken off the floor."""
         self._set(robot, robot.power._replace(dock=None))
 
-    def note_cut_off(self, robot: FleetRobot, is_cut_off: bool) -> None:
+    def note_cut_off(self, robot: FleetRobot, barriers: Barriers) -> None:
         """From its charger, as a plan has found."""
-        self._set(robot, robot.power._replace(is_cut_off=is_cut_off))
+        self._cut_off[robot.power.charger or ""] = barriers
+        self._resting[robot.power.charger or ""] = self._metered_at + REST
+        self._give(robot, None)
+
+    def note_floor(self, closed: Collection[object]) -> None:
+        """Once that has changed, the chargers that were out of reach are tried again at once."""
+        if not self._current.scenario.battery:
+            return
+        stopped = [robot for robot in self._robots if not robot.itinerary and robot.held_lines()]
+        floor = self._current.site, list(closed), stopped
+        if floor != self._floor:
+            self._resting = {
+                at: time for at, time in self._resting.items() if at not in self._cut_off
+            }
+            self._floor, self._cut_off, self._reviewed_at = floor, {}, -math.inf
+
+    def barriers_for(self, robot: FleetRobot) -> Barriers:
+        """What was last found between robots and the chargers that this one may use."""
+        may_use = self._current.scenario.may_charge_at
+        found = (
+            at for name, own in self._cut_off.items() if may_use(robot.name, name) for at in own
+        )
+        return list(dict.fromkeys(found))
 
     def meter(self, now: float) -> None:
-        """Follow each robot's charge by the model, from its last report."""
+        """Follow each robot's charge by its rates, from its last report."""
         seconds, self._metered_at = max(now - self._metered_at, 0.0), now
-        for robot in self._robots if self._current.scenario.battery else ():
-            if robot.state is RobotState.RETIRED:
+        battery = self._current.scenario.battery
+        for robot in self._robots if battery else ():
+            if robot.state is RobotState.RETIRED or battery is None:
                 continue
             self._note_docking(robot, now)
+            if robot in self._pushed_at or robot.power.holds_floor:
+                self._hold_floor_if_pushed(robot)
             power, is_driving = robot.power, self._mode.is_under_way(robot)
-            is_charging = power.dock is not None and not is_driving
-            level = self._battery.after(power.level, seconds, is_driving, is_charging)
+            state = DRIVING if is_driving else RESTING if power.dock is None else CHARGING
+            self._gauge_of(robot).count(battery, state, seconds)
+            spent = seconds * power.rates[state]
+            level = battery.after(power.level, spent, is_driving, state == CHARGING)
+            level = min(level, max(power.ceiling, power.level))
             saved = level if abs(level - power.saved_level) >= SAVED_EVERY else power.saved_level
             self._set(robot, power._replace(level=level, saved_level=saved))
 
+    def _home_of(self, robot: FleetRobot) -> str | None:
+        """The charger that is its depot."""
+        site = self._current.site
+        return site.charger_at.get(robot.depot) if site and robot.depot else None
+
     def _note_docking(self, robot: FleetRobot, now: float) -> None:
         """A charge begins with the release of the way there, and ends with that of a way off."""
-        power, site, name = robot.power, self._current.site, robot.power.dock or robot.power.charger
+        power, site = robot.power, self._current.site
+        name = power.dock or power.charger or self._home_of(robot)
         if name is None or site is None:
             return
         place = site.chargers.get(name)
@@ -134,13 +192,39 @@ class Charging:
             len(robot.itinerary) == robot.released + 1
             and not (robot.committed or robot.work.routed)
         )
-        dock = name if is_there and is_due and name not in self._resting else None
+        dock = (
+            name if is_there and is_due and not (name in self._resting or power.is_full) else None
+        )
+        if power.dock and power.dock == power.charger and not is_there:
+            self._pushed_at[robot] = self._pushed_at.get(robot, (0.0, -math.inf))[1], now
         if dock != power.dock:
-            yaw = site.scenario.charger_yaws.get(dock or "")
-            self._set(robot, power._replace(dock=dock, dock_yaw=yaw))
+            power = power._replace(dock=dock, dock_yaw=site.scenario.charger_yaws.get(dock or ""))
+            self._set(
+                robot, self._new_session(robot, power) if dock and not power.charger else power
+            )
+
+    def _hold_floor_if_pushed(self, robot: FleetRobot) -> None:
+        """On a charger in the only way, a robot that always made way would never get its charge."""
+        power, (before, last) = robot.power, self._pushed_at.get(robot, (-math.inf, 0.0))
+        is_docked = bool(power.charger and power.dock) and len(robot.itinerary) == 1
+        is_needy = power.is_ordered or power.level < power.leave_at
+        holds = is_docked and is_needy and last - before < PUSHED_AGAIN and not robot.is_driving
+        holds &= any(
+            at.itinerary and not at.power.holds_floor for at in self._robots if at is not robot
+        )
+        if holds != power.holds_floor:
+            self._set(robot, power._replace(holds_floor=holds))
+            self._triggers.void()
+        if power.holds_floor and not is_needy:
+            self._end_session(robot)
+
+    def _new_session(self, robot: FleetRobot, power: Power) -> Power:
+        battery = self._needs.battery_of(robot)
+        duration = max(battery.charge_to - power.level, 0.0) * battery.charge_time
+        return power._replace(sessions=power.sessions + 1, duration=duration)
 
     def note_failure(self, robot: FleetRobot, now: float) -> None:
-        """The robot cannot get to its charger, or says that it does not charge there."""
+        """The robot does not charge there."""
         name = robot.power.dock or robot.power.charger
         if name is not None:
             self._resting[name] = now + REST
@@ -151,147 +235,135 @@ class Charging:
         is_due = at_once or abs(now - self._reviewed_at) >= REVIEW_INTERVAL
         if not (is_due and self._current.site and self._current.scenario.battery):
             return
-        self._reviewed_at = now
+        self._reviewed_at, needs = now, self._needs
         self._resting = {name: until for name, until in self._resting.items() if until > now}
         for robot in self._robots:
-            self._look_after(robot, now)
-        waiting = [t for t in self._book.tasks() if t.state == WAITING and t.robot is None]
-        self._end_sessions(sum(not task.is_hindered for task in waiting), bool(waiting))
-        lacks_charge = any(task.lacks_charge for task in waiting)
-        others = [r for r in self._robots if r.itinerary and r.power.charger is None and r.depot]
+            self._look_after(needs, robot, now)
+        unplanned = [t for t in self._book.tasks() if t.state == WAITING and t.robot is None]
+        waiting = [t for t in unplanned if not (t.is_hindered or self._book.is_early(t.job))]
+        self._end_sessions(needs, waiting, bool(unplanned))
+        lacking = {task.job.order.robot for task in waiting if task.lacks_charge}
+        others = [
+            r
+            for r in self._robots
+            if r.itinerary and r.depot and not (r.power.charger or r.summons)
+        ]
         others.sort(key=lambda robot: (not robot.power.is_ordered, robot.power.level))
-        while others and self._serve_neediest(others, now, lacks_charge):
-            pass
-        for robot in others:
-            is_idle = now - robot.power.busy_at >= LULL and not (waiting and not lacks_charge)
-            if is_idle and robot.power.level < (
-                FULL - SAVED_EVERY if lacks_charge else TOP_UP_BELOW
-            ):
-                self._send(robot, FULL if lacks_charge else robot.power.minimum + self._comfort)
+        for index, robot in enumerate(others):
+            is_wanted = None in lacking or robot.name in lacking
+            if not self._serve(needs, others[index:], is_wanted and robot.power.busy_at < now):
+                break
+        for robot in (
+            robot for robot in others if not (robot.power.charger or self._home_of(robot))
+        ):
+            is_wanted = None in lacking or robot.name in lacking
+            if now - robot.power.busy_at < LULL or (waiting and not lacking):
+                continue
+            if is_wanted and robot.power.level < needs.top_of(robot) - SAVED_EVERY:
+                self._send(robot, needs.full, may_borrow=False)
+            elif needs.is_worth_topping_up(robot):
+                self._send(robot, robot.power.minimum + needs.comfort, may_borrow=False)
 
-    def _look_after(self, robot: FleetRobot, now: float) -> None:
+    def _look_after(self, needs: ChargeNeeds, robot: FleetRobot, now: float) -> None:
         has_work = bool(self._book.loads[robot.name]) or bool(robot.committed or robot.later_stops)
         busy_at = now if has_work else min(robot.power.busy_at, now)
-        self._set(robot, robot.power._replace(minimum=self._minimum_of(robot), busy_at=busy_at))
-        if robot.power.is_cut_off:
-            self.note_failure(robot, now)
+        self._set(robot, robot.power._replace(minimum=needs.minimum_of(robot), busy_at=busy_at))
         charger, chargers = robot.power.charger, self._current.laid_out.chargers
         is_away = not (robot.itinerary or robot.power.dock or robot.state is RobotState.UNSEEN)
         if charger and (is_away or robot.state is RobotState.RETIRED or not chargers.get(charger)):
             self._give(robot, None)
-        if robot.power.level >= FULL:
-            self._set(robot, robot.power._replace(is_ordered=False))
+        self._note_if_full(needs, robot, now)
         power = robot.power
-        has_picks = (
-            any(stop.task.state == WAITING for stop in robot.later_stops) if has_work else False
-        )
+        has_picks = has_work and any(stop.task.state == WAITING for stop in robot.later_stops)
         if has_picks and power.charger is None:
             seconds = robot.itinerary[-1].arrive - max(robot.itinerary[0].arrive, 0.0)
-            left = power.level - seconds / self._battery.drive_time
+            left = power.level - seconds / needs.battery_of(robot).drive_time
             if left < power.minimum:
                 self._triggers.suggest()
 
-    def _minimum_of(self, robot: FleetRobot) -> float:
-        battery = self._battery
-        ways = self._endurance.to_chargers(robot.depot, remember=True) if robot.depot else {}
-        if not ways:
-            return battery.reserve
-        turns = (len(self._robots) - 1) // len(ways)
-        wait = turns * (self._session * battery.charge_time + 2 * max(ways.values()))
-        waiting = min(wait / battery.idle_time, self._session / 2)
-        return battery.reserve + max(ways.values()) / battery.drive_time + waiting
+    def _note_if_full(self, needs: ChargeNeeds, robot: FleetRobot, now: float) -> None:
+        """A robot that is at 1 may stay on its charger. Any other charge has to be ended."""
+        power, gauge, battery = robot.power, self._gauge_of(robot), needs.battery_of(robot)
+        if power.level >= needs.full:
+            self._set(robot, power._replace(is_ordered=False, is_full=battery.charge_to < 1))
+        elif power.dock and gauge.flat_for >= max(LEAST_FLAT, FLAT_SHARE * battery.charge_time):
+            is_low = not gauge.has_risen and power.level < TAPER * needs.top_of(robot)
+            gauge.forget_charge()
+            if is_low or not needs.is_of_use(robot):
+                self.note_failure(robot, now)
+            else:
+                self._set(
+                    robot, power._replace(is_ordered=False, is_full=True, ceiling=power.level)
+                )
+        elif power.is_full and needs.is_worth_topping_up(robot):
+            self._set(robot, power._replace(is_full=False))
+        if robot.power.is_full and robot.power.charger:
+            self._end_session(robot)
 
-    def _end_sessions(self, wanted: int, is_any_waiting: bool) -> None:
-        """For `wanted` items, as many robots leave as the idle ones lack the room."""
-        on_chargers = [r for r in self._robots if r.power.charger and r.itinerary]
+    def _end_sessions(self, needs: ChargeNeeds, waiting: list[Task], is_any_open: bool) -> None:
+        """As many robots leave as the idle ones lack the room, and those that orders name."""
+        named = {task.job.order.robot for task in waiting}
+        wanted = sum(task.job.order.robot is None for task in waiting)
         for robot in self._robots:
             is_idle = bool(robot.itinerary) and not (robot.has_plans or robot.committed)
-            if (
-                is_idle
-                and not robot.power.charger
-                and robot.power.level > robot.power.minimum + self._comfort
-            ):
+            if is_idle and not (robot.power.charger or robot.summons) and needs.is_of_use(robot):
                 wanted -= robot.spec.capacity
+        on_chargers = [r for r in self._robots if r.power.charger and r.itinerary]
         for robot in sorted(on_chargers, key=lambda robot: -robot.power.level):
             power = robot.power
-            may_leave = power.level >= power.leave_at and not power.is_ordered
-            if may_leave and (wanted > 0 or (is_any_waiting and power.level >= FULL)):
-                wanted -= robot.spec.capacity
-                self._give(robot, None)
-
-    def _serve_neediest(self, others: list[FleetRobot], now: float, lacks_charge: bool) -> bool:
-        """Send the first of `others` if it should go, and take it off that list. False if not."""
-        robot = others[0]
-        power = robot.power
-        is_spent = power.level < power.minimum + self._comfort / 2
-        is_passed_over = lacks_charge and power.busy_at < now and power.level < TOP_UP_BELOW
-        if not (power.is_ordered or is_spent or is_passed_over or self._is_pressing(others)):
-            return False
-        leave_at = max(power.level, power.minimum) + self._session
-        if not self._send(robot, leave_at):
-            donor = self._donor_for(robot, is_spent)
-            if donor is not None:
-                self._give(donor, None)
-                self._send(robot, leave_at)
-            elif not self._free_chargers():
-                return False
-        del others[0]
-        return True
-
-    def _is_pressing(self, others: list[FleetRobot]) -> bool:
-        """Whether one of them would be spent before its turn, if all worked on and took turns."""
-        battery, first = self._battery, others[0]
-        if first.power.level > 1 - self._session / 2 or first.depot is None:
-            return False
-        ways = self._endurance.to_chargers(first.depot, remember=True)
-        lacking = {r.power.charger: r.power.leave_at - r.power.level for r in self._robots}
-        free_in = sorted(max(lacking.get(name, 0.0), 0.0) * battery.charge_time for name in ways)
-        session = self._session * battery.charge_time + max(ways.values(), default=0.0)
-        for robot in others if ways else ():
-            wait = heapq.heappushpop(free_in, free_in[0] + session)
-            if robot.power.level - wait / battery.drive_time < robot.power.minimum + self._comfort:
-                return True
-        return False
-
-    def _donor_for(self, robot: FleetRobot, is_spent: bool) -> FleetRobot | None:
-        """The fullest robot that should leave its charger to this one."""
-        ways = self._endurance.to_chargers(robot.depot, remember=True) if robot.depot else {}
-        donors = [r for r in self._robots if r.itinerary and r.power.charger in ways]
-        way = max(ways.values(), default=0.0) / self._battery.drive_time
-        is_critical = robot.power.level < self._battery.reserve + way + SAVED_EVERY
-
-        def may_leave(donor: FleetRobot) -> bool:
-            power, lead = donor.power, donor.power.level - robot.power.level
-            if is_critical and power.level >= power.minimum + way + self._comfort:
-                return True
-            is_done = power.level >= power.leave_at or (is_spent and lead > self._session * 0.75)
-            return (
-                is_done
-                and not power.is_ordered
-                and (robot.power.is_ordered or lead > self._comfort)
+            is_wanted = (
+                wanted > 0 or robot.name in named or (is_any_open and power.level >= needs.full)
             )
+            is_home = power.charger == self._home_of(robot)  # it charges on, and is free for work
+            if power.level >= power.leave_at and not power.is_ordered and (is_wanted or is_home):
+                wanted -= robot.spec.capacity
+                self._end_session(robot)
 
-        return max(filter(may_leave, donors), key=lambda r: r.power.level, default=None)
+    def _end_session(self, robot: FleetRobot) -> None:
+        """What no robot had the charge for is for the next plan to judge."""
+        self._book.note_lack_of_charge(())
+        self._give(robot, None)
+
+    def _serve(self, needs: ChargeNeeds, others: list[FleetRobot], is_passed_over: bool) -> bool:
+        """Send the first of them if it should go. False if no further one can, or needs to."""
+        robot, power = others[0], others[0].power
+        is_needy = power.is_ordered or needs.is_spent(robot)
+        is_needy |= is_passed_over and needs.is_worth_topping_up(robot)
+        if not (is_needy or needs.is_pressing(others)):
+            return True
+        leave_at = max(power.level, power.minimum) + needs.session
+        if self._send(robot, leave_at):
+            return True
+        donor = needs.donor_for(robot)
+        if donor is not None:
+            self._give(donor, None)
+            self._send(robot, leave_at)
+        return donor is not None or bool(self._free_chargers())
 
     def _free_chargers(self) -> set[str]:
-        taken = {r.power.charger for r in self._robots} | {
-            r.power.dock for r in self._robots if not r.itinerary
+        site, robots = self._current.laid_out, self._robots
+        taken = {r.power.charger for r in robots} | {
+            r.power.dock for r in robots if not r.itinerary
         }
-        return self._current.laid_out.chargers.keys() - taken - self._resting.keys()
+        for point in (robot.summons.point for robot in robots if robot.summons):
+            near = site.charger_points.items()
+            taken |= {name for name, at in near if too_near(math.dist(at, point), site.separation)}
+        return site.chargers.keys() - taken - self._resting.keys()
 
-    def _send(self, robot: FleetRobot, leave_at: float) -> bool:
-        """To the nearest free charger. False if there is none that it can get to."""
-        free = self._free_chargers()
-        ways = self._endurance.to_chargers(robot.piece[-1].place) if free else {}
-        name = min((name for name in ways if name in free), key=ways.__getitem__, default=None)
+    def _send(self, robot: FleetRobot, leave_at: float, may_borrow: bool = True) -> bool:
+        """To its own charger, or the nearest free one, or at last one that is another's depot."""
+        needs, free, home = self._needs, self._free_chargers(), self._home_of(robot)
+        owned = {self._home_of(at) for at in self._robots if at.state is not RobotState.RETIRED}
+        ways = needs.endurance.to_chargers(robot.piece[-1].place, robot.name) if free else {}
+        names = [name for name in ways if name in free and (may_borrow or name not in owned)]
+        name = min(names, key=lambda at: (at != home, at in owned, ways[at]), default=None)
         if name is not None:
             self._give(robot, name)
-            power = robot.power
-            duration = (1 - power.level) * self._battery.charge_time
-            power = power._replace(leave_at=min(leave_at, FULL), duration=duration)
-            self._set(robot, power._replace(sessions=power.sessions + (power.dock != name)))
+            power = robot.power._replace(leave_at=min(leave_at, needs.full), is_full=False)
+            self._set(robot, power if power.dock == name else self._new_session(robot, power))
         return name is not None
 
     def _give(self, robot: FleetRobot, name: str | None) -> None:
-        self._set(robot, robot.power._replace(charger=name, is_cut_off=False))
+        self._pushed_at.pop(robot, None)
+        self._set(robot, robot.power._replace(charger=name))
         self._triggers.need()

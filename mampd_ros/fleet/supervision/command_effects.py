@@ -20,10 +20,11 @@ from mampd_ros.fleet.supervision.charging import Charging
 from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.fleet.supervision.stalls import StallHandling
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
+from mampd_ros.fleet.supervision.summons import Summoning
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.work.jobs import ON_BOARD
 from mampd_ros.fleet.work.order_book import OrderBook
-from mampd_ros.fleet.work.stops import DROP, Stop, StopId, next_stop_id
+from mampd_ros.fleet.work.stops import Stop, StopId, next_stop_id
 from mampd_ros.model import limits
 from mampd_ros.model.errors import FieldError, InputError, some
 from mampd_ros.model.geometry import describe
@@ -49,12 +50,13 @@ class CommandEffects:
         interlock: Interlock,
         stalls: StallHandling,
         charging: Charging,
+        summoning: Summoning,
         triggers: PlanTriggers,
     ) -> None:
         self._current, self._mode, self._roster, self._book = current, mode, roster, book
         self._pauses, self._closures, self._handling = pauses, closures, handling
         self._interlock, self._stalls, self._charging = interlock, stalls, charging
-        self._triggers = triggers
+        self._summoning, self._triggers = summoning, triggers
         self.actions: Final[Mapping[str, Action]] = {
             "retire": Action(self._check_retire, self._retire),
             "reinstate": Action(self._check_reinstate, self._reinstate),
@@ -66,6 +68,8 @@ class CommandEffects:
             "block": Action(self._check_block, self._block),
             "unblock": Action(self._check_unblock, self._unblock),
             "charge": Action(self._check_charge, self._charge),
+            "end_charge": Action(self._check_end_charge, self._end_charge),
+            "goto": Action(self._check_goto, self._goto),
         }
 
     def _robot(self, name: str | None) -> FleetRobot:
@@ -99,6 +103,7 @@ class CommandEffects:
         self._interlock.halt(robot, RobotEvent.RETIRE, "", now)
         self._interlock.hold(robot, Hold(), now)
         self._charging.undock(robot)
+        self._summoning.call_off(robot)
         tasks = self._handling.write_off(robot, now)
         again = [task.item for task in tasks if task.is_open]
         return f"{some(again)} will be fetched again" if again else ""
@@ -155,6 +160,8 @@ class CommandEffects:
         self._triggers.need()
         if command.robot is not None:
             self._stalls.forgive(self._robot(command.robot))
+            if command.robot not in self._pauses:
+                self._summoning.call_off(self._robot(command.robot))
             self._pauses.resume(command.robot)
             self._pauses.note_resumed([command.robot], now)
             return ""
@@ -174,17 +181,17 @@ class CommandEffects:
         """The id of an attempt that failed stands for the attempt that follows it."""
         name = StopId.parse(text)
         job = None if name is None else self._book.jobs.get(name.order)
-        if name is None or job is None or name.number >= len(job.tasks):
+        if name is None or job is None or name.task_number >= len(job.tasks):
             raise FieldError(f"no open order has a stop {text}", "stop")
-        task = job.tasks[name.number]
+        task = job.tasks[name.task_number]
         due = next_stop_id(task)
         is_retry = name.attempt < due.attempt and task.failed_on == task.robot
-        is_due = task.is_open and name.kind == due.kind and (name == due or is_retry)
+        is_due = task.is_open and name[:3] == due[:3] and (name == due or is_retry)
         if is_due and task.robot is not None:
             robot = self._robot(task.robot)
             stop = self._handling.awaited(robot, due)
             if stop is None and task.state == ON_BOARD and (task.failure or task.eta is None):
-                stop = Stop(DROP, task, (0.0, 0.0))  # it was unloaded by hand
+                stop = Stop(task, task.step, (0.0, 0.0))  # it was done by hand
             if stop is not None:
                 return robot, stop
         raise InputError(f"stop {text} is not released to a robot, or has its result already")
@@ -222,13 +229,40 @@ class CommandEffects:
             raise InputError("the scenario has no battery")
         if robot.state is RobotState.RETIRED:
             raise InputError(f"{robot.name} is retired")
-        if site and site.endurance and robot.depot and not site.endurance.to_chargers(robot.depot):
+        if robot.summons:
+            raise InputError(f"{robot.name} is sent to {robot.summons.name}; resume it first")
+        endurance = site and site.endurance
+        if endurance and robot.depot and not endurance.to_chargers(robot.depot, robot.name):
             raise InputError(f"there is no charger that {robot.name} can get to")
 
     def _charge(self, command: Command, _: float) -> str:
         robot = self._robot(command.robot)
         self._charging.order(robot)
         return f"{robot.name} charges until it is full, once it has delivered its load"
+
+    def _check_end_charge(self, command: Command, _: float) -> None:
+        self._robot(command.robot)
+        if not self._current.scenario.battery:
+            raise InputError("the scenario has no battery")
+
+    def _end_charge(self, command: Command, _: float) -> str:
+        robot = self._robot(command.robot)
+        was_charging = robot.power.is_ordered or robot.power.charger
+        if not self._charging.call_off(robot):
+            return f"{robot.name} has too little charge for any work, and leaves as soon as it has"
+        return "" if was_charging else f"{robot.name} was not sent to charge"
+
+    def _check_goto(self, command: Command, _: float) -> None:
+        assert command.to is not None
+        self._summoning.check(self._robot(command.robot), command.to)
+
+    def _goto(self, command: Command, _: float) -> str:
+        robot = self._robot(command.robot)
+        assert command.to is not None
+        self._summoning.send(robot, command.to)
+        self._charging.give_up_charger(robot)
+        is_paused = robot.name in self._pauses
+        return f"{robot.name} is paused, and sets out once it is resumed" if is_paused else ""
 
     def _check_block(self, command: Command, _: float) -> None:
         blocks = self._closures.blocks

@@ -16,6 +16,7 @@ from mampd_ros.fleet.requests.receipts import Outcome, Receipt
 from mampd_ros.fleet.supervision.command_effects import Action
 from mampd_ros.model.errors import FieldError, InputError
 
+FORMAT_3_COMMANDS = ("end_charge", "goto")
 NOT_STORED = "it holds, but a restart would forget it until it is stored: "
 log = logging.getLogger("mampd_ros")
 
@@ -91,7 +92,10 @@ class CommandHandler:
     def _carry_out(self, command: Command, now: float) -> str:
         self._actions[command.action].check(command, now)
         if command.action != "pause":
-            self._store(now, {("commands", command.id): Write(_record(command, "", now))})
+            version = 3 if command.action in FORMAT_3_COMMANDS else 2
+            self._store(
+                now, {("commands", command.id): Write(_record(command, "", now), version=version)}
+            )
             return self._do(command, now)
         self._do(command, now)
         try:

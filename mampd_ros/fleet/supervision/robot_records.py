@@ -13,6 +13,7 @@ from mampd_ros.fleet.requests.commands import line_of
 from mampd_ros.fleet.robots.lifecycle import LASTING_STATES, RobotState
 from mampd_ros.fleet.robots.mode import Mode
 from mampd_ros.fleet.robots.outbox import Outbox
+from mampd_ros.fleet.robots.rates import Rates
 from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Power, Work
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.supervision.charging import Charging
@@ -20,11 +21,13 @@ from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.fleet.work.jobs import ON_BOARD
 from mampd_ros.fleet.work.order_book import OrderBook
-from mampd_ros.fleet.work.stops import PICK, Stop, StopId
+from mampd_ros.fleet.work.stop_making import StopMaker
+from mampd_ros.fleet.work.stops import LEG, Stop, StopId
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Line, Point, Pose
+from mampd_ros.model.order import DROP
 
-POWER_KEYS = {
+POWER_KEYS: dict[str, Callable[[Any], Any]] = {
     "level": float,
     "charger": str,
     "leave_at": float,
@@ -33,6 +36,9 @@ POWER_KEYS = {
     "is_ordered": bool,
     "sessions": int,
     "duration": float,
+    "ceiling": float,
+    "is_full": bool,
+    "rates": lambda stored: Rates(*map(float, stored)),
 }
 
 
@@ -137,17 +143,20 @@ class RobotRecords:
             self._charging.restore(robot, robot.power._replace(**stored.power))
 
     def _stops(self, stored: list[StoredStop]) -> tuple[Stop, ...]:
-        stops = []
+        stops, maker = [], StopMaker(self._current.scenario, self._book.stock)
         for kind, order, number, point in stored:
             if order in self._book.jobs:
                 with self._journal.parsing("robots", order):
-                    task = self._book.jobs[order].tasks[number]
-                stops.append(Stop(kind, task, point, yaw=self._book.yaw_of(task, kind == PICK)))
+                    task = self._book.jobs[order].tasks[0 if kind == LEG else number]
+                    stops.append(
+                        maker.stop_at(task, number if kind == LEG else int(kind == DROP), point)
+                    )
         return tuple(stops)
 
 
 def _stop_record(stop: Stop) -> list:
-    return [stop.kind, stop.task.job.order.id, stop.task.index, *stop.point]
+    order, number, kind, _ = stop.id
+    return [kind, order, number, *stop.point]
 
 
 def _parse(name: str, record: Record) -> StoredRobot:

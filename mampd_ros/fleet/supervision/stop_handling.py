@@ -1,4 +1,4 @@
-"""Picks and drops: which ones a robot may do, how they end, and which can be taken back.
+"""Picks, drops and legs: which ones a robot may do, how they end, and which can be taken back.
 
 A robot that confirms its stops may have done any that it was offered. Such a stop is taken back
 only on evidence: the robot was watched all the time, and was never near it. Otherwise it is
@@ -7,7 +7,8 @@ it either do the stop or repeat its result.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from mampd_ros.fleet.common.backoff import doubling
 from mampd_ros.fleet.common.current_site import CurrentSite
@@ -19,10 +20,10 @@ from mampd_ros.fleet.robots.robot import FleetRobot, Prefix, Waypoint, Work
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.work.jobs import ON_BOARD, VOID, WAITING, Job, Task
 from mampd_ros.fleet.work.order_book import PICK_ATTEMPTS, OrderBook
-from mampd_ros.fleet.work.stops import DROP, PICK, Stop, StopId, dwell_of
+from mampd_ros.fleet.work.stops import LEG, Stop, StopId, doable, lacks_mates, shares_time
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import PICK, Order
 
 FIRST_DROP_PAUSE, LONGEST_DROP_PAUSE = 10.0, 60.0  # seconds, so that the station is not hogged
 REMEMBERED_RECALLS = 16
@@ -62,10 +63,11 @@ class StopHandling:
         for stop in work.pending + work.in_doubt:
             self._book.assign(stop.task, robot.name)
         for stop in work.in_doubt:
-            self._book.pin(stop.task, stop.kind == PICK)
+            self._book.pin(stop.task, not stop.is_drop)
 
     def plan_stop(self, robot: FleetRobot, waypoint: Waypoint, stop: Stop) -> None:
         _write_waypoint(waypoint, stops=(*waypoint.stops, stop))
+        self._book.choose(stop.task, stop.source, stop.station)
         self._outbox.note_release(robot)
 
     def route(self, routes: Mapping[FleetRobot, Sequence[Stop]]) -> None:
@@ -76,6 +78,8 @@ class StopHandling:
             for task in {stop.task: None for stop in robot.work.routed if stop.task not in routed}:
                 self._book.assign(task, robot.name if task in fixed else None)
             self._set(robot, robot.work._replace(routed=tuple(stops)))
+            for stop in (stop for stop in stops if stop.source or stop.station):
+                self._book.choose(stop.task, stop.source, stop.station)
             self._note_times(robot, stops)
             self._outbox.note_route(robot)
 
@@ -95,17 +99,26 @@ class StopHandling:
         self._note_times(robot, waypoint.stops)
 
     def _note_times(self, robot: FleetRobot, stops: Sequence[Stop]) -> None:
-        for stop in (stop for stop in stops if stop.kind == DROP):
-            self._book.assign(stop.task, robot.name, stop.time + self._current.body.drop_time)
+        for stop in (stop for stop in stops if stop.is_last):
+            self._book.assign(
+                stop.task, robot.name, stop.time + stop.seconds_for(self._current.body)
+            )
+
+    def _room_taken_by(self, stop: Stop) -> int:
+        """Less than nothing for a drop."""
+        return (stop.is_first - stop.is_last) * self._book.size_of(stop.task, stop.source)
+
+    def _is_confirmed(self, stop: Stop) -> bool:
+        return self._settings.confirm_stops and stop.action is not None
 
     def offered(self, robot: FleetRobot) -> list[Stop]:
-        """The stops that it may do now. A pick waits for the drop that makes room for it."""
-        stops, room = robot.committed, robot.spec.capacity - self._book.loads[robot.name]
+        """The stops that it may do now. A pick waits for the drop that makes room for it, and
+        nothing comes between two legs."""
+        stops, room = robot.committed, robot.spec.capacity - self._book.room_used[robot.name]
         for index, stop in enumerate(stops if self._settings.confirm_stops else ()):
-            if stop.kind == PICK:
-                room -= 1
-            needs_earlier_result = (stop.kind == PICK and room < 0) or not stop.is_due
-            if index > 0 and needs_earlier_result:
+            room -= self._book.size_of(stop.task, stop.source) * stop.is_first
+            is_in_turn = stop.is_due and not lacks_mates(stop) and not stops[0].task.job.order.legs
+            if index > 0 and ((stop.is_first and room < 0) or not is_in_turn):
                 return stops[:index]
         return stops
 
@@ -131,31 +144,32 @@ class StopHandling:
         while (stops := _stops_at_hand(robot)) and robot.faces(stops[0]):
             since, first = robot.work.serving_since, stops[0]
             since = now if since is None else since
-            done_at = since + dwell_of(stops, self._current.body)[0]
-            if self._settings.confirm_stops or now < done_at:
+            done_at = since + first.seconds_for(self._current.body)
+            if self._is_confirmed(first) or now < done_at:
                 self._set(robot, robot.work._replace(serving_since=since))
                 return
             self._set(robot, robot.work._replace(serving_since=done_at))
             self.finish(robot, first)
-            while first.kind == DROP and (stops := _stops_at_hand(robot)):
-                if (stops[0].kind, stops[0].yaw) != (DROP, first.yaw):
-                    break
+            while (stops := _stops_at_hand(robot)) and shares_time(first, stops[0]):
                 self.finish(robot, stops[0])
         self.break_off(robot)
 
     def finish(self, robot: FleetRobot, stop: Stop) -> None:
-        if stop.is_due and stop.kind == PICK:
-            self._book.record_pick(stop.task, robot.name)
-            self._set(robot, robot.work._replace(picks=robot.work.picks + 1))
-        elif stop.is_due:
-            self._book.record_drop(stop.task)
+        task = stop.task
+        if stop.is_due:
+            self._book.record_stop(task, robot.name)
+            self._set(robot, robot.work._replace(picks=robot.work.picks + (stop.action == PICK)))
         self._close(robot, stop)
+        if task.state == VOID:
+            self._triggers.void()  # its later legs are off
 
     def fail(self, robot: FleetRobot, stop: Stop, cause: str, now: float) -> None:
         task, was_due = stop.task, stop.is_due
         self._close(robot, stop)
         if was_due:
             self._book.record_failure(task, robot.name, cause or "no reason given")
+        if task is self._book.errands.get(robot.name):
+            self._take_back(robot, robot.committed + robot.later_stops, keep_doubts=True)
         if task.state == ON_BOARD and task.failures >= PICK_ATTEMPTS:
             pause = doubling(FIRST_DROP_PAUSE, task.failures - PICK_ATTEMPTS, LONGEST_DROP_PAUSE)
             self._book.set_aside(task, now + pause)
@@ -170,7 +184,7 @@ class StopHandling:
             self._triggers.void()  # plans have reckoned with it
         self._forget_doubt(robot, name)
         self._forget_recall(robot, name)
-        self._strike(robot, lambda other: other.task is stop.task and other.kind == stop.kind)
+        self._strike(robot, lambda other: other.key == stop.key)
         if not robot.committed:
             self._set(robot, robot.work._replace(may_have_begun=False))
 
@@ -183,20 +197,16 @@ class StopHandling:
         self._set(robot, robot.work._replace(recalled=others))
 
     def _strike(self, robot: FleetRobot, goes: Callable[[Stop], bool]) -> None:
-        """Take stops off a robot's lists, with the drops of items that will not be on board."""
-        to_pick: set[Task] = set()
+        """Take stops off a robot's lists, with those that cannot be done without them."""
+        kept = set(doable(stop for stop in robot.committed + robot.later_stops if not goes(stop)))
 
-        def kept_of(stops: tuple[Stop, ...]) -> Iterator[Stop]:
-            for stop in (stop for stop in stops if not goes(stop)):
-                if stop.kind == PICK:
-                    to_pick.add(stop.task)
-                if stop.task in to_pick or stop.task.state == ON_BOARD:
-                    yield stop
+        def kept_of(stops: tuple[Stop, ...]) -> tuple[Stop, ...]:
+            return tuple(stop for stop in stops if stop in kept)
 
-        self._set(robot, robot.work._replace(pending=tuple(kept_of(robot.work.pending))))
+        self._set(robot, robot.work._replace(pending=kept_of(robot.work.pending)))
         for waypoint in (waypoint for waypoint in robot.itinerary if waypoint.stops):
-            _write_waypoint(waypoint, stops=tuple(kept_of(waypoint.stops)))
-        self._set(robot, robot.work._replace(routed=tuple(kept_of(robot.work.routed))))
+            _write_waypoint(waypoint, stops=kept_of(waypoint.stops))
+        self._set(robot, robot.work._replace(routed=kept_of(robot.work.routed)))
         self._outbox.note_release(robot)
 
     def report(self, robot: FleetRobot, text: str, failure: str | None, now: float) -> None:
@@ -220,15 +230,25 @@ class StopHandling:
     def _record_recalled_pick(self, robot: FleetRobot, name: StopId, now: float) -> None:
         """Against all evidence, it did the pick. Whatever is on board is recorded."""
         job = self._book.find(name.order)
-        task = None if job is None else job.tasks[name.number]
-        if task is None or task.state not in (WAITING, VOID):
-            item = name.order if task is None else task.item
+        task = None if job is None else job.tasks[name.task_number]
+        is_undone = task is not None and task.state in (WAITING, VOID)
+        if job is not None and name.kind == LEG:
+            is_undone &= (
+                job.tasks[0].legs_done == name.number and robot.name not in self._book.errands
+            )
+            if not is_undone and job.order.legs[name.number].do != PICK:
+                self._forget_recall(robot, name)
+                return
+        if task is None or not is_undone:
+            item = name.order if task is None else task.recalled_from or task.item
             (task,) = Job.of_order(Order(f"surplus-{robot.name}-{name}", (item,)), now).tasks
             self._book.open(task.job, now)
+        source = task.recalled_from
         for other in self._roster:
             picks = (*other.committed, *other.later_stops, *other.work.in_doubt)
-            self._take_back(other, [s for s in picks if s.task is task and s.kind == PICK])
-        self._book.record_pick(task, robot.name)
+            self._take_back(other, [s for s in picks if s.task is task and s.is_first])
+        self._book.reopen(task, source)
+        self._book.record_stop(task, robot.name)
         self._forget_recall(robot, name)
         self._recall_picks_without_room(robot)
         self._triggers.void()
@@ -265,10 +285,10 @@ class StopHandling:
 
     def _doubt(self, robot: FleetRobot, stops: Sequence[Stop]) -> None:
         known = {stop.id for stop in robot.work.in_doubt}
-        new = tuple(stop for stop in stops if stop.is_due and stop.id not in known)
+        new = tuple(at for at in stops if at.is_due and at.action and at.id not in known)
         self._set(robot, robot.work._replace(in_doubt=robot.work.in_doubt + new))
         for stop in new:
-            self._book.pin(stop.task, stop.kind == PICK)
+            self._book.pin(stop.task, not stop.is_drop)
 
     def _take_back(
         self, robot: FleetRobot, stops: Sequence[Stop], keep_doubts: bool = False
@@ -280,7 +300,9 @@ class StopHandling:
             if not keep_doubts:
                 self._forget_doubt(robot, stop.id)
                 self._book.pin(stop.task, False)
-            if stop.kind == PICK and stop in offered and stop.id not in robot.work.recalled:
+            is_recalled = stop.may_be_called_off and stop.action and stop in offered
+            if is_recalled and stop.id not in robot.work.recalled:
+                self._book.note_recall(stop.task)
                 recalled = (*robot.work.recalled, stop.id)[-REMEMBERED_RECALLS:]
                 self._set(robot, robot.work._replace(recalled=recalled))
             self._book.assign(stop.task, None)
@@ -290,14 +312,20 @@ class StopHandling:
             self._triggers.void()
 
     def recall_ended(self, now: float) -> None:
-        """Call off the picks of orders that were cancelled or rejected."""
-        self.recall(lambda stop: bool(stop.task.job.ended) and not stop.task.is_pinned, now)
+        """Call off the picks of orders that were cancelled, rejected or put off."""
+
+        def is_off(stop: Stop) -> bool:
+            task = stop.task
+            is_early = stop.is_first and self._book.is_early(task.job)
+            return (bool(task.job.ended) or is_early) and not task.is_pinned
+
+        self.recall(is_off, now)
 
     def recall(self, is_outdated: Callable[[Stop], bool], now: float) -> None:
         """Call off picks, except those that a robot is standing at."""
         for robot in self._roster:
             stops = robot.committed + robot.later_stops
-            picks = [stop for stop in stops if stop.kind == PICK and is_outdated(stop)]
+            picks = [stop for stop in stops if stop.may_be_called_off and is_outdated(stop)]
             if not picks:
                 continue
             offered = [stop for stop in self.offered(robot) if stop in picks]
@@ -306,6 +334,42 @@ class StopHandling:
             elif offered and self._may_be_at(robot, offered[0], now):
                 self._doubt(robot, offered)
             self._take_back(robot, picks, keep_doubts=True)
+        for task in list(self._book.errands.values()):  # those whose next leg is on no route
+            robot = self._roster.by_name[task.robot or ""]
+            if task.job.ended and all(stop.task is not task for stop in robot.committed):
+                self._book.assign(task, None)
+
+    def recall_without_stock(self, now: float) -> None:
+        """Call off the picks for which the stock has not enough any more, or robots no room."""
+        stock, seen = self._book.stock, Counter[str]()
+        stops = [stop for robot in self._roster for stop in robot.committed]
+        stops += [stop for robot in self._roster for stop in robot.later_stops]
+        lacking = set()
+        for stop in (stop for stop in stops if stop.is_first and not stop.task.job.order.legs):
+            task, goods = stop.task, stock.goods_at(stop.task.item)
+            seen[task.item] += 1
+            is_short = goods.quantity is not None and seen[task.item] > goods.quantity
+            if not task.is_pinned and (is_short or task.article not in (None, goods.sku)):
+                lacking.add(stop)
+        self.recall(lacking.__contains__, now)
+        for robot in self._roster:
+            self._recall_picks_without_room(robot)
+
+    def may_be_dropping(self, job: Job, now: float) -> bool:
+        """Whether a robot may do one of its drops before it hears that this is off."""
+        for robot in self._roster:
+            drops = [stop for stop in self.offered(robot) if stop.task.job is job and stop.is_drop]
+            if any(stop.task.job is job and stop.is_drop for stop in robot.work.in_doubt):
+                return True
+            if drops and (self._is_serving(robot) or self._may_be_at(robot, drops[0], now)):
+                return True
+        return False
+
+    def recall_drops(self, job: Job) -> None:
+        for robot in self._roster:
+            if any(stop.task.job is job for stop in robot.committed + robot.later_stops):
+                self._strike(robot, lambda stop: stop.task.job is job and stop.is_drop)
+        self._triggers.void()
 
     def _is_serving(self, robot: FleetRobot) -> bool:
         if robot.itinerary:
@@ -328,14 +392,13 @@ class StopHandling:
 
     def _recall_picks_without_room(self, robot: FleetRobot) -> None:
         """The robot has more on board than its plan reckoned with."""
-        load, too_many = self._book.loads[robot.name], []
+        load, too_many = self._book.room_used[robot.name], list[Stop]()
         for stop in robot.committed + robot.later_stops:
-            if stop.kind == PICK and load >= robot.spec.capacity:
+            size = self._book.size_of(stop.task, stop.source)
+            if stop.is_first and size and load + size > robot.spec.capacity:
                 too_many.append(stop)
-            elif stop.kind == PICK:
-                load += 1
             elif not any(pick.task is stop.task for pick in too_many):
-                load -= 1
+                load += self._room_taken_by(stop)
         self._take_back(robot, too_many, keep_doubts=True)
 
     def write_off(self, robot: FleetRobot, now: float) -> list[Task]:
@@ -345,10 +408,7 @@ class StopHandling:
         begun = robot.work.pending if pose and self.is_at_pending(robot, pose.point) else ()
         for task in tasks:
             has_it = task.state == ON_BOARD or task.is_pinned or any(s.task is task for s in begun)
-            if has_it and task.job.order.origin is not None:
-                self._book.give_up(task, robot.name)
-            else:
-                self._book.write_off(task, now)
+            self._book.write_off(task, robot.name, has_it, now)
         self._set(robot, robot.work._replace(pending=(), in_doubt=(), recalled=()))
         self._triggers.void()
         return tasks

@@ -1,23 +1,46 @@
-"""Judges a batch of orders and cancellations. It changes nothing until the journal has them."""
+"""Judges a batch of requests about orders. It changes nothing until the journal has them."""
 
+from dataclasses import replace
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from mampd_ros.fleet.common.journal import JournalError, Writes
-from mampd_ros.fleet.requests.orders import CANCELLED, REJECTED, Cancel, Request, Status, Unreadable
+from mampd_ros.fleet.requests.orders import (
+    CANCELLED,
+    REJECTED,
+    Amend,
+    Cancel,
+    Request,
+    Status,
+    Unreadable,
+)
 from mampd_ros.fleet.requests.receipts import Outcome, Receipt
-from mampd_ros.fleet.work.jobs import Job
-from mampd_ros.fleet.work.order_book import OrderBook, write_of
+from mampd_ros.fleet.work.job_records import write_of
+from mampd_ros.fleet.work.jobs import ON_BOARD, Job
+from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.model import limits
+from mampd_ros.model.order import Order
 
 ON_REQUEST = "cancelled on request"
+
+
+class Vetting(Protocol):
+    """Each method gives the cause for a refusal, or nothing."""
+
+    def fault_of(self, order: Order) -> str: ...
+
+    def fault_of_redirection(self, job: Job, order: Order) -> str: ...
+
+    def station_for(self, job: Job, order: Order) -> str | None:
+        """Not a cause: the one of the order's `to_any` to begin with."""
 
 
 class Effect(Enum):
     OPEN = auto()
     CANCEL = auto()
+    AMEND = auto()
     REPEAT = auto()
-    CLASH = auto()  # other content under its id
+    CLASH = auto()
 
 
 class Ruling(NamedTuple):
@@ -26,17 +49,28 @@ class Ruling(NamedTuple):
     effect: Effect
     job: Job
     request: Request
+    amended: Job | None = None
+    cause: str = ""  # of a clash
 
 
 class Admission:
     """Store its `writes`. Then call `carry_out`, or if that failed, `refuse`."""
 
-    def __init__(self, book: OrderBook, requests: list[Request], now: float) -> None:
-        self._book, self._now = book, now
+    def __init__(
+        self, book: OrderBook, vetting: Vetting, requests: list[Request], now: float
+    ) -> None:
+        self._book, self._vetting, self._now = book, vetting, now
         self._new: dict[str, Job] = {}
-        self._cancelled: set[Job] = set()
-        self.writes: Writes = {}
+        self._drafts: dict[Job, Job] = {}  # what each will be, after the requests so far
         self._steps = [self._judge(request) for request in requests]
+        self.writes: Writes = {
+            ("orders", at.order.id): write_of(at) for at in self._drafts.values()
+        }
+
+    @property
+    def amended(self) -> list[tuple[Job, Job]]:
+        """Each job, with what an amendment makes of it."""
+        return [(at.job, at.amended) for at in self._steps if isinstance(at, Ruling) and at.amended]
 
     def _judge(self, request: Request) -> Ruling | Receipt:
         try:
@@ -44,32 +78,60 @@ class Admission:
         except JournalError as error:
             return _refusal(request, Outcome.UNAVAILABLE, str(error))
         if isinstance(known, Job):
-            return Ruling(self._effect_on(known, request), known, request)
+            return self._ruling_on(known, self._drafts.get(known, known), request)
         if isinstance(request, Unreadable):
             return _refusal(request, Outcome.INVALID, request.reason)
-        if isinstance(request, Cancel):
-            return _refusal(request, Outcome.UNKNOWN, "there is no such order to cancel", "id")
-        for name in request.stations:
-            if not self._book.knows_station(name):
-                return _refusal(request, Outcome.INVALID, f"unknown station {name}")
+        if not isinstance(request, Order):
+            verb = "cancel" if isinstance(request, Cancel) else "amend"
+            return _refusal(request, Outcome.UNKNOWN, f"there is no such order to {verb}", "id")
+        if fault := self._vetting.fault_of(request):
+            return _refusal(request, Outcome.INVALID, fault)
         if len(self._book.jobs) + len(self._new) >= limits.QUEUED_ORDERS:
             reason = f"the queue is at its limit of {limits.QUEUED_ORDERS:,} orders"
             return _refusal(request, Outcome.UNAVAILABLE, reason)
-        job = self._new[request.id] = Job.of_order(request, self._now)
-        self.writes["orders", request.id] = write_of(job)
+        job = Job.of_order(request, self._now, self._book.clock_offset)
+        self._new[request.id] = self._drafts[job] = job
         return Ruling(Effect.OPEN, job, request)
 
-    def _effect_on(self, job: Job, request: Request) -> Effect:
-        if not isinstance(request, Cancel):
-            return Effect.REPEAT if request == job.order else Effect.CLASH
-        if job.ended or not job.is_open or job in self._cancelled:
-            return Effect.REPEAT
-        self._cancelled.add(job)
-        self.writes["orders", request.id] = write_of(job, ended=CANCELLED, reason=ON_REQUEST)
-        return Effect.CANCEL
+    def _ruling_on(self, job: Job, draft: Job, request: Request) -> Ruling:
+        if isinstance(request, Amend):
+            return self._amendment(job, draft, request)
+        if isinstance(request, Cancel) and draft.is_open and not draft.ended:
+            self._drafts[job] = replace(draft, ended=CANCELLED, reason=ON_REQUEST)
+            return Ruling(Effect.CANCEL, job, request)
+        if isinstance(request, Cancel) or request in (draft.order, draft.sent):
+            return Ruling(Effect.REPEAT, job, request)
+        cause = request.reason if isinstance(request, Unreadable) else "its content differs"
+        return Ruling(
+            Effect.CLASH, job, request, cause=f"refused another order with this id: {cause}"
+        )
+
+    def _amendment(self, job: Job, draft: Job, request: Amend) -> Ruling:
+        order = replace(draft.order, **request.changes)
+        if order == draft.order:
+            return Ruling(Effect.REPEAT, job, request)
+        stays = draft.destination in order.destinations
+        cause = (
+            "it has ended" if draft.ended or not draft.is_open else self._vetting.fault_of(order)
+        )
+        if order.legs and (order.station, order.to, order.to_any) != (None, None, ()):
+            cause = "its legs say where it goes"
+        if not (cause or stays):
+            cause = self._vetting.fault_of_redirection(job, order)
+        if cause:
+            return Ruling(Effect.CLASH, job, request, cause=f"refused to amend it: {cause}")
+        station = draft.destination if stays else self._vetting.station_for(job, order)
+        station = station if order.to_any and isinstance(station, str) else None
+        amended = replace(draft, order=order, sent=draft.sent or draft.order, station=station)
+        tasks = [
+            replace(at, refetches=at.refetches + (not stays and at.state == ON_BOARD))
+            for at in draft.tasks
+        ]
+        self._drafts[job] = replace(amended, tasks=tasks)
+        return Ruling(Effect.AMEND, job, request, amended)
 
     def carry_out(self) -> list[Receipt]:
-        return [self._answered(self._carry_out(step)) for step in self._steps]
+        return [self._answered(step, self._carry_out(step)) for step in self._steps]
 
     def _carry_out(self, step: Ruling | Receipt) -> Receipt:
         if isinstance(step, Receipt):
@@ -78,27 +140,33 @@ class Admission:
             self._book.open(step.job, self._now)
         elif step.effect is Effect.CANCEL:
             self._book.end(step.job, CANCELLED, ON_REQUEST)
+        elif step.amended is not None:
+            self._book.amend(step.job, step.amended)
         return _receipt(step, step.job.status())
 
     def refuse(self, error: JournalError) -> list[Receipt]:
         """Those that would change nothing are answered from what is stored."""
-        return [self._answered(self._refuse(step, str(error))) for step in self._steps]
+        return [self._answered(step, self._refuse(step, str(error))) for step in self._steps]
 
     def _refuse(self, step: Ruling | Receipt, cause: str) -> Receipt:
         if isinstance(step, Receipt):
             return step
         if step.job.order.id in self._new:
             return _refusal(step.request, Outcome.UNAVAILABLE, cause)
-        status = self._book.stored_status(step.job)
-        if isinstance(step.request, Cancel) and step.job.order.id in self._book.jobs:
-            refusal = status._replace(reason=f"refused to cancel it: {cause}")
-            if status.state != CANCELLED:
-                return Receipt(Outcome.UNAVAILABLE, refusal)
+        status, is_open = self._book.stored_status(step.job), step.job.order.id in self._book.jobs
+        if isinstance(step.request, Cancel) and is_open and status.state != CANCELLED:
+            return Receipt(
+                Outcome.UNAVAILABLE, status._replace(reason=f"refused to cancel it: {cause}")
+            )
+        if isinstance(step.request, Amend) and step.job in self._drafts:
+            return Receipt(
+                Outcome.UNAVAILABLE, status._replace(reason=f"refused to amend it: {cause}")
+            )
         return _receipt(step, status)
 
-    def _answered(self, receipt: Receipt) -> Receipt:
-        """What was stored is news anyway."""
-        if receipt.outcome is not Outcome.STORED:
+    def _answered(self, step: Ruling | Receipt, receipt: Receipt) -> Receipt:
+        """What was stored is news anyway, but an amendment may not show in the status."""
+        if receipt.outcome is not Outcome.STORED or (isinstance(step, Ruling) and step.amended):
             assert isinstance(receipt.answer, Status)
             self._book.answer(receipt.answer)
         return receipt
@@ -106,12 +174,11 @@ class Admission:
 
 def _receipt(step: Ruling, status: Status) -> Receipt:
     if step.effect is Effect.CLASH:
-        request = step.request
-        cause = request.reason if isinstance(request, Unreadable) else "its content differs"
-        refusal = status._replace(reason=f"refused another order with this id: {cause}")
-        return Receipt(Outcome.CONFLICT, refusal, "id")
+        field = "amend" if isinstance(step.request, Amend) else "id"
+        return Receipt(Outcome.CONFLICT, status._replace(reason=step.cause), field)
     return Receipt(Outcome.REPEATED if step.effect is Effect.REPEAT else Outcome.STORED, status)
 
 
 def _refusal(request: Request, outcome: Outcome, reason: str, field: str = "") -> Receipt:
-    return Receipt(outcome, Status(request.id, REJECTED, reason), field)
+    meta = request.meta if isinstance(request, Order) else None
+    return Receipt(outcome, Status(request.id, REJECTED, reason, meta=meta), field)

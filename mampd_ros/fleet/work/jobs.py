@@ -2,19 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-from mampd_ros.fleet.common.journal import Record
-from mampd_ros.fleet.requests.orders import DONE, PLANNED, QUEUED, Status
-from mampd_ros.model.scenario import Order
-from mampd_ros.model.vehicle import stored_parameters
+from mampd_ros.fleet.requests.orders import DONE, PLANNED, QUEUED, ItemStatus, Status
+from mampd_ros.model.order import Order, Where
 
-WAITING, ON_BOARD, DELIVERED, VOID = "waiting", "on_board", "delivered", "void"
+WAITING, ON_BOARD, DELIVERED, VOID, LOST = ITEM_STATES = (
+    "waiting",
+    "on_board",
+    "delivered",
+    "void",
+    "lost",
+)
+FIRST_DATE = 1e9  # seconds since 1970; a clock that shows less is a simulation's
+
+
+class Times(NamedTuple):
+    """On the clients' clock."""
+
+    created: float
+    started: float | None = None
+    finished: float | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Task:
-    """One item of one order."""
+    """One item of one order. An order of legs has one, which is on board between its legs."""
 
     job: "Job"
     index: int
@@ -30,6 +43,10 @@ class Task:
     failed_on: str | None = None  # and on which robot
     is_hindered: bool = False  # the last plan could not take it
     lacks_charge: bool = False  # as no robot had the charge for it
+    source: str | None = None  # of an article: the stock item that it is taken from
+    recalled_from: str | None = None  # the same, when its pick was last called off
+    size: int = 1  # the room that it takes, once it is on board
+    legs_done: int = 0
 
     @property
     def attempt(self) -> int:
@@ -41,7 +58,22 @@ class Task:
 
     @property
     def item(self) -> str:
-        return self.job.order.items[self.index]
+        return self.source or self.job.order.units[self.index]
+
+    @property
+    def article(self) -> str | None:
+        return self.job.order.article_of(self.index)
+
+    @property
+    def step(self) -> int:
+        """How many of its stops are done, while it is open."""
+        return self.legs_done if self.job.order.legs else int(self.state == ON_BOARD)
+
+    @property
+    def loads(self) -> int:
+        """That its robot truly has for it."""
+        order = self.job.order
+        return order.loads_after[self.legs_done] if order.legs else int(self.state == ON_BOARD)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -51,27 +83,54 @@ class Job:
     order: Order
     created: float
     tasks: Sequence[Task]
+    times: Times
     ended: str | None = None  # CANCELLED or REJECTED; items on board are still delivered
     reason: str = ""
     viable: bool = False  # all its items have been known and within reach at some time
     removed: frozenset[str] = frozenset()  # its items that were taken out of stock
     told: Status | None = None
     is_late: bool = False
+    station: str | None = None  # the one of `to_any` that is chosen
+    sent: Order | None = None  # as it came, if it has been amended since
 
     @property
     def is_open(self) -> bool:
         return any(task.is_open for task in self.tasks)
 
+    @property
+    def destination(self) -> Where | None:
+        return self.station if self.order.to_any else self.order.destination
+
+    @property
+    def is_begun(self) -> bool:
+        return any(task.state in (ON_BOARD, DELIVERED) or task.is_pinned for task in self.tasks)
+
     def status(self) -> Status:
+        order, end = self.order, self.destination
         robots = tuple(sorted({task.robot for task in self.tasks if task.robot}))
         if self.ended or not self.is_open:
-            reason = self.reason if self.ended else ""
-            return Status(self.order.id, self.ended or DONE, reason, robots, None, self.is_late)
-        planned = all(task.robot for task in self.tasks)
-        etas = [task.eta for task in self.tasks if task.state != DELIVERED]
-        eta = max(eta or 0.0 for eta in etas) if planned and None not in etas else None
-        state = PLANNED if planned else QUEUED
-        return Status(self.order.id, state, self.reason, robots, eta, self.is_late)
+            state, reason, eta = self.ended or DONE, self.reason if self.ended else "", None
+        else:
+            planned = all(task.robot for task in self.tasks)
+            etas = [task.eta for task in self.tasks if task.state != DELIVERED]
+            eta = max(eta or 0.0 for eta in etas) if planned and None not in etas else None
+            state, reason = PLANNED if planned else QUEUED, self.reason
+        items = tuple(ItemStatus(task.item, task.state, task.robot) for task in self.tasks)
+        return Status(
+            order.id, state, reason, robots, eta, self.is_late, *self.times,
+            station=end if isinstance(end, str) else None, meta=order.meta, items=items,
+            warning=self._warning(),
+        )  # fmt: skip
+
+    def _warning(self) -> str:
+        """Of a time that seems meant for another clock."""
+        is_by_date = self.times.created >= FIRST_DATE
+        for key, time in (("due", self.order.due), ("not_before", self.order.not_before)):
+            if time is not None and is_by_date and time < FIRST_DATE:
+                return f"{key} {time:g} is in 1970; send seconds since then, or a date"
+            if time is not None and not is_by_date and time >= FIRST_DATE:
+                return f"{key} is a date, but the clock shows the seconds of a simulation"
+        return ""
 
     def will_be_late(self, now: float) -> bool:
         """By the clock, or by the ETA of any of its items."""
@@ -80,75 +139,9 @@ class Job:
         etas = [task.eta for task in self.tasks if task.is_open and task.eta is not None]
         return max([now, *etas]) > self.order.due
 
-    def record(self) -> Record:
-        order = self.order
-        return {
-            "items": order.items,
-            "station": order.station,
-            "priority": order.priority,
-            "point": order.point,
-            "created": self.created,
-            "ended": self.ended,
-            "viable": self.viable,
-            "reason": self.reason if self.ended else "",
-            "tasks": [
-                [t.state, None if t.state == WAITING else t.robot, t.failures] for t in self.tasks
-            ],
-            "refetches": {task.index: task.refetches for task in self.tasks if task.refetches},
-            "removed": sorted(self.removed),
-            "from": order.origin,
-            "to": order.to,
-            "due": order.due,
-            "late": self.is_late,
-            "action_parameters": order.action_parameters,
-        }
-
     @staticmethod
-    def of_order(order: Order, now: float) -> "Job":
+    def of_order(order: Order, now: float, clock_offset: float = 0.0) -> "Job":
         tasks: list[Task] = []
-        job = Job(order, now, tasks)
-        tasks += (Task(job, index) for index in range(len(order.items)))
+        job = Job(order, now, tasks, Times(now + clock_offset))
+        tasks += (Task(job, index) for index in range(len(order.units)))
         return job
-
-    @staticmethod
-    def of_record(key: str, record: Record) -> "Job":
-        """It raises one of Python's own errors if the record is damaged."""
-        due, station = record.get("due"), record["station"]
-        order = Order(
-            key,
-            tuple(map(str, record["items"])),
-            station and str(station),
-            int(record["priority"]),
-            _place(record.get("point")),
-            origin=_place(record.get("from")),
-            to=_place(record.get("to")),
-            due=None if due is None else float(due),
-            action_parameters=stored_parameters(record.get("action_parameters", [])),
-        )
-        tasks: list[Task] = []
-        job = Job(
-            order,
-            float(record["created"]),
-            tasks,
-            record["ended"],
-            str(record["reason"]),
-            record["viable"],
-            frozenset(record.get("removed", ())),
-            is_late=record.get("late", False),
-        )
-        refetches = {int(index): int(count) for index, count in record.get("refetches", {}).items()}
-        for index, (_, stored) in enumerate(zip(order.items, record["tasks"], strict=True)):
-            state, robot, failures = stored
-            if state not in (WAITING, ON_BOARD, DELIVERED, VOID):
-                raise ValueError(f"an item's state is {state!r}")
-            carrier = robot and str(robot)
-            tasks.append(Task(job, index, state, carrier, int(failures), refetches.get(index, 0)))
-        return job
-
-
-def _place(stored: Any) -> Any:
-    """A station's name, a point, or nothing."""
-    if stored is None or isinstance(stored, str):
-        return stored
-    x, y = stored
-    return float(x), float(y)

@@ -1,23 +1,40 @@
-"""Owns where the items are: the scenario's list, and the changes to it that the journal keeps."""
+"""Owns where the items are and how many: the scenario's list, and what the journal adds to it."""
 
-from collections.abc import Mapping
-from typing import Final
+import math
+from collections.abc import Collection, Iterable, Mapping
+from typing import Final, NamedTuple
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.journal import Journal, Record, Write, Writes
 from mampd_ros.fleet.requests.inputs import StockChange
 from mampd_ros.model import limits
+from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point
+from mampd_ros.model.scenario import PLAIN_GOODS, TIMED, Goods
+
+
+class Count(NamedTuple):
+    goods: Goods
+    listed: Goods  # what the scenario said at that time
+
+    def as_of(self, listed: Goods) -> Goods:
+        """Where the scenario has been edited since, it has the last word."""
+        fields = zip(self.goods, self.listed, listed)
+        return Goods(*(own if then == now else now for own, then, now in fields))  # type: ignore[arg-type]
 
 
 class Stock:
     def __init__(self, current: CurrentSite, journal: Journal) -> None:
-        self._current = current
+        self._current, self._journal = current, journal
         self._changes = {name: (at, yaw) for name, at, yaw in journal.read_all("stock", _parse)}
+        self._counts = dict(journal.read_all("counts", _parse_count))
         self._points: dict[str, Point] = {}
         self._yaws: dict[str, float] = {}
+        self._goods: dict[str, Goods] = {}
+        self._by_sku: dict[str | None, dict[str, None]] = {}
         self.points: Final[Mapping[str, Point]] = self._points
         self.yaws: Final[Mapping[str, float]] = self._yaws
+        self.goods: Final[Mapping[str, Goods]] = self._goods  # with the quantities that are left
         self.follow_site()
 
     @property
@@ -25,26 +42,52 @@ class Stock:
         """Of the scenario's items."""
         return {name for name, (point, _) in self._changes.items() if point is None}
 
+    def goods_at(self, name: str) -> Goods:
+        return self._goods.get(name, PLAIN_GOODS)
+
+    def items_of(self, sku: str) -> Collection[str]:
+        return self._by_sku.get(sku, ())
+
+    def supply(self, names: Iterable[str]) -> float:
+        quantities = (self.goods_at(name).quantity for name in names)
+        return sum(math.inf if quantity is None else quantity for quantity in quantities)
+
     def follow_site(self) -> None:
         scenario = self._current.scenario
-        self._points.clear()
-        self._yaws.clear()
+        for table in (self._points, self._yaws, self._goods, self._by_sku):
+            table.clear()
         self._points.update(scenario.items)
         self._yaws.update(scenario.item_yaws)
         for name, (point, yaw) in self._changes.items():
             self._set(name, point, yaw)
+        counted = {name: count.as_of(self._listed(name)) for name, count in self._counts.items()}
+        for name, goods in (scenario.goods | counted).items():
+            self._set_goods(name, goods if name in self._points else PLAIN_GOODS)
+
+    def _listed(self, name: str) -> Goods:
+        return self._current.scenario.goods.get(name, PLAIN_GOODS)
 
     def news_in(self, change: StockChange) -> StockChange:
-        """What of it is not so already. Raises InputError if it makes too many items."""
+        """What of it is not so already, with whole goods. Raises InputError if it cannot be."""
         points, yaws = self.points, change.yaws
         growth = sum((at is not None) - (name in points) for name, at in change.points.items())
         limits.require_at_most(len(points) + growth, limits.STOCK_ITEMS, "stock locations")
+        if change.goods and self._current.scenario.model != TIMED:
+            raise InputError("sku, quantity and size need the model timed")
+        unplaced = [
+            name for name in change.goods if not (change.points.get(name) or name in points)
+        ]
+        if unplaced:
+            raise InputError(f"there is no item {some(unplaced)}; a new one needs x and y")
         changed = {
             name: point
             for name, point in change.points.items()
             if (points.get(name), self.yaws.get(name)) != (point, yaws.get(name))
         }
-        return StockChange(changed, yaws)
+        goods = {name: self.goods_at(name)._replace(**own) for name, own in change.goods.items()}
+        goods |= {name: PLAIN_GOODS for name, point in changed.items() if point is None}
+        new = {name: own._asdict() for name, own in goods.items() if own != self.goods_at(name)}
+        return StockChange(changed, yaws, new)
 
     def writes_for(self, change: StockChange) -> Writes:
         """Only the scenario's items need a record of their removal. Others leave no trace."""
@@ -55,7 +98,13 @@ class Stock:
             else:
                 is_listed = name in self._current.scenario.items
                 writes["stock", name] = Write({"point": None} if is_listed else None)
+        for name, goods in change.goods.items():
+            writes["counts", name] = self._write_of(name, Goods(**goods))
         return writes
+
+    def _write_of(self, name: str, goods: Goods) -> Write:
+        count = Count(goods, self._listed(name))
+        return Write(None if goods == count.listed else count._asdict())
 
     def apply(self, change: StockChange) -> None:
         """Once it is stored."""
@@ -64,6 +113,33 @@ class Stock:
             self._set(name, *self._changes[name])
             if point is None and name not in self._current.scenario.items:
                 del self._changes[name]
+        for name, goods in change.goods.items():
+            self._count(name, Goods(**goods))
+
+    def take(self, name: str) -> None:
+        """One has left its place. That is stored together with the pick."""
+        goods = self.goods_at(name)
+        if goods.quantity:
+            goods = goods._replace(quantity=goods.quantity - 1)
+            self._journal.put_all({("counts", name): self._write_of(name, goods)})
+            self._count(name, goods)
+
+    def _count(self, name: str, goods: Goods) -> None:
+        self._counts[name] = Count(goods, self._listed(name))
+        if goods == self._listed(name):
+            del self._counts[name]
+        self._set_goods(name, goods)
+
+    def _set_goods(self, name: str, goods: Goods) -> None:
+        old = self._goods.pop(name, PLAIN_GOODS).sku
+        if old is not None and old != goods.sku:
+            del self._by_sku[old][name]
+            if not self._by_sku[old]:
+                del self._by_sku[old]
+        if goods != PLAIN_GOODS:
+            self._goods[name] = goods
+        if goods.sku is not None:
+            self._by_sku.setdefault(goods.sku, {})[name] = None
 
     def _set(self, name: str, point: Point | None, yaw: float | None) -> None:
         self._yaws.pop(name, None)
@@ -80,3 +156,10 @@ def _parse(name: str, record: Record) -> tuple[str, Point | None, float | None]:
         return name, None, None
     (x, y), yaw = record["point"], record.get("yaw")
     return name, (float(x), float(y)), None if yaw is None else float(yaw)
+
+
+def _parse_count(name: str, record: Record) -> tuple[str, Count]:
+    def goods(sku: object, quantity: int | None, size: int) -> Goods:
+        return Goods(None if sku is None else str(sku), quantity and int(quantity), int(size))
+
+    return name, Count(goods(*record["goods"]), goods(*record["listed"]))

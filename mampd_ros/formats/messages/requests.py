@@ -6,27 +6,38 @@ from typing import Any, TypeVar
 
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.inputs import StockChange
-from mampd_ros.fleet.requests.orders import Cancel, Request, Unreadable
+from mampd_ros.fleet.requests.orders import Amend, Cancel, Request, Unreadable
 from mampd_ros.formats.parsing.documents import parse_json
 from mampd_ros.formats.parsing.shapes import (
     ID,
+    NUMBER,
     TEXT,
     TRUTH,
     Keys,
     Shape,
     choice,
     list_of,
+    nullable,
     one_or_many,
     record,
 )
 from mampd_ros.formats.parsing.values import Value, shown
-from mampd_ros.formats.scenario.order_records import ORDER_KEYS, order_shape
-from mampd_ros.formats.scenario.records import POLYGON, places
+from mampd_ros.formats.scenario.order_records import (
+    AMENDABLE_KEYS,
+    DESTINATIONS,
+    ORDER_KEYS,
+    WHERE,
+    check_exclusive,
+    destination_of,
+    order_shape,
+)
+from mampd_ros.formats.scenario.records import GOODS_KEYS, POLYGON, YAW
 from mampd_ros.formats.scenario.robot_records import ROBOT
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 
 Entry = TypeVar("Entry")
+CLEARABLE = ("due", "not_before")
 
 
 def _keys_of(entry: Value) -> dict[str, object]:
@@ -42,31 +53,82 @@ CANCEL_KEYS = Keys({"id": ID, "cancel": _truth(True)})
 ORDER = order_shape(cancel=_truth(False)).named("order")
 
 
+CHANGES = record(
+    Keys(optional=AMENDABLE_KEYS | {key: nullable(AMENDABLE_KEYS[key]) for key in CLEARABLE}),
+    check=check_exclusive,
+)
+
+
+def _changes(value: Value) -> dict[str, Any]:
+    """By the fields of `Order`. Null takes a time away."""
+    keys, given = CHANGES.read(value), _keys_of(value)
+    changes = {key: keys.get(key) for key in CLEARABLE if key in given}
+    changes |= {"priority": keys["priority"]} if "priority" in keys else {}
+    changes |= {} if keys.keys().isdisjoint(DESTINATIONS) else destination_of(keys)
+    return changes or value.fail(f"give one of {', '.join(AMENDABLE_KEYS)}")
+
+
+AMEND = record(
+    Keys({"id": ID, "amend": replace(CHANGES, read=_changes)}),
+    lambda keys: Amend(keys["id"], keys["amend"]),
+).named("amend")
+
+
 def _request(entry: Value) -> Request:
     """A cancellation may repeat its order."""
-    if "cancel" in _keys_of(entry):
+    given = _keys_of(entry)
+    if "amend" in given:
+        return AMEND.read(entry)
+    if "cancel" in given:
         keys = CANCEL_KEYS.read((CANCEL_KEYS | Keys(optional=ORDER_KEYS)).fields_in(entry))
         if keys["cancel"]:
             return Cancel(keys["id"])
     return ORDER.read(entry)
 
 
-REQUEST = Shape({"anyOf": [ORDER, record(CANCEL_KEYS).named("cancel")]}, _request, name="request")
+REQUEST = Shape(
+    {"anyOf": [ORDER, record(CANCEL_KEYS).named("cancel"), AMEND]}, _request, name="request"
+)
 ORDERS = one_or_many(REQUEST, limits.QUEUED_ORDERS).named("orders")
 
+
+def _check_stock_item(entry: Value, fields: dict[str, Value]) -> None:
+    """One that is known needs no place, to be counted anew."""
+    if fields.keys() - {"id", *GOODS_KEYS} or fields.keys() == {"id"}:
+        for axis in (axis for axis in "xy" if axis not in fields):
+            entry.fail(f"{axis} is missing", axis)
+
+
+STOCK_ITEM = record(
+    Keys({"id": ID}, {"x": NUMBER, "y": NUMBER, "yaw": YAW, **GOODS_KEYS}),
+    check=_check_stock_item,
+    anyOf=[{"required": keys} for keys in (["x", "y"], *([key] for key in GOODS_KEYS))],
+)
 STOCK_KEYS = Keys(
-    optional={"items": places("id", limits.STOCK_ITEMS), "remove": list_of(ID, limits.STOCK_ITEMS)}
+    optional={
+        "items": list_of(STOCK_ITEM, limits.STOCK_ITEMS),
+        "remove": list_of(ID, limits.STOCK_ITEMS),
+    }
 )
 
 
 def _stock_change(message: Value) -> StockChange:
-    fields = STOCK_KEYS.fields_in(message)
-    keys = STOCK_KEYS.read(fields)
-    points, yaws = keys.get("items", ({}, {}))
-    for entry in fields["remove"].entries() if "remove" in fields else ():
-        if points.setdefault(entry.id(), None) is not None:
+    fields, change = STOCK_KEYS.fields_in(message), StockChange({})
+    for entry in fields["items"].entries(limits.STOCK_ITEMS) if "items" in fields else ():
+        keys = STOCK_ITEM.read(entry)
+        name = keys.pop("id")
+        if name in change.points or name in change.goods:
+            entry.fields("id", others=True)["id"].fail(f"{shown(name)} is given twice")
+        if "x" in keys:
+            change.points[name] = keys.pop("x"), keys.pop("y")
+        if "yaw" in keys:
+            change.yaws[name] = keys.pop("yaw")
+        if keys:
+            change.goods[name] = keys
+    for entry in fields["remove"].entries(limits.STOCK_ITEMS) if "remove" in fields else ():
+        if change.points.setdefault(entry.id(), None) is not None or entry.id() in change.goods:
             entry.fail(f"{shown(entry.id())} is both placed and removed")
-    return StockChange(points, yaws)
+    return change
 
 
 ITEMS = Shape(record(STOCK_KEYS).schema, _stock_change, name="items")
@@ -86,6 +148,8 @@ COMMAND_KEYS = {
     "block": Keys({"name": ID, "polygon": POLYGON}, {"must_be_new": MUST_BE_NEW}),
     "unblock": Keys({"name": ID}),
     "charge": FOR_A_ROBOT,
+    "end_charge": FOR_A_ROBOT,
+    "goto": Keys({"robot": ID, "to": WHERE}),
 }
 
 

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 from mampd_ros.fleet.reports.outputs import Limit, Limits, StopView
 from mampd_ros.fleet.requests.inputs import StopResult
-from mampd_ros.fleet.supervision.charging import CHARGE
-from mampd_ros.fleet.work.stops import DROP, PICK
 from mampd_ros.formats.parsing.documents import parse_json
 from mampd_ros.formats.parsing.shapes import (
     NUMBER,
@@ -16,7 +14,6 @@ from mampd_ros.formats.parsing.shapes import (
     TEXT,
     TRUTH,
     Keys,
-    choice,
     list_of,
     nullable,
     number,
@@ -33,7 +30,7 @@ class DriverState(NamedTuple):
 STOP_KEYS = Keys(
     {
         "id": TEXT,
-        "kind": choice(PICK, DROP, CHARGE),
+        "kind": TEXT.about("pick, drop, charge, or the action of an order's leg"),
         "item": REMARK,
         "order": REMARK,
         "station": nullable(TEXT),

@@ -5,6 +5,7 @@ from typing import Any
 
 from mampd_ros.fleet.requests.commands import Answer
 from mampd_ros.fleet.requests.orders import CANCELLED, DONE, PLANNED, QUEUED, REJECTED, Status
+from mampd_ros.fleet.work.jobs import ITEM_STATES
 from mampd_ros.formats.parsing.shapes import (
     NUMBER,
     REMARK,
@@ -17,6 +18,7 @@ from mampd_ros.formats.parsing.shapes import (
     nullable,
     record,
 )
+from mampd_ros.formats.scenario.order_records import META
 
 # The figures of a plan that a live fleet shows.
 PLAN_KEYS = (
@@ -33,6 +35,9 @@ PLAN_KEYS = (
     "model",
     "cost_seconds",
 )
+ITEM_STATUS = record(
+    Keys({"item": TEXT, "state": choice(*ITEM_STATES), "robot": nullable(TEXT)}), may_grow=True
+)
 STATUS_KEYS = Keys(
     {
         "id": nullable(TEXT),
@@ -40,8 +45,17 @@ STATUS_KEYS = Keys(
         "reason": REMARK,
         "robots": list_of(TEXT),
         "eta": nullable(NUMBER),
+        "created": nullable(NUMBER),
+        "started": nullable(NUMBER),
+        "finished": nullable(NUMBER),
+        "station": nullable(TEXT),
+        "meta": META,
+        "items": list_of(ITEM_STATUS),
     },
-    {"late": Shape({"const": True}).of(lambda status: status.late or None)},
+    {
+        "late": Shape({"const": True}).of(lambda status: status.late or None),
+        "warning": TEXT.of(lambda status: status.warning or None),
+    },
 )
 ORDER_STATUS = record(STATUS_KEYS, may_grow=True).named("order_status")
 COMMAND_STATUS = record(

@@ -44,6 +44,15 @@ def read_table(
     return rows
 
 
+def columns_in(path: Path, columns: Mapping[str, Sequence[str]], required: str) -> set[str]:
+    """Which of them the file has; none if it cannot be read so."""
+    try:
+        text = read_text(path, limits.MESSAGE_BYTES * 4)
+        return set(_find_header(text, path, columns, required.split())[2])
+    except (InputError, csv.Error):
+        return set()
+
+
 def _find_header(
     text: str, path: Path, columns: Mapping[str, Sequence[str]], required: list[str]
 ) -> tuple:

@@ -16,12 +16,12 @@ from mampd_ros.formats.plans.stored_problem import problem_data, problem_of, wit
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InvalidPlanError
 from mampd_ros.model.grid import Array
-from mampd_ros.model.plan import ONE_TRIP, Plan, RobotPlan, StopEvent
+from mampd_ros.model.plan import ONE_TRIP, LegEvent, Plan, RobotPlan, StopEvent
 from mampd_ros.model.problem import MAKESPAN, OBJECTIVES, Problem
-from mampd_ros.model.trajectory_validator import positions_at
-from mampd_ros.model.validator import validate
+from mampd_ros.model.validation.trajectory_validator import positions_at
+from mampd_ros.model.validation.validator import validate
 
-FIRST_FORMAT, FORMAT = 1, 2  # a plan is written in the first format that can hold it
+FORMAT = 3  # a plan is written in the first format that can hold it
 TIMED_FIGURES = ("model", "step_seconds", "cost_seconds")
 FIGURES = (
     "cost",
@@ -58,9 +58,7 @@ def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
         "seconds",
         "history",
     )
-    has_transports = any(item.is_transport for item in problem.items)
-    is_new = problem.timed or has_transports or plan.objective == MAKESPAN
-    data: dict[str, Any] = {"format": FORMAT if is_new else FIRST_FORMAT}
+    data: dict[str, Any] = {"format": _format_for(plan)}
     data |= {name: getattr(plan, name) for name in (*TIMED_FIGURES * bool(problem.timed), *names)}
     data["robots"] = [_robot_data(problem, robot) for robot in plan.robots]
     data["problem"] = problem_data(problem)
@@ -71,6 +69,39 @@ def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
     write_file(Path(path), "{" + ",\n ".join(lines) + "}\n")
 
 
+def _format_for(plan: Plan) -> int:
+    problem = plan.problem
+    if problem.has_terms:
+        return 3
+    has_transports = any(item.is_transport for item in problem.items)
+    return 2 if problem.timed or has_transports or plan.objective == MAKESPAN else 1
+
+
+def _runs(
+    problem: Problem, events: tuple[StopEvent, ...], is_drop: bool
+) -> list[tuple[StopEvent, int]]:
+    """Under terms, like items that are handled in one go are one entry, with their quantity."""
+    runs: list[tuple[StopEvent, int]] = []
+    for event in events:
+        (first, count), item = runs[-1] if runs else (event, 0), problem.items[event.item]
+        other, each = problem.items[first.item], 0 if is_drop else problem.pick_steps_of(item)
+        is_alike = (other.id, other.order) == (item.id, item.order)
+        if count and item.terms and is_alike and event.t == first.t + count * each:
+            runs[-1] = first, count + 1
+        else:
+            runs.append((event, 1))
+    return runs
+
+
+def _action_data(problem: Problem, event: LegEvent) -> dict[str, Any]:
+    item = problem.items[event.item]
+    assert item.terms is not None
+    legs, seconds = item.terms.legs, round(event.t * problem.step_seconds, 6)
+    data = {"order": item.order, "leg": event.leg, "do": legs[event.leg].do, "t": event.t}
+    is_late = event.leg == len(legs) - 1 and item.is_late(event.t)
+    return data | without_none(time=seconds, late=is_late or None)
+
+
 def _robot_data(problem: Problem, robot: RobotPlan) -> dict[str, Any]:
     def events(some: tuple[StopEvent, ...], is_drop: bool = False) -> list[dict[str, Any]]:
         return [
@@ -79,17 +110,20 @@ def _robot_data(problem: Problem, robot: RobotPlan) -> dict[str, Any]:
                 t=step,
                 time=round(step * problem.step_seconds, 6) if problem.timed else None,
                 order=problem.items[number].order,
+                quantity=None if count == 1 else count,
                 late=(is_drop and problem.items[number].is_late(step)) or None,
             )
-            for number, step in some
+            for (number, step), count in _runs(problem, some, is_drop)
         ]
 
+    actions = [_action_data(problem, event) for event in robot.actions]
     return without_none(
         name=robot.name,
         path=robot.path.tolist(),
         xy=_xy_of(problem, robot).round(6).tolist(),
         picks=events(robot.picks),
         drops=events(robot.drops, is_drop=True),
+        actions=actions if problem.has_terms else None,
         trajectory=None if robot.trajectory is None else robot.trajectory.tolist(),
         vertices=None if robot.vertices is None else robot.vertices.tolist(),
     )
@@ -122,7 +156,7 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
         others=True,
     )
     entries = [
-        entry.fields("name path xy picks drops", "trajectory vertices", others=True)
+        entry.fields("name path xy picks drops", "trajectory vertices actions", others=True)
         for entry in keys["robots"].entries(limits.ROBOTS)
     ]
     with naming(path):
@@ -180,26 +214,43 @@ def _robot_plans(problem: Problem, entries: list[dict[str, Value]]) -> tuple[Rob
         twins[item.id, item.order].append(number)
     unpicked = {key: list(numbers) for key, numbers in twins.items()}
 
-    def events(value: Value, pools: dict[tuple, list[int]]) -> tuple[StopEvent, ...]:
-        found = []
+    errands = {
+        item.order: n for n, item in enumerate(problem.items) if item.terms and item.terms.legs
+    }
+
+    def step_of(keys: dict[str, Value], what: str) -> int:
+        step = keys["t"].integer()
+        if "time" in keys and abs(keys["time"].number() - step * problem.step_seconds) > 1e-3:
+            raise InvalidPlanError(f"t and time of {what} are not the same moment")
+        return step
+
+    def events(value: Value, pools: dict[tuple, list[int]], is_drop: bool) -> tuple[StopEvent, ...]:
+        found: list[StopEvent] = []
         for entry in value.entries(limits.PLAN_ITEMS):
-            keys = entry.fields("item t", "order time late", others=True)
-            if (
-                "time" in keys
-                and abs(keys["time"].number() - keys["t"].integer() * problem.step_seconds) > 1e-3
-            ):
-                raise InvalidPlanError(
-                    f"t and time of item {keys['item'].id()} are not the same moment"
-                )
+            keys = entry.fields("item t", "order time late quantity", others=True)
             key = keys["item"].id(), keys["order"].id() if "order" in keys else None
+            step = step_of(keys, f"item {key[0]}")
             if key not in twins:
                 raise InvalidPlanError(f"item {key[0]} is not in the problem")
-            found.append(StopEvent((pools.get(key) or twins[key][:1]).pop(0), keys["t"].integer()))
+            for _ in range(
+                keys["quantity"].integer(1, len(twins[key])) if "quantity" in keys else 1
+            ):
+                found.append(StopEvent((pools.get(key) or twins[key][:1]).pop(0), step))
+                step += 0 if is_drop else problem.pick_steps_of(problem.items[found[-1].item])
         return tuple(found)
+
+    def action(entry: Value) -> LegEvent:
+        keys = entry.fields("order leg t", "do time late", others=True)
+        name, leg = keys["order"].id(), keys["leg"].integer()
+        terms = problem.items[errands[name]].terms if name in errands else None
+        word = keys["do"].id() if "do" in keys else None
+        if terms is None or leg >= len(terms.legs) or terms.legs[leg].do != word:
+            raise InvalidPlanError(f"order {name} has no such leg {leg}")
+        return LegEvent(errands[name], leg, step_of(keys, f"order {name}"))
 
     plans = []
     for index, (robot, entry) in enumerate(zip(problem.robots, entries)):
-        picks, on_board = events(entry["picks"], unpicked), defaultdict(list)
+        picks, on_board = events(entry["picks"], unpicked, False), defaultdict(list)
         carried = [n for n, item in enumerate(problem.items) if item.carrier == index]
         for number in carried + [pick.item for pick in picks]:
             on_board[problem.items[number].id, problem.items[number].order].append(number)
@@ -208,11 +259,14 @@ def _robot_plans(problem: Problem, entries: list[dict[str, Value]]) -> tuple[Rob
                 robot.name,
                 _rows(entry["path"], int),
                 picks,
-                events(entry["drops"], on_board),
+                events(entry["drops"], on_board, True),
                 _rows(entry["trajectory"], float, 4)
                 if problem.timed and "trajectory" in entry
                 else None,
                 _rows(entry["vertices"], int, 0) if problem.timed and "vertices" in entry else None,
+                actions=tuple(
+                    map(action, entry["actions"].entries() if "actions" in entry else ())
+                ),
             )
         )
     return tuple(plans)

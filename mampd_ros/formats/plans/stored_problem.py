@@ -3,12 +3,13 @@
 import base64
 import binascii
 import zlib
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from mampd_ros.formats.parsing.values import Value
+from mampd_ros.formats.plans.stored_terms import TermsReader, terms_data
 from mampd_ros.model import limits
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.grid import Array, Cell, Grid
@@ -31,6 +32,13 @@ def _with_spots(record: Robot | Item, *left_out: str) -> dict[str, Any]:
     return without_none(**(kept | spots))
 
 
+def _item_data(item: Item, timed: Timed | None) -> dict[str, Any]:
+    data = _with_spots(item, "terms", "choice")
+    if item.terms and timed:
+        data |= {"terms": terms_data(item.terms, timed.vertices), "choice": item.choice}
+    return data
+
+
 def problem_data(problem: Problem) -> dict[str, Any]:
     grid, floor = problem.grid, problem.floor
     marks = (
@@ -40,7 +48,7 @@ def problem_data(problem: Problem) -> dict[str, Any]:
     )
     return without_none(
         robots=[_with_spots(robot, "name") for robot in problem.robots],
-        items=[_with_spots(item) for item in problem.items],
+        items=[_item_data(item, problem.timed) for item in problem.items],
         stations=[{"name": name, "cell": cell} for name, cell in problem.stations],
         spare_depots=problem.spare_depots,
         pick_steps=problem.pick_steps,
@@ -82,13 +90,13 @@ def problem_of(value: Value, names: list[str]) -> Problem:
     items = [
         entry.fields(
             "id cell",
-            "order station carrier spot station_spot due priority is_transport",
+            "order station carrier spot station_spot due priority is_transport terms choice",
             others=True,
         )
         for entry in keys["items"].entries(limits.PLAN_ITEMS)
     ]
     stations = [entry.fields("name cell", others=True) for entry in keys["stations"].entries()]
-    return Problem(
+    problem = Problem(
         _grid(keys["grid"]),
         tuple(
             Robot(
@@ -128,6 +136,20 @@ def problem_of(value: Value, names: list[str]) -> Problem:
         floor=_floor(keys["floor"]) if "floor" in keys else None,
         timed=_timed(keys["timed"]) if "timed" in keys else None,
     )
+    return _with_terms(problem, items, value) if any("terms" in at for at in items) else problem
+
+
+def _with_terms(problem: Problem, entries: list[dict[str, Value]], whole: Value) -> Problem:
+    if problem.timed is None or not all({"terms", "choice"} <= at.keys() for at in entries):
+        whole.fail("if one item has terms, the plan is timed, and all have terms and a choice")
+    reader, items = TermsReader(problem.timed.roadmap.points.tolist()), []
+    for item, entry in zip(problem.items, entries):
+        terms, choice = reader.read(entry["terms"]), _cell(entry["choice"])
+        if choice[0] >= len(terms.sources) or choice[1] >= len(terms.targets):
+            entry["choice"].fail("its terms have no such source or target")
+        items.append(replace(item, terms=terms, choice=(choice[0], choice[1])))
+    timed = replace(problem.timed, vertices=reader.vertices)
+    return replace(problem, items=tuple(items), timed=timed)
 
 
 def _grid(value: Value) -> Grid:
@@ -194,7 +216,7 @@ def _spot(value: Value | None) -> Spot | None:
 
 def _timed_data(timed: Timed) -> dict[str, Any]:
     roadmap = timed.roadmap
-    return vars(timed) | {
+    return {name: value for name, value in vars(timed).items() if name != "vertices"} | {
         "body": without_none(**vars(timed.body)),
         "roadmap": {
             "vertices": len(roadmap.points),

@@ -1,25 +1,29 @@
 """Places and poses, which look the same in scenarios, CSV files and messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import shapely
 
-from mampd_ros.formats.parsing.shapes import ID, NUMBER, POINT, Keys, Shape, list_of, record
-from mampd_ros.formats.parsing.tables import read_table
+from mampd_ros.formats.parsing.files import log
+from mampd_ros.formats.parsing.shapes import ID, NUMBER, POINT, Keys, Shape, integer, list_of
+from mampd_ros.formats.parsing.tables import columns_in, read_table
 from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.geometry import Point, Pose
 
 MOST_YAW = 6.3
 ITEM_COLUMNS = {"id": ("id", "item", "item id", "item_id"), "x": ("x",), "y": ("y",)}
+GOODS_KEYS = {"sku": ID, "quantity": integer(0, limits.QUANTITY), "size": integer(1, limits.SIZE)}
+GOODS_COLUMNS = {name: (name,) for name in GOODS_KEYS}
 TOTALS = ("total", "totals", "grand total", "sum")
 
 
 class Places(NamedTuple):
     points: dict[str, Point]
     yaws: dict[str, float]  # of those that have one
+    others: dict[str, dict[str, Any]]  # the further keys of those that have any
 
 
 def place_keys(key: str) -> Keys:
@@ -29,7 +33,7 @@ def place_keys(key: str) -> Keys:
 
 def places_of(rows: Iterable[Value], key: str, **others: Shape) -> Places:
     """Named points. Their rows may have `others` as keys too."""
-    places, keys = Places({}, {}), place_keys(key) | Keys(optional=others)
+    places, keys = Places({}, {}, {}), place_keys(key) | Keys(optional=others)
     for row in rows:
         fields = keys.fields_in(row)
         read = keys.read(fields)
@@ -38,12 +42,9 @@ def places_of(rows: Iterable[Value], key: str, **others: Shape) -> Places:
         places.points[read[key]] = read["x"], read["y"]
         if "yaw" in read:
             places.yaws[read[key]] = read["yaw"]
+        if further := {name: read[name] for name in others if name in read}:
+            places.others[read[key]] = further
     return places
-
-
-def places(key: str, most: int) -> Shape:
-    schema = list_of(record(place_keys(key)), most).schema
-    return Shape(schema, lambda value: places_of(value.entries(most), key))
 
 
 def place_rows(
@@ -89,9 +90,21 @@ POSE = Shape(list_of(NUMBER, 3, 2).schema, pose_of)
 POLYGON = Shape(list_of(POINT, limits.POLYGON_POINTS, 3).schema, polygon_of)
 
 
-def item_rows(path: Path, with_yaws: bool = False) -> list[Value]:
+def warn_of_columns(
+    path: Path, columns: Mapping[str, Sequence[str]], newer: Mapping[str, Sequence[str]]
+) -> None:
+    """Of those that format 1 ignores."""
+    ignored = sorted(columns_in(path, {**columns, **newer}, "id") & newer.keys())
+    if ignored:
+        names = ", ".join(ignored)
+        log.warning(
+            "%s: ignored columns: %s; add `format: 2` to the scenario to use them", path, names
+        )
+
+
+def item_rows(path: Path, with_yaws: bool = False, with_goods: bool = False) -> list[Value]:
     columns = ITEM_COLUMNS | ({"yaw": ("yaw", "yaw (rad)", "yaw [rad]")} if with_yaws else {})
-    rows = read_table(path, columns, "id x y", numeric="x y yaw")
+    rows = read_table(path, columns | (GOODS_COLUMNS if with_goods else {}), "id x y", "x y yaw")
     if rows and rows[-1].data.get("id", "").lower().rstrip(":") in TOTALS:
         rows[-1].fail("this looks like a spreadsheet's total; delete the row, or rename the item")
     return rows

@@ -2,6 +2,8 @@
 
 import math
 import os
+import time
+from collections.abc import Iterator
 from dataclasses import astuple, replace
 from pathlib import Path
 
@@ -12,22 +14,35 @@ from mampd_ros.formats.maps.benchmark_files import read_benchmark, read_map
 from mampd_ros.formats.maps.nav2_map import read_nav2_map
 from mampd_ros.formats.parsing.documents import read_yaml
 from mampd_ros.formats.parsing.files import beside, log, write_file
-from mampd_ros.formats.parsing.shapes import ID, TRUTH, Keys
+from mampd_ros.formats.parsing.shapes import ID, TRUTH, Keys, integer, list_of, number
 from mampd_ros.formats.parsing.values import Value, naming, shown
 from mampd_ros.formats.scenario import records, site_keys, vehicle_keys
-from mampd_ros.formats.scenario.order_records import orders_of, read_order_table
+from mampd_ros.formats.scenario.order_files import notes_on, read_order_table, require_model
+from mampd_ros.formats.scenario.order_records import FIRST_KEYS, ORDER_KEYS, orders_of
 from mampd_ros.formats.scenario.robot_records import NEWER_KEYS, ROBOT, ROBOT_KEYS
 from mampd_ros.model import limits
-from mampd_ros.model.errors import InputError
+from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.nearness import too_near
+from mampd_ros.model.order import Order
 from mampd_ros.model.problem import Problem
 from mampd_ros.model.raster import Raster
-from mampd_ros.model.scenario import MODELS, STEPS, TIMED, Battery, Body, Order, RobotSpec, Scenario
+from mampd_ros.model.scenario import (
+    MODELS,
+    STEPS,
+    TIMED,
+    Battery,
+    Body,
+    Goods,
+    RobotSpec,
+    Scenario,
+    StationRules,
+)
 from mampd_ros.site.layouts.timed_problem import timed_twin
 from mampd_ros.site.site import Site, with_starts_apart
+from mampd_ros.site.whole_problem import whole_problem
 
-FORMAT = 1
+FORMAT = 2
 BODY_RANGES = {
     "robot_radius": (0.01, 10.0),
     "margin": (0.0, 10.0),
@@ -49,6 +64,13 @@ OPTIONAL_KEYS = " ".join(
         *list(BODY_RANGES)[1:],
     ]
 )
+RULE_KEYS = {
+    "slots": integer(1, limits.QUEUED_ORDERS),
+    "pick_time": number(0, limits.STOP_SECONDS),
+    "drop_time": number(0, limits.STOP_SECONDS),
+}
+STATION_KEYS = {"action_parameters": vehicle_keys.PARAMETERS, **RULE_KEYS}
+LEAST_SPAN = 0.05  # of a charge, from the reserve to charge_to
 MOST_RESERVE, MOST_EVEN_WEAR = 0.9, 3600.0
 TRY_TIMED = "planned under the model steps; add `model: timed` for true times and straight paths"
 
@@ -88,7 +110,7 @@ def load_problem(
         raise InputError(f"{path}: a benchmark takes two files: MAP.map INSTANCE.tsp")
     site = load_site(path, agents, capacity, model=model)
     with naming(path):
-        return site.whole_problem(1 if safety_steps is None else safety_steps)
+        return whole_problem(site, 1 if safety_steps is None else safety_steps, time.time())
 
 
 def load_site(
@@ -131,22 +153,29 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         named = key in keys and isinstance(keys[key].data, str)
         return beside(path, keys[key].text()) if named else None
 
-    station_rows, table = rows("stations", limits.ROBOTS), file("items")
-    stations = records.places_of(station_rows, "name", action_parameters=vehicle_keys.PARAMETERS)
-    items = records.places_of([] if table else rows("items", limits.STOCK_ITEMS), "id")
-    chargers = records.places_of(rows("chargers", limits.ROBOTS), "name")
+    is_format_2, table = "format" in keys and keys["format"].integer() == 2, file("items")
+    stations = records.places_of(rows("stations", limits.ROBOTS), "name", **STATION_KEYS)
+    item_rows = records.item_rows(table, False, is_format_2) if table else None
+    items = records.places_of(
+        rows("items", limits.STOCK_ITEMS) if item_rows is None else item_rows,
+        "id",
+        **records.GOODS_KEYS,
+    )
+    if table and not is_format_2:
+        records.warn_of_columns(table, records.ITEM_COLUMNS, records.GOODS_COLUMNS)
+    charger_rows = rows("chargers", limits.ROBOTS)
+    chargers = records.places_of(charger_rows, "name", robots=list_of(ID, limits.ROBOTS, 1))
     has_yaws = bool(stations.yaws or items.yaws or chargers.yaws)
-    if table:
-        items = records.places_of(records.item_rows(table), "id")
     order_table, listed = file("orders"), keys.get("orders")
     if order_table:
-        orders = read_order_table(order_table, items.points, stations.points)
+        orders = read_order_table(order_table, items.points, stations.points, is_format_2)
     else:
         orders = orders_of(rows("orders", limits.QUEUED_ORDERS), stations.points)
-    is_new = has_yaws or _has_new_keys(keys, orders)
-    model, notes = _model_of(keys, _checked(model), is_new, has_yaws)
+    is_new = is_format_2 or has_yaws or bool(items.others or stations.others)
+    model, notes = _model_of(keys, _checked(model), is_new or _has_new_keys(keys, orders), has_yaws)
     if table and model == TIMED:
-        items = records.places_of(records.item_rows(table, with_yaws=True), "id")
+        item_rows = records.item_rows(table, True, is_format_2)
+        items = records.places_of(item_rows, "id", **records.GOODS_KEYS)
     battery = _battery_of(keys["battery"], chargers.points) if "battery" in keys else None
     if chargers.points and battery is None:
         notes = (*notes, "the chargers are ignored, as there is no battery")
@@ -164,17 +193,45 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         chargers=chargers.points if battery else {},
         charger_yaws=chargers.yaws if model == TIMED else {},
         even_wear=keys["even_wear"].number(0, MOST_EVEN_WEAR) if "even_wear" in keys else 0.0,
-        notes=notes,
+        goods={name: Goods(**own) for name, own in items.others.items()},
+        charger_robots={name: own["robots"] for name, own in chargers.others.items()},
+        is_strict=is_format_2,
     )
-    scenario = _with_vehicles(scenario, keys, station_rows)
+    scenario = _with_vehicles(_with_station_keys(scenario, stations), keys)
+    _require_model(scenario, keys, path)
+    notes = (*notes, *notes_on(orders, scenario), *_notes_on_chargers(scenario))
+    scenario = replace(scenario, notes=notes)
     return _with_maps(scenario, keys, path) if with_maps else scenario
 
 
-def _with_vehicles(scenario: Scenario, keys: dict[str, Value], stations: list[Value]) -> Scenario:
-    station_keys = Keys({"name": ID}, {"action_parameters": vehicle_keys.PARAMETERS})
-    rows = (station_keys.read(station_keys.fields_in(row, others=True)) for row in stations)
-    parameters = {row["name"]: row.get("action_parameters", ()) for row in rows}
-    scenario = replace(scenario, station_parameters=parameters)
+def _with_station_keys(scenario: Scenario, stations: records.Places) -> Scenario:
+    parameters, rules = {}, dict[str, StationRules]()
+    for name, own in stations.others.items():
+        parameters[name] = own.pop("action_parameters", ())
+        rules |= {name: StationRules(**own)} if own else {}
+    return replace(scenario, station_parameters=parameters, station_rules=rules)
+
+
+def _require_model(scenario: Scenario, keys: dict[str, Value], path: Path) -> None:
+    require_model(scenario.orders or (), scenario.model, path)
+    if scenario.model != TIMED and scenario.goods:
+        keys["items"].fail("sku, quantity and size need the model timed")
+    if scenario.model != TIMED and scenario.station_rules:
+        keys["stations"].fail("slots, pick_time and drop_time need the model timed here")
+
+
+def _notes_on_chargers(scenario: Scenario) -> Iterator[str]:
+    names, listed = [robot.name for robot in scenario.robots], scenario.charger_robots
+    unknown = {name for own in listed.values() for name in own}.difference(names)
+    if unknown:
+        yield f"chargers name {some(sorted(unknown))}, which the scenario does not have"
+    if listed and listed.keys() == scenario.chargers.keys():
+        left_out = set(names).difference(*listed.values())
+        if left_out:
+            yield f"there is no charger that {some(sorted(left_out))} may use"
+
+
+def _with_vehicles(scenario: Scenario, keys: dict[str, Value]) -> Scenario:
     if "vda5050" not in keys:
         return scenario
     shared_keys = vehicle_keys.SHARED_KEYS | Keys(optional={"file_nodes_only": TRUTH})
@@ -196,17 +253,19 @@ def _has_new_keys(keys: dict[str, Value], orders: tuple[Order, ...]) -> bool:
 
     has_keys = any(key in keys for key in (*TIMED_KEYS, *FLEET_KEYS))
     has_keys |= any_has("robots", set(NEWER_KEYS.optional))
-    has_keys |= any_has("stations", {"action_parameters"})
-    has_keys |= any_has("orders", {"from", "to", "due", "action_parameters"})
+    has_keys |= any_has("orders", ORDER_KEYS.keys() - FIRST_KEYS)
     return has_keys or any(order.origin is not None for order in orders)
 
 
 def _battery_of(value: Value, chargers: dict[str, Point]) -> Battery:
-    keys = value.fields("", "drive_time idle_time charge_time reserve")
+    keys = value.fields("", "drive_time idle_time charge_time reserve charge_to")
     if not chargers:
         value.fail("a battery needs at least one entry under chargers")
-    spans = {name: (0.0, MOST_RESERVE) if name == "reserve" else (1.0, 1e12) for name in keys}
-    return Battery(**{name: keys[name].number(*span) for name, span in spans.items()})
+    spans = {"reserve": (0.0, MOST_RESERVE), "charge_to": (0.0, 1.0)}
+    battery = Battery(**{name: keys[name].number(*spans.get(name, (1.0, 1e12))) for name in keys})
+    if battery.charge_to < battery.reserve + LEAST_SPAN:
+        keys["charge_to"].fail(f"must be at least {LEAST_SPAN:g} above the reserve")
+    return battery
 
 
 def _model_of(
@@ -278,6 +337,8 @@ def write_fleet(path: Path, scenario: Scenario) -> None:
         for r in scenario.robots
     ]
     data["stations"] = records.place_rows(scenario.stations, scenario.station_yaws, "name")
+    for row in data["stations"]:
+        row |= scenario.rules_at(row["name"])._asdict()
     data |= {"model": scenario.model, "zones": list(map(site_keys.zone_data, scenario.zones))}
     data |= scenario.sources | {"even_wear": scenario.even_wear}
     if scenario.file_nodes_only:
@@ -285,4 +346,6 @@ def write_fleet(path: Path, scenario: Scenario) -> None:
     if scenario.battery:
         data["battery"] = vars(scenario.battery)
         data["chargers"] = records.place_rows(scenario.chargers, scenario.charger_yaws, "name")
+        for row in data["chargers"]:
+            row["robots"] = scenario.charger_robots.get(row["name"])
     write_file(path, yaml.safe_dump(data, sort_keys=False))

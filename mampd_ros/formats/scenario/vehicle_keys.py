@@ -5,13 +5,13 @@ import re
 from dataclasses import replace
 from typing import Any
 
+from mampd_ros.formats.parsing.free_values import JSON_NUMBER
 from mampd_ros.formats.parsing.shapes import ID, TEXT, Keys, Shape, integer, number
 from mampd_ros.formats.parsing.values import Text, Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.vehicle import VERSIONS, Parameters, Scalar, Vehicle
 
 TOPIC_LEVEL = re.compile(r"[^/+#$]+")
-JSON_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 LEAST_TIMEOUT, MOST_TIMEOUT, MOST_HORIZON = 1.0, 3600.0, 1000
 
 

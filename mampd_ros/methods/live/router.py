@@ -1,7 +1,8 @@
 """Routes a live fleet: puts new items into the routes that it has, and improves them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from mampd_ros.methods.live.distances import Distances
 from mampd_ros.methods.solving.solution import drop_positions, objective_value
 from mampd_ros.model.problem import Problem
 from mampd_ros.routing.bounds.quick_bound import quick_bound
+from mampd_ros.routing.choices.chooser import Choice, Outline
 from mampd_ros.routing.tours import trips
 from mampd_ros.routing.tours.prices import prices_of
 from mampd_ros.routing.tours.queued_trips import (
@@ -31,8 +33,6 @@ from mampd_ros.routing.tours.tour_search import LEFT_OUT
 from mampd_ros.routing.tours.tours import Prices, new_tours
 from mampd_ros.routing.tours.trips import left_out, related_items, route_trips, routes_from
 from mampd_ros.site.layouts.layout import Request
-
-Stops = Sequence[int]  # one robot's, as in `Handover.previous`
 
 QUICK_PER_ITEM, QUICK_PER_NEW_ITEM, THOROUGH_PER_ITEM = 0.03, 0.5, 1.5  # iterations
 LEAST_ITERATIONS = 3
@@ -47,8 +47,8 @@ class Routing(NamedTuple):
     left_out: list[int]
     cost: int
     lower_bound: int
-    search: "RouteSearch"
-    routes: Routes
+    improve: Callable[[Budget, int], Outline]  # a longer search, with a seed
+    choices: Sequence[Choice] = ()  # for orders with terms
 
 
 class RouteSearch(NamedTuple):
@@ -101,11 +101,10 @@ class RouteSearch(NamedTuple):
         return stops, begins[np.arange(len(events)), routes.count + 1].tolist()
 
 
-def route_thoroughly(routing: Routing, budget: Budget, seed: int) -> list[list[int]]:
-    """Each robot's stops after a longer search."""
-    work = _work_for(budget, THOROUGH_PER_ITEM * len(routing.search.near))
-    routes = routing.search.improved(routing.routes, work, seed, trips.WARM)
-    return [[stop for stop, _ in own] for own in routing.search.timed_stops(routes)[0]]
+def _thoroughly(search: RouteSearch, routes: Routes, budget: Budget, seed: int) -> Outline:
+    work = work_for(budget, THOROUGH_PER_ITEM * len(search.near))
+    routes = search.improved(routes, work, seed, trips.WARM)
+    return Outline([[stop for stop, _ in own] for own in search.timed_stops(routes)[0]])
 
 
 def route(
@@ -115,7 +114,7 @@ def route(
     objective: str,
     *,
     may_take: Array,
-    hints: Sequence[Stops],
+    hints: Outline | None,
     budget: Budget,
     seed: int,
 ) -> Routing:
@@ -137,19 +136,20 @@ def route(
     if problem.items and not live.keep_previous:
         search = search._replace(instance=_steadied(instance, routes, distances))
         new, count = len(left_out(instance, routes)), len(instance.items)
-        starts = [routes, *([routes_from(instance, hints)] if hints else [])]
+        starts = [routes, *([routes_from(instance, hints.stops)] if hints else [])]
         routes = min((search.filled(at, budget, seed) for at in starts), key=lambda at: at[0])[1]
-        work = _work_for(budget, QUICK_PER_ITEM * count + QUICK_PER_NEW_ITEM * new)
+        work = work_for(budget, QUICK_PER_ITEM * count + QUICK_PER_NEW_ITEM * new)
         routes = search.improved(routes, work, seed, trips.TEPID if 2 * new < count else trips.HOT)
     missing = left_out(instance, routes)
     stops, arrivals = search._replace(instance=instance).timed_stops(routes)
     planned = instance._replace(allowed=instance.allowed.copy(), items=instance.items.copy())
     planned.allowed[missing], planned.items["direct"][missing] = False, 0
     cost, bound = objective_value(planned, routes, objective), _bound(problem, planned, objective)
-    return Routing(stops, arrivals, missing.tolist(), cost, min(bound, cost), search, routes)
+    improve = partial(_thoroughly, search, routes)
+    return Routing(stops, arrivals, missing.tolist(), cost, min(bound, cost), improve)
 
 
-def _work_for(budget: Budget, iterations: float) -> Budget:
+def work_for(budget: Budget, iterations: float) -> Budget:
     return replace(budget.share(1.0), iterations=max(round(iterations), LEAST_ITERATIONS))
 
 
@@ -197,10 +197,15 @@ def _bound(problem: Problem, instance: Instance, objective: str) -> int:
     return max(quick_bound(instance._replace(into=into, out_of=into), objective, False), 0)
 
 
+def change_of_mind(distances: Distances) -> float:
+    """In ticks."""
+    layout = distances.layout
+    return CHANGE_OF_MIND * layout.spacing / layout.body.max_speed / layout.step_seconds
+
+
 def _steadied(instance: Instance, routes: Routes, distances: Distances) -> Instance:
     """With every first stop further away but the present one, so that robots do not waver."""
-    layout, robots = distances.layout, np.flatnonzero(routes.count)
-    ticks = CHANGE_OF_MIND * layout.spacing / layout.body.max_speed / layout.step_seconds
+    ticks, robots = change_of_mind(distances), np.flatnonzero(routes.count)
     into, starts = instance.into.copy(), instance.robots["start"][robots]
     present = into[routes.locations[robots, 1], starts]
     own = into[:, starts]

@@ -1,4 +1,4 @@
-"""Calls each kernel that only a live fleet needs."""
+"""Calls each kernel that only a live fleet needs, and those of orders with terms."""
 
 import numpy as np
 
@@ -6,11 +6,13 @@ from mampd_ros.kernels.budget import Budget
 from mampd_ros.methods.live.distances import Distances
 from mampd_ros.methods.live.rounds import UNNAMED, Goal, Position, Round
 from mampd_ros.methods.live.router import route
+from mampd_ros.methods.live.terms_router import route_with_terms
 from mampd_ros.methods.live.window import Window
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.problem import Handover
 from mampd_ros.model.raster import FREE, Raster
 from mampd_ros.model.scenario import Body
+from mampd_ros.model.terms import Source, Stand, Target, Terms
 from mampd_ros.site.layouts.free_layout import FreeLayout
 from mampd_ros.site.layouts.layout import Driver, Load, Request
 from mampd_ros.site.roadmaps.rules import TrafficRules
@@ -32,5 +34,11 @@ def call_live_kernels() -> None:
         Distances(layout, ()),
         np.ones((2, 1), bool),
     )
-    route(problem, request, distances, "ttd", may_take=allowed, hints=(), budget=budget, seed=0)
+    route(problem, request, distances, "ttd", may_take=allowed, hints=None, budget=budget, seed=0)
+    terms = Terms((Source("1", Stand(end), 0.0),), (Target(None, Stand(start), 0.0),))
+    request = request._replace(loads=[load._replace(terms=terms) for load in loads])
+    route_with_terms(
+        layout.problem(request), request, distances, "ttd", may_take=allowed, hints=None,
+        budget=budget, seed=0,
+    )  # fmt: skip
     distances.line(start, end)

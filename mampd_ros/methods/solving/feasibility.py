@@ -20,6 +20,8 @@ def fits_one_trip(problem: Problem) -> bool:
     for robot in problem.robots:
         _require_way_home(problem, robot)
         room[_home_region(problem, robot)] += robot.capacity
+    if problem.has_terms:  # whether some choice can be driven is for the routing to find
+        return False
     lost = [item.id for item in problem.items if not _is_in_reach(problem, item, room)]
     if lost:
         raise NoPlanError(f"no robot can reach and deliver item {some(lost)}")

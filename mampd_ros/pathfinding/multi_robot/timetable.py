@@ -51,6 +51,9 @@ class Timetable:
             location, standing = self.routes.locations[robot, stage], self.robots[robot]
             if not math.isnan(self.ways.yaws[location]):
                 self._turn(standing, self.ways.yaws[location])
+            standing.free_at = max(
+                standing.free_at, int(self.instance.locations["earliest"][location])
+            )
             self.served[robot, stage] = standing.free_at
             standing.free_at += int(self.instance.locations["dwell"][location])
 

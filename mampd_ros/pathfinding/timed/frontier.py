@@ -65,7 +65,9 @@ def new_frontier(ways: Ways, routes: Routes) -> Frontier:
         np.zeros(room, np.int64),
         np.full(2 ** (2 * len(ways.edges)).bit_length(), NOBODY, np.int32),
         records(
-            routes.locations.shape[1] + 1, "to_go dwell depth first_window end_window", np.int64
+            routes.locations.shape[1] + 1,
+            "to_go dwell earliest depth first_window end_window",
+            np.int64,
         ),
         records(MOST_WINDOWS, "opens closes"),
         np.zeros(LONGEST_RUN, STRETCH),
@@ -96,7 +98,7 @@ def list_windows(table: Bookings, search: Frontier, stage: int, piece: int) -> N
     goal.first_window = state.windows
     for visit in visits_near(table, segment):
         if is_in_the_way(table, segment, wide(visit.robot), wide(visit.onward)):
-            if visit.first - max(opens, 0) >= goal.dwell:
+            if visit.first - max(opens, goal.earliest) >= goal.dwell:
                 _add_window(search, opens, wide(visit.first))
             opens = max(opens, visit.last)
     if opens < FOREVER // 2:

@@ -240,7 +240,7 @@ def _serve(instance: Instance, row: Array, table: Bookings, search: Frontier, in
     stage, yaw = wide(rest.stage), ways.yaws[row[rest.stage]]
     heading = rest.heading if math.isnan(yaw) else yaw
     done = rest.low + tick_after(angle(rest.heading, heading) * ways.turn)
-    done += search.stages[stage].dwell
+    done = max(done, search.stages[stage].earliest) + search.stages[stage].dwell
     if done > rest.high or _is_outdone(ways, search, (stage + 1, wide(rest.where)), done, heading):
         return
     child = _child(search, index, wide(REST), wide(rest.where))
@@ -266,8 +266,10 @@ def _enter_stage(
 def _begin(instance: Instance, row: Array, table: Bookings, search: Frontier, ready: int) -> None:
     ways, stages, last = table.ways, search.stages, len(row) - 1
     stages[last].to_go, stages[last].dwell, stages[last].depth = 0, FOREVER // 2, 0
+    stages[last].earliest = 0
     for stage in range(last - 1, 0, -1):
         stages[stage].dwell = instance.locations[row[stage]].dwell
+        stages[stage].earliest = instance.locations[row[stage]].earliest
         stages[stage].depth = ways.depths[instance.locations[row[stage]].vertex]
         leg = stages[stage].dwell + distance(instance, row[stage], row[stage + 1])
         stages[stage].to_go = stages[stage + 1].to_go + leg

@@ -62,6 +62,7 @@ def _fleet_status(health: Health, fleet: Snapshot, settings: dict[str, object]) 
             values[robot.name if robot.trouble else f"waits: {robot.name}"] = robot.reason
     slow = {robot.name: robot.slowness for robot in fleet.robots if robot.slowness}
     values |= {f"slow: {name}": reason for name, reason in slow.items()}
+    values |= {f"battery: {r.name}": r.battery_note for r in fleet.robots if r.battery_note}
     notes = [f"{c.name}: {c.reason}" for c in fleet.closures if c.is_obstacle]
     notes += [
         f"{robot.name}: {robot.trouble}"

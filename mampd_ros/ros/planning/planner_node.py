@@ -35,7 +35,8 @@ from mampd_ros.formats.messages.robot_topics import read_stop_result
 from mampd_ros.formats.parsing.values import naming
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
-from mampd_ros.model.scenario import Order, RobotSpec
+from mampd_ros.model.order import Order
+from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.ros.common.convert import charge_of, raster_of, require_frame
 from mampd_ros.ros.common.health import Health
 from mampd_ros.ros.common.plumbing import POSES, REQUESTS, BaseNode, run_node
@@ -65,7 +66,7 @@ class PlannerNode(BaseNode):
         self.output = FleetOutput(self, self.runtime)
         self.runtime.send_stops_through(self.output.publish_paths)
         self._names: list[str] = []
-        self._known_as_slow: set[str] = set()
+        self._noted: set[tuple[str, int]] = set()
         self._feeds: list[PoseFeed] = []
         self._drivers: list[DriverWatch] = []
         self._steady_clock = SteadyClock()
@@ -258,9 +259,10 @@ class PlannerNode(BaseNode):
         fleet = runtime.snapshot()
         publish_diagnostics(self.health, fleet, settings)
         for robot in fleet.robots:
-            if robot.slowness and robot.name not in self._known_as_slow:
-                self._known_as_slow.add(robot.name)
-                self.get_logger().warning(f"{robot.name}: {robot.slowness}")
+            for kind, note in enumerate((robot.slowness, robot.battery_note)):
+                if note and (robot.name, kind) not in self._noted:
+                    self._noted.add((robot.name, kind))
+                    self.get_logger().warning(f"{robot.name}: {note}")
 
     def close(self) -> None:
         self.workers.stop.set()

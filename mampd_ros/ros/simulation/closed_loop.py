@@ -17,7 +17,7 @@ from mampd_ros.formats.scenario.records import place_rows
 from mampd_ros.formats.scenario.scenario_file import write_fleet
 from mampd_ros.model.errors import NoPlanError
 from mampd_ros.model.geometry import Point, distance_to_line
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 from mampd_ros.ros.common.convert import points_of
 from mampd_ros.ros.common.plumbing import LATCHED, ros_running
 from mampd_ros.ros.simulation.client import Client, node_process

@@ -37,9 +37,11 @@ def quick_bound(instance: Instance, objective: str, one_trip: bool) -> int:
     home = instance.into[robots["depot"], robots["start"]] + robots["ready"].astype(np.int64)
     alone = _alone(instance, home)
     if objective == "ttd":
-        drops = np.maximum(np.sort(alone.dropped), _drops_by_work(instance, alone))
+        drops = np.maximum(np.sort(alone.dropped), drops_by_work(robots["ready"], alone.work))
         best = max(
-            drops.sum(), _drops_by_station(instance, alone).sum(), _shortest_first(instance, alone)
+            drops.sum(),
+            _drops_by_station(instance, alone).sum(),
+            shortest_first(robots["ready"], alone.work),
         )
         return math.ceil(best - ROUNDING) - int(instance.items["direct"][alone.items].sum())
     total = max(
@@ -84,20 +86,18 @@ def _detours(instance: Instance, alone: Alone, one_trip: bool) -> int:
     return int(dwell.sum() + worst_first[::group].sum())
 
 
-def _drops_by_work(instance: Instance, alone: Alone) -> Array:
+def drops_by_work(ready: Array, works: Array) -> Array:
     """For each k: no k items can be dropped before the fleet has done the k least works."""
-    ready = np.sort(instance.robots["ready"]).astype(float)
+    ready = np.sort(ready).astype(float)
     done_by = np.cumsum(np.arange(len(ready)) * np.diff(ready, prepend=0))  # at each of those steps
-    work = np.cumsum(np.sort(alone.work))
+    work = np.cumsum(np.sort(works))
     return np.interp(work, done_by, ready) + (work - done_by[-1]).clip(0) / len(ready)
 
 
-def _shortest_first(instance: Instance, alone: Alone) -> float:
+def shortest_first(ready: Array, works: Array) -> float:
     """The least sum of completion times on parallel machines (Conway, Maxwell and Miller 1967)."""
-    later = np.arange(len(alone.work)) // len(instance.robots)
-    return float(
-        np.sort(alone.work)[::-1] @ (later + 1) + len(later) * instance.robots["ready"].min()
-    )
+    later = np.arange(len(works)) // len(ready)
+    return float(np.sort(works)[::-1] @ (later + 1) + len(later) * ready.min())
 
 
 def _drops_by_station(instance: Instance, alone: Alone) -> Array:

@@ -17,12 +17,11 @@ CROWDING = 2.0  # services that the last of those is charged
 PRIORITY_STEP, MOST_LEVELS = 4.0, 8  # with due times: how much more each higher priority weighs
 
 
-def prices_of(problem: Problem, instance: Instance, objective: str) -> Prices:
+def weights_of(problem: Problem, objective: str) -> tuple[Array, Array]:
+    """The `items` and `robots` of prices."""
     live, fleet = problem.handover, len(problem.robots)
     items = records(len(problem.items), "weight due late is_closed", np.float64)
-    items["weight"] = float(instance.by_load) + np.array(
-        live.urgency if live and live.urgency else 0
-    )
+    items["weight"] = (objective == "ttd") + np.array(live.urgency if live and live.urgency else 0)
     items["due"] = [math.inf if item.due is None else item.due for item in problem.items]
     if problem.has_due_times:
         _weigh_lateness(problem, items)
@@ -34,8 +33,13 @@ def prices_of(problem: Problem, instance: Instance, objective: str) -> Prices:
     if live:
         robots["weight"] += live.backlog
         robots["toll"] = live.tolls or 0.0
+    return items, robots
+
+
+def prices_of(problem: Problem, instance: Instance, objective: str) -> Prices:
+    items, robots = weights_of(problem, objective)
     span = np.array([float(objective == MAKESPAN)])
-    share = len(items) / fleet / 2
+    share = len(items) / len(robots) / 2
     behind = (
         robots["weight"].mean()
         + span[0]
@@ -44,14 +48,19 @@ def prices_of(problem: Problem, instance: Instance, objective: str) -> Prices:
     return Prices(items, robots, *_traffic(problem, instance, behind), span, problem.several_trips)
 
 
+def turn_ticks(problem: Problem) -> float:
+    """What a robot needs to turn at a stop, which distances leave out."""
+    timed = problem.timed
+    return TYPICAL_TURN / timed.body.max_turn_rate / problem.step_seconds if timed else 0.0
+
+
 def _traffic(problem: Problem, instance: Instance, behind: float) -> tuple[Array, Array, float]:
     """The `queue`, `crowding` and `period` of prices, where a step of delay weighs `behind`.
 
-    Distances leave out the turn at each stop, and the wait at a busy station. A station serves one
-    robot at a time, so a visit costs the more, the fuller its period is.
+    A station serves one robot at a time, so a visit costs the more, the fuller its period is.
     """
     count, fleet, timed = len(instance.items), len(instance.robots), problem.timed
-    turn = TYPICAL_TURN / timed.body.max_turn_rate / problem.step_seconds if timed else 0.0
+    turn = turn_ticks(problem)
     passing = 2 * timed.separation / timed.body.max_speed / problem.step_seconds if timed else 1.0
     service = problem.drop_steps + turn + passing + instance.safety_steps
     queue, crowding = np.full(len(instance.locations), turn), np.zeros(len(instance.locations))

@@ -30,23 +30,28 @@ class Stations(NamedTuple):
     stations: Array  # as in `Queues`
 
 
+def changing_ticks(problem: Problem) -> float:
+    """From when one robot leaves a station until the next stands there."""
+    assert problem.timed is not None
+    body, separation = problem.timed.body, problem.timed.separation
+    seconds = 2 * separation / body.max_speed + 2 * body.max_speed / body.max_acceleration
+    return seconds / problem.step_seconds
+
+
 def stations_of(problem: Problem, instance: Instance, prices: Prices) -> Stations | None:
     """None if there are too many items, or if no two share an order or a station."""
-    timed, count, fleet = problem.timed, len(problem.items), len(problem.robots)
-    assert timed is not None
+    count, fleet, changing = len(problem.items), len(problem.robots), changing_ticks(problem)
     orders = np.unique([item.order or "" for item in problem.items], return_inverse=True)[1]
     goals = instance.items["destination"]
     uses = np.bincount(goals[goals != OWN_DEPOT], minlength=len(instance.locations))
     if not 1 < count <= MOST_ITEMS or (orders.max() + 1 == count and uses.max() <= 1):
         return None
-    body, tick = timed.body, problem.step_seconds
-    changing = 2 * timed.separation / body.max_speed + 2 * body.max_speed / body.max_acceleration
     stations = records(len(instance.locations), "service busy free price", np.float64)
     own = stations[count + 2 * fleet :]
-    own["service"] = problem.drop_steps + changing / tick + prices.queue[count + 2 * fleet :]
+    own["service"] = problem.drop_steps + changing + prices.queue[count + 2 * fleet :]
     own["price"] = VISIT_PRICE * problem.drop_steps
     is_there = instance.into[count + 2 * fleet :, instance.robots["start"]] == 0
-    own["busy"] = (is_there * (instance.robots["ready"] + changing / tick)).max(axis=1, initial=0)
+    own["busy"] = (is_there * (instance.robots["ready"] + changing)).max(axis=1, initial=0)
     return Stations(orders, stations)
 
 

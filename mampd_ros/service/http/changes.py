@@ -1,13 +1,14 @@
 """The routes that change something. Each is answered only once the journal has it."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from mampd_ros.fleet.requests.commands import Command
+from mampd_ros.fleet.requests.orders import Cancel
 from mampd_ros.fleet.requests.orders import Request as OrderRequest
 from mampd_ros.fleet.requests.receipts import Outcome, Receipt
 from mampd_ros.formats.messages.requests import COMMAND, COMMANDS, ITEMS, ORDERS, REQUEST
@@ -15,8 +16,10 @@ from mampd_ros.formats.messages.statuses import COMMAND_STATUS, ORDER_STATUS, st
 from mampd_ros.formats.parsing.documents import parse_json
 from mampd_ros.formats.parsing.shapes import TRUTH, Keys, one_or_many, record
 from mampd_ros.formats.parsing.values import Value, shown
+from mampd_ros.formats.scenario.order_records import DESTINATIONS, ORDER_KEYS
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.scenario import Order, Scenario
+from mampd_ros.model.order import Order
+from mampd_ros.model.scenario import Scenario
 from mampd_ros.service.http.answers import Refusal, as_json, text_of
 from mampd_ros.service.http.description import Description
 from mampd_ros.service.hub import Hub
@@ -59,17 +62,23 @@ def _answer(receipts: Sequence[Receipt], is_list: bool) -> Response:
     return as_json(results if is_list else results[0])
 
 
+def _places_in(entry: Value) -> Iterator[Value]:
+    """Of an order or an amendment that has been read."""
+    for key, value in entry.fields("", " ".join(ORDER_KEYS), others=True).items():
+        if key == "amend":
+            yield from _places_in(value)
+        elif key == "legs":
+            yield from (leg.fields("at", others=True)["at"] for leg in value.entries())
+        elif key in ("from", *DESTINATIONS):
+            yield from value.entries() if key == "to_any" else [value]
+
+
 def _order_in(entry: Value, scenario: Scenario) -> OrderRequest:
     request = REQUEST.read(entry)
-    if isinstance(request, Order) and not set(request.stations) <= scenario.stations.keys():
-        for value in entry.fields("", "station from to", others=True).values():
-            is_place = value.path.rpartition(".")[2] in ("station", "from", "to")
-            if (
-                is_place
-                and not isinstance(value.data, list)
-                and value.id() not in scenario.stations
-            ):
-                value.fail(f"unknown station {shown(value.id())}")
+    is_known = isinstance(request, Order) and set(request.stations) <= scenario.stations.keys()
+    for value in () if is_known or isinstance(request, Cancel) else _places_in(entry):
+        if not isinstance(value.data, list) and value.id() not in scenario.stations:
+            value.fail(f"unknown station {shown(value.id())}")
     return request
 
 
@@ -88,7 +97,7 @@ def changing_routes(hub: Hub, description: Description) -> APIRouter:
 
     @router.post("/orders", **description.of_change(ORDERS, one_or_many(ORDER_STATUS)))
     async def place_orders(request: Request) -> Response:
-        """An order or a cancellation, or a list of them. Sending one again is harmless."""
+        """An order, amendment or cancellation, or a list of them. Sending one again is harmless."""
 
         def read(body: Value) -> list[OrderRequest]:
             entries = ORDERS.read(body)
@@ -111,7 +120,7 @@ def changing_routes(hub: Hub, description: Description) -> APIRouter:
 
     @router.post("/items", **description.of_change(ITEMS, STORED))
     async def change_items(request: Request) -> Response:
-        """Add, move or remove stock locations."""
+        """Add, move, count or remove stock locations."""
         change, _ = await _read(request, ITEMS.read)
         await asyncio.wrap_future(hub.call(lambda now: hub.fleet_api.take_stock(change, now), True))
         return as_json({"ok": True})

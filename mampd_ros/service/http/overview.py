@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from mampd_ros.fleet.planning.figures import Figures
-from mampd_ros.fleet.reports.outputs import OrderView
+from mampd_ros.fleet.reports.outputs import OrderView, StockView
 from mampd_ros.formats.messages.statuses import ORDER_STATUS, PLAN_KEYS, STATUS_KEYS
 from mampd_ros.formats.parsing.shapes import (
     ANY_OBJECT,
@@ -26,7 +26,7 @@ from mampd_ros.formats.parsing.shapes import (
 from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Line, describe
 from mampd_ros.model.lanes import Lanes
-from mampd_ros.model.scenario import Where
+from mampd_ros.model.order import Where
 from mampd_ros.service.hub import Overview
 from mampd_ros.site.site import Site
 from mampd_ros.views.floor_image import floor_data, known_area
@@ -43,8 +43,14 @@ def _summary(view: OrderView) -> str:
         return where if isinstance(where, str) else describe(where)
 
     order = view.order
-    source = some(order.items, 3) if order.origin is None else named(order.origin)
-    return f"{source} to {'the depot' if order.destination is None else named(order.destination)}"
+    if order.legs:
+        return some((f"{leg.do or 'pass'} at {named(leg.at)}" for leg in order.legs), 3)
+    things = [*order.items, *(f"{quantity} x {sku}" for sku, quantity in order.lines)]
+    source = some(things, 3) if order.origin is None else named(order.origin)
+    end = view.status.station or order.destination
+    if end is None and order.to_any:
+        return f"{source} to one of {some(order.to_any, 3)}"
+    return f"{source} to {'the depot' if end is None else named(end)}"
 
 
 def _figures(plan: Figures) -> dict[str, Any]:
@@ -118,6 +124,20 @@ SITE = answer(
     lanes=list_of(LINE).of(lambda at: _lines_of(at.site.scenario.lanes)),
     items=list_of(TEXT),
 )
+STOCK_ITEM = answer(
+    "StockItem",
+    id=TEXT,
+    x=NUMBER.of(lambda item: item.point[0]),
+    y=NUMBER.of(lambda item: item.point[1]),
+    sku=nullable(TEXT).of(lambda item: item.goods.sku),
+    quantity=nullable(COUNT).of(lambda item: item.goods.quantity),
+    size=COUNT.of(lambda item: item.goods.size),
+)
+STOCK = answer("Stock", items=list_of(STOCK_ITEM))
+
+
+def stock_data(items: list[StockView]) -> dict[str, Any]:
+    return STOCK.write(SimpleNamespace(items=items))
 
 
 def state_data(overview: Overview, most_orders: int, is_simulated: bool) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from mampd_ros.service.events import Bookmark
 from mampd_ros.service.http import metrics
 from mampd_ros.service.http.answers import Refusal, as_json
 from mampd_ros.service.http.description import Description
-from mampd_ros.service.http.overview import SITE, STATE, site_data, state_data
+from mampd_ros.service.http.overview import SITE, STATE, STOCK, site_data, state_data, stock_data
 from mampd_ros.service.http.stream import EventStream, stream
 from mampd_ros.service.hub import Hub, Overview
 
@@ -66,6 +66,13 @@ def reading_routes(hub: Hub, description: Description) -> APIRouter:
             hub.call(lambda _: hub.fleet_api.stock_names(LISTED_ITEMS))
         )
         return as_json(await run_in_threadpool(site_data, found, items))
+
+    @router.get("/api/items", **description.of_query(STOCK, 422))
+    async def stock(id: str | None = None, sku: str | None = None) -> Response:
+        """Where stock lies, and how much is left: of one `id`, of one `sku`, or all of it."""
+        name, article = (text and unicodedata.normalize("NFC", text.strip()) for text in (id, sku))
+        items = await asyncio.wrap_future(hub.call(lambda _: hub.fleet_api.stock_of(name, article)))
+        return as_json(await run_in_threadpool(stock_data, items))
 
     as_events = description.of_query(TEXT, 422, 503, media_type="text/event-stream")
 

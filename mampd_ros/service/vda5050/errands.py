@@ -1,4 +1,4 @@
-"""Picks, drops and charges as actions: each is sent until it has a result, and never done twice.
+"""Stops and charges as actions: each is sent until it has a result, and never done twice.
 
 An action's id is a token for its stop, and then its order's id. So a result is recognised after a
 restart of the planner too. If a vehicle has forgotten an action that it may have done, its `loads`
@@ -15,9 +15,8 @@ from itertools import takewhile
 from mampd_ros.fleet.reports.courses import Course
 from mampd_ros.fleet.reports.outputs import StopView
 from mampd_ros.fleet.requests.inputs import StopResult
-from mampd_ros.fleet.supervision.charging import CHARGE
-from mampd_ros.fleet.work.stops import PICK
 from mampd_ros.model.geometry import Point
+from mampd_ros.model.order import DROP, PICK
 from mampd_ros.model.vehicle import Parameters, merged
 from mampd_ros.service.vda5050.orders import Action
 from mampd_ros.service.vda5050.reports import ActionState, VehicleState
@@ -41,7 +40,7 @@ class Errand:
 class Errands:
     def __init__(self, robot: str, identity: str, parameters: Parameters, course: Course) -> None:
         self.robot, self.identity, self.parameters = robot, identity, parameters
-        self.open = {self._token(s.id): Errand(s, None) for s in course.stops if s.kind != CHARGE}
+        self.open = {self._token(s.id): Errand(s, None) for s in course.stops if not s.is_charge}
         self._answered: set[str] = set()  # stops that are still listed
         self._charged: dict[str, float] = {}  # when the present charge last had a result
         self._recalled = {self._token(stop_id): stop_id for stop_id in course.recalled}
@@ -62,12 +61,12 @@ class Errands:
         due = [stop for stop in course.stops if stop.released and stop.id not in self._answered]
         if not due or any(self._token(stop.id) in self.open for stop in due):
             return []
-        if due[0].kind == CHARGE:
+        if due[0].is_charge:
             battery, since = state.battery_state, now - self._charged.get(due[0].id, -math.inf)
             is_needed = not battery.charging and since >= CHARGE_AGAIN_AFTER
             is_full = battery.battery_charge >= NEARLY_FULL and due[0].id in self._charged
             return due[:1] if is_needed and not is_full else []
-        return list(takewhile(lambda stop: stop.kind != CHARGE and stop.yaw == due[0].yaw, due))
+        return list(takewhile(lambda stop: not stop.is_charge and stop.yaw == due[0].yaw, due))
 
     def actions_for(self, stops: list[StopView], course: Course, order: str) -> tuple[Action, ...]:
         """From now on these count as sent."""
@@ -77,7 +76,7 @@ class Errands:
             action = Action(
                 f"{token}.{order}", stop.kind, True, stop.id, merged(self.parameters, own)
             )
-            if stop.kind == CHARGE:
+            if stop.is_charge:
                 action = action._replace(type=START_CHARGING, parameters=())
             self.open[token] = Errand(stop, action.id)
             actions.append(action)
@@ -93,7 +92,7 @@ class Errands:
 
     def is_at_work(self, state: VehicleState, course: Course) -> bool:
         """On a pick or drop that is still wanted. A cancel would break that off."""
-        listed = {stop.id for stop in course.stops if stop.kind != CHARGE}
+        listed = {stop.id for stop in course.stops if not stop.is_charge}
         errands = (self._errand_of(at.action_id) for at in state.action_states if not at.is_over)
         return not state.base_left and any(at and at.stop.id in listed for at in errands)
 
@@ -112,7 +111,7 @@ class Errands:
                 continue
             is_own = errand.action_id in (None, action.action_id)
             errand.was_seen |= is_own
-            if action.action_status == "FINISHED" and (is_own or errand.stop.kind != CHARGE):
+            if action.action_status == "FINISHED" and (is_own or not errand.stop.is_charge):
                 results.append(self._close(errand, now, ""))
             elif action.action_status == "FAILED" and action.action_id in live:
                 results.append(self._close(errand, now, _cause_of(action, state)))
@@ -123,7 +122,7 @@ class Errands:
     def _close(self, errand: Errand, now: float, failure: str) -> StopResult:
         stop = errand.stop
         del self.open[self._token(stop.id)]
-        if stop.kind == CHARGE:
+        if stop.is_charge:
             self._charged = {stop.id: now}
         else:
             self._answered.add(stop.id)
@@ -154,8 +153,9 @@ class Errands:
             is_away = position is not None and math.dist(position, (stop.x, stop.y)) > AT_STOP
             is_known = token in failed or (remembers and errand.action_id and not errand.was_seen)
             is_counted = state.loads is not None and len(self._load_counts) > 1 and not self.surplus
-            change = 1 if stop.kind == PICK else -1
-            if stop.kind == CHARGE or stop.id not in listed:
+            is_counted &= stop.kind in (PICK, DROP)
+            change = (stop.kind == PICK) - (stop.kind == DROP)
+            if stop.is_charge or stop.id not in listed:
                 del self.open[token]
             elif is_counted and surplus * change > 0 and is_away:
                 errand.is_in_doubt = True

@@ -13,7 +13,6 @@ from itertools import islice, takewhile
 
 from mampd_ros.fleet.reports.courses import Course
 from mampd_ros.fleet.reports.outputs import StopView
-from mampd_ros.fleet.supervision.charging import CHARGE
 from mampd_ros.fleet.work.stops import FACING
 from mampd_ros.model.geometry import Pose, angle_between
 from mampd_ros.service.vda5050.contact import Contact
@@ -127,7 +126,7 @@ class Orderer:
             base = [*base[:-1], base[-1]._replace(actions=actions, yaw=yaw)]
         horizon = self._horizon_after(base[-1], course, routes, draft.last_sequence > OLD_SEQUENCE)
         most = min(self._horizon, room - len(base) + 1)
-        is_docking = bool(stops) and stops[0].kind == CHARGE
+        is_docking = bool(stops) and stops[0].is_charge
         return draft._replace(base=base, horizon=[] if is_docking else list(islice(horizon, most)))
 
     def _horizon_after(

@@ -207,7 +207,7 @@ class Pilot:
         if now - self._charges_since > 2 * PATIENCE:
             self._charges_since = math.inf
             self._give_up("it does not stop charging", now)
-        elif must_leave:
+        elif must_leave or (self.course.is_charged and state.battery_state.charging):
             self.contact.ask("stopCharging", now, 2 * REPEAT)
         elif has_work and pose is not None:
             self.orderer.begin(self.course, routes, state, pose, now)

@@ -17,6 +17,7 @@ from mampd_ros.model.problem import Handover, Problem
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import Body
+from mampd_ros.model.terms import Terms
 from mampd_ros.site.floor.keepoff import Keepoff
 
 NO_REGION = -1
@@ -47,6 +48,7 @@ class Load(NamedTuple):
     due: int | None = None  # these as in `Item`
     priority: int = 0
     is_transport: bool = False
+    terms: Terms | None = None  # if one has them, all have. The fields above are their first choice
 
 
 class Request(NamedTuple):

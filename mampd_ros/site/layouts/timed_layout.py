@@ -112,7 +112,9 @@ class TimedLayout(Layout):
     def problem(self, request: Request) -> Problem:
         wanted = [place for driver in request.drivers for place in (driver.start, driver.depot)]
         wanted += [place for load in request.loads for place in (load.place, load.station) if place]
-        places = list(dict.fromkeys(wanted))
+        terms = {id(load.terms): load.terms for load in request.loads}.values()
+        named = [stand.place for own in terms if own for stand in own.stands()]
+        places = list(dict.fromkeys(wanted + named))
         if request.has_ways:
             roadmap, vertices = self._with_stops(places, request.keepoffs)
         else:
@@ -151,6 +153,7 @@ class TimedLayout(Layout):
                 load.due,
                 load.priority,
                 load.is_transport,
+                load.terms,
             )
             for load in request.loads
         ]
@@ -159,6 +162,7 @@ class TimedLayout(Layout):
         headway = headway_of(self.body, request.safety_steps)
         wall_gap = self.space.radius if self.space else 0.0
         timed = Timed(roadmap, self.body, self.separation, headway, wall_gap, stations)
+        timed = replace(timed, vertices=vertex_of) if named else timed
         return Problem(
             grid,
             tuple(robots),

@@ -8,7 +8,7 @@ from sketches import site_of
 from mampd_ros import InputError
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.requests.inputs import StockChange
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 from mampd_ros.sim.simulation import Simulation
 
 SITE = "A..1..2.. .##.##.#$ B..3..4.C"
@@ -59,7 +59,7 @@ def test_a_second_planner_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ("PRAGMA user_version = 3", "later release"),
+        ("PRAGMA user_version = 4", "later release"),
         ("PRAGMA application_id = 1", "not a journal"),
         ("INSERT INTO orders VALUES ('x', 1, '{}')", "damaged record"),
         ("INSERT INTO stock VALUES ('x', 1, 'no')", "damaged record"),

@@ -15,7 +15,8 @@ from mampd_ros.fleet.continuous.routing_jobs import RoutingJob
 from mampd_ros.fleet.requests.inputs import Switch
 from mampd_ros.methods.live.window import Window
 from mampd_ros.model.geometry import Pose
-from mampd_ros.model.scenario import Body, Order, RobotSpec
+from mampd_ros.model.order import Order
+from mampd_ros.model.scenario import Body, RobotSpec
 from mampd_ros.sim.simulation import Simulation
 from mampd_ros.site.site import Site
 from mampd_ros.study.baseline import oldest_first
@@ -146,7 +147,7 @@ def test_the_timed_path_and_the_list_of_stops_cover_all_that_is_routed():
     assert {(0, 0.5), (28, 8)} <= set(points) and points[-1] == (-28, 0)
     assert all(abs(y) < 1 or x > 27 for x, y in points) and list(times) == sorted(times)
     robot = run.fleet.robots[0]
-    assert [stop.kind for stop in robot.committed + robot.later_stops] == ["pick"] * 2 + [
+    assert [stop.action for stop in robot.committed + robot.later_stops] == ["pick"] * 2 + [
         "drop"
     ] * 2
     run.finish()

@@ -14,8 +14,9 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.requests.inputs import NewSpeedMask, Orders, StockChange
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.geometry import Pose, angle_between
+from mampd_ros.model.order import Order
 from mampd_ros.model.raster import Raster
-from mampd_ros.model.scenario import Order, SpeedMask, Zone
+from mampd_ros.model.scenario import SpeedMask, Zone
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.workers import Counted
 from mampd_ros.site.site import Site

@@ -13,7 +13,7 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.requests.inputs import Orders
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.formats.scenario.scenario_file import read_scenario
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 from mampd_ros.sim.workers import Counted
 from mampd_ros.site.site import Site
 

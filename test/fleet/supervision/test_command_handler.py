@@ -13,7 +13,8 @@ from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.inputs import Commands, Orders, Switch
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.geometry import Pose
-from mampd_ros.model.scenario import Order, RobotSpec
+from mampd_ros.model.order import Order
+from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.sim.workers import Counted
 
 pytestmark = pytest.mark.usefixtures("each_model")

@@ -12,7 +12,7 @@ from mampd_ros.fleet.requests.inputs import Commands, NewMap, Orders, PoseSeen
 from mampd_ros.fleet.robots.lifecycle import RobotEvent
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.geometry import Pose, distance_to_line
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 from mampd_ros.sim.workers import Counted
 
 TICK = 0.1

@@ -19,12 +19,14 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.requests.inputs import NewMap, Orders, PoseSeen, StockChange, StopResult
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.geometry import Pose
+from mampd_ros.model.order import Order
 from mampd_ros.model.raster import Raster
-from mampd_ros.model.scenario import Body, Order, RobotSpec, Scenario
+from mampd_ros.model.scenario import Body, RobotSpec, Scenario
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.robots import Disc
 from mampd_ros.sim.workers import Counted
 from mampd_ros.site.site import Site
+from mampd_ros.site.whole_problem import whole_problem
 
 pytestmark = pytest.mark.usefixtures("each_model")
 
@@ -339,8 +341,8 @@ class TestAFailedDrop:
         run.order("second", "2", station=None)
         run.until(lambda: load_of(run) and run.fleet.robots[0].released)
         (robot,) = run.fleet.robots
-        assert [stop.kind for stop in robot.committed] == ["drop", "pick"]
-        assert [stop.kind for stop in run.fleet.handling.offered(robot)] == ["drop"]
+        assert [stop.action for stop in robot.committed] == ["drop", "pick"]
+        assert [stop.action for stop in run.fleet.handling.offered(robot)] == ["drop"]
 
     def test_one_that_keeps_failing_can_be_settled_under_any_of_its_ids(self):
         run = Run("A1$", confirm_stops=True)
@@ -576,7 +578,7 @@ def test_the_reason_names_the_station_if_only_that_is_out_of_reach(sketch):
     assert run.status("o").reason.startswith("station pack at (3.50, 0.50) is unreachable")
     scenario = replace(run.site.scenario, orders=(Order("o", ("1",), "pack"),))
     with pytest.raises(NoPlanError, match=r"^station pack"):
-        Site(scenario).whole_problem(1)
+        whole_problem(Site(scenario), 1)
 
 
 def growth(action):

@@ -5,12 +5,11 @@ from mampd_ros import InputError
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.requests.inputs import StockChange
-from mampd_ros.fleet.requests.orders import Cancel
-from mampd_ros.fleet.work.admission import Admission
+from mampd_ros.fleet.work.jobs import Job
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stops import StopId, next_stop_id
 from mampd_ros.model import limits
-from mampd_ros.model.scenario import Order
+from mampd_ros.model.order import Order
 
 SCENARIO = site_of("A12").scenario
 
@@ -18,7 +17,7 @@ SCENARIO = site_of("A12").scenario
 def book_with(*items):
     book = OrderBook(CurrentSite(SCENARIO), journal := Journal(), 0.0)
     book.journal = journal  # for the tests
-    Admission(book, [Order("a/b", items)], 0.0).carry_out()
+    book.open(Job.of_order(Order("a/b", items), 0.0), 0.0)
     return book, book.jobs["a/b"].tasks
 
 
@@ -29,6 +28,7 @@ def move(book, points):
 
 
 def reopened(book):
+    book.save()
     book.journal.flush()
     return OrderBook(CurrentSite(SCENARIO), book.journal, 0.0)
 
@@ -36,8 +36,8 @@ def reopened(book):
 def test_a_write_off_changes_the_stop_ids_but_is_no_failed_pick():
     book, (task,) = book_with("1")
     for _ in range(4):
-        book.record_pick(task, "A")
-        book.write_off(task, 0.0)
+        book.record_stop(task, "A")
+        book.write_off(task, "A", True, 0.0)
     (again,) = reopened(book).tasks()
     assert (again.state, again.job.ended, book.loads["A"]) == ("waiting", None, 0)
     assert str(next_stop_id(again)) == "a/b/0/pick/4"
@@ -45,10 +45,10 @@ def test_a_write_off_changes_the_stop_ids_but_is_no_failed_pick():
 
 def test_a_cancelled_order_stays_open_for_what_is_or_may_be_on_board():
     book, tasks = book_with("1", "1", "2")
-    book.record_pick(tasks[0], "A")
+    book.record_stop(tasks[0], "A")
     book.assign(tasks[1], "A")
     book.pin(tasks[1], True)
-    Admission(book, [Cancel("a/b")], 0.0).carry_out()
+    book.end(tasks[0].job, "cancelled", "")
     book.assign(tasks[1], None)
     assert [task.state for task in tasks] == ["on_board", "waiting", "void"]
     assert book.take_statuses(stored=True)[-1].state == "cancelled" and book.jobs

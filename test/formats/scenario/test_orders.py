@@ -6,9 +6,11 @@ from sketches import SAMPLE
 
 from mampd_ros import InputError
 from mampd_ros.formats.messages.requests import read_orders
-from mampd_ros.formats.scenario.order_records import order_data, read_order_table
+from mampd_ros.formats.scenario.order_files import read_order_table
+from mampd_ros.formats.scenario.order_records import order_data
 from mampd_ros.formats.scenario.scenario_file import read_scenario, write_fleet
-from mampd_ros.model.scenario import Battery, Order
+from mampd_ros.model.order import Order
+from mampd_ros.model.scenario import Battery
 
 MOVE = Order("t", ("t",), origin="dock", to=(12.0, 3.5), due=90.0)
 HEAD = f"map: {SAMPLE.with_name('warehouse_map.yaml')}\nrobot_radius: 0.25\n"

@@ -1,26 +1,32 @@
 """Checks a plan against its problem. Shares no code with the solvers, distances included."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from mampd_ros.model.contact_validator import contact_faults, wall_faults
 from mampd_ros.model.errors import InvalidPlanError, some
 from mampd_ros.model.grid import Array, Cell
 from mampd_ros.model.plan import Plan, RobotPlan
-from mampd_ros.model.problem import Problem, Spot, Timed
-from mampd_ros.model.trajectory_validator import is_well_formed, stays_on, trajectory_faults
+from mampd_ros.model.problem import Item, Problem, Spot, Timed
+from mampd_ros.model.validation.contact_validator import contact_faults, wall_faults
+from mampd_ros.model.validation.terms_validator import terms_faults
+from mampd_ros.model.validation.trajectory_validator import (
+    is_well_formed,
+    stays_on,
+    trajectory_faults,
+)
 
 MOST_FAULTS = 10
 PARKED = 2**40
 
 
 def validate(plan: Plan) -> None:
-    """Check a plan's moves, collisions, picks, drops, capacities and cost, with no solver's code.
+    """Check a plan's moves, collisions, picks, drops, orders and cost, with no solver's code.
 
     Args:
         plan: From `solve` or `load_plan`. It holds its problem.
@@ -30,7 +36,7 @@ def validate(plan: Plan) -> None:
     """
     is_timed = plan.problem.timed is not None
     own, mutual = (_timed_faults, contact_faults) if is_timed else (_robot_faults, _collisions)
-    for check in (_shape_faults, own, _item_faults, mutual, _cost_faults):
+    for check in (_shape_faults, own, _item_faults, terms_faults, mutual, _cost_faults):
         faults = list(islice(check(plan), MOST_FAULTS))
         if faults:
             raise InvalidPlanError("; ".join(faults))
@@ -55,6 +61,10 @@ def _shape_faults(plan: Plan) -> Iterator[str]:
         for item, step in robot.picks + robot.drops:
             if not 0 <= item < len(problem.items) or not 0 <= step <= robot.arrival:
                 yield f"{robot.name} picks or drops an unknown item, or outside its path"
+        for item, leg, step in robot.actions:
+            terms = problem.items[item].terms if 0 <= item < len(problem.items) else None
+            if not terms or not 0 <= leg < len(terms.legs) or not 0 <= step <= robot.arrival:
+                yield f"{robot.name} does an unknown leg, or outside its path"
 
 
 def _robot_faults(plan: Plan) -> Iterator[str]:
@@ -97,43 +107,74 @@ def _stays(
     return stays_on(robot.trajectory, spot, first * tick, last * tick)
 
 
-def _handling_faults(problem: Problem, index: int, robot: RobotPlan) -> Iterator[str]:
-    """Replay one robot's picks and drops: place, duration, load."""
-    given = problem.robots[index]
-    on_board = {number for number, item in enumerate(problem.items) if item.carrier == index}
-    capacity = max(given.capacity, len(on_board))
-    picked_at = dict(robot.picks)
-    # Within one step, unload what came from elsewhere, then pick, then unload what was just picked.
-    # If unloading takes time, it all comes last.
-    passing = {item for item, step in robot.drops if picked_at.get(item) == step}
-    events = [(step, 1, item) for item, step in robot.picks]
-    events += [
-        (t, 2 * (item in passing or problem.drop_steps > 0), item) for item, t in robot.drops
-    ]
-    busy_until, last_drop, work_ends = problem.ready[index], None, problem.ready[index]
-    for step, kind, number in sorted(events):
+class _Stop(NamedTuple):
+    step: int
+    turn: int  # within its step
+    number: int  # of the item
+    verb: str
+    cell: Cell
+    spot: Spot | None
+    dwell: int
+    takes: bool = False  # the item on board
+    leaves: bool = False
+
+
+def _stops_of(problem: Problem, index: int, robot: RobotPlan) -> Iterator[_Stop]:
+    """Within one step, a robot unloads what came from elsewhere, then picks, then unloads what it
+    has just picked. If unloading takes time, it all comes last."""
+    given, picked_at = problem.robots[index], dict(robot.picks)
+    for number, step in robot.picks:
         item = problem.items[number]
-        if kind == 1:
-            cell, spot, dwell, verb = item.cell, item.spot, problem.pick_steps, "pick"
-            on_board.add(number)
-            if len(on_board - passing if problem.several_trips else on_board) > capacity:
+        yield _Stop(
+            step, 1, number, "pick", item.cell, item.spot, problem.pick_steps_of(item), takes=True
+        )
+    for number, step in robot.drops:
+        item = problem.items[number]
+        cell, spot = item.station or given.depot, item.station_spot or given.depot_spot
+        dwell = problem.drop_steps_of(item)
+        turn = 2 * (picked_at.get(number) == step or dwell > 0)
+        yield _Stop(step, turn, number, "drop", cell, spot, dwell, leaves=True)
+    for number, leg, step in robot.actions:
+        terms = problem.items[number].terms
+        assert terms and problem.timed
+        spot = problem.timed.spot_of(terms.legs[leg].stand)
+        row, column = problem.grid.cells_of(np.array([spot.point]))[0].tolist()
+        dwell, ends = problem.steps_of(terms.legs[leg].seconds), leg == len(terms.legs) - 1
+        yield _Stop(step, 1, number, "do a leg of", (row, column), spot, dwell, leg == 0, ends)
+
+
+def _size_of(item: Item) -> int:
+    return item.terms.sources[item.choice[0]].size if item.terms else 1
+
+
+def _handling_faults(problem: Problem, index: int, robot: RobotPlan) -> Iterator[str]:
+    """Replay one robot's stops: place, duration, load."""
+    given, items = problem.robots[index], problem.items
+    on_board = {number for number, item in enumerate(items) if item.carrier == index}
+    capacity = max(given.capacity, sum(_size_of(items[number]) for number in on_board))
+    passing = {at.item for at in set(robot.picks) & set(robot.drops) if problem.several_trips}
+    busy_until, last_drop, work_ends = problem.ready[index], None, problem.ready[index]
+    for stop in sorted(_stops_of(problem, index, robot), key=lambda stop: stop[:3]):
+        step, verb, item = stop.step, stop.verb, items[stop.number]
+        if stop.takes:
+            on_board.add(stop.number)
+            if sum(_size_of(items[number]) for number in on_board - passing) > capacity:
                 yield f"{robot.name} is over its capacity of {given.capacity} at step {step}"
-        else:
-            cell, spot = item.station or given.depot, item.station_spot or given.depot_spot
-            dwell, verb = problem.drop_steps, "drop"
-            if number not in on_board:
-                yield f"{robot.name} drops item {item.id} without having it"
-            if step != robot.arrival and not (problem.several_trips or item.station):
-                yield f"{robot.name} drops item {item.id} before its arrival"
-            on_board.discard(number)
+        if stop.leaves and stop.number not in on_board:
+            yield f"{robot.name} drops item {item.id} without having it"
+        if verb == "drop" and step != robot.arrival and not (problem.several_trips or item.station):
+            yield f"{robot.name} drops item {item.id} before its arrival"
+        if stop.leaves:
+            on_board.discard(stop.number)
         if step < busy_until and not (verb == "drop" and step == last_drop):
             yield f"{robot.name} is still busy when it should {verb} item {item.id}"
-        if not _stays(problem, robot, cell, spot, (step, step + dwell)):
-            yield f"{robot.name} does not stay on {cell} to {verb} item {item.id} at step {step}"
-        busy_until, last_drop = step + dwell, step if verb == "drop" else None
-        work_ends = step if verb == "drop" and step == robot.arrival else step + dwell
+        if not _stays(problem, robot, stop.cell, stop.spot, (step, step + stop.dwell)):
+            what = f"{verb} item {item.id} at step {step}"
+            yield f"{robot.name} does not stay on {stop.cell} to {what}"
+        busy_until, last_drop = step + stop.dwell, step if verb == "drop" else None
+        work_ends = step if verb == "drop" and step == robot.arrival else step + stop.dwell
     for number in on_board:
-        yield f"{robot.name} never drops item {problem.items[number].id}"
+        yield f"{robot.name} never drops item {items[number].id}"
     if work_ends > robot.arrival:
         yield f"the path of {robot.name} ends before its work does"
     elif work_ends < robot.arrival and _was_home_before(problem, index, robot):
@@ -151,6 +192,8 @@ def _was_home_before(problem: Problem, index: int, robot: RobotPlan) -> bool:
 
 def _item_faults(plan: Plan) -> Iterator[str]:
     picks = Counter(item for robot in plan.robots for item, _ in robot.picks)
+    firsts = (item for robot in plan.robots for item, leg, _ in robot.actions if leg == 0)
+    picks.update(item for item in firsts if plan.problem.items[item].carrier is None)
     left_out = set(plan.left_out if plan.problem.handover else ())
     for number, item in enumerate(plan.problem.items):
         if picks[number] != (item.carrier is None and number not in left_out):
@@ -203,16 +246,30 @@ def _direct_steps(problem: Problem) -> int:
 
 
 def _direct_ticks(problem: Problem, timed: Timed) -> int:
-    """The same at the speed limits, with no time for turning or accelerating."""
-    roadmap, total = timed.roadmap, 0
+    """The same at the speed limits, with no time for turning or accelerating.
+
+    Where there is a choice, it is the shortest way of all. Legs add up.
+    """
+    roadmap = timed.roadmap
     seconds = roadmap.lengths / np.minimum(roadmap.limits, timed.body.max_speed)
     backward = roadmap.matrix(seconds / problem.step_seconds).T.tocsr()
     depots = [r.depot_spot.vertex for r in problem.robots if r.depot_spot] + [*timed.spare_depots]
-    fetched = [item for item in problem.items if item.carrier is None]
-    for station in {item.station_spot for item in fetched}:
-        ticks = dijkstra(backward, indices=[station.vertex] if station else depots, min_only=True)
-        spots = (item.spot for item in fetched if item.station_spot == station)
-        total += sum(int(ticks[spot.vertex] + 1e-6) for spot in spots if spot)
+    origins: dict[tuple, list[list[int]]] = defaultdict(list)  # of ways, by where they may end
+    for item in (item for item in problem.items if item.carrier is None):
+        if item.terms is None:
+            goals = (item.station_spot.vertex,) if item.station_spot else tuple(depots)
+            origins[goals] += [[item.spot.vertex]] if item.spot else []
+        elif item.terms.legs:
+            for start, end in pairwise(timed.vertices[leg.stand.place] for leg in item.terms.legs):
+                origins[end,].append([start])
+        else:
+            stands = [target.stand for target in item.terms.targets]
+            goals = tuple(timed.vertices[at.place] for at in stands if at) or tuple(depots)
+            origins[goals].append([timed.vertices[at.stand.place] for at in item.terms.sources])
+    total = 0
+    for goals, own in origins.items():
+        ticks = dijkstra(backward, indices=goals, min_only=True)
+        total += sum(int(ticks[starts].min() + 1e-6) for starts in own)
     return total
 
 
@@ -220,7 +277,7 @@ def _cost_faults(plan: Plan) -> Iterator[str]:
     left_out = set(plan.left_out)
     kept = (item for number, item in enumerate(plan.problem.items) if number not in left_out)
     problem = replace(plan.problem, items=tuple(kept)) if left_out else plan.problem
-    ttd = sum(step for robot in plan.robots for _, step in robot.drops)
+    ttd = sum(step for robot in plan.robots for _, step in robot.deliveries)
     ttd -= _direct_ticks(problem, problem.timed) if problem.timed else _direct_steps(problem)
     flowtime = sum(robot.arrival for robot in plan.robots)
     for name, stated, true in (("flowtime", plan.flowtime, flowtime), ("ttd", plan.ttd, ttd)):

@@ -1,0 +1,117 @@
+"""The command `goto`: a robot delivers its load, drives to a place, and is paused there."""
+
+import math
+
+from mampd_ros.fleet.common.current_site import CurrentSite
+from mampd_ros.fleet.common.journal import Journal, Record, Write
+from mampd_ros.fleet.common.ownership import sole_writer
+from mampd_ros.fleet.common.plan_triggers import PlanTriggers
+from mampd_ros.fleet.requests.commands import where_of
+from mampd_ros.fleet.robots.lifecycle import RobotState
+from mampd_ros.fleet.robots.pauses import Pauses
+from mampd_ros.fleet.robots.robot import FleetRobot, Summons
+from mampd_ros.fleet.robots.roster import Roster
+from mampd_ros.fleet.supervision.interlock import Interlock
+from mampd_ros.fleet.work.order_book import OrderBook
+from mampd_ros.model.errors import FieldError, InputError
+from mampd_ros.model.geometry import describe
+from mampd_ros.model.nearness import too_near
+from mampd_ros.model.order import Where
+
+SENT = "goto:"  # begins a key in the journal's table of decisions
+
+_write = sole_writer(__name__, FleetRobot, "summons")
+
+
+def _parse(key: str, record: Record) -> tuple[str, Summons] | None:
+    if not key.startswith(SENT):
+        return None
+    own = str(record["name"]), where_of(record["point"]), bool(record["has_arrived"])
+    return key.removeprefix(SENT), Summons(*own)
+
+
+class Summoning:
+    """Owns each robot's `summons`."""
+
+    def __init__(
+        self,
+        current: CurrentSite,
+        journal: Journal,
+        roster: Roster,
+        book: OrderBook,
+        pauses: Pauses,
+        interlock: Interlock,
+        triggers: PlanTriggers,
+    ) -> None:
+        self._current, self._journal, self._roster, self._book = current, journal, roster, book
+        self._pauses, self._interlock, self._triggers = pauses, interlock, triggers
+        for name, summons in filter(None, journal.read_all("decisions", _parse)):
+            if name in roster.by_name:
+                _write(roster.by_name[name], summons=summons)
+
+    def _set(self, robot: FleetRobot, summons: Summons | None) -> None:
+        _write(robot, summons=summons)
+        write = Write(summons and summons._asdict(), version=3)
+        self._journal.put_all({("decisions", SENT + robot.name): write})
+        self._triggers.need()
+
+    def summons_to(self, where: Where) -> Summons:
+        """A name is a station's, a charger's or an item's."""
+        scenario = self._current.scenario
+        if not isinstance(where, str):
+            return Summons(describe(where), where)
+        for points in (scenario.stations, scenario.chargers, self._book.stock.points):
+            if where in points:
+                return Summons(where, points[where])
+        raise FieldError(f"there is no station, charger or item {where}", "to")
+
+    def check(self, robot: FleetRobot, where: Where) -> None:
+        """Raises InputError."""
+        site, (name, point, _) = self._current.site, self.summons_to(where)
+        if robot.state is RobotState.RETIRED:
+            raise InputError(f"{robot.name} is retired")
+        if site is None:
+            raise InputError("there is no map yet")
+        place = site.drop_place(point)
+        home = robot.depot and site.layout.region_of(robot.depot)
+        if place is None or home not in (None, site.layout.region_of(place)):
+            raise FieldError(f"{name} is unreachable: {site.cause_at(point)}", "to")
+        for other in (
+            at for at in self._roster if at is not robot and at.state is not RobotState.RETIRED
+        ):
+            sent = other.summons and site.drop_place(other.summons.point)
+            charger = site.chargers.get(other.power.charger or "")
+            for what, own in (("sent", sent), ("charging", charger), ("parked", other.depot)):
+                if own and too_near(math.dist(site.point(own), site.point(place)), site.separation):
+                    raise InputError(f"{name} is too near to where {other.name} is {what}")
+
+    def send(self, robot: FleetRobot, where: Where) -> None:
+        """One that an earlier `goto` has paused goes on. Any other pause holds."""
+        if robot.summons and robot.summons.has_arrived:
+            self._pauses.lift(robot.name)
+        self._set(robot, self.summons_to(where))
+
+    def call_off(self, robot: FleetRobot) -> None:
+        if robot.summons is not None:
+            self._set(robot, None)
+
+    def tick(self, now: float) -> None:
+        for robot in self._roster:
+            summons = robot.summons
+            if summons and summons.has_arrived and robot.name not in self._pauses.by_name:
+                self._set(robot, None)
+            elif summons and not summons.has_arrived and self._is_there(robot, summons):
+                self._set(robot, summons._replace(has_arrived=True))
+                self._pauses.pause(robot.name)
+                self._interlock.halt_all([robot], "it was paused", now)
+
+    def _is_there(self, robot: FleetRobot, summons: Summons) -> bool:
+        site, book = self._current.site, self._book
+        has_work = robot.committed or book.loads[robot.name] or robot.name in book.errands
+        if site is None or not robot.itinerary or robot.is_driving or robot.has_plans or has_work:
+            return False
+        place = site.drop_place(summons.point)
+        return (
+            place is not None
+            and math.dist(robot.itinerary[0].point, site.point(place)) <= site.tolerance
+        )

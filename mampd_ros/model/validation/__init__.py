@@ -1,0 +1,1 @@
+"""Checks plans, with no code of the solvers."""

@@ -1,0 +1,1 @@
+"""Routing for orders with terms: it chooses places and stations together with the routes."""
