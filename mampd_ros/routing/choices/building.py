@@ -92,6 +92,9 @@ class Builder:
         goals, stations = self._goals_and_stations(robots, behind)
         period = SERVICES * max(stations["service"].max(initial=0.0), 1.0)
         turn, time_price = turn_ticks(problem), TIME_PRICE * self._is_by_order
+        if self._live:  # robots do not go home while a backlog waits for them
+            robots["weight"] -= self._live.backlog
+            time_price += self._live.backlog
         rules = np.array([(objective == MAKESPAN, turn, time_price, period)], arrays.RULES)
         sources = np.array(self._sources, arrays.SOURCE)
         ends = goals["place"][options[orders["first_option"]]][tasks["order"]]

@@ -203,7 +203,8 @@ class Chooser:
         behind = (
             len(picks) / busy / 2 * np.median(work.tasks["guess"]) + work.robots["weight"].mean()
         )
-        return float((hop + rules["turn"] + 1) * (behind + rules["is_makespan"]))
+        behind += rules["time_price"] + rules["is_makespan"]
+        return float((hop + rules["turn"] + 1) * behind)
 
     def chosen(self, draft: Draft, budget: Budget) -> Chosen:
         """In the problem's own numbers."""

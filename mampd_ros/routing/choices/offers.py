@@ -1,7 +1,7 @@
 """Where in one route a task would cost least, by a guess that takes one pass over the route."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mampd_ros.kernels.compiling import Array, helper, inline, random_unit, wide
 from mampd_ros.kernels.instance import NOBODY
@@ -40,6 +40,14 @@ def no_offer() -> Offer:
 def _delay_cost(marks: Array, position: int, ticks: float) -> float:
     mark = marks[position]
     return ticks * mark.behind + mark.late * max(ticks - mark.slack, 0.0)
+
+
+@inline
+def _relief(work: Work, is_last: bool, after: Any, place: int) -> float:
+    """The way home is no work. So much less does a new last stop cost than its delay says."""
+    if not is_last:
+        return 0.0
+    return work.rules[0].time_price * (way_to_stop(work, place, after.entry) - after.leg)
 
 
 @inline
@@ -94,6 +102,7 @@ def offer_errand(
         added = end + way_to_stop(work, source.exit, after.entry) - before.end - after.leg
         cost = _drop_cost(work, wish, end - source.dwell + source.to_last)
         cost += _delay_cost(marks, wide(position), added)
+        cost -= _relief(work, position > draft.lengths[robot], after, source.exit)
         if cost < best.cost:
             new = Offer(cost, robot, wide(position), wide(0), wish.source, wish.goal)
             best = _better(work, survey, random, wish, best, new, added)
@@ -114,6 +123,7 @@ def _offer_visit(
         added += work.goals[wish.goal].dwell + way_to_stop(work, goal, after.entry)
         cost += _visit_cost(work, survey, wish.goal, begin)
     cost += pick_cost + _delay_cost(marks, position, added) - _delay_cost(marks, position, detour)
+    cost -= _relief(work, position > survey.robots[robot].length, after, goal)
     if not cost < best.cost:
         return best
     new = Offer(cost, robot, pick, position, wish.source, wish.goal)
