@@ -1,5 +1,6 @@
 """Puts the continuous planner's parts together."""
 
+from mampd_ros.fleet.continuous.backlog import Backlog
 from mampd_ros.fleet.continuous.dispatch import Dispatch
 from mampd_ros.fleet.continuous.fixing import Fixer
 from mampd_ros.fleet.continuous.path_rounds import PathRounds
@@ -28,7 +29,7 @@ def continuous_planner(
     )  # fmt: skip
     dispatch = Dispatch(
         at.current, at.settings, at.workers, at.book, at.reach, at.charging, surveyor, takeover,
-        routes, at.triggers, rule,
+        routes, Backlog(at.settings, at.roster, at.book), at.triggers, rule,
     )  # fmt: skip
     adopter = RescueAdopter(at.current, at.book, at.traffic, at.stamper, at.handling, routes, fixer)
     rescue = Rescue(

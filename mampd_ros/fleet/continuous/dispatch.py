@@ -14,6 +14,7 @@ from typing import NamedTuple
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.continuous.backlog import Backlog
 from mampd_ros.fleet.continuous.route_adoption import End, RouteAdopter
 from mampd_ros.fleet.continuous.routing_jobs import Advice, Routed, RoutingJob, routing_job
 from mampd_ros.fleet.continuous.surveyor import Surveyor
@@ -66,6 +67,7 @@ class Dispatch:
         surveyor: Surveyor,
         takeover: Takeover,
         adopter: RouteAdopter,
+        backlog: Backlog,
         triggers: PlanTriggers,
         rule: Rule | None,
     ) -> None:
@@ -73,7 +75,7 @@ class Dispatch:
         self._book, self._reach, self._charging = book, reach, charging
         self._surveyor, self._takeover, self._adopter = surveyor, takeover, adopter
         self._triggers, self._batches = triggers, Batches(settings.batch_time)
-        self._seeds = count(settings.seed << 32)
+        self._backlog, self._seeds = backlog, count(settings.seed << 32)
         self._routing: Underway | None = None
         self._thorough: Underway | None = None
         self._last: Routed | None = None
@@ -110,6 +112,8 @@ class Dispatch:
         """Route soon, unless the order goes to the back of a queue anyway."""
         if rank(job.tasks[0], self._settings) < self._last_rank or job.order.due is not None:
             self._batches.note(now)
+        elif self._rule is None:
+            self._backlog.add(job, now)
 
     def end_batch(self) -> None:
         self._batches.end()
@@ -167,6 +171,7 @@ class Dispatch:
 
     def collect(self, now: float) -> bool:
         """True if a routing was adopted."""
+        self._backlog.follow_robots(now)
         if self._routing is None or not self._routing.result.done():
             return False
         (job, _, result), self._routing = self._routing, None
@@ -196,6 +201,7 @@ class Dispatch:
         self._book.note_lack_of_charge({task for task in left_out if task.eta is None})
         ranks = (rank(task, self._settings) for task in tasks)
         self._last_rank = max(ranks, default=-math.inf) if routed.backlog else math.inf
+        self._backlog.follow_routes(routed.takers if routed.backlog and not self._rule else [], now)
         if tasks and (outcome.has_changed or routed.job.is_afresh):
             self._last, self.adopted = routed, self.adopted + 1
         self._new_items += max(new, 0)

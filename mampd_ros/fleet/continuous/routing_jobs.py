@@ -29,6 +29,7 @@ from mampd_ros.site.layouts.timed_layout import TimedLayout
 from mampd_ros.site.site import Site
 
 MOST_ITEMS = 1600  # in one routing, unless there are more robots than half of that
+MOST_WITH_TERMS = 600  # the same; they take about as long
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,12 @@ class Routed(NamedTuple):
     backlog: int
     distances: Distances
     seconds: float
+
+    @property
+    def takers(self) -> list[FleetRobot]:
+        """The robots that could be given more."""
+        job = self.job
+        return [robot for robot, driver in zip(job.robots, job.lot.drivers) if driver.capacity]
 
     def figures_with(self, delays: Mapping[FleetRobot, float]) -> Figures:
         """With the seconds that traffic costs each robot."""
@@ -146,7 +153,8 @@ def routing_job(
     for kept in survey.kept.values():
         done = max(stamps.done_at(kept.end, site.body), now) + takeover.expected_delay(kept, now)
         ready.append(workload.steps_until(max(done, kept.robot.stalls.late_until)))
-    lot = workload.lot(robots, Handover(tuple(ready)), most=max(MOST_ITEMS, 2 * len(robots)))
+    most = MOST_WITH_TERMS if workload.has_terms else MOST_ITEMS
+    lot = workload.lot(robots, Handover(tuple(ready)), most=max(most, 2 * len(robots)))
     if is_afresh and rule is None:
         lot = lot._replace(handover=replace(lot.handover, previous=()))
     hinted = advice.outline_for(workload, robots, lot) if advice and not is_afresh else None

@@ -99,6 +99,10 @@ class Workload:
     def _needs_terms(self, job: Job) -> bool:
         return needs_terms(job.order, self.site.scenario, self.book.stock.goods)
 
+    @property
+    def has_terms(self) -> bool:
+        return any(map(self._needs_terms, self.book.jobs.values()))
+
     def lot(
         self,
         robots: list[FleetRobot],

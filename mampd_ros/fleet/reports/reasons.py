@@ -199,7 +199,7 @@ class Reasons:
             return f"waiting for {self.fleet_waits_for or 'the map'}"
         tasks = [task for task in job.tasks if task.is_open]
         reason = next(filter(None, map(self._of_task, tasks)), "")
-        if reason or all(task.robot for task in tasks):
+        if reason or job.is_pencilled or all(task.robot for task in tasks):
             return reason
         return (
             wait_for_time(self.book, job) or wait_for_stock(self.book, job) or self._why_unplanned()

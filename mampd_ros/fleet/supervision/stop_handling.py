@@ -351,7 +351,7 @@ class StopHandling:
             is_short = goods.quantity is not None and seen[task.item] > goods.quantity
             if not task.is_pinned and (is_short or task.article not in (None, goods.sku)):
                 lacking.add(stop)
-        self.recall(lacking.__contains__, now)
+        self.recall(lambda stop: stop in lacking, now)
         for robot in self._roster:
             self._recall_picks_without_room(robot)
 

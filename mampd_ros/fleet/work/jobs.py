@@ -17,6 +17,13 @@ WAITING, ON_BOARD, DELIVERED, VOID, LOST = ITEM_STATES = (
 FIRST_DATE = 1e9  # seconds since 1970; a clock that shows less is a simulation's
 
 
+class Pencilled(NamedTuple):
+    """For what the routing has not come to yet. The time is an ETA, as in `Task`."""
+
+    robot: str
+    time: float
+
+
 class Times(NamedTuple):
     """On the clients' clock."""
 
@@ -92,6 +99,7 @@ class Job:
     is_late: bool = False
     station: str | None = None  # the one of `to_any` that is chosen
     sent: Order | None = None  # as it came, if it has been amended since
+    pencilled: Pencilled | None = None
 
     @property
     def is_open(self) -> bool:
@@ -105,19 +113,28 @@ class Job:
     def is_begun(self) -> bool:
         return any(task.state in (ON_BOARD, DELIVERED) or task.is_pinned for task in self.tasks)
 
+    @property
+    def is_pencilled(self) -> bool:
+        """Whether it has tasks that wait for nothing but their turn in the routing."""
+        later = [task for task in self.tasks if not task.robot] if self.pencilled else []
+        return bool(later) and not any(task.is_hindered or task.lacks_charge for task in later)
+
     def status(self) -> Status:
         order, end = self.order, self.destination
-        robots = tuple(sorted({task.robot for task in self.tasks if task.robot}))
+        robots = {task.robot for task in self.tasks if task.robot}
         if self.ended or not self.is_open:
             state, reason, eta = self.ended or DONE, self.reason if self.ended else "", None
         else:
-            planned = all(task.robot for task in self.tasks)
-            etas = [task.eta for task in self.tasks if task.state != DELIVERED]
+            later = self.pencilled if self.is_pencilled else None
+            planned = later is not None or all(task.robot for task in self.tasks)
+            etas = [task.eta for task in self.tasks if task.state != DELIVERED and task.robot]
+            etas += [later.time] if later else []
+            robots |= {later.robot} if later else set()
             eta = max(eta or 0.0 for eta in etas) if planned and None not in etas else None
             state, reason = PLANNED if planned else QUEUED, self.reason
         items = tuple(ItemStatus(task.item, task.state, task.robot) for task in self.tasks)
         return Status(
-            order.id, state, reason, robots, eta, self.is_late, *self.times,
+            order.id, state, reason, tuple(sorted(robots)), eta, self.is_late, *self.times,
             station=end if isinstance(end, str) else None, meta=order.meta, items=items,
             warning=self._warning(),
         )  # fmt: skip
@@ -137,6 +154,7 @@ class Job:
         if self.order.due is None or self.ended:
             return False
         etas = [task.eta for task in self.tasks if task.is_open and task.eta is not None]
+        etas += [self.pencilled.time] if self.pencilled and self.is_pencilled else []
         return max([now, *etas]) > self.order.due
 
     @staticmethod

@@ -12,7 +12,7 @@ from mampd_ros.fleet.common.ownership import sole_writer
 from mampd_ros.fleet.requests.inputs import StockChange
 from mampd_ros.fleet.requests.orders import QUEUED, REJECTED, Status
 from mampd_ros.fleet.work.job_records import job_of, write_of
-from mampd_ros.fleet.work.jobs import DELIVERED, LOST, ON_BOARD, VOID, WAITING, Job, Task
+from mampd_ros.fleet.work.jobs import DELIVERED, LOST, ON_BOARD, VOID, WAITING, Job, Pencilled, Task
 from mampd_ros.fleet.work.stock import Stock
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point
@@ -24,7 +24,9 @@ REPUBLISHED = 1000  # finished orders whose state is sent again after a restart
 ETA_CHANGE = 5.0  # seconds; less than this is not news
 
 _write_job = sole_writer(
-    __name__, Job, "order created times ended reason viable removed told is_late station sent"
+    __name__,
+    Job,
+    "order created times ended reason viable removed told is_late station sent pencilled",
 )
 _write_task = sole_writer(
     __name__,
@@ -200,7 +202,9 @@ class OrderBook:
             self.redirections += 1
             for task in (task for task in job.tasks if task.state == ON_BOARD):
                 _write_task(task, refetches=task.refetches + 1, eta=None, not_before=0.0)
-        _write_job(job, order=amended.order, sent=amended.sent, station=amended.station)
+        _write_job(
+            job, order=amended.order, sent=amended.sent, station=amended.station, pencilled=None
+        )
         self._next_time = min(self._next_time, job.order.not_before or math.inf)
         self._save(job)
 
@@ -246,6 +250,11 @@ class OrderBook:
             _write_task(task, robot=robot, source=robot and task.source)
         if robot is None and task.job.ended and task.is_open and not (task.loads or task.is_pinned):
             self._move_on(task, VOID, task.robot)
+
+    def pencil_in(self, job: Job, pencilled: Pencilled | None) -> None:
+        if pencilled != job.pencilled:
+            _write_job(job, pencilled=pencilled)
+            self._changed[job] = None
 
     def pin(self, task: Task, is_pinned: bool) -> None:
         """The doubt itself is stored with the robot."""
@@ -339,6 +348,10 @@ class OrderBook:
 
     def set_clock_offset(self, seconds: float) -> None:
         leap, self.clock_offset = seconds - self.clock_offset, seconds
+        for job in (job for job in self._jobs.values() if job.pencilled):
+            self.pencil_in(
+                job, job.pencilled and job.pencilled._replace(time=job.pencilled.time + leap)
+            )
         for task in self.tasks():
             if task.eta is not None:
                 _write_task(task, eta=task.eta + leap)
