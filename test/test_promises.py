@@ -12,7 +12,9 @@ from sketches import ROOT
 
 import mampd_ros
 from mampd_ros.cli.arguments import build_parser
+from mampd_ros.fleet.api import FleetApi
 from mampd_ros.fleet.common.journal import Journal
+from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.formats.scenario.scenario_file import load_site
 from mampd_ros.sim.simulation import Simulation
 from mampd_ros.site.whole_problem import whole_problem
@@ -176,3 +178,44 @@ def test_a_scenario_with_the_keys_of_release_1_1_opens_whole_and_its_orders_get_
     run = Simulation(site, scenario.orders)
     run.run(300)
     assert run.report()["orders_done"] == 2
+
+
+def test_a_scenario_of_format_2_opens_whole():
+    scenario = load_site(STORED / "terms/site.yaml", driven=True).scenario
+    tote, load, legs = scenario.orders
+    assert scenario.goods == {"A": ("bolt", 5, 1), "B": ("motor", 1, 2)}
+    assert scenario.station_rules == {"pack_1": (2, None, 3), "pack_2": (None, 2, None)}
+    assert (scenario.battery.charge_to, scenario.charger_robots) == (0.9, {"home": ("amr_1",)})
+    assert (tote.lines, tote.to_any) == ((("bolt", 3),), ("pack_1", "pack_2"))
+    assert (tote.together, tote.meta, load.size, load.not_before) == (True, '{"wave":7}', 3, 20)
+    assert (legs.robot, legs.legs[1]) == ("amr_2", ((3.5, 0.5), "scan", 2))
+
+
+def test_a_plan_of_format_3_opens_whole(tmp_path):
+    plan = mampd_ros.load_plan(STORED / "terms/plan.json")
+    mampd_ros.validate(plan)
+    mampd_ros.save_plan(plan, tmp_path / "again.json")
+    stored, again = (
+        json.loads(p.read_text()) for p in (STORED / "terms/plan.json", tmp_path / "again.json")
+    )
+    assert [action.get("do") for action in stored["robots"][1]["actions"]] == [
+        "pick",
+        "scan",
+        "drop",
+    ]
+    assert stored.pop("problem").keys() <= again["problem"].keys()
+    assert stored["format"] == 3 and stored.items() <= again.items()
+
+
+def test_a_journal_of_format_3_opens_whole_and_its_orders_get_done(tmp_path):
+    journal, heard = Journal(shutil.copy(STORED / "terms/journal.db", tmp_path / "j.db")), {}
+    run = Simulation(load_site(STORED / "terms/site.yaml", driven=True), journal=journal)
+    run.on_status = lambda status: heard.update({status.id: (status.state, status.meta)})
+    book = run.fleet.book
+    assert [(task.state, task.item) for task in book.jobs["tote"].tasks] == [("on_board", "A")] * 3
+    assert (book.jobs["legs"].tasks[0].legs_done, book.jobs["load"].order.priority) == (1, 5)
+    assert (book.stock.goods["A"].quantity, run.fleet.robots[0].summons.point) == (2, (2.5, 2.5))
+    FleetApi(run.runtime).take_commands([Command("go on", "resume", robot="amr_1")], run.now)
+    for _ in range(1000):
+        run.step()
+    assert heard == {"tote": ("done", '{"wave":7}'), "load": ("done", None), "legs": ("done", None)}
