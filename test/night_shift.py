@@ -7,11 +7,15 @@ is judged from the simulated world: where the bodies are, and what the arms have
 import math
 import random
 from collections import Counter
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from oracles.order_judge import Deed, faults_of, stock_after
+from order_cases import KINDS, order_of
 from peers.disks import Disk, facts
 from trials import random_site
 
@@ -20,16 +24,17 @@ from mampd_ros.fleet.common.journal import JournalError
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.inputs import NewMap, Orders, StockChange, Switch
-from mampd_ros.fleet.requests.orders import Cancel
+from mampd_ros.fleet.requests.orders import Amend, Cancel
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.work.jobs import DELIVERED, ON_BOARD
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.order import Order
 from mampd_ros.model.raster import Raster
-from mampd_ros.model.scenario import RobotSpec
+from mampd_ros.model.scenario import Battery, Goods, RobotSpec, StationRules
 from mampd_ros.sim.arm import load_of
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.simulation import Simulation
+from mampd_ros.site.site import Site
 
 ANY = st.integers(0, 999)  # picks one of whatever there is
 SECONDS = st.sampled_from([0.25, 0.5, 1, 2, 4, 8])
@@ -56,6 +61,21 @@ def choose(options, number):
     return options[number % len(options)] if options else None
 
 
+def with_terms(site, chance):
+    """With the articles a and b, a station with slots, and a charger that a robot parks on."""
+    scenario = site.scenario
+    goods = {
+        name: Goods(sku, chance.randint(0, 4), chance.choice([1, 1, 1, 2]))
+        for name, sku in zip(list(scenario.items)[4:], "aaabbb")
+    }
+    rules = {name: StationRules(2, drop_time=3.0) for name in list(scenario.stations)[:1]}
+    scenario = replace(scenario, goods=goods, station_rules=rules)
+    if chance.random() < 0.4:
+        chargers = {"c": site.point(site.depots[0])}
+        scenario = replace(scenario, battery=Battery(charge_time=200), chargers=chargers)
+    return Site(scenario, driven=True)
+
+
 class NightShift(RuleBasedStateMachine):
     def __init__(self, kind="steps"):
         super().__init__()
@@ -72,22 +92,26 @@ class NightShift(RuleBasedStateMachine):
             loss=chance.choice([0, 0.05]),
             repair_time=REPAIR_SECONDS,
         )
-        self.run = Simulation(
-            random_site(chance, self.kind), (), Settings(confirm_stops=True, seed=seed), faults
-        )
+        site = random_site(chance, self.kind)
+        self.has_terms = self.kind != "steps" and chance.random() < 0.75
+        site = with_terms(site, chance) if self.has_terms else site
+        self.run = Simulation(site, (), Settings(confirm_stops=True, seed=seed), faults)
+        self.orders, self.deeds, self.goods = {}, [], dict(site.scenario.goods)
+        self.has_lost_robots = False
         self.world, self.incidents = self.run.world, self.run.incidents
         self.points = list(map(tuple, self.run.site.layout.roadmap.points.tolist()))
         self.statuses, self.dropped, self.blocks = {}, Counter(), set()
         self.run.on_status = lambda status: self.statuses.update({status.id: status})
         self.disk, self.answered = Disk(self.run.runtime.journal), {}
         self.restarted_at, self.has_failed = -math.inf, False
-        for robot in self.world.robots.values():
-            robot.arm.on_handled = self.note_handled
+        for name, robot in self.world.robots.items():
+            robot.arm.on_handled = partial(self.note_handled, name)
         self.go(2)
         for number in range(3):
             self.order(chance.randrange(1000), number, 1 + number % 2, 1)
 
-    def note_handled(self, stop):
+    def note_handled(self, robot, stop):
+        self.deeds.append(Deed.of(robot, stop._asdict()))
         self.dropped[load_of(stop)] += stop.kind == "drop"
 
     def go(self, seconds):
@@ -104,12 +128,17 @@ class NightShift(RuleBasedStateMachine):
 
     def check_items(self):
         """An item is in stock unless a robot has it or has dropped it, and never both."""
-        places = self.dropped.copy()
+        self.has_lost_robots |= bool(self.world.off_floor)
+        places, book = self.dropped.copy(), self.run.fleet.book
         for robot in self.world.robots.values():
             assert len(robot.arm.load) <= robot.spec.capacity, robot.spec.name
             places.update(robot.arm.load)
         assert max(places.values(), default=0) <= 1, places.most_common(1)
-        for task in self.run.fleet.book.tasks():
+        for name, rules in self.run.site.scenario.station_rules.items():
+            begun = (job for job in book.jobs.values() if job.is_open and job.is_begun)
+            assert sum(job.destination == name for job in begun) <= rules.slots
+        assert all(book.room_used[r.name] <= r.spec.capacity for r in self.run.fleet.robots)
+        for task in (task for task in book.tasks() if not task.job.order.legs):
             load = task.job.order.id, str(task.index)
             if task.state == DELIVERED:
                 assert self.dropped[load], load
@@ -134,6 +163,58 @@ class NightShift(RuleBasedStateMachine):
         self.run.send(Order(f"o{self.run.tally.sent}", items, goal))
         self.go(seconds)
 
+    @precondition(lambda self: self.has_terms)
+    @rule(seed=ANY, count=st.integers(1, 4), seconds=SECONDS)
+    def order_with_terms(self, seed, count, seconds):
+        chance = random.Random(seed)
+        for kind in chance.choices(KINDS, k=count):
+            name = f"o{self.run.tally.sent}"
+            self.orders[name] = order_of(name, kind, chance, self.run.site.scenario, self.run.now)
+            self.run.send(self.orders[name])
+        self.go(seconds)
+
+    @rule(order=ANY, what=st.integers(0, 5), seconds=SECONDS)
+    def amend(self, order, what, seconds):
+        name, stations = choose(self.run.tally.open_since, order), tuple(self.run.site.stations)
+        nowhere = {"station": None, "to": None, "to_any": ()}
+        changes = [
+            {"priority": 5},
+            {"due": self.run.now + 60},
+            {"not_before": self.run.now + 20},
+            nowhere | {"station": choose(stations, order)},
+            nowhere | {"to_any": stations},
+            nowhere | {"to": choose(self.run.site.scenario.items.values(), order)},
+        ][what]
+        self.run.post(Orders([Amend(name, changes)] if name else []))
+        if name in self.orders and "to_any" in changes:
+            self.orders[name] = replace(self.orders[name], to_any=())
+        self.go(seconds)
+
+    @precondition(lambda self: self.has_terms and self.planner_is_up())
+    @rule(item=ANY, quantity=st.integers(0, 5), seconds=SECONDS)
+    def count_stock(self, item, quantity, seconds):
+        """Nobody can count a place while a robot may be picking there."""
+        name, arms = choose(self.goods, item), [robot.arm for robot in self.world.robots.values()]
+        fleet = self.run.fleet
+        stops = [*(s for r in fleet.robots for s in (*r.committed, *r.work.in_doubt))]
+        offered = {s.item for arm in arms for s in arm.stops if s.released}
+        if name not in offered | {stop.task.item for stop in stops}:
+            self.set_count(name, quantity)
+        self.go(seconds)
+
+    def set_count(self, name, quantity):
+        change = StockChange({}, goods={name: {"quantity": quantity}})
+        FleetApi(self.run.runtime).take_stock(change, self.run.now)
+        picked = self.goods[name].quantity - stock_after(self.goods, self.deeds)[name]
+        self.goods[name] = self.goods[name]._replace(quantity=quantity + picked)
+
+    @rule(robot=ANY, point=ANY, action=st.sampled_from(["goto", "charge", "end_charge"]),
+          seconds=SECONDS)  # fmt: skip
+    def send_robot(self, robot, point, action, seconds):
+        where = {"to": choose(self.points, point)} if action == "goto" else {}
+        self.run.command(action, robot=choose(self.world.robots, robot), **where)
+        self.go(seconds)
+
     @rule(order=ANY, seconds=SECONDS)
     def cancel(self, order, seconds):
         name = choose(self.run.tally.open_since, order)
@@ -143,7 +224,11 @@ class NightShift(RuleBasedStateMachine):
     @rule(task=ANY, point=ANY, seconds=SECONDS)
     def move_item(self, task, point, seconds):
         wanted = choose(self.run.fleet.book.tasks(), task)
-        self.run.post(StockChange({wanted.item: choose(self.points, point)} if wanted else {}))
+        self.run.post(
+            StockChange(
+                {wanted.item: choose(self.points, point)} if wanted and not wanted.article else {}
+            )
+        )
         self.go(seconds)
 
     @precondition(planner_is_up)
@@ -244,7 +329,7 @@ class NightShift(RuleBasedStateMachine):
             if name in self.run.fleet.by_name:
                 self.world.add(spec)
                 self.world.set_down(name, spec.start)
-                self.world.robots[name].arm.on_handled = self.note_handled
+                self.world.robots[name].arm.on_handled = partial(self.note_handled, name)
         self.go(seconds)
 
     @precondition(lambda self: self.run.now - self.restarted_at > RESTART_GAP)
@@ -325,11 +410,35 @@ class NightShift(RuleBasedStateMachine):
         while self.run.tally.open_since or self.run.fleet.book.jobs or self.incidents.running:
             assert self.run.now < end, self.what_waits()
             self.free_wedged_robots()
+            self.supply_and_resume()
             self.go(5)
         assert not any(robot.arm.load for robot in self.world.robots.values())
         assert not any(name.startswith("surplus") for name in self.statuses)
+        self.check_orders_and_stock()
         TOTALS.update(status.state for status in self.statuses.values())
         TOTALS.update(sequences=1, seconds=self.run.now, excused=len(self.world.contacts))
+
+    def supply_and_resume(self):
+        for robot in (robot for robot in self.run.fleet.robots if robot.summons):
+            self.run.command("resume", robot=robot.name)
+        tasks = list(self.run.fleet.book.tasks())
+        if self.planner_is_up() and not any(
+            task.eta or task.is_pinned for task in tasks if task.is_open
+        ):
+            for name, left in stock_after(self.goods, self.deeds).items():
+                if left < 20 and any(task.is_open for task in tasks):
+                    self.set_count(name, 99)
+
+    def check_orders_and_stock(self):
+        """A pick that is in doubt when its robot is retired counts as done."""
+        true, stock = stock_after(self.goods, self.deeds), self.run.fleet.book.stock
+        for name, left in true.items():
+            counted = stock.goods_at(name).quantity
+            assert 0 <= counted <= left and (counted == left or self.has_lost_robots), name
+        done = [order for name, order in self.orders.items() if self.statuses[name].state == "done"]
+        done = [order for order in done if order.legs or not self.has_lost_robots]
+        assert not list(faults_of(done, self.deeds, self.goods))
+        TOTALS.update(with_terms=len(done))
 
     def free_wedged_robots(self):
         """The operator does as the reason says, and moves it by hand."""

@@ -132,7 +132,7 @@ def test_robots_queue_outside_a_single_lane_and_more_of_them_deliver_no_less():
         run = Run(dead_end(robots))
         for number in range(24):
             run.order(f"o{number}", str(1 + number % 4), station="pack")
-        run.wait(240)
+        run.wait(250)  # the lane lets one through in 22 to 24 s
         delivered.append(len(run.done()))
         assert run.report()["failed_plans"] == 0
     # Under `steps` the way out through a long queue has turns, which that model takes to be free.

@@ -1,16 +1,14 @@
 """Whole plans for orders with terms."""
 
 import json
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
-from oracles.terms_brute_force import Judge
+from oracles.terms_brute_force import compared
 from order_cases import hall, tiny_case
-from sketches import counted, plan_of
+from sketches import plan_of
 
 from mampd_ros import InvalidPlanError, NoPlanError, load_plan, save_plan, validate
-from mampd_ros.methods.with_terms.travel import travel_of
 from mampd_ros.model.order import Leg, Line, Order
 from mampd_ros.model.problem import OBJECTIVES
 from mampd_ros.site.whole_problem import whole_problem
@@ -28,21 +26,8 @@ def picked(plan):
     return sorted(plan.problem.items[item].id for robot in plan.robots for item, _ in robot.picks)
 
 
-def costs_of(seed):
-    """Of our choices and of the best, without TTD's constant; and the plan."""
-    problem, objective = whole_problem(tiny_case(seed), 1), OBJECTIVES[seed // 8 % 3]
-    with ThreadPoolExecutor(1) as pool:
-        travel = travel_of(problem, objective, counted(1), pool)
-    plan, judge = (
-        plan_of(problem, objective, iterations=300),
-        Judge(problem, travel.table, objective),
-    )
-    offset = travel.direct.sum() * (objective == "ttd")
-    return judge.of_plan(plan) - offset, judge.best() - offset, plan
-
-
 def test_choices_are_about_the_best_that_brute_force_finds_and_the_bound_is_below():
-    results = [costs_of(seed) for seed in range(24)]
+    results = [compared(seed) for seed in range(24)]
     assert all(plan.lower_bound <= best <= ours + 1e-6 for ours, best, plan in results)
     assert sum(ours / best for ours, best, _ in results) / len(results) < 1.02
 

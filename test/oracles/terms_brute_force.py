@@ -4,11 +4,18 @@ another, but queue at stations and wait for slots. It shares only the travel tim
 
 import math
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from typing import NamedTuple
 
+from order_cases import tiny_case
+from sketches import counted, plan_of
+
+from mampd_ros.methods.with_terms.travel import travel_of
+from mampd_ros.model.problem import OBJECTIVES
 from mampd_ros.routing.tours.prices import turn_ticks
 from mampd_ros.routing.tours.queued_trips import changing_ticks
+from mampd_ros.site.whole_problem import whole_problem
 
 
 class Halt(NamedTuple):
@@ -153,3 +160,16 @@ class Judge:
                         break
                     least = min(least, self.cost({0: halts, 1: others}, choices))
         return least
+
+
+def compared(seed):
+    """For a tiny case: the cost of our choices, that of the best, and our plan."""
+    problem, objective = whole_problem(tiny_case(seed), 1), OBJECTIVES[seed // 8 % 3]
+    with ThreadPoolExecutor(1) as pool:
+        travel = travel_of(problem, objective, counted(1), pool)
+    plan, judge = (
+        plan_of(problem, objective, iterations=300),
+        Judge(problem, travel.table, objective),
+    )
+    offset = travel.direct.sum() * (objective == "ttd")
+    return judge.of_plan(plan) - offset, judge.best() - offset, plan

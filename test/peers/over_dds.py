@@ -11,6 +11,7 @@ from itertools import combinations
 from uuid import uuid4
 
 import rclpy
+from oracles.order_judge import Deed
 from std_msgs.msg import String
 
 from mampd_ros.formats.scenario.scenario_file import read_scenario
@@ -66,18 +67,19 @@ def wait_for_answer(client, planner, name):
         client.wait(lambda: name in client.statuses, 0.3)
 
 
-def survive_kills(client, scenario_path, journal, kills, speed, seed=0):
+def survive_kills(client, scenario_path, journal, kills, speed, seed=0, order_for=None, deeds=None):
     """SIGKILL the planner at random moments while robots work. They count what they handle.
 
     Returns the orders acknowledged, those done, how often each item was picked and dropped, and
-    the closest approach.
+    the closest approach. `order_for` makes an order's JSON from its id, and `deeds` is filled.
     """
     scenario, chance = read_scenario(scenario_path), random.Random(seed)
     robots = Robots(client, scenario, False, Faults(), speed, 50.0)
     offered, handled, closest = {}, {}, [math.inf]
 
     def on_stops(name, message):
-        offered[name] = [stop for stop in json.loads(message.data)["stops"] if stop["released"]]
+        stops = json.loads(message.data)["stops"]
+        offered[name] = [stop for stop in stops if stop["released"] and stop["order"]]
 
     def work():
         poses = dict(zip(robots.ideal, robots.true_poses()))
@@ -87,6 +89,8 @@ def survive_kills(client, scenario_path, journal, kills, speed, seed=0):
         for name, stops in offered.items():
             if stops and math.dist(poses[name].point, (stops[0]["x"], stops[0]["y"])) < 0.02:
                 # A robot does a stop once, however often it is offered, and says so again.
+                if deeds is not None and (name, stops[0]["id"]) not in handled:
+                    deeds.append(Deed.of(name, stops[0]))
                 handled[name, stops[0]["id"]] = stops[0]["order"], stops[0]["kind"]
                 client.send(results[name], {"stop": stops[0]["id"], "ok": True})
 
@@ -109,8 +113,9 @@ def survive_kills(client, scenario_path, journal, kills, speed, seed=0):
                 wait_for_answer(client, planner, f"probe{life}")
                 end = time.monotonic() + chance.uniform(0, 4)
                 for number in range(3):
-                    items = [chance.choice(list(scenario.items))]
-                    client.send(client.orders, {"id": f"o{life}.{number}", "items": items})
+                    name, items = f"o{life}.{number}", [chance.choice(list(scenario.items))]
+                    order = order_for(name) if order_for else {"id": name, "items": items}
+                    client.send(client.orders, order)
                     client.wait(lambda: False, chance.uniform(0, max(end - time.monotonic(), 0)))
                 planner.kill()
             if life < MOST_PLACEHOLDERS:

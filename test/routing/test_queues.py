@@ -78,9 +78,10 @@ def every_routing(station):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_search_comes_near_the_cheapest_routes_and_knows_its_cost(seed):
     routing = routing_of(seed)
-    instance, prices, near, stations = search = routing.search
+    search, first = routing.improve.args
+    instance, prices, near, stations = search
     budget = replace(counted(1), iterations=10)
-    cost, routes = route_with_queues(instance, prices, stations, routing.routes, near, budget, seed)
+    cost, routes = route_with_queues(instance, prices, stations, first, near, budget, seed)
     station = len(instance.locations) - 1
     best = min(played(search, own) for own in every_routing(station))
     assert cost == pytest.approx(played(search, [routes.stops(0), routes.stops(1)]))
