@@ -3,7 +3,8 @@
 usage: nodes.py paths MAP.yaml [KEEPOUT.yaml]
        nodes.py physics MAP.yaml [KEEPOUT.yaml] [faults]
        nodes.py latency [MAP.yaml [KEEPOUT.yaml]]
-       nodes.py kills COUNT
+       nodes.py articles MAP.yaml [KEEPOUT.yaml]
+       nodes.py kills COUNT [terms]
 """
 
 import os
@@ -38,9 +39,11 @@ from mampd_ros.views.pictures import save_picture
 
 sys.path.append(str(Path(__file__).parent.parent / "test"))
 from oracles.stamps import least_distances
+from peers.kills_among_terms import kills_among_terms
 from peers.over_dds import collect, survive_kills, until
 
 SINGLE_ORDERS = 150  # long enough for the first loads to be delivered
+ARTICLES, OPEN_ORDERS = 10_000, 2_000
 HELD_FROM, HELD_FOR = 15.0, 20.0
 
 
@@ -71,9 +74,9 @@ def random_scenario(folder, maps, items):
     return folder / "site.yaml"
 
 
-def busy_site(folder, maps):
-    """100 robots, 12 stations and 1,000 items, all at random points."""
-    drawn = timed.random_scenario(*timed.rasters_of(":".join(maps)), 112, 1000, 0)
+def busy_site(folder, maps, items=1000):
+    """100 robots, 12 stations and many items, all at random points."""
+    drawn = timed.random_scenario(*timed.rasters_of(":".join(maps)), 112, items, 0)
     stations = {f"s{n}": robot.start.point for n, robot in enumerate(drawn.robots[100:])}
     robots = tuple(replace(robot, capacity=4) for robot in drawn.robots[:100])
     path = folder / "site.yaml"
@@ -202,7 +205,68 @@ def latency(folder, *maps):
         print(f"RESULT all have a status after {time.monotonic() - began:.2f} s")
 
 
-def kills(folder, count):
+def article_site(folder, maps):
+    """The same, with each of the articles at two places."""
+    path = busy_site(folder, maps, 2 * ARTICLES)
+    scenario = yaml.load(path.read_text(), yaml.CSafeLoader)
+    rows = (
+        f"{at['id']},{at['x']},{at['y']},a{n // 2},50" for n, at in enumerate(scenario["items"])
+    )
+    (folder / "items.csv").write_text("\n".join(["id,x,y,sku,quantity", *rows]))
+    path.write_text(yaml.safe_dump(scenario | {"format": 2, "items": "items.csv"}))
+    return path
+
+
+def article_order(name, chance, stations):
+    lines = [{"sku": f"a{chance.randrange(ARTICLES)}"} for _ in range(chance.randint(1, 3))]
+    return {"id": name, "lines": lines, "to_any": chance.sample(stations, 3), "together": True}
+
+
+def articles(folder, *maps):
+    """While many orders are open, single ones come. Every second one goes ahead of all others."""
+    path, chance, sent, waits = article_site(folder, maps), random.Random(0), {}, ([], [])
+    stations = list(read_scenario(path).stations)
+
+    def on_status(status):
+        if status["state"] == "planned" and status["id"] in sent:
+            waits[int(status["id"][1:]) % 2].append(time.monotonic() - sent.pop(status["id"]))
+
+    planner = node_process(
+        "planner", scenario=path, progress_source="odom", journal=folder / "j.db"
+    )
+    with ros_running([]), node_process("simulator", scenario=path, rate=5.0), planner:
+        client = Client()
+        client.on_status = on_status
+        until(
+            client, lambda: client.is_connected and client.plan["message"] == "waiting for orders"
+        )
+        began, names = time.monotonic(), [f"load{number}" for number in range(OPEN_ORDERS)]
+        client.send(client.orders, [article_order(name, chance, stations) for name in names])
+        until(client, lambda: all(client.state_of(name) == "planned" for name in names))
+        print(f"RESULT all {OPEN_ORDERS} are planned after {time.monotonic() - began:.1f} s")
+        client.wait(lambda: False, 8.0)
+        for number in range(SINGLE_ORDERS):
+            sent[f"o{number}"], order = (
+                time.monotonic(),
+                article_order(f"o{number}", chance, stations),
+            )
+            client.send(client.orders, order | {"priority": 100 * (number % 2)})
+            client.wait(lambda: False, chance.expovariate(1.0))
+        until(client, lambda: not sent)
+        for kind, own in zip(("ordinary", "urgent", "all"), (*waits, waits[0] + waits[1])):
+            print(f"RESULT {kind} (median, p95, most):", np.percentile(own, [50, 95, 100]).round(2))
+        fleet = client.diagnostics["mampd_planner: fleet"]
+        print(
+            "RESULT",
+            {key: fleet[key] for key in ("orders_open", "items_delivered", "internal_errors")},
+        )
+
+
+def kills(folder, count, kind=None):
+    if kind == "terms":
+        with ros_running([]):
+            print("RESULT", kills_among_terms(Client(), folder, int(count), 6.0))
+        return
     with ros_running([]):
         accepted, done, handled, closest = survive_kills(
             Client(), sample_scenario(), folder / "j.db", int(count), 6.0
@@ -220,4 +284,5 @@ if __name__ == "__main__":
     get_ready()
     with tempfile.TemporaryDirectory() as scratch:
         commands = {"paths": paths, "physics": physics, "latency": latency, "kills": kills}
+        commands["articles"] = articles
         commands[sys.argv[1]](Path(scratch), *sys.argv[2:])
