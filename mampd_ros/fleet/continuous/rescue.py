@@ -1,7 +1,8 @@
 """Gets robots past one another where the window does not, with a search for whole routes.
 
 That plans a group to the end of its present trips and home again, and may move one robot at a time.
-The group stands meanwhile. Its plan is fixed until one that was stuck has got to its stop.
+The group stands meanwhile. Its plan is fixed until one that was stuck has got to its stop. If there
+is no such plan, a small fleet settles for less: it clears the way for one robot to its next stop.
 """
 
 import math
@@ -18,6 +19,7 @@ from mampd_ros.fleet.continuous.fixing import Fixer
 from mampd_ros.fleet.continuous.path_rounds import PathRounds
 from mampd_ros.fleet.continuous.rescue_adoption import RescueAdopter
 from mampd_ros.fleet.continuous.surveyor import Surveyor
+from mampd_ros.fleet.planning.floor_survey import FloorSurvey
 from mampd_ros.fleet.planning.live_planner import Hindrance
 from mampd_ros.fleet.planning.problem_builder import Part, part_of
 from mampd_ros.fleet.planning.reach import Reach
@@ -28,7 +30,14 @@ from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.work.jobs import Task
 from mampd_ros.fleet.work.order_book import OrderBook
-from mampd_ros.model.errors import InputError, MampdError
+from mampd_ros.methods.live.way_clearing import Standing, clear_a_way
+from mampd_ros.model.errors import InputError, MampdError, NoPlanError
+from mampd_ros.model.grid import Array
+from mampd_ros.model.plan import Plan
+from mampd_ros.model.problem import Problem
+from mampd_ros.site.floor.keepoff import Keepoff
+from mampd_ros.site.layouts.layout import Layout
+from mampd_ros.site.layouts.timed_layout import TimedLayout
 from mampd_ros.site.site import Site
 
 WHOLE_FLEET_UP_TO, GROUP = 24, 12  # robots
@@ -38,11 +47,15 @@ FIRST_REST, LONGEST_REST = 2.0, 120.0  # seconds after a failure
 SET_ASIDE_SECONDS = 30.0
 
 
+class Cleared(NamedTuple):
+    steps: list[Array]  # for each robot of the group
+
+
 class Underway(NamedTuple):
     part: Part
     stuck: list[FleetRobot]
     basis: tuple[Site, int]
-    result: Future
+    result: Future  # a plan, or else what is `Cleared`
 
 
 class Rescue:
@@ -128,10 +141,27 @@ class Rescue:
         assert part.problem.handover is not None
         handover = replace(part.problem.handover, overtime=self._settings.time_limit)
         problem = replace(part.problem, handover=handover)
-        work = partial(self._workers.solve, problem, self._settings.options(moving=True))
-        basis = survey.site, self._triggers.epoch
         stuck = [robot for robot in stuck if robot in group]
+        is_alone = len(group) == len(active) and self._is_small
+        standing = [_standing(survey, robot, robot in stuck and is_alone) for robot in group]
+        work = partial(self._search, problem, survey.site.layout, standing, list(survey.closed))
+        basis = survey.site, self._triggers.epoch
         self._underway = Underway(part, stuck, basis, self._workers.start(work))
+
+    def _search(
+        self, problem: Problem, layout: Layout, robots: list[Standing], closed: list[Keepoff]
+    ) -> Plan | Cleared:
+        """On any thread."""
+        assert isinstance(layout, TimedLayout)
+        try:
+            return self._workers.solve(problem, self._settings.options(moving=True))
+        except NoPlanError:
+            steps = clear_a_way(
+                layout, robots, closed, self._workers.budget(self._settings.time_limit)
+            )
+            if steps is None:
+                raise
+            return Cleared(steps)
 
     def collect(self, now: float) -> bool:
         """True if a plan was adopted."""
@@ -147,7 +177,10 @@ class Rescue:
             self._triggers.void()
             return False
         self._fixer.loosen(robot for robot in self._robots if robot.itinerary)
-        until, is_whole = self._adopter.adopt(part, plan, stuck, now)
+        if isinstance(plan, Cleared):
+            until, is_whole = self._adopter.adopt_moves(part.robots, plan.steps, now), True
+        else:
+            until, is_whole = self._adopter.adopt(part, plan, stuck, now)
         self._paths.leave_out((), now)
         self._in_vain = 0 if is_whole else self._in_vain + 1
         self._not_before, self._reasons = until + self._rest() * (not is_whole), {}
@@ -173,6 +206,14 @@ def _has_errand(robot: FleetRobot) -> bool:
     return bool(
         robot.work.routed or robot.summons or (robot.power.charger and not robot.power.dock)
     )
+
+
+def _standing(survey: FloorSurvey, robot: FleetRobot, needs_way: bool) -> Standing:
+    """A way home is never cleared, as robots could push one another from their depots for ever."""
+    goal, end = None, robot.itinerary[-1]
+    if needs_way and _has_errand(robot):
+        goal = robot.work.routed[0].place if robot.work.routed else survey.off_duty.get(robot)
+    return Standing(end.place, end.yaw, goal)
 
 
 def _present_trips(robots: list[FleetRobot]) -> set[Task]:

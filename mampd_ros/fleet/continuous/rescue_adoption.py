@@ -1,5 +1,6 @@
 """Fixes the beginning of a plan of whole routes, and gives its robots the rest as their routes."""
 
+import math
 from collections.abc import Iterator
 
 from mampd_ros.fleet.common.current_site import CurrentSite
@@ -9,11 +10,13 @@ from mampd_ros.fleet.planning.adoption import stops_along, waypoints_of
 from mampd_ros.fleet.planning.problem_builder import Part
 from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
 from mampd_ros.fleet.robots.stamper import Stamper
+from mampd_ros.fleet.robots.stamps import done_at
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.release import Traffic, Visit
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stop_making import StopMaker
 from mampd_ros.fleet.work.stops import Stop
+from mampd_ros.model.grid import Array
 from mampd_ros.model.plan import Plan, RobotPlan
 
 
@@ -59,6 +62,18 @@ class RescueAdopter:
             visits += [Visit(step, robot, waypoint) for step, waypoint in ways[robot][:count]]
         self._fixer.extend(visits)
         return now + until, until >= wanted
+
+    def adopt_moves(self, robots: list[FleetRobot], steps: list[Array], now: float) -> float:
+        """The same for each robot's moves from 0 s, which are fixed whole. Returns their end."""
+        body, visits = self._current.body, []
+        start = end = max(now, *(done_at(robot.itinerary[-1], body) for robot in robots))
+        for robot, own in zip(robots, steps):
+            own["begin"] += start
+            own["end"] += start
+            visits += self._fixer.fix(robot, own, (), math.inf, turns_early=False)[1]
+            end = own["end"].max(initial=end)
+        self._fixer.extend(visits)
+        return float(end)
 
     def _meetings_with_others(
         self,

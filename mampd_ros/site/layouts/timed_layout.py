@@ -88,9 +88,11 @@ class TimedLayout(Layout):
     ) -> tuple[Roadmap, list[int]]:
         """The roadmap less what is barred, with a vertex for each place; and those vertices."""
 
-    def roadmap_through(self, places: list[Place]) -> tuple[Roadmap, list[int]]:
+    def roadmap_through(
+        self, places: list[Place], keepoffs: Sequence[Keepoff] = ()
+    ) -> tuple[Roadmap, list[int]]:
         """The roadmap, with a vertex for each place after its own; and those vertices."""
-        return self._with_stops(places, ()) if places else (self.roadmap, [])
+        return self._with_stops(places, keepoffs) if places else (self.roadmap, [])
 
     @abstractmethod
     def vertex_at(self, place: Place) -> int | None: ...

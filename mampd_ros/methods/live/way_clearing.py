@@ -1,0 +1,117 @@
+"""Timed moves that clear the way for one robot, for where neither window nor routes find any."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mampd_ros.kernels.budget import Budget
+from mampd_ros.kernels.compiling import Array
+from mampd_ros.methods.live.rounds import PLANNED_STEP, UNNAMED
+from mampd_ros.model.geometry import segment_gaps
+from mampd_ros.model.grid import Place
+from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends, speed_caps
+from mampd_ros.model.nearness import too_near
+from mampd_ros.model.roadmap import Roadmap
+from mampd_ros.pathfinding.multi_robot.puzzle import Puzzle, Slide
+from mampd_ros.site.floor.keepoff import Keepoff
+from mampd_ros.site.layouts.timed_layout import TimedLayout
+
+HEADWAY = 0.5  # seconds between two robots, for messages
+
+
+class Standing(NamedTuple):
+    """A robot, at rest."""
+
+    place: Place
+    yaw: float
+    goal: Place | None
+
+
+def clear_a_way(
+    layout: TimedLayout, robots: Sequence[Standing], closed: Sequence[Keepoff], budget: Budget
+) -> list[Array] | None:
+    """For the first robot with a goal for which that works. Each gets PLANNED_STEPs, from 0 s."""
+    goals = {number: robot.goal for number, robot in enumerate(robots) if robot.goal}
+    places = [*(robot.place for robot in robots), *goals.values()]
+    roadmap, vertices = layout.roadmap_through(places, closed)
+    at, ends = vertices[: len(robots)], vertices[len(robots) :]
+    may_stay = np.arange(len(roadmap.points)) < (
+        layout.node_count if layout.keeps_to_nodes else math.inf
+    )
+    for tried, (number, end) in enumerate(zip(goals, ends)):
+        puzzle = Puzzle(
+            roadmap, layout.separation, may_stay & (roadmap.regions == roadmap.regions[end])
+        )
+        others, share = at[:number] + at[number + 1 :], budget.share(1 / min(len(goals) - tried, 2))
+        slides = puzzle.solve(at[number], others, end, share) if at[number] != end else None
+        if slides is not None:
+            clockwork = Clockwork(layout, roadmap, may_stay, at, robots)
+            return clockwork.steps_for(slides)
+    return None
+
+
+class Clockwork:
+    """A slide begins so late that it follows the earlier ones wherever it comes near them."""
+
+    def __init__(
+        self,
+        layout: TimedLayout,
+        roadmap: Roadmap,
+        may_stay: Array,
+        at: list[int],
+        robots: Sequence[Standing],
+    ) -> None:
+        self._layout, self._roadmap, self._may_stay = layout, roadmap, may_stay
+        self._at, self._yaws = list(at), [robot.yaw for robot in robots]
+        self._steps = [np.zeros(0, PLANNED_STEP) for _ in robots]
+        self._driven = np.zeros((0, 5))  # the pieces so far: both ends, and when each is left
+
+    def steps_for(self, slides: list[Slide]) -> list[Array]:
+        for start, edges in slides:
+            robot = self._at.index(start)
+            free_at = self._steps[robot]["end"].max(initial=0.0)
+            steps = self._timed(edges, self._yaws[robot], free_at)
+            self._put_after_others(steps, self._roadmap.points[start])
+            self._steps[robot] = np.concatenate([self._steps[robot], steps])
+            self._at[robot] = int(self._roadmap.targets[edges[-1]])
+            self._yaws[robot] = float(steps["heading"][-1])
+        return self._steps
+
+    def _put_after_others(self, steps: Array, start: Array) -> None:
+        ends, driven = np.column_stack([steps["x"], steps["y"]]), self._driven
+        starts = np.vstack([start, ends[:-1]])
+        gaps = segment_gaps(starts[:, None], ends[:, None], driven[:, :2], driven[:, 2:4])
+        waits = driven[:, 4] + HEADWAY - steps["begin"][:, None]
+        delay = waits[too_near(gaps, self._layout.separation)].max(initial=0.0)
+        steps["begin"] += delay
+        steps["end"] += delay
+        self._driven = np.vstack([driven, np.column_stack([starts, ends, steps["end"]])])
+
+    def _timed(self, edges: list[int], yaw: float, begin: float) -> Array:
+        """A step for each piece of the edges."""
+        roadmap, body = self._roadmap, self._layout.body
+        parts = (
+            np.ceil(roadmap.lengths[edges] / self._layout.longest_piece - 1e-9).astype(int).clip(1)
+        )
+        own, shares = (
+            np.repeat(edges, parts),
+            np.concatenate([np.arange(1, n + 1) / n for n in parts]),
+        )
+        steps, lengths = (
+            np.zeros(len(own), PLANNED_STEP),
+            np.repeat(roadmap.lengths[edges] / parts, parts),
+        )
+        points = roadmap.ends[own] + (shares - 1)[:, None] * (roadmap.ends - roadmap.starts)[own]
+        steps["x"], steps["y"] = points.T
+        steps["heading"], steps["limit"] = roadmap.headings[own], roadmap.limits[own]
+        steps["lane"], steps["piece"], steps["is_move"] = roadmap.lanes[own], UNNAMED, True
+        steps["may_stay"] = self._may_stay[roadmap.targets[own]]
+        bends = abs(signed_bends(steps["heading"], yaw))
+        from_rest = (bends > STRAIGHT_ON) | (np.arange(len(own)) == 0)
+        caps = speed_caps(body, lengths, steps["limit"], bends, from_rest)
+        seconds = fastest_profile(body, lengths, caps, from_rest).seconds
+        steps["end"] = begin + np.cumsum(seconds + bends * from_rest / body.max_turn_rate)
+        steps["begin"] = steps["end"] - seconds
+        return steps
