@@ -9,13 +9,17 @@ from floors import lanes_of, scenario_on
 from runs import Run
 from sketches import counted
 
+from mampd_ros import NoPlanError
 from mampd_ros.methods.live.way_clearing import Standing, clear_a_way
 from mampd_ros.model.geometry import point_gaps
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.pathfinding.multi_robot.puzzle import Puzzle
 from mampd_ros.site.site import Site
 
-FORK = lanes_of([(4, 4), (0, 4), (0, 2), (0, 0), (6, 0), (6, 4)], [(0, 2), (4, 2)])
+FORK = lanes_of(
+    [(4, 4), (2, 4), (0, 4), (0, 2), (0, 0), (2, 0), (4, 0), (6, 0), (6, 2), (6, 4)],
+    [(0, 2), (2, 2), (4, 2)],
+)
 STARTS = [(6, 4), (2, 4), (2, 0), (0, 4), (4, 4), (0, 2), (4, 2)]
 
 
@@ -79,8 +83,13 @@ def test_the_timed_moves_keep_robots_apart():
         assert point_gaps(one, other, other).min() >= site.separation
 
 
-def test_a_live_fleet_gets_a_load_past_all_others_into_a_dead_end():
+def no_plan(*_):
+    raise NoPlanError("robots must pass each other")
+
+
+def test_a_live_fleet_gets_a_load_past_all_others_where_no_whole_routes_are_found():
     run = Run(Site(scenario_on(FORK, STARTS, [(6, 2)], stations={"pack": (2, 2)}), driven=True))
+    run.workers.solve = no_plan
     run.order("o", "1", station="pack", robot="A")
     run.finish()
     assert run.done() == ["o"] and not run.report()["internal_errors"]
