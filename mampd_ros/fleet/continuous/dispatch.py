@@ -112,6 +112,8 @@ class Dispatch:
         """Route soon, unless the order goes to the back of a queue anyway."""
         if rank(job.tasks[0], self._settings) < self._last_rank or job.order.due is not None:
             self._batches.note(now)
+            if self.has_backlog:  # the routes are full, so there is enough to plan it with
+                self._batches.end()
         elif self._rule is None:
             self._backlog.add(job, now)
 
