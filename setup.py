@@ -37,6 +37,7 @@ setup(
         "pillow>=10",
         "defusedxml>=0.7",
         "matplotlib>=3.6",
+        "pyproj>=3.3",
     ],
     extras_require={
         "ros": ["ros-rclpy[fastrtps]", *(f"ros-{name}" for name in MESSAGES)],

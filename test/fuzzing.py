@@ -3,6 +3,7 @@
 For a long run: python test/fuzzing.py ROUNDS SEED
 """
 
+import json
 import logging
 import random
 import shutil
@@ -11,7 +12,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from lane_samples import BUILDING, PLANT, lif, route_graph
+from lane_samples import BUILDING, NAV_GRAPH, OLD_PLANT, PLANT, SHED, lif, lif_line, route_graph
 from mutants import mutated, renumbered
 from sketches import ROOT
 
@@ -21,8 +22,15 @@ from mampd_ros.formats.messages.requests import read_commands, read_orders
 from mampd_ros.formats.scenario.scenario_file import load_site
 
 LANE_FILES = {"nav2": route_graph(), "rmf": BUILDING, "opentcs": PLANT, "lif": lif()}
+LANE_FILES |= {"nav graph": NAV_GRAPH, "old plant": OLD_PLANT, "locations": SHED}
+LANE_FILES["lif stations"] = json.dumps(lif_line(reentryAllowed=False, vehicleOrientation=1.5))
 SITE_FILES = ("site.yaml", "orders.csv", "ring.geojson")
-ON_LANES = "lanes: lanes\nrobot_radius: 0.25\nsnap_distance: 3\nrobots: [{name: a, start: [0, 0]}]"
+ON_LANES = """
+lanes: {file: lanes, whole: true}
+robot_radius: 0.25
+snap_distance: 3
+robots: [{name: a, start: [0, 0]}]
+"""
 MESSAGES = {
     read_orders: b"""[{"id": "t", "from": "dock", "to": [12.0, 3.5], "due": 1797802400,
         "action_parameters": {"height": 0.4, "tags": ["a", true]}}]""",

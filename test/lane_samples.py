@@ -66,3 +66,87 @@ def lif(knots=(0, 0, 0, 1, 1, 1)):
     ]
     ground = {"layoutId": "ground", "nodes": [node("a", 2, 0), node("b", 0, 2)], "edges": edges}
     return json.dumps({"layouts": [ground, {"layoutId": "top", "nodes": [node("up", 0, 0)]}]})
+
+
+def lif_line(**first_edge):
+    """a, b and c in a row. The station is at c or a, and b charges."""
+
+    def own(**keys):
+        return [{"vehicleTypeId": "tug", **keys}]
+
+    kinds = {"a": "drop", "b": "startCharging", "c": "pick"}
+    nodes = [
+        {
+            "nodeId": name,
+            "nodePosition": {"x": 4 * number, "y": 0},
+            "vehicleTypeNodeProperties": own(actions=[{"actionType": kind}]),
+        }
+        for number, (name, kind) in enumerate(kinds.items())
+    ]
+    edges = [
+        {
+            "edgeId": name,
+            "startNodeId": name[0],
+            "endNodeId": name[1],
+            "vehicleTypeEdgeProperties": own(**first_edge if name == "ab" else {}),
+        }
+        for name in ("ab", "ba", "bc", "cb")
+    ]
+    stations = [{"stationId": "rack", "interactionNodeIds": ["c", "a"]}]
+    return {"layouts": [{"layoutId": "L", "nodes": nodes, "edges": edges, "stations": stations}]}
+
+
+NAV_GRAPH = """
+levels:
+  cellar: {vertices: [], lanes: []}
+  L1:
+    vertices:
+      - [0.0, 0.0, {name: west, pickup_dispenser: belt}]
+      - [6.0, 0.0, {name: "", is_passthrough_point: true}]
+      - [6.0, 2.0, {name: dock, is_charger: true, is_parking_spot: true}]
+    lanes:
+      - [0, 1, {door_name: gate}]
+      - [1, 0, {door_name: gate}]
+      - [1, 2, {speed_limit: 0.3, mutex: bay, is_bidirectional: false}]
+      - [2, 1, {}]
+"""
+OLD_PLANT = """<model version="0.0.2" name="m">
+  <point name="P1" xPosition="0" yPosition="0"/>
+  <point name="P2" xPosition="3000" yPosition="3000"/>
+  <path name="curve" sourcePoint="P1" destinationPoint="P2" maxVelocity="600"/>
+  <visualLayout name="v" scaleX="50.0" scaleY="50.0">
+    <modelLayoutElement visualizedObjectName="P1">
+      <property name="POSITION_X" value="1000"/><property name="POSITION_Y" value="0"/>
+    </modelLayoutElement>
+    <modelLayoutElement visualizedObjectName="P2">
+      <property name="POSITION_X" value="4000"/><property name="POSITION_Y" value="3000"/>
+    </modelLayoutElement>
+    <modelLayoutElement visualizedObjectName="curve">
+      <property name="CONN_TYPE" value="BEZIER"/>
+      <property name="CONTROL_POINTS" value="80,0;80,0"/>
+    </modelLayoutElement>
+  </visualLayout>
+</model>"""
+SHED = """<model version="0.0.4" name="shed">
+  <point name="a" xPosition="0" yPosition="0" type="HALT_POSITION"/>
+  <point name="b" xPosition="4000" yPosition="0" type="REPORT_POSITION"/>
+  <point name="c" xPosition="8000" yPosition="0" vehicleOrientationAngle="90.0"/>
+  <point name="p" xPosition="4000" yPosition="3000" type="PARK_POSITION"/>
+  <path name="a-b" sourcePoint="a" destinationPoint="b" maxVelocity="1000" maxReverseVelocity="90"/>
+  <path name="b-a" sourcePoint="b" destinationPoint="a" maxVelocity="1000" maxReverseVelocity="0"/>
+  <path name="b-c" sourcePoint="b" destinationPoint="c" maxVelocity="1000" maxReverseVelocity="200">
+    <property name="tcs:routingCostForwardTall" value="Infinity"/>
+  </path>
+  <path name="b-p" sourcePoint="b" destinationPoint="p" maxVelocity="400" maxReverseVelocity="500"/>
+  <locationType name="Dock">
+    <allowedOperation name="Load cargo"/><allowedOperation name="CHARGE"/>
+  </locationType>
+  <location name="Goods in" type="Dock">
+    <link point="c"><allowedOperation name="Load cargo"/></link>
+  </location>
+  <location name="Socket" type="Dock">
+    <link point="a"><allowedOperation name="CHARGE"/></link>
+  </location>
+  <location name="Shut" type="Dock" locked="true"><link point="b"/></location>
+  <block name="Junction"/>
+</model>"""

@@ -180,6 +180,11 @@ def test_a_scenario_with_the_keys_of_release_1_1_opens_whole_and_its_orders_get_
     assert run.report()["orders_done"] == 2
 
 
+def test_the_flags_for_lane_files_stay_and_are_listed():
+    flags = build_parser().parse_args(["draft", "f", "-o", "s", "--level", "L1", "--graph", "2"])
+    assert (flags.level, flags.graph) == ("L1", "2") and "--level --graph" in PAGE
+
+
 def test_a_scenario_of_format_2_opens_whole():
     scenario = load_site(STORED / "terms/site.yaml", driven=True).scenario
     tote, load, legs = scenario.orders

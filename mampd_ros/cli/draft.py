@@ -4,6 +4,8 @@ import json
 import os
 import shlex
 from argparse import Namespace
+from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,63 +15,106 @@ from mampd_ros.model.errors import InputError
 if TYPE_CHECKING:
     from mampd_ros.study.draft import Draft
 
-SUMMARY = "write a first scenario for your map, with robots, stations and items to move later"
+SUMMARY = "write a first scenario for your map or lanes, with robots, stations and items"
 MOST = 200  # of each, in a file that is meant to be edited
 
 
 def add_flags(add: AddFlag) -> None:
-    add("map", type=Path, metavar="MAP.yaml", help="a nav2 map, as SLAM saves it")
+    add(
+        "map", type=Path, metavar="MAP_OR_LANES", help="a nav2 map as SLAM saves it, or a lane file"
+    )
     add("-o", "--output", type=Path, required=True, metavar="SCENARIO.yaml")
     add("--keepout", type=Path, metavar="MASK.yaml", help="a nav2 keepout mask")
+    add("--level", metavar="NAME", help="of a lane file (the first)")
+    add("--graph", metavar="NAME", help="of a lane file, or its vehicle type (the first)")
     radius = at_least(0.01, float, 10)
     add("--robot-radius", type=radius, default=0.25, metavar="M", help="metres (0.25)")
     for name, least, default in (("robots", 1, 4), ("stations", 0, 2), ("items", 1, 20)):
-        count = at_least(least, most=MOST)
-        add(f"--{name}", type=count, default=default, metavar="N", help=f"({default})")
+        number = at_least(least, most=MOST)
+        add(f"--{name}", type=number, default=default, metavar="N", help=f"({default})")
     add("--seed", type=at_least(0), default=0, metavar="N", help="another gives other places")
 
 
 def run(flags: Namespace) -> None:
-    from mampd_ros.formats.parsing.files import write_file
-    from mampd_ros.formats.parsing.values import naming
-    from mampd_ros.formats.scenario.scenario_file import read_raster
-    from mampd_ros.model.scenario import Body
-    from mampd_ros.site.floor.pixels import floor_of
-    from mampd_ros.study.draft import draft_on
+    from mampd_ros.formats.lanes.lane_file import is_lane_file
+    from mampd_ros.formats.parsing.files import log, write_file
 
     if flags.output.is_file():
         raise InputError(f"{flags.output}: this file is there already; delete it, or name another")
-    floor = floor_of(read_raster(flags.map), flags.keepout and read_raster(flags.keepout, True))
-    with naming(flags.map):
-        counts = flags.robots, flags.stations, flags.items
-        draft = draft_on(floor, Body(flags.robot_radius), *counts, flags.seed)
-    write_file(flags.output, _text(draft, flags))
+    has_lanes = is_lane_file(flags.map)
+    if not has_lanes and (flags.level or flags.graph):
+        raise InputError(f"{flags.map}: --level and --graph are for lane files, and this is a map")
+    draft = _drafted(flags, has_lanes)
+    write_file(flags.output, "".join(f"{line}\n" for line in _lines(draft, flags, has_lanes)))
+    for note in draft.notes:
+        log.warning("%s: %s", flags.map, note)
     name = shlex.quote(str(flags.output))
     print(f"wrote {flags.output}\nsee the site:  mampd check {name}")
     print(f"see it run:    mampd serve {name} --rate 200")
 
 
-def _text(draft: "Draft", flags: Namespace) -> str:
-    def quoted(path: Path) -> str:
-        relative = os.path.relpath(path.absolute(), flags.output.resolve().parent)
-        return json.dumps(relative, ensure_ascii=False)
+def _drafted(flags: Namespace, has_lanes: bool) -> "Draft":
+    from mampd_ros.formats.lanes.lane_file import read_lanes
+    from mampd_ros.formats.parsing.values import naming
+    from mampd_ros.formats.scenario.scenario_file import read_raster
+    from mampd_ros.model.scenario import Body
+    from mampd_ros.site.floor.pixels import floor_of
+    from mampd_ros.study.draft import Wish, draft_on
+    from mampd_ros.study.lane_draft import Drafter
 
-    lines = ["# Lengths are metres in the map's frame. Move the points to where yours are."]
-    lines += ["format: 2", "model: timed", f"map: {quoted(flags.map)}"]
+    wish, body = Wish(flags.robots, flags.stations, flags.items), Body(flags.robot_radius)
+    keepout = flags.keepout and read_raster(flags.keepout, True)
+    if has_lanes:
+        lanes = read_lanes(flags.map, flags.level, flags.graph, is_whole=True)
+        with naming(flags.map):
+            return Drafter(lanes, keepout, body, flags.seed).draft(wish)
+    floor = floor_of(read_raster(flags.map), keepout)
+    with naming(flags.map):
+        return draft_on(floor, body, wish, flags.seed)
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _lines(draft: "Draft", flags: Namespace, has_lanes: bool) -> Iterator[str]:
+    def relative(path: Path) -> str:
+        return _quoted(os.path.relpath(path.absolute(), flags.output.resolve().parent))
+
+    yield "# Lengths are metres in the map's frame. Move the points to where yours are."
+    yield from ("format: 2", "model: timed")
+    if has_lanes:
+        chosen = {key: getattr(flags, key) for key in ("level", "graph")}
+        choices = "".join(f", {key}: {_quoted(name)}" for key, name in chosen.items() if name)
+        yield f"lanes: {{file: {relative(flags.map)}{choices}, whole: true}}"
+    else:
+        yield f"map: {relative(flags.map)}"
     if flags.keepout:
-        lines.append(f"keepout: {quoted(flags.keepout)}")
-    lines += [
-        f"robot_radius: {flags.robot_radius:g}  # a circle round the whole robot, with its load",
-        "margin: 0.1  # the most by which tracking and localisation are off, together",
-        "max_speed: 0.8",
-        "robots:  # each also parks at its start",
-    ]
-    for number, (x, y) in enumerate(draft.starts, start=1):
-        lines.append(f"  - {{name: amr_{number}, start: [{x}, {y}], capacity: 4}}")
-    lines.append("stations:  # where orders are taken to")
-    for number, (x, y) in enumerate(draft.stations, start=1):
-        lines.append(f"  - {{name: pack_{number}, x: {x}, y: {y}}}")
-    lines.append("items:  # or the name of a CSV file with the columns id, x and y")
+        yield f"keepout: {relative(flags.keepout)}"
+    yield f"robot_radius: {flags.robot_radius:g}  # a circle round the whole robot, with its load"
+    yield "margin: 0.1  # the most by which tracking and localisation are off, together"
+    yield "max_speed: 0.8"
+    yield from _places(draft)
+
+
+def _places(draft: "Draft") -> Iterator[str]:
+    yield "robots:  # each also parks at its start"
+    for number, start in enumerate(draft.starts, start=1):
+        place = _quoted(start) if isinstance(start, str) else list(start)
+        yield f"  - {{name: amr_{number}, start: {place}, capacity: 4}}"
+    yield "stations:  # where orders are taken to"
+    names = (
+        name for name in (f"pack_{number}" for number in count(1)) if name not in draft.stations
+    )
+    for station in draft.stations:
+        if isinstance(station, str):
+            yield f"  - {{name: {_quoted(station)}}}"
+        else:
+            yield f"  - {{name: {next(names)}, x: {station[0]}, y: {station[1]}}}"
+    if draft.chargers:
+        yield "battery: {drive_time: 14400, charge_time: 3600}  # seconds; give yours"
+        yield "chargers:"
+        yield from (f"  - {{name: {_quoted(name)}}}" for name in draft.chargers)
+    yield "items:  # or the name of a CSV file with the columns id, x and y"
     for number, (x, y) in enumerate(draft.items, start=1):
-        lines.append(f"  - {{id: A-{number:02}, x: {x}, y: {y}}}")
-    return "\n".join(lines) + "\n"
+        yield f"  - {{id: A-{number:02}, x: {x}, y: {y}}}"

@@ -1,9 +1,12 @@
 """The lanes that a site has drawn, whichever file they came from."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from mampd_ros.model.geometry import Point, Pose
+
+STATION, CHARGER, PARKING = "station", "charger", "parking"
 
 
 class Lane(NamedTuple):
@@ -17,11 +20,23 @@ class Lane(NamedTuple):
     speed_share: float = 1.0  # of the robots' own top speed
 
 
+class Landmark(NamedTuple):
+    """A place to which the file gives a purpose. It may be served from any of its nodes."""
+
+    name: str
+    role: str
+    nodes: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Lanes:
     nodes: dict[str, Point]
     lanes: list[Lane]
     ignored: list[str] = field(default_factory=list)  # what else the file holds, in words
+    unkept: list[str] = field(default_factory=list)  # the same for rules that robots may break
+    doubts: list[str] = field(default_factory=list)  # sentences on what it may not mean
+    landmarks: list[Landmark] = field(default_factory=list)
+    yaws: dict[str, float] = field(default_factory=dict)  # the way to face at a stop on a node
 
     def line_of(self, lane: Lane) -> list[Point]:
         return [self.nodes[lane.start], *lane.via, self.nodes[lane.end]]
@@ -33,4 +48,5 @@ class Lanes:
             lane._replace(via=tuple(origin.outer(*point) for point in lane.via))
             for lane in self.lanes
         ]
-        return replace(self, nodes=nodes, lanes=lanes)
+        yaws = {name: math.remainder(yaw + origin.yaw, math.tau) for name, yaw in self.yaws.items()}
+        return replace(self, nodes=nodes, lanes=lanes, yaws=yaws)

@@ -41,6 +41,7 @@ SAFETY_STEPS = 100
 PLAN_STEPS = 50_000_000
 COORDINATE = 1e7
 SLOWEST = 0.01  # metres per second
+LEAST_SPEED_SHARE = 0.001
 
 
 def require_at_most(count: float, limit: float, what: str) -> None:

@@ -1,6 +1,8 @@
 """A site as its users describe it, in metres and seconds."""
 
 import math
+from collections import ChainMap
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -149,8 +151,9 @@ class Scenario:
     lanes: Lanes | None = None
     zones: tuple[Zone, ...] = ()
     speed_mask: SpeedMask | None = None
-    station_yaws: dict[str, float] = field(default_factory=dict)  # the way to face, where given
+    station_yaws: dict[str, float] = field(default_factory=dict)  # also of waypoints; where given
     item_yaws: dict[str, float] = field(default_factory=dict)
+    waypoints: dict[str, Point] = field(default_factory=dict)  # the lane file's other names
     battery: Battery | None = None
     chargers: dict[str, Point] = field(default_factory=dict)  # none without a battery
     charger_yaws: dict[str, float] = field(default_factory=dict)
@@ -170,8 +173,13 @@ class Scenario:
         """Whether a site can be laid out without waiting for a map."""
         return self.map is not None or self.lanes is not None
 
+    @property
+    def named_points(self) -> Mapping[str, Point]:
+        """What an order may name as a place."""
+        return ChainMap(self.stations, self.waypoints) if self.waypoints else self.stations
+
     def point_at(self, where: Where) -> Point:
-        return self.stations[where] if isinstance(where, str) else where
+        return self.named_points[where] if isinstance(where, str) else where
 
     def yaw_at(self, where: Where | None) -> float | None:
         return self.station_yaws.get(where) if isinstance(where, str) else None

@@ -21,6 +21,7 @@ from mampd_ros.site import placing
 from mampd_ros.site.endurance import Endurance
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.floor.pixels import floor_of
+from mampd_ros.site.lane_frame import frame_fault
 from mampd_ros.site.layouts.free_layout import FreeLayout
 from mampd_ros.site.layouts.grid_layout import GridLayout
 from mampd_ros.site.layouts.lane_layout import LaneLayout
@@ -73,6 +74,10 @@ class Site:
             placed = placing.place_on_grid(self.layout, scenario, self._reach)
         else:
             placed = placing.place_exactly(self.layout, scenario, self._reach)
+        if isinstance(self.layout, LaneLayout) and (
+            fault := frame_fault(self.layout, scenario, placed)
+        ):
+            (placed.faults if placed.faults else placed.warnings).insert(0, fault)
         if placed.faults and previous is None and not lenient:
             raise InputError("; ".join(placed.faults[: 3 if self.is_timed else 1]))
         self.starts, self.depots, self.stations = placed.starts, placed.depots, placed.stations
@@ -236,9 +241,14 @@ class Site:
         return frozenset(region for region in map(self.layout.region_of, homes) if region >= 0)
 
     def drop_place(self, where: Where) -> Place | None:
-        """Where robots stop at a station, or for a point that an order goes to."""
+        """Where robots stop at a station, or for any other place that an order goes to."""
         if isinstance(where, str):
-            return self.stations[where]
+            is_station = where in self.stations
+            return (
+                self.stations[where]
+                if is_station
+                else self.drop_place(self.scenario.point_at(where))
+            )
         if len(self._goals) > REMEMBERED_GOALS:
             self._goals.clear()
         if where not in self._goals:
@@ -256,7 +266,7 @@ class Site:
             end = self.drop_place(goal)
             regions = set() if end is None else {self.layout.region_of(end)}.intersection(regions)
         if isinstance(source, str):
-            place = self.stations[source]
+            place = self.drop_place(source)
             return place if place is not None and self.layout.region_of(place) in regions else None
         return (
             self.layout.nearest(source, self.body.snap_distance, regions, ()) if regions else None

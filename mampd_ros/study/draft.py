@@ -1,7 +1,7 @@
 """A first scenario for a user's map: robots, stations and items at places where they fit."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,15 +20,25 @@ CANDIDATES = 20_000
 SMALLER = "give a smaller --robot-radius"
 
 
+class Wish(NamedTuple):
+    robots: int
+    stations: int
+    items: int
+
+
 class Draft(NamedTuple):
-    starts: list[Point]
-    stations: list[Point]
+    """A name is that of a place in the lane file."""
+
+    starts: Sequence[str | Point]
+    stations: Sequence[str | Point]
     items: list[Point]
+    chargers: Sequence[str] = ()
+    notes: Sequence[str] = ()
 
 
-def draft_on(floor: Raster, body: Body, robots: int, stations: int, items: int, seed: int) -> Draft:
+def draft_on(floor: Raster, body: Body, wish: Wish, seed: int) -> Draft:
     """All in the largest connected part of the floor. Robots and stations get the open places."""
-    space = Space(floor, body.disc + SPARE)
+    space, (robots, stations, items) = Space(floor, body.disc + SPARE), wish
     parts = ndimage.label(space.room)[0]
     if not parts.any():
         raise InputError(
@@ -39,18 +49,18 @@ def draft_on(floor: Raster, body: Body, robots: int, stations: int, items: int, 
     points = space.points_of(corners).round(2)
     room = space.distances[tuple(corners.T)] / body.disc
     open_first = points[np.argsort(-room.clip(max=ROOM_TO_PASS), kind="stable")]
-    parked = _spread(map(tuple, open_first.tolist()), robots + stations, 2 * body.spacing, [])
+    parked = spread(map(tuple, open_first.tolist()), robots + stations, 2 * body.spacing, [])
     if len(parked) < robots + stations:
         raise InputError(
             f"with a radius of {body.robot_radius:g} m there is room for only {len(parked)} of the "
             f"{robots + stations} robots and stations; {SMALLER}, or fewer --robots"
         )
     racks_first = points[np.argsort(room.clip(min=BESIDE_A_RACK), kind="stable")]
-    stock = _spread(map(tuple, racks_first.tolist()), items, body.spacing, parked)
+    stock = spread(map(tuple, racks_first.tolist()), items, body.spacing, parked)
     return Draft(parked[stations:], parked[:stations], stock)
 
 
-def _spread(points: Iterable[Point], count: int, apart: float, others: list[Point]) -> list[Point]:
+def spread(points: Iterable[Point], count: float, apart: float, others: list[Point]) -> list[Point]:
     """The first so many that keep away from one another, and from the others."""
     chosen: list[Point] = []
     for point in points:

@@ -94,10 +94,9 @@ def test_a_due_time_in_another_unit_is_named(due, cause):
     [
         (BUILDING.replace("[100, 0, 0, dock", "[1e-300, 0, 0, dock"), "not a finite place"),
         (route_graph().replace("0.3", "1e-9"), "lane '8' has a speed limit under 0.01"),
-        ("building_name: b\nlevels: {L1: {lanes: [[0, 1, {}]], vertices: []}}", "building.yaml"),
         (json.dumps({"layouts": [{"layoutId": n} for n in range(1001)]}), "limit of 1,000"),
     ],
-    ids=["tiny scale", "crawl", "navigation graph", "layouts"],
+    ids=["tiny scale", "crawl", "layouts"],
 )
 def test_a_lane_file_that_cannot_be_meant_is_refused(tmp_path, text, cause):
     (tmp_path / "lanes").write_text(text)

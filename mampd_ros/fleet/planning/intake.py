@@ -41,7 +41,7 @@ class Intake:
     def fault_of(self, order: Order) -> str:
         """What can be seen without a map."""
         scenario = self._current.scenario
-        for name in (name for name in order.stations if name not in scenario.stations):
+        for name in (name for name in order.stations if name not in scenario.named_points):
             return f"unknown station {name}"
         if order.timed_keys and scenario.model != TIMED:
             return f"{order.timed_keys[0]} needs the model timed, but steps was chosen"

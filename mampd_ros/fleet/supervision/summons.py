@@ -56,11 +56,16 @@ class Summoning:
         self._triggers.need()
 
     def summons_to(self, where: Where) -> Summons:
-        """A name is a station's, a charger's or an item's."""
+        """A name is a station's, a charger's, an item's, or else the lane file's."""
         scenario = self._current.scenario
         if not isinstance(where, str):
             return Summons(describe(where), where)
-        for points in (scenario.stations, scenario.chargers, self._book.stock.points):
+        for points in (
+            scenario.stations,
+            scenario.chargers,
+            self._book.stock.points,
+            scenario.waypoints,
+        ):
             if where in points:
                 return Summons(where, points[where])
         raise FieldError(f"there is no station, charger or item {where}", "to")

@@ -98,7 +98,7 @@ class OrderBook:
         return (task for job in self._jobs.values() for task in job.tasks)
 
     def knows_station(self, name: str) -> bool:
-        return name in self._current.scenario.stations
+        return name in self._current.scenario.named_points
 
     def source_of(self, task: Task) -> Where | None:
         """None for an article, until a place is chosen for it."""

@@ -8,29 +8,54 @@ from mampd_ros.formats.lanes.opentcs import read_plant_model
 from mampd_ros.formats.lanes.rmf import read_building
 from mampd_ros.formats.parsing.documents import parse_json, read_yaml
 from mampd_ros.formats.parsing.files import MARKS, read_bytes, read_text
-from mampd_ros.formats.parsing.values import naming, shown
+from mampd_ros.formats.parsing.values import Value, naming, shown
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.lanes import Lane, Lanes
 
-KINDS = "nav2's GeoJSON, Open-RMF's building YAML, openTCS's XML or LIF's JSON"
+KINDS = "nav2's GeoJSON, Open-RMF's building or nav graph, openTCS's XML or LIF's JSON"
 
 
-def read_lanes(path: Path, level: str | None = None, graph: str | None = None) -> Lanes:
+def read_lanes(
+    path: Path, level: str | None = None, graph: str | None = None, is_whole: bool = False
+) -> Lanes:
     """
     Args:
         level: Open-RMF's level, or LIF's layout. Default: the first.
-        graph: Open-RMF's `graph_idx`, or LIF's vehicle type. Default: the first.
+        graph: Open-RMF's `graph_idx` or LIF's vehicle type, and by default the first; or
+            openTCS's routing group.
+        is_whole: Also take what would change a site that runs without it.
     """
     with naming(path):
-        lanes = _read(path, level, graph)
+        lanes = _read(path, level, graph, is_whole)
         limits.require_at_most(len(lanes.lanes), limits.LANES, "lanes")
         if not lanes.lanes:
             raise InputError("there are no lanes in it")
         for lane in lanes.lanes:
             _check(lane, lanes.nodes)
     return lanes
+
+
+def is_lane_file(path: Path) -> bool:
+    """Or else it may be a map. That is YAML with an image, a MovingAI map, or only the image."""
+    if path.suffix.lower() in (".map", ".pgm", ".png"):
+        return False
+    first = _first_sign(read_bytes(path, limits.LANE_FILE_BYTES))
+    if first == b"<" or (first == b"{" and path.suffix.lower() not in (".yaml", ".yml")):
+        return True
+    return any(map(read_yaml(path).get, ("features", "layouts", "origins", "levels")))
+
+
+def _first_sign(data: bytes) -> bytes:
+    return data.lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n")[:1]
+
+
+def _document(path: Path) -> Value:
+    is_json = _first_sign(read_bytes(path, limits.LANE_FILE_BYTES)) == b"{"
+    if is_json:
+        return parse_json(read_text(path), str(path), limits.LANE_FILE_BYTES)
+    return read_yaml(path)
 
 
 def _check(lane: Lane, nodes: dict[str, Point]) -> None:
@@ -41,26 +66,24 @@ def _check(lane: Lane, nodes: dict[str, Point]) -> None:
     for x, y in (nodes[lane.start], *lane.via, nodes[lane.end]):
         if not (abs(x) <= limits.COORDINATE and abs(y) <= limits.COORDINATE):
             raise InputError(f"{name} has a point that is not a finite place; check the scale")
-    if min(lane.max_speed, lane.speed_share) < limits.SLOWEST:
-        raise InputError(f"{name} has a speed limit under {limits.SLOWEST} m/s, or under 1%")
+    if lane.max_speed < limits.SLOWEST or lane.speed_share < limits.LEAST_SPEED_SHARE:
+        least = f"{limits.SLOWEST} m/s, or under {limits.LEAST_SPEED_SHARE:.1%}"
+        raise InputError(f"{name} has a speed limit under {least}")
 
 
-def _read(path: Path, level: str | None, graph: str | None) -> Lanes:
+def _read(path: Path, level: str | None, graph: str | None, is_whole: bool) -> Lanes:
     data = read_bytes(path, limits.LANE_FILE_BYTES)
-    first = data.lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n")[:1]
-    if first == b"<":
-        _refuse_choice(level, graph)
+    if _first_sign(data) == b"<":
+        _refuse_choice(level, None)
         # An editor may change the encoding and leave the declaration, so a mark overrules that.
         is_marked = data.startswith(tuple(mark for mark, _ in MARKS))
-        return read_plant_model((read_text(path) if is_marked else data).lstrip(), str(path))
-    if first == b"{":
-        document = parse_json(read_text(path), str(path), limits.LANE_FILE_BYTES)
-    else:
-        document = read_yaml(path)
+        text = (read_text(path) if is_marked else data).lstrip()
+        return read_plant_model(text, str(path), None if graph == "0" else graph, is_whole)
+    document = _document(path)
     if document.get("features"):
         _refuse_choice(level, graph)
-        return read_route_graph(document)
-    if document.get("layouts"):
+        return read_route_graph(document, is_whole)
+    if document.get("layouts") or document.get("origins"):
         return read_lif(document, level, graph)
     if document.get("levels"):
         return read_building(document, level, graph)

@@ -1,79 +1,170 @@
 """VDMA's Layout Interchange Format: JSON in metres, with one-way edges for each vehicle type."""
 
-from collections import Counter
+import math
+from collections.abc import Collection, Iterator
 
-from mampd_ros.formats.lanes.parts import (
-    MOST_DEGREE,
-    LaneList,
-    add_node,
-    choose,
-    counted,
-    curve_points,
-    speed_of,
-)
+from mampd_ros.formats.lanes.findings import Findings
+from mampd_ros.formats.lanes.parts import MOST_DEGREE, choose, curve_points, listed, speed_of
 from mampd_ros.formats.parsing.values import Value
 from mampd_ros.model import limits
-from mampd_ros.model.errors import InputError, some
+from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point
-from mampd_ros.model.lanes import Lane, Lanes
+from mampd_ros.model.lanes import CHARGER, STATION, Lane, Lanes
 
-IGNORED_PROPERTIES = {
-    "actions": "actions",
-    "loadRestriction": "load restrictions",
-    "vehicleOrientation": "driving orientations",
+ROLES = {"pick": STATION, "drop": STATION, "startCharging": CHARGER}  # of a node, by its actions
+OUR_ACTIONS = (*ROLES, "stopCharging")
+LIMITS = {  # version 2 has the later keys
+    "maxRotationSpeed": "turning speeds",
+    "minHeight": "heights",
+    "maxHeight": "heights",
+    "minimumLoadHandlingDeviceHeight": "heights",
+    "maximumMobileRobotHeight": "heights",
+    "maximumAllowedDeviation": "allowed deviations",
+    "allowedDeviationXY": "allowed deviations",
+    "corridor": "corridors",
+    "physicalLineGuidedProperty": "directions at junctions",
 }
 
 
 def read_lif(document: Value, level: str | None, vehicle_type: str | None) -> Lanes:
-    layouts = document.need("layouts").entries(limits.LAYOUTS)
-    chosen = _on_level(layouts, level)
-    nodes: dict[str, Point] = {}
-    for node in _all(chosen, "nodes"):
-        position = node.need("nodePosition")
-        add_node(
-            nodes, node.need("nodeId"), (position.need("x").number(), position.need("y").number())
-        )
-    elsewhere = {node.need("nodeId").id() for node in _all(layouts, "nodes")} - nodes.keys()
-    by_type: dict[str, list[tuple[Value, Value]]] = {}
+    origins = [at.need("layouts").entries(limits.LAYOUTS) for at in _origins_of(document)]
+    layouts, chosen = [at for own in origins for at in own], _on_level(origins, level)
+    found, by_type = Findings(), dict[str, list[tuple[Value, Value]]]()
     for edge in _all(chosen, "edges"):
         for properties in edge.need("vehicleTypeEdgeProperties").entries(limits.LANES):
-            by_type.setdefault(properties.need("vehicleTypeId").id(), []).append((edge, properties))
+            for name in _types_of(properties):
+                by_type.setdefault(name, []).append((edge, properties))
     vehicle_type = choose(vehicle_type, by_type, "vehicle type")
-    found, ignored = LaneList(), Counter[str]()
+    allowed = _read_nodes(found, chosen, vehicle_type)
+    elsewhere = {node.need("nodeId").id() for node in _all(layouts, "nodes")} - found.nodes.keys()
     for edge, properties in by_type[vehicle_type]:
-        start, end = edge.need("startNodeId").id(), edge.need("endNodeId").id()
-        if start in elsewhere or end in elsewhere:
-            ignored["edges to other layouts"] += 1
-            continue
-        for key, words in IGNORED_PROPERTIES.items():
-            value = properties.get(key)
-            ignored[words] += bool(value and value.data)
-        via, limit = _via(properties.get("trajectory")), speed_of(properties.get("maxSpeed"))
-        found.add(Lane(edge.need("edgeId").id(), start, end, via, limit))
-    ignored["stations"] = len(_all(chosen, "stations"))
-    notes = counted(ignored)
+        name, ends = (
+            edge.need("edgeId").id(),
+            [edge.need(f"{at}NodeId").id() for at in ("start", "end")],
+        )
+        if not elsewhere.isdisjoint(ends):
+            found.ignore("edges to other layouts")
+        elif any(node in found.nodes and node not in allowed for node in ends):
+            found.ignore(f"edges to nodes that are barred to {vehicle_type}")
+        else:
+            via, limit = _via(properties.get("trajectory")), speed_of(properties.get("maxSpeed"))
+            found.add_lane(Lane(name, ends[0], ends[1], via, limit))
+            _note_rules(found, name, properties)
+    _read_landmarks(found, chosen, allowed)
     others = [layout.need("layoutId").id() for layout in layouts if layout not in chosen]
-    if others:
-        notes.append(f"the other layouts ({some(others)}; choose with `level`)")
-    if len(by_type) > 1:
-        types = some(name for name in by_type if name != vehicle_type)
-        notes.append(f"the other vehicle types ({types}; choose with `graph`)")
-    return Lanes(nodes, found.lanes, notes)
+    found.pass_over("layouts", others, "level")
+    found.pass_over("vehicle types", [name for name in by_type if name != vehicle_type], "graph")
+    return found.result()
 
 
-def _on_level(layouts: list[Value], level: str | None) -> list[Value]:
-    """A layout by its id, or all those with one level id. The default is the first one's level."""
+def _origins_of(document: Value) -> list[Value]:
+    """Version 1 has a single one."""
+    origins = document.get("origins")
+    return origins.entries(limits.LAYOUTS) if origins else [document]
+
+
+def _on_level(origins: list[list[Value]], level: str | None) -> list[Value]:
+    """A layout by its id, or all those of one origin with one level id. Default: the first's."""
     by_name: dict[str, list[Value]] = {}
-    for layout in layouts:
-        named = (layout.get("layoutLevelId"), layout.need("layoutId"))
-        for name in dict.fromkeys(value.id() for value in named if value and value.data != ""):
-            by_name.setdefault(name, []).append(layout)
+    for layouts in origins:
+        own: dict[str, list[Value]] = {}
+        for layout in layouts:
+            named = (layout.get("layoutLevelId"), layout.need("layoutId"))
+            for name in dict.fromkeys(value.id() for value in named if value and value.data != ""):
+                own.setdefault(name, []).append(layout)
+        by_name |= {name: found for name, found in own.items() if name not in by_name}
     return by_name[choose(level, by_name, "layout or level")]
 
 
 def _all(layouts: list[Value], key: str) -> list[Value]:
-    lists = (layout.get(key) for layout in layouts)
-    return [entry for listed in lists if listed for entry in listed.entries(limits.LANES)]
+    return [entry for layout in layouts for entry in listed(layout, key)]
+
+
+def _types_of(properties: Value) -> list[str]:
+    names = listed(properties, "vehicleTypeIds") or [properties.need("vehicleTypeId")]
+    return [name.id() for name in names]
+
+
+def _read_nodes(found: Findings, layouts: list[Value], vehicle_type: str) -> dict[str, Value]:
+    """Returns the type's properties at the nodes that it may use. One that lists none is open."""
+    allowed = {}
+    for node in _all(layouts, "nodes"):
+        name, position = node.need("nodeId"), node.need("nodePosition")
+        found.add_node(name, (position.need("x").number(), position.need("y").number()))
+        entries = listed(node, "vehicleTypeNodeProperties")
+        own = [entry for entry in entries if vehicle_type in _types_of(entry)]
+        if own or not entries:
+            allowed[name.id()] = own[0] if own else Value({}, node.source)
+    for node_id, properties in allowed.items():
+        _note_rules(found, node_id, properties)
+        if yaw := properties.get("theta"):
+            found.add_yaw(node_id, yaw.number())
+            found.break_rule("headings on nodes, except at a stop there by name", node_id)
+    return allowed
+
+
+def _note_rules(found: Findings, name: str, properties: Value) -> None:
+    """Of a node or an edge."""
+    for what in _rules_in(properties):
+        found.break_rule(what, name)
+    for action in listed(properties, "actions"):
+        kind, requirement = action.need("actionType").text(), action.get("requirementType")
+        if requirement and str(requirement.data).upper() == "REQUIRED":
+            found.break_rule("required actions", f"{kind} at {name}")
+        elif kind not in OUR_ACTIONS:
+            found.ignore("actions")
+        elif listed(action, "actionParameters"):
+            found.break_rule("fixed parameters of actions", f"{kind} at {name}")
+
+
+def _rules_in(properties: Value) -> Iterator[str]:
+    yield from (what for key, what in LIMITS.items() if properties.get(key))
+    for key in ("rotationAtStartNodeAllowed", "rotationAtEndNodeAllowed"):
+        if (turns := properties.get(key)) and str(turns.data).upper() != "BOTH":
+            yield "forbidden turns"
+    if (reentry := properties.get("reentryAllowed")) and not reentry.truth():
+        yield "forbidden re-entry"
+    if loads := properties.get("loadRestriction"):
+        states = (loads.get(key) for key in ("loaded", "unloaded"))
+        if listed(loads, "loadSetNames") or any(at and not at.truth() for at in states):
+            yield "load restrictions"
+    if not _may_face_forwards(properties):
+        yield "driving orientations"
+
+
+def _may_face_forwards(properties: Value) -> bool:
+    single, kind = properties.get("vehicleOrientation"), properties.get("orientationType")
+    given = [single] if single else listed(properties, "vehicleOrientations")
+    if given and kind and str(kind.data).upper() == "GLOBAL":
+        return False
+    return not given or any(abs(math.remainder(at.number(), math.tau)) < 1e-3 for at in given)
+
+
+def _read_landmarks(found: Findings, layouts: list[Value], allowed: dict[str, Value]) -> None:
+    """A station has no kind, so its nodes' actions decide. A node with such may have no station."""
+
+    def roles_at(nodes: Collection[str]) -> list[str]:
+        actions = (action for node in nodes for action in listed(allowed[node], "actions"))
+        kinds = (action.need("actionType").text() for action in actions)
+        return list(dict.fromkeys(ROLES[kind] for kind in kinds if kind in ROLES))
+
+    served = set()
+    for station in _all(layouts, "stations"):
+        named = (node.id() for node in listed(station, "interactionNodeIds"))
+        nodes = [node for node in named if node in allowed]
+        served.update(nodes)
+        found.ignore("heights of stations", _is_raised(station))
+        for role in roles_at(nodes) or [STATION]:
+            own = [node for node in nodes if role in roles_at([node])] or nodes
+            found.add_landmark(station.need("stationId").id(), role, own)
+    for node in (node for node in allowed if node not in served):
+        for role in roles_at([node]):
+            found.add_landmark(node, role, [node])
+
+
+def _is_raised(station: Value) -> bool:
+    height = station.get("stationHeight")
+    return bool(height and str(height.data).strip("0. "))
 
 
 def _via(trajectory: Value | None) -> tuple[Point, ...]:

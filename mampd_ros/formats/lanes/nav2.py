@@ -1,35 +1,89 @@
 """nav2's route graph: GeoJSON with a Point for each node, and a line for each one-way edge."""
 
 import math
-from collections import Counter
+from dataclasses import replace
 
-from mampd_ros.formats.lanes.parts import LaneList, add_node, counted, speed_of
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+
+from mampd_ros.formats.lanes.findings import NAMED, Findings
+from mampd_ros.formats.lanes.parts import speed_of
 from mampd_ros.formats.parsing.values import Value
 from mampd_ros.model import limits
+from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.lanes import Lane, Lanes
 
+LEAST_COST = 1e-9  # a sparse matrix takes 0 for no lane
 
-def read_route_graph(document: Value) -> Lanes:
-    nodes: dict[str, Point] = {}
-    edges, ignored = [], Counter[str]()
+
+def read_route_graph(document: Value, is_whole: bool) -> Lanes:
+    found, edges = Findings(), []
     for feature in document.need("features").entries(2 * limits.LANES):
         geometry, properties = feature.get("geometry"), feature.need("properties")
         metadata, frame = properties.get("metadata"), properties.get("frame")
-        ignored["operations"] += properties.get("operations") is not None
-        ignored["penalties"] += bool(metadata and metadata.get("penalty"))
+        found.ignore("operations", properties.get("operations") is not None)
+        found.ignore("penalties", bool(metadata and metadata.get("penalty")))
         if geometry and geometry.need("type").text() == "Point":
             x, y, *_ = geometry.need("coordinates").numbers(2, 3)
-            add_node(nodes, properties.need("id"), (x, y))
-            ignored["frames other than map"] += bool(frame and frame.data not in ("map", "/map"))
+            found.add_node(properties.need("id"), (x, y))
+            is_elsewhere = bool(frame and frame.data not in ("map", "/map"))
+            found.ignore("frames other than map", is_elsewhere)
         elif properties.get("startid") or (geometry and "Line" in geometry.need("type").text()):
             edges.append(feature)
         else:
-            ignored["other features"] += 1
-    found = LaneList()
+            found.ignore("other features")
     for feature in edges:
-        found.add(_lane(feature, nodes))
-    return Lanes(nodes, found.lanes, counted(ignored))
+        found.add_lane(_lane(feature, found.nodes))
+    if crawling := [lane.name for lane in found.lanes if lane.speed_share <= 0.01]:
+        found.doubt(
+            f"a speed_limit is in percent, as in nav2, so robots crawl on the lanes "
+            f"{some(crawling, NAMED)}; write 85 for 85%"
+        )
+    return _with_costs(found, [_fixed_cost(edge.need("properties")) for edge in edges], is_whole)
+
+
+def _fixed_cost(properties: Value) -> float | None:
+    """nav2 takes an edge's length instead, unless its cost may not be overridden."""
+    cost, may_override = properties.get("cost"), properties.get("overridable")
+    return (
+        cost.number(-math.inf, math.inf)
+        if cost and may_override and not may_override.truth()
+        else None
+    )
+
+
+def _with_costs(found: Findings, costs: list[float | None], is_whole: bool) -> Lanes:
+    """nav2 never takes a lane that costs more than a way round it. We weigh the others by time."""
+    fixed = {number: cost for number, cost in enumerate(costs) if cost is not None and cost > 0}
+    is_sound = all({lane.start, lane.end} <= found.nodes.keys() for lane in found.lanes)
+    shunned = _shunned(found, fixed) if fixed and is_sound else set()
+    found.ignore("fixed costs, in favour of driving times", len(fixed) - len(shunned))
+    if is_whole:
+        found.ignore("lanes that cost more than a way round", len(shunned))
+        kept = [lane for number, lane in enumerate(found.lanes) if number not in shunned]
+        return replace(found.result(), lanes=kept)
+    for number in sorted(shunned):
+        found.break_rule(
+            "costs that keep nav2 off a lane, without `whole: true`", found.lanes[number].name
+        )
+    return found.result()
+
+
+def _shunned(found: Findings, fixed: dict[int, float]) -> set[int]:
+    numbers = {name: number for number, name in enumerate(found.nodes)}
+    ends = [(numbers[lane.start], numbers[lane.end]) for lane in found.lanes]
+    least: dict[tuple[int, int], float] = {}
+    for number, (pair, lane) in enumerate(zip(ends, found.lanes)):
+        cost = fixed.get(number, math.dist(found.nodes[lane.start], found.nodes[lane.end]))
+        least[pair] = min(max(cost, LEAST_COST), least.get(pair, math.inf))
+    matrix = csr_matrix((list(least.values()), np.transpose(list(least))), (len(numbers),) * 2)
+    return {
+        number
+        for number, cost in fixed.items()
+        if dijkstra(matrix, indices=ends[number][0], limit=cost)[ends[number][1]] < cost - 1e-6
+    }
 
 
 def _lane(feature: Value, nodes: dict[str, Point]) -> Lane:

@@ -1,31 +1,68 @@
-"""openTCS's plant model: XML in millimetres, in which every path is one-way."""
+"""openTCS's plant model: XML in millimetres, whose paths have a speed for each direction."""
 
-from collections import Counter
-from typing import NamedTuple
+import math
+import re
 from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from mampd_ros.formats.lanes.parts import LaneList, add_node, bezier_points, counted
+from mampd_ros.formats.lanes.findings import Findings
+from mampd_ros.formats.lanes.opentcs_drawing import (
+    MILLIMETRE,
+    MOST_MILLIMETRES,
+    Drawing,
+    Position,
+    attributes,
+    properties,
+)
+from mampd_ros.formats.lanes.parts import choose
 from mampd_ros.formats.parsing.values import Value
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.geometry import Point
-from mampd_ros.model.lanes import Lane, Lanes
+from mampd_ros.model.lanes import CHARGER, PARKING, STATION, Lane, Lanes
 
-MILLIMETRE = 1e-3
-USUAL_SCALE = 50.0  # millimetres per unit of the drawing
-MOST_MILLIMETRES = limits.COORDINATE / MILLIMETRE
+ROUTING_COST = re.compile(r"tcs:routingCost(Forward|Reverse)(.*)")
+CHARGES = re.compile(r"(?<!dis)charg", re.IGNORECASE)  # operations are free text
+NO_OPERATIONS = {"NOP", "MOVE", "PARK"}
+USUAL_BOX = "1000"  # millimetres; what the editor gives each point
+PATH_RULES = {
+    "peripheralOperation": "peripheral operations",
+    "vehicleEnvelope": "envelopes",
+    "typeLock": "rules for types of vehicle",
+    "typeMaxVelocity": "rules for types of vehicle",
+    "typeMaxReverseVelocity": "rules for types of vehicle",
+    "typeActions": "rules for types of vehicle",
+}
 
 
-class Position(NamedTuple):
-    true: complex
-    drawn: complex  # older models may draw a point elsewhere, and curves follow the drawing
+def read_plant_model(data: str | bytes, source: str, group: str | None, is_whole: bool) -> Lanes:
+    """`group` is the routing group. The nameless one counts only if the file is taken whole."""
+    model = _parsed(data)
+    found, drawing = Findings(), Drawing(model, source)
+    positions = {}
+    for point in model.iterfind("point"):
+        keys, position = attributes(point, source), drawing.position_of(point)
+        found.add_node(keys.need("name"), (position.true.real, position.true.imag))
+        positions[keys.need("name").id()] = position
+        _read_point(found, point, keys)
+    groups = {own for path in model.iterfind("path") for _, own in _barred_ways(path)}
+    if group is not None:
+        choose(group, sorted(groups - {""}) or ["none"], "routing group")
+    paths = Paths(found, drawing, positions, "" if is_whole and group is None else group)
+    for path in model.iterfind("path"):
+        paths.read(path, attributes(path, source))
+    paths.add_ways_back(is_whole)
+    _read_locations(found, model, source)
+    for block in model.iterfind("block"):
+        found.break_rule("blocks", block.get("name", "")[:60])
+    found.ignore("static routes", len(model.findall("staticRoute")))
+    found.ignore("vehicles", len(model.findall("vehicle")))
+    return found.result()
 
 
-def read_plant_model(data: str | bytes, source: str) -> Lanes:
+def _parsed(data: str | bytes) -> Element:
     try:
-        model = ElementTree.fromstring(data)
+        model: Element = ElementTree.fromstring(data)
     except DefusedXmlException:
         raise InputError("XML entities are not allowed") from None
     except (ElementTree.ParseError, LookupError, ValueError) as error:
@@ -33,75 +70,100 @@ def read_plant_model(data: str | bytes, source: str) -> Lanes:
     if model.tag != "model":
         raise InputError("this XML is no plant model of openTCS, whose root is <model>")
     limits.require_at_most(len(model), 3 * limits.LANES, "elements")
-    nodes: dict[str, Point] = {}
-    positions = {}
-    for point in model.iterfind("point"):
-        name, position = _attributes(point, source).need("name"), _position(point, source)
-        add_node(nodes, name, (position.true.real, position.true.imag))
-        positions[name.id()] = position
-    found, ignored, scale = LaneList(), Counter[str](), _scale(model, source)
-    for path in model.iterfind("path"):
-        keys = _attributes(path, source)
-        locked, reverse = keys.get("locked"), keys.get("maxReverseVelocity")
-        speed = keys.need("maxVelocity").number(0, MOST_MILLIMETRES) * MILLIMETRE
-        ignored["driving backwards on paths"] += bool(
-            reverse and reverse.number(0, MOST_MILLIMETRES)
+    return model
+
+
+def _read_point(found: Findings, point: Element, keys: Value) -> None:
+    name, box = keys.need("name").id(), point.find("maxVehicleBoundingBox")
+    if point.get("type") == "PARK_POSITION":
+        found.add_landmark(name, PARKING, [name])
+    if point.get("type") == "REPORT_POSITION":
+        found.break_rule("points on which nobody may halt", name)
+    if point.get("vehicleOrientationAngle", "NaN") not in ("NaN", ""):
+        found.add_yaw(name, math.radians(keys.need("vehicleOrientationAngle").number()))
+    if point.find("vehicleEnvelope") is not None:
+        found.break_rule("envelopes", name)
+    if box is not None and {box.get(side) for side in ("length", "width", "height")} != {USUAL_BOX}:
+        found.break_rule("limits on a vehicle's size", name)
+    found.ignore("heights of points", point.get("positionZ", point.get("zPosition", "0")) != "0")
+
+
+def _barred_ways(path: Element) -> set[tuple[bool, str]]:
+    """For each routing cost that is infinite: whether it is that in reverse, and its group."""
+    costs = ((ROUTING_COST.fullmatch(key), value) for key, value in properties(path).items())
+    return {(at[1] == "Reverse", at[2]) for at, value in costs if at and value == "Infinity"}
+
+
+class Paths:
+    def __init__(
+        self, found: Findings, drawing: Drawing, positions: dict[str, Position], group: str | None
+    ) -> None:
+        self._found, self._drawing, self._positions, self._group = found, drawing, positions, group
+        self._ways_back: list[Lane] = []
+
+    def read(self, path: Element, keys: Value) -> None:
+        found, name, locked = self._found, keys.need("name").id(), keys.get("locked")
+        barred = _barred_ways(path)
+        forwards, backwards = (
+            0.0
+            if given is None or (is_reverse, self._group) in barred
+            else given.number(0, MOST_MILLIMETRES) * MILLIMETRE
+            for is_reverse, given in (
+                (False, keys.need("maxVelocity")),
+                (True, keys.get("maxReverseVelocity")),
+            )
         )
-        ignored["peripheral operations"] += len(path.findall("peripheralOperation"))
-        if (locked and locked.truth()) or not speed:
-            ignored["paths that are locked, or have no speed"] += 1
-            continue
+        if (locked and locked.truth()) or not (forwards or backwards):
+            found.ignore("paths that are locked, barred, or have no speed")
+            return
+        self._note_rules(path, name)
         start, end = keys.need("sourcePoint").id(), keys.need("destinationPoint").id()
-        is_known = start in positions and end in positions
-        via = _via(path, positions[start], positions[end], scale, source) if is_known else ()
-        found.add(Lane(keys.need("name").id(), start, end, via, speed))
-    for tag in ("block", "location", "vehicle"):
-        ignored[f"{tag}s"] = len(model.findall(tag))
-    return Lanes(nodes, found.lanes, counted(ignored))
+        ends = [self._positions[node] for node in (start, end) if node in self._positions]
+        via = self._drawing.via(path, *ends) if len(ends) == 2 else ()
+        if forwards:
+            found.add_lane(Lane(name, start, end, via, forwards))
+        if backwards:
+            self._ways_back.append(Lane(name, end, start, via[::-1], backwards))
+
+    def _note_rules(self, path: Element, name: str) -> None:
+        for tag, what in PATH_RULES.items():
+            if path.find(tag) is not None:
+                self._found.break_rule(what, name)
+        barred = _barred_ways(path)
+        for group in (
+            group for _, group in barred if self._group is None or (group and not self._group)
+        ):
+            key = f"`graph: {group[:60]}`" if group else "`whole: true`"
+            self._found.break_rule(f"barred paths, without {key}", name)
+        costs = sum(bool(ROUTING_COST.fullmatch(key)) for key in properties(path)) - len(barred)
+        self._found.ignore("routing costs", costs > 0 or path.get("routingCost", "1") not in "01")
+
+    def add_ways_back(self, is_whole: bool) -> None:
+        """Where another path leads the same way forwards, that one is driven."""
+        taken = {(lane.start, lane.end) for lane in self._found.lanes}
+        for lane in (lane for lane in self._ways_back if (lane.start, lane.end) not in taken):
+            if is_whole:
+                self._found.add_lane(lane)
+            else:
+                self._found.ignore("paths that `whole: true` opens in reverse")
 
 
-def _attributes(element: Element, source: str) -> Value:
-    return Value(element.attrib, source, f"{element.tag} {element.get('name', '')[:60]}".strip())
+def _operations(element: Element) -> set[str]:
+    return {operation.get("name", "") for operation in element.iterfind("allowedOperation")}
 
 
-def _millimetres(keys: Value, x: str, y: str) -> complex:
-    return complex(*(keys.need(key).number(-MOST_MILLIMETRES, MOST_MILLIMETRES) for key in (x, y)))
-
-
-def _position(point: Element, source: str) -> Position:
-    names = (
-        ("xPosition", "yPosition") if "xPosition" in point.attrib else ("positionX", "positionY")
-    )
-    true = drawn = _millimetres(_attributes(point, source), *names)
-    layout = point.find("pointLayout")
-    if layout is not None and "xPosition" in layout.attrib:
-        drawn = _millimetres(_attributes(layout, source), "xPosition", "yPosition")
-    return Position(true * MILLIMETRE, drawn * MILLIMETRE)
-
-
-def _scale(model: Element, source: str) -> complex:
-    drawing = model.find("visualLayout")
-    if drawing is None:
-        return complex(USUAL_SCALE, USUAL_SCALE)
-    return _millimetres(_attributes(drawing, source), "scaleX", "scaleY")
-
-
-def _via(
-    path: Element, start: Position, end: Position, scale: complex, source: str
-) -> tuple[Point, ...]:
-    layout = path.find("pathLayout")
-    if layout is None or start.drawn == end.drawn:
-        return ()
-    stretch = (end.true - start.true) / (end.drawn - start.drawn)
-    line = [start.true]
-    for control in layout.iterfind("controlPoint"):
-        units = _millimetres(_attributes(control, source), "x", "y")
-        drawn = complex(units.real * scale.real, -units.imag * scale.imag) * MILLIMETRE
-        line.append(start.true + stretch * (drawn - start.drawn))
-    points = [(at.real, at.imag) for at in (*line, end.true)]
-    kind = layout.get("connectionType")
-    if kind == "BEZIER_3" and len(points) == 7:  # two curves, which meet in the middle point
-        return *bezier_points(points[:4]), points[3], *bezier_points(points[3:])
-    if kind == "BEZIER" and len(points) <= 4:
-        return bezier_points(points)
-    return tuple(points[1:-1])
+def _read_locations(found: Findings, model: Element, source: str) -> None:
+    """A link without operations allows all those of its location's type."""
+    of_type = {kind.get("name"): _operations(kind) for kind in model.iterfind("locationType")}
+    for location in model.iterfind("location"):
+        keys, nodes = attributes(location, source), dict[str, list[str]]()
+        locked = keys.get("locked")
+        for link in () if locked and locked.truth() else location.iterfind("link"):
+            own = (_operations(link) or of_type.get(location.get("type"), set())) - NO_OPERATIONS
+            for role in sorted({CHARGER if CHARGES.search(at) else STATION for at in own}) or [
+                STATION
+            ]:
+                nodes.setdefault(role, []).append(attributes(link, source).need("point").id())
+        found.ignore("locations that are locked, or have no link", not nodes)
+        for role, points in nodes.items():
+            found.add_landmark(keys.need("name").id(), role, points)

@@ -1,7 +1,6 @@
 """What the readers of lane files share."""
 
 import math
-from collections import Counter
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -11,7 +10,6 @@ from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point
-from mampd_ros.model.lanes import Lane
 
 MOST_BEND = 0.04  # radians from one side of a polyline to the next, so that robots drive through
 MOST_ERROR = 0.003  # metres between a curve and its polyline
@@ -57,20 +55,6 @@ def bezier_points(control: Sequence[Point]) -> tuple[Point, ...]:
     return curve_points(control, count - 1, [0.0] * count + [1.0] * count, [1.0] * count)
 
 
-class LaneList:
-    """Refuses a file as soon as it is past the limit, before all its curves have been drawn."""
-
-    def __init__(self) -> None:
-        self.lanes: list[Lane] = []
-        self._corners = 0
-
-    def add(self, lane: Lane) -> None:
-        self.lanes.append(lane)
-        self._corners += len(lane.via)
-        limits.require_at_most(len(self.lanes), limits.LANES, "lanes")
-        limits.require_at_most(self._corners, limits.LANE_CORNERS, "corners of lanes")
-
-
 def choose(wanted: str | None, options: Collection[str], what: str) -> str:
     if not options:
         raise InputError("there are no lanes in it")
@@ -84,10 +68,6 @@ def speed_of(value: Value | None) -> float:
     return (value.number(0) if value else 0.0) or math.inf
 
 
-def add_node(nodes: dict[str, Point], name: Value, point: Point) -> None:
-    if nodes.setdefault(name.id(), point) is not point:
-        name.fail(f"the node {shown(name.id())} is given twice")
-
-
-def counted(things: Counter[str]) -> list[str]:
-    return [f"{name} ({count})" for name, count in things.items() if count]
+def listed(whole: Value, key: str) -> list[Value]:
+    value = whole.get(key)
+    return value.entries(2 * limits.LANES) if value else []

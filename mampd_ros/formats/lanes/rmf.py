@@ -1,126 +1,105 @@
-"""Open-RMF's building file. Vertices are pixels of a drawing, and each value is [type, value]."""
+"""Open-RMF's building file, and the nav graphs that are made from it, which are in metres."""
 
 from collections import Counter
-from collections.abc import Callable
 
-import numpy as np
-
-from mampd_ros.formats.lanes.parts import choose, counted, speed_of
+from mampd_ros.formats.lanes.findings import Findings
+from mampd_ros.formats.lanes.parts import choose, listed, speed_of
+from mampd_ros.formats.lanes.rmf_entries import ends_of, parameters_of, part_of, xy_of
+from mampd_ros.formats.lanes.rmf_frames import transform_of
 from mampd_ros.formats.parsing.values import Value
 from mampd_ros.model import limits
-from mampd_ros.model.errors import some
-from mampd_ros.model.lanes import Lane, Lanes
+from mampd_ros.model.lanes import CHARGER, PARKING, STATION, Lane, Lanes
 
-PIXELS, METRES = "reference_image", "cartesian_meters"
+ROLES = {"is_charger": CHARGER, "is_parking_spot": PARKING}
+WORKCELLS = ("pickup_dispenser", "dropoff_ingestor")
+LANE_RULES = {
+    "mutex": "mutex groups",
+    "orientation": "driving orientations",
+    "orientation_constraint": "driving orientations",
+}
 
 
 def read_building(document: Value, level_name: str | None, graph: str | None) -> Lanes:
-    if document.get("building_name"):
-        document.fail("this is a navigation graph; give the .building.yaml that it was made from")
-    levels = document.need("levels").mapping()
-    level_name = choose(level_name, levels, "level")
-    level, ignored = levels[level_name], Counter[str]()
-    vertices, to_metres = _listed(level, "vertices"), _transform(document, levels, level_name)
-    names = _names(vertices)
-    spots = [to_metres(_xy(vertex)) for vertex in vertices]
+    levels, found = document.need("levels").mapping(), Findings()
+    with_lanes = [name for name, level in levels.items() if listed(level, "lanes")]
+    level_name = choose(level_name, levels if level_name else with_lanes, "level")
+    level = levels[level_name]
+    vertices, lanes = listed(level, "vertices"), listed(level, "lanes")
+    spots = [xy_of(vertex) for vertex in vertices]
+    found.pass_over("levels", sorted(levels.keys() - {level_name}), "level")
+    if not any(map(_is_of_a_nav_graph, vertices)):
+        spots = list(map(transform_of(document, levels, level_name), spots))
+        lanes = _of_graph(found, lanes, graph)
+    names, used = _names(vertices), set[int]()
+    for name, spot in zip(names, spots):
+        found.add_node(Value(name, level.source), (spot.real, spot.imag))
+    for entry in lanes:
+        start, end = ends_of(entry, len(names))
+        used |= {start, end}
+        _read_lane(found, names[start], names[end], parameters_of(entry))
+    for number in sorted(used):
+        _read_vertex(found, names[number], parameters_of(vertices[number]))
+    doors = {str(own["door_name"].data) for own in map(parameters_of, lanes) if "door_name" in own}
+    lifts = document.get("lifts")
+    found.ignore("doors", len(listed(level, "doors")) + len(doors))
+    found.ignore("lifts", len(lifts.mapping()) if lifts else 0)
+    found.ignore("walls", len(listed(level, "walls")))
+    found.ignore("lanes for people", len(listed(level, "human_lanes")))
+    return found.result()
+
+
+def _is_of_a_nav_graph(vertex: Value) -> bool:
+    """Both kinds of file may have a `building_name`. A building's vertex has a height too."""
+    return len(vertex.data) == 3 and isinstance(part_of(vertex, 2).data, dict)
+
+
+def _of_graph(found: Findings, lanes: list[Value], graph: str | None) -> list[Value]:
     by_graph: dict[str, list[Value]] = {}
-    for entry in _listed(level, "lanes"):
-        number = _parameter(entry, "graph_idx")
+    for entry in lanes:
+        number = parameters_of(entry).get("graph_idx")
         by_graph.setdefault(str(number.integer()) if number else "0", []).append(entry)
     graph = choose(graph, sorted(by_graph, key=int), "graph")
-    lanes = []
-    for entry in by_graph[graph]:
-        start, end = (names[index] for index in _ends(entry, len(names)))
-        limit, both = speed_of(_parameter(entry, "speed_limit")), _parameter(entry, "bidirectional")
-        lanes.append(Lane(f"{start}-{end}", start, end, max_speed=limit))
-        if both and both.truth():
-            lanes.append(Lane(f"{end}-{start}", end, start, max_speed=limit))
-        ignored["mutex groups"] += _parameter(entry, "mutex") is not None
-        ignored["driving orientations"] += _parameter(entry, "orientation") is not None
-    lifts = document.get("lifts")
-    ignored["doors"] = len(_listed(level, "doors"))
-    ignored["lifts"] = len(lifts.mapping()) if lifts else 0
-    ignored["walls"] = len(_listed(level, "walls"))
-    ignored["lanes for people"] = len(_listed(level, "human_lanes"))
-    notes = counted(ignored)
-    for what, others in (
-        ("level", levels.keys() - {level_name}),
-        ("graph", by_graph.keys() - {graph}),
-    ):
-        if others:
-            notes.append(f"the other {what}s ({some(sorted(others))}; choose with `{what}`)")
-    return Lanes({name: (spot.real, spot.imag) for name, spot in zip(names, spots)}, lanes, notes)
+    found.pass_over("graphs", sorted(by_graph.keys() - {graph}), "graph")
+    return by_graph[graph]
 
 
-def _listed(level: Value, key: str) -> list[Value]:
-    value = level.get(key)
-    return value.entries(2 * limits.LANES) if value else []
+def _read_lane(found: Findings, start: str, end: str, keys: dict[str, Value]) -> None:
+    limit = speed_of(keys.get("speed_limit"))
+    found.add_lane(Lane(f"{start}-{end}", start, end, max_speed=limit))
+    if _is_set(keys, "bidirectional") or _is_set(keys, "is_bidirectional"):
+        found.add_lane(Lane(f"{end}-{start}", end, start, max_speed=limit))
+    for key in keys.keys() & LANE_RULES.keys():
+        is_forwards = str(keys[key].data) == "forward" and not _is_set(keys, "bidirectional")
+        if key == "mutex" or not is_forwards:
+            found.break_rule(LANE_RULES[key], f"{start}-{end}")
 
 
-def _part(entry: Value, index: int) -> Value:
-    parts = entry.entries()
-    if index >= len(parts):
-        entry.fail(f"expected a list of at least {index + 1} values")
-    return parts[index]
+def _read_vertex(found: Findings, name: str, keys: dict[str, Value]) -> None:
+    if not keys.keys().isdisjoint(WORKCELLS):
+        found.add_landmark(name, STATION, [name])
+    for role in (role for key, role in ROLES.items() if _is_set(keys, key)):
+        found.add_landmark(name, role, [name])
+    if "mutex" in keys:
+        found.break_rule("mutex groups", name)
+    if _is_set(keys, "is_passthrough_point"):
+        found.break_rule("points on which nobody may halt", name)
+    found.ignore("docking", "dock_name" in keys)
 
 
-def _xy(entry: Value) -> complex:
-    return complex(_part(entry, 0).number(), _part(entry, 1).number())
-
-
-def _ends(entry: Value, count: int) -> list[int]:
-    return [_part(entry, side).integer(0, count - 1) for side in (0, 1)]
-
-
-def _parameter(entry: Value, key: str) -> Value | None:
-    parts = entry.entries()
-    typed = parts[2].get(key) if len(parts) > 2 else None
-    value = typed and _part(typed, 1)
-    return value if value and value.data != "" else None
+def _is_set(keys: dict[str, Value], key: str) -> bool:
+    return key in keys and keys[key].truth()
 
 
 def _names(vertices: list[Value]) -> list[str]:
     """A vertex's own name if it has one that no other has, and otherwise its number."""
-    own = [
-        str(parts[3].data).strip() if len(parts) > 3 else ""
-        for parts in map(Value.entries, vertices)
-    ]
+    own = [_own_name(vertex) for vertex in vertices]
     counts = Counter(own)
     is_fit = [bool(name) and counts[name] == 1 and not name.isdigit() for name in own]
     return [name if fit else str(number) for number, (name, fit) in enumerate(zip(own, is_fit))]
 
 
-def _transform(
-    document: Value, levels: dict[str, Value], name: str
-) -> Callable[[complex], complex]:
-    """A level is scaled by its measurements, or laid onto the reference level by its fiducials."""
-    system = document.get("coordinate_system")
-    if system and system.choice((PIXELS, METRES)) == METRES:
-        return lambda point: point
-    named = document.get("reference_level_name")
-    reference = choose(named.id() if named else None, levels, "level")
-    own, theirs = (
-        {str(_part(entry, 2).data): _xy(entry) for entry in _listed(levels[level], "fiducials")}
-        for level in (name, reference)
-    )
-    shared = sorted(own.keys() & theirs.keys())
-    if name == reference or len({own[key] for key in shared}) < 2:
-        scale, turn, shift = _scale(levels[name]), 1.0, 0.0
-    else:
-        scale = _scale(levels[reference])
-        turn, shift = np.polyfit([own[key] for key in shared], [theirs[key] for key in shared], 1)
-    return lambda point: complex(scale * (turn * point + shift)).conjugate()
-
-
-def _scale(level: Value) -> float:
-    """Metres per pixel."""
-    vertices, scales = _listed(level, "vertices"), []
-    for entry in _listed(level, "measurements"):
-        one, other = (_xy(vertices[index]) for index in _ends(entry, len(vertices)))
-        metres = _parameter(entry, "distance")
-        if metres is None or one == other:
-            entry.fail("a measurement needs two different vertices and a distance")
-        scales.append(metres.number(1e-6) / abs(other - one))
-    if not scales:
-        level.fail("the level has no measurements, so its scale is unknown; add one")
-    return sum(scales) / len(scales)
+def _own_name(vertex: Value) -> str:
+    parts = vertex.entries()
+    name = parts[3] if len(parts) > 3 else parameters_of(vertex).get("name")
+    is_text = name is not None and isinstance(name.data, str) and str(name.data).isprintable()
+    return name.id() if name and is_text and 0 < len(name.data.strip()) <= limits.ID_LENGTH else ""

@@ -120,9 +120,9 @@ def _merged(rows: list[Value], known_items: Collection[str]) -> list[Value]:
 def read_order_file(path: Path, scenario: Scenario) -> tuple[Order, ...]:
     """Orders from a CSV file, or from a list in YAML or JSON."""
     if path.suffix.lower() in (".yaml", ".yml", ".json"):
-        orders = orders_of(read_yaml(path).entries(limits.QUEUED_ORDERS), scenario.stations)
+        orders = orders_of(read_yaml(path).entries(limits.QUEUED_ORDERS), scenario.named_points)
     else:
-        orders = read_order_table(path, scenario.items, scenario.stations, scenario.is_strict)
+        orders = read_order_table(path, scenario.items, scenario.named_points, scenario.is_strict)
     require_model(orders, scenario.model, path)
     for note in notes_on(orders, scenario):
         log.warning("%s: %s", path, note)

@@ -1,6 +1,8 @@
 """Places and poses, which look the same in scenarios, CSV files and messages."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +14,7 @@ from mampd_ros.formats.parsing.tables import columns_in, read_table
 from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.site.roadmaps.lane_places import NamedPlace
 
 MOST_YAW = 6.3
 ITEM_COLUMNS = {"id": ("id", "item", "item id", "item_id"), "x": ("x",), "y": ("y",)}
@@ -45,6 +48,26 @@ def places_of(rows: Iterable[Value], key: str, **others: Shape) -> Places:
         if further := {name: read[name] for name in others if name in read}:
             places.others[read[key]] = further
     return places
+
+
+def with_known_places(rows: list[Value], known: Mapping[str, NamedPlace]) -> list[Value]:
+    """A row that is only a name, or has no point, gets the place that the lane file calls so."""
+
+    def filled(row: Value) -> Value:
+        data = row.data if isinstance(row.data, dict) else {"name": row.data}
+        keys = {key.strip().lower(): key for key in data}
+        if "name" not in keys or keys.keys() & {"x", "y"}:
+            return row
+        name = replace(row, data=data[keys["name"]]).id()
+        if name not in known:
+            row.fail(f"give its x and y, as the lane file has no place {shown(name)} on a lane")
+        (x, y), yaw = known[name][:2]
+        place = {"x": repr(x), "y": repr(y)} | (
+            {} if yaw is None or "yaw" in keys else {"yaw": repr(math.remainder(yaw, math.tau))}
+        )
+        return replace(row, data=data | place)
+
+    return list(map(filled, rows)) if known else rows
 
 
 def place_rows(

@@ -1,6 +1,8 @@
 """A robot, as an entry of a scenario's `robots` and in the command `add_robot`."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from mampd_ros.formats.parsing.shapes import Keys, Shape, integer, number, record
@@ -8,6 +10,7 @@ from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.formats.scenario.records import POSE
 from mampd_ros.formats.scenario.vehicle_keys import VEHICLE_KEYS, vehicle_of
 from mampd_ros.model import limits
+from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.model.vehicle import Vehicle
 
@@ -49,3 +52,19 @@ NEWER_KEYS = (
 )
 ROBOT_KEYS = FIRST_KEYS | NEWER_KEYS
 ROBOT = record(ROBOT_KEYS, _robot_of).named("robot")
+
+
+def robot_among(places: Mapping[str, Pose]) -> Shape:
+    """A robot whose `start` and `depot` may be the names of these."""
+
+    def read(value: Value) -> Pose:
+        if not isinstance(value.data, str):
+            return POSE.read(value)
+        if value.id() not in places:
+            value.fail(
+                f"expected [x, y], [x, y, yaw] or the name of a place, not {shown(value.data)}"
+            )
+        return places[value.id()]
+
+    place = replace(POSE, read=read)
+    return record(ROBOT_KEYS | Keys({"start": place}, {"depot": place}), _robot_of)

@@ -17,9 +17,10 @@ from mampd_ros.formats.parsing.files import beside, log, write_file
 from mampd_ros.formats.parsing.shapes import ID, TRUTH, Keys, integer, list_of, number
 from mampd_ros.formats.parsing.values import Value, naming, shown
 from mampd_ros.formats.scenario import records, site_keys, vehicle_keys
+from mampd_ros.formats.scenario.lane_keys import LaneFile
 from mampd_ros.formats.scenario.order_files import notes_on, read_order_table, require_model
 from mampd_ros.formats.scenario.order_records import FIRST_KEYS, ORDER_KEYS, orders_of
-from mampd_ros.formats.scenario.robot_records import NEWER_KEYS, ROBOT, ROBOT_KEYS
+from mampd_ros.formats.scenario.robot_records import NEWER_KEYS, ROBOT_KEYS, robot_among
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point, Pose
@@ -39,6 +40,7 @@ from mampd_ros.model.scenario import (
     StationRules,
 )
 from mampd_ros.site.layouts.timed_problem import timed_twin
+from mampd_ros.site.roadmaps.lane_places import NamedPlace
 from mampd_ros.site.site import Site, with_starts_apart
 from mampd_ros.site.whole_problem import whole_problem
 
@@ -136,7 +138,7 @@ def _checked(model: str | None) -> str | None:
 
 
 def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) -> Scenario:
-    """`model` overrules the file's. Without maps, lanes and masks are not read either."""
+    """`model` overrules the file's. Without maps, it has no lanes and masks either."""
     document = read_yaml(path)
     document.require_format(FORMAT)
     if isinstance(document.data, dict) and {"image", "resolution"} <= document.data.keys():
@@ -154,7 +156,14 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         return beside(path, keys[key].text()) if named else None
 
     is_format_2, table = "format" in keys and keys["format"].integer() == 2, file("items")
-    stations = records.places_of(rows("stations", limits.ROBOTS), "name", **STATION_KEYS)
+    lane_file = LaneFile(keys.get("lanes"), path, is_needed=with_maps)
+    station_rows, charger_rows = (
+        records.with_known_places(rows(key, limits.ROBOTS), lane_file.places)
+        for key in ("stations", "chargers")
+    )
+    stations = records.places_of(station_rows, "name", **STATION_KEYS)
+    waypoints = {name: at for name, at in lane_file.places.items() if name not in stations.points}
+    names = stations.points.keys() | waypoints.keys()
     item_rows = records.item_rows(table, False, is_format_2) if table else None
     items = records.places_of(
         rows("items", limits.STOCK_ITEMS) if item_rows is None else item_rows,
@@ -163,31 +172,35 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
     )
     if table and not is_format_2:
         records.warn_of_columns(table, records.ITEM_COLUMNS, records.GOODS_COLUMNS)
-    charger_rows = rows("chargers", limits.ROBOTS)
     chargers = records.places_of(charger_rows, "name", robots=list_of(ID, limits.ROBOTS, 1))
     has_yaws = bool(stations.yaws or items.yaws or chargers.yaws)
     order_table, listed = file("orders"), keys.get("orders")
     if order_table:
-        orders = read_order_table(order_table, items.points, stations.points, is_format_2)
+        orders = read_order_table(order_table, items.points, names, is_format_2)
     else:
-        orders = orders_of(rows("orders", limits.QUEUED_ORDERS), stations.points)
+        orders = orders_of(rows("orders", limits.QUEUED_ORDERS), names)
     is_new = is_format_2 or has_yaws or bool(items.others or stations.others)
     model, notes = _model_of(keys, _checked(model), is_new or _has_new_keys(keys, orders), has_yaws)
     if table and model == TIMED:
         item_rows = records.item_rows(table, True, is_format_2)
         items = records.places_of(item_rows, "id", **records.GOODS_KEYS)
+    robots = _robots(keys["robots"], body, model == TIMED, _poses_of(lane_file, stations, chargers))
+    robots = lane_file.with_its_parking(robots, body)
+    if "battery" in keys:
+        chargers = lane_file.with_its_chargers(chargers, robots, body)
     battery = _battery_of(keys["battery"], chargers.points) if "battery" in keys else None
     if chargers.points and battery is None:
         notes = (*notes, "the chargers are ignored, as there is no battery")
     scenario = Scenario(
         body,
-        _robots(keys["robots"], body, may_overlap=model == TIMED),
+        robots,
         stations=stations.points,
         items=items.points,
         orders=None if listed is None else orders,
         model=model,
         zones=site_keys.zones_of(keys["zones"]) if "zones" in keys else (),
-        station_yaws=stations.yaws if model == TIMED else {},
+        station_yaws=stations.yaws | _yaws_of(waypoints) if model == TIMED else {},
+        waypoints={name: place.point for name, place in waypoints.items()},
         item_yaws=items.yaws if model == TIMED else {},
         battery=battery,
         chargers=chargers.points if battery else {},
@@ -201,7 +214,19 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
     _require_model(scenario, keys, path)
     notes = (*notes, *notes_on(orders, scenario), *_notes_on_chargers(scenario))
     scenario = replace(scenario, notes=notes)
-    return _with_maps(scenario, keys, path) if with_maps else scenario
+    return _with_maps(scenario, keys, lane_file, path) if with_maps else scenario
+
+
+def _yaws_of(places: dict[str, NamedPlace]) -> dict[str, float]:
+    return {name: place.yaw for name, place in places.items() if place.yaw is not None}
+
+
+def _poses_of(lane_file: LaneFile, *listed: records.Places) -> dict[str, Pose]:
+    """By name. The scenario's own win."""
+    poses = {name: Pose(*at.point, at.yaw or 0.0) for name, at in lane_file.places.items()}
+    for points, yaws, _ in listed:
+        poses |= {name: Pose(*point, yaws.get(name, 0.0)) for name, point in points.items()}
+    return poses
 
 
 def _with_station_keys(scenario: Scenario, stations: records.Places) -> Scenario:
@@ -283,7 +308,9 @@ def _model_of(
     return model, ("the model steps ignores yaws",) if model == STEPS and has_yaws else ()
 
 
-def _with_maps(scenario: Scenario, keys: dict[str, Value], path: Path) -> Scenario:
+def _with_maps(
+    scenario: Scenario, keys: dict[str, Value], lane_file: LaneFile, path: Path
+) -> Scenario:
     def raster(key: str) -> Raster | None:
         return (
             read_raster(beside(path, keys[key].text()), key == "keepout") if key in keys else None
@@ -291,11 +318,8 @@ def _with_maps(scenario: Scenario, keys: dict[str, Value], path: Path) -> Scenar
 
     scenario = replace(scenario, map=raster("map"), keepout=raster("keepout"))
     if "lanes" in keys:
-        source = scenario.sources["lanes"] = site_keys.lanes_source(keys["lanes"], path)
-        lanes = site_keys.lanes_of(source)
-        ignored = f"ignored in {Path(source['file']).name}: {', '.join(lanes.ignored)}"
-        notes = (*scenario.notes, ignored) if lanes.ignored else scenario.notes
-        scenario = replace(scenario, lanes=lanes, notes=notes)
+        scenario.sources["lanes"], notes = lane_file.source, (*scenario.notes, *lane_file.notes())
+        scenario = replace(scenario, lanes=lane_file.lanes, notes=notes)
     if "speed_mask" in keys:
         source = scenario.sources["speed_mask"] = site_keys.speed_mask_source(
             keys["speed_mask"], path
@@ -313,10 +337,12 @@ def read_raster(path: Path, is_mask: bool = False) -> Raster:
     return read_nav2_map(path, is_mask)
 
 
-def _robots(value: Value, body: Body, may_overlap: bool) -> tuple[RobotSpec, ...]:
-    robots: dict[str, RobotSpec] = {}
+def _robots(
+    value: Value, body: Body, may_overlap: bool, places: dict[str, Pose]
+) -> tuple[RobotSpec, ...]:
+    robots, shape = dict[str, RobotSpec](), robot_among(places)
     for entry in value.entries(limits.ROBOTS):
-        robot, keys = ROBOT.read(entry), ROBOT_KEYS.fields_in(entry)
+        robot, keys = shape.read(entry), ROBOT_KEYS.fields_in(entry)
         if robot.name in robots:
             keys["name"].fail(f"{shown(robot.name)} is given twice")
         for other in () if may_overlap else robots.values():

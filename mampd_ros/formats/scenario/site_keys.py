@@ -1,38 +1,20 @@
-"""The keys of a scenario that only the timed model has: lanes, zones and the speed mask."""
+"""Keys of a scenario that only the timed model has: zones and the speed mask."""
 
 import math
 from pathlib import Path
 from typing import Any
 
-from mampd_ros.formats.lanes.lane_file import read_lanes
 from mampd_ros.formats.maps.nav2_map import read_nav2_map
 from mampd_ros.formats.parsing.files import beside
 from mampd_ros.formats.parsing.values import Value, shown
-from mampd_ros.formats.scenario.records import polygon_of, pose_of, yaw_of
+from mampd_ros.formats.scenario.records import polygon_of, yaw_of
 from mampd_ros.model import limits
-from mampd_ros.model.geometry import Pose
-from mampd_ros.model.lanes import Lanes
 from mampd_ros.model.scenario import SpeedMask, Zone
-
-
-def lanes_source(value: Value, scenario: Path) -> dict[str, Any]:
-    """The key `lanes` in its long form, with an absolute path."""
-    keys = _long_form(value, "level graph origin")
-    source: dict[str, Any] = {name: keys[name].id() for name in ("level", "graph") if name in keys}
-    if "origin" in keys:
-        origin = pose_of(keys["origin"])
-        source["origin"] = [origin.x, origin.y, origin.yaw]
-    return source | {"file": str(beside(scenario, keys["file"].text()).absolute())}
-
-
-def lanes_of(source: dict[str, Any]) -> Lanes:
-    lanes = read_lanes(Path(source["file"]), source.get("level"), source.get("graph"))
-    return lanes.placed_at(Pose(*source["origin"])) if "origin" in source else lanes
 
 
 def speed_mask_source(value: Value, scenario: Path) -> dict[str, Any]:
     """The key `speed_mask` in its long form, with an absolute path."""
-    keys = _long_form(value, "base multiplier percent")
+    keys = long_form(value, "base multiplier percent")
     source: dict[str, Any] = {
         key: keys[key].number() for key in ("base", "multiplier") if key in keys
     }
@@ -46,7 +28,7 @@ def speed_mask_of(source: dict[str, Any]) -> SpeedMask:
     return SpeedMask(read_nav2_map(Path(source["file"]), is_mask=True), **numbers)
 
 
-def _long_form(value: Value, optional: str) -> dict[str, Value]:
+def long_form(value: Value, optional: str) -> dict[str, Value]:
     return value.fields("file", optional) if isinstance(value.data, dict) else {"file": value}
 
 

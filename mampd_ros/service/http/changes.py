@@ -75,9 +75,11 @@ def _places_in(entry: Value) -> Iterator[Value]:
 
 def _order_in(entry: Value, scenario: Scenario) -> OrderRequest:
     request = REQUEST.read(entry)
-    is_known = isinstance(request, Order) and set(request.stations) <= scenario.stations.keys()
+    is_known = isinstance(request, Order) and all(
+        name in scenario.named_points for name in request.stations
+    )
     for value in () if is_known or isinstance(request, Cancel) else _places_in(entry):
-        if not isinstance(value.data, list) and value.id() not in scenario.stations:
+        if not isinstance(value.data, list) and value.id() not in scenario.named_points:
             value.fail(f"unknown station {shown(value.id())}")
     return request
 

@@ -10,7 +10,7 @@ from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Array, Place
 from mampd_ros.model.lanes import Lane, Lanes
-from mampd_ros.model.raster import Raster
+from mampd_ros.model.raster import FREE, Raster
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import Body
 from mampd_ros.site.floor.keepoff import Keepoff
@@ -27,6 +27,7 @@ SAME_POINT = 1e-6
 SAMPLE = 0.05  # metres between the points of a lane that are tried, where the nearest is taken
 PARALLEL = 0.8  # the least cosine
 NAMED = 20
+ORIGIN_HINT = "if they are not in the map's frame, give `lanes` an `origin: [x, y, yaw]`"
 
 
 def _rounded(point: Sequence[float]) -> Point:
@@ -47,7 +48,7 @@ class LaneLayout(TimedLayout):
         driven: bool,
     ) -> None:
         super().__init__(floor, body, rules, driven)
-        self.lanes, self._sight = lanes, Sight(walls, body.robot_radius)
+        self.lanes, self._walls, self._sight = lanes, walls, Sight(walls, body.robot_radius)
         self.space = Space(floor, body.robot_radius)
         two_way = not self.keeps_to_nodes
         if not self.keeps_to_nodes:
@@ -59,7 +60,7 @@ class LaneLayout(TimedLayout):
         is_clear: Array = np.logical_and(*self.space.fits(net.points)[net.pairs.T])
         is_clear[is_clear] = self.space.sees(*net.points[net.pairs[is_clear].T])
         if not is_clear.any():
-            raise InputError("obstacles close every lane; are the lanes in the map's frame?")
+            raise InputError(f"obstacles close every lane; {ORIGIN_HINT}")
         self.net = net._replace(limits=net.limits * 1.0)
         self.net.limits[~is_clear] = 0.0
         self._closed = np.unique(net.lanes[~is_clear]).tolist()
@@ -96,6 +97,13 @@ class LaneLayout(TimedLayout):
         if feeders:
             notes.append(f"these lanes can be left but never entered: {some(feeders, NAMED)}")
         return notes
+
+    @property
+    def share_in_walls(self) -> float:
+        """Of the lanes' vertices. The keepout mask does not count."""
+        row, column, is_on_map = self._walls.pixel_at(*self.net.points.T)
+        is_free = self._walls.pixels[row[is_on_map], column[is_on_map]] == FREE
+        return 1 - np.count_nonzero(is_free) / len(is_on_map)
 
     def node_at(self, point: Point) -> str | None:
         """The name of the lane file's node there."""

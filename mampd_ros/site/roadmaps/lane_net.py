@@ -100,6 +100,13 @@ def _matrix(pairs: list[tuple[int, int]], size: int) -> coo_matrix:
     )
 
 
+def groups_of(lanes: Lanes) -> dict[str, int]:
+    """A number for each node, equal for those that can each be reached from the other."""
+    number = {name: index for index, name in enumerate(lanes.nodes)}
+    matrix = _matrix([(number[lane.start], number[lane.end]) for lane in lanes.lanes], len(number))
+    return dict(zip(number, connected_components(matrix, connection="strong")[1].tolist()))
+
+
 def dead_ends(lanes: Lanes) -> tuple[list[str], list[str]]:
     """The lanes from which no way leads back to the main ones, and those to which none leads.
 

@@ -52,7 +52,7 @@ def test_an_opentcs_curve_becomes_a_fine_polyline_in_metres(tmp_path):
     line = line_of(lanes, lane)
     assert lane.max_speed == 0.6 and is_driven_through(line)
     assert np.hypot(*(line - (2.625, 0.375)).T).min() < 0.05
-    assert "blocks (1)" in lanes.ignored and "locked" in lanes.ignored[0]
+    assert lanes.unkept == ["blocks (b)"] and "locked" in lanes.ignored[0]
 
 
 def test_a_lif_arc_is_round_and_the_vehicle_type_chooses(tmp_path):

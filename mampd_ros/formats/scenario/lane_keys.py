@@ -1,0 +1,106 @@
+"""The key `lanes`, and what a scenario takes from that file besides its lanes."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mampd_ros.formats.lanes.lane_file import read_lanes
+from mampd_ros.formats.parsing.files import beside
+from mampd_ros.formats.parsing.values import Value
+from mampd_ros.formats.scenario.records import Places, pose_of
+from mampd_ros.formats.scenario.site_keys import long_form
+from mampd_ros.model.errors import InputError
+from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.lanes import CHARGER, PARKING, Lanes
+from mampd_ros.model.scenario import Body, RobotSpec
+from mampd_ros.site.roadmaps.lane_places import NamedPlace, named_places
+
+
+class LaneFile:
+    """Of a scenario, which may have none.
+
+    Args:
+        is_needed: If not, a file that cannot be read has no places. A robot may have only the
+            scenario.
+    """
+
+    def __init__(self, value: Value | None, scenario: Path, is_needed: bool) -> None:
+        self.source = {} if value is None else _source_of(value, scenario)
+        self.lanes: Lanes | None = None
+        try:
+            self.lanes = _lanes_of(self.source) if self.source else None
+        except InputError:
+            if is_needed:
+                raise
+        self.places = named_places(self.lanes) if self.lanes else {}
+
+    def notes(self) -> Iterator[str]:
+        lanes, name = self.lanes, Path(self.source.get("file", "")).name
+        if lanes and lanes.unkept:
+            yield f"robots do not keep to these rules of {name}: {', '.join(lanes.unkept)}"
+        if lanes and lanes.ignored:
+            yield f"ignored in {name}: {', '.join(lanes.ignored)}"
+        yield from (f"{name}: {doubt}" for doubt in (lanes.doubts if lanes else ()))
+
+    def _taken(self, role: str) -> dict[str, NamedPlace]:
+        places = self.places.items() if self.source.get("whole") else ()
+        return {name: place for name, place in places if role in place.roles}
+
+    def _group_at(self, point: Point) -> int:
+        return min(self.places.values(), key=lambda place: math.dist(place.point, point)).group
+
+    def with_its_chargers(
+        self, listed: Places, robots: tuple[RobotSpec, ...], body: Body
+    ) -> Places:
+        """Those that robots can get to, and that leave room for the others."""
+        own, points, yaws = self._taken(CHARGER), dict(listed.points), dict(listed.yaws)
+        groups = {self._group_at(robot.home) for robot in robots} if own else set()
+        for name, place in own.items():
+            if name not in points and place.group in groups and _is_clear(place, points, body):
+                points[name] = place.point
+                yaws |= {} if place.yaw is None else {name: place.yaw}
+        return listed._replace(points=points, yaws=yaws)
+
+    def with_its_parking(self, robots: tuple[RobotSpec, ...], body: Body) -> tuple[RobotSpec, ...]:
+        """A robot without a depot gets the nearest parking place that is free, if there is one."""
+        places, depots = self._taken(PARKING).values(), {r.name: r.depot for r in robots if r.depot}
+        if not places:
+            return robots
+        docks = [*places, *self._taken(CHARGER).values()]
+        for robot in (robot for robot in robots if robot.depot is None):
+            if any(math.dist(at.point, robot.home) <= 2 * body.tolerance for at in docks):
+                depots[robot.name] = robot.home
+        for robot in (robot for robot in robots if robot.name not in depots):
+            group = self._group_at(robot.home)
+            free = [at.point for at in places if at.group == group and _is_clear(at, depots, body)]
+            depots[robot.name] = min(
+                free, key=lambda at: math.dist(at, robot.home), default=robot.home
+            )
+        return tuple(
+            robot if depots[robot.name] == robot.home else replace(robot, depot=depots[robot.name])
+            for robot in robots
+        )
+
+
+def _is_clear(place: NamedPlace, others: Mapping[str, Point], body: Body) -> bool:
+    return all(math.dist(place.point, other) >= body.spacing for other in others.values())
+
+
+def _source_of(value: Value, scenario: Path) -> dict[str, Any]:
+    """The key in its long form, with an absolute path."""
+    keys = long_form(value, "level graph origin whole")
+    source: dict[str, Any] = {name: keys[name].id() for name in ("level", "graph") if name in keys}
+    if "origin" in keys:
+        origin = pose_of(keys["origin"])
+        source["origin"] = [origin.x, origin.y, origin.yaw]
+    if "whole" in keys:
+        source["whole"] = keys["whole"].truth()
+    return source | {"file": str(beside(scenario, keys["file"].text()).absolute())}
+
+
+def _lanes_of(source: dict[str, Any]) -> Lanes:
+    choices = source.get("level"), source.get("graph"), source.get("whole", False)
+    lanes = read_lanes(Path(source["file"]), *choices)
+    return lanes.placed_at(Pose(*source["origin"])) if "origin" in source else lanes
