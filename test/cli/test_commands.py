@@ -208,6 +208,16 @@ def test_a_simulation_comes_through_every_kind_of_incident(mampd, tmp_path):
     assert report["incidents"] > 15 and report["commands"] > 5 and report["orders_done"] > 15
 
 
+def test_the_second_sample_is_planned_drawn_and_simulated(mampd, tmp_path):
+    plant = SAMPLE.with_name("plant.yaml")
+    mampd("plan", plant, "--iterations", 50, "-o", "p.json")
+    assert "is valid" in mampd("check", "p.json")
+    mampd("render", "p.json", "-o", "p.html")
+    mampd("simulate", plant, "-o", "r.json")
+    report = json.loads((tmp_path / "r.json").read_text())
+    assert (report["orders_done"], report["items_delivered"], report["contacts"]) == (6, 18, 0)
+
+
 def test_the_sample_warehouse_is_what_the_generator_makes(mampd, tmp_path):
     mampd("generate", "--scenario", "-o", ".", "--robots", 6, "--items", 40, "--stations", 2)
     for name in ("warehouse.yaml", "warehouse_items.csv", "warehouse_map.yaml"):
