@@ -1,11 +1,12 @@
 """What a reader has found in a lane file so far."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
 from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits
-from mampd_ros.model.errors import some
+from mampd_ros.model.errors import FieldError, some
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.lanes import Landmark, Lane, Lanes
 
@@ -25,6 +26,7 @@ class Findings:
         self._unkept = defaultdict[str, dict[str, None]](dict)
         self._options: list[str] = []
         self._doubts: list[str] = []
+        self._faults: dict[str, None] = {}
 
     def add_node(self, name: Value, point: Point) -> None:
         if name.id() in self.nodes:
@@ -59,8 +61,17 @@ class Findings:
     def doubt(self, sentence: str) -> None:
         self._doubts.append(sentence)
 
+    @contextmanager
+    def unless_faulty(self) -> Iterator[None]:
+        """For what the lanes can do without. A fault in it is named, and the rest is still read."""
+        try:
+            yield
+        except FieldError as error:
+            self._faults[error.field] = None
+
     def result(self) -> Lanes:
         ignored = [f"{what} ({count})" for what, count in self._ignored.items() if count]
         unkept = [f"{what} ({some(places, NAMED)})" for what, places in self._unkept.items()]
-        notes = [*ignored, *self._options], unkept, self._doubts
+        faults = [f"fields that cannot be read ({some(self._faults, NAMED)})"] * bool(self._faults)
+        notes = [*ignored, *faults, *self._options], unkept, self._doubts
         return Lanes(self.nodes, self.lanes, *notes, self._landmarks, self._yaws)

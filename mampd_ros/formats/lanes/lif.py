@@ -1,7 +1,7 @@
 """VDMA's Layout Interchange Format: JSON in metres, with one-way edges for each vehicle type."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 from mampd_ros.formats.lanes.findings import Findings
 from mampd_ros.formats.lanes.parts import MOST_DEGREE, choose, curve_points, listed, speed_of
@@ -38,10 +38,7 @@ def read_lif(document: Value, level: str | None, vehicle_type: str | None) -> La
     allowed = _read_nodes(found, chosen, vehicle_type)
     elsewhere = {node.need("nodeId").id() for node in _all(layouts, "nodes")} - found.nodes.keys()
     for edge, properties in by_type[vehicle_type]:
-        name, ends = (
-            edge.need("edgeId").id(),
-            [edge.need(f"{at}NodeId").id() for at in ("start", "end")],
-        )
+        name, *ends = (edge.need(key).id() for key in ("edgeId", "startNodeId", "endNodeId"))
         if not elsewhere.isdisjoint(ends):
             found.ignore("edges to other layouts")
         elif any(node in found.nodes and node not in allowed for node in ends):
@@ -49,7 +46,8 @@ def read_lif(document: Value, level: str | None, vehicle_type: str | None) -> La
         else:
             via, limit = _via(properties.get("trajectory")), speed_of(properties.get("maxSpeed"))
             found.add_lane(Lane(name, ends[0], ends[1], via, limit))
-            _note_rules(found, name, properties)
+            with found.unless_faulty():
+                _note_rules(found, name, properties)
     _read_landmarks(found, chosen, allowed)
     others = [layout.need("layoutId").id() for layout in layouts if layout not in chosen]
     found.pass_over("layouts", others, "level")
@@ -86,21 +84,31 @@ def _types_of(properties: Value) -> list[str]:
 
 
 def _read_nodes(found: Findings, layouts: list[Value], vehicle_type: str) -> dict[str, Value]:
-    """Returns the type's properties at the nodes that it may use. One that lists none is open."""
-    allowed = {}
+    """Returns the type's properties at the nodes that it may use.
+
+    Editors leave the types out, or blank. So a node that lists none is open, and all are if none
+    lists this type.
+    """
+    allowed, barred = {}, set()
     for node in _all(layouts, "nodes"):
         name, position = node.need("nodeId"), node.need("nodePosition")
         found.add_node(name, (position.need("x").number(), position.need("y").number()))
-        entries = listed(node, "vehicleTypeNodeProperties")
-        own = [entry for entry in entries if vehicle_type in _types_of(entry)]
-        if own or not entries:
-            allowed[name.id()] = own[0] if own else Value({}, node.source)
+        allowed[name.id()] = Value({}, node.source)
+        with found.unless_faulty():
+            entries = listed(node, "vehicleTypeNodeProperties")
+            own = [entry for entry in entries if vehicle_type in _types_of(entry)]
+            allowed |= {name.id(): own[0]} if own else {}
+            barred |= {name.id()} if entries and not own else set()
+    if barred and not any(properties.data for properties in allowed.values()):
+        found.break_rule("the types of nodes, as none lists this one", vehicle_type)
+        barred.clear()
     for node_id, properties in allowed.items():
-        _note_rules(found, node_id, properties)
-        if yaw := properties.get("theta"):
-            found.add_yaw(node_id, yaw.number())
-            found.break_rule("headings on nodes, except at a stop there by name", node_id)
-    return allowed
+        with found.unless_faulty():
+            _note_rules(found, node_id, properties)
+            if yaw := properties.get("theta"):
+                found.add_yaw(node_id, yaw.number())
+                found.break_rule("headings on nodes, except at a stop there by name", node_id)
+    return {name: properties for name, properties in allowed.items() if name not in barred}
 
 
 def _note_rules(found: Findings, name: str, properties: Value) -> None:
@@ -143,22 +151,23 @@ def _may_face_forwards(properties: Value) -> bool:
 def _read_landmarks(found: Findings, layouts: list[Value], allowed: dict[str, Value]) -> None:
     """A station has no kind, so its nodes' actions decide. A node with such may have no station."""
 
-    def roles_at(nodes: Collection[str]) -> list[str]:
-        actions = (action for node in nodes for action in listed(allowed[node], "actions"))
-        kinds = (action.need("actionType").text() for action in actions)
-        return list(dict.fromkeys(ROLES[kind] for kind in kinds if kind in ROLES))
-
+    roles: dict[str, list[str]] = {node: [] for node in allowed}
+    for node, properties in allowed.items():
+        with found.unless_faulty():
+            kinds = {action.need("actionType").text() for action in listed(properties, "actions")}
+            roles[node] = list(dict.fromkeys(ROLES[kind] for kind in ROLES if kind in kinds))
     served = set()
     for station in _all(layouts, "stations"):
-        named = (node.id() for node in listed(station, "interactionNodeIds"))
-        nodes = [node for node in named if node in allowed]
-        served.update(nodes)
-        found.ignore("heights of stations", _is_raised(station))
-        for role in roles_at(nodes) or [STATION]:
-            own = [node for node in nodes if role in roles_at([node])] or nodes
-            found.add_landmark(station.need("stationId").id(), role, own)
+        with found.unless_faulty():
+            named = (node.id() for node in listed(station, "interactionNodeIds"))
+            nodes = [node for node in named if node in allowed]
+            for role in dict.fromkeys(role for node in nodes for role in roles[node]) or [STATION]:
+                own = [node for node in nodes if role in roles[node]] or nodes
+                found.add_landmark(station.need("stationId").id(), role, own)
+            served.update(nodes)
+            found.ignore("heights of stations", _is_raised(station))
     for node in (node for node in allowed if node not in served):
-        for role in roles_at([node]):
+        for role in roles[node]:
             found.add_landmark(node, role, [node])
 
 

@@ -41,22 +41,25 @@ def read_route_graph(document: Value, is_whole: bool) -> Lanes:
             f"a speed_limit is in percent, as in nav2, so robots crawl on the lanes "
             f"{some(crawling, NAMED)}; write 85 for 85%"
         )
-    return _with_costs(found, [_fixed_cost(edge.need("properties")) for edge in edges], is_whole)
-
-
-def _fixed_cost(properties: Value) -> float | None:
-    """nav2 takes an edge's length instead, unless its cost may not be overridden."""
-    cost, may_override = properties.get("cost"), properties.get("overridable")
-    return (
-        cost.number(-math.inf, math.inf)
-        if cost and may_override and not may_override.truth()
-        else None
+    fixed = {}
+    for number, edge in enumerate(edges):
+        with found.unless_faulty():
+            fixed[number] = _fixed_cost(edge.need("properties"))
+    return _with_costs(
+        found, {number: cost for number, cost in fixed.items() if cost > 0}, is_whole
     )
 
 
-def _with_costs(found: Findings, costs: list[float | None], is_whole: bool) -> Lanes:
+def _fixed_cost(properties: Value) -> float:
+    """Or 0. nav2 takes an edge's length instead, unless its cost may not be overridden."""
+    cost, may_override = properties.get("cost"), properties.get("overridable")
+    if cost is None or may_override is None or may_override.truth():
+        return 0.0
+    return cost.number(-math.inf, math.inf)
+
+
+def _with_costs(found: Findings, fixed: dict[int, float], is_whole: bool) -> Lanes:
     """nav2 never takes a lane that costs more than a way round it. We weigh the others by time."""
-    fixed = {number: cost for number, cost in enumerate(costs) if cost is not None and cost > 0}
     is_sound = all({lane.start, lane.end} <= found.nodes.keys() for lane in found.lanes)
     shunned = _shunned(found, fixed) if fixed and is_sound else set()
     found.ignore("fixed costs, in favour of driving times", len(fixed) - len(shunned))

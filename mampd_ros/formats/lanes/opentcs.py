@@ -15,10 +15,9 @@ from mampd_ros.formats.lanes.opentcs_drawing import (
     attributes,
     properties,
 )
-from mampd_ros.formats.lanes.parts import choose
-from mampd_ros.formats.parsing.values import Value
+from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits
-from mampd_ros.model.errors import InputError
+from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.lanes import CHARGER, PARKING, STATION, Lane, Lanes
 
 ROUTING_COST = re.compile(r"tcs:routingCost(Forward|Reverse)(.*)")
@@ -44,15 +43,21 @@ def read_plant_model(data: str | bytes, source: str, group: str | None, is_whole
         keys, position = attributes(point, source), drawing.position_of(point)
         found.add_node(keys.need("name"), (position.true.real, position.true.imag))
         positions[keys.need("name").id()] = position
-        _read_point(found, point, keys)
+        with found.unless_faulty():
+            _read_point(found, point, keys)
     groups = {own for path in model.iterfind("path") for _, own in _barred_ways(path)}
-    if group is not None:
-        choose(group, sorted(groups - {""}) or ["none"], "routing group")
+    if group is not None and group not in groups:
+        named = some(sorted(groups - {""})) or "none"
+        raise InputError(f"there is no routing group {shown(group)}; there are {named}")
     paths = Paths(found, drawing, positions, "" if is_whole and group is None else group)
     for path in model.iterfind("path"):
         paths.read(path, attributes(path, source))
     paths.add_ways_back(is_whole)
-    _read_locations(found, model, source)
+    of_types = {kind.get("name"): _operations(kind) for kind in model.iterfind("locationType")}
+    for location in model.iterfind("location"):
+        with found.unless_faulty():
+            operations = of_types.get(location.get("type"), set())
+            _read_location(found, location, attributes(location, source), operations)
     for block in model.iterfind("block"):
         found.break_rule("blocks", block.get("name", "")[:60])
     found.ignore("static routes", len(model.findall("staticRoute")))
@@ -88,13 +93,20 @@ def _read_point(found: Findings, point: Element, keys: Value) -> None:
     found.ignore("heights of points", point.get("positionZ", point.get("zPosition", "0")) != "0")
 
 
-def _barred_ways(path: Element) -> set[tuple[bool, str]]:
-    """For each routing cost that is infinite: whether it is that in reverse, and its group."""
+def _barred_ways(path: Element) -> set[tuple[str, str]]:
+    """For each routing cost that is infinite: Forward or Reverse, and its group."""
     costs = ((ROUTING_COST.fullmatch(key), value) for key, value in properties(path).items())
-    return {(at[1] == "Reverse", at[2]) for at, value in costs if at and value == "Infinity"}
+    return {(at[1], at[2]) for at, value in costs if at and value == "Infinity"}
+
+
+def _speed(value: Value | None) -> float:
+    """0 forbids the direction."""
+    return value.number(0, MOST_MILLIMETRES) * MILLIMETRE if value else 0.0
 
 
 class Paths:
+    """Makes lanes of them, for one routing group."""
+
     def __init__(
         self, found: Findings, drawing: Drawing, positions: dict[str, Position], group: str | None
     ) -> None:
@@ -103,16 +115,9 @@ class Paths:
 
     def read(self, path: Element, keys: Value) -> None:
         found, name, locked = self._found, keys.need("name").id(), keys.get("locked")
-        barred = _barred_ways(path)
-        forwards, backwards = (
-            0.0
-            if given is None or (is_reverse, self._group) in barred
-            else given.number(0, MOST_MILLIMETRES) * MILLIMETRE
-            for is_reverse, given in (
-                (False, keys.need("maxVelocity")),
-                (True, keys.get("maxReverseVelocity")),
-            )
-        )
+        barred = {way for way, group in _barred_ways(path) if group == self._group}
+        forwards = 0.0 if "Forward" in barred else _speed(keys.need("maxVelocity"))
+        backwards = 0.0 if "Reverse" in barred else _speed(keys.get("maxReverseVelocity"))
         if (locked and locked.truth()) or not (forwards or backwards):
             found.ignore("paths that are locked, barred, or have no speed")
             return
@@ -152,18 +157,17 @@ def _operations(element: Element) -> set[str]:
     return {operation.get("name", "") for operation in element.iterfind("allowedOperation")}
 
 
-def _read_locations(found: Findings, model: Element, source: str) -> None:
+def _roles_of(operations: set[str]) -> list[str]:
+    roles = {CHARGER if CHARGES.search(name) else STATION for name in operations - NO_OPERATIONS}
+    return sorted(roles) or [STATION]
+
+
+def _read_location(found: Findings, location: Element, keys: Value, of_type: set[str]) -> None:
     """A link without operations allows all those of its location's type."""
-    of_type = {kind.get("name"): _operations(kind) for kind in model.iterfind("locationType")}
-    for location in model.iterfind("location"):
-        keys, nodes = attributes(location, source), dict[str, list[str]]()
-        locked = keys.get("locked")
-        for link in () if locked and locked.truth() else location.iterfind("link"):
-            own = (_operations(link) or of_type.get(location.get("type"), set())) - NO_OPERATIONS
-            for role in sorted({CHARGER if CHARGES.search(at) else STATION for at in own}) or [
-                STATION
-            ]:
-                nodes.setdefault(role, []).append(attributes(link, source).need("point").id())
-        found.ignore("locations that are locked, or have no link", not nodes)
-        for role, points in nodes.items():
-            found.add_landmark(keys.need("name").id(), role, points)
+    locked, nodes = keys.get("locked"), dict[str, list[str]]()
+    for link in () if locked and locked.truth() else location.iterfind("link"):
+        for role in _roles_of(_operations(link) or of_type):
+            nodes.setdefault(role, []).append(attributes(link, keys.source).need("point").id())
+    found.ignore("locations that are locked, or have no link", not nodes)
+    for role, points in nodes.items():
+        found.add_landmark(keys.need("name").id(), role, points)

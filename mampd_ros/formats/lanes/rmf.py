@@ -38,7 +38,8 @@ def read_building(document: Value, level_name: str | None, graph: str | None) ->
         used |= {start, end}
         _read_lane(found, names[start], names[end], parameters_of(entry))
     for number in sorted(used):
-        _read_vertex(found, names[number], parameters_of(vertices[number]))
+        with found.unless_faulty():
+            _read_vertex(found, names[number], parameters_of(vertices[number]))
     doors = {str(own["door_name"].data) for own in map(parameters_of, lanes) if "door_name" in own}
     lifts = document.get("lifts")
     found.ignore("doors", len(listed(level, "doors")) + len(doors))

@@ -141,6 +141,22 @@ def test_what_an_edge_forbids_is_named(read, keys, words):
     assert read(lif_line(**keys)).unkept == ([words] if words else [])
 
 
+def test_a_fault_in_what_the_lanes_can_do_without_is_only_named(read):
+    document = lif_line(actions=[{"actionType": ""}])
+    document["layouts"][0]["nodes"][0]["vehicleTypeNodeProperties"][0]["theta"] = "None"
+    lanes = read(document)
+    assert len(lanes.lanes) == 4 and "vehicleTypeNodeProperties[0].theta" in lanes.ignored[0]
+    assert "cannot be read" in read(SHED.replace('"90.0"', '"north"')).ignored[-1]
+    assert "cannot be read" in read(triangle(cost="high", overridable=False)).ignored[0]
+
+
+def test_nodes_are_open_if_none_lists_the_type_of_the_edges(read):
+    document = lif_line()
+    for node in document["layouts"][0]["nodes"]:
+        node["vehicleTypeNodeProperties"] = [{"vehicleTypeId": "default"}]
+    assert len(read(document).lanes) == 4 and "none lists this one" in read(document).unkept[0]
+
+
 def test_a_lif_station_is_what_its_nodes_actions_make_it(read):
     assert roles(read(lif_line())) == {"rack": {"station"}, "b": {"charger"}}
 
