@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.vehicle import Parameters
 
 STATION, CHARGER, PARKING = "station", "charger", "parking"
 
@@ -28,6 +29,15 @@ class Landmark(NamedTuple):
     nodes: tuple[str, ...]
 
 
+class LaneAction(NamedTuple):
+    """For VDA 5050 vehicles. One that is not required only has parameters for ours of its type."""
+
+    type: str
+    blocking: str
+    parameters: Parameters
+    is_required: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Lanes:
     nodes: dict[str, Point]
@@ -37,6 +47,8 @@ class Lanes:
     doubts: list[str] = field(default_factory=list)  # sentences on what it may not mean
     landmarks: list[Landmark] = field(default_factory=list)
     yaws: dict[str, float] = field(default_factory=dict)  # the way to face at a stop on a node
+    node_actions: dict[str, tuple[LaneAction, ...]] = field(default_factory=dict)
+    lane_actions: dict[str, tuple[LaneAction, ...]] = field(default_factory=dict)
 
     def line_of(self, lane: Lane) -> list[Point]:
         return [self.nodes[lane.start], *lane.via, self.nodes[lane.end]]

@@ -167,7 +167,7 @@ class ModelVehicle:
         self.actions[action["actionId"]] = "FAILED" if fails else "FINISHED"
         self.work, self.worked, self.fails_next = self.work[1:], 0.0, self.fails_next - fails
         self.charging = kind == "startCharging" and not fails
-        if kind != "startCharging" and not fails:
+        if kind != "startCharging" and "actionDescription" in action and not fails:
             self.load += 1 if kind == "pick" else -1
             self.handled.append(tuple(action["actionDescription"].rsplit("/", 3)[:3]))
         self.report()

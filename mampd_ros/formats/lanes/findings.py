@@ -8,7 +8,7 @@ from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.errors import FieldError, some
 from mampd_ros.model.geometry import Point
-from mampd_ros.model.lanes import Landmark, Lane, Lanes
+from mampd_ros.model.lanes import Landmark, Lane, LaneAction, Lanes
 
 NAMED = 3
 
@@ -22,6 +22,8 @@ class Findings:
         self._corners = 0
         self._landmarks: list[Landmark] = []
         self._yaws: dict[str, float] = {}
+        self.node_actions: dict[str, tuple[LaneAction, ...]] = {}
+        self.lane_actions: dict[str, tuple[LaneAction, ...]] = {}
         self._ignored = Counter[str]()
         self._unkept = defaultdict[str, dict[str, None]](dict)
         self._options: list[str] = []
@@ -74,4 +76,12 @@ class Findings:
         unkept = [f"{what} ({some(places, NAMED)})" for what, places in self._unkept.items()]
         faults = [f"fields that cannot be read ({some(self._faults, NAMED)})"] * bool(self._faults)
         notes = [*ignored, *faults, *self._options], unkept, self._doubts
-        return Lanes(self.nodes, self.lanes, *notes, self._landmarks, self._yaws)
+        return Lanes(
+            self.nodes,
+            self.lanes,
+            *notes,
+            self._landmarks,
+            self._yaws,
+            self.node_actions,
+            self.lane_actions,
+        )

@@ -84,7 +84,7 @@ def _read(path: Path, level: str | None, graph: str | None, is_whole: bool) -> L
         _refuse_choice(level, graph)
         return read_route_graph(document, is_whole)
     if document.get("layouts") or document.get("origins"):
-        return read_lif(document, level, graph)
+        return read_lif(document, level, graph, is_whole)
     if document.get("levels"):
         return read_building(document, level, graph)
     raise InputError(f"this is not a lane file; expected {KINDS}")

@@ -1,9 +1,7 @@
 """VDMA's Layout Interchange Format: JSON in metres, with one-way edges for each vehicle type."""
 
-import math
-from collections.abc import Iterator
-
 from mampd_ros.formats.lanes.findings import Findings
+from mampd_ros.formats.lanes.lif_rules import read_rules
 from mampd_ros.formats.lanes.parts import MOST_DEGREE, choose, curve_points, listed, speed_of
 from mampd_ros.formats.parsing.values import Value
 from mampd_ros.model import limits
@@ -12,21 +10,9 @@ from mampd_ros.model.geometry import Point
 from mampd_ros.model.lanes import CHARGER, STATION, Lane, Lanes
 
 ROLES = {"pick": STATION, "drop": STATION, "startCharging": CHARGER}  # of a node, by its actions
-OUR_ACTIONS = (*ROLES, "stopCharging")
-LIMITS = {  # version 2 has the later keys
-    "maxRotationSpeed": "turning speeds",
-    "minHeight": "heights",
-    "maxHeight": "heights",
-    "minimumLoadHandlingDeviceHeight": "heights",
-    "maximumMobileRobotHeight": "heights",
-    "maximumAllowedDeviation": "allowed deviations",
-    "allowedDeviationXY": "allowed deviations",
-    "corridor": "corridors",
-    "physicalLineGuidedProperty": "directions at junctions",
-}
 
 
-def read_lif(document: Value, level: str | None, vehicle_type: str | None) -> Lanes:
+def read_lif(document: Value, level: str | None, vehicle_type: str | None, is_whole: bool) -> Lanes:
     origins = [at.need("layouts").entries(limits.LAYOUTS) for at in _origins_of(document)]
     layouts, chosen = [at for own in origins for at in own], _on_level(origins, level)
     found, by_type = Findings(), dict[str, list[tuple[Value, Value]]]()
@@ -35,7 +21,7 @@ def read_lif(document: Value, level: str | None, vehicle_type: str | None) -> La
             for name in _types_of(properties):
                 by_type.setdefault(name, []).append((edge, properties))
     vehicle_type = choose(vehicle_type, by_type, "vehicle type")
-    allowed = _read_nodes(found, chosen, vehicle_type)
+    allowed = _read_nodes(found, chosen, vehicle_type, is_whole)
     elsewhere = {node.need("nodeId").id() for node in _all(layouts, "nodes")} - found.nodes.keys()
     for edge, properties in by_type[vehicle_type]:
         name, *ends = (edge.need(key).id() for key in ("edgeId", "startNodeId", "endNodeId"))
@@ -47,8 +33,11 @@ def read_lif(document: Value, level: str | None, vehicle_type: str | None) -> La
             via, limit = _via(properties.get("trajectory")), speed_of(properties.get("maxSpeed"))
             found.add_lane(Lane(name, ends[0], ends[1], via, limit))
             with found.unless_faulty():
-                _note_rules(found, name, properties)
+                found.lane_actions[name] = read_rules(found, name, properties, is_whole)
     _read_landmarks(found, chosen, allowed)
+    taken = (*found.node_actions.values(), *found.lane_actions.values())
+    if any(action.is_required for own in taken for action in own):
+        found.doubt("its required actions reach only vehicles that speak VDA 5050")
     others = [layout.need("layoutId").id() for layout in layouts if layout not in chosen]
     found.pass_over("layouts", others, "level")
     found.pass_over("vehicle types", [name for name in by_type if name != vehicle_type], "graph")
@@ -83,7 +72,9 @@ def _types_of(properties: Value) -> list[str]:
     return [name.id() for name in names]
 
 
-def _read_nodes(found: Findings, layouts: list[Value], vehicle_type: str) -> dict[str, Value]:
+def _read_nodes(
+    found: Findings, layouts: list[Value], vehicle_type: str, is_whole: bool
+) -> dict[str, Value]:
     """Returns the type's properties at the nodes that it may use.
 
     Editors leave the types out, or blank. So a node that lists none is open, and all are if none
@@ -104,48 +95,11 @@ def _read_nodes(found: Findings, layouts: list[Value], vehicle_type: str) -> dic
         barred.clear()
     for node_id, properties in allowed.items():
         with found.unless_faulty():
-            _note_rules(found, node_id, properties)
+            found.node_actions[node_id] = read_rules(found, node_id, properties, is_whole)
             if yaw := properties.get("theta"):
                 found.add_yaw(node_id, yaw.number())
                 found.break_rule("headings on nodes, except at a stop there by name", node_id)
     return {name: properties for name, properties in allowed.items() if name not in barred}
-
-
-def _note_rules(found: Findings, name: str, properties: Value) -> None:
-    """Of a node or an edge."""
-    for what in _rules_in(properties):
-        found.break_rule(what, name)
-    for action in listed(properties, "actions"):
-        kind, requirement = action.need("actionType").text(), action.get("requirementType")
-        if requirement and str(requirement.data).upper() == "REQUIRED":
-            found.break_rule("required actions", f"{kind} at {name}")
-        elif kind not in OUR_ACTIONS:
-            found.ignore("actions")
-        elif listed(action, "actionParameters"):
-            found.break_rule("fixed parameters of actions", f"{kind} at {name}")
-
-
-def _rules_in(properties: Value) -> Iterator[str]:
-    yield from (what for key, what in LIMITS.items() if properties.get(key))
-    for key in ("rotationAtStartNodeAllowed", "rotationAtEndNodeAllowed"):
-        if (turns := properties.get(key)) and str(turns.data).upper() != "BOTH":
-            yield "forbidden turns"
-    if (reentry := properties.get("reentryAllowed")) and not reentry.truth():
-        yield "forbidden re-entry"
-    if loads := properties.get("loadRestriction"):
-        states = (loads.get(key) for key in ("loaded", "unloaded"))
-        if listed(loads, "loadSetNames") or any(at and not at.truth() for at in states):
-            yield "load restrictions"
-    if not _may_face_forwards(properties):
-        yield "driving orientations"
-
-
-def _may_face_forwards(properties: Value) -> bool:
-    single, kind = properties.get("vehicleOrientation"), properties.get("orientationType")
-    given = [single] if single else listed(properties, "vehicleOrientations")
-    if given and kind and str(kind.data).upper() == "GLOBAL":
-        return False
-    return not given or any(abs(math.remainder(at.number(), math.tau)) < 1e-3 for at in given)
 
 
 def _read_landmarks(found: Findings, layouts: list[Value], allowed: dict[str, Value]) -> None:

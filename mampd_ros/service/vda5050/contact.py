@@ -9,7 +9,8 @@ from datetime import datetime
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.vehicle import Vehicle
 from mampd_ros.service.vda5050 import reports, versions
-from mampd_ros.service.vda5050.orders import Action, OrderMessage
+from mampd_ros.service.vda5050.file_actions import with_file_actions
+from mampd_ros.service.vda5050.orders import FREE, HARD, Action, OrderMessage
 from mampd_ros.service.vda5050.reports import Header, Position, VehicleState
 from mampd_ros.service.vda5050.versions import DIALECTS, Address, Envelope, family_of
 
@@ -132,7 +133,9 @@ class Contact:
     def send_order(self, order: OrderMessage, now: float) -> None:
         self._in_the_air, self._probes = (order.order_id, order.update_id), []
         self._in_the_air_since = self.ordered_at = now
-        payload = versions.order_json(self._envelope("order", now), order, self.map_id)
+        payload = versions.order_json(
+            self._envelope("order", now), with_file_actions(order), self.map_id
+        )
         self._publish(self.address.topic("order"), payload)
 
     def ask(self, kind: str, now: float, interval: float) -> None:
@@ -147,7 +150,7 @@ class Contact:
             self._probes = [*self._probes[-MOST_PROBES:], name]
         envelope, action = (
             self._envelope("instantActions", now),
-            Action(name, kind, kind in BLOCKING),
+            Action(name, kind, HARD if kind in BLOCKING else FREE),
         )
         payload = versions.instant_action_json(envelope, action)
         self._publish(self.address.topic("instantActions"), payload)

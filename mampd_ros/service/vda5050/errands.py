@@ -18,7 +18,7 @@ from mampd_ros.fleet.requests.inputs import StopResult
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.order import DROP, PICK
 from mampd_ros.model.vehicle import Parameters, merged
-from mampd_ros.service.vda5050.orders import Action
+from mampd_ros.service.vda5050.orders import HARD, Action
 from mampd_ros.service.vda5050.reports import ActionState, VehicleState
 
 START_CHARGING = "startCharging"
@@ -74,7 +74,7 @@ class Errands:
         for stop in stops:
             token, own = self._token(stop.id), course.parameters.get(stop.id, ())
             action = Action(
-                f"{token}.{order}", stop.kind, True, stop.id, merged(self.parameters, own)
+                f"{token}.{order}", stop.kind, HARD, stop.id, merged(self.parameters, own)
             )
             if stop.is_charge:
                 action = action._replace(type=START_CHARGING, parameters=())

@@ -58,14 +58,16 @@ class Orderer:
         most = min(lengths.nodes or math.inf, (lengths.edges or math.inf) + 1, 10**6)
         return max(int(most), 2) - max(state.base_left, 1)
 
-    def _wanted(self, course: Course, state: VehicleState, now: float) -> list[StopView]:
-        most = self.contact.limits.max_array_lens.actions or None
-        return self.errands.wanted(course, state, now)[:most]
+    def _fitting(self, stops: list[StopView], node: Node) -> list[StopView]:
+        """As many as its factsheet allows on that node."""
+        most = self.contact.limits.max_array_lens.actions
+        required = sum(action.is_required for action in node.file_actions)
+        return stops[: max(most - required, 1)] if most else stops
 
     def has_work(self, course: Course, state: VehicleState, now: float) -> bool:
         """For an idle vehicle."""
         has_way = len(course.released) > 1
-        return has_way or bool(course.released and self._wanted(course, state, now))
+        return has_way or bool(course.released and self.errands.wanted(course, state, now))
 
     def begin(
         self, course: Course, routes: NodeMaker, state: VehicleState, pose: Pose, now: float
@@ -76,12 +78,13 @@ class Orderer:
             routes.first_node(pose.point, course.released),
         )
         base = [first, *routes.nodes_after(first, course.released)]
-        stops = self._wanted(course, state, now)
+        stops = self.errands.wanted(course, state, now)
         yaw = stops[0].yaw if stops else None
         if len(base) == 1 and yaw is not None and angle_between(pose.yaw, yaw) > FACING:
             # A first node must be reached already, so a turn takes an edge of no length.
             edge, speed = f"{first.id}-{first.id}", routes.site.body.max_speed
-            base.append(first._replace(edge=edge, max_speed=speed))
+            fixed = tuple(action for action in first.file_actions if not action.is_required)
+            base.append(first._replace(edge=edge, max_speed=speed, file_actions=fixed))
         message = self._completed(OrderMessage(name, 0, 0, base, []), course, routes, state, stops)
         self.assignment = Assignment(course.outing, message, now, actions=message.base[-1].actions)
         self.contact.send_order(message, now)
@@ -96,7 +99,7 @@ class Orderer:
         # Some vehicles do the actions again if the node that joins two messages repeats them.
         joint = last.base[-1]._replace(actions=())
         base = [joint, *routes.nodes_after(joint, course.released)]
-        stops = self._wanted(course, state, now)
+        stops = self.errands.wanted(course, state, now)
         if len(base) == 1 and not stops and now - assignment.since < HORIZON_INTERVAL:
             return
         draft = OrderMessage(last.order_id, last.update_id + 1, last.last_sequence, base, [])
@@ -121,7 +124,9 @@ class Orderer:
         if stops and len(base) == 1 and draft.update_id:
             return draft  # the node is the vehicle's already, so this order must end first
         if stops:
-            actions = self.errands.actions_for(stops, course, draft.order_id)
+            actions = self.errands.actions_for(
+                self._fitting(stops, base[-1]), course, draft.order_id
+            )
             yaw = stops[0].yaw if len(base) > 1 else None
             base = [*base[:-1], base[-1]._replace(actions=actions, yaw=yaw)]
         horizon = self._horizon_after(base[-1], course, routes, draft.last_sequence > OLD_SEQUENCE)

@@ -3,13 +3,16 @@
 from typing import NamedTuple
 
 from mampd_ros.model.geometry import Point
+from mampd_ros.model.lanes import LaneAction
 from mampd_ros.model.vehicle import Parameters
+
+HARD, FREE = "HARD", "NONE"  # how an action blocks
 
 
 class Action(NamedTuple):
     id: str
     type: str
-    is_blocking: bool = True
+    blocking: str = HARD
     description: str = ""
     parameters: Parameters = ()
 
@@ -25,6 +28,9 @@ class Node(NamedTuple):
     max_speed: float = 0.0
     yaw: float | None = None
     actions: tuple[Action, ...] = ()
+    edge_actions: tuple[Action, ...] = ()
+    file_actions: tuple[LaneAction, ...] = ()  # these two become actions when it is sent
+    edge_file_actions: tuple[LaneAction, ...] = ()
 
 
 class OrderMessage(NamedTuple):

@@ -30,7 +30,18 @@ class NodeMaker:
         elif len(marks) > 1 and math.dist(position, point) > self.deviation:
             name, point = None, position
         reach = math.dist(position, point) + self.deviation
-        return Node(name or self._name_of(point, None), point, here.number, reach)
+        return self._with_actions(
+            Node(name or self._name_of(point, None), point, here.number, reach), None
+        )
+
+    def _with_actions(self, node: Node, lane: Lane | None) -> Node:
+        if self.lanes is None:
+            return node
+        file = self.lanes.lanes
+        on_lane = file.lane_actions.get(lane.name, ()) if lane else ()
+        return node._replace(
+            file_actions=file.node_actions.get(node.id, ()), edge_file_actions=on_lane
+        )
 
     def _node_behind(self, lanes: LaneLayout, marks: Sequence[Mark]) -> tuple[str | None, Point]:
         """The node that it stands at, or else the one at which its lane begins."""
@@ -81,7 +92,9 @@ class NodeMaker:
                 lane.name if is_whole else f"{lane.name}:{_code(start.point)}:{_code(mark.point)}"
             )
         speed = min(self.site.body.max_speed, *(own.limit for own in passed))
-        return Node(name, mark.point, mark.number, self.deviation, edge, speed)
+        return self._with_actions(
+            Node(name, mark.point, mark.number, self.deviation, edge, speed), lane
+        )
 
     def _name_of(self, point: Point, lane: Lane | None) -> str:
         return f"{lane.name}:{_code(point)}" if lane else _code(point)

@@ -97,7 +97,7 @@ def order_json(envelope: Envelope, order: OrderMessage, map_id: str) -> bytes:
                     "startNodeId": route[index - 1].id,
                     "endNodeId": node.id,
                     "maxSpeed": round(node.max_speed, 4),
-                    "actions": [],
+                    "actions": [_action(action) for action in node.edge_actions],
                 }
             )
     ids = {"orderId": order.order_id, "orderUpdateId": order.update_id}
@@ -117,7 +117,7 @@ def _action(action: Action) -> dict[str, Any]:
     data: dict[str, Any] = {
         "actionId": action.id,
         "actionType": action.type,
-        "blockingType": "HARD" if action.is_blocking else "NONE",
+        "blockingType": action.blocking,
     }
     if action.description:
         data["actionDescription"] = action.description

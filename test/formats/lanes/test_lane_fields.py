@@ -125,7 +125,7 @@ def test_a_node_that_is_barred_to_the_type_closes_its_edges(read):
     ("keys", "words"),
     [
         ({"actions": [{"actionType": "honk", "requirementType": "REQUIRED"}]},
-         "required actions (honk at ab)"),
+         "required actions, without `whole: true` (honk at ab)"),
         ({"rotationAtEndNodeAllowed": "CW"}, "forbidden turns (ab)"),
         ({"reentryAllowed": False}, "forbidden re-entry (ab)"),
         ({"loadRestriction": {"loaded": False, "unloaded": True}}, "load restrictions (ab)"),
