@@ -135,9 +135,10 @@ class Stopwatch(MqttBroker):
             self.cleared[robot.name] = self.heard[robot.name]
             finish(handling, robot, stop)
 
-        def timed_release(traffic, robot, last):
-            is_longer = release(traffic, robot, last)
-            if last is robot.piece[-1] and not is_longer:  # it waits for the plan
+        def timed_release(traffic, robot):
+            is_longer = release(traffic, robot)
+            is_at_its_end = robot.itinerary[-1] is robot.piece[-1]
+            if is_at_its_end and robot.work.routed and not is_longer:  # it waits for the plan
                 return False
             since = self.cleared.pop(robot.name, None)
             if since and is_longer:
