@@ -47,6 +47,7 @@ from mampd_ros.fleet.work.stop_making import StopMaker
 from mampd_ros.fleet.work.stops import Stop
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.scenario import TIMED
+from mampd_ros.model.stances import yaw_on
 from mampd_ros.site.site import Site
 
 LATENESS_INTERVAL = 1.0  # seconds between two looks at all due times
@@ -217,8 +218,9 @@ class Fleet:
         def is_outdated(stop: Stop) -> bool:
             if not (stop.task.has_moved and stop.is_first):
                 return False
-            place = self._reach.pick_place(stop.task)
-            if place is None or stop.yaw != maker.yaw_of(stop.task, 0):
+            robot = self.by_name.get(stop.task.robot or "")
+            place = self._reach.pick_place(stop.task, robot.spec.kind if robot else "")
+            if place is None or stop.yaw != yaw_on(place, maker.yaw_of(stop.task, 0)):
                 return True
             return math.dist(self.current.laid_out.point(place), stop.point) > 1e-6
 

@@ -11,7 +11,7 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.planning.takeover import Takeover
 from mampd_ros.fleet.robots.lifecycle import RobotEvent, RobotState
 from mampd_ros.fleet.robots.mode import Mode
-from mampd_ros.fleet.robots.robot import FleetRobot, Prefix, Waypoint
+from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Prefix, Waypoint
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.robots.stamper import Stamper
 from mampd_ros.fleet.robots.stamps import SAME_TIME
@@ -19,6 +19,7 @@ from mampd_ros.fleet.supervision.rejoining import Rejoining
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.model.geometry import Line
+from mampd_ros.model.hulls import TURNING
 
 # Stamps begin this long after planning, to leave time for publishing them.
 LEAD_SECONDS, LEAD_PER_ROBOT = 0.3, 0.008
@@ -31,8 +32,9 @@ class PreviewMode(Mode):
         """Stamps hold only for the whole fleet."""
         return fleet
 
-    def floor_when_halted(self, robot: FleetRobot, now: float) -> Sequence[Line]:
-        return [[robot.position(now).point]]
+    def floor_when_halted(self, robot: FleetRobot, now: float) -> Hold:
+        pose = robot.position(now)
+        return Hold([[pose.point]], facing=pose.yaw if robot.body.is_oriented else TURNING)
 
     def floor_to_store(self, robot: FleetRobot) -> Sequence[Line]:
         return [line[:1] for line in robot.held_lines()]
@@ -83,7 +85,8 @@ class PreviewTakeover(Takeover):
         site, end = self._current.laid_out, kept.end
         is_mid_run = bool(kept.later) and end.leave < end.arrive + SAME_TIME
         is_rolling = site.is_timed and is_mid_run
-        return site.body.max_speed / site.body.max_acceleration / 2 if is_rolling else 0.0
+        body = kept.robot.body
+        return body.max_speed / body.max_acceleration / 2 if is_rolling else 0.0
 
     def expected_delay(self, kept: Prefix, now: float) -> float:
         return 0.0
@@ -124,7 +127,7 @@ class StampFollower:
         while robot.itinerary:
             stops = robot.itinerary[0].stops
             if stops:
-                if now < stops[0].time + stops[0].seconds_for(self._current.body):
+                if now < stops[0].time + stops[0].seconds_for(robot.body):
                     return
                 if stops[0].yaw is not None:
                     self._stamper.note_yaw(robot, stops[0].yaw)

@@ -65,10 +65,13 @@ class Publisher:
         if not fleet.mode.sends_paths:
             return
         site = fleet.current.site
-        limits = snapshots.limits_of(robot, site) if site and site.is_timed else NO_LIMITS
+        is_loaded = fleet.book.loads[robot.name] > 0
+        limits = (
+            snapshots.limits_of(robot, site, is_loaded) if site and site.is_timed else NO_LIMITS
+        )
         if limits != self._limits.get(robot.name, NO_LIMITS):
             update.limits[robot.name] = self._limits[robot.name] = limits
-        poses = list(stamps.released_poses(robot, fleet.current.body))
+        poses = list(stamps.released_poses(robot, robot.body))
         gist = [pose.point for _, pose in poses], stamps.yaw_to_face(robot)
         if gist != self._paths.get(robot.name):
             update.paths[robot.name], self._paths[robot.name] = poses, gist

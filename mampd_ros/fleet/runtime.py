@@ -290,7 +290,7 @@ class Runtime:
         """A robot's whole way with its stamps. It is long, so it is made only when asked."""
         robot = self.fleet.by_name[name]
         outlook = self.fleet.planner.outlook_of(robot)
-        return list(stamps.timed_poses(robot, self.current.body, self._stepped_at, outlook))
+        return list(stamps.timed_poses(robot, robot.body, self._stepped_at, outlook))
 
     def stop_robots(self, now: float) -> Update:
         """The last step before the program ends: nobody would watch the robots after it."""

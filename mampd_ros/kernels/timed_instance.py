@@ -12,7 +12,7 @@ from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.graph import UNREACHABLE, Graph
 from mampd_ros.kernels.instance import OWN_DEPOT, Distances, Instance, fill_rows, instance_with
 from mampd_ros.kernels.travel_times import backward_of, new_labels, time_each
-from mampd_ros.kernels.ways import ROUNDING, Ways, spots_of
+from mampd_ros.kernels.ways import ROUNDING, Ways, for_body, spots_of
 from mampd_ros.model.problem import Problem, Spot
 
 LEAST_JOBS = 8
@@ -32,9 +32,8 @@ def build_timed_instance(
     goal_of = {spot: location for location, spot in enumerate(spots) if location not in no_goals}
     row_of = {spot: row for row, spot in enumerate(goal_of)}
     rows = np.array([0 if location in no_goals else row_of[s] for location, s in enumerate(spots)])
-    from_vertices, from_locations = _times_to(
-        ways, vertices, np.array([*goal_of.values()]), budget, pool
-    )
+    goals = np.array([*goal_of.values()])
+    from_vertices, from_locations = _times_to(problem, ways, vertices, goals, budget, pool)
     into = from_locations[rows]
     for item in carried:  # no route leads there, but items near its carrier count as related
         into[item] = into[:, item]
@@ -44,7 +43,7 @@ def build_timed_instance(
     station_location = {
         spot: count + 2 * fleet + n for n, spot in enumerate(spots[count + 2 * fleet :])
     }
-    goals = [
+    destinations = [
         station_location[i.station_spot] if i.station_spot else OWN_DEPOT for i in problem.items
     ]
     targets = ways.edges["target"][: ways.first[-1]].copy()
@@ -55,7 +54,7 @@ def build_timed_instance(
         from_vertices,
         into,
         np.ascontiguousarray(into.T),
-        np.array(goals, np.int32),
+        np.array(destinations, np.int32),
         _direct_ticks(problem, ways),
     )
     headway = math.ceil(timed.headway / problem.step_seconds - ROUNDING)
@@ -63,16 +62,28 @@ def build_timed_instance(
 
 
 def _times_to(
-    ways: Ways, vertices: Array, goals: Array, budget: Budget, pool: Executor
+    problem: Problem, ways: Ways, vertices: Array, goals: Array, budget: Budget, pool: Executor
 ) -> tuple[Array, Array]:
-    backward = backward_of(ways)
+    assert problem.timed is not None
+    backward, stances = backward_of(ways), problem.timed.roadmap.stances
     budget.effort.add(Unit.EDGES, len(backward.edges))
     from_locations = np.empty((len(goals), len(vertices)), np.uint16)
+    own = [for_body(ways, build.body, problem.step_seconds) for build in problem.timed.builds]
+    by_kind = list(map(backward_of, own))
 
     def fill(part: slice, from_vertices: Array) -> bool:
         budget.effort.add(Unit.TIMED_TABLE, len(from_vertices) * len(backward.edges))
         out = from_vertices, from_locations[part]
-        return time_each(ways, backward, new_labels(backward), vertices, goals[part], out)
+        if stances is None:
+            return time_each(ways, backward, new_labels(backward), vertices, goals[part], out)
+        for row, goal in enumerate(goals[part]):
+            back, rows = (
+                by_kind[stances.kinds[vertices[goal]]],
+                tuple(at[row : row + 1] for at in out),
+            )
+            if not time_each(ways, back, new_labels(back), vertices, np.array([goal]), rows):
+                return False
+        return True
 
     shape = len(goals), len(ways.first) - 1
     rows = max(1, min(EDGES_PER_JOB // (len(backward.edges) + 1), len(goals) // LEAST_JOBS))

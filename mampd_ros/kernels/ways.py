@@ -14,31 +14,39 @@ from mampd_ros.kernels.compiling import Array, inline, wide
 from mampd_ros.kernels.dead_ends import depths_of
 from mampd_ros.kernels.lane_conflicts import NO_GROUP, lane_conflicts
 from mampd_ros.model import limits
+from mampd_ros.model.hulls import Hull
 from mampd_ros.model.problem import Problem, Spot, held_ways_of
 from mampd_ros.model.roadmap import LONGEST_PIECE
+from mampd_ros.model.scenario import Body
+from mampd_ros.model.stances import ON_THE_SPOT, facings_between, hulls_along
 
 PART_BITS = 8
 LONG_EDGE = 2.3  # times the spacing
 ROUNDING = 1e-6  # ticks
+NO_LENGTH = 1e-9  # metres that an edge on the spot counts for
 EDGE = np.dtype(
     [
         (name, "f8")
         for name in ("x", "y", "dx", "dy", "length", "limit", "heading", "cruise", "ramp")
     ]
-    + [("target", "i4"), ("parts", "i4"), ("group", "i4")],
+    + [("target", "i4"), ("parts", "i4"), ("group", "i4"), ("gear", "i4")],
     align=True,
 )
 
 
 class Ways(NamedTuple):
+    """In a mixed fleet, a search takes `for_body` of its robot's."""
+
     first: Array  # the edges that leave vertex v are first[v] up to first[v + 1]
     edges: Array  # dx, dy and length are those of one piece; for `ramp`, see `_ramps`
+    hulls: Array  # of each edge's first piece, in a mixed fleet; otherwise empty
     yaws: Array  # per location: the way to face there, or NaN
+    caps: Array  # per location: the top speed on the way there
     depths: Array  # per vertex: ticks of single lane that lead to it, if a station ends that
     halts: Array  # per robot: what it loses by turning at its start, as it is still rolling
     held: Array  # rows of piece, first tick, last tick, robot; the starts come first
     conflicts: Array  # between groups, if lanes are reserved whole; otherwise empty
-    reach: float  # metres from a piece to the middle of the furthest that it may conflict with
+    reach: float  # metres from a hull to the middle of the furthest that it may conflict with
     acceleration: float
     turn: float  # ticks per radian
     top_speed: float
@@ -60,7 +68,11 @@ def ways_of(problem: Problem) -> Ways:
     timed, tick, live = problem.timed, problem.step_seconds, problem.handover
     assert timed is not None
     roadmap, body = timed.roadmap, timed.body
-    rate, count = body.max_acceleration * tick**2, len(roadmap.sources)
+    count, bodies = len(roadmap.sources), [build.body for build in timed.builds] or [body]
+    kinds = roadmap.stances.kinds[roadmap.sources] if roadmap.stances else 0
+    rates = np.array([own.max_acceleration * tick**2 for own in bodies])
+    widths = np.array([2 * build.envelope.side for build in timed.builds] or [timed.separation])
+    lengths = np.where(roadmap.gears == ON_THE_SPOT, NO_LENGTH, roadmap.lengths)
     held_ways = live.held_ways if live else held_ways_of()
     segments = np.column_stack([held_ways[name] for name in ("x1", "y1", "x2", "y2")]).reshape(
         -1, 2, 2
@@ -69,23 +81,25 @@ def ways_of(problem: Problem) -> Ways:
     along = np.concatenate([roadmap.ends, roadmap.points, segments[:, 1]]) - starts
 
     edges = np.zeros(len(starts), EDGE)
-    parts = np.ceil(roadmap.lengths / (LONGEST_PIECE * timed.separation) - 1e-9).clip(1)
+    parts = np.ceil(roadmap.lengths / (LONGEST_PIECE * widths[kinds]) - 1e-9).clip(1)
     limits.require_at_most(parts.max(initial=1), 2**PART_BITS, "pieces of one edge")
     limits.require_at_most(len(edges), limits.EDGES, "edges and vertices of the roadmap")
     edges["parts"] = 1
     edges["parts"][:count] = parts
     edges["x"], edges["y"] = starts.T
     edges["dx"], edges["dy"] = along.T / edges["parts"]
-    real, speeds = edges[:count], np.minimum(roadmap.limits, body.max_speed) * tick
+    real, speeds = edges[:count], roadmap.speeds(body) * tick
     real["length"], real["limit"], real["heading"] = (
-        roadmap.lengths / parts,
+        lengths / parts,
         speeds,
         roadmap.headings,
     )
-    real["cruise"], real["ramp"] = roadmap.lengths / speeds, _ramps(roadmap.lengths, speeds, rate)
-    real["target"] = roadmap.targets
+    real["cruise"], real["ramp"] = lengths / speeds, _ramps(lengths, speeds, rates[kinds])
+    real["target"], real["gear"] = roadmap.targets, roadmap.gears
     edges["group"], conflicts = NO_GROUP, np.zeros((0, 0), np.bool_)
-    reach = timed.separation * (1 + LONGEST_PIECE / 2)
+    hulls, reach = _hulls_of(problem, edges, held_ways), timed.separation * (1 + LONGEST_PIECE) / 2
+    if len(hulls):
+        reach = float((np.hypot(np.hypot(*hulls[:, 2:4].T) / 2, hulls[:, 4]) + hulls[:, 5]).max())
     if timed.node_count:
         groups, conflicts, span = lane_conflicts(timed)
         edges["group"][: len(groups)], reach = groups, reach + 2 * span
@@ -99,17 +113,21 @@ def ways_of(problem: Problem) -> Ways:
     numbers = count + len(roadmap.points) + np.arange(len(held_ways))
     others = np.column_stack([numbers, 0 * numbers, held_ways["until"], held_ways["robot"]])
     halts = np.zeros(len(problem.robots))
-    halts[list(live.rolling) if live else []] = body.max_speed * tick / rate
+    for robot in live.rolling if live else ():
+        kind = problem.robots[robot].kind
+        halts[robot] = bodies[kind].max_speed * tick / rates[kind]
     return Ways(
         roadmap.first.astype(np.int32),
         edges,
+        hulls,
         np.array([math.nan if spot.yaw is None else spot.yaw for spot in spots]),
+        np.full(len(spots), math.inf),
         depths_of(problem),
         halts,
         np.vstack([held, others]).astype(np.int64) << np.array([PART_BITS, 0, 0, 0]),
         conflicts,
         reach,
-        rate,
+        body.max_acceleration * tick**2,
         1 / (body.max_turn_rate * tick),
         body.max_speed * tick,
         float(real["ramp"].max(initial=0.0)),
@@ -118,7 +136,35 @@ def ways_of(problem: Problem) -> Ways:
     )
 
 
-def _ramps(lengths: Array, speeds: Array, rate: float) -> Array:
+def for_body(ways: Ways, body: Body, tick: float) -> Ways:
+    """For a robot of a mixed fleet."""
+    return ways._replace(
+        acceleration=body.max_acceleration * tick**2,
+        turn=1 / (body.max_turn_rate * tick),
+        top_speed=body.max_speed * tick,
+        long_edge=max(LONG_EDGE * body.spacing, ways.long_edge),
+    )
+
+
+def _hulls_of(problem: Problem, edges: Array, held_ways: Array) -> Array:
+    assert problem.timed is not None
+    roadmap = problem.timed.roadmap
+    if roadmap.stances is None:
+        return np.zeros((0, len(Hull._fields)))
+    builds, kinds, facings = roadmap.stances
+    holders = [problem.robots[int(robot)].kind for robot in held_ways["robot"]]
+    on_edges = facings_between(facings[roadmap.sources], facings[roadmap.targets])
+    starts, steps = (np.column_stack([edges[x], edges[y]]) for x, y in ("xy", ("dx", "dy")))
+    return hulls_along(
+        builds,
+        np.concatenate([kinds[roadmap.sources], kinds, holders]),
+        starts,
+        starts + steps,
+        np.concatenate([on_edges, facings, held_ways["facing"]]),
+    )
+
+
+def _ramps(lengths: Array, speeds: Array, rate: Array) -> Array:
     """What a run loses at least against its limit, by beginning on an edge or by ending on it.
 
     Only half of the edge counts, as the run may also end on it. On a long edge this is exact.
@@ -134,6 +180,13 @@ def ends_of(ways: Ways, pieces: Array) -> tuple[Array, Array]:
     corner = np.column_stack([edges["x"], edges["y"]])
     step = np.column_stack([edges["dx"], edges["dy"]])
     return corner + parts * step, corner + (parts + 1) * step
+
+
+def hulls_on(ways: Ways, pieces: Array) -> Array:
+    """As rows, in a mixed fleet."""
+    hulls = ways.hulls[pieces >> PART_BITS]
+    hulls[:, :2] += ends_of(ways, pieces)[0] - ends_of(ways, pieces >> PART_BITS << PART_BITS)[0]
+    return hulls
 
 
 def stand_on(ways: Ways, vertex: int) -> int:
@@ -152,10 +205,14 @@ def standing_piece(ways: Ways, vertex: int) -> int:
 
 
 @inline
-def segment_of(ways: Ways, piece: int) -> tuple[float, float, float, float, int]:
-    """x and y of its beginning, and of the step to its end; and its group."""
+def segment_of(ways: Ways, piece: int) -> tuple[tuple, int]:
+    """Its hull, and its group."""
     edge, part = ways.edges[piece >> PART_BITS], piece & (2**PART_BITS - 1)
-    return edge.x + part * edge.dx, edge.y + part * edge.dy, edge.dx, edge.dy, wide(edge.group)
+    x, y, dx, dy, width, radius = edge.x, edge.y, edge.dx, edge.dy, 0.0, ways.separation / 2
+    if len(ways.hulls):
+        own = ways.hulls[piece >> PART_BITS]
+        x, y, dx, dy, width, radius = own[0], own[1], own[2], own[3], own[4], own[5]
+    return (x + part * edge.dx, y + part * edge.dy, dx, dy, width, radius), wide(edge.group)
 
 
 @inline

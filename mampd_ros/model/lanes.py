@@ -19,6 +19,7 @@ class Lane(NamedTuple):
     via: tuple[Point, ...] = ()  # the corners of its polyline; a curve is a fine one
     max_speed: float = float("inf")  # metres per second
     speed_share: float = 1.0  # of the robots' own top speed
+    is_backwards: bool = False  # a robot that can reverse must do so here
 
 
 class Landmark(NamedTuple):

@@ -1,6 +1,6 @@
 """The rule by which robots are too near one another, or too near something that they must avoid.
 
-Kernels have it once more, in `pathfinding.timed.bookings.is_in_the_way`. The validator has its own.
+Kernels have it once more, in `pathfinding.timed.overlap`. The validator has its own.
 """
 
 from typing import Any

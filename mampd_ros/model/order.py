@@ -52,6 +52,7 @@ class Order:
     robot: str | None = None
     not_before: float | None = None
     meta: str | None = None  # JSON
+    kind: str | None = None
 
     @cached_property
     def units(self) -> tuple[str, ...]:
@@ -92,7 +93,7 @@ class Order:
     @cached_property
     def timed_keys(self) -> tuple[str, ...]:
         """Those of its keys that only the model timed can plan."""
-        keys = ("lines", "legs", "to_any", "together", "size", "robot", "not_before")
+        keys = ("lines", "legs", "to_any", "together", "size", "robot", "kind", "not_before")
         return tuple(key for key in keys if getattr(self, key) != getattr(Order, key))
 
     def counted_from(self, zero: float) -> "Order":

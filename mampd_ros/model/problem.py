@@ -15,12 +15,13 @@ from mampd_ros.model.grid import Array, Cell, Grid, Place
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import STEPS, TIMED, Body
+from mampd_ros.model.stances import Build
 from mampd_ros.model.terms import Stand, Terms
 
 MAKESPAN = "makespan"
 OBJECTIVES = ("flowtime", "ttd", MAKESPAN)
 FOREVER = 2**30  # steps
-HELD_WAY = np.dtype([(name, "f8") for name in ("robot", "x1", "y1", "x2", "y2", "until")])
+HELD_WAY = np.dtype([(name, "f8") for name in ("robot", "x1", "y1", "x2", "y2", "facing", "until")])
 
 
 class Spot(NamedTuple):
@@ -45,6 +46,7 @@ class Robot:
     start_spot: Spot | None = None
     depot_spot: Spot | None = None
     latest: int | None = None  # the last arrival for which its battery lasts
+    kind: int = 0  # the number of its build, in a mixed fleet
 
     @property
     def is_home(self) -> bool:
@@ -89,6 +91,14 @@ class Timed:
     spare_depots: tuple[int, ...] = ()  # as vertices
     node_count: int = 0  # if lanes are reserved whole: the first so many vertices are their ends
     vertices: dict[Place, int] = field(default_factory=dict)  # of the places that terms name
+
+    @property
+    def builds(self) -> tuple[Build, ...]:
+        """None, unless the fleet is mixed. `body` and `separation` are then the narrowest's."""
+        return self.roadmap.stances.builds if self.roadmap.stances else ()
+
+    def body_of(self, kind: int) -> Body:
+        return self.builds[kind].body if self.builds else self.body
 
     def spot_of(self, stand: Stand) -> Spot:
         vertex = self.vertices[stand.place]
@@ -176,6 +186,10 @@ class Problem:
             is_vertex = spot is not None and 0 <= spot.vertex < len(roadmap.points)
             if spot is None or not is_vertex or roadmap.point(spot.vertex) != spot.point:
                 raise InputError(f"a place of {name} is not a vertex of the roadmap")
+        for robot in self.robots if roadmap.stances else ():
+            ends = [spot.vertex for spot in (robot.start_spot, robot.depot_spot) if spot]
+            if roadmap.stances and (roadmap.stances.kinds[ends] != robot.kind).any():
+                raise InputError(f"{robot.name} is on the ways of another kind")
 
     def _check_robots(self) -> None:
         for role in (

@@ -10,7 +10,18 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from mampd_ros.model.geometry import Point
-from mampd_ros.model.grid import Array, Grid
+from mampd_ros.model.grid import Array, Grid, Place
+from mampd_ros.model.hulls import TURNING, Hulls
+from mampd_ros.model.scenario import Body
+from mampd_ros.model.stances import (
+    BACKWARDS,
+    FORWARDS,
+    ON_THE_SPOT,
+    Stances,
+    body_headings,
+    facings_between,
+    hulls_along,
+)
 
 NO_LANE = -1
 LONGEST_PIECE = 1.25  # times the separation: edges are reserved and released in pieces
@@ -25,6 +36,7 @@ class Roadmap:
     targets: Array
     limits: Array  # metres per second; infinite where there is none
     lanes: Array  # the number of each edge's lane, which tells lanes apart where they cross
+    stances: Stances | None = None  # for a mixed fleet
 
     @staticmethod
     def of(
@@ -33,6 +45,7 @@ class Roadmap:
         targets: ArrayLike,
         limits: ArrayLike = np.inf,
         lanes: ArrayLike = NO_LANE,
+        stances: Stances | None = None,
     ) -> "Roadmap":
         """From edges in any order. Of two with the same ends, the first is kept."""
         places = np.asarray(points, float).reshape(-1, 2)
@@ -41,7 +54,7 @@ class Roadmap:
         kept = kept[starts[kept] != ends[kept]]
         speeds = np.broadcast_to(np.asarray(limits, float), starts.shape)
         numbers = np.broadcast_to(np.asarray(lanes, np.int64), starts.shape)
-        return Roadmap(places, starts[kept], ends[kept], speeds[kept], numbers[kept])
+        return Roadmap(places, starts[kept], ends[kept], speeds[kept], numbers[kept], stances)
 
     @staticmethod
     def of_grid(grid: Grid) -> "Roadmap":
@@ -52,11 +65,13 @@ class Roadmap:
 
     def only(self, is_kept: Array) -> "Roadmap":
         """With the same vertices, and some of the edges."""
-        return Roadmap(self.points, *(column[is_kept] for column in self._columns))
+        sources, targets, limits, lanes = (column[is_kept] for column in self._columns)
+        return Roadmap(self.points, sources, targets, limits, lanes, self.stances)
 
     def plus(self, more: "Roadmap") -> "Roadmap":
         """With the edges of another, which has all of these vertices first."""
-        return Roadmap.of(more.points, *map(np.concatenate, zip(self._columns, more._columns)))
+        sources, targets, limits, lanes = map(np.concatenate, zip(self._columns, more._columns))
+        return Roadmap.of(more.points, sources, targets, limits, lanes)
 
     @property
     def _columns(self) -> tuple[Array, Array, Array, Array]:
@@ -81,8 +96,48 @@ class Roadmap:
 
     @cached_property
     def headings(self) -> Array:
+        """[edge]: the way that a robot points on it."""
         along = self.ends - self.starts
-        return np.arctan2(along[:, 1], along[:, 0])
+        if self.stances is None:
+            return np.arctan2(along[:, 1], along[:, 0])
+        return body_headings(along, *self.stances.facings[[self.sources, self.targets]])
+
+    @cached_property
+    def gears(self) -> Array:
+        if self.stances is None:
+            return np.full(len(self.sources), FORWARDS)
+        (dx, dy), headings = (self.ends - self.starts).T, self.headings
+        gears = np.where(dx * np.cos(headings) + dy * np.sin(headings) < 0, BACKWARDS, FORWARDS)
+        is_turning = self.stances.facings == TURNING
+        return np.where(is_turning[self.sources] != is_turning[self.targets], ON_THE_SPOT, gears)
+
+    def speeds(self, body: Body) -> Array:
+        """[edge]: the top speed on it, for that body unless the edge is for a kind."""
+        if self.stances is None:
+            return np.minimum(self.limits, body.max_speed)
+        tops = np.array([build.body.max_speed for build in self.stances.builds])
+        return np.minimum(self.limits, tops[self.stances.kinds[self.sources]])
+
+    @cached_property
+    def swept(self) -> Hulls:
+        """[edge], for a mixed fleet."""
+        assert self.stances is not None
+        builds, kinds, facings = self.stances
+        on_edges = facings_between(facings[self.sources], facings[self.targets])
+        return Hulls(hulls_along(builds, kinds[self.sources], self.starts, self.ends, on_edges))
+
+    @cached_property
+    def stood_on(self) -> Hulls:
+        """[vertex], for a mixed fleet."""
+        assert self.stances is not None
+        builds, kinds, facings = self.stances
+        return Hulls(hulls_along(builds, kinds, self.points, self.points, facings))
+
+    def place_at(self, vertex: int, lane: int) -> Place:
+        if self.stances is None:
+            return *self.point(vertex), lane
+        _, kinds, facings = self.stances
+        return *self.point(vertex), lane, int(kinds[vertex]), float(facings[vertex])
 
     @cached_property
     def first(self) -> Array:

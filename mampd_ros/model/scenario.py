@@ -1,9 +1,10 @@
 """A site as its users describe it, in metres and seconds."""
 
 import math
-from collections import ChainMap
+from collections import ChainMap, Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from mampd_ros.model.errors import InputError
@@ -15,11 +16,12 @@ from mampd_ros.model.vehicle import Parameters, Vehicle
 
 LEAST_TOLERANCE = 0.05
 STEPS, TIMED = MODELS = ("steps", "timed")
+AS_ITS_KIND = -1  # the capacity of a robot that was read without its scenario
 
 
 @dataclass(frozen=True)
 class Body:
-    """The size and abilities that all robots share."""
+    """A robot's size and abilities. With a footprint, `robot_radius` is what that needs to turn."""
 
     robot_radius: float
     margin: float = 0.1
@@ -30,13 +32,41 @@ class Body:
     pick_time: float = 1.0
     drop_time: float = 1.0
     snap_distance: float = 1.5
+    footprint: tuple[Point, ...] | None = None  # x forwards, about the point that it turns on
+    loaded_speed: float | None = None
+    reverse_speed: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.cell_size is not None and self.cell_size < 2 * self.disc - 1e-9:
+        if self.cell_size is not None and self.cell_size < 2 * self.narrow.disc - 1e-9:
             raise InputError(
-                f"cell_size {self.cell_size:g} is less than {2 * self.disc:g}, "
+                f"cell_size {self.cell_size:g} is less than {2 * self.narrow.disc:g}, "
                 "twice robot_radius + margin: robots on neighbouring cells could touch"
             )
+
+    @property
+    def is_oriented(self) -> bool:
+        """Whether it matters to a plan which way it points, beyond the time that turns take."""
+        return self.footprint is not None or self.reverse_speed > 0
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.is_oriented and self.slowness == 1
+
+    @property
+    def narrow(self) -> "Body":
+        """A disc that is as wide, and drives as it does forwards."""
+        if self.footprint is None:
+            return self
+        radius = max(abs(y) for _, y in self.footprint)
+        return replace(self, robot_radius=radius, footprint=None)
+
+    def top_speed(self, is_loaded: bool) -> float:
+        return min(self.max_speed, (is_loaded and self.loaded_speed) or math.inf)
+
+    @property
+    def slowness(self) -> float:
+        """How many times as long a way takes with a load."""
+        return self.max_speed / self.top_speed(is_loaded=True)
 
     @property
     def disc(self) -> float:
@@ -69,11 +99,15 @@ class RobotSpec:
     capacity: int = 1
     odom_origin: Pose | None = None  # where its odometry frame lies in the map
     charge: float = 1.0  # of its battery at the start, from 0 to 1
-    vehicle: Vehicle | None = None  # where it differs from the scenario's
+    vehicle: Vehicle | None = None  # where it differs from its kind's
+    kind: str = ""  # none; the scenario's top level describes it
 
     @property
     def home(self) -> Point:
         return self.depot or self.start.point
+
+    def of_kind(self, kind: "Kind") -> "RobotSpec":
+        return replace(self, capacity=kind.capacity) if self.capacity == AS_ITS_KIND else self
 
 
 class Goods(NamedTuple):
@@ -117,6 +151,7 @@ class Zone:
     polygon: tuple[Point, ...]
     direction: float | None = None  # one-way: no move goes against this yaw
     max_speed: float = math.inf
+    kinds: tuple[str, ...] = ()  # if any: all others keep out of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,8 +174,20 @@ class SpeedMask:
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
+class Kind:
+    """Of robot. It is complete: what its entry leaves out has come from the top level."""
+
     body: Body
+    capacity: int = 1
+    battery: Battery | None = None
+    vehicle: Vehicle = field(default_factory=Vehicle)
+    lanes: Lanes | None = None
+    graph: str | None = None  # of the lane file, if it has its own
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    body: Body  # in a mixed fleet: the narrowest, as a disc
     robots: tuple[RobotSpec, ...]
     map: Raster | None = None
     keepout: Raster | None = None
@@ -164,6 +211,9 @@ class Scenario:
     goods: dict[str, Goods] = field(default_factory=dict)  # of the items that say any of it
     station_rules: dict[str, StationRules] = field(default_factory=dict)  # the same
     charger_robots: dict[str, tuple[str, ...]] = field(default_factory=dict)  # where only some may
+    kinds: dict[str, Kind] = field(default_factory=dict)  # none if the top level is a plain disc
+    station_kinds: dict[str, tuple[str, ...]] = field(default_factory=dict)  # where only some may
+    charger_kinds: dict[str, tuple[str, ...]] = field(default_factory=dict)
     is_strict: bool = False  # format 2: a misplaced charger or item is an error
     sources: dict[str, Any] = field(default_factory=dict)  # `lanes` and `speed_mask`, as written
     notes: tuple[str, ...] = ()  # for the user, from reading it
@@ -172,6 +222,39 @@ class Scenario:
     def has_floor(self) -> bool:
         """Whether a site can be laid out without waiting for a map."""
         return self.map is not None or self.lanes is not None
+
+    @cached_property
+    def is_mixed(self) -> bool:
+        """False for like discs that never reverse."""
+        return len(self.kinds) > 1 or not all(at.body.is_plain for at in self.kinds.values())
+
+    def kind_named(self, name: str) -> Kind:
+        if self.kinds:
+            return self.kinds[name]
+        return Kind(self.body, 1, self.battery, self.vehicle, self.lanes)
+
+    def fault_of_kind(self, name: str) -> str:
+        """Why a robot cannot be of that kind, if so."""
+        if name in (self.kinds or [""]):
+            return ""
+        return f"the scenario has no kind {name}" if name else "the scenario has only named kinds"
+
+    def body_of(self, robot: RobotSpec) -> Body:
+        return self.kinds[robot.kind].body if self.kinds else self.body
+
+    def vehicle_of(self, robot: RobotSpec) -> Vehicle:
+        return (robot.vehicle or Vehicle()).over(self.kind_named(robot.kind).vehicle)
+
+    def for_kind(self, name: str) -> "Scenario":
+        """With that kind's body, battery and lanes at its top level."""
+        return self._for_kinds[name]
+
+    @cached_property
+    def _for_kinds(self) -> dict[str, "Scenario"]:
+        return {
+            name: replace(self, body=kind.body, battery=kind.battery, lanes=kind.lanes)
+            for name, kind in self.kinds.items()
+        }
 
     @property
     def named_points(self) -> Mapping[str, Point]:
@@ -204,6 +287,15 @@ class Scenario:
     def may_charge_at(self, robot: str, charger: str) -> bool:
         return robot in self.charger_robots.get(charger, (robot,))
 
+    def chargers_for(self, kind: str) -> list[str]:
+        if self.kind_named(kind).battery is None:
+            return []
+        return [name for name in self.chargers if kind in self.charger_kinds.get(name, (kind,))]
+
+    def admits(self, kind: str, where: Where | None) -> bool:
+        """Whether robots of a kind may stop at a place that an order names."""
+        return not isinstance(where, str) or kind in self.station_kinds.get(where, (kind,))
+
     def with_chargers(self, count: int) -> "Scenario":
         """Only the first so many."""
         if not 0 < count <= len(self.chargers):
@@ -211,6 +303,22 @@ class Scenario:
                 f"{count} chargers asked for, but the scenario uses {len(self.chargers)}"
             )
         return replace(self, chargers=dict(list(self.chargers.items())[:count]))
+
+    def with_counts(self, counts: Mapping[str, int]) -> "Scenario":
+        """Only the first so many robots of some kinds."""
+        met = Counter[str]()
+        robots = []
+        for robot in self.robots:
+            met[robot.kind] += 1
+            robots += [robot] if met[robot.kind] <= counts.get(robot.kind, math.inf) else []
+        for kind, count in counts.items():
+            if kind not in self.kinds:
+                raise InputError(f"the scenario has no kind {kind}")
+            if count > met[kind]:
+                raise InputError(f"{count} of {kind} asked for, but the scenario has {met[kind]}")
+        if not robots:
+            raise InputError("at least one robot is needed")
+        return replace(self, robots=tuple(robots))
 
     def with_fleet(self, size: int | None, capacity: int | None) -> "Scenario":
         """Only the first `size` robots, or another capacity for all."""

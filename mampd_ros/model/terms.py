@@ -19,6 +19,7 @@ class Source(NamedTuple):
     seconds: float
     size: int = 1
     stock: int | None = None  # for all items of the problem together; None is endless
+    kind: int = 0  # of robot, for which its stand and its seconds hold
 
 
 class Target(NamedTuple):
@@ -28,6 +29,7 @@ class Target(NamedTuple):
     stand: Stand | None  # None is the depot of the robot that has the item
     seconds: float
     slots: int | None = None
+    kind: int = 0
 
 
 class Call(NamedTuple):
@@ -40,6 +42,8 @@ class Call(NamedTuple):
 
 class Terms(NamedTuple):
     """Of one item. All but its `sources` are the same for all items of an order.
+
+    In a mixed fleet, each kind that may do it has sources and targets of its own.
 
     An order of legs is one item. Its source is the first leg, with the most room that it ever
     takes. Its target is the last leg, with the name and the slots of the station of its last drop.

@@ -48,8 +48,10 @@ def chargers_of(scenario: Scenario) -> dict[str, Point]:
 
 def charger_under(scenario: Scenario, robot: RobotSpec) -> str | None:
     """The charger that is its depot, if it may use that."""
-    for name, point in scenario.chargers.items():
-        is_there = math.dist(point, robot.home) <= 2 * scenario.body.tolerance
+    for name in scenario.chargers_for(robot.kind):
+        is_there = (
+            math.dist(scenario.chargers[name], robot.home) <= 2 * scenario.body_of(robot).tolerance
+        )
         if is_there and scenario.may_charge_at(robot.name, name):
             return name
     return None
@@ -182,7 +184,11 @@ def _apart(
                 if near and layout.nearest(point, reach, None, ()) is not None:
                     cause = f"the room near it goes to {some(taken[place] for place in near)}"
                 placement.faults.append(f"{name} at {describe(point)} has no place: {cause}")
+    note_moves(moved, placement)
+    return [placed.get(name) for name in points]
+
+
+def note_moves(moved: list[str], placement: Placement) -> None:
     if moved:
         why = "as a robot there would be off the roadmap, or too near an obstacle or another robot"
         placement.warnings.append(f"moved {some(moved, NAMED)}, {why}")
-    return [placed.get(name) for name in points]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
@@ -17,25 +18,25 @@ from mampd_ros.model.order import Order, Where
 from mampd_ros.model.problem import FOREVER, Handover, Problem
 from mampd_ros.model.raster import KEEPOUT, Raster
 from mampd_ros.model.scenario import TIMED, Scenario
-from mampd_ros.site import placing
+from mampd_ros.model.stances import envelope_of, kind_at
+from mampd_ros.site import laying, placing
 from mampd_ros.site.endurance import Endurance
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.floor.pixels import floor_of
 from mampd_ros.site.lane_frame import frame_fault
-from mampd_ros.site.layouts.free_layout import FreeLayout
 from mampd_ros.site.layouts.grid_layout import GridLayout
-from mampd_ros.site.layouts.lane_layout import LaneLayout
 from mampd_ros.site.layouts.layout import Driver, Layout, Load, Request
+from mampd_ros.site.layouts.mixed_layout import MixedLayout, lanes_under
 from mampd_ros.site.layouts.open_floor import OpenFloor
-from mampd_ros.site.layouts.whole_lanes import WholeLaneLayout
+from mampd_ros.site.mixed_placing import place_kinds
 from mampd_ros.site.roadmaps.lane_net import occupancy_of
-from mampd_ros.site.roadmaps.rules import TrafficRules
 
 SMALLEST_TOLERANCE = 1e-6  # metres; for rounding alone
 TIGHT_TOLERANCE = 0.02  # what a follower needs to arrive, where places leave it no room
 ROUNDING = 1e-4  # metres
 OFF_THE_SITE = "lies off the site; its corners are metres in the map frame"
 REMEMBERED_GOALS = 20_000
+LOOSE_YAW = 0.3  # radians; for a disc, which takes no more room for being askew
 
 
 class Site:
@@ -47,6 +48,8 @@ class Site:
         keep_lines: Do not move the grid lines of `previous`, even for better ones.
         lenient: A start, depot or station with no place is None, and one of the `faults`.
             With `previous` that is always so.
+
+    A mixed fleet's site answers for any kind that can. `of` gives the site as one kind has it.
 
     Raises:
         InputError: There is no map, the robots fit nowhere, or something has no place.
@@ -70,44 +73,78 @@ class Site:
         self.layout: Layout = self._lay(
             self.floor, previous.layout if previous else None, keep_lines
         )
+        self.kind = next(iter(scenario.kinds), "")
+        self._kinds: dict[str, Site] = {}
+        own: dict[str, placing.Placement] = {}
         if isinstance(self.layout, GridLayout):
             placed = placing.place_on_grid(self.layout, scenario, self._reach)
+        elif isinstance(self.layout, MixedLayout):
+            placed, own = place_kinds(self.layout, scenario)
         else:
             placed = placing.place_exactly(self.layout, scenario, self._reach)
-        if isinstance(self.layout, LaneLayout) and (
-            fault := frame_fault(self.layout, scenario, placed)
-        ):
+        lanes = lanes_under(self.layout)
+        if lanes and (fault := frame_fault(lanes, scenario, placed)):
             (placed.faults if placed.faults else placed.warnings).insert(0, fault)
         if placed.faults and previous is None and not lenient:
             raise InputError("; ".join(placed.faults[: 3 if self.is_timed else 1]))
         self.starts, self.depots, self.stations = placed.starts, placed.depots, placed.stations
         self.chargers, self.faults, self.moves = placed.chargers, placed.faults, placed.warnings
-        self._goals: dict[Point, Place | None] = {}
-        self.charger_at = {place: name for name, place in self.chargers.items() if place}
+        self._goals: dict[tuple[Point, float | None], Place | None] = {}
+        self.charger_at = {
+            place: name
+            for at in (placed, *own.values())
+            for name, place in at.chargers.items()
+            if place
+        }
         self._item_fault = self.fault_of_items(scenario.items)
         if self._item_fault and scenario.is_strict and previous is None and not lenient:
             raise InputError(self._item_fault)
+        self._kinds = {name: self._as_kind(name, placement) for name, placement in own.items()}
+
+    def _as_kind(self, name: str, placement: placing.Placement) -> "Site":
+        assert isinstance(self.layout, MixedLayout)
+        site = copy(self)
+        site.scenario, site.layout = (
+            self.scenario.for_kind(name),
+            self.layout.of(self.number_of(name)),
+        )
+        site.kind, site.body, site.floor = name, site.scenario.body, site.layout.floor
+        site.stations, site.chargers, site._goals = placement.stations, placement.chargers, {}
+        return site
+
+    def of(self, kind: str) -> "Site":
+        return self._kinds.get(kind, self)
+
+    def at(self, place: Place) -> "Site":
+        """As the kind has it whose place that is."""
+        return self.kinds[kind_at(place)] if self._kinds else self
+
+    @property
+    def kinds(self) -> Sequence["Site"]:
+        """As each kind has it."""
+        return list(self._kinds.values()) or [self]
+
+    def number_of(self, kind: str) -> int:
+        """As places and terms have it."""
+        return list(self.scenario.kinds).index(kind) if self.scenario.is_mixed else 0
 
     def _lay(self, floor: Raster, previous: Layout | None, keep_lines: bool) -> Layout:
-        scenario, body = self.scenario, self.body
-        named = (
-            placing.starts_of(scenario),
-            placing.depots_of(scenario),
-            scenario.stations,
-            scenario.chargers,
-        )
-        anchors = [point for points in named for point in points.values()]
+        scenario = self.scenario
         if not self.is_timed:
-            return GridLayout(floor, body, anchors, previous, self._driven, keep_lines)
-        rules = TrafficRules(body, scenario.zones, scenario.speed_mask)
-        if scenario.lanes is not None:
-            kind = WholeLaneLayout if scenario.file_nodes_only else LaneLayout
-            return kind(scenario.lanes, floor, self.walls, body, rules, self._driven)
-        return FreeLayout(floor, self.walls, body, rules, anchors, self._driven)
+            anchors = laying.anchors_of(scenario)
+            return GridLayout(floor, self.body, anchors, previous, self._driven, keep_lines)
+        lay = laying.mixed_layout if scenario.is_mixed else laying.timed_layout
+        return lay(scenario, floor, self.walls, self._driven)
 
     @cached_property
     def unmasked(self) -> Layout:
         """The layout as it would be without the keepout mask. Its places may be others."""
+        if self._kinds:
+            return self.kinds[0].unmasked
+        if self.scenario.is_mixed:
+            return laying.kind_layout(
+                self.scenario, self.kind, self.walls, self.walls, self._driven
+            )
         if self.floor is self.walls:
             return self.layout
         return self._lay(self.walls, self.layout, keep_lines=False)
@@ -129,7 +166,7 @@ class Site:
     @cached_property
     def stray_limit(self) -> float:
         """How far off its path a robot may be seen: two such neighbours do not touch yet."""
-        gap = self._least_gap - 2 * self.body.robot_radius
+        gap = self._least_gap - 2 * self.body.narrow.robot_radius
         return max(min(2 * self.body.tolerance, gap / 2), SMALLEST_TOLERANCE)
 
     @cached_property
@@ -146,6 +183,11 @@ class Site:
         return min(body.tolerance, self.stray_limit, max(spare, least))
 
     @cached_property
+    def yaw_tolerance(self) -> float:
+        """Radians that a footprint may be askew, and still count as having turned."""
+        return self.tolerance / self.body.robot_radius / 2 if self.body.footprint else LOOSE_YAW
+
+    @cached_property
     def separation(self) -> float:
         """Two pieces of way conflict if they come nearer than this."""
         return self.layout.separation - ROUNDING
@@ -158,7 +200,8 @@ class Site:
     @property
     def warnings(self) -> list[str]:
         """What a user should know about how the site was taken."""
-        notes = [*self.layout.warnings, *self.moves, *self._chargers_in_the_way()]
+        notes = [*self.layout.warnings, *self.moves]
+        notes += dict.fromkeys(note for site in self.kinds for note in site._chargers_in_the_way())
         notes += [self._item_fault] if self._item_fault else []
         notes += [
             f"the zone {zone.name} {OFF_THE_SITE}"
@@ -200,17 +243,21 @@ class Site:
                 for end in ends
                 if not too_near(math.dist(self.point(end), point), self.separation)
             ]
-            floor = OpenFloor(self.layout, [Keepoff((point,), self.separation)])
+            floor = OpenFloor(
+                self.layout, [Keepoff((point,), self.separation, disc=self.separation / 2)]
+            )
             if len(set(map(floor.region_of, far))) > len(set(map(self.layout.region_of, far))):
                 yield (
                     f"a robot on the charger {name} cuts depots or stations off, so others wait "
                     "while it charges; move the charger onto a side lane"
                 )
 
-    def place_for(self, point: Point, taken: Collection[Place | None] = ()) -> Place | None:
+    def place_for(
+        self, point: Point, taken: Collection[Place | None] = (), yaw: float | None = None
+    ) -> Place | None:
         """The nearest place in sight of a point, for a robot that must keep clear of `taken`."""
         others = {place for place in taken if place is not None}
-        return self.layout.nearest(point, self._reach, None, others)
+        return self.layout.nearest(point, self._reach, None, others, yaw)
 
     @property
     def _reach(self) -> float:
@@ -242,26 +289,29 @@ class Site:
 
     def drop_place(self, where: Where) -> Place | None:
         """Where robots stop at a station, or for any other place that an order goes to."""
-        if isinstance(where, str):
-            is_station = where in self.stations
-            return (
-                self.stations[where]
-                if is_station
-                else self.drop_place(self.scenario.point_at(where))
-            )
+        if self._kinds:
+            places = list(filter(None, (site.drop_place(where) for site in self.kinds)))
+            at_home = (at for at in places if self.layout.region_of(at) in self.home_regions)
+            return next(at_home, places[0] if places else None)
+        if isinstance(where, str) and where in self.stations:
+            return self.stations[where]
         if len(self._goals) > REMEMBERED_GOALS:
             self._goals.clear()
-        if where not in self._goals:
+        point, yaw = self.scenario.point_at(where), self.scenario.yaw_at(where)
+        if (point, yaw) not in self._goals:
             reach, nearest = self.body.snap_distance, self.layout.nearest
-            place = nearest(where, reach, self.home_regions, ())
-            self._goals[where] = place or nearest(where, reach, None, ())
-        return self._goals[where]
+            place = nearest(point, reach, self.home_regions, (), yaw)
+            self._goals[point, yaw] = place or nearest(point, reach, None, (), yaw)
+        return self._goals[point, yaw]
 
     def pick_place(
-        self, source: Where, goal: Where | None, regions: Collection[int]
+        self, source: Where, goal: Where | None, regions: Collection[int], yaw: float | None = None
     ) -> Place | None:
         """The nearest place in one of the robots' `regions` from which an item can be picked and
-        taken to its goal."""
+        taken to its goal. `yaw` is that of a stock item."""
+        if self._kinds:
+            places = (site.pick_place(source, goal, regions, yaw) for site in self.kinds)
+            return next(filter(None, places), None)
         if goal is not None:
             end = self.drop_place(goal)
             regions = set() if end is None else {self.layout.region_of(end)}.intersection(regions)
@@ -269,7 +319,9 @@ class Site:
             place = self.drop_place(source)
             return place if place is not None and self.layout.region_of(place) in regions else None
         return (
-            self.layout.nearest(source, self.body.snap_distance, regions, ()) if regions else None
+            self.layout.nearest(source, self.body.snap_distance, regions, (), yaw)
+            if regions
+            else None
         )
 
     def out_of_reach(
@@ -277,7 +329,12 @@ class Site:
     ) -> str:
         """Why `pick_place` finds nothing: because of the item, or else of its goal."""
         point = self.scenario.point_at(source)
-        if goal is None or self.pick_place(source, None, regions) is None:
+        for where in (at for at in (source, goal) if not self.scenario.admits(self.kind, at)):
+            return f"station {where} does not admit it"
+        if (
+            goal is None
+            or self.pick_place(source, None, regions, self.scenario.item_yaws.get(item)) is None
+        ):
             return f"item {item} at {describe(point)} is unreachable: {self.cause_at(point)}"
         where = self.scenario.point_at(goal)
         if self.drop_place(goal) is None:
@@ -296,6 +353,8 @@ class Site:
             return "it is outside the map" if self.scenario.map else cause
         if self.floor.pixels[row, column] == KEEPOUT:
             return f"it is in a keepout zone, and {cause}"
+        if self.body.footprint and not self.body.reverse_speed:
+            cause += " without reversing,"
         if self.is_timed:
             cause += " with no obstacle in between, and back again"
         return cause + self.mask_between(point, self.scenario.robots[0].home)
@@ -347,8 +406,17 @@ class Site:
 
 def with_starts_apart(scenario: Scenario) -> Scenario:
     """Robots whose bodies overlap at their starts get the nearest starts that are free."""
-    points = [robot.start.point for robot in scenario.robots]
-    pairs = cKDTree(points).query_pairs(2 * scenario.body.robot_radius - 1e-9)
+    points, bodies = (
+        [robot.start.point for robot in scenario.robots],
+        list(map(scenario.body_of, scenario.robots)),
+    )
+    pairs = cKDTree(points).query_pairs(2 * max(body.robot_radius for body in bodies) - 1e-9)
+    if scenario.is_mixed:
+        hulls = [
+            envelope_of(body, 0.0).at(r.start.point, r.start.yaw)
+            for body, r in zip(bodies, scenario.robots)
+        ]
+        pairs = {(one, other) for one, other in pairs if hulls[one].meets(hulls[other])}
     if not pairs:
         return scenario
     site, robots = Site(scenario, driven=True), list(scenario.robots)

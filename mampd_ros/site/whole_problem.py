@@ -1,5 +1,6 @@
 """A scenario's orders as one problem."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,7 +11,8 @@ from mampd_ros.model.grid import Place
 from mampd_ros.model.order import Order, Where
 from mampd_ros.model.problem import FOREVER, Problem
 from mampd_ros.model.scenario import PLAIN_GOODS, RobotSpec
-from mampd_ros.model.terms import Source, Stand, Terms
+from mampd_ros.model.stances import kind_at
+from mampd_ros.model.terms import Source, Terms
 from mampd_ros.site import order_terms
 from mampd_ros.site.layouts.layout import Driver, Load
 from mampd_ros.site.site import Site
@@ -29,10 +31,8 @@ class Loader:
 
     def __init__(self, site: Site) -> None:
         self._site, self._scenario = site, site.scenario
-        self._places: dict[tuple[Where, Where | None], Place | None] = {}
-        self._by_sku: dict[str | None, list[str]] = defaultdict(list)
-        for name, goods in site.scenario.goods.items():
-            self._by_sku[goods.sku].append(name)
+        self._finders = {own.kind: TermsFinder(own) for own in site.kinds}
+        self._errands = Counter[str]()  # orders of legs, by the kind that has got them
         self.lost: dict[str, Unreachable] = {}
 
     def loads_of(self, orders: Sequence[Order]) -> list[Load]:
@@ -45,7 +45,7 @@ class Loader:
         for unit, name in enumerate(order.units):
             key = name, order.article_of(unit) is not None
             if key not in known:
-                known[key] = self._legs_of(order) if order.legs else self._terms_of(order, *key)
+                known[key] = self._terms_of(order, *key)
             terms = known[key]
             if terms and has_terms:
                 terms = terms._replace(not_before=max(order.not_before or 0.0, 0.0))
@@ -53,18 +53,64 @@ class Loader:
             elif terms:
                 yield site.load_for(order, name, *terms.sources[0].stand, order.due)
 
-    def _legs_of(self, order: Order) -> Terms | None:
+    def _terms_of(self, order: Order, name: str, is_article: bool) -> Terms | None:
+        robots, found, lost = self._scenario.robots, dict[str, Terms](), dict[str, Unreachable]()
+        for site in order_terms.kinds_for(self._site, order, robots):
+            finder = self._finders[site.kind]
+            own = finder.legs_of(order) if order.legs else finder.terms_of(order, name, is_article)
+            if isinstance(own, Unreachable):
+                lost[site.kind if self._scenario.is_mixed else ""] = own
+            else:
+                found[site.kind] = own
+        if not found:
+            first, reasons = (
+                next(iter(lost.values())),
+                {kind: at.reason for kind, at in lost.items()},
+            )
+            self.lost[first.item] = first._replace(reason=order_terms.for_each_kind(reasons))
+            return None
+        return (
+            self._for_one_kind(order, found)
+            if order.legs
+            else order_terms.merged([*found.values()])
+        )
+
+    def _for_one_kind(self, order: Order, found: dict[str, Terms]) -> Terms:
+        """Orders of legs are shared out among the kinds, by their robots and their speeds."""
+
+        def burden(kind: str) -> float:
+            room, speed = order_terms.room_for_legs(order), self._site.of(kind).body.max_speed
+            robots = sum(r.kind == kind and r.capacity >= room for r in self._scenario.robots)
+            return (self._errands[kind] + 1) / (robots * speed) if robots else math.inf
+
+        kind = min(found, key=burden)
+        self._errands[kind] += 1
+        return found[kind]
+
+
+class TermsFinder:
+    """For one kind of robot."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self._scenario = site, site.scenario
+        self._places: dict[tuple[Where, Where | None, float | None], Place | None] = {}
+        self._by_sku: dict[str | None, list[str]] = defaultdict(list)
+        for name, goods in site.scenario.goods.items():
+            self._by_sku[goods.sku].append(name)
+
+    def legs_of(self, order: Order) -> Terms | Unreachable:
         site, first = self._site, order.legs[0].at
         for number, leg in enumerate(order.legs):
             if site.pick_place(first, leg.at, site.home_regions) is None:
                 point = self._scenario.point_at(leg.at)
                 where = f"leg {number} of order {order.id} at {describe(point)}"
                 reason = f"{where} is unreachable: {site.cause_at(point)}"
-                self.lost[order.id] = Unreachable(order.id, point, reason)
-                return None
-        return order_terms.terms_of_legs(site, order)
+                return Unreachable(order.id, point, reason)
+        terms = order_terms.terms_of_legs(site, order)
+        assert terms is not None
+        return terms
 
-    def _terms_of(self, order: Order, name: str, is_article: bool) -> Terms | None:
+    def terms_of(self, order: Order, name: str, is_article: bool) -> Terms | Unreachable:
         site, scenario = self._site, self._scenario
         items = self._by_sku.get(name, []) if is_article else [name]
         if order.origin is None and not (items and items[0] in scenario.items):
@@ -75,8 +121,7 @@ class Loader:
         if not sources:
             where = order.origin or scenario.items[items[0]]
             reason = site.out_of_reach(items[0], where, order.destinations[0], site.home_regions)
-            self.lost[items[0]] = Unreachable(items[0], scenario.point_at(where), reason)
-            return None
+            return Unreachable(items[0], scenario.point_at(where), reason)
         targets = tuple(filter(None, (order_terms.target_at(site, end) for end in ends)))
         return Terms(sources, targets, robot=order.robot, together=order.together)
 
@@ -89,22 +134,21 @@ class Loader:
     def _source(self, order: Order, item: str, ends: list[Where | None]) -> Source | None:
         scenario, origin = self._scenario, order.origin
         where = origin or scenario.items[item]
-        place = next(filter(None, (self._pick_place(where, end) for end in ends)), None)
+        yaw = scenario.item_yaws.get(item) if origin is None else scenario.yaw_at(origin)
+        place = next(filter(None, (self._pick_place(where, end, yaw) for end in ends)), None)
         if place is None:
             return None
+        stand, kind = order_terms.stand_at(place, yaw), kind_at(place)
         if origin is not None:
-            stand = Stand(place, scenario.yaw_at(origin))
-            return Source(item, stand, scenario.pick_time_at(origin), order.size)
-        goods, stand = (
-            scenario.goods.get(item, PLAIN_GOODS),
-            Stand(place, scenario.item_yaws.get(item)),
-        )
-        return Source(item, stand, scenario.body.pick_time, goods.size, goods.quantity)
+            return Source(item, stand, scenario.pick_time_at(origin), order.size, kind=kind)
+        goods = scenario.goods.get(item, PLAIN_GOODS)
+        return Source(item, stand, scenario.body.pick_time, goods.size, goods.quantity, kind)
 
-    def _pick_place(self, where: Where, end: Where | None) -> Place | None:
-        if (where, end) not in self._places:
-            self._places[where, end] = self._site.pick_place(where, end, self._site.home_regions)
-        return self._places[where, end]
+    def _pick_place(self, where: Where, end: Where | None, yaw: float | None) -> Place | None:
+        if (where, end, yaw) not in self._places:
+            regions = self._site.home_regions
+            self._places[where, end, yaw] = self._site.pick_place(where, end, regions, yaw)
+        return self._places[where, end, yaw]
 
 
 def whole_problem(site: Site, safety_steps: int, date: float = 0.0) -> Problem:
@@ -114,7 +158,7 @@ def whole_problem(site: Site, safety_steps: int, date: float = 0.0) -> Problem:
     """
     scenario, loader = site.scenario, Loader(site)
     drivers = [
-        Driver(r.name, start, depot, r.capacity, r.start.yaw, _latest(site, r, depot))
+        Driver(r.name, start, depot, r.capacity, r.start.yaw, _latest(site.of(r.kind), r, depot))
         for r, start, depot in zip(scenario.robots, site.starts, site.depots)
         if start is not None and depot is not None
     ]
@@ -146,15 +190,20 @@ def shortages(site: Site, orders: Sequence[Order], loads: Sequence[Load]) -> Ite
     """Of room on the robots, and of stock."""
     scenario, sizes = site.scenario, defaultdict[str, list[int]](list)
     wanted, stocks = Counter[tuple[str, ...]](), dict[str, int | None]()
+    able = defaultdict[str, set[int]](set)  # the kinds that can get to some of an order
     for load in loads:
         sources = load.terms.sources if load.terms else ()
         sizes[load.order or ""] += [min(source.size for source in sources)] if sources else []
+        able[load.order or ""] |= {source.kind for source in sources}
         if sources and all(source.stock is not None for source in sources):
-            wanted[tuple(source.id for source in sources)] += 1
+            wanted[tuple(dict.fromkeys(source.id for source in sources))] += 1
             stocks |= {source.id: source.stock for source in sources}
-    capacities = {robot.name: robot.capacity for robot in scenario.robots}
     for order in orders:
-        if fault := order_terms.lack_of_room(order, sizes[order.id], capacities):
+        robots = [r for r in scenario.robots if site.number_of(r.kind) in able[order.id]]
+        fault = order_terms.lack_of_room(order, sizes[order.id], scenario.robots)
+        if robots and not fault:
+            fault = order_terms.lack_of_room(order, sizes[order.id], robots)
+        if fault:
             yield f"order {order.id} cannot be done: {fault}"
     for names, count in wanted.items():
         count += sum(wanted.get((name,), 0) for name in names) if len(names) > 1 else 0

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mampd_ros.model.scenario import Body, Scenario
+from mampd_ros.model.scenario import Body, RobotSpec, Scenario
 from mampd_ros.site.site import Site
 
 
@@ -16,6 +16,10 @@ class CurrentSite:
     @property
     def body(self) -> Body:
         return self.scenario.body
+
+    def site_of(self, robot: RobotSpec) -> Site:
+        """As its kind has it, once there is a map."""
+        return self.laid_out.of(robot.kind)
 
     @property
     def laid_out(self) -> Site:

@@ -29,7 +29,7 @@ def continuous_planner(
     )  # fmt: skip
     dispatch = Dispatch(
         at.current, at.settings, at.workers, at.book, at.reach, at.charging, surveyor, takeover,
-        routes, Backlog(at.settings, at.roster, at.book), at.triggers, rule,
+        routes, Backlog(at.settings, at.roster, at.book, at.reach), at.triggers, rule,
     )  # fmt: skip
     adopter = RescueAdopter(at.current, at.book, at.traffic, at.stamper, at.handling, routes, fixer)
     rescue = Rescue(

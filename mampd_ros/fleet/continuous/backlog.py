@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.planning.reach import Reach
 from mampd_ros.fleet.planning.workload import rank
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.robots.roster import Roster
@@ -21,8 +22,8 @@ DRIFT = 0.1  # of the time to go; an ETA that is off by less stays
 
 
 class Backlog:
-    def __init__(self, settings: Settings, roster: Roster, book: OrderBook) -> None:
-        self._settings, self._roster, self._book = settings, roster, book
+    def __init__(self, settings: Settings, roster: Roster, book: OrderBook, reach: Reach) -> None:
+        self._settings, self._roster, self._book, self._reach = settings, roster, book, reach
         self._takers: Sequence[FleetRobot] = ()
         self._free_at: list[tuple[float, int]] = []  # a heap of those
         self._names: set[str] = set()
@@ -84,11 +85,12 @@ class Backlog:
 
     def _first_free(self, job: Job, room: int, items: int) -> tuple[FleetRobot, float] | None:
         """The robot that gets so many items, and when it will be done with them."""
-        passed_over, found = [], None
+        passed_over, found, kinds = [], None, self._reach.kinds_for(job)
         while self._free_at and found is None:
             time, index = heapq.heappop(self._free_at)
             robot = self._roster.robots[index]
-            if job.order.robot in (None, robot.name) and robot.spec.capacity >= room:
+            may_do = job.order.robot in (None, robot.name) and robot.spec.kind in kinds
+            if may_do and robot.spec.capacity >= room:
                 time += items * self._per_item
                 found = robot, time
             passed_over.append((time, index))

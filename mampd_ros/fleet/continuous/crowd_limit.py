@@ -24,7 +24,7 @@ class CrowdLimit:
         self.held: Collection[FleetRobot] = ()
 
     def review(self, robots: Sequence[FleetRobot], layout: Layout, now: float) -> None:
-        most = max(int(layout.vertex_count / JUNCTIONS_EACH), LEAST)
+        most = max(int(layout.junction_count / JUNCTIONS_EACH), LEAST)
         working = [robot for robot in robots if robot.work.routed] if len(robots) > most else []
         empty = [robot for robot in working if _is_empty(robot)]
         self._let_go.intersection_update(empty)

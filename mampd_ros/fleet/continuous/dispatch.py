@@ -110,7 +110,9 @@ class Dispatch:
 
     def note_order(self, job: Job, now: float) -> None:
         """Route soon, unless the order goes to the back of a queue anyway."""
-        if rank(job.tasks[0], self._settings) < self._last_rank or job.order.due is not None:
+        is_early = rank(job.tasks[0], self._settings) < self._last_rank
+        is_early |= self._current.scenario.is_mixed and self._adopter.has_free_robot
+        if is_early or job.order.due is not None:
             self._batches.note(now)
             if self.has_backlog:  # the routes are full, so there is enough to plan it with
                 self._batches.end()

@@ -19,6 +19,7 @@ from mampd_ros.methods.live.rounds import Goal
 from mampd_ros.model.geometry import angle_between
 from mampd_ros.model.grid import Array
 from mampd_ros.model.motion import STRAIGHT_ON
+from mampd_ros.model.stances import NO_LENGTH, place_like
 
 
 class Step(NamedTuple):
@@ -26,6 +27,7 @@ class Step(NamedTuple):
 
     x: float
     y: float
+    facing: float
     heading: float
     limit: float
     begin: float
@@ -35,10 +37,11 @@ class Step(NamedTuple):
     is_move: bool
     may_stay: bool
 
-    def waypoint(self, not_before: float, leave: float = -math.inf) -> Waypoint:
+    def waypoint(self, before: Waypoint, not_before: float, leave: float = -math.inf) -> Waypoint:
         """Of a move that cannot begin before some time."""
         point, arrive = (self.x, self.y), max(self.end, not_before + self.end - self.begin)
-        place = self.x, self.y, self.lane
+        place = place_like(before.place, point, self.lane, self.facing)
+        point = before.point if math.dist(point, before.point) < NO_LENGTH else point
         return Waypoint(
             place, point, self.limit, arrive, max(arrive, leave), self.heading, self.piece
         )
@@ -102,13 +105,13 @@ class Fixer:
             is_late = step.begin >= until and may_stay
             if is_late and not self._fix_turn(robot, here, yaw, step, until):
                 return taken, visits
-            if turns_early and is_turn and not here.stops:
+            if turns_early and is_turn and not (here.stops or robot.body.is_oriented):
                 self._stamper.note_onward(robot, here, step.heading)
             if is_late:
                 return taken, visits
-            ready = done_at(here, self._current.body)
+            ready = done_at(here, robot.body)
             self._stamper.take_departures([here], [max(step.begin, ready)])
-            here, yaw, may_stay = step.waypoint(ready), step.heading, step.may_stay
+            here, yaw, may_stay = step.waypoint(here, ready), step.heading, step.may_stay
             visits.append(Visit(step.begin, robot, here))
         return len(steps), visits
 
@@ -121,7 +124,7 @@ class Fixer:
             yaw = old.yaw
         elif here is robot.itinerary[0] and not here.stops and robot.tracker.pose:
             yaw = robot.tracker.pose.yaw
-        body = self._current.body
+        body = robot.body
         seconds = body.turn_time(yaw, step.heading) + body.max_speed / body.max_acceleration
         if angle_between(yaw, step.heading) <= STRAIGHT_ON or step.begin - seconds >= until:
             return False

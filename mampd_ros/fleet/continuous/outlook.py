@@ -24,7 +24,7 @@ def estimate_beyond(
     distances, end = dispatch.distances, dispatch.ends.get(robot)
     if distances is None or end is None or not robot.itinerary:
         return []
-    body, here = distances.layout.body, (window or robot.itinerary)[-1]
+    body, here = robot.body, (window or robot.itinerary)[-1]
     visits = visits_of(robot.work.routed, len(robot.work.routed))
     for waypoint in (robot.itinerary[-1], *window):
         if visits and math.dist(waypoint.point, visits[0][0].point) < SAME_POINT:
@@ -39,7 +39,7 @@ def estimate_beyond(
         for way in ways:
             time += pace * math.dist(*way)
             is_last = way is ways[-1]
-            where, leave = place if is_last else (*way[1], place[2]), time + dwell * is_last
+            where, leave = place if is_last else (*way[1], *place[2:]), time + dwell * is_last
             here = Waypoint(where, way[1], arrive=time, leave=leave, yaw=heading(*way))
             found.append(here)
         time += dwell

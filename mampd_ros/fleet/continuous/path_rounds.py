@@ -25,6 +25,7 @@ from mampd_ros.methods.live.rounds import Paths, Position, Round
 from mampd_ros.methods.live.window import Window
 from mampd_ros.model.errors import MampdError
 from mampd_ros.model.grid import Array
+from mampd_ros.model.stances import facing_at
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.layouts.timed_layout import TimedLayout
 from mampd_ros.site.site import Site
@@ -103,7 +104,7 @@ class PathRounds:
             [robot.itinerary[-1]],
         )
         for move, leave in zip(moves, [*(move.begin for move in moves[1:]), -math.inf]):
-            waypoints.append(move.waypoint(waypoints[-1].leave, leave))
+            waypoints.append(move.waypoint(waypoints[-1], waypoints[-1].leave, leave))
         return waypoints[1:]
 
     def blocker_of(self, robot: FleetRobot) -> FleetRobot | None:
@@ -150,7 +151,11 @@ class PathRounds:
         end = self._routes.ends.get(robot)
         if robot.has_plans or not robot.itinerary:
             return not robot.has_plans
-        return end is None or math.dist(robot.itinerary[0].point, end.place[:2]) < 1e-5
+        here = robot.itinerary[0]
+        return end is None or (
+            math.dist(here.point, end.place[:2]) < 1e-5
+            and facing_at(here.place) == facing_at(end.place)
+        )
 
     def begin(self, now: float) -> None:
         basis, self._began, self._has_news = self._basis(), now, False
@@ -197,7 +202,7 @@ class PathRounds:
             layout, settings, fleet = site.layout, self._settings, len(self._robots)
             assert isinstance(layout, TimedLayout)
             rhythm = Rhythm(layout, fleet, settings)
-            stations = list(filter(None, site.stations.values()))
+            stations = [place for own in site.kinds for place in own.stations.values() if place]
             window = Window(
                 layout, stations, fleet, rhythm.headway, settings.threads, settings.seed
             )

@@ -14,7 +14,9 @@ from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.fleet.work.stops import Stop, dwell_of
 from mampd_ros.methods.live.rounds import UNNAMED, Goal, Move, Position
 from mampd_ros.model.geometry import Point, heading
+from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.scenario import Body
+from mampd_ros.model.stances import facing_on
 from mampd_ros.pathfinding.window.goals import MOST_GOALS
 
 NOTICE = 0.25  # seconds from the end of a stop until the robot hears that it may go on
@@ -62,7 +64,7 @@ class Positions:
     def of(
         self, robot: FleetRobot, taken: int | None, end: End | None, turn: Turn | None, now: float
     ) -> Position:
-        body, pose, last = self._current.body, robot.position(now), robot.itinerary[-1]
+        body, pose, last = robot.body, robot.position(now), robot.itinerary[-1]
         delay = min(self._takeover.expected_delay(robot.prefix(), now), LONGEST_DELAY)
         ready, yaw, here = now + delay, pose.yaw, robot.itinerary[0]
         moves = self._lead_in(robot) + self._moves(robot, pose.point)
@@ -84,42 +86,50 @@ class Positions:
             last.place,
             last.piece,
             taken,
-            [self._goal(visit) for visit in visits_of(robot.work.routed, MOST_GOALS)],
+            _goals_of(robot),
             None if end is None else end.place,
             end is not None and end.is_away and bool(robot.power.charger or robot.summons),
             _weight_of(robot),
         )
 
-    def _goal(self, visit: tuple[Stop, ...]) -> Goal:
-        yaws, place = [stop.yaw for stop in visit if stop.yaw is not None], visit[0].place
-        assert place is not None
-        seconds, last = _service(visit, yaws[0] if yaws else 0.0, self._current.body)
-        return Goal(key_of(visit), place, seconds, math.remainder(last, math.tau) if yaws else None)
-
     def _lead_in(self, robot: FleetRobot) -> list[Move]:
         if not robot.lead_in:
             return []
-        body, here, moves = self._current.body, robot.itinerary[0], []
+        body, here, facing, moves = robot.body, robot.itinerary[0], robot.hold.facing, []
         for way in self._traffic.short_ways([[*robot.lead_in, here.point]]):
             seconds, yaw = LEAD_IN_SLOWNESS * math.dist(*way) / body.max_speed, heading(*way)
-            moves.append(Move(-math.inf, UNNAMED, *way, seconds, yaw, 0.0, yaw, True))
+            yaw = yaw if facing == TURNING else facing
+            moves.append(Move(-math.inf, UNNAMED, *way, seconds, yaw, 0.0, yaw, True, facing))
         if here.stops:
             dwell, yaw = _service(here.stops, moves[-1].yaw, body)
             moves[-1] = moves[-1]._replace(dwell=dwell, yaw=yaw)
         return moves
 
     def _moves(self, robot: FleetRobot, point: Point) -> list[Move]:
-        body, moves = self._current.body, []
+        body, moves = robot.body, []
         for index, (here, there) in enumerate(pairwise(all_of(robot).waypoints)):
-            metres, yaw = math.dist(here.point, there.point), heading(here.point, there.point)
+            metres, yaw = math.dist(here.point, there.point), there.yaw_from(here)
             if index == 0 and not robot.lead_in:
                 metres = min(metres, math.dist(point, there.point))
             seconds = metres / min(there.limit, body.max_speed)
             after = _service(there.stops, yaw, body) if there.stops else (0.0, yaw)
             turn, is_released = self._traffic.turn_of(there), index < robot.released
-            way = here.point, there.point
-            moves.append(Move(turn, there.piece, *way, seconds, yaw, *after, is_released))
+            way, facing = (here.point, there.point), facing_on(here.place, there.place)
+            moves.append(Move(turn, there.piece, *way, seconds, yaw, *after, is_released, facing))
         return moves
+
+
+def _goals_of(robot: FleetRobot) -> list[Goal]:
+    routed, goals = robot.work.routed, []
+    load = -sum(stop.load_change for stop in routed) if robot.body.slowness > 1 else 0
+    for visit in visits_of(routed, MOST_GOALS):
+        yaws, place = [stop.yaw for stop in visit if stop.yaw is not None], visit[0].place
+        assert place is not None
+        seconds, last = _service(visit, yaws[0] if yaws else 0.0, robot.body)
+        yaw = math.remainder(last, math.tau) if yaws else None
+        goals.append(Goal(key_of(visit), place, seconds, yaw, load > 0))
+        load += sum(stop.load_change for stop in visit)
+    return goals
 
 
 def _weight_of(robot: FleetRobot) -> float:

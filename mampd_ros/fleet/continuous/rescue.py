@@ -127,7 +127,7 @@ class Rescue:
         centre = stuck[0].itinerary[-1].point
         nearest = sorted(active, key=lambda robot: math.dist(robot.itinerary[-1].point, centre))
         survey = self._surveyor.survey(nearest[: len(active) if self._is_small else GROUP])
-        group = survey.regions[survey.region_of_robot(stuck[0])]
+        group = next(group for group in survey.groups if stuck[0] in group)
         self._paths.leave_out(group, now)
         self._takeover.begin(None, now)
         workload = Workload(survey, self._book, self._reach, self._settings, now, now)

@@ -18,6 +18,7 @@ from mampd_ros.fleet.work.stop_making import StopMaker
 from mampd_ros.fleet.work.stops import Stop
 from mampd_ros.model.grid import Array
 from mampd_ros.model.plan import Plan, RobotPlan
+from mampd_ros.model.stances import facing_on
 
 
 class RescueAdopter:
@@ -65,8 +66,8 @@ class RescueAdopter:
 
     def adopt_moves(self, robots: list[FleetRobot], steps: list[Array], now: float) -> float:
         """The same for each robot's moves from 0 s, which are fixed whole. Returns their end."""
-        body, visits = self._current.body, []
-        start = end = max(now, *(done_at(robot.itinerary[-1], body) for robot in robots))
+        visits = []
+        start = end = max(now, *(done_at(robot.itinerary[-1], robot.body) for robot in robots))
         for robot, own in zip(robots, steps):
             own["begin"] += start
             own["end"] += start
@@ -84,14 +85,15 @@ class RescueAdopter:
         layout = self._current.laid_out.layout
         for robot, path in paths.items():
             assert path.pieces is not None
-            here, set_out = robot.itinerary[-1].point, 0.0
+            here, set_out = robot.itinerary[-1], 0.0
             for leave, (_, there) in zip(path.pieces["leave"].tolist(), ways[robot]):
-                set_out = leave if layout.may_wait_at(here) else set_out
-                holders = self._traffic.holders(robot, [[here, there.point]], is_plan=True)
+                set_out = leave if layout.may_wait_at(here.point) else set_out
+                facing = facing_on(here.place, there.place)
+                holders = self._traffic.holders(robot, [[here.point, there.point]], True, facing)
                 if any(other not in paths for other in holders):
                     yield set_out
                     break
-                here = there.point
+                here = there
 
     def _moves_before(
         self, until: float, path: RobotPlan, way: list[tuple[float, Waypoint]]

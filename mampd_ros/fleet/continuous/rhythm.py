@@ -24,7 +24,7 @@ class Rhythm:
         body, is_dense = layout.body, is_crowded(layout, fleet)
         are_vehicles = settings.progress_source == VEHICLES
         self._period = CROWDED_PERIOD if is_dense else USUAL_PERIOD
-        braking = body.max_speed / body.max_acceleration / 2
+        braking = max(at.body.max_speed / at.body.max_acceleration / 2 for at in layout.parts)
         spare = VEHICLE_SPARE if are_vehicles else CROWDED_SPARE if is_dense else USUAL_SPARE
         self._ahead = braking + spare
         self._lags = deque([0.0], maxlen=ROUNDS_REMEMBERED)

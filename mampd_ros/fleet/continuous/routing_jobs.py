@@ -122,7 +122,7 @@ class Advice(NamedTuple):
     def outline_for(self, workload: Workload, robots: list[FleetRobot], lot: Lot) -> Outline:
         old, hints = self.job.lot, hints_of(self.job.robots, self.job.lot.tasks, self.outline.stops)
         names = {
-            task: (load.terms.sources[source].id, load.terms.targets[target].name)
+            task: (load.terms.sources[source], load.terms.targets[target])
             for task, load, (source, target) in zip(old.tasks, old.loads, self.outline.choices)
             if load.terms
         }
@@ -130,10 +130,14 @@ class Advice(NamedTuple):
         def choice_for(task: Task, load: Load) -> tuple[int, int]:
             if load.terms is None or task not in names:
                 return 0, 0
-            (item, station), (sources, targets) = names[task], load.terms[:2]
+            (source, target), (sources, targets) = names[task], load.terms[:2]
+            item, station = (source.id, source.kind), (target.name, target.kind)
             return (
-                next((number for number, at in enumerate(sources) if at.id == item), 0),
-                next((number for number, at in enumerate(targets) if at.name == station), 0),
+                next((number for number, at in enumerate(sources) if (at.id, at.kind) == item), 0),
+                next(
+                    (number for number, at in enumerate(targets) if (at.name, at.kind) == station),
+                    0,
+                ),
             )
 
         choices = list(map(choice_for, lot.tasks, lot.loads)) if names else []
@@ -151,7 +155,9 @@ def routing_job(
     survey, site, now = workload.survey, workload.site, workload.now
     robots, ready = survey.active, []
     for kept in survey.kept.values():
-        done = max(stamps.done_at(kept.end, site.body), now) + takeover.expected_delay(kept, now)
+        done = max(stamps.done_at(kept.end, kept.robot.body), now) + takeover.expected_delay(
+            kept, now
+        )
         ready.append(workload.steps_until(max(done, kept.robot.stalls.late_until)))
     most = MOST_WITH_TERMS if workload.has_terms else MOST_ITEMS
     lot = workload.lot(robots, Handover(tuple(ready)), most=max(most, 2 * len(robots)))

@@ -115,8 +115,9 @@ def waypoints_of(problem: Problem, path: RobotPlan, start: float) -> Way:
         *(column[edges].tolist() for column in (roadmap.lanes, roadmap.headings, roadmap.limits))
     )
     waypoints = []
-    for (_, x, y, leave, arrive, *_), (lane, yaw, limit) in zip(path.pieces.tolist(), ways):
-        waypoint = Waypoint((x, y, lane), (x, y), limit, start + arrive, start + arrive, yaw)
+    for (edge, x, y, leave, arrive, *_), (lane, yaw, limit) in zip(path.pieces.tolist(), ways):
+        place = x, y, *roadmap.place_at(roadmap.targets[int(edge)], lane)[2:]
+        waypoint = Waypoint(place, (x, y), limit, start + arrive, start + arrive, yaw)
         waypoints.append(((leave + arrive) / 2 / problem.step_seconds, waypoint))
     return waypoints
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
-from itertools import permutations
+from itertools import compress, permutations
 
 import numpy as np
 
@@ -13,15 +13,16 @@ from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.work.jobs import Job
 from mampd_ros.model.geometry import corners, point_gaps, segments_of
 from mampd_ros.model.grid import Array, Place
-from mampd_ros.model.nearness import too_near
+from mampd_ros.model.hulls import Hulls
+from mampd_ros.model.stances import hulls_between
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.layouts.layout import Load
 from mampd_ros.site.layouts.open_floor import OpenFloor
 from mampd_ros.site.layouts.single_file import SingleFile
-from mampd_ros.site.site import Site
+from mampd_ros.site.site import ROUNDING, Site
 
 Barrier = FleetRobot | str  # a stopped robot, or anything else in words
-PLACES_PER_ROBOT = 8  # that are looked at for parking
+PLACES_PER_ROBOT, POSES_PER_PLACE = 8, 6  # that are looked at for parking
 
 
 def closed_floor(
@@ -37,6 +38,8 @@ def closed_floor(
     """
     closed: dict[Keepoff, Barrier] = {**closures.closed}
     others = [robot for robot in robots if not robot.itinerary or robot in pinned]
+    if site.layout.builds:
+        return closed | _closed_by_hulls(site, others, list(starts.values()))
     points = np.array([site.point(at) for at in starts.values()] if others else []).reshape(
         -1, 1, 2
     )
@@ -47,6 +50,22 @@ def closed_floor(
             nearest = point_gaps(points, sides[:, 0], sides[:, 1]).min(initial=np.inf)
             distance = max(min(site.separation, nearest - 1e-6), site.berth)
         closed[Keepoff(tuple(outline), distance)] = robot
+    return closed
+
+
+def _closed_by_hulls(
+    site: Site, robots: list[FleetRobot], starts: list[Place]
+) -> dict[Keepoff, Barrier]:
+    """The same for a mixed fleet."""
+    builds, closed = site.layout.builds, dict[Keepoff, Barrier]()
+    standing = Hulls(hulls_between(builds, starts, starts) if robots else np.zeros(0))
+    leeway = min(own.separation - own.berth for own in site.kinds) + ROUNDING
+    for robot in robots:
+        envelope = builds[site.number_of(robot.spec.kind)].envelope
+        for hull in dict.fromkeys(envelope.on(*held) for held in robot.held_ways()):
+            radius = hull.radius - leeway * bool(len(standing.meeting(hull)))
+            outline = hull.corners if hull.width else hull.axis
+            closed[Keepoff(outline, radius, is_polygon=bool(hull.width))] = robot
     return closed
 
 
@@ -93,14 +112,27 @@ class FloorSurvey:
                 self.off_duty[robot] = place
         lent = {place for robot, place in self.off_duty.items() if place != robot.depot}
         # Homeless, as their depots are chargers that others need.
-        self.displaced = {robot for robot in self.active if robot.depot in lent} if lent else set()
+        docks = {site.charger_at.get(place) for place in lent} - {None}
+        self.displaced = {
+            robot
+            for robot in (self.active if lent else ())
+            if robot.depot and (robot.depot in lent or site.charger_at.get(robot.depot) in docks)
+        }
         self.homeless |= self.displaced
 
     def goal_of(self, robot: FleetRobot) -> Place | None:
         """Where it is to go instead of its depot."""
+        site = self.site.of(robot.spec.kind)
         if robot.summons:
-            return self.site.drop_place(robot.summons.point)
-        return self.site.chargers.get(robot.power.charger or "")
+            return site.drop_place(robot.summons.point)
+        return site.chargers.get(robot.power.charger or "")
+
+    @property
+    def groups(self) -> list[list[FleetRobot]]:
+        """Robots that must be planned together. Kinds share the floor, but never a region."""
+        return (
+            [self.active] if self.site.layout.builds and self.active else [*self.regions.values()]
+        )
 
     def robot_named(self, name: str) -> FleetRobot | None:
         return self._by_name.get(name)
@@ -156,6 +188,10 @@ class FloorSurvey:
         own = np.array([self.region_of_robot(robot) for robot in self.active])
         regions = [0 if at.carrier is not None else self.region_of(at.place) for at in loads]
         allowed = np.array(regions, int)[:, None] == own
+        for row, load in zip(allowed, loads if self.site.layout.builds else ()):
+            sources = load.terms.sources if load.terms else ()
+            for region in {self.region_of(source.stand.place) for source in sources}:
+                row |= own == region
         for number, robot in enumerate(self.active):
             if robot in self._files:
                 allowed[:, number] &= np.array(
@@ -174,6 +210,7 @@ class FloorSurvey:
         needed = [*self.site.stations.values(), *(robot.depot for robot in in_service)]
         needed += self.site.chargers.values()
         enough = PLACES_PER_ROBOT * (len(self._robots) + len(self.site.stations))
+        enough *= POSES_PER_PLACE if self.site.layout.builds else 1
         homeless = [robot for robot in self.active if robot not in ends]
         for robot in homeless:
             waiting = [self.starts[r] for r in homeless if r is not robot and r not in ends]
@@ -183,12 +220,7 @@ class FloorSurvey:
         return ends
 
     def _clear_of(self, taken: list, places: list[Place]) -> list[Place]:
-        site = self.site
-        others = np.array([site.point(place) for place in taken if place is not None])
-        points = np.array([site.point(place) for place in places])
-        gaps = np.linalg.norm(points[:, None] - others.reshape(-1, 2), axis=2)
-        is_clear = ~too_near(gaps, site.layout.separation).any(axis=1)
-        return [place for place, clear in zip(places, is_clear) if clear]
+        return list(compress(places, self.site.layout.are_clear(places, taken)))
 
     def barriers(self, origin: Place, goal: Place) -> list[Barrier]:
         """What would have to go, at least, for a robot to get to another place and back."""
@@ -202,7 +234,11 @@ class FloorSurvey:
 
     def barriers_around(self, robot: FleetRobot) -> list[Barrier]:
         """What cuts a robot off from the largest other group of robots, if there is one."""
-        others = [group for group in self.regions.values() if robot not in group]
+        others = [
+            group
+            for group in self.regions.values()
+            if robot not in group and group[0].spec.kind == robot.spec.kind
+        ]
         if not others:
             return []
         return self.barriers(self.starts[robot], self.starts[max(others, key=len)[0]])

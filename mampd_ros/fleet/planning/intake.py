@@ -47,8 +47,8 @@ class Intake:
             return f"{order.timed_keys[0]} needs the model timed, but steps was chosen"
         if not (order.timed_keys or self._book.stock.goods):
             return ""
-        capacities = {robot.name: robot.spec.capacity for robot in self._roster}
-        return lack_of_room(order, list(self._least_sizes(order)), capacities)
+        robots = [robot.spec for robot in self._roster]
+        return lack_of_room(order, list(self._least_sizes(order)), robots)
 
     def _least_sizes(self, order: Order) -> Iterator[int]:
         stock = self._book.stock
@@ -64,7 +64,9 @@ class Intake:
             return "some of it is delivered already"
         if self._handling.may_be_dropping(job, self._book.now):
             return "a robot is at its drop already"
-        if self._current.site and not any(map(self._reach.has_way_to, order.destinations)):
+        if self._current.site and not any(
+            self._reach.has_way_to(at, job) for at in order.destinations
+        ):
             point = self._current.scenario.point_at(order.destinations[0] or "")
             return f"{describe(point)} is unreachable: {self._current.site.cause_at(point)}"
         if job.is_begun and not any(map(self._has_free_slot, order.destinations)):
@@ -73,7 +75,9 @@ class Intake:
 
     def station_for(self, job: Job, order: Order) -> str | None:
         reached = [
-            name for name in order.to_any if not self._current.site or self._reach.has_way_to(name)
+            name
+            for name in order.to_any
+            if not self._current.site or self._reach.has_way_to(name, job)
         ]
         return next(filter(self._has_free_slot, reached), next(iter(reached), None))
 

@@ -13,6 +13,7 @@ from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stop_making import StopMaker
 from mampd_ros.model.grid import Place
 from mampd_ros.model.problem import FOREVER
+from mampd_ros.model.stances import yaw_on
 from mampd_ros.site.layouts.layout import Load
 
 TIMED_PACE, STEPS_PACE = 0.85, 0.6  # seconds of a plan that robots get through in a second
@@ -92,7 +93,8 @@ class OwnWork:
     def load_of(self, task: Task, place: Place) -> Load:
         """Without terms."""
         yaw, seconds = self._stops.yaw_of(task, 0), self.seconds_until_due(task.job)
-        return self._site.load_for(task.job.order, task.item, place, yaw, seconds)
+        site = self._site.at(place)
+        return site.load_for(task.job.order, task.item, place, yaw_on(place, yaw), seconds)
 
     def _carried(self, robot: FleetRobot, task: Task) -> Load | None:
         if not self._can_deliver(robot, task) or self._now < task.not_before:
@@ -107,13 +109,13 @@ class OwnWork:
 
     def _must_charge_first(self, robot: FleetRobot) -> bool:
         """Its plans keep it above its minimum, so this takes a report of less than was reckoned."""
-        battery = self._site.scenario.battery
+        battery = self._site.scenario.kind_named(robot.spec.kind).battery
         return (
             battery is not None and robot.power.level < (battery.reserve + robot.power.minimum) / 2
         )
 
     def _pinned(self, robot: FleetRobot, task: Task) -> Load | None:
-        place, survey = self._reach.pick_place(task), self._survey
+        place, survey = self._reach.pick_place(task, robot.spec.kind), self._survey
         if place is None or not survey.joins(robot, place):
             what = f"{robot.name} cannot get back to {task.item}"
             self._hindered[task] = cut_off(survey, what, survey.starts[robot], place)
@@ -122,7 +124,7 @@ class OwnWork:
 
     def latest(self, robot: FleetRobot) -> int | None:
         """As in `Driver`. Below zero, it takes no new work."""
-        endurance, power = self._site.endurance, robot.power
+        endurance, power = self._site.of(robot.spec.kind).endurance, robot.power
         if robot in self._survey.off_duty or robot in self._stuck or robot.summons:
             return -1
         if endurance is None:

@@ -12,6 +12,7 @@ from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.work.jobs import Task
 from mampd_ros.model.grid import Place
 from mampd_ros.model.problem import Handover, Problem, held_ways_of
+from mampd_ros.model.stances import facing_on
 from mampd_ros.site.layouts.layout import Load
 
 
@@ -73,12 +74,13 @@ def _times(workload: Workload, takeover: Takeover, robots: list[FleetRobot]) -> 
     ready, prefixes = [], [workload.survey.kept[robot] for robot in robots]
     for index, kept in enumerate(prefixes):
         late = takeover.expected_delay(kept, workload.now)
-        free_at = stamps.done_at(kept.end, workload.site.body) + late + takeover.braking_left(kept)
+        free_at = stamps.done_at(kept.end, kept.robot.body) + late + takeover.braking_left(kept)
         ready.append(workload.steps_until(max(free_at, kept.robot.stalls.late_until)))
         for here, there in pairwise(kept.waypoints):
             until = workload.steps_until(there.arrive + late)
             if workload.site.is_timed:
-                ways += (index, *here.point, *there.point, until)
+                facing = facing_on(here.place, there.place)
+                ways += (index, *here.point, *there.point, facing, until)
             else:
                 held[here.place] = max(held.get(here.place, 0), until)
     rolling = tuple(n for n, kept in enumerate(prefixes) if kept.last and not kept.end.stops)

@@ -33,7 +33,7 @@ def cut_off(survey: FloorSurvey, what: str, origin: Place, goal: Place | None) -
 def hindrance_to_deliver(
     survey: FloorSurvey, robot: FleetRobot, task: Task, goal: Where | None
 ) -> Hindrance | None:
-    place = None if goal is None else survey.site.drop_place(goal)
+    place = None if goal is None else survey.site.of(robot.spec.kind).drop_place(goal)
     end = robot.depot if goal is None else place
     what = f"{robot.name} cannot take {task.item} to {in_words(goal)}"
     if goal is None and robot in survey.displaced:
@@ -54,10 +54,14 @@ def robots_for(
     robots = survey.regions.get(survey.region_of(place), [])
     who = "no robot can" if only is None else f"{only.name} cannot"
     if not robots or (only is not None and only not in robots):
-        other = only or max(survey.regions.values(), key=len)[0]
+        kind = survey.site.at(place).kind
+        alike = [group for group in survey.regions.values() if group[0].spec.kind == kind]
+        if not alike:
+            return Hindrance(f"waiting for a robot of the kind {kind}")
+        other = only or max(alike, key=len)[0]
         return cut_off(survey, f"{who} get to {task.item}", survey.starts[other], place)
     robots = robots if only is None else [only]
-    end = None if goal is None else survey.site.drop_place(goal)
+    end = None if goal is None else survey.site.at(place).drop_place(goal)
     if goal is not None and not survey.joins(robots[0], end):
         return cut_off(survey, f"{who} take {task.item} to {in_words(goal)}", place, end)
     if goal is None and survey.homeless:

@@ -7,6 +7,7 @@ routing finds room for all that it is given, and no robot ever waits at a pick f
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from mampd_ros.fleet.planning.floor_survey import FloorSurvey
@@ -20,6 +21,7 @@ from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.waits import wait_for_time
 from mampd_ros.model.errors import some
 from mampd_ros.model.order import Where
+from mampd_ros.model.stances import kind_at
 from mampd_ros.model.terms import Source, Stand, Target, Terms
 from mampd_ros.site.layouts.layout import Load
 from mampd_ros.site.order_terms import target_at, terms_of_legs
@@ -49,12 +51,13 @@ class Rationing:
         room_of: Callable[[FleetRobot], int],
         keeps_choices: bool,
     ) -> None:
-        self._survey, self._site, self._book = survey, survey.site, book
+        self._survey, self._site, self._book, self._reach = survey, survey.site, book, reach
         self._room_of, self._keeps_choices = room_of, keeps_choices or survey.has_single_files
         self._grants: dict[Job, Grant] = {}
         self._holders: dict[Where | None, set[Job]] = defaultdict(set)  # of slots
         self._bound_to: dict[Job, str] = {}
-        self._targets: dict[Where | None, Target | None] = {}
+        self._targets: dict[tuple[Where | None, int], Target | None] = {}
+        self._errands = Counter[str]()  # new orders that only one kind is offered
         reserved = Counter[str]()
         for task in book.tasks():
             if task.robot is not None and task not in free and task.job.is_open:
@@ -73,8 +76,8 @@ class Rationing:
         if name is not None and robot not in self._survey.kept:
             return Hindrance(f"waiting for {name}", [robot] if robot else [])
         hindrances = []
-        for goal in self._goals_with_slots(job):
-            sources = self._stock.offer(tasks, Trip(goal, robot))
+        for goal, kinds in product(self._goals_with_slots(job), self._kinds_to_try(job, robot)):
+            sources = self._stock.offer(tasks, Trip(goal, robot, kinds))
             hindrance = (
                 sources if isinstance(sources, Hindrance) else self._fault_of(sources, robot)
             )
@@ -82,6 +85,7 @@ class Rationing:
                 self._stock.book_last_offer()
                 self._grants[job] = Grant(goal, name, sources)
                 self._holders[goal].add(job)
+                self._errands.update(kinds if len(kinds) == 1 and not tasks[0].robot else ())
                 return {task: Load(task.item, own[0].stand.place) for task, own in sources.items()}
             hindrances.append(hindrance)
         if hindrances and hindrances[0]:
@@ -89,6 +93,25 @@ class Rationing:
         return Hindrance(
             f"waiting for a free slot at {some(job.order.destinations)}", is_usual=True
         )
+
+    def _kinds_to_try(self, job: Job, robot: FleetRobot | None) -> list[list[str]]:
+        """The routing chooses among the kinds of one entry. An order of legs, or one that must
+        arrive together, gets one kind: its present one, or else the least busy."""
+        if robot or not self._site.scenario.is_mixed:
+            return [[robot.spec.kind if robot else self._site.kind]]
+        able = self._reach.kinds_for(job)
+        kinds = [at.kind for at in self._reach.sites_for(job.order) if at.kind in able or not able]
+        if not (job.order.legs or job.order.together):
+            return [kinds]
+        planned = self._survey.robot_named(job.tasks[0].robot or "")
+
+        def burden(kind: str) -> tuple[bool, float]:
+            own = [at for at in self._survey.active if at.spec.kind == kind]
+            stops = 2 * self._errands[kind] + sum(len(at.work.routed) for at in own) + 1
+            is_other = planned is None or planned.spec.kind != kind
+            return is_other, stops / sum(at.body.max_speed for at in own) if own else math.inf
+
+        return [[kind] for kind in sorted(kinds, key=burden)]
 
     def _goals_with_slots(self, job: Job) -> list[Where | None]:
         """Its own first, and then the least busy."""
@@ -105,10 +128,11 @@ class Rationing:
 
     def _fault_of(self, sources: Sources, only: FleetRobot | None) -> Hindrance | None:
         """No robot has the room for them, or can get to their legs."""
-        (task, (first, *_)), survey = next(iter(sources.items())), self._survey
+        (task, offered), survey = next(iter(sources.items())), self._survey
         sizes = [min(source.size for source in own) for own in sources.values()]
         room = sum(sizes) if task.job.order.together else max(sizes)
-        robots = [only] if only else survey.regions[survey.region_of(first.stand.place)]
+        regions = dict.fromkeys(survey.region_of(source.stand.place) for source in offered)
+        robots = [only] if only else [at for region in regions for at in survey.regions[region]]
         if not any(self._room_of(robot) >= room for robot in robots):
             return Hindrance(f"waiting for a robot that has room for {room}")
         faults = (
@@ -140,8 +164,9 @@ class Rationing:
 
     def _own(self, task: Task, load: Load) -> Source:
         """The source of a task that a robot has, or may have."""
-        seconds = self._site.scenario.pick_time_at(task.job.order.origin)
-        return Source(task.item, Stand(load.place, load.yaw), seconds, self._book.size_of(task))
+        seconds = self._site.at(load.place).scenario.pick_time_at(task.job.order.origin)
+        stand, size = Stand(load.place, load.yaw), self._book.size_of(task)
+        return Source(task.item, stand, seconds, size, kind=kind_at(load.place))
 
     def _terms_of(
         self,
@@ -153,12 +178,19 @@ class Rationing:
     ) -> Terms:
         job, grant = task.job, self._grants.get(task.job)
         if job.order.legs:
-            terms = terms_of_legs(self._site, job.order, step)
+            terms = terms_of_legs(self._site.kinds[sources[0].kind], job.order, step)
             assert terms is not None
             return terms
+        kinds = dict.fromkeys(source.kind for source in sources)
+        targets = tuple(target for kind in kinds for target in self._targets_for(task, kind, lot))
+        robot = grant.robot if grant else None
+        return Terms(sources, targets, robot=robot, together=job.order.together)
+
+    def _targets_for(self, task: Task, kind: int, lot: Mapping[Task, Load]) -> list[Target]:
+        job, grant = task.job, self._grants.get(task.job)
         first = grant.goal if grant else job.destination
         goals = [first, *(goal for goal in self._other_goals(job, lot) if goal != first)]
-        targets = [target for target in map(self._target_at, goals) if target]
+        targets = [target for goal in goals if (target := self._target_at(goal, kind))]
         if first is None:  # a robot that will not end at its depot has that as a station
             mates = job.tasks if job.order.together else [task]
             depot = next((lot[at].station for at in mates if at in lot and lot[at].station), None)
@@ -171,15 +203,26 @@ class Rationing:
             and targets[0].stand
             and region(at.stand.place) == region(targets[0].stand.place)
         )
-        robot = grant.robot if grant else None
-        return Terms(sources, (targets[0], *near), robot=robot, together=job.order.together)
+        return [targets[0], *near]
 
-    def _target_at(self, goal: Where | None) -> Target | None:
-        if goal not in self._targets:
-            self._targets[goal] = target_at(self._site, goal)
-        return self._targets[goal]
+    def _target_at(self, goal: Where | None, kind: int) -> Target | None:
+        if (goal, kind) not in self._targets:
+            self._targets[goal, kind] = target_at(self._site.kinds[kind], goal)
+        return self._targets[goal, kind]
 
-    def _other_goals(self, job: Job, lot: Collection[Task]) -> tuple[str, ...]:
+    def _is_split(self, job: Job, lot: Mapping[Task, Load]) -> bool:
+        """Whether its tasks are offered unlike kinds. The routing then takes them as two orders."""
+        offered = self._grants[job].sources if job in self._grants else {}
+        kinds = {
+            tuple(dict.fromkeys(at.kind for at in offered[task]))
+            if task in offered
+            else (kind_at(lot[task].place),)
+            for task in job.tasks
+            if task in lot
+        }
+        return len(kinds) > 1
+
+    def _other_goals(self, job: Job, lot: Mapping[Task, Load]) -> tuple[str, ...]:
         """None once one of its drops is done, fixed, in doubt, or left to another plan."""
         if not job.order.to_any or self._keeps_choices or job in self._survey.jobs_in_doubt:
             return ()
@@ -187,4 +230,4 @@ class Rationing:
             task.state == DELIVERED or (task.is_open and task.robot and task not in lot)
             for task in job.tasks
         )
-        return () if is_settled else job.order.to_any
+        return () if is_settled or self._is_split(job, lot) else job.order.to_any

@@ -189,7 +189,7 @@ class Replanner:
 
     def _drop_broken_itineraries(self, survey: FloorSurvey) -> None:
         """One that leads over closed floor may stand in the queues of another region."""
-        for kept in survey.kept.values() if len(survey.regions) > 1 else ():
+        for kept in survey.kept.values() if len(survey.groups) > 1 else ():
             ways = pairwise(waypoint.point for waypoint in (kept.end, *kept.later))
             is_closed = any(keepoff.bars(way) for way in ways for keepoff in survey.closed)
             if is_closed or any(map(self._traffic.is_barred, kept.later)):
@@ -199,7 +199,7 @@ class Replanner:
         """The robots to plan together; the largest group first."""
         groups = [survey.active]
         if self._by_region:
-            groups = sorted(survey.regions.values(), key=len, reverse=True)
+            groups = sorted(survey.groups, key=len, reverse=True)
         present = set(map(frozenset, groups))
         self._setbacks = {key: value for key, value in self._setbacks.items() if key in present}
         return groups
@@ -345,7 +345,7 @@ class Replanner:
     ) -> None:
         """The old plan goes on. The next attempt gets more time, and fewer new items."""
         self._plans_failed += 1
-        if len(survey.regions) > 1 and not self._by_region:
+        if len(survey.groups) > 1 and not self._by_region:
             self._by_region = True
             self._triggers.need()
             return

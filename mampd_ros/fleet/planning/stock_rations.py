@@ -10,11 +10,13 @@ from mampd_ros.fleet.planning.live_planner import Hindrance
 from mampd_ros.fleet.planning.prospects import robots_for
 from mampd_ros.fleet.planning.reach import Reach
 from mampd_ros.fleet.robots.robot import FleetRobot
-from mampd_ros.fleet.work.jobs import Task
+from mampd_ros.fleet.work.jobs import WAITING, Task
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.waits import wait_for_stock
 from mampd_ros.model.order import Where
-from mampd_ros.model.terms import Source, Stand
+from mampd_ros.model.stances import kind_at
+from mampd_ros.model.terms import Source
+from mampd_ros.site.order_terms import stand_at
 
 MOST_SOURCES = 6  # that an article is offered from, unless it needs more
 SPARE_SOURCES = 400  # in one routing. Orders further back get their choices as they come forward
@@ -31,6 +33,7 @@ class Demand(NamedTuple):
 class Trip(NamedTuple):
     goal: Where | None
     robot: FleetRobot | None  # if only that may make it
+    kinds: Sequence[str]  # that may
 
 
 class StockRations:
@@ -98,19 +101,32 @@ class StockRations:
         return Hindrance(wait_for_stock(self._book, task.job) or others)
 
     def _sources_for(self, tasks: list[Task], trip: Trip) -> Sources | Hindrance:
-        sources, hindrance = self._within_reach(tasks, trip)
+        found = [self._within_reach(tasks, trip, kind) for kind in trip.kinds]
+        sources = [source for own, _ in found for source in own]
+        hindrance = next((own for _, own in found if own), None)
         firsts = []
         for task in tasks:
             left = [at for at in sources if task.article is None or self._unclaimed(at.id)]
+            left = [at for at in left if at.kind == self._kind_of(task)] or left
             if not left:
                 return hindrance or Hindrance(f"waiting for stock of {task.article} within reach")
             firsts.append(next((at for at in left if at.id == task.source), left[0]))
             self._new.meant[firsts[-1].id] += 1
-        further = [at for at in sources if at not in firsts][: self._spare]
+        names = {first.id for first in firsts}
+        further = [at for at in sources if at.id not in names][: self._spare]
         self._spare -= len(further)
-        offered = () if self._keeps_choices else dict.fromkeys([*firsts, *further])
+        twins = (at for at in sources if at.id in names)  # for other kinds
+        offered = () if self._keeps_choices else dict.fromkeys([*firsts, *twins, *further])
         lists = {first: (first, *(at for at in offered if at != first)) for first in firsts}
         return {task: lists[first] for task, first in zip(tasks, firsts)}
+
+    def _kind_of(self, task: Task) -> int | None:
+        """Of the robot that is planned for it, or else for its order."""
+        names = (at.robot for at in (task, *task.job.tasks) if at.robot and at.state == WAITING)
+        robot = (
+            self._survey.robot_named(next(names, "")) if self._survey.site.layout.builds else None
+        )
+        return None if robot is None else self._survey.site.number_of(robot.spec.kind)
 
     def _names_for(self, tasks: list[Task], goal: Where | None) -> list[str]:
         """Of an article's places, those that are chosen come first, and then the nearest."""
@@ -121,7 +137,9 @@ class StockRations:
         chosen, names = {task.source for task in tasks}, filter(self._free, stock.items_of(article))
         return sorted(names, key=lambda at: (at not in chosen, math.dist(stock.points[at], end)))
 
-    def _within_reach(self, tasks: list[Task], trip: Trip) -> tuple[list[Source], Hindrance | None]:
+    def _within_reach(
+        self, tasks: list[Task], trip: Trip, kind: str
+    ) -> tuple[list[Source], Hindrance | None]:
         """Enough places, all in one region; and what hinders the first that is left out."""
         task, survey, sources, supply = tasks[0], self._survey, list[Source](), 0.0
         most = MOST_SOURCES if self._spare and not self._keeps_choices else 0
@@ -129,11 +147,12 @@ class StockRations:
         for name in self._names_for(tasks, trip.goal):
             if len(sources) >= most and supply >= len(tasks):
                 break
-            source = self._source(task, name, trip.goal)
+            source = self._source(task, name, trip.goal, kind)
             if source is None:
-                hindrances.append(Hindrance(self._reach.fault_of(task)))
+                hindrances.append(Hindrance(self._reach.fault_of(task, kind)))
             elif isinstance(
-                found := robots_for(survey, task, source.stand.place, *trip), Hindrance
+                found := robots_for(survey, task, source.stand.place, trip.goal, trip.robot),
+                Hindrance,
             ):
                 hindrances.append(found)
             elif not sources or survey.joins(found[0], sources[0].stand.place):
@@ -141,14 +160,16 @@ class StockRations:
                 supply += self._unclaimed(name)
         return sources, hindrances[0] if hindrances else None
 
-    def _source(self, task: Task, name: str, goal: Where | None) -> Source | None:
-        scenario, order, stock = self._survey.site.scenario, task.job.order, self._stock
+    def _source(self, task: Task, name: str, goal: Where | None, kind: str) -> Source | None:
+        scenario, order, stock = self._survey.site.of(kind).scenario, task.job.order, self._stock
+        yaw = self._reach.yaw_for(task, name)
         where = stock.points.get(name) if task.article else self._book.source_of(task)
-        place = None if where is None else self._reach.place_for(where, goal)
+        place = None if where is None else self._reach.place_for(kind, where, goal, yaw)
         if place is None:
             return None
         size, seconds = self._book.size_of(task, name), scenario.pick_time_at(where)
         if order.legs or order.origin is not None:
-            return Source(name, Stand(place, scenario.yaw_at(where)), seconds, size)
+            stand = stand_at(place, scenario.yaw_at(where))
+            return Source(name, stand, seconds, size, kind=kind_at(place))
         count = None if self._free(name) == math.inf else int(self._free(name))
-        return Source(name, Stand(place, stock.yaws.get(name)), seconds, size, count)
+        return Source(name, stand_at(place, yaw), seconds, size, count, kind_at(place))

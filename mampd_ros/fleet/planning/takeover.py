@@ -49,7 +49,7 @@ class Takeover:
         """A robot that has been held up for a while will probably take as long again, twice."""
         robot = kept.robot
         if robot.work.serving_since is not None:
-            return 2 * max(now - done_at(kept.end, self._current.body), 0.0)
+            return 2 * max(now - done_at(kept.end, robot.body), 0.0)
         stuck = now - robot.progress.moved_at if kept.last or robot.lead_in else 0.0
         return 2 * stuck if stuck > self._settings.replan_delay else 0.0
 

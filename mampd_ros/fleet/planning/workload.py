@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import cache
@@ -21,11 +22,12 @@ from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.model import limits
 from mampd_ros.model.grid import Place
 from mampd_ros.model.problem import Handover, Problem
+from mampd_ros.model.scenario import Scenario
 from mampd_ros.site.layouts.layout import Driver, Load
 from mampd_ros.site.order_terms import all_with_terms, load_on, needs_terms
 
 LOADS_AHEAD = 4.0  # a plan holds at most this many fleet loads; the rest stays queued
-LEAST_WINDOW = 64
+LEAST_WINDOW, LEAST_SHARE = 64, 16  # tasks; the latter for each kind of a mixed fleet
 MOST_URGENCY = 1000.0
 DUE_NOTICE = 300.0  # seconds
 INCOMPLETE = Hindrance("waiting until all of it can be fetched", is_usual=True)
@@ -50,6 +52,30 @@ class Limit(NamedTuple):
     most: int
     most_new: float
     only: Collection[Task] | None
+
+
+class KindShares:
+    """Of a lot's waiting tasks, so that a long queue for one kind leaves no other idle."""
+
+    def __init__(self, scenario: Scenario, robots: Sequence[FleetRobot], most: int) -> None:
+        room = Counter[str]()
+        for robot in robots:
+            room[robot.spec.kind] += max(robot.spec.capacity, 1)
+        least = LEAST_SHARE * scenario.is_mixed
+        self._left = {kind: max(most * own / room.total(), least) for kind, own in room.items()}
+
+    @property
+    def are_full(self) -> bool:
+        return all(left <= 0 for left in self._left.values())
+
+    def have_room(self, kinds: Collection[str]) -> bool:
+        """A task that none of these robots can do is looked at too, to say why."""
+        own = [left for kind, left in self._left.items() if kind in kinds]
+        return max(own, default=1) > 0
+
+    def fill(self, kinds: Collection[str], tasks: int) -> None:
+        own = [kind for kind in self._left if kind in kinds] or list(self._left)
+        self._left[max(own, key=self._left.__getitem__)] -= tasks
 
 
 def hints_of(
@@ -248,9 +274,14 @@ class Workload:
         heapq.heapify(queue)
         chosen: dict[Task, Load] = {}
         free, passed_over = {entry[-1] for entry in queue}, 0
-        while queue and len(chosen) < most:
+        shares = KindShares(self.site.scenario, robots, most)
+        while queue and not shares.are_full:
             task = heapq.heappop(queue)[-1]
             if task.job in met or task in self.hindered:
+                continue
+            kinds = self.reach.kinds_for(task.job)
+            if not shares.have_room(kinds):
+                passed_over += 1
                 continue
             if self._needs_terms(task.job):
                 met.add(task.job)
@@ -266,6 +297,7 @@ class Workload:
             else:
                 most_new -= task.robot is None
                 chosen |= loads
+                shares.fill(kinds, len(loads))
         return chosen, passed_over + sum(entry[-1].job not in met for entry in queue)
 
     def _admitted(self, job: Job, free: Collection[Task], rationing: Rationing) -> dict[Task, Load]:
@@ -282,7 +314,7 @@ class Workload:
 
     def _place_to_pick(self, task: Task) -> Place | None:
         """None, with the hindrance noted, unless some robot can fetch and deliver the item now."""
-        place = self.reach.pick_place(task)
+        place = self.reach.pick_place(task, self.site.kind)
         if place is None:
             self.hindered[task] = Hindrance(self.reach.fault_of(task), [])
             return None

@@ -1,16 +1,17 @@
 """A robot's way and work, for a front end that gives a vehicle nodes and actions."""
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.reports.outputs import StopView
-from mampd_ros.fleet.reports.snapshots import stops_of
+from mampd_ros.fleet.reports.snapshots import speeds_on, stops_of
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.work.stop_making import where_of
 from mampd_ros.model.geometry import Point
+from mampd_ros.model.hulls import TURNING
+from mampd_ros.model.stances import facing_at
 from mampd_ros.model.vehicle import Parameters, merged
 
 MOST_PLANNED = 100  # marks beyond the released ones
@@ -21,6 +22,9 @@ class Mark(NamedTuple):
     point: Point
     limit: float  # metres per second on the way here
     has_stops: bool = False
+    facing: float = (
+        TURNING  # the only way that the robot may point there, if it has no room to turn
+    )
 
 
 class Course(NamedTuple):
@@ -40,14 +44,13 @@ class Course(NamedTuple):
 def course_of(fleet: Fleet, robot: FleetRobot) -> Course:
     site, planned = fleet.current.site, (*robot.itinerary, *fleet.planner.window_of(robot))
     ahead = planned[: robot.released + 1 + MOST_PLANNED]
-    lead_in = [*robot.lead_in, *(waypoint.point for waypoint in ahead[:1])]
-    limits = [math.inf, *(site.layout.limit_on(way) for way in pairwise(lead_in) if site)]
-    limits += [waypoint.limit for waypoint in ahead[1:]]
-    places = [(point, False) for point in robot.lead_in]
-    places += [(waypoint.point, bool(waypoint.stops)) for waypoint in ahead]
+    is_loaded = fleet.book.loads[robot.name] > 0
+    limits = [math.inf, *(speeds_on(robot, site, is_loaded, ahead) if site else ())]
+    places = [(point, False, robot.hold.facing) for point in robot.lead_in]
+    places += [(at.point, bool(at.stops), facing_at(at.place)) for at in ahead]
     marks = [
-        Mark(robot.passed + index, point, limit, has_stops)
-        for index, ((point, has_stops), limit) in enumerate(zip(places, limits))
+        Mark(robot.passed + index, point, limit, has_stops, facing)
+        for index, ((point, has_stops, facing), limit) in enumerate(zip(places, limits))
     ]
     end = len(robot.lead_in) + robot.released + 1
     return Course(

@@ -85,7 +85,11 @@ class Reasons:
         """Its trouble, or else the ordinary reason why it stands."""
         trouble, power = self.trouble_of(robot), robot.power
         is_parked = bool(robot.itinerary) and not robot.has_plans
-        if not trouble and is_parked and self.fleet.current.scenario.battery:
+        if (
+            not trouble
+            and is_parked
+            and self.fleet.current.scenario.kind_named(robot.spec.kind).battery
+        ):
             if power.dock:
                 return f"charging at {power.dock}"
             if power.is_ordered or power.level < power.minimum + SPENT:
@@ -115,7 +119,7 @@ class Reasons:
         return f"its battery {', and '.join(notes)}; plans reckon with that"
 
     def slowness_of(self, robot: FleetRobot) -> str:
-        body = self.fleet.current.body
+        body = robot.body
         speed = robot.pace.low_speed(body)
         if speed is None or robot.state is RobotState.RETIRED:
             return ""
@@ -149,7 +153,7 @@ class Reasons:
         if robot.work.pending:
             return self._missing_result(robot) or "finishing a stop"
         site, point = self.fleet.current.site, robot.hold.lines[0][0]
-        inside = enclosure(site, self.fleet.closures, point) if site else ""
+        inside = enclosure(site.of(robot.spec.kind), self.fleet.closures, point) if site else ""
         if self.now - robot.since < self.settings.settle_time:
             return "about to rejoin"
         if inside:

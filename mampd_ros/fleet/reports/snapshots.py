@@ -1,6 +1,7 @@
 """Copies the fleet's state into what front ends may keep."""
 
 import math
+from collections.abc import Sequence
 from itertools import islice, pairwise
 
 from mampd_ros.fleet.common.own_faults import OwnFaults
@@ -17,12 +18,13 @@ from mampd_ros.fleet.reports.outputs import (
 from mampd_ros.fleet.reports.reasons import Reasons
 from mampd_ros.fleet.requests.orders import QUEUED
 from mampd_ros.fleet.robots.lifecycle import RobotState
-from mampd_ros.fleet.robots.robot import FleetRobot
+from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
 from mampd_ros.fleet.supervision.charging import CHARGE, charge_id
 from mampd_ros.fleet.work.jobs import WAITING
 from mampd_ros.fleet.work.stop_making import where_of
 from mampd_ros.fleet.work.stops import Stop
-from mampd_ros.model.geometry import describe
+from mampd_ros.model.geometry import angle_between, describe, heading
+from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.scenario import Body
 from mampd_ros.site.site import Site
 
@@ -73,7 +75,7 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
         since=robot.since,
         is_paused=robot.name in fleet.pauses,
         charge=robot.power.level
-        if fleet.current.scenario.battery or robot.power.is_reported
+        if fleet.current.scenario.kind_named(robot.spec.kind).battery or robot.power.is_reported
         else None,
         charger=robot.power.charger or robot.power.dock,
         slowness=reasons.slowness_of(robot),
@@ -105,7 +107,7 @@ def stops_of(fleet: Fleet, robot: FleetRobot, with_later: bool = True) -> list[S
     if robot.work.in_doubt:
         planned = {stop.id for stop in stops}
         stops += [stop for stop in robot.work.in_doubt if stop.id not in planned]
-    views = [_stop_view(stop, stop in offered, fleet.current.body) for stop in stops if stop.action]
+    views = [_stop_view(stop, stop in offered, robot.body) for stop in stops if stop.action]
     return views + _charge_views(fleet, robot)
 
 
@@ -113,7 +115,7 @@ def _charge_views(fleet: Fleet, robot: FleetRobot) -> list[StopView]:
     """Its charge, from when a plan leads there until a way off the charger is released."""
     power, site = robot.power, fleet.current.site
     name = power.dock or power.charger
-    place = site.chargers.get(name) if site and name else None
+    place = site.of(robot.spec.kind).chargers.get(name) if site and name else None
     if site is None or place is None:
         return []
     point, end = site.point(place), fleet.planner.end_of(robot)
@@ -158,15 +160,29 @@ def item_points(fleet: Fleet, most: int) -> ItemPoints:
     return ItemPoints(*(list(islice(points, most)) for points in (in_stock, queued, planned)))
 
 
-def limits_of(robot: FleetRobot, site: Site) -> Limits:
+def speeds_on(
+    robot: FleetRobot, site: Site, is_loaded: bool, waypoints: Sequence[Waypoint]
+) -> list[float]:
+    """The limit on each way of its lead-in, and then from each of the waypoints to the next."""
+    body, facing, layout = robot.body, robot.hold.facing, site.of(robot.spec.kind).layout
+    speeds = []
+    for way in pairwise([*robot.lead_in, *(waypoint.point for waypoint in waypoints[:1])]):
+        is_backwards = facing != TURNING and angle_between(facing, heading(*way)) > math.pi / 2
+        speeds.append(min(layout.limit_on(way), body.reverse_speed if is_backwards else math.inf))
+    speeds += [waypoint.limit for waypoint in waypoints[1:]]
+    top = body.top_speed(is_loaded)
+    return [min(speed, top) for speed in speeds] if top < body.max_speed else speeds
+
+
+def limits_of(robot: FleetRobot, site: Site, is_loaded: bool) -> Limits:
     """On its lead-in and its released piece."""
-    ways = list(pairwise(robot.points_ahead()))
-    speeds = [site.layout.limit_on(way) for way in ways[: len(robot.lead_in)]]
-    speeds += [waypoint.limit for waypoint in robot.piece[1:]]
+    pairs = zip(pairwise(robot.points_ahead()), speeds_on(robot, site, is_loaded, robot.piece))
+    driven = [(way, speed) for way, speed in pairs if way[0] != way[1]]
+    ways, speeds = [way for way, _ in driven], [speed for _, speed in driven]
     if min(speeds, default=math.inf) == math.inf:
         return Limits([], None)
     # The robot may be at the end of the first way, and must brake for what follows.
-    body, lowest = site.body, speeds[0]
+    body, lowest = robot.body, speeds[0]
     room = body.max_speed**2 / (2 * body.max_acceleration) + body.max_speed * NOTICE
     for way, speed in zip(ways[1:], speeds[1:]):
         lowest = min(lowest, speed) if room > 0 else lowest

@@ -67,6 +67,7 @@ def spec_of(record: Record) -> RobotSpec:
         origin and _pose_of(origin),
         float(record.get("charge", 1.0)),
         vehicle,
+        str(record.get("kind", "")),
     )
 
 

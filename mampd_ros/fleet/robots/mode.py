@@ -5,8 +5,11 @@
 
 from collections.abc import Sequence
 
-from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
+from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Waypoint
 from mampd_ros.model.geometry import Line
+from mampd_ros.model.hulls import TURNING
+
+SAME_YAW = 1e-3  # radians
 
 
 class Mode:
@@ -17,8 +20,10 @@ class Mode:
     def halted_with(self, robot: FleetRobot, fleet: Sequence[FleetRobot]) -> Sequence[FleetRobot]:
         return [robot]
 
-    def floor_when_halted(self, robot: FleetRobot, now: float) -> Sequence[Line]:
-        return robot.held_lines()
+    def floor_when_halted(self, robot: FleetRobot, now: float) -> Hold:
+        first, *others = (facing for _, facing in robot.held_ways())
+        is_straight = first != TURNING and all(abs(at - first) < SAME_YAW for at in others)
+        return Hold(robot.held_lines(), facing=first if is_straight else TURNING)
 
     def floor_to_store(self, robot: FleetRobot) -> Sequence[Line]:
         return robot.held_lines()

@@ -11,10 +11,12 @@ from mampd_ros.fleet.robots.pace import Pace
 from mampd_ros.fleet.robots.rates import Rates
 from mampd_ros.fleet.robots.tracking import Tracker
 from mampd_ros.fleet.work.stops import FACING, Stop, StopId
-from mampd_ros.model.geometry import Line, Point, Pose, angle_between, heading
+from mampd_ros.model.geometry import Line, Point, Pose, Segment, angle_between, heading, segments_of
 from mampd_ros.model.grid import Place
+from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.motion import STRAIGHT_ON
-from mampd_ros.model.scenario import RobotSpec
+from mampd_ros.model.scenario import Body, RobotSpec
+from mampd_ros.model.stances import facing_at, facing_on
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -31,6 +33,12 @@ class Waypoint:
     # StopHandling
     stops: tuple[Stop, ...] = ()
 
+    def yaw_from(self, before: "Waypoint") -> float:
+        """On the way here. A robot whose places have a facing may reverse, or only turn."""
+        if facing_at(self.place) == facing_at(before.place) == TURNING:
+            return heading(before.point, self.point)
+        return self.yaw
+
 
 class Hold(NamedTuple):
     """The floor of a robot that has no itinerary. It is in metres, so it outlasts any map."""
@@ -38,6 +46,7 @@ class Hold(NamedTuple):
     lines: Sequence[Line] = ()  # kept until there is evidence against them
     heading: Sequence[Point] = ()  # if it is off those: where it is, and will be
     any_pose_will_do: bool = False  # nothing is known that a jump could contradict
+    facing: float = TURNING  # on those lines; and of a robot that is joining, on its lead-in
 
     @property
     def all_lines(self) -> Sequence[Line]:
@@ -172,6 +181,10 @@ class FleetRobot:
         return self.spec.name
 
     @property
+    def body(self) -> Body:
+        return self.tracker.body
+
+    @property
     def piece(self) -> tuple[Waypoint, ...]:
         return self.itinerary[: self.released + 1]
 
@@ -204,12 +217,13 @@ class FleetRobot:
 
     def room_ahead(self, point: Point, speed: float) -> float:
         """The metres from `point` that are released, straight, and open to this speed."""
-        if self.lead_in or not self.released:
+        if self.lead_in or not self.released or self.itinerary[0].point == self.itinerary[1].point:
             return 0.0
         yaw, end = heading(self.itinerary[0].point, self.itinerary[1].point), point
         for here, there in pairwise(self.piece):
             if (
                 there.limit < speed
+                or here.point == there.point
                 or angle_between(yaw, heading(here.point, there.point)) > STRAIGHT_ON
             ):
                 break
@@ -219,6 +233,15 @@ class FleetRobot:
     def held_lines(self) -> Sequence[Line]:
         """Where it may be, or go without asking."""
         return [list(self.points_ahead())] if self.itinerary else self.hold.all_lines
+
+    def held_ways(self) -> Iterator[tuple[Segment, float]]:
+        """The same as straight ways, each with its facing."""
+        hold, piece = self.hold, self.piece
+        lines = [[*self.lead_in, piece[0].point]] if self.lead_in else hold.lines
+        yield from ((way, hold.facing) for line in lines for way in segments_of(line))
+        yield from ((way, TURNING) for way in segments_of(list(hold.heading)))
+        for here, there in pairwise((*piece[:1], *piece)):
+            yield (here.point, there.point), facing_on(here.place, there.place)
 
     @property
     def committed(self) -> list[Stop]:
@@ -239,7 +262,8 @@ class FleetRobot:
             return self.tracker.pose
         if not self.itinerary:
             start = self.spec.start
-            return Pose(*self.hold.lines[0][0], start.yaw) if self.hold.lines else start
+            yaw = start.yaw if self.hold.facing == TURNING else self.hold.facing
+            return Pose(*self.hold.lines[0][0], yaw) if self.hold.lines else start
         here = self.itinerary[0]
         if len(self.itinerary) == 1 or now <= here.leave:
             return Pose(*here.point, here.yaw)

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Final
 
 from mampd_ros.fleet.common.current_site import CurrentSite
-from mampd_ros.fleet.common.journal import Journal
+from mampd_ros.fleet.common.journal import Journal, Write
 from mampd_ros.fleet.common.ownership import sole_writer
 from mampd_ros.fleet.common.settings import VEHICLES, Settings
 from mampd_ros.fleet.requests.commands import spec_of
@@ -14,6 +14,7 @@ from mampd_ros.fleet.robots.outbox import Outbox
 from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Power
 from mampd_ros.fleet.robots.tracking import Tracker
 from mampd_ros.fleet.robots.vehicle_tracking import VehicleTracker
+from mampd_ros.model.errors import InputError
 from mampd_ros.model.grid import Place
 from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.site.placing import charger_under
@@ -38,6 +39,10 @@ class Roster:
         added = journal.read_all("decisions", lambda key, at: key.startswith(ADDED) and spec_of(at))
         for spec in [*current.scenario.robots, *added]:
             if spec and spec.name not in self._by_name:
+                if fault := current.scenario.fault_of_kind(spec.kind):
+                    raise InputError(
+                        f"{spec.name} was added by a command, but {fault}; put it back"
+                    )
                 self._enlist(spec, now)
 
     def __iter__(self) -> Iterator[FleetRobot]:
@@ -51,7 +56,7 @@ class Roster:
             len(self._robots),
             kind(spec, self._current, self._settings),
             since=now,
-            hold=Hold([[spec.start.point]], any_pose_will_do=True),
+            hold=Hold([[spec.start.point]], any_pose_will_do=True, facing=spec.start.yaw),
             power=Power(level=spec.charge),
         )
         self._robots.append(robot)
@@ -61,7 +66,8 @@ class Roster:
 
     def add(self, spec: RobotSpec, now: float) -> FleetRobot:
         """A robot that the scenario does not have."""
-        self._journal.put("decisions", ADDED + spec.name, asdict(spec))
+        write = Write(asdict(spec), version=3 if spec.kind else 1)
+        self._journal.put_all({("decisions", ADDED + spec.name): write})
         depot = self.free_depot_for(spec)
         robot = self._enlist(spec, now)
         _write(robot, depot=depot)
@@ -95,9 +101,9 @@ class Roster:
         if site is None:
             return None
         depots = [robot.depot for robot in self._robots]
-        own = charger_under(site.scenario, spec)
-        if own is not None and site.chargers[own] not in depots:
+        taken = {*site.stations.values(), *site.charger_at, *depots}
+        owned = {site.charger_at.get(depot) for depot in depots if depot}
+        site, own = site.of(spec.kind), charger_under(site.scenario, spec)
+        if own is not None and own not in owned and site.chargers[own]:
             return site.chargers[own]
-        return site.place_for(
-            spec.home, {*site.stations.values(), *site.chargers.values(), *depots}
-        )
+        return site.place_for(spec.home, taken, None if spec.depot else spec.start.yaw)

@@ -21,6 +21,7 @@ from mampd_ros.fleet.work.stops import Stop
 from mampd_ros.model.geometry import angle_between, heading, length_of
 from mampd_ros.model.grid import Place
 from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends, speed_caps
+from mampd_ros.model.scenario import Body
 
 _write = sole_writer(__name__, Waypoint, "arrive leave yaw onward")
 _write_stop = sole_writer(__name__, Stop, "time")
@@ -51,6 +52,9 @@ class Stamper:
         for waypoint, time in zip(waypoints, times):
             _write(waypoint, leave=max(time, waypoint.arrive))
 
+    def _body_at(self, waypoint: Waypoint) -> Body:
+        return self._current.laid_out.layout.body_at(waypoint.place)
+
     def stamp_end(self, last: Waypoint) -> None:
         _write(last, leave=self._stamp_stops(last))
 
@@ -63,7 +67,7 @@ class Stamper:
     def _stamp_stops(self, here: Waypoint) -> float:
         """Returns when they are done."""
         end = here.arrive
-        for stop, times in zip(here.stops, stop_times(here, self._current.body)):
+        for stop, times in zip(here.stops, stop_times(here, self._body_at(here))):
             begin, end = times
             _write_stop(stop, time=begin)
         return end
@@ -81,7 +85,7 @@ class Stamper:
     def restamp(self, kept: Prefix, now: float) -> None:
         """Estimate its times anew, from where the robot was last seen."""
         site, robot, waypoints = self._current.laid_out, kept.robot, kept.waypoints
-        body, first, pose = site.body, waypoints[0], robot.tracker.pose
+        body, first, pose = robot.body, waypoints[0], robot.tracker.pose
         for stop in kept.stops:
             _write_stop(stop, time=0.0)
         _write(first, arrive=now if robot.work.serving_since is None else robot.work.serving_since)
@@ -104,11 +108,13 @@ class Stamper:
 
     def _stamp_runs(self, piece: Sequence[Waypoint], driven: float, speed: float) -> None:
         """The robot has `driven` so far from the first waypoint by its stamp, at that `speed`."""
-        body, along = self._current.body, np.diff([waypoint.point for waypoint in piece], axis=0)
-        lengths, headings = np.hypot(*along.T), np.arctan2(along[:, 1], along[:, 0])
+        body, along = self._body_at(piece[0]), np.diff([at.point for at in piece], axis=0)
+        lengths = np.hypot(*along.T)
+        headings = np.array([there.yaw_from(here) for here, there in pairwise(piece)])
         bends = abs(signed_bends(headings, piece[0].yaw))
         from_rest = bends > STRAIGHT_ON
         from_rest[0] = True
+        from_rest[1:] |= (along[:-1] * along[1:]).sum(axis=1) <= 0
         caps = speed_caps(body, lengths, np.array([at.limit for at in piece[1:]]), bends, from_rest)
         driven = min(driven, lengths[0])
         lengths[0] -= driven
@@ -118,7 +124,7 @@ class Stamper:
         seconds[0] += driven / body.max_speed
         for here, there, turn, drive in zip(piece, piece[1:], turns.tolist(), seconds.tolist()):
             _write(here, leave=self._stamp_stops(here) + turn)
-            _write(there, arrive=here.leave + drive, yaw=heading(here.point, there.point))
+            _write(there, arrive=here.leave + drive, yaw=there.yaw_from(here))
 
     def stamp_steps(
         self, kept: Sequence[Prefix], order: Iterable[FleetRobot], start: float, headway: float

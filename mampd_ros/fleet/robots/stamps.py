@@ -6,7 +6,9 @@ from itertools import pairwise, takewhile
 from mampd_ros.fleet.robots.robot import FleetRobot, Prefix, Waypoint
 from mampd_ros.fleet.work.stops import dwell_of
 from mampd_ros.model.geometry import Pose, angle_between, heading, length_of
+from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.scenario import Body
+from mampd_ros.model.stances import facing_at
 
 LEAD_IN_SLOWNESS = 2  # a way onto the roadmap is too short to reach full speed on
 SAME_YAW = 1e-3  # radians
@@ -38,12 +40,14 @@ def _last_yaw(here: Waypoint) -> float:
 def yaw_after(kept: Prefix) -> float:
     """The way that the robot will face once it has done that much."""
     yaw = kept.robot.power.dock_yaw
-    return _last_yaw(kept.end) if yaw is None else yaw
+    return _last_yaw(kept.end) if yaw is None or facing_at(kept.end.place) != TURNING else yaw
 
 
 def yaw_to_face(robot: FleetRobot) -> float | None:
     """The way to turn at the end of its released piece: for a stop, or for the way on."""
     end = robot.itinerary[robot.released] if robot.itinerary else None
+    if end and facing_at(end.place) != TURNING:
+        return None
     yaw = end.stops[0].yaw if end and end.stops else robot.power.dock_yaw
     yaw = end.onward if end and yaw is None and not end.stops else yaw
     return yaw if end and yaw is not None and angle_between(end.yaw, yaw) > SAME_YAW else None
@@ -53,7 +57,7 @@ def _lead_in_poses(robot: FleetRobot, body: Body) -> Iterator[TimedPose]:
     line = [*robot.lead_in, *(waypoint.point for waypoint in robot.itinerary[:1])]
     for index, point in enumerate(robot.lead_in):
         seconds_left = LEAD_IN_SLOWNESS * length_of(line[index:]) / body.max_speed
-        yaw = heading(point, line[index + 1])
+        yaw = heading(point, line[index + 1]) if robot.hold.facing == TURNING else robot.hold.facing
         yield robot.itinerary[0].arrive - seconds_left, Pose(*point, yaw)
 
 
@@ -81,14 +85,17 @@ def timed_poses(
 
 def released_poses(robot: FleetRobot, body: Body) -> Iterator[TimedPose]:
     """The released piece. If it ends at a stop, its last position comes again: with the stop's yaw
-    if the robot must turn, and a dwell later."""
+    if the robot must turn, and a dwell later. No other position comes twice in a row."""
     piece = robot.piece
     yield from _lead_in_poses(robot, body)
-    for waypoint in piece:
-        yield waypoint.arrive, Pose(*waypoint.point, waypoint.yaw)
     if not piece:
         return
+    arrivals = [piece[0], *(there for here, there in pairwise(piece) if here.point != there.point)]
+    for waypoint in arrivals:
+        yield waypoint.arrive, Pose(*waypoint.point, waypoint.yaw)
     end, time, yaw = piece[-1], piece[-1].arrive, yaw_to_face(robot)
+    if yaw is None and facing_at(end.place) != TURNING and end is not arrivals[-1]:
+        yield max(time, arrivals[-1].arrive), Pose(*end.point, end.yaw)
     if yaw is not None:
         time += body.turn_time(end.yaw, yaw)
         yield time, Pose(*end.point, yaw)

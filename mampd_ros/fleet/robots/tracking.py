@@ -1,5 +1,6 @@
 """What a robot's poses say: where it is, whether it stands, and whether to believe them."""
 
+import cmath
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
@@ -38,6 +39,7 @@ class Verdict(Enum):
 class Sample(NamedTuple):
     time: float
     point: Point
+    yaw: float
 
 
 class Expectation(NamedTuple):
@@ -57,7 +59,7 @@ class Tracker:
     trouble = ""  # by its own word; it does not join meanwhile
 
     def __init__(self, spec: RobotSpec, current: CurrentSite, settings: Settings) -> None:
-        self._current, self.settings = current, settings
+        self._spec, self._current, self.settings = spec, current, settings
         self.origin = spec.odom_origin or spec.start  # what it reports after a reboot
         self.pose: Pose | None = None  # the last one that was believed
         self.suspects: tuple[Pose, ...] = ()  # those since then
@@ -68,7 +70,7 @@ class Tracker:
 
     @property
     def body(self) -> Body:
-        return self._current.body
+        return self._current.scenario.body_of(self._spec)
 
     def restore(self, pose: Pose | None) -> None:
         """From the journal."""
@@ -98,7 +100,7 @@ class Tracker:
         self.pose, self.suspects, self._believed_at, self._stamp = pose, (), now, stamp
         interval = self.settings.settle_time / SAMPLES_PER_SETTLE_TIME
         if not self._samples or now - self._samples[-1].time >= interval:
-            self._samples.append(Sample(now, pose.point))
+            self._samples.append(Sample(now, pose.point, pose.yaw))
         return verdict
 
     def start_afresh(self, now: float) -> None:
@@ -180,6 +182,13 @@ class Tracker:
         points = [sample.point for sample in samples]
         middle, half = _mean(points), len(points) // 2
         drift = math.dist(_mean(points[:half]), _mean(points[half:]))
+        if self.body.footprint:  # its corners move when it turns
+            early, late = (
+                sum(cmath.rect(1, at.yaw) for at in own) for own in (samples[:half], samples[half:])
+            )
+            drift += (
+                angle_between(cmath.phase(early), cmath.phase(late)) * self.body.robot_radius / 2
+            )
         scatter = max(math.dist(point, middle) for point in points)
         return middle if drift <= tolerance / 3 and scatter <= 2 * tolerance else None
 
@@ -198,7 +207,7 @@ class Tracker:
         samples = self._latest(now, -math.inf)
         if not samples or samples[0].time >= self._believed_at:
             return x, y
-        then, (old_x, old_y) = samples[0]
+        then, (old_x, old_y), _ = samples[0]
         seconds = self._believed_at - then
         speed = math.hypot(x - old_x, y - old_y) / seconds
         warning = self.settings.settle_time + body.max_speed / body.max_acceleration

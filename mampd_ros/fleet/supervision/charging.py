@@ -8,6 +8,7 @@ whenever it is parked, and stays free for work meanwhile.
 
 import math
 from collections.abc import Collection, Sequence
+from itertools import compress
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.ownership import sole_writer
@@ -21,7 +22,11 @@ from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.supervision.charge_needs import ChargeNeeds
 from mampd_ros.fleet.work.jobs import WAITING, Task
 from mampd_ros.fleet.work.order_book import OrderBook
+from mampd_ros.fleet.work.stops import FACING
+from mampd_ros.model.geometry import angle_between
+from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.nearness import too_near
+from mampd_ros.model.stances import facing_at
 
 REVIEW_INTERVAL = 1.0  # seconds
 SAVED_EVERY = 0.01  # of a full charge
@@ -74,10 +79,10 @@ class Charging:
         ] = {}  # off its charger: the last times
         self._metered_at, self._reviewed_at = now, -math.inf
 
-    @property
-    def _needs(self) -> ChargeNeeds:
-        assert self._current.laid_out.endurance is not None
-        return ChargeNeeds(self._current.laid_out.endurance, self._robots)
+    def _needs_of(self, robot: FleetRobot) -> ChargeNeeds:
+        endurance = self._current.site_of(robot.spec).endurance
+        assert endurance is not None
+        return ChargeNeeds(endurance, self._robots)
 
     def _gauge_of(self, robot: FleetRobot) -> Gauge:
         if robot not in self._gauges:
@@ -112,10 +117,11 @@ class Charging:
         self._set(robot, robot.power._replace(is_ordered=False))
         if robot.power.charger is None or self._current.site is None:
             return True
-        if self._needs.is_of_use(robot):
+        needs = self._needs_of(robot)
+        if needs.is_of_use(robot):
             self._end_session(robot)
             return True
-        self._set(robot, robot.power._replace(leave_at=robot.power.minimum + self._needs.comfort))
+        self._set(robot, robot.power._replace(leave_at=robot.power.minimum + needs.comfort))
         return False
 
     def give_up_charger(self, robot: FleetRobot) -> None:
@@ -156,8 +162,9 @@ class Charging:
     def meter(self, now: float) -> None:
         """Follow each robot's charge by its rates, from its last report."""
         seconds, self._metered_at = max(now - self._metered_at, 0.0), now
-        battery = self._current.scenario.battery
-        for robot in self._robots if battery else ():
+        scenario = self._current.scenario
+        for robot in self._robots if scenario.battery else ():
+            battery = scenario.kind_named(robot.spec.kind).battery
             if robot.state is RobotState.RETIRED or battery is None:
                 continue
             self._note_docking(robot, now)
@@ -183,11 +190,14 @@ class Charging:
         name = power.dock or power.charger or self._home_of(robot)
         if name is None or site is None:
             return
+        site = site.of(robot.spec.kind)
         place = site.chargers.get(name)
         end = robot.piece[-1].point if robot.itinerary else robot.position(now).point
         is_there = (
             place is not None and math.dist(end, site.point(place)) <= 2 * site.body.tolerance
         )
+        if place and robot.itinerary and facing_at(place) != TURNING:
+            is_there &= angle_between(robot.piece[-1].yaw, facing_at(place)) <= FACING
         is_due = power.dock is not None or (
             len(robot.itinerary) == robot.released + 1
             and not (robot.committed or robot.work.routed)
@@ -219,7 +229,7 @@ class Charging:
             self._end_session(robot)
 
     def _new_session(self, robot: FleetRobot, power: Power) -> Power:
-        battery = self._needs.battery_of(robot)
+        battery = self._needs_of(robot).battery_of(robot)
         duration = max(battery.charge_to - power.level, 0.0) * battery.charge_time
         return power._replace(sessions=power.sessions + 1, duration=duration)
 
@@ -235,18 +245,24 @@ class Charging:
         is_due = at_once or abs(now - self._reviewed_at) >= REVIEW_INTERVAL
         if not (is_due and self._current.site and self._current.scenario.battery):
             return
-        self._reviewed_at, needs = now, self._needs
+        self._reviewed_at = now
         self._resting = {name: until for name, until in self._resting.items() if until > now}
-        for robot in self._robots:
+        for site in (site for site in self._current.laid_out.kinds if site.endurance):
+            robots = [robot for robot in self._robots if robot.spec.kind == site.kind]
+            if robots:
+                self._review_kind(robots, now)
+
+    def _review_kind(self, robots: list[FleetRobot], now: float) -> None:
+        needs, kind = self._needs_of(robots[0]), robots[0].spec.kind
+        for robot in robots:
             self._look_after(needs, robot, now)
         unplanned = [t for t in self._book.tasks() if t.state == WAITING and t.robot is None]
+        unplanned = [task for task in unplanned if task.job.order.kind in (None, kind)]
         waiting = [t for t in unplanned if not (t.is_hindered or self._book.is_early(t.job))]
-        self._end_sessions(needs, waiting, bool(unplanned))
+        self._end_sessions(needs, robots, waiting, bool(unplanned))
         lacking = {task.job.order.robot for task in waiting if task.lacks_charge}
         others = [
-            r
-            for r in self._robots
-            if r.itinerary and r.depot and not (r.power.charger or r.summons)
+            r for r in robots if r.itinerary and r.depot and not (r.power.charger or r.summons)
         ]
         others.sort(key=lambda robot: (not robot.power.is_ordered, robot.power.level))
         for index, robot in enumerate(others):
@@ -268,7 +284,7 @@ class Charging:
         has_work = bool(self._book.loads[robot.name]) or bool(robot.committed or robot.later_stops)
         busy_at = now if has_work else min(robot.power.busy_at, now)
         self._set(robot, robot.power._replace(minimum=needs.minimum_of(robot), busy_at=busy_at))
-        charger, chargers = robot.power.charger, self._current.laid_out.chargers
+        charger, chargers = robot.power.charger, self._current.site_of(robot.spec).chargers
         is_away = not (robot.itinerary or robot.power.dock or robot.state is RobotState.UNSEEN)
         if charger and (is_away or robot.state is RobotState.RETIRED or not chargers.get(charger)):
             self._give(robot, None)
@@ -300,15 +316,17 @@ class Charging:
         if robot.power.is_full and robot.power.charger:
             self._end_session(robot)
 
-    def _end_sessions(self, needs: ChargeNeeds, waiting: list[Task], is_any_open: bool) -> None:
+    def _end_sessions(
+        self, needs: ChargeNeeds, robots: list[FleetRobot], waiting: list[Task], is_any_open: bool
+    ) -> None:
         """As many robots leave as the idle ones lack the room, and those that orders name."""
         named = {task.job.order.robot for task in waiting}
         wanted = sum(task.job.order.robot is None for task in waiting)
-        for robot in self._robots:
+        for robot in robots:
             is_idle = bool(robot.itinerary) and not (robot.has_plans or robot.committed)
             if is_idle and not (robot.power.charger or robot.summons) and needs.is_of_use(robot):
                 wanted -= robot.spec.capacity
-        on_chargers = [r for r in self._robots if r.power.charger and r.itinerary]
+        on_chargers = [r for r in robots if r.power.charger and r.itinerary]
         for robot in sorted(on_chargers, key=lambda robot: -robot.power.level):
             power = robot.power
             is_wanted = (
@@ -348,11 +366,21 @@ class Charging:
         for point in (robot.summons.point for robot in robots if robot.summons):
             near = site.charger_points.items()
             taken |= {name for name, at in near if too_near(math.dist(at, point), site.separation)}
+        if site.scenario.is_mixed:  # a large robot on one charger may cover the next
+            used = [
+                site.of(r.spec.kind).chargers[r.power.charger]
+                for r in robots
+                if r.power.charger in site.chargers
+            ]
+            places = list(site.charger_at)
+            taken |= {
+                site.charger_at[at] for at in compress(places, ~site.layout.are_clear(places, used))
+            }
         return site.chargers.keys() - taken - self._resting.keys()
 
     def _send(self, robot: FleetRobot, leave_at: float, may_borrow: bool = True) -> bool:
         """To its own charger, or the nearest free one, or at last one that is another's depot."""
-        needs, free, home = self._needs, self._free_chargers(), self._home_of(robot)
+        needs, free, home = self._needs_of(robot), self._free_chargers(), self._home_of(robot)
         owned = {self._home_of(at) for at in self._robots if at.state is not RobotState.RETIRED}
         ways = needs.endurance.to_chargers(robot.piece[-1].place, robot.name) if free else {}
         names = [name for name in ways if name in free and (may_borrow or name not in owned)]

@@ -4,7 +4,6 @@ Its check changes nothing, and raises InputError with the cause. Its effect asks
 state, and returns a remark for the answer.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Final, NamedTuple
 
@@ -28,7 +27,7 @@ from mampd_ros.fleet.work.stops import Stop, StopId, next_stop_id
 from mampd_ros.model import limits
 from mampd_ros.model.errors import FieldError, InputError, some
 from mampd_ros.model.geometry import describe
-from mampd_ros.model.nearness import too_near
+from mampd_ros.model.stances import envelope_of
 from mampd_ros.site.site import OFF_THE_SITE
 
 
@@ -199,16 +198,23 @@ class CommandEffects:
     def _check_add_robot(self, command: Command, now: float) -> None:
         spec, robots, site = command.new_robot, self._roster.robots, self._current.site
         assert spec is not None
+        if fault := self._current.scenario.fault_of_kind(spec.kind):
+            raise FieldError(fault, "robot.kind")
+        kind = self._current.scenario.kind_named(spec.kind)
+        spec, body = spec.of_kind(kind), kind.body
         if any(robot.spec == spec for robot in robots):
             return
         if any(robot.name == spec.name for robot in robots):
             raise InputError(f"there is a robot {spec.name} already")
         limits.require_at_most(len(robots) + 1, limits.ROBOTS, "robots")
         for other in (robot for robot in robots if robot.state is not RobotState.RETIRED):
-            apart = math.dist(other.position(now).point, spec.start.point)
-            if too_near(apart, 2 * self._current.body.robot_radius):
+            pose, own = (
+                other.position(now),
+                envelope_of(body, 0.0).at(spec.start.point, spec.start.yaw),
+            )
+            if own.meets(envelope_of(other.body, 0.0).at(pose.point, pose.yaw)):
                 raise InputError(f"{other.name} stands at the start of {spec.name}")
-        if site and site.place_for(spec.start.point) is None:
+        if site and site.of(spec.kind).place_for(spec.start.point, (), spec.start.yaw) is None:
             raise InputError(f"there is no room at its start {describe(spec.start.point)}")
         if site and self._roster.free_depot_for(spec) is None:
             raise InputError(f"there is no free place for its depot {describe(spec.home)}")
@@ -218,20 +224,19 @@ class CommandEffects:
         assert spec is not None
         if spec.name in self._roster.by_name:
             return f"{spec.name} was in the fleet already"
-        robot = self._roster.add(spec, now)
+        robot = self._roster.add(spec.of_kind(self._current.scenario.kind_named(spec.kind)), now)
         self._interlock.hold(robot, robot.hold, now)
         self._triggers.need()
         return ""
 
     def _check_charge(self, command: Command, _: float) -> None:
         robot, site = self._robot(command.robot), self._current.site
-        if not self._current.scenario.battery:
-            raise InputError("the scenario has no battery")
+        self._require_battery(robot)
         if robot.state is RobotState.RETIRED:
             raise InputError(f"{robot.name} is retired")
         if robot.summons:
             raise InputError(f"{robot.name} is sent to {robot.summons.name}; resume it first")
-        endurance = site and site.endurance
+        endurance = site and site.of(robot.spec.kind).endurance
         if endurance and robot.depot and not endurance.to_chargers(robot.depot, robot.name):
             raise InputError(f"there is no charger that {robot.name} can get to")
 
@@ -241,9 +246,12 @@ class CommandEffects:
         return f"{robot.name} charges until it is full, once it has delivered its load"
 
     def _check_end_charge(self, command: Command, _: float) -> None:
-        self._robot(command.robot)
-        if not self._current.scenario.battery:
-            raise InputError("the scenario has no battery")
+        self._require_battery(self._robot(command.robot))
+
+    def _require_battery(self, robot: FleetRobot) -> None:
+        scenario, kind = self._current.scenario, robot.spec.kind
+        if not scenario.kind_named(kind).battery:
+            raise InputError(f"{robot.name if scenario.battery else 'the scenario'} has no battery")
 
     def _end_charge(self, command: Command, _: float) -> str:
         robot = self._robot(command.robot)

@@ -44,11 +44,11 @@ class Interlock:
         self._clear_floor_of(robot, now)
 
     def _take_itinerary(self, robot: FleetRobot, now: float) -> None:
-        lines = self._mode.floor_when_halted(robot, now)
+        hold = self._mode.floor_when_halted(robot, now)
         self._handling.interrupt(robot)
         if not self._mode.keeps_stops:
             self._handling.leave_pending(robot)
-        self._traffic.withdraw(robot, lines)
+        self._traffic.withdraw(robot, hold)
         robot.tracker.watch_from(now)
         self._triggers.void()
 
@@ -62,8 +62,9 @@ class Interlock:
         self._clear_floor_of(robot, now)
 
     def _clear_floor_of(self, robot: FleetRobot, now: float) -> None:
-        others = self._traffic.holders(robot, robot.hold.all_lines)
-        self.halt_all(others, f"{robot.name} is in its way", now)
+        others = self._traffic.holders(robot, robot.hold.lines, facing=robot.hold.facing)
+        others += self._traffic.holders(robot, [list(robot.hold.heading)])
+        self.halt_all(dict.fromkeys(others), f"{robot.name} is in its way", now)
 
     def keep(self, robot: FleetRobot, line: Sequence[Point], now: float) -> None:
         """Add to the floor that a stopped robot holds, unless it holds that already."""
@@ -71,14 +72,15 @@ class Interlock:
             self.hold(robot, robot.hold._replace(lines=[*robot.hold.lines, list(line)]), now)
 
     def is_on_held_floor(self, robot: FleetRobot, point: Point) -> bool:
-        limit = self._current.site.stray_limit if self._current.site else 0.0
+        limit = self._current.site_of(robot.spec).stray_limit if self._current.site else 0.0
         return any(distance_to_line(point, held) <= limit for held in robot.hold.lines)
 
     def closures_changed(self, now: float) -> None:
         """Stop the robots that may drive onto closed floor, and plan again."""
         for robot in self._roster if self._closures.closed else ():
-            points = [waypoint.point for waypoint in self._mode.bound_to(robot)]
-            cause = next(filter(None, map(self._closures.cause_on, segments_of(points))), "")
+            cause = next(
+                filter(None, map(self._traffic.closure_on, self._mode.bound_to(robot))), ""
+            )
             if cause:
                 self.halt(robot, RobotEvent.STOPPED, f"its path crosses {cause}", now)
         self._triggers.need()
@@ -105,7 +107,7 @@ class Interlock:
         self._traffic.bar(robot, site.layout.allows(places, limits))
         if any(map(self._traffic.is_barred, self._mode.bound_to(robot))):
             return False
-        disc = site.body.disc
+        old, site, disc = old.of(robot.spec.kind), site.of(robot.spec.kind), robot.body.disc
         lead_in = segments_of([*robot.lead_in, robot.itinerary[0].point]) if robot.lead_in else []
         return all(
             clearance(new, *way, disc) >= clearance(before, *way, disc) - 1e-6

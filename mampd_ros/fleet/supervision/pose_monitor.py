@@ -23,8 +23,11 @@ from mampd_ros.fleet.supervision.stalls import StallHandling
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.release import Traffic
-from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.geometry import Pose, angle_between
+from mampd_ros.model.hulls import TURNING
+from mampd_ros.model.stances import facing_at
 
+ASKEW = 3  # times the tolerance for a yaw
 MOST_JUMPS_KEPT = 16  # of a robot whose localisation runs wild
 
 _write = sole_writer(__name__, FleetRobot, "progress")
@@ -58,16 +61,17 @@ class PoseMonitor:
         """Take one pose, received at `now` and measured at the robot's time `stamp`."""
         self._first_heard_at = min(self._first_heard_at, now)
         expected = Expectation(robot.held_lines, robot.is_driving, robot.state is RobotState.UNSEEN)
-        before, body = robot.tracker.pose, self._current.body
+        before, body = robot.tracker.pose, robot.body
         verdict = robot.tracker.hear(pose, now, stamp, expected)
         if robot.state is RobotState.RETIRED or verdict is Verdict.SUSPECT:
             return
         if verdict is Verdict.JUMP and before is not None:
             self._jumped(robot, before, now)
         elif robot.itinerary:
-            self._follow(robot, pose.point, now)
-            room = partial(robot.room_ahead, pose.point, body.max_speed)
-            robot.pace.note(body, pose.point, now, room)
+            self._follow(robot, pose, now)
+            if body.slowness == 1:  # or else a load would count as a fault
+                room = partial(robot.room_ahead, pose.point, body.max_speed)
+                robot.pace.note(body, pose.point, now, room)
         else:
             self._roster.on(robot, RobotEvent.HEARD, now)
         if self._handling.is_at_pending(robot, pose.point):
@@ -96,10 +100,15 @@ class PoseMonitor:
         self._outbox.note_record(robot)  # a restart must not take this pose for another jump
         self._triggers.need()
 
-    def _follow(self, robot: FleetRobot, point: Point, now: float) -> None:
+    def _follow(self, robot: FleetRobot, pose: Pose, now: float) -> None:
         """Free the floor behind the last point that enough poses in a row show as reached."""
-        (moved_at, seen_at, poses_off_path), site = robot.progress, self._current.laid_out
-        reached = last_reached(robot.points_ahead(), point, site.tolerance, site.stray_limit)
+        (moved_at, seen_at, poses_off_path), site = (
+            robot.progress,
+            self._current.site_of(robot.spec),
+        )
+        reached = last_reached(robot.points_ahead(), pose.point, site.tolerance, site.stray_limit)
+        if reached is not None and robot.body.is_oriented:
+            reached = _reached_by_yaw(robot, reached, pose.yaw, site.yaw_tolerance)
         poses_off_path = poses_off_path + 1 if reached is None else 0
         passed = min(seen_at, reached or 0) if robot.tracker.agreeing > 1 else reached or 0
         seen_at = (reached or 0) - passed
@@ -212,11 +221,30 @@ class PoseMonitor:
         pose, hold = robot.tracker.pose, robot.hold
         if pose is None or robot.state is RobotState.UNSEEN:
             return
+        if robot.body.footprint and hold.facing != TURNING and self._current.site:
+            most = ASKEW * self._current.site_of(robot.spec).yaw_tolerance
+            if angle_between(hold.facing, pose.yaw) > most:
+                self._interlock.hold(robot, hold := hold._replace(facing=TURNING), now)
         if self._interlock.is_on_held_floor(robot, pose.point):
             way = []
         else:
             self._roster.on(robot, RobotEvent.STRAYED, now)
             way = [pose.point, robot.tracker.heading_for(now)]
         shift = max((math.dist(old, new) for old, new in zip(hold.heading, way)), default=0.0)
-        if len(way) != len(hold.heading) or shift > self._current.body.tolerance / 2:
+        if len(way) != len(hold.heading) or shift > robot.body.tolerance / 2:
             self._interlock.hold(robot, hold._replace(heading=way), now)
+
+
+def _reached_by_yaw(robot: FleetRobot, reached: int, yaw: float, tolerance: float) -> int | None:
+    """A turn is over only when the yaw shows it. Where there is no room to turn, a robot that
+    points otherwise than its way is off its path."""
+    lead_in = [robot.hold.facing] * len(robot.lead_in)
+    facings = [*lead_in, *(facing_at(waypoint.place) for waypoint in robot.piece)]
+    if facings[reached] == TURNING:
+        return reached
+    error = angle_between(facings[reached], yaw)
+    if reached and facings[reached - 1] == TURNING:
+        return reached if error <= tolerance else reached - 1
+    onward = (angle_between(at, yaw) for at in facings[reached + 1 : reached + 2] if at != TURNING)
+    is_askew = robot.body.footprint and min([error, *onward]) > ASKEW * tolerance
+    return None if is_askew else reached

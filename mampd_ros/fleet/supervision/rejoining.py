@@ -15,8 +15,11 @@ from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.joining import Joining
+from mampd_ros.fleet.traffic.pose_joining import PoseJoining
 from mampd_ros.fleet.traffic.release import Traffic
-from mampd_ros.model.geometry import Line, Point, heading
+from mampd_ros.model.geometry import Line, Point, angle_between, heading
+from mampd_ros.model.hulls import TURNING
+from mampd_ros.model.stances import facing_at
 
 JOIN_INTERVAL = 0.5  # seconds between searches for a way onto the roadmap
 STANDING_STATES = (RobotState.STANDING, RobotState.PAUSED)
@@ -46,17 +49,21 @@ class Rejoining:
 
     def stand(self, robot: FleetRobot, point: Point, now: float) -> None:
         """It is seen to stand at `point`, which is the evidence that frees all its other floor."""
-        near = self._current.laid_out.tolerance / 2
+        site, facing = self._current.site_of(robot.spec), TURNING
+        near = site.tolerance / 2
         has_shifted = (
             robot.state not in STANDING_STATES or math.dist(point, robot.hold.lines[0][0]) > near
         )
+        if robot.body.is_oriented:
+            facing, old = robot.position(now).yaw, robot.hold.facing
+            has_shifted |= old == TURNING or angle_between(old, facing) > site.yaw_tolerance
         self._roster.on(robot, RobotEvent.STOOD_STILL, now)
         is_paused = robot.name in self._pauses
         self._roster.on(robot, RobotEvent.PAUSE if is_paused else RobotEvent.RESUME, now)
         if has_shifted:
             if any(math.dist(point, at) > near for line in robot.hold.all_lines for at in line):
                 self._triggers.need()
-            self._interlock.hold(robot, Hold([[point]]), now)
+            self._interlock.hold(robot, Hold([[point]], facing=facing), now)
 
     def join(self, robot: FleetRobot, point: Point, now: float) -> None:
         """Give a standing robot a way onto the roadmap, if it has one and may take it."""
@@ -65,8 +72,9 @@ class Rejoining:
         if robot.state is not RobotState.STANDING or now < not_before or is_hindered:
             return
         self._search_at[robot] = now + JOIN_INTERVAL
-        site, pending = self._current.laid_out, robot.work.pending
-        way = Joining(site, self._traffic, self._closures, self._roster, robot, point).find()
+        site, pending = self._current.site_of(robot.spec), robot.work.pending
+        search = PoseJoining if robot.body.is_oriented else Joining
+        way = search(site, self._traffic, self._closures, self._roster, robot, point).find()
         if way is None:
             return
         target = site.point(way.place)
@@ -75,14 +83,18 @@ class Rejoining:
                 return  # it finishes its stops where it stands
             self._handling.leave_pending(robot)
         is_far = self._mode.reports_poses and math.dist(point, target) > site.tolerance / 2
-        yaw = heading(way.lead_in[-1], target) if is_far else robot.position(now).yaw
+        lead_in = way.lead_in if is_far else []
+        yaw = heading(lead_in[-1], target) if lead_in else robot.position(now).yaw
+        yaw = next(at for at in (way.facing, facing_at(way.place), yaw) if at != TURNING)
         waypoint = Waypoint(way.place, target, arrive=now, leave=now, yaw=yaw)
-        self._enter(robot, waypoint, way.lead_in if is_far else [], now)
+        self._enter(robot, waypoint, lead_in, way.facing, now)
 
-    def _enter(self, robot: FleetRobot, waypoint: Waypoint, lead_in: Line, now: float) -> None:
+    def _enter(
+        self, robot: FleetRobot, waypoint: Waypoint, lead_in: Line, facing: float, now: float
+    ) -> None:
         self._held_back_since.pop(robot, None)
         self._handling.resume_at(robot, waypoint)
-        self._traffic.enter(robot, waypoint, lead_in)
+        self._traffic.enter(robot, waypoint, lead_in, facing)
         self._roster.on(robot, RobotEvent.FOUND_WAY, now, cause="")
         if not lead_in:
             self._roster.on(robot, RobotEvent.ARRIVED, now)

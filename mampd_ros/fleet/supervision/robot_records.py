@@ -25,6 +25,7 @@ from mampd_ros.fleet.work.stop_making import StopMaker
 from mampd_ros.fleet.work.stops import LEG, Stop, StopId
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Line, Point, Pose
+from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.order import DROP
 
 POWER_KEYS: dict[str, Callable[[Any], Any]] = {
@@ -60,6 +61,7 @@ class StoredRobot(NamedTuple):
     recalled: list[StopId]
     picks: int
     power: dict[str, Any]
+    facing: float
 
 
 class RobotRecords:
@@ -87,7 +89,13 @@ class RobotRecords:
     def _record_of(self, robot: FleetRobot, now: float) -> Record:
         lines, has_battery = self._mode.floor_to_store(robot), self._current.scenario.battery
         pose = None if robot.hold.any_pose_will_do else robot.tracker.pose
-        return {
+        hold = (
+            self._mode.floor_when_halted(robot, now)
+            if robot.itinerary and robot.body.footprint
+            else robot.hold
+        )
+        is_oriented = robot.body.footprint and hold.facing != TURNING and not hold.heading
+        return ({"facing": hold.facing} if is_oriented else {}) | {
             "line": lines[0] if lines else [],
             "stops": [_stop_record(stop) for stop in robot.committed],
             "more_lines": lines[1:],
@@ -130,14 +138,16 @@ class RobotRecords:
         pose = stored.pose if self._mode.reports_poses and not started_over else None
         if stored.state is RobotState.RETIRED or (stored.state in LASTING_STATES and pose):
             self._roster.restore(robot, stored.state)
-        self._traffic.hold(robot, Hold(stored.lines, any_pose_will_do=not pose))
+        is_at_start = stored.lines == [[robot.spec.start.point]] and not pose
+        facing = robot.spec.start.yaw if is_at_start else stored.facing
+        self._traffic.hold(robot, Hold(stored.lines, any_pose_will_do=not pose, facing=facing))
         robot.tracker.restore(pose)
         work = Work(picks=0 if started_over else stored.picks)
         if self._mode.keeps_stops:
             pending, in_doubt = self._stops(stored.stops), self._stops(stored.in_doubt)
             work = Work(pending, True, in_doubt, tuple(stored.recalled), picks=work.picks)
         self._handling.restore(robot, work)
-        if not self._current.scenario.battery:
+        if not self._current.scenario.kind_named(robot.spec.kind).battery:
             self._charging.restore(robot, Power())
         elif not started_over:
             self._charging.restore(robot, robot.power._replace(**stored.power))
@@ -178,4 +188,5 @@ def _parse(name: str, record: Record) -> StoredRobot:
         [StopId(*parts) for parts in record.get("recalled", [])],
         int(record.get("picks", 0)),
         {key: kind(power[key]) for key, kind in POWER_KEYS.items() if power.get(key) is not None},
+        float(record.get("facing", TURNING)),
     )

@@ -45,7 +45,7 @@ class StallHandling:
         site = self._current.site
         if site is None or not robot.is_driving:
             return
-        ahead = _point_ahead(site, robot)
+        ahead = _point_ahead(site.of(robot.spec.kind), robot, site.separation)
         self._interlock.halt(robot, RobotEvent.STOPPED, cause, now)
         if robot.driver_trouble:
             self._closures.forget(robot.stalls.closed)
@@ -83,12 +83,14 @@ class StallHandling:
         return any(not self._closures.cause_on((point, end)) for end in ends)
 
 
-def _point_ahead(site: Site, robot: FleetRobot) -> Point:
+def _point_ahead(site: Site, robot: FleetRobot, obstacle_width: float) -> Point:
     """On a grid, the next point of its piece. Elsewhere, where a robot in its way would stand."""
     points, pose = list(robot.points_ahead()), robot.tracker.pose
     reached = pose and last_reached(points, pose.point, site.tolerance, site.stray_limit)
     index = min((reached or 0) + 1, len(points) - 1)
     if not site.is_timed or pose is None:
         return points[index]
-    ahead = Pose(*pose.point, heading(points[index - 1], points[index]))
-    return ahead.outer(site.separation + site.tolerance, 0.0)
+    way = points[index - 1], points[index]
+    ahead = pose if way[0] == way[1] else Pose(*pose.point, heading(*way))
+    reach = robot.body.disc if robot.body.footprint else site.separation / 2
+    return ahead.outer(reach + obstacle_width / 2 + site.tolerance, 0.0)

@@ -100,9 +100,7 @@ class StopHandling:
 
     def _note_times(self, robot: FleetRobot, stops: Sequence[Stop]) -> None:
         for stop in (stop for stop in stops if stop.is_last):
-            self._book.assign(
-                stop.task, robot.name, stop.time + stop.seconds_for(self._current.body)
-            )
+            self._book.assign(stop.task, robot.name, stop.time + stop.seconds_for(robot.body))
 
     def _room_taken_by(self, stop: Stop) -> int:
         """Less than nothing for a drop."""
@@ -128,7 +126,7 @@ class StopHandling:
 
     def is_at_pending(self, robot: FleetRobot, point: Point) -> bool:
         stops = robot.work.pending
-        return bool(stops) and math.dist(point, stops[0].point) <= 2 * self._current.body.tolerance
+        return bool(stops) and math.dist(point, stops[0].point) <= 2 * robot.body.tolerance
 
     def note_may_have_begun(self, robot: FleetRobot) -> None:
         """It is at its pending stops, or cannot be seen."""
@@ -144,7 +142,7 @@ class StopHandling:
         while (stops := _stops_at_hand(robot)) and robot.faces(stops[0]):
             since, first = robot.work.serving_since, stops[0]
             since = now if since is None else since
-            done_at = since + first.seconds_for(self._current.body)
+            done_at = since + first.seconds_for(robot.body)
             if self._is_confirmed(first) or now < done_at:
                 self._set(robot, robot.work._replace(serving_since=since))
                 return
@@ -379,7 +377,7 @@ class StopHandling:
 
     def _may_be_at(self, robot: FleetRobot, stop: Stop, now: float) -> bool:
         """Whether it can get to the stop, and do it, before it hears that the stop is off."""
-        pose, body = robot.tracker.pose, self._current.body
+        pose, body = robot.tracker.pose, robot.body
         if not self._settings.confirm_stops:
             return False
         if pose is None or robot.tracker.suspects:

@@ -15,7 +15,6 @@ from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.model.errors import FieldError, InputError
 from mampd_ros.model.geometry import describe
-from mampd_ros.model.nearness import too_near
 from mampd_ros.model.order import Where
 
 SENT = "goto:"  # begins a key in the journal's table of decisions
@@ -77,17 +76,18 @@ class Summoning:
             raise InputError(f"{robot.name} is retired")
         if site is None:
             raise InputError("there is no map yet")
-        place = site.drop_place(point)
+        place = site.of(robot.spec.kind).drop_place(point)
         home = robot.depot and site.layout.region_of(robot.depot)
         if place is None or home not in (None, site.layout.region_of(place)):
             raise FieldError(f"{name} is unreachable: {site.cause_at(point)}", "to")
         for other in (
             at for at in self._roster if at is not robot and at.state is not RobotState.RETIRED
         ):
-            sent = other.summons and site.drop_place(other.summons.point)
-            charger = site.chargers.get(other.power.charger or "")
+            theirs = site.of(other.spec.kind)
+            sent = other.summons and theirs.drop_place(other.summons.point)
+            charger = theirs.chargers.get(other.power.charger or "")
             for what, own in (("sent", sent), ("charging", charger), ("parked", other.depot)):
-                if own and too_near(math.dist(site.point(own), site.point(place)), site.separation):
+                if own and not site.layout.are_clear([place], [own])[0]:
                     raise InputError(f"{name} is too near to where {other.name} is {what}")
 
     def send(self, robot: FleetRobot, where: Where) -> None:
@@ -115,7 +115,7 @@ class Summoning:
         has_work = robot.committed or book.loads[robot.name] or robot.name in book.errands
         if site is None or not robot.itinerary or robot.is_driving or robot.has_plans or has_work:
             return False
-        place = site.drop_place(summons.point)
+        place = site.of(robot.spec.kind).drop_place(summons.point)
         return (
             place is not None
             and math.dist(robot.itinerary[0].point, site.point(place)) <= site.tolerance

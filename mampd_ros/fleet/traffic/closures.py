@@ -14,6 +14,7 @@ from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.journal import Journal, Record
 from mampd_ros.fleet.requests.commands import line_of
 from mampd_ros.model.geometry import Point, Segment, describe
+from mampd_ros.model.hulls import Hull
 from mampd_ros.site.floor.keepoff import Keepoff
 
 BLOCK = "block:"  # begins a key in the journal's table of decisions
@@ -61,7 +62,7 @@ class Closures:
         return site.separation if site and site.is_timed else self._disc
 
     def _area_of(self, polygon: Sequence[Point]) -> Keepoff:
-        return Keepoff(tuple(polygon), self._disc, is_polygon=True)
+        return Keepoff(tuple(polygon), self._disc, is_polygon=True, disc=self._disc)
 
     def follow_site(self) -> None:
         self._blocks |= {name: self._area_of(at.outline) for name, at in self._blocks.items()}
@@ -71,12 +72,17 @@ class Closures:
         self._closed.clear()
         for obstacle in self.closed_obstacles:
             words = f"{obstacle.name} at {describe(obstacle.point)} (send unblock once it is gone)"
-            self._closed[Keepoff((obstacle.point,), self._obstacle_distance)] = words
+            distance = self._obstacle_distance
+            self._closed[Keepoff((obstacle.point,), distance, disc=distance / 2)] = words
         for name, block in self.blocks.items():
             self._closed[block] = f"the block {name} (unblock would open it)"
 
-    def cause_on(self, way: Segment) -> str:
-        """What closes a way, in words; empty if it is open."""
+    def cause_on(self, way: Segment, hull: Hull | None = None) -> str:
+        """What closes a way, in words; empty if it is open. In a mixed fleet it has a hull."""
+        if hull is not None:
+            return next(
+                (words for keepoff, words in self.closed.items() if keepoff.meets(hull)), ""
+            )
         return next((words for keepoff, words in self.closed.items() if keepoff.bars(way)), "")
 
     def block(self, name: str, polygon: Sequence[Point]) -> None:

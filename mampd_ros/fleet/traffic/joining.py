@@ -18,6 +18,7 @@ from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.model.geometry import Line, Point, Segment, corners, project, segments_of
 from mampd_ros.model.grid import Place
+from mampd_ros.model.hulls import TURNING, Envelope, Hull
 from mampd_ros.model.nearness import ways_too_near
 from mampd_ros.model.raster import Raster
 from mampd_ros.site.floor.pixels import clearance
@@ -35,6 +36,7 @@ SLIDE = 0.005  # metres; a way at right angles to a hazard does not count as nea
 class Way(NamedTuple):
     lead_in: Line  # from where the robot stands; without the place itself
     place: Place
+    facing: float = TURNING  # on the lead-in
 
 
 class Hazard(NamedTuple):
@@ -112,7 +114,35 @@ class Joining:
             hazards.append(Hazard((obstacle.point, obstacle.point), self.site.berth))
         return hazards
 
+    @cached_property
+    def _hulls(self) -> list[tuple[Hull, bool]]:
+        """The hazards of a mixed fleet, each with whether it is moving."""
+        hulls = [
+            (self.traffic.hull_of(other, *held), other.is_driving)
+            for other in self.others
+            for held in other.held_ways()
+        ]
+        for keepoff in (at for at in self.closures.closed if not at.is_polygon):
+            hulls.append(
+                (Envelope(keepoff.distance - keepoff.disc).at(keepoff.outline[0], TURNING), False)
+            )
+        return [(hull, is_moving) for hull, is_moving in hulls if hull]
+
+    def _keeps_off(self, swept: Hull, start: Hull) -> bool:
+        """As `Hazard.allows`, for all of them."""
+        leeway = self.site.separation - self.site.berth
+        return not any(
+            is_moving or swept.gap_to(hull) < start.gap_to(hull) - SLIDE
+            for hull, is_moving in self._hulls
+            if swept.meets(hull, leeway)
+        )
+
     def _avoids_hazards(self, way: Segment) -> bool:
+        swept, start = (
+            self.traffic.hull_of(self.robot, at, TURNING) for at in (way, (way[0],) * 2)
+        )
+        if swept and start:
+            return self._keeps_off(swept, start)
         return all(hazard.allows(way) for hazard in self._hazards)
 
     def _avoids_blocks(self, way: Segment) -> bool:
@@ -122,9 +152,10 @@ class Joining:
                 return False
         return True
 
-    def _is_vacant(self, point: Point) -> bool:
-        is_open = not self.closures.cause_on((point, point))
-        return is_open and not self.traffic.holders(self.robot, [[point]], is_plan=True)
+    def _is_vacant(self, point: Point, facing: float = TURNING) -> bool:
+        robot, way = self.robot, (point, point)
+        is_open = not self.closures.cause_on(way, self.traffic.hull_of(robot, way, facing))
+        return is_open and not self.traffic.holders(robot, [[point]], True, facing)
 
     def _leads_home(self, floor: OpenFloor, place: Place) -> bool:
         depot = self.robot.depot

@@ -12,6 +12,7 @@ A robot that has no itinerary *claims* the floor that it holds, with slots that 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from mampd_ros.fleet.common.current_site import CurrentSite
@@ -21,6 +22,8 @@ from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Prefix, Waypoint
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.slots import CLAIM, HELD, PLANNED, Slot, Slots
 from mampd_ros.model.geometry import Line, Point, Segment, angle_between, heading
+from mampd_ros.model.hulls import TURNING, Hull
+from mampd_ros.model.stances import facing_at, facing_on
 
 TURNING_BACK = 2.1  # radians; beyond such a corner, a pose would fit the way there and the way back
 SAME_POINT = 2e-3  # metres
@@ -46,12 +49,24 @@ class Traffic:
         self._barred: set[Waypoint] = set()  # a new map has closed the ways to these
 
     def holders(
-        self, robot: FleetRobot, lines: Iterable[Line], is_plan: bool = False
+        self,
+        robot: FleetRobot,
+        lines: Iterable[Line],
+        is_plan: bool = False,
+        facing: float = TURNING,
     ) -> list[FleetRobot]:
         """The others that hold floor too near these lines; for a plan, that is further."""
-        ways = self._slots.short_ways(lines)
-        near = (slot for way in ways for slot in self._slots.before(robot, way, PLANNED, is_plan))
+        own = (Slot(robot, way, PLANNED, facing) for way in self.short_ways(lines))
+        near = (other for slot in own for other in self._slots.before(slot, is_plan))
         return list(dict.fromkeys(slot.robot for slot in near))
+
+    def hull_of(self, robot: FleetRobot, way: Segment, facing: float) -> Hull | None:
+        return self._slots.hull_of(robot, way, facing)
+
+    def closure_on(self, waypoint: Waypoint) -> str:
+        """What closes the way to it, in words."""
+        slot = self._slot_of[waypoint]
+        return self._closures.cause_on(slot.way, slot.hull)
 
     def waits_for(self, robot: FleetRobot) -> FleetRobot | None:
         slot = self._waits_for.get(robot)
@@ -87,23 +102,39 @@ class Traffic:
 
     def _claim(self, robot: FleetRobot) -> None:
         """Bring its claim in line with its hold, or with its lead-in."""
-        lines = [[*robot.lead_in, robot.itinerary[0].point]] if robot.lead_in else []
         for slot in self._claims.pop(robot, ()):
             self._slots.end(slot)
-        ways = self._slots.short_ways([*lines, *robot.hold.all_lines])
-        self._claims[robot] = [self._slots.put(Slot(robot, way, CLAIM)) for way in ways]
+        ways = islice(robot.held_ways(), len(robot.lead_in) if robot.itinerary else None)
+        self._claims[robot] = [
+            self._slots.put(Slot(robot, part, CLAIM, facing))
+            for way, facing in ways
+            for part in self.short_ways([list(way)])
+        ]
         self._outbox.note_record(robot)
 
-    def enter(self, robot: FleetRobot, waypoint: Waypoint, lead_in: Sequence[Point] = ()) -> None:
+    def enter(
+        self,
+        robot: FleetRobot,
+        waypoint: Waypoint,
+        lead_in: Sequence[Point] = (),
+        facing: float = TURNING,
+    ) -> None:
         """Put a robot onto a place that nobody holds, ahead of all who plan to come by."""
-        _write(robot, itinerary=(waypoint,), released=0, lead_in=tuple(lead_in), hold=Hold())
+        _write(
+            robot,
+            itinerary=(waypoint,),
+            released=0,
+            lead_in=tuple(lead_in),
+            hold=Hold(facing=facing),
+        )
         _write(robot, outings=robot.outings + 1)
         self._stand_on(robot, waypoint)
         self._claim(robot)
         self._outbox.note_itinerary(robot)
 
     def _stand_on(self, robot: FleetRobot, here: Waypoint) -> None:
-        self._slot_of[here] = self._slots.put(Slot(robot, (here.point, here.point), HELD))
+        slot = Slot(robot, (here.point, here.point), HELD, facing_at(here.place))
+        self._slot_of[here] = self._slots.put(slot)
 
     def advance(self, robot: FleetRobot) -> None:
         """The robot has arrived on the next point of its way, so the floor behind it is free."""
@@ -124,12 +155,12 @@ class Traffic:
         if not robot.is_driving or any(map(robot.tracker.is_at_origin, ends)):
             self._outbox.note_record(robot)
 
-    def withdraw(self, robot: FleetRobot, lines: Sequence[Line]) -> None:
-        """End its itinerary, so that nobody waits for it to come by. It holds `lines` instead."""
+    def withdraw(self, robot: FleetRobot, hold: Hold) -> None:
+        """End its itinerary, so that nobody waits for it to come by. It has the `hold` instead."""
         self._forget(robot.itinerary)
         self._waits_for.pop(robot, None)
         _write(robot, itinerary=(), released=0, lead_in=())
-        self.hold(robot, Hold(lines))
+        self.hold(robot, hold)
         self._outbox.note_itinerary(robot)
 
     def _forget(self, waypoints: Sequence[Waypoint]) -> None:
@@ -149,8 +180,9 @@ class Traffic:
         """Add waypoints to itineraries. Their turns come after all that is released."""
         added: dict[FleetRobot, list[Waypoint]] = defaultdict(list)
         for turn, robot, waypoint in visits:
-            way = (added[robot] or robot.itinerary)[-1].point, waypoint.point
-            self._slot_of[waypoint] = self._slots.put(Slot(robot, way, turn))
+            here = (added[robot] or robot.itinerary)[-1]
+            way, facing = (here.point, waypoint.point), facing_on(here.place, waypoint.place)
+            self._slot_of[waypoint] = self._slots.put(Slot(robot, way, turn, facing))
             added[robot].append(waypoint)
         for robot, waypoints in added.items():
             _write(robot, itinerary=(*robot.itinerary, *waypoints))
@@ -165,7 +197,7 @@ class Traffic:
             return False
         while robot.released + 1 < len(itinerary) and not itinerary[robot.released].stops:
             stretch = self._stretch_after(robot, robot.released)
-            if _doubles_back(robot, [waypoint.point for waypoint in stretch]):
+            if _doubles_back(robot, stretch):
                 break
             if not all(self._is_free_for(robot, waypoint) for waypoint in stretch):
                 break
@@ -182,7 +214,7 @@ class Traffic:
         for waypoint in waypoints:
             old = self._slot_of[waypoint]
             self._slots.end(old)
-            self._slot_of[waypoint] = self._slots.put(Slot(old.robot, old.way, HELD))
+            self._slot_of[waypoint] = self._slots.put(Slot(old.robot, old.way, HELD, old.facing))
 
     def _stretch_after(self, robot: FleetRobot, index: int) -> Sequence[Waypoint]:
         """What must be released together: up to the next waypoint at which a robot may wait."""
@@ -192,21 +224,27 @@ class Traffic:
         return itinerary[index + 1 : last + 1]
 
     def _is_closed(self, there: Waypoint) -> bool:
-        return there in self._barred or bool(self._closures.cause_on(self._slot_of[there].way))
+        return there in self._barred or bool(self.closure_on(there))
 
     def _is_free_for(self, robot: FleetRobot, there: Waypoint) -> bool:
         if self._is_closed(there):
             return False
-        own = self._slot_of[there]
-        self._waits_for[robot] = next(self._slots.before(robot, own.way, own.turn, True), None)
+        self._waits_for[robot] = next(self._slots.before(self._slot_of[there], True), None)
         return self._waits_for[robot] is None
 
 
-def _doubles_back(robot: FleetRobot, onward: Line) -> bool:
+def _doubles_back(robot: FleetRobot, stretch: Sequence[Waypoint]) -> bool:
     """On a released piece there must be only one place for a robot to be."""
     if not robot.released:
         return False
     earlier, end = robot.itinerary[: robot.released], robot.itinerary[robot.released].point
+    onward = [waypoint.point for waypoint in stretch]
+    while earlier and earlier[-1].point == end:  # it turns there
+        if onward[0] == end and facing_at(earlier[-1].place) == TURNING:
+            return True
+        earlier = earlier[:-1]
+    if not earlier or onward[0] == end:
+        return False
     if angle_between(heading(earlier[-1].point, end), heading(end, onward[0])) > TURNING_BACK:
         return True
     return any(math.dist(at.point, point) < SAME_POINT for at in earlier for point in onward)

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.model.geometry import Line, Segment, segments_of
+from mampd_ros.model.hulls import TURNING, Envelope, Hull
 from mampd_ros.model.nearness import ways_too_near
-from mampd_ros.site.site import Site
+from mampd_ros.site.site import ROUNDING, Site
 
 # Turns. All that are only planned come after PLANNED.
 CLAIM, HELD, PLANNED = -4e15, -3e15, -2e15
@@ -22,6 +23,8 @@ class Slot:
     robot: FleetRobot
     way: Segment
     turn: float  # lower goes first
+    facing: float = TURNING
+    hull: Hull | None = None  # in a mixed fleet, once it is put
 
 
 class Slots:
@@ -32,6 +35,8 @@ class Slots:
         self._tile_by_slot: dict[Slot, Tile] = {}
         self._separation = self._berth = 0.0
         self._longest = self._size = math.inf
+        self._envelopes: dict[str, Envelope] = {}  # of a mixed fleet, by kind
+        self._leeway = 0.0  # by which a hull may overlap one that keeps only the berth
 
     def __contains__(self, slot: Slot | None) -> bool:
         return slot in self._tile_by_slot
@@ -41,7 +46,10 @@ class Slots:
         slots = sorted((slot for tile in self._tiles.values() for slot in tile), key=_turn_of)
         self._separation, self._berth = site.separation, site.berth
         self._longest = max([site.layout.longest_piece, *(math.dist(*slot.way) for slot in slots)])
-        self._size = self._longest + site.separation
+        self._envelopes = {build.name: build.envelope for build in site.layout.builds}
+        self._leeway = min(own.separation - own.berth for own in site.kinds)
+        widths = (2 * envelope.swing for envelope in self._envelopes.values())
+        self._size = self._longest + max(widths, default=site.separation)
         self._tiles.clear()
         for slot in slots:
             self.put(slot)
@@ -50,7 +58,12 @@ class Slots:
         (x1, y1), (x2, y2) = way
         return math.floor((x1 + x2) / 2 / self._size), math.floor((y1 + y2) / 2 / self._size)
 
+    def hull_of(self, robot: FleetRobot, way: Segment, facing: float) -> Hull | None:
+        """None, unless the fleet is mixed."""
+        return self._envelopes[robot.spec.kind].on(way, facing) if self._envelopes else None
+
     def put(self, slot: Slot) -> Slot:
+        slot.hull = self.hull_of(slot.robot, slot.way, slot.facing)
         key = self._tile_by_slot[slot] = self._tile_of(slot.way)
         tile = self._tiles[key]
         if tile and slot.turn < tile[-1].turn:
@@ -65,12 +78,14 @@ class Slots:
         if not self._tiles[key]:
             del self._tiles[key]
 
-    def before(self, robot: FleetRobot, way: Segment, turn: float, is_plan: bool) -> Iterator[Slot]:
-        """The slots of others that come before a turn, and conflict with a short way.
+    def before(self, own: Slot, is_plan: bool) -> Iterator[Slot]:
+        """The slots of others that come before one with a short way, and conflict with it.
 
         The ways of a plan keep the separation from each other. All else keeps only the berth.
         """
-        ((x1, y1), (x2, y2)), reach = way, self._separation
+        robot, way, turn = own.robot, own.way, own.turn
+        hull = own.hull or self.hull_of(robot, way, own.facing)
+        ((x1, y1), (x2, y2)), reach = way, self._size - self._longest if hull else self._separation
         left, right = min(x1, x2) - reach, max(x1, x2) + reach
         bottom, top = min(y1, y2) - reach, max(y1, y2) + reach
         column, row = self._tile_of(way)
@@ -83,8 +98,11 @@ class Slots:
                     continue
                 if (y1 < bottom and y2 < bottom) or (y1 > top and y2 > top) or slot.robot is robot:
                     continue
-                least = self._separation if is_plan and slot.turn != CLAIM else self._berth
-                if ways_too_near(way, slot.way, least):
+                is_full = is_plan and slot.turn != CLAIM
+                if hull and slot.hull:
+                    if hull.meets(slot.hull, ROUNDING + self._leeway * (not is_full)):
+                        yield slot
+                elif ways_too_near(way, slot.way, self._separation if is_full else self._berth):
                     yield slot
 
     def short_ways(self, lines: Iterable[Line]) -> Iterator[Segment]:

@@ -81,6 +81,7 @@ def _order_of(key: str, record: Record) -> Order:
         robot=robot and str(robot),
         not_before=None if not_before is None else float(not_before),
         meta=meta and str(meta),
+        kind=terms.get("kind") and str(terms["kind"]),
     )
 
 

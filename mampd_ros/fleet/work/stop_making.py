@@ -10,6 +10,7 @@ from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Place
 from mampd_ros.model.order import Where
 from mampd_ros.model.scenario import TIMED, Scenario
+from mampd_ros.model.stances import kind_at, yaw_on
 from mampd_ros.site.layouts.layout import Load
 
 
@@ -45,15 +46,18 @@ class StopMaker:
     ) -> Stop:
         """`choice` is a source and a station, where they are not the task's own yet."""
         scenario, legs = self._scenario, task.job.order.legs
-        seconds = None
+        seconds, yaw = None, self.yaw_of(task, step, choice)
+        if place is not None and scenario.is_mixed:
+            scenario, yaw = (
+                scenario.for_kind(list(scenario.kinds)[kind_at(place)]),
+                yaw_on(place, yaw),
+            )
         if legs:
             seconds = scenario.seconds_of(legs[step])
         elif scenario.station_rules:
             rules = scenario.rules_at(where_of(task, step, choice[1]))
             seconds = rules.drop_time if step else rules.pick_time
-        return Stop(
-            task, step, point, time, self.yaw_of(task, step, choice), place, seconds, *choice
-        )
+        return Stop(task, step, point, time, yaw, place, seconds, *choice)
 
 
 def steps_in(

@@ -96,6 +96,10 @@ class Stop:
         return None if action == WAIT else action
 
     @property
+    def load_change(self) -> int:
+        return (self.action == PICK) - (self.action == DROP)
+
+    @property
     def is_due(self) -> bool:
         """Whether it can be done now; the drop of an item that is not picked yet cannot."""
         return self.task.is_open and self.task.step == self.step

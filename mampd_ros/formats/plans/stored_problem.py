@@ -217,7 +217,7 @@ def _spot(value: Value | None) -> Spot | None:
 def _timed_data(timed: Timed) -> dict[str, Any]:
     roadmap = timed.roadmap
     return {name: value for name, value in vars(timed).items() if name != "vertices"} | {
-        "body": without_none(**vars(timed.body)),
+        "body": without_none(**vars(timed.body) | {"reverse_speed": None}),
         "roadmap": {
             "vertices": len(roadmap.points),
             "edges": len(roadmap.sources),

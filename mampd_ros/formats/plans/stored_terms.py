@@ -14,7 +14,7 @@ def terms_data(terms: Terms, vertices: dict[Place, int]) -> dict[str, Any]:
     def part_data(part: Source | Target | Call) -> dict[str, Any]:
         stand = part.stand
         where = {"vertex": vertices[stand.place], "yaw": stand.yaw} if stand else {}
-        keys = part._asdict() | {"stand": None} | where
+        keys = part._asdict() | {"stand": None, "kind": None} | where
         return {key: value for key, value in keys.items() if value is not None}
 
     parts = {

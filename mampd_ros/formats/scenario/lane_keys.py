@@ -1,7 +1,8 @@
 """The key `lanes`, and what a scenario takes from that file besides its lanes."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections import ChainMap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from mampd_ros.formats.scenario.site_keys import long_form
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.lanes import CHARGER, PARKING, Lanes
-from mampd_ros.model.scenario import Body, RobotSpec
+from mampd_ros.model.scenario import Body, Kind, RobotSpec
 from mampd_ros.site.roadmaps.lane_places import NamedPlace, named_places
 
 
@@ -24,57 +25,78 @@ class LaneFile:
     Args:
         is_needed: If not, a file that cannot be read has no places. A robot may have only the
             scenario.
+        graphs: Those that kinds have. None is the one that the key `lanes` chooses.
     """
 
-    def __init__(self, value: Value | None, scenario: Path, is_needed: bool) -> None:
+    def __init__(
+        self, value: Value | None, scenario: Path, is_needed: bool, graphs: Sequence[str | None]
+    ) -> None:
         self.source = {} if value is None else _source_of(value, scenario)
-        self.lanes: Lanes | None = None
+        self.graphs: dict[str | None, Lanes] = {}
         try:
-            self.lanes = _lanes_of(self.source) if self.source else None
+            for graph in dict.fromkeys(graphs) if self.source else ():
+                self.graphs[graph] = _lanes_of(self.source | ({"graph": graph} if graph else {}))
         except InputError:
             if is_needed:
                 raise
-        self.places = named_places(self.lanes) if self.lanes else {}
+        self._places = {graph: named_places(lanes) for graph, lanes in self.graphs.items()}
+        self.places = dict(ChainMap(*self._places.values()))
 
-    def notes(self) -> Iterator[str]:
-        lanes, name = self.lanes, Path(self.source.get("file", "")).name
-        if lanes and lanes.unkept:
-            yield f"robots do not keep to these rules of {name}: {', '.join(lanes.unkept)}"
-        if lanes and lanes.ignored:
-            yield f"ignored in {name}: {', '.join(lanes.ignored)}"
-        yield from (f"{name}: {doubt}" for doubt in (lanes.doubts if lanes else ()))
+    def lanes_of(self, kind: Kind) -> Lanes:
+        return self.graphs[kind.graph]
 
-    def _taken(self, role: str) -> dict[str, NamedPlace]:
-        places = self.places.items() if self.source.get("whole") else ()
+    def notes(self) -> Iterable[str]:
+        name = Path(self.source.get("file", "")).name
+        return dict.fromkeys(note for at in self.graphs.values() for note in _notes_on(at, name))
+
+    def _taken(self, role: str, kind: Kind) -> dict[str, NamedPlace]:
+        places = self._places.get(kind.graph, {}).items() if self.source.get("whole") else ()
         return {name: place for name, place in places if role in place.roles}
 
-    def _group_at(self, point: Point) -> int:
-        return min(self.places.values(), key=lambda place: math.dist(place.point, point)).group
+    def _group_at(self, point: Point, kind: Kind) -> int:
+        places = self._places[kind.graph].values()
+        return min(places, key=lambda place: math.dist(place.point, point)).group
 
     def with_its_chargers(
-        self, listed: Places, robots: tuple[RobotSpec, ...], body: Body
+        self, listed: Places, robots: tuple[RobotSpec, ...], kinds: Mapping[str, Kind]
     ) -> Places:
         """Those that robots can get to, and that leave room for the others."""
-        own, points, yaws = self._taken(CHARGER), dict(listed.points), dict(listed.yaws)
-        groups = {self._group_at(robot.home) for robot in robots} if own else set()
-        for name, place in own.items():
-            if name not in points and place.group in groups and _is_clear(place, points, body):
-                points[name] = place.point
-                yaws |= {} if place.yaw is None else {name: place.yaw}
+        points, yaws = dict(listed.points), dict(listed.yaws)
+        for kind_name, kind in kinds.items():
+            own, homes = self._taken(CHARGER, kind), (r.home for r in robots if r.kind == kind_name)
+            groups = {self._group_at(home, kind) for home in homes} if own else set()
+            for name, place in own.items():
+                if (
+                    name not in points
+                    and place.group in groups
+                    and _is_clear(place, points, kind.body)
+                ):
+                    points[name] = place.point
+                    yaws |= {} if place.yaw is None else {name: place.yaw}
         return listed._replace(points=points, yaws=yaws)
 
-    def with_its_parking(self, robots: tuple[RobotSpec, ...], body: Body) -> tuple[RobotSpec, ...]:
+    def with_its_parking(
+        self, robots: tuple[RobotSpec, ...], kinds: Mapping[str, Kind]
+    ) -> tuple[RobotSpec, ...]:
         """A robot without a depot gets the nearest parking place that is free, if there is one."""
-        places, depots = self._taken(PARKING).values(), {r.name: r.depot for r in robots if r.depot}
-        if not places:
+        parking = {name: list(self._taken(PARKING, kind).values()) for name, kind in kinds.items()}
+        depots = {robot.name: robot.depot for robot in robots if robot.depot}
+        if not any(parking.values()):
             return robots
-        docks = [*places, *self._taken(CHARGER).values()]
         for robot in (robot for robot in robots if robot.depot is None):
-            if any(math.dist(at.point, robot.home) <= 2 * body.tolerance for at in docks):
+            kind = kinds[robot.kind]
+            docks = [*parking[robot.kind], *self._taken(CHARGER, kind).values()]
+            is_docked = any(
+                math.dist(at.point, robot.home) <= 2 * kind.body.tolerance for at in docks
+            )
+            if is_docked or not parking[robot.kind]:
                 depots[robot.name] = robot.home
         for robot in (robot for robot in robots if robot.name not in depots):
-            group = self._group_at(robot.home)
-            free = [at.point for at in places if at.group == group and _is_clear(at, depots, body)]
+            kind, places = kinds[robot.kind], parking[robot.kind]
+            group = self._group_at(robot.home, kind)
+            free = [
+                at.point for at in places if at.group == group and _is_clear(at, depots, kind.body)
+            ]
             depots[robot.name] = min(
                 free, key=lambda at: math.dist(at, robot.home), default=robot.home
             )
@@ -82,6 +104,14 @@ class LaneFile:
             robot if depots[robot.name] == robot.home else replace(robot, depot=depots[robot.name])
             for robot in robots
         )
+
+
+def _notes_on(lanes: Lanes, name: str) -> Iterator[str]:
+    if lanes.unkept:
+        yield f"robots do not keep to these rules of {name}: {', '.join(lanes.unkept)}"
+    if lanes.ignored:
+        yield f"ignored in {name}: {', '.join(lanes.ignored)}"
+    yield from (f"{name}: {doubt}" for doubt in lanes.doubts)
 
 
 def _is_clear(place: NamedPlace, others: Mapping[str, Point], body: Body) -> bool:

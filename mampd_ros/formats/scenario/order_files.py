@@ -24,7 +24,17 @@ STOCK_COLUMNS = {
     "at": ("at",),
 }
 COORDINATES = [f"{end}_{axis}" for end in ("from", "to") for axis in "xy"]
-FORMAT_2_NAMES = ("sku", "quantity", "to_any", "together", "size", "robot", "not_before", "meta")
+FORMAT_2_NAMES = (
+    "sku",
+    "quantity",
+    "to_any",
+    "together",
+    "size",
+    "robot",
+    "kind",
+    "not_before",
+    "meta",
+)
 NUMERIC = " ".join(["at", "due", "not_before", *COORDINATES])
 
 

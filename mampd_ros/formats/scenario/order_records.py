@@ -111,6 +111,7 @@ ORDER_KEYS = {  # besides its id
     "together": TRUTH,
     "size": SIZE,
     "robot": ID,
+    "kind": ID,
     "action_parameters": PARAMETERS,
     "meta": META,
 }

@@ -28,6 +28,10 @@ class Places(NamedTuple):
     yaws: dict[str, float]  # of those that have one
     others: dict[str, dict[str, Any]]  # the further keys of those that have any
 
+    def column(self, key: str) -> dict[str, Any]:
+        """One of those keys, for the places that have it."""
+        return {name: own[key] for name, own in self.others.items() if key in own}
+
 
 def place_keys(key: str) -> Keys:
     """`key` holds the place's name."""

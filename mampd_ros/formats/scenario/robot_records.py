@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from mampd_ros.formats.parsing.shapes import Keys, Shape, integer, number, record
+from mampd_ros.formats.parsing.shapes import ID, Keys, Shape, integer, number, record
 from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.formats.scenario.records import POSE
 from mampd_ros.formats.scenario.vehicle_keys import VEHICLE_KEYS, vehicle_of
 from mampd_ros.model import limits
 from mampd_ros.model.geometry import Pose
-from mampd_ros.model.scenario import RobotSpec
+from mampd_ros.model.scenario import AS_ITS_KIND, RobotSpec
 from mampd_ros.model.vehicle import Vehicle
 
 ROS_NAME = re.compile(r"(?!.*__)[A-Za-z_][A-Za-z0-9_]{0,99}")
@@ -35,10 +35,11 @@ def _robot_of(keys: dict[str, Any]) -> RobotSpec:
         keys["name"],
         keys["start"],
         keys["depot"].point if "depot" in keys else None,
-        keys.get("capacity", 1),
+        keys.get("capacity", AS_ITS_KIND if "kind" in keys else 1),
         keys.get("odom_origin"),
         keys.get("charge", 1.0),
         None if vehicle == Vehicle() else vehicle,
+        keys.get("kind", ""),
     )
 
 
@@ -47,7 +48,7 @@ FIRST_KEYS = Keys(  # those of release 1.0
     {"depot": POSE, "capacity": integer(1, limits.PLAN_ITEMS), "odom_origin": POSE},
 )
 NEWER_KEYS = (
-    Keys(optional={"charge": number(0, 1), "vda5050": record(VEHICLE_KEYS, vehicle_of)})
+    Keys(optional={"kind": ID, "charge": number(0, 1), "vda5050": record(VEHICLE_KEYS, vehicle_of)})
     | VEHICLE_KEYS
 )
 ROBOT_KEYS = FIRST_KEYS | NEWER_KEYS

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterator
 from dataclasses import astuple, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +18,21 @@ from mampd_ros.formats.parsing.files import beside, log, write_file
 from mampd_ros.formats.parsing.shapes import ID, TRUTH, Keys, integer, list_of, number
 from mampd_ros.formats.parsing.values import Value, naming, shown
 from mampd_ros.formats.scenario import records, site_keys, vehicle_keys
+from mampd_ros.formats.scenario.kind_keys import (
+    BODY_RANGES,
+    KIND_NAMES,
+    MIXED_KEYS,
+    kinds_data,
+    kinds_of,
+    require_kinds,
+)
 from mampd_ros.formats.scenario.lane_keys import LaneFile
 from mampd_ros.formats.scenario.order_files import notes_on, read_order_table, require_model
 from mampd_ros.formats.scenario.order_records import FIRST_KEYS, ORDER_KEYS, orders_of
 from mampd_ros.formats.scenario.robot_records import NEWER_KEYS, ROBOT_KEYS, robot_among
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
-from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.geometry import Pose
 from mampd_ros.model.nearness import too_near
 from mampd_ros.model.order import Order
 from mampd_ros.model.problem import Problem
@@ -32,38 +41,28 @@ from mampd_ros.model.scenario import (
     MODELS,
     STEPS,
     TIMED,
-    Battery,
     Body,
     Goods,
+    Kind,
     RobotSpec,
     Scenario,
     StationRules,
 )
+from mampd_ros.model.vehicle import Vehicle
 from mampd_ros.site.layouts.timed_problem import timed_twin
 from mampd_ros.site.roadmaps.lane_places import NamedPlace
 from mampd_ros.site.site import Site, with_starts_apart
 from mampd_ros.site.whole_problem import whole_problem
 
 FORMAT = 2
-BODY_RANGES = {
-    "robot_radius": (0.01, 10.0),
-    "margin": (0.0, 10.0),
-    "cell_size": (0.02, 100.0),
-    "max_speed": (0.01, 100.0),
-    "max_turn_rate": (0.01, 1000.0),
-    "max_acceleration": (0.01, 1000.0),
-    "pick_time": (0.0, 3600.0),
-    "drop_time": (0.0, 3600.0),
-    "snap_distance": (0.0, 50.0),
-}
-TIMED_KEYS = ("lanes", "zones", "speed_mask")
+TIMED_KEYS = ("lanes", "zones", "speed_mask", *MIXED_KEYS)
 FLEET_KEYS = ("battery", "chargers", "even_wear", "vda5050")
 OPTIONAL_KEYS = " ".join(
     [
         "format model map keepout stations items orders",
         *TIMED_KEYS,
         *FLEET_KEYS,
-        *list(BODY_RANGES)[1:],
+        *(key for key in BODY_RANGES if key not in MIXED_KEYS),
     ]
 )
 RULE_KEYS = {
@@ -71,9 +70,9 @@ RULE_KEYS = {
     "pick_time": number(0, limits.STOP_SECONDS),
     "drop_time": number(0, limits.STOP_SECONDS),
 }
-STATION_KEYS = {"action_parameters": vehicle_keys.PARAMETERS, **RULE_KEYS}
-LEAST_SPAN = 0.05  # of a charge, from the reserve to charge_to
-MOST_RESERVE, MOST_EVEN_WEAR = 0.9, 3600.0
+STATION_KEYS = {"action_parameters": vehicle_keys.PARAMETERS, "kinds": KIND_NAMES, **RULE_KEYS}
+CHARGER_KEYS = {"robots": list_of(ID, limits.ROBOTS, 1), "kinds": KIND_NAMES}
+MOST_EVEN_WEAR = 3600.0
 TRY_TIMED = "planned under the model steps; add `model: timed` for true times and straight paths"
 
 
@@ -143,10 +142,9 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
     document.require_format(FORMAT)
     if isinstance(document.data, dict) and {"image", "resolution"} <= document.data.keys():
         document.fail("this is a nav2 map, not a scenario; name it under 'map' in a scenario file")
-    keys = document.fields("robot_radius robots", OPTIONAL_KEYS)
-    sizes = {name: keys[name].number(*span) for name, span in BODY_RANGES.items() if name in keys}
-    with naming(path):
-        body = Body(**sizes)
+    keys = document.fields("robots", OPTIONAL_KEYS)
+    vehicle, nodes_only = _vehicle_keys(keys)
+    kinds = kinds_of(document, keys, vehicle)
 
     def rows(key: str, most: int) -> list[Value]:
         return keys[key].entries(most) if key in keys else []
@@ -156,7 +154,7 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         return beside(path, keys[key].text()) if named else None
 
     is_format_2, table = "format" in keys and keys["format"].integer() == 2, file("items")
-    lane_file = LaneFile(keys.get("lanes"), path, is_needed=with_maps)
+    lane_file = LaneFile(keys.get("lanes"), path, with_maps, [at.graph for at in kinds.values()])
     station_rows, charger_rows = (
         records.with_known_places(rows(key, limits.ROBOTS), lane_file.places)
         for key in ("stations", "chargers")
@@ -172,7 +170,7 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
     )
     if table and not is_format_2:
         records.warn_of_columns(table, records.ITEM_COLUMNS, records.GOODS_COLUMNS)
-    chargers = records.places_of(charger_rows, "name", robots=list_of(ID, limits.ROBOTS, 1))
+    chargers = records.places_of(charger_rows, "name", **CHARGER_KEYS)
     has_yaws = bool(stations.yaws or items.yaws or chargers.yaws)
     order_table, listed = file("orders"), keys.get("orders")
     if order_table:
@@ -184,15 +182,23 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
     if table and model == TIMED:
         item_rows = records.item_rows(table, True, is_format_2)
         items = records.places_of(item_rows, "id", **records.GOODS_KEYS)
-    robots = _robots(keys["robots"], body, model == TIMED, _poses_of(lane_file, stations, chargers))
-    robots = lane_file.with_its_parking(robots, body)
-    if "battery" in keys:
-        chargers = lane_file.with_its_chargers(chargers, robots, body)
-    battery = _battery_of(keys["battery"], chargers.points) if "battery" in keys else None
+    robots = _robots(
+        keys["robots"], kinds, model == TIMED, _poses_of(lane_file, stations, chargers)
+    )
+    if "" in kinds and all(robot.kind for robot in robots):
+        del kinds[""]
+    robots = lane_file.with_its_parking(robots, kinds)
+    battery = next((kind.battery for kind in kinds.values() if kind.battery), None)
+    if battery:
+        chargers = lane_file.with_its_chargers(chargers, robots, kinds)
+    if battery and not chargers.points:
+        (keys.get("battery") or keys["kinds"]).fail(
+            "a battery needs at least one entry under chargers"
+        )
     if chargers.points and battery is None:
         notes = (*notes, "the chargers are ignored, as there is no battery")
     scenario = Scenario(
-        body,
+        _narrowest(kinds),
         robots,
         stations=stations.points,
         items=items.points,
@@ -207,14 +213,35 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         charger_yaws=chargers.yaws if model == TIMED else {},
         even_wear=keys["even_wear"].number(0, MOST_EVEN_WEAR) if "even_wear" in keys else 0.0,
         goods={name: Goods(**own) for name, own in items.others.items()},
-        charger_robots={name: own["robots"] for name, own in chargers.others.items()},
+        charger_robots=chargers.column("robots"),
         is_strict=is_format_2,
+        vehicle=vehicle,
+        file_nodes_only=nodes_only,
+        kinds={} if kinds.keys() == {""} and kinds[""].body.is_plain else kinds,
+        station_kinds=stations.column("kinds"),
+        charger_kinds=chargers.column("kinds"),
     )
-    scenario = _with_vehicles(_with_station_keys(scenario, stations), keys)
+    scenario = _with_station_keys(scenario, stations)
     _require_model(scenario, keys, path)
+    _require_known_kinds(scenario, keys)
     notes = (*notes, *notes_on(orders, scenario), *_notes_on_chargers(scenario))
     scenario = replace(scenario, notes=notes)
     return _with_maps(scenario, keys, lane_file, path) if with_maps else scenario
+
+
+def _narrowest(kinds: dict[str, Kind]) -> Body:
+    return min((kind.body.narrow for kind in kinds.values()), key=lambda body: body.disc)
+
+
+def _require_known_kinds(scenario: Scenario, keys: dict[str, Value]) -> None:
+    named = {
+        "stations": scenario.station_kinds.values(),
+        "chargers": scenario.charger_kinds.values(),
+        "zones": [zone.kinds for zone in scenario.zones],
+        "orders": [(order.kind,) for order in scenario.orders or () if order.kind],
+    }
+    for key in (key for key in named if key in keys):
+        require_kinds(keys[key], chain(*named[key]), scenario.kinds)
 
 
 def _yaws_of(places: dict[str, NamedPlace]) -> dict[str, float]:
@@ -233,6 +260,7 @@ def _with_station_keys(scenario: Scenario, stations: records.Places) -> Scenario
     parameters, rules = {}, dict[str, StationRules]()
     for name, own in stations.others.items():
         parameters[name] = own.pop("action_parameters", ())
+        own.pop("kinds", None)
         rules |= {name: StationRules(**own)} if own else {}
     return replace(scenario, station_parameters=parameters, station_rules=rules)
 
@@ -256,16 +284,17 @@ def _notes_on_chargers(scenario: Scenario) -> Iterator[str]:
             yield f"there is no charger that {some(sorted(left_out))} may use"
 
 
-def _with_vehicles(scenario: Scenario, keys: dict[str, Value]) -> Scenario:
+def _vehicle_keys(keys: dict[str, Value]) -> tuple[Vehicle, bool]:
+    """What all vehicles share, and `file_nodes_only`."""
     if "vda5050" not in keys:
-        return scenario
+        return Vehicle(), False
     shared_keys = vehicle_keys.SHARED_KEYS | Keys(optional={"file_nodes_only": TRUTH})
     fields = shared_keys.fields_in(keys["vda5050"])
     shared = shared_keys.read(fields)
     nodes_only = shared.get("file_nodes_only", False)
     if nodes_only and "lanes" not in keys:
         fields["file_nodes_only"].fail("this needs a lane file under the key lanes")
-    return replace(scenario, vehicle=vehicle_keys.vehicle_of(shared), file_nodes_only=nodes_only)
+    return vehicle_keys.vehicle_of(shared), nodes_only
 
 
 def _has_new_keys(keys: dict[str, Value], orders: tuple[Order, ...]) -> bool:
@@ -280,17 +309,6 @@ def _has_new_keys(keys: dict[str, Value], orders: tuple[Order, ...]) -> bool:
     has_keys |= any_has("robots", set(NEWER_KEYS.optional))
     has_keys |= any_has("orders", ORDER_KEYS.keys() - FIRST_KEYS)
     return has_keys or any(order.origin is not None for order in orders)
-
-
-def _battery_of(value: Value, chargers: dict[str, Point]) -> Battery:
-    keys = value.fields("", "drive_time idle_time charge_time reserve charge_to")
-    if not chargers:
-        value.fail("a battery needs at least one entry under chargers")
-    spans = {"reserve": (0.0, MOST_RESERVE), "charge_to": (0.0, 1.0)}
-    battery = Battery(**{name: keys[name].number(*spans.get(name, (1.0, 1e12))) for name in keys})
-    if battery.charge_to < battery.reserve + LEAST_SPAN:
-        keys["charge_to"].fail(f"must be at least {LEAST_SPAN:g} above the reserve")
-    return battery
 
 
 def _model_of(
@@ -319,7 +337,12 @@ def _with_maps(
     scenario = replace(scenario, map=raster("map"), keepout=raster("keepout"))
     if "lanes" in keys:
         scenario.sources["lanes"], notes = lane_file.source, (*scenario.notes, *lane_file.notes())
-        scenario = replace(scenario, lanes=lane_file.lanes, notes=notes)
+        kinds = {
+            name: replace(kind, lanes=lane_file.lanes_of(kind))
+            for name, kind in scenario.kinds.items()
+        }
+        lanes = next(iter(kinds.values())).lanes if kinds else lane_file.graphs[None]
+        scenario = replace(scenario, lanes=lanes, kinds=kinds, notes=notes)
     if "speed_mask" in keys:
         source = scenario.sources["speed_mask"] = site_keys.speed_mask_source(
             keys["speed_mask"], path
@@ -338,13 +361,18 @@ def read_raster(path: Path, is_mask: bool = False) -> Raster:
 
 
 def _robots(
-    value: Value, body: Body, may_overlap: bool, places: dict[str, Pose]
+    value: Value, kinds: dict[str, Kind], may_overlap: bool, places: dict[str, Pose]
 ) -> tuple[RobotSpec, ...]:
     robots, shape = dict[str, RobotSpec](), robot_among(places)
     for entry in value.entries(limits.ROBOTS):
         robot, keys = shape.read(entry), ROBOT_KEYS.fields_in(entry)
         if robot.name in robots:
             keys["name"].fail(f"{shown(robot.name)} is given twice")
+        if robot.kind:
+            require_kinds(keys["kind"], [robot.kind], kinds)
+        elif "" not in kinds:
+            entry.fail("give it a kind, or the top level a robot_radius", "kind")
+        robot, body = robot.of_kind(kinds[robot.kind]), kinds[robot.kind].body
         for other in () if may_overlap else robots.values():
             if too_near(math.dist(robot.start.point, other.start.point), 2 * body.robot_radius):
                 keys["start"].fail(f"{robot.name} and {other.name} overlap at their starts")
@@ -356,22 +384,24 @@ def _robots(
 
 def write_fleet(path: Path, scenario: Scenario) -> None:
     """A scenario without its map, keepout mask and items, for a node that gets those by topic."""
-    data = {name: value for name, value in vars(scenario.body).items() if value is not None}
+    data = {name: value for name, value in kinds_data(scenario).items() if value is not None}
     data["robots"] = [
         {"name": r.name, "start": astuple(r.start), "depot": r.depot, "capacity": r.capacity}
         | ({"charge": r.charge} if scenario.battery else {})
+        | ({"kind": r.kind} if r.kind else {})
         for r in scenario.robots
     ]
     data["stations"] = records.place_rows(scenario.stations, scenario.station_yaws, "name")
     for row in data["stations"]:
         row |= scenario.rules_at(row["name"])._asdict()
+        row["kinds"] = scenario.station_kinds.get(row["name"])
     data |= {"model": scenario.model, "zones": list(map(site_keys.zone_data, scenario.zones))}
     data |= scenario.sources | {"even_wear": scenario.even_wear}
     if scenario.file_nodes_only:
         data["vda5050"] = {"file_nodes_only": True}
     if scenario.battery:
-        data["battery"] = vars(scenario.battery)
         data["chargers"] = records.place_rows(scenario.chargers, scenario.charger_yaws, "name")
         for row in data["chargers"]:
             row["robots"] = scenario.charger_robots.get(row["name"])
+            row["kinds"] = scenario.charger_kinds.get(row["name"])
     write_file(path, yaml.safe_dump(data, sort_keys=False))

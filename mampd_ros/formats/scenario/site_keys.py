@@ -7,6 +7,7 @@ from typing import Any
 from mampd_ros.formats.maps.nav2_map import read_nav2_map
 from mampd_ros.formats.parsing.files import beside
 from mampd_ros.formats.parsing.values import Value, shown
+from mampd_ros.formats.scenario.kind_keys import KIND_NAMES
 from mampd_ros.formats.scenario.records import polygon_of, yaw_of
 from mampd_ros.model import limits
 from mampd_ros.model.scenario import SpeedMask, Zone
@@ -35,15 +36,16 @@ def long_form(value: Value, optional: str) -> dict[str, Value]:
 def zones_of(value: Value) -> tuple[Zone, ...]:
     zones: dict[str, Zone] = {}
     for number, entry in enumerate(value.entries(limits.ZONES), start=1):
-        keys = entry.fields("polygon", "name direction max_speed")
+        keys = entry.fields("polygon", "name direction max_speed kinds")
         name = keys["name"].id() if "name" in keys else f"zone {number}"
         if name in zones:
             entry.fail(f"{shown(name)} is given twice")
-        if "direction" not in keys and "max_speed" not in keys:
-            entry.fail("a zone needs a direction, a max_speed, or both")
+        if keys.keys().isdisjoint(("direction", "max_speed", "kinds")):
+            entry.fail("a zone needs a direction, a max_speed or kinds")
         direction = yaw_of(keys["direction"]) if "direction" in keys else None
         speed = keys["max_speed"].number(limits.SLOWEST) if "max_speed" in keys else math.inf
-        zones[name] = Zone(name, polygon_of(keys["polygon"]), direction, speed)
+        kinds = KIND_NAMES.read(keys["kinds"]) if "kinds" in keys else ()
+        zones[name] = Zone(name, polygon_of(keys["polygon"]), direction, speed, kinds)
     return tuple(zones.values())
 
 
@@ -55,4 +57,4 @@ def zone_data(zone: Zone) -> dict[str, Any]:
         "polygon": zone.polygon,
         "direction": zone.direction,
         "max_speed": speed,
-    }
+    } | ({"kinds": zone.kinds} if zone.kinds else {})

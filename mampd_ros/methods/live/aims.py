@@ -14,7 +14,7 @@ from mampd_ros.pathfinding.window.goals import GOAL, MOST_GOALS
 
 HOME_RATE = 0.1  # what a second on the way home counts for
 DISCOUNT = 0.95  # and one on the way to each further goal
-ANYWHERE = 0.0, math.nan, HOME_RATE, 0.0, NOBODY, NOBODY, NOBODY
+ANYWHERE = 0.0, math.nan, HOME_RATE, 0.0, math.inf, 1.0, NOBODY, NOBODY, NOBODY
 
 
 def goals_within(robot: Position, seconds: float, speed: float) -> list[Goal]:
@@ -36,13 +36,16 @@ def goal_table(
     """[robot, stage], still without tables; and each robot's last stage."""
     rows, where, lasts = [], [], []
     for number, (robot, own) in enumerate(zip(robots, near)):
-        before = robot.place
+        before, body = robot.place, places.layout.body_at(robot.place)
         for stage, goal in enumerate(own):
             is_home = goal.dwell == math.inf
             rate = HOME_RATE if is_home and not robot.is_home_urgent else DISCOUNT**stage
             dwell, yaw = 0.0 if is_home else goal.dwell, math.nan if goal.yaw is None else goal.yaw
             vertex, shortcut = places.vertex_of(goal.place), places.shortcut(before, goal.place)
-            rows.append((dwell, yaw, rate, 0.0, vertex, NOBODY, shortcut))
+            speed = body.top_speed(goal.is_loaded)
+            rows.append(
+                (dwell, yaw, rate, 0.0, speed, body.max_speed / speed, vertex, NOBODY, shortcut)
+            )
             where.append((number, stage))
             before = goal.place
         lasts.append(len(own) - (bool(own) and own[-1].dwell == math.inf))

@@ -15,6 +15,7 @@ from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
 from mampd_ros.kernels.compiling import Array
+from mampd_ros.model.hulls import Hulls
 from mampd_ros.pathfinding.window.network import CLOSED, Network
 from mampd_ros.site.floor.keepoff import Keepoff
 
@@ -99,9 +100,17 @@ class Congestion:
     def _barred(self, network: Network, first: int) -> Array:
         edges, vertices = network.edges[first:], network.vertices
         is_barred = np.zeros(len(edges), bool)
-        if self._keepoffs and len(edges):
-            points = np.column_stack([vertices["x"], vertices["y"]])
-            starts, ends = points[edges["source"]], points[edges["target"]]
+        if not (self._keepoffs and len(edges)):
+            return is_barred
+        if len(network.hulls):
+            owners = np.repeat(np.arange(len(edges)), edges["parts"])
+            pieces = np.arange(len(owners)) - (np.cumsum(edges["parts"]) - edges["parts"])[owners]
+            hulls = Hulls(network.hulls[pieces + edges["first"][owners], 1])
             for keepoff in self._keepoffs:
-                is_barred[keepoff.barred(starts, ends)] = True
+                is_barred[owners[keepoff.met(hulls)]] = True
+            return is_barred
+        points = np.column_stack([vertices["x"], vertices["y"]])
+        starts, ends = points[edges["source"]], points[edges["target"]]
+        for keepoff in self._keepoffs:
+            is_barred[keepoff.barred(starts, ends)] = True
         return is_barred

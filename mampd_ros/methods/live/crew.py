@@ -70,10 +70,11 @@ class Crew:
     def _divide(self, schedule: Schedule, starts: Array, axis: int) -> None:
         """Between two rows of tiles, and so widely that no watch is near both halves."""
         watches, name = schedule.watches, "xy"[axis]
+        reach = watches.reach + watches.radius
         middle = np.quantile(starts[f"end_{name}"], self._random.uniform(0.4, 0.6))
         corner = (watches.left, watches.bottom)[axis]
         line = corner + watches.tile * round((middle - corner) / watches.tile)
         for search, side in zip(self._searches, (1.0, -1.0)):
             search.state["across_x"] = search.state["across_y"] = 0.0
             search.state[f"across_{name}"] = side
-            search.state["border"] = side * line - 1.01 * watches.reach
+            search.state["border"] = side * line - 1.01 * reach

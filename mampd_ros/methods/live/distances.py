@@ -1,5 +1,6 @@
 """Travel times between any places, for the routing. Each is taken from the nearest junction."""
 
+import math
 from collections import OrderedDict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +11,6 @@ from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.graph import UNREACHABLE
-from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Place
 from mampd_ros.pathfinding.window.network import Cutting, network_of
 from mampd_ros.pathfinding.window.times_to_go import (
@@ -19,7 +19,7 @@ from mampd_ros.pathfinding.window.times_to_go import (
     time_junctions,
 )
 from mampd_ros.site.floor.keepoff import Keepoff
-from mampd_ros.site.layouts.timed_layout import TimedLayout, points_of
+from mampd_ros.site.layouts.timed_layout import TimedLayout
 
 MOST_BYTES = 2**28  # of tables that are not needed at present
 MOST_ANCHORS = 50_000
@@ -40,7 +40,9 @@ class Distances:
 
     def __init__(self, layout: TimedLayout, closed: Sequence[Keepoff]) -> None:
         self.layout, self.closed = layout, list(closed)
-        self._network = network_of(layout.roadmap, Cutting(layout.body, 1e9, 1e9))
+        bodies = [part.body for part in layout.parts]
+        whole = [math.inf] * len(bodies)
+        self._network = network_of(layout.roadmap, Cutting(bodies, whole, whole))
         step = layout.spacing / layout.body.max_speed
         self._network.edges["cost"] += BARRED * step * ~layout.open_edges(closed)
         self._labels = new_labels(self._network)
@@ -52,7 +54,7 @@ class Distances:
         nearest = []
         for vertices in layout.links(place):
             if not len(vertices):
-                vertices = layout.roadmap.nearest(point[None])[1][0]
+                vertices = np.array([layout.junction_near(place)])
             metres = np.hypot(*(layout.roadmap.points[vertices] - point).T)
             nearest.append((int(vertices[metres.argmin()]), float(metres.min())))
         return self._anchor_by(*nearest[0], *nearest[1])
@@ -60,19 +62,18 @@ class Distances:
     def _anchor_by(self, way_out: int, leaving: float, way_in: int, arriving: float) -> Anchor:
         """From the junctions, each with its metres."""
         layout = self.layout
+        body = layout.parts[self._network.vertices["kind"][way_out]].body
         # On open floor the junction lies as often behind the place as before it.
-        pace = (0.25 if way_out == way_in else 1.0) / layout.body.max_speed / layout.step_seconds
+        pace = (0.25 if way_out == way_in else 1.0) / body.max_speed / layout.step_seconds
         return Anchor(way_out, way_in, pace * leaving, pace * arriving)
 
     def _anchors_of(self, places: Sequence[Place]) -> list[Anchor]:
         if len(self._anchors) > MOST_ANCHORS:
             self._anchors = {}
         layout, new = self.layout, [place for place in places if place not in self._anchors]
-        if new and not (
-            layout.node_count or layout.rules.has_one_way or layout.has_several_regions
-        ):
-            metres, vertices = (at[:, 0].tolist() for at in layout.roadmap.nearest(points_of(new)))
-            for place, gap, vertex in zip(new, metres, vertices):
+        for place, vertex in zip(new, layout.junctions_at_hand(new)):
+            if vertex is not None:
+                gap = math.dist(place[:2], layout.roadmap.point(vertex))
                 self._anchors[place] = self._anchor_by(vertex, gap, vertex, gap)
         for place in (place for place in new if place not in self._anchors):
             self._anchors[place] = self._anchor(place)
@@ -95,16 +96,16 @@ class Distances:
             np.array([at.exit for at in starts]),
             np.empty((len(ends), len(starts)), "u2"),
         )
-        ramp = self._network.halt / self.layout.step_seconds
-        leaving = np.array([at.leaving + ramp for at in starts], np.float32)
-        columns: dict[Point, list[int]] = {}
+        ramps = self._network.vertices["halt"][exits] / self.layout.step_seconds
+        leaving = (ramps + [at.leaving for at in starts]).astype(np.float32)
+        columns: dict[tuple, list[int]] = {}
         for column, place in enumerate(origins):
-            columns.setdefault((place[0], place[1]), []).append(column)
+            columns.setdefault(_whereabouts(place), []).append(column)
         for row, (place, anchor) in enumerate(zip(goals, ends)):
             own = self._table_to(anchor.entry, budget)[exits]
             whole = np.minimum(own + leaving + anchor.arriving, UNREACHABLE - 1)
             ticks[row] = np.where(own == UNREACHABLE, own, whole)
-            ticks[row, columns.get((place[0], place[1]), [])] = 0
+            ticks[row, columns.get(_whereabouts(place), [])] = 0
         spare = len(ends) + MOST_BYTES // (2 * self._network.junctions)
         for goal in list(self._tables)[:-spare]:
             del self._tables[goal]
@@ -117,6 +118,11 @@ class Distances:
         roadmap, vertices = self.layout.roadmap, np.empty(self._network.junctions, np.int32)
         if table is None:
             return roadmap.points[:0]
-        first = start.exit if start else roadmap.nearest(np.array([origin[:2]]))[1][0, 0]
+        first = start.exit if start else self.layout.junction_near(origin)
         count = follow_table(self._network, table, int(first), self.layout.step_seconds, vertices)
         return roadmap.points[vertices[:count]]
+
+
+def _whereabouts(place: Place) -> tuple:
+    """All of it but its lane."""
+    return *place[:2], *place[3:]

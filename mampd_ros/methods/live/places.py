@@ -13,13 +13,16 @@ from mampd_ros.kernels.dead_ends import MOST_STATIONS, lane_depths
 from mampd_ros.kernels.instance import NOBODY
 from mampd_ros.model.grid import Place
 from mampd_ros.model.roadmap import Roadmap
+from mampd_ros.model.stances import facing_at, kind_at
 from mampd_ros.pathfinding.window.network import (
     Cutting,
     Network,
     cut_up,
-    edges_along,
+    edges_between,
+    hulls_of,
     loose_pieces,
     network_of,
+    stances_on,
     vertices_at,
 )
 from mampd_ros.pathfinding.window.watches import watch_over
@@ -51,14 +54,21 @@ class Places:
     ) -> None:
         self.layout, self.winding = layout, list(winding)
         self._first_name = EDITION * next(_editions)
-        self._cutting = Cutting(layout.body, layout.longest_piece, LONG_EDGE * layout.spacing)
+        parts = layout.parts
+        self._cutting = Cutting(
+            [part.body for part in parts],
+            [part.longest_piece for part in parts],
+            [LONG_EDGE * part.spacing for part in parts],
+        )
         roadmap, vertices = layout.roadmap_through(self.winding)
         if is_crowded:
-            roadmap = _without_short_cuts(roadmap, self._cutting.long_edge)
+            roadmap = _without_short_cuts(roadmap, self._cutting.long_edges)
         self.network: Network = network_of(roadmap, self._cutting)
         nodes = layout.node_count if layout.keeps_to_nodes else 0
         self.network.vertices["may_stay"][nodes or len(roadmap.points) :] = False
-        self.watches = watch_over(self.network, layout.separation, layout.longest_piece, nodes)
+        self.network = self.network._replace(hulls=self._hulls_of(self.network.pieces))
+        reach = max(part.piece_reach for part in parts)
+        self.watches = watch_over(self.network, layout.separation, reach, nodes)
         squares = np.unique(roadmap.points // (0.99 * layout.spacing), True, True, axis=0)
         self.cells, self._cell_of = (
             roadmap.points[squares[1]],
@@ -70,7 +80,7 @@ class Places:
         )
         self._locate(self.network.pieces)
         self._stores = {
-            name: getattr(self.network, name) for name in ("vertices", "edges", "pieces")
+            name: getattr(self.network, name) for name in ("vertices", "edges", "pieces", "hulls")
         }
         self._vertices: dict[Place, int] = dict(zip(self.winding, vertices))
         self._shortcuts: dict[tuple[Place, Place], int] = {}
@@ -81,16 +91,23 @@ class Places:
 
     def _backing_out(self, roadmap: Roadmap, stations: Sequence[Place]) -> Array:
         """For each cell. A path that ends there would shut in the robot at the station."""
-        nearest = self._junctions.query(points_of(stations[:MOST_STATIONS]))[1].tolist()
+        nearest = list(map(self.layout.junction_near, stations[:MOST_STATIONS]))
         metres, seconds = (
             lane_depths(roadmap, nearest, self.layout.separation, go_on=True),
             np.zeros(len(self.cells)),
         )
-        turning = np.pi * self.network.turn + self.network.halt
+        turning = np.pi * self.network.vertices["turn"] + self.network.vertices["halt"]
         np.maximum.at(
             seconds, self._cell_of, 2 * metres / self.layout.body.max_speed + turning * (metres > 0)
         )
         return seconds
+
+    def _hulls_of(self, pieces: Array) -> Array:
+        """Of some of the network's. There are none unless the fleet is mixed."""
+        builds = self.layout.builds
+        if not builds:
+            return self.network.hulls
+        return hulls_of(builds, pieces, *stances_on(self.network, pieces))
 
     def _locate(self, pieces: Array) -> None:
         ends = np.column_stack([pieces["end_x"], pieces["end_y"]])
@@ -99,7 +116,7 @@ class Places:
     def _grown(self, name: str, more: Array) -> Array:
         store, size = self._stores[name], len(getattr(self.network, name))
         if size + len(more) > len(store):
-            self._stores[name] = np.zeros(2 * (size + len(more)), store.dtype)
+            self._stores[name] = np.zeros((2 * (size + len(more)), *store.shape[1:]), store.dtype)
             self._stores[name][:size] = store[:size]
         self._stores[name][size : size + len(more)] = more
         return self._stores[name][: size + len(more)]
@@ -108,6 +125,9 @@ class Places:
         self._locate(more["pieces"])
         grown: dict[str, Any] = {name: self._grown(name, records) for name, records in more.items()}
         self.network = self.network._replace(**grown)
+        self.network = self.network._replace(
+            hulls=self._grown("hulls", self._hulls_of(more["pieces"]))
+        )
 
     def names_of(self, pieces: Array) -> Array:
         return self._first_name + pieces.astype(np.int64)
@@ -131,7 +151,10 @@ class Places:
         if not new:
             return []
         links, first = self.layout.links_of(new, MOST_LINKS), len(self.network.vertices)
-        vertices, pieces = vertices_at(points_of(new), first, len(self.network.pieces))
+        stances = list(map(kind_at, new)), list(map(facing_at, new))
+        vertices, pieces = vertices_at(
+            points_of(new), *stances, self._cutting, (first, len(self.network.pieces))
+        )
         self._append(vertices=vertices, pieces=pieces)
         self._vertices |= zip(new, count(first))
         order = np.lexsort((links.vertices, links.places))
@@ -150,14 +173,10 @@ class Places:
         numbers = np.full(is_open.shape, NOBODY)
         numbers[is_open] = len(network.edges) + np.arange(is_open.sum())
         sources, targets = pairs.T[is_open], pairs.T[::-1][is_open]
-        starts, ends = (
-            np.column_stack([network.vertices["x"][at], network.vertices["y"][at]])
-            for at in (sources, targets)
-        )
-        edges = edges_along(starts, ends, limits.T[is_open], self._cutting)
-        edges["source"], edges["target"], edges["twin"] = sources, targets, numbers[::-1][is_open]
+        edges = edges_between(network.vertices, sources, targets, limits.T[is_open], self._cutting)
+        edges["twin"] = numbers[::-1][is_open]
         edges["lane"] = np.tile(lanes, (2, 1))[is_open]
-        pieces = cut_up(edges, starts, ends, len(network.edges), len(network.pieces))
+        pieces = cut_up(edges, network.vertices, len(network.edges), len(network.pieces))
         self._append(edges=edges, pieces=pieces)
         return numbers
 
@@ -169,18 +188,24 @@ class Places:
         if (one, other) not in self._shortcuts:
             limits, edges = self.layout.limits_between(one, other), [NOBODY, NOBODY]
             if limits.any():
-                edges = self._join(np.array([pair]), limits[None], np.array(one[2:]))[:, 0].tolist()
+                edges = self._join(np.array([pair]), limits[None], np.array(one[2:3]))[
+                    :, 0
+                ].tolist()
             self._shortcuts[one, other], self._shortcuts[other, one] = edges
         return self._shortcuts[one, other]
 
     def with_loose(self, ways: Array) -> Network:
-        """For one round: with a piece for each row of x, y, and x and y of its end."""
-        pieces = loose_pieces(ways[:, :2], ways[:, 2:])
-        return self.network._replace(pieces=self._grown("pieces", pieces))
+        """For one round: with a piece for each row of x, y, x and y of its end, kind and facing."""
+        pieces, hulls = loose_pieces(ways[:, :2], ways[:, 2:4]), self.network.hulls
+        if self.layout.builds:
+            more = hulls_of(self.layout.builds, pieces, ways[:, 4], ways[:, 5], ways[:, 5])
+            hulls = self._grown("hulls", more)
+        return self.network._replace(pieces=self._grown("pieces", pieces), hulls=hulls)
 
 
-def _without_short_cuts(roadmap: Roadmap, long_edge: float) -> Roadmap:
-    is_kept = roadmap.lengths <= long_edge
+def _without_short_cuts(roadmap: Roadmap, long_edges: Sequence[float]) -> Roadmap:
+    kinds = roadmap.stances.kinds[roadmap.sources] if roadmap.stances else 0
+    is_kept = roadmap.lengths <= np.take(long_edges, kinds)
     short, long = roadmap.only(is_kept), np.flatnonzero(~is_kept)
     costs = short.matrix(short.lengths)
     for edges in np.array_split(long, len(long) // (8 * SOURCES_AT_ONCE) + 1):

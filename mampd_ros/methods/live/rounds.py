@@ -11,13 +11,14 @@ import numpy as np
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Place
+from mampd_ros.model.hulls import TURNING
 from mampd_ros.site.floor.keepoff import Keepoff
 
 UNNAMED = -1  # a piece that this planner did not make
 
 # A move along the piece of that name, to x and y; or else the service of the robot's next goal.
 PLANNED_STEP = np.dtype(
-    [(name, "f8") for name in ("x", "y", "heading", "limit", "begin", "end")]
+    [(name, "f8") for name in ("x", "y", "facing", "heading", "limit", "begin", "end")]
     + [(name, "i8") for name in ("piece", "lane")]
     + [(name, "?") for name in ("is_move", "may_stay")]
 )
@@ -28,6 +29,7 @@ class Goal(NamedTuple):
     place: Place
     dwell: float
     yaw: float | None
+    is_loaded: bool = False  # on the way there
 
 
 class Move(NamedTuple):
@@ -42,6 +44,7 @@ class Move(NamedTuple):
     dwell: float  # at its end
     yaw: float  # after that
     is_released: bool
+    facing: float = TURNING
 
 
 class Position(NamedTuple):

@@ -9,12 +9,13 @@ import numpy as np
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.methods.live.rounds import PLANNED_STEP, UNNAMED
-from mampd_ros.model.geometry import segment_gaps
 from mampd_ros.model.grid import Place
+from mampd_ros.model.hulls import TURNING, Hull, Hulls
 from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends, speed_caps
-from mampd_ros.model.nearness import too_near
-from mampd_ros.model.roadmap import Roadmap
+from mampd_ros.model.roadmap import NO_LANE, Roadmap
+from mampd_ros.model.stances import facing_at, facings_between, kind_at
 from mampd_ros.pathfinding.multi_robot.puzzle import Puzzle, Slide
+from mampd_ros.pathfinding.window.network import LEAST_SECONDS
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.layouts.timed_layout import TimedLayout
 
@@ -41,9 +42,8 @@ def clear_a_way(
         layout.node_count if layout.keeps_to_nodes else math.inf
     )
     for tried, (number, end) in enumerate(zip(goals, ends)):
-        puzzle = Puzzle(
-            roadmap, layout.separation, may_stay & (roadmap.regions == roadmap.regions[end])
-        )
+        regions = roadmap.regions[[end, *(at if roadmap.stances else ())]]
+        puzzle = Puzzle(roadmap, layout.separation, may_stay & np.isin(roadmap.regions, regions))
         others, share = at[:number] + at[number + 1 :], budget.share(1 / min(len(goals) - tried, 2))
         slides = puzzle.solve(at[number], others, end, share) if at[number] != end else None
         if slides is not None:
@@ -66,35 +66,45 @@ class Clockwork:
         self._layout, self._roadmap, self._may_stay = layout, roadmap, may_stay
         self._at, self._yaws = list(at), [robot.yaw for robot in robots]
         self._steps = [np.zeros(0, PLANNED_STEP) for _ in robots]
-        self._driven = np.zeros((0, 5))  # the pieces so far: both ends, and when each is left
+        self._driven = np.zeros((0, len(Hull._fields)))  # the pieces so far
+        self._left_at = np.zeros(0)
 
     def steps_for(self, slides: list[Slide]) -> list[Array]:
         for start, edges in slides:
             robot = self._at.index(start)
             free_at = self._steps[robot]["end"].max(initial=0.0)
             steps = self._timed(edges, self._yaws[robot], free_at)
-            self._put_after_others(steps, self._roadmap.points[start])
+            self._put_after_others(steps, start)
             self._steps[robot] = np.concatenate([self._steps[robot], steps])
             self._at[robot] = int(self._roadmap.targets[edges[-1]])
             self._yaws[robot] = float(steps["heading"][-1])
         return self._steps
 
-    def _put_after_others(self, steps: Array, start: Array) -> None:
-        ends, driven = np.column_stack([steps["x"], steps["y"]]), self._driven
-        starts = np.vstack([start, ends[:-1]])
-        gaps = segment_gaps(starts[:, None], ends[:, None], driven[:, :2], driven[:, 2:4])
-        waits = driven[:, 4] + HEADWAY - steps["begin"][:, None]
-        delay = waits[too_near(gaps, self._layout.separation)].max(initial=0.0)
+    def _put_after_others(self, steps: Array, start: int) -> None:
+        place, ends = (
+            self._roadmap.place_at(start, NO_LANE),
+            np.column_stack([steps["x"], steps["y"]]),
+        )
+        facings = facings_between(
+            np.append(facing_at(place), steps["facing"][:-1]), steps["facing"]
+        )
+        envelope = self._layout.parts[kind_at(place)].envelope
+        hulls = envelope.along(np.vstack([place[:2], ends[:-1]]), ends, facings)
+        driven, delay = Hulls(self._driven), 0.0
+        for hull, begin in zip(hulls.tolist(), steps["begin"].tolist()):
+            left_at = self._left_at[driven.meeting(Hull(*hull))]
+            delay = (left_at + HEADWAY - begin).max(initial=delay)
         steps["begin"] += delay
         steps["end"] += delay
-        self._driven = np.vstack([driven, np.column_stack([starts, ends, steps["end"]])])
+        self._driven = np.vstack([self._driven, hulls])
+        self._left_at = np.append(self._left_at, steps["end"])
 
     def _timed(self, edges: list[int], yaw: float, begin: float) -> Array:
         """A step for each piece of the edges."""
-        roadmap, body = self._roadmap, self._layout.body
-        parts = (
-            np.ceil(roadmap.lengths[edges] / self._layout.longest_piece - 1e-9).astype(int).clip(1)
-        )
+        roadmap = self._roadmap
+        part = self._layout.parts[kind_at(roadmap.place_at(roadmap.sources[edges[0]], NO_LANE))]
+        body, facings = part.body, roadmap.stances.facings if roadmap.stances else None
+        parts = np.ceil(roadmap.lengths[edges] / part.longest_piece - 1e-9).astype(int).clip(1)
         own, shares = (
             np.repeat(edges, parts),
             np.concatenate([np.arange(1, n + 1) / n for n in parts]),
@@ -108,10 +118,11 @@ class Clockwork:
         steps["heading"], steps["limit"] = roadmap.headings[own], roadmap.limits[own]
         steps["lane"], steps["piece"], steps["is_move"] = roadmap.lanes[own], UNNAMED, True
         steps["may_stay"] = self._may_stay[roadmap.targets[own]]
+        steps["facing"] = TURNING if facings is None else facings[roadmap.targets[own]]
         bends = abs(signed_bends(steps["heading"], yaw))
-        from_rest = (bends > STRAIGHT_ON) | (np.arange(len(own)) == 0)
+        from_rest = (bends > STRAIGHT_ON) | (np.diff(roadmap.gears[own], prepend=-1) != 0)
         caps = speed_caps(body, lengths, steps["limit"], bends, from_rest)
-        seconds = fastest_profile(body, lengths, caps, from_rest).seconds
+        seconds = fastest_profile(body, lengths, caps, from_rest).seconds.clip(LEAST_SECONDS)
         steps["end"] = begin + np.cumsum(seconds + bends * from_rest / body.max_turn_rate)
         steps["begin"] = steps["end"] - seconds
         return steps

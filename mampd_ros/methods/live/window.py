@@ -22,9 +22,10 @@ from mampd_ros.methods.live.priorities import Priorities
 from mampd_ros.methods.live.progress import are_getting_on
 from mampd_ros.methods.live.rounds import PLANNED_STEP, Goal, Paths, Position, Round
 from mampd_ros.model.grid import Place
+from mampd_ros.model.hulls import TURNING
 from mampd_ros.pathfinding.window.goals import DRIVER, Goals
 from mampd_ros.pathfinding.window.neighbours import find_blockers, find_contests
-from mampd_ros.pathfinding.window.network import Network
+from mampd_ros.pathfinding.window.network import Network, agility_of, stances_on
 from mampd_ros.pathfinding.window.pushing import extend_all, weigh_all
 from mampd_ros.pathfinding.window.retiming import carry_over, time_fixed, time_plans
 from mampd_ros.pathfinding.window.schedule import FIRST_PLAN, SLOTS, Schedule, new_schedule
@@ -42,7 +43,7 @@ FORGIVEN = 0.3  # of each second: how fast a delay that was settled on becomes w
 
 
 def is_crowded(layout: TimedLayout, fleet: int) -> bool:
-    return fleet >= CROWD and layout.vertex_count < CROWDED * fleet
+    return fleet >= CROWD and layout.junction_count < CROWDED * fleet
 
 
 class Window:
@@ -77,6 +78,8 @@ class Window:
         near = [goals_within(at, self._horizon, self._layout.body.max_speed) for at in robots]
         guidance.provide_places(round_, (goal.place for own in near for goal in own), budget)
         is_fresh = self._make_room(robots)
+        agility = [agility_of(self._layout.body_at(robot.place)) for robot in robots]
+        self._drivers["turn"], self._drivers["halt"] = np.transpose(agility)
         table, self._drivers["last"] = goal_table(guidance.places, robots, near)
         tables = guidance.provide_tables(table, round_.now, budget)
         goals = Goals(table, self._drivers, *tables, self._horizon, ALLOWANCE * self._step)
@@ -110,8 +113,8 @@ class Window:
         pace = edges["parts"].sum() / max(edges["seconds"].sum(), 1e-3)
         room = min(max(int(PIECES_AHEAD * pace * self._horizon), 2 * most, 256), 2**16 - 1)
         self._fits = places, fleet
-        self._schedule = new_schedule(places.watches, fleet, room, self._headway)
-        may_share = self._threads != 1 and not self._layout.keeps_to_nodes
+        self._schedule = new_schedule(places.network, places.watches, fleet, room, self._headway)
+        may_share = self._threads != 1 and not (self._layout.keeps_to_nodes or self._layout.builds)
         self._crew = Crew(places.network, self._schedule, self._step, may_share, self._seed)
         self._drivers = np.zeros(fleet, DRIVER)
         self._drivers["slot"] = SLOTS * np.arange(fleet) + FIRST_PLAN
@@ -183,6 +186,7 @@ class Window:
         pieces, planned = network.pieces.take(steps["piece"]), np.zeros(len(steps), PLANNED_STEP)
         planned["x"], planned["y"] = pieces["end_x"], pieces["end_y"]
         planned["heading"], planned["is_move"] = steps["heading"], steps["is_move"]
+        planned["facing"] = stances_on(network, pieces)[2] if self._layout.builds else TURNING
         for name in ("limit", "lane"):
             planned[name] = network.edges[name][pieces["edge"]]
         for name in ("begin", "end"):

@@ -14,7 +14,7 @@ from mampd_ros.kernels.compiling import Array
 from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.instance import Instance
 from mampd_ros.kernels.routes import Routes, total_cost
-from mampd_ros.kernels.ways import Ways
+from mampd_ros.kernels.ways import Ways, for_body
 from mampd_ros.methods.solving.solution import Solution, objective_value
 from mampd_ros.model.errors import NoPlanError, some
 from mampd_ros.model.problem import MAKESPAN, Problem
@@ -96,7 +96,10 @@ class Run:
             space = StepWorkspace(self.instance, routes, self.new_seed(), horizon)
         else:
             room = max((len(track.moves) for track in tracks), default=0)
-            space = TimedWorkspace(self.instance, self.ways, routes, horizon, room)
+            timed, tick = self.problem.timed, self.problem.step_seconds
+            own = [for_body(self.ways, at.body, tick) for at in (timed.builds if timed else ())]
+            own = [own[robot.kind] for robot in self.problem.robots] if own else []
+            space = TimedWorkspace(self.instance, self.ways, routes, horizon, room, own)
         self.budget.effort.watch(
             Unit.TIMED_NODES if self.ways else Unit.GRID_NODES, space.search.state
         )

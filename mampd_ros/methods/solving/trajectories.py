@@ -11,6 +11,7 @@ from mampd_ros.model.motion import fastest_profile, signed_bends, speed_caps
 from mampd_ros.model.plan import PIECE, RobotPlan, StopEvent
 from mampd_ros.model.problem import Problem, Timed
 from mampd_ros.model.scenario import Body
+from mampd_ros.model.stances import BACKWARDS, ON_THE_SPOT
 from mampd_ros.pathfinding.shared.workspace import Track
 
 MOST_ERROR = 0.015  # metres between the true motion and that from row to row
@@ -37,16 +38,27 @@ def timed_robot_plan(
     track: Track,
     yaws: list[tuple[int, float]],
     events: tuple[tuple[StopEvent, ...], tuple[StopEvent, ...]],
+    caps: Array | None = None,
 ) -> RobotPlan:
-    """`yaws` holds, for each stop, the tick at which it begins and the way to face, or NaN."""
+    """`yaws` holds, for each stop, the tick at which it begins and the way to face, or NaN.
+
+    `caps` are those of the ways, for each stop and for the depot.
+    """
     timed, tick, given = problem.timed, problem.step_seconds, problem.robots[robot]
     assert timed is not None and given.start_spot is not None
     start = given.start_spot
-    rows = _Rows(timed.body, [0.0, start.x, start.y, math.remainder(start.yaw or 0.0, math.tau)])
+    rows = _Rows(
+        timed.body_of(given.kind),
+        [0.0, start.x, start.y, math.remainder(start.yaw or 0.0, math.tau)],
+    )
     rows.facings = [(step * tick, yaw) for step, yaw in yaws if not math.isnan(yaw)]
     pieces, vertices = records(0, PIECE, np.float64), np.array([start.vertex])
     if len(track.moves) > 1:
-        pieces, vertices = _drive(timed, ways, track.moves, tick, rows)
+        tops = np.full(len(track.moves), math.inf)
+        if caps is not None:
+            served = track.served[1 : len(caps)]
+            tops = caps[np.searchsorted(served, track.moves["first"], "right")] / tick
+        pieces, vertices = _drive(timed, ways, track.moves, tops, tick, rows)
     rows.stand_until(track.arrival * tick, None)
     trajectory = np.array(rows.rows)
     times = np.arange(track.arrival + 1) * tick
@@ -56,7 +68,7 @@ def timed_robot_plan(
 
 
 def _drive(
-    timed: Timed, ways: Ways, moves: Array, tick: float, rows: "_Rows"
+    timed: Timed, ways: Ways, moves: Array, tops: Array, tick: float, rows: "_Rows"
 ) -> tuple[Array, Array]:
     """Add the rows of all runs. Returns the pieces as `RobotPlan` has them, and the vertices."""
     roadmap, is_rest = timed.roadmap, moves["piece"] >> PART_BITS >= len(timed.roadmap.sources)
@@ -65,8 +77,9 @@ def _drive(
     edges = numbers >> PART_BITS
     lengths, headings = ways.edges["length"][edges], roadmap.headings[edges]
     bends = signed_bends(headings, 0.0) * ~from_rest
-    caps = speed_caps(timed.body, lengths, roadmap.limits[edges], bends, from_rest)
-    profile = fastest_profile(timed.body, lengths, caps, from_rest)
+    limits = np.minimum(roadmap.limits[edges], tops[driven])
+    caps = speed_caps(rows.body, lengths, limits, bends, from_rest)
+    profile = fastest_profile(rows.body, lengths, caps, from_rest)
     is_last = numbers % 2**PART_BITS == ways.edges["parts"][edges] - 1
     ends = np.where(is_last[:, None], roadmap.ends[edges], ends_of(ways, numbers)[1])
 
@@ -77,12 +90,15 @@ def _drive(
     first = np.flatnonzero(from_rest)[np.cumsum(from_rest) - 1]  # of each piece's run
     pieces["leave"] = pieces["first"][first] * tick + before - before[first]
     pieces["arrive"] = pieces["leave"] + profile.seconds
-    columns = (from_rest, headings, bends, pieces, np.column_stack(profile))
-    for sets_out, heading, bend, piece, phases in zip(*(column.tolist() for column in columns)):
+    columns = (from_rest, roadmap.gears[edges], headings, bends, pieces, np.column_stack(profile))
+    for sets_out, gear, heading, bend, piece, phases in zip(
+        *(column.tolist() for column in columns)
+    ):
         _, x, y, leave, arrive, _, _ = piece
         if sets_out:
             rows.stand_until(leave, heading)
-        rows.drive([arrive, x, y, heading], bend, Phases(*phases))
+        if gear != ON_THE_SPOT:
+            rows.drive([arrive, x, y, heading], bend, Phases(*phases), gear == BACKWARDS)
     return pieces, np.append(roadmap.sources[edges[0]], roadmap.targets[edges[is_last]])
 
 
@@ -108,7 +124,7 @@ class _Rows:
             if moment > self.rows[-1][0] + SAME_TIME:
                 self.rows.append([moment, x, y, math.remainder(heading - left, math.tau)])
 
-    def drive(self, end: list[float], bend: float, phases: Phases) -> None:
+    def drive(self, end: list[float], bend: float, phases: Phases, is_backwards: bool) -> None:
         """One piece, with more rows wherever the speed changes."""
         if phases.speeding + phases.braking > SHORTEST_PHASE:
             begin, x, y, _ = self.rows[-1]
@@ -118,6 +134,7 @@ class _Rows:
                 braking = max(time - phases.speeding - phases.cruising, 0.0)
                 metres = phases.entry * speeding + rate * speeding**2 / 2
                 metres += phases.peak * (time - speeding) - rate * braking**2 / 2
+                metres *= -1 if is_backwards else 1
                 unturned = math.copysign(max(abs(bend) - self.body.max_turn_rate * time, 0.0), bend)
                 point = x + metres * math.cos(heading), y + metres * math.sin(heading)
                 self.rows.append(

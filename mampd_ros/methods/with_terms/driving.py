@@ -165,7 +165,8 @@ class Drive:
             yaws = zip(
                 track.served[1:].tolist(), halts.ways.yaws[halts.routes.stops(robot)].tolist()
             )
+            caps = halts.ways.caps[halts.routes.locations[robot, 1 : halts.routes.count[robot] + 2]]
             plan = timed_robot_plan(
-                self.problem, halts.ways, robot, track, list(yaws), (picks, drops)
+                self.problem, halts.ways, robot, track, list(yaws), (picks, drops), caps
             )
             yield replace(plan, actions=legs)

@@ -12,6 +12,7 @@ from mampd_ros.kernels.dead_ends import depths_of
 from mampd_ros.kernels.instance import NOBODY, OWN_DEPOT
 from mampd_ros.kernels.routes import routes_of
 from mampd_ros.methods.with_terms.travel import Travel
+from mampd_ros.model import order
 from mampd_ros.model.problem import Item, Problem
 from mampd_ros.model.terms import Stand
 from mampd_ros.routing.choices.chooser import Choice, Chosen
@@ -144,14 +145,32 @@ class Halts:
             into=into, out_of=into.T.copy(), locations=locations, robots=robots, items=items,
             allowed=np.zeros((count, fleet), bool),
         )  # fmt: skip
-        self.ways = travel.ways._replace(
-            yaws=travel.ways.yaws[rows], depths=depths_of(self.problem)
-        )
         number_of = dict(zip(keys, numbers.tolist()))
         stops = [
             [number_of[robot, at] for at in range(len(own))] for robot, own in enumerate(driven)
         ]
-        self.routes = routes_of(self.instance, stops)
+        self.routes, caps = routes_of(self.instance, stops), np.full(len(rows), math.inf)
+        for robot, own in enumerate(stops):
+            caps[[*own, robots["depot"][robot]]] = self._caps_of(robot)[: len(own) + 1]
+        self.ways = travel.ways._replace(
+            yaws=travel.ways.yaws[rows], caps=caps, depths=depths_of(self.problem)
+        )
+
+    def _caps_of(self, robot: int) -> list[float]:
+        """Metres a tick, on the way to each of its halts and on the way home."""
+        problem, halts = self.problem, self.rows[robot]
+        assert problem.timed is not None
+        body = problem.timed.body_of(problem.robots[robot].kind)
+        if body.slowness == 1:
+            return [math.inf] * (len(halts) + 1)
+        loads = [sum(item.carrier == robot for item in problem.items)]
+        for halt in halts:
+            terms = problem.items[halt.items[0]].terms if halt.kind == LEG else None
+            action = terms.legs[halt.leg].do if terms else None
+            taken = halt.kind == PICK or action == order.PICK
+            left = len(halt.items) if halt.kind == VISIT or action == order.DROP else 0
+            loads.append(max(loads[-1] + taken - left, 0))
+        return [body.top_speed(load > 0) * problem.step_seconds for load in loads]
 
     def begins_of(self, robot: int, served: Array, arrival: int) -> list[int]:
         """The tick of each of its halts, on a path."""

@@ -1,8 +1,8 @@
 """Gets one robot to its goal where the floor is a sliding puzzle, wherever that leaves the others.
 
-One robot moves at a time, and as far as it can, since that makes the most room. The others are all
-alike, so only their places count. Arrangements with a new count of robots in each corridor are
-tried first: for passing, little else matters.
+One robot moves at a time, and as far as it can, since that makes the most room. A vertex is for
+one kind of robot, so only the others' places count. Arrangements with a new count of robots in each
+corridor are tried first: for passing, little else matters.
 """
 
 import heapq
@@ -17,9 +17,8 @@ from scipy.sparse.csgraph import connected_components
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.kernels.effort import Unit
-from mampd_ros.model.geometry import point_gaps
-from mampd_ros.model.nearness import too_near
 from mampd_ros.model.roadmap import Roadmap
+from mampd_ros.pathfinding.multi_robot.standing_room import StandingRoom
 
 EFFORT_PER_VERTEX = 40  # that a flood reaches, in the units of shunting
 
@@ -36,7 +35,7 @@ class Puzzle:
     """`may_wait` says for each vertex whether a robot may be left there."""
 
     def __init__(self, roadmap: Roadmap, separation: float, may_wait: Array) -> None:
-        self._roadmap, self._separation, self._may_wait = roadmap, separation, may_wait.tolist()
+        self._room, self._may_wait = StandingRoom(roadmap, separation), may_wait.tolist()
         self._first, self._corridors = roadmap.first.tolist(), _corridors_of(roadmap)
         self._sources, self._targets = roadmap.sources.tolist(), roadmap.targets.tolist()
         self._barred: dict[int, frozenset[int]] = {}
@@ -44,11 +43,7 @@ class Puzzle:
     def _barred_by(self, vertex: int) -> frozenset[int]:
         """The edges that a robot on this vertex is in the way of."""
         if vertex not in self._barred:
-            gaps = point_gaps(
-                self._roadmap.points[vertex], self._roadmap.starts, self._roadmap.ends
-            )
-            near = np.flatnonzero(too_near(gaps, self._separation))
-            self._barred[vertex] = frozenset(near.tolist())
+            self._barred[vertex] = frozenset(self._room.barred_by(vertex).tolist())
         return self._barred[vertex]
 
     def solve(

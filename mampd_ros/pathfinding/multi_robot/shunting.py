@@ -17,9 +17,8 @@ from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.instance import Instance
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import Ways
-from mampd_ros.model.geometry import point_gaps
-from mampd_ros.model.nearness import too_near
 from mampd_ros.model.problem import Problem, Timed
+from mampd_ros.pathfinding.multi_robot.standing_room import StandingRoom
 from mampd_ros.pathfinding.multi_robot.timetable import Timetable
 from mampd_ros.pathfinding.shared.workspace import Track
 
@@ -75,29 +74,17 @@ class Yard:
         self.places = timed.node_count or len(roadmap.points)  # robots wait on the first so many
         self.apart = ways.separation
         self.costs = ways.edges["cruise"][: len(roadmap.sources)] + ways.longest_ramp
-        self._barred: dict[int, Array] = {}
-        self._swept: dict[int, Array] = {}
-        self._low = (np.minimum(roadmap.starts, roadmap.ends) - self.apart).T.copy()
-        self._high = (np.maximum(roadmap.starts, roadmap.ends) + self.apart).T.copy()
-
-    def barred_by(self, vertex: int) -> Array:
-        """The edges that a robot on this vertex is in the way of."""
-        if vertex not in self._barred:
-            roadmap, point = self.roadmap, self.roadmap.points[vertex]
-            is_within = (self._low < point[:, None]) & (point[:, None] < self._high)
-            near = np.flatnonzero(is_within[0] & is_within[1])
-            gaps = point_gaps(point, roadmap.starts[near], roadmap.ends[near])
-            self._barred[vertex] = near[too_near(gaps, self.apart)]
-        return self._barred[vertex]
+        self._room = StandingRoom(roadmap, ways.separation)
+        self.barred_by = self._room.barred_by
+        # A robot that cannot reverse is never pushed to where it could not get out.
+        homes = roadmap.regions[[*self.depots, *stops[:, 0]]]
+        self._is_trap = ~np.isin(roadmap.regions, homes) & (roadmap.stances is not None)
 
     def swept_by(self, edges: list[int]) -> Array:
         """For each vertex: whether a robot there is in the way of these edges."""
-        roadmap, is_swept = self.roadmap, np.zeros(len(self.roadmap.points), bool)
+        is_swept = np.zeros(len(self.roadmap.points), bool)
         for edge in edges:
-            if edge not in self._swept:
-                gaps = point_gaps(roadmap.points, roadmap.starts[edge], roadmap.ends[edge])
-                self._swept[edge] = np.flatnonzero(too_near(gaps, self.apart))
-            is_swept[self._swept[edge]] = True
+            is_swept[self._room.swept_by(edge)] = True
         return is_swept
 
     def cheapest_way(self, start: int, costs: Array, end_costs: Array) -> list[int] | None:
@@ -105,7 +92,7 @@ class Yard:
         matrix = self.roadmap.matrix(costs)
         total, before = dijkstra(matrix, indices=start, return_predecessors=True)
         total += end_costs
-        total[self.places :] = np.inf
+        total[self.places :] = total[self._is_trap] = np.inf
         vertices = [int(total.argmin())]
         if total[vertices[0]] == np.inf:
             return None
@@ -227,12 +214,12 @@ class Shunting:
         return yard.cheapest_way(start, costs, np.where(is_goal, self._end_costs(robot), np.inf))
 
     def _first_blocker(self, robot: int, way: list[int]) -> int | None:
-        roadmap = self.yard.roadmap
-        standing = roadmap.points[self.at]
-        gaps = point_gaps(standing, roadmap.starts[way][:, None], roadmap.ends[way][:, None])
-        gaps[:, robot] = np.inf
-        blockers = np.nonzero(too_near(gaps, self.yard.apart))[1]
-        return int(blockers[0]) if len(blockers) else None
+        meetings = (
+            (int(is_barred.argmax()), other)
+            for other, vertex in enumerate(self.at)
+            if other != robot and (is_barred := np.isin(way, self.yard.barred_by(vertex))).any()
+        )
+        return min(meetings, default=(0, None))[1]
 
     def _drive(self, trip: Trip) -> None:
         self.done.append(trip)

@@ -8,11 +8,14 @@ import numpy as np
 from mampd_ros.kernels.compiling import Array, records
 from mampd_ros.kernels.instance import Instance
 from mampd_ros.kernels.routes import Routes
-from mampd_ros.kernels.ways import PART_BITS, ROUNDING, Ways, ends_of, stand_on
+from mampd_ros.kernels.ways import PART_BITS, ROUNDING, Ways, ends_of, hulls_on, stand_on
 from mampd_ros.model.geometry import angle_between, segment_gaps
+from mampd_ros.model.hulls import Hull, Hulls
 from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends, speed_caps
 from mampd_ros.model.nearness import too_near
 from mampd_ros.model.problem import Problem
+from mampd_ros.model.scenario import Body
+from mampd_ros.model.stances import ON_THE_SPOT
 from mampd_ros.pathfinding.shared.reservations import FOREVER
 from mampd_ros.pathfinding.shared.workspace import Track
 
@@ -21,10 +24,12 @@ from mampd_ros.pathfinding.shared.workspace import Track
 class Standing:
     """Where a robot is after its trips so far."""
 
+    body: Body
     vertex: int
     heading: float
     free_at: int
     since: int = 0
+    stage: int = 1  # the position in its route of its next stop
     pieces: list[tuple[int, int, int]] = field(default_factory=list)
 
 
@@ -34,8 +39,13 @@ class Timetable:
         self.timed, self.tick = problem.timed, problem.step_seconds
         self.instance, self.ways, self.routes = instance, ways, routes
         self.robots = [
-            Standing(int(instance.locations["vertex"][start]), ways.yaws[start], ready)
-            for start, ready in zip(instance.robots["start"], problem.ready)
+            Standing(
+                problem.timed.body_of(robot.kind),
+                int(instance.locations["vertex"][start]),
+                ways.yaws[start],
+                ready,
+            )
+            for robot, start, ready in zip(problem.robots, instance.robots["start"], problem.ready)
         ]
         self.served = np.zeros(routes.locations.shape, np.int32)
         self._used = ways.held[:, [0, 2, 3]]  # rows of piece, last tick, robot
@@ -45,7 +55,11 @@ class Timetable:
         """The next trip. Unless `stage` is 0, it ends with that stop of the robot's route."""
         if edges:
             bends = signed_bends(self.timed.roadmap.headings[edges], 0.0)
-            for run in np.split(edges, np.flatnonzero(abs(bends[1:]) > STRAIGHT_ON) + 1):
+            gears = self.timed.roadmap.gears[edges]
+            stops = (
+                (abs(bends[1:]) > STRAIGHT_ON) | (np.diff(gears) != 0) | (gears[1:] == ON_THE_SPOT)
+            )
+            for run in np.split(edges, np.flatnonzero(stops) + 1):
                 self._add_run(robot, run)
         if stage:
             location, standing = self.routes.locations[robot, stage], self.robots[robot]
@@ -54,11 +68,11 @@ class Timetable:
             standing.free_at = max(
                 standing.free_at, int(self.instance.locations["earliest"][location])
             )
-            self.served[robot, stage] = standing.free_at
+            self.served[robot, stage], standing.stage = standing.free_at, stage + 1
             standing.free_at += int(self.instance.locations["dwell"][location])
 
     def _turn(self, standing: Standing, heading: float) -> None:
-        ticks = angle_between(standing.heading, heading) * self.ways.turn
+        ticks = angle_between(standing.heading, heading) / standing.body.max_turn_rate / self.tick
         standing.free_at, standing.heading = standing.free_at + math.ceil(ticks - ROUNDING), heading
 
     def _add_run(self, robot: int, edges: Array) -> None:
@@ -68,15 +82,18 @@ class Timetable:
         pieces = (on << PART_BITS) + np.concatenate([np.arange(count) for count in parts])
         lengths, from_rest = self.ways.edges["length"][on], np.arange(len(on)) == 0
         bends = signed_bends(roadmap.headings[on], 0.0)
-        caps = speed_caps(self.timed.body, lengths, roadmap.limits[on], bends, from_rest)
-        ticks = np.cumsum(fastest_profile(self.timed.body, lengths, caps, from_rest).seconds)
+        top = self.ways.caps[self.routes.locations[robot, standing.stage]] / self.tick
+        caps = speed_caps(
+            standing.body, lengths, roadmap.limits[on].clip(max=top), bends, from_rest
+        )
+        ticks = np.cumsum(fastest_profile(standing.body, lengths, caps, from_rest).seconds)
         ticks = np.concatenate([[0.0], ticks / self.tick])
         first = np.floor(ticks[:-1] + ROUNDING).astype(int)
         last = np.ceil(ticks[1:] - ROUNDING).astype(int)
 
         self._turn(standing, roadmap.headings[on[0]])
         starts, ends = ends_of(self.ways, pieces)
-        leaves = max(standing.free_at, int((self._clear_from(robot, starts, ends) - first).max()))
+        leaves = max(standing.free_at, int((self._clear_from(robot, pieces) - first).max()))
         standing.pieces.append((stand_on(self.ways, standing.vertex), standing.since, leaves))
         standing.pieces += zip(pieces.tolist(), (leaves + first).tolist(), (leaves + last).tolist())
         standing.vertex, standing.heading = int(roadmap.targets[on[-1]]), roadmap.headings[on[-1]]
@@ -85,9 +102,14 @@ class Timetable:
         self._used = np.concatenate([self._used, rows])
         self._starts, self._ends = np.vstack([self._starts, starts]), np.vstack([self._ends, ends])
 
-    def _clear_from(self, robot: int, starts: Array, ends: Array) -> Array:
+    def _clear_from(self, robot: int, pieces: Array) -> Array:
         """For each piece: the tick from which all earlier trips of others are past it."""
-        reach = 3 * self.ways.separation
+        if len(self.ways.hulls):
+            others = self._used[self._used[:, 2] != robot]
+            used, until = Hulls(hulls_on(self.ways, others[:, 0])), others[:, 1]
+            met = (used.meeting(Hull(*row)) for row in hulls_on(self.ways, pieces).tolist())
+            return np.array([(until[at] + self.instance.safety_steps).max(initial=0) for at in met])
+        (starts, ends), reach = ends_of(self.ways, pieces), 3 * self.ways.separation
         low, high = starts.min(axis=0) - 2 * reach, starts.max(axis=0) + 2 * reach
         is_near = ((low < self._starts) & (self._starts < high)).all(axis=1)
         near = np.flatnonzero(is_near & (self._used[:, 2] != robot))

@@ -1,6 +1,6 @@
 """The timed model's reservations: who holds which piece of the roadmap, and when.
 
-Two pieces conflict if they come nearer than the separation. That is tested from their
+Two pieces conflict if their hulls meet. That is tested from their
 coordinates, so any two edges can conflict, whether or not they share a vertex. The floor is cut
 into square tiles, and a visit is listed in every tile that the middle of a conflicting piece can
 lie in. So a test reads one tile.
@@ -16,7 +16,6 @@ from mampd_ros.kernels.instance import NOBODY
 from mampd_ros.kernels.lane_conflicts import NO_GROUP
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import Ways, piece_on, segment_of
-from mampd_ros.model.nearness import TOUCH
 from mampd_ros.pathfinding.shared.reservations import (
     FIRST_BLOCK,
     FOREVER,
@@ -24,6 +23,7 @@ from mampd_ros.pathfinding.shared.reservations import (
     add_visit,
     visits_at,
 )
+from mampd_ros.pathfinding.timed.overlap import are_too_near, box_of
 
 TILE = 2.0  # times the separation
 MOST_TILES = 2**20
@@ -70,10 +70,18 @@ def new_motions(routes: Routes, room: int) -> Motions:
 def new_bookings(ways: Ways, motions: Motions, extra_visits: int) -> Bookings:
     xs, ys, fleet = ways.edges["x"], ways.edges["y"], len(motions.count)
     width, height = float(np.ptp(xs)), float(np.ptp(ys))
-    tile = max(TILE * ways.separation, ways.reach, max(width, height) / math.sqrt(MOST_TILES))
+    tile = max(
+        TILE * ways.separation,
+        ways.reach + ways.separation / 2,
+        max(width, height) / math.sqrt(MOST_TILES),
+    )
     columns, rows = int(width / tile) + 1, int(height / tile) + 1
     # Blocks double and the old ones lie fallow. Pages that are never reached cost no memory.
-    visits = TILES_PER_VISIT * (motions.pieces.size + 2 * len(ways.held) + extra_visits)
+    visits = (
+        TILES_PER_VISIT
+        * (1 + (len(ways.hulls) > 0))
+        * (motions.pieces.size + 2 * len(ways.held) + extra_visits)
+    )
     room = min(4 * visits, MOST_VISITS) + FIRST_BLOCK * columns * rows
     counts = np.zeros(SPAN * fleet + 1, np.bool_)
     counts[HOLD * fleet : GRACE * fleet] = counts[-1] = True
@@ -97,16 +105,13 @@ def _tile_at(table: Bookings, x: float, y: float) -> tuple[int, int]:
 @inline
 def _tiles_around(table: Bookings, piece: int) -> tuple[int, int, int, int]:
     """The first column and row in which a visit is listed, and the last."""
-    x, y, dx, dy, _ = segment_of(table.ways, piece)
-    reach = table.ways.reach
-    left, bottom = _tile_at(table, x + min(dx, 0.0) - reach, y + min(dy, 0.0) - reach)
-    right, top = _tile_at(table, x + max(dx, 0.0) + reach, y + max(dy, 0.0) + reach)
-    return left, bottom, right, top
+    left, bottom, right, top = box_of(segment_of(table.ways, piece)[0], table.ways.reach)
+    return _tile_at(table, left, bottom) + _tile_at(table, right, top)
 
 
 @inline
 def _tile_of(table: Bookings, segment: tuple) -> int:
-    x, y, dx, dy, _ = segment
+    x, y, dx, dy, _, _ = segment[0]
     column, row = _tile_at(table, x + dx / 2, y + dy / 2)
     return row * table.columns + column
 
@@ -125,38 +130,13 @@ def robot_of(table: Bookings, owner: int) -> int:
 
 
 @inline
-def _square_gap(x: float, y: float, dx: float, dy: float) -> float:
-    """From (x, y) to the segment from the origin to (dx, dy)."""
-    share = min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-18), 0.0), 1.0)
-    return (x - share * dx) ** 2 + (y - share * dy) ** 2
-
-
-@inline
-def are_too_near(one: tuple, other: tuple, least: float) -> bool:
-    """For two pieces as x, y, dx and dy, and the square of a distance.
-
-    Pieces are so short that two which cross also have an end near the other.
-    """
-    (x, y, dx, dy), (other_x, other_y, other_dx, other_dy) = one, other
-    x, y = other_x - x, other_y - y
-    return (
-        _square_gap(x, y, dx, dy) < least
-        or _square_gap(x + other_dx, y + other_dy, dx, dy) < least
-        or _square_gap(-x, -y, other_dx, other_dy) < least
-        or _square_gap(dx - x, dy - y, other_dx, other_dy) < least
-    )
-
-
-@inline
 def is_in_the_way(table: Bookings, segment: tuple, owner: int, piece: int) -> bool:
     if not table.counts[owner]:
         return False
-    x, y, dx, dy, group = segment
-    other_x, other_y, other_dx, other_dy, other_group = segment_of(table.ways, piece)
+    (hull, group), (other, other_group) = segment, segment_of(table.ways, piece)
     if group != NO_GROUP and other_group != NO_GROUP:
         return table.ways.conflicts[group, other_group]
-    least = (table.ways.separation - TOUCH) ** 2
-    return are_too_near((x, y, dx, dy), (other_x, other_y, other_dx, other_dy), least)
+    return are_too_near(hull, other)
 
 
 @helper

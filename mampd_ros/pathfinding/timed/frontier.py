@@ -53,6 +53,7 @@ class Frontier(NamedTuple):
     heap: Array
     buckets: Array  # the newest REST or ROLL node of each hash; `sibling` links the rest
     stages: Array  # to_go (the least time from its stop to the arrival), dwell, depth, windows
+    caps: Array  # the top speed in each stage
     windows: Array  # when a stage's stop is free: opens, closes
     run: Array
     state: Array  # one record
@@ -69,6 +70,7 @@ def new_frontier(ways: Ways, routes: Routes) -> Frontier:
             "to_go dwell earliest depth first_window end_window",
             np.int64,
         ),
+        np.zeros(routes.locations.shape[1] + 1),
         records(MOST_WINDOWS, "opens closes"),
         np.zeros(LONGEST_RUN, STRETCH),
         np.zeros(1, STATE),

@@ -19,18 +19,18 @@ STRETCH = np.dtype(
 
 
 @inline
-def lay_edge(ways: Ways, run: Array, edge: int, heading_before: float) -> None:
+def lay_edge(ways: Ways, run: Array, edge: int, heading_before: float, cap: float) -> None:
     """Put an edge's pieces at the front of `run`. The heading before it is NaN after a rest."""
     way = ways.edges[edge]
     for part in range(way.parts):
         run[part].piece, run[part].length, run[part].cap = (
             piece_on(edge, part),
             way.length,
-            way.limit,
+            min(way.limit, cap),
         )
     bend = angle(heading_before, way.heading)
     if bend > NO_BEND:
-        run[0].cap = min(way.limit, way.length / (bend * ways.turn))
+        run[0].cap = min(run[0].cap, way.length / (bend * ways.turn))
 
 
 @helper

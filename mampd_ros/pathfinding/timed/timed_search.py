@@ -15,6 +15,7 @@ from mampd_ros.kernels.instance import NOBODY, Instance, distance
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import Ways, angle, standing_piece, tick_after
 from mampd_ros.model.motion import STRAIGHT_ON
+from mampd_ros.model.stances import ON_THE_SPOT
 from mampd_ros.pathfinding.shared.reservations import FOREVER
 from mampd_ros.pathfinding.steps.sipp import GAVE_UP, NO_PATH, Rules
 from mampd_ros.pathfinding.timed.bookings import GRACE, HOLD, Bookings, Motions
@@ -151,8 +152,8 @@ def _try_edge(table: Bookings, search: Frontier, to_goal: Array, index: int) -> 
     """Narrow a run's window to the first departures that clear this edge too."""
     ways, node, latest = table.ways, search.nodes[index], search.state[0].latest
     edge = ways.edges[node.where]
-    run = search.run[: edge.parts]
-    lay_edge(ways, run, wide(node.where), _heading_before(ways, search, index))
+    run, cap = search.run[: edge.parts], search.caps[node.stage]
+    lay_edge(ways, run, wide(node.where), _heading_before(ways, search, index), cap)
     time, is_too_late = time_run(ways, run, node.time, node.speed, False)
     low = _first_untried(ways, search, index, time, run[-1].speed)
     if low > min(node.high, latest):
@@ -181,7 +182,8 @@ def _roll_on(ways: Ways, search: Frontier, to_goal: Array, index: int) -> None:
     edge = ways.edges[node.where]
     for onward in range(ways.first[edge.target], ways.first[edge.target + 1]):
         fits = node.pieces + ways.edges[onward].parts <= len(search.run)
-        if fits and angle(edge.heading, ways.edges[onward].heading) <= STRAIGHT_ON:
+        keeps_gear = ways.edges[onward].gear == edge.gear != ON_THE_SPOT
+        if fits and keeps_gear and angle(edge.heading, ways.edges[onward].heading) <= STRAIGHT_ON:
             _push_try(ways, search, to_goal, _child(search, index, wide(TRY), wide(onward)))
     stop = _child(search, index, wide(STOP), wide(node.where))
     time = node.low + node.time + LEAST_BRAKING * node.speed / ways.acceleration
@@ -199,11 +201,15 @@ def _time_ending(ways: Ways, search: Frontier, roll: int, metres: float) -> tupl
         edge = ways.edges[nodes[before].where]
         count, metres = count + edge.parts, metres - edge.parts * edge.length
         before = wide(nodes[before].parent)
-    slot = count
+    slot, cap = count, search.caps[nodes[roll].stage]
     while roll != before:
         slot -= ways.edges[nodes[roll].where].parts
         lay_edge(
-            ways, search.run[slot:], wide(nodes[roll].where), _heading_before(ways, search, roll)
+            ways,
+            search.run[slot:],
+            wide(nodes[roll].where),
+            _heading_before(ways, search, roll),
+            cap,
         )
         roll = wide(nodes[roll].parent)
     is_whole = nodes[before].kind == REST
@@ -267,6 +273,8 @@ def _begin(instance: Instance, row: Array, table: Bookings, search: Frontier, re
     ways, stages, last = table.ways, search.stages, len(row) - 1
     stages[last].to_go, stages[last].dwell, stages[last].depth = 0, FOREVER // 2, 0
     stages[last].earliest = 0
+    for stage, location in enumerate(row):
+        search.caps[stage] = ways.caps[location]
     for stage in range(last - 1, 0, -1):
         stages[stage].dwell = instance.locations[row[stage]].dwell
         stages[stage].earliest = instance.locations[row[stage]].earliest

@@ -37,9 +37,17 @@ class TimedWorkspace(Workspace):
     for as long as they need to get out of the way."""
 
     def __init__(
-        self, instance: Instance, ways: Ways, routes: Routes, horizon: int = 0, room: int = 0
+        self,
+        instance: Instance,
+        ways: Ways,
+        routes: Routes,
+        horizon: int = 0,
+        room: int = 0,
+        own_ways: Sequence[Ways] = (),
     ) -> None:
+        """In a mixed fleet, each robot has its `own_ways`."""
         super().__init__(instance, routes)
+        self._own_ways = own_ways
         self.ways, longest = ways, int(routes.length.max())
         limits.require_at_most(longest, LATEST_STEP // 2, "steps in one path")
         limits.require_at_most(longest * self.fleet, limits.PLAN_STEPS, "robots x steps")
@@ -90,8 +98,9 @@ class TimedWorkspace(Workspace):
         spared = self.table.counts[GRACE * self.fleet : SPAN * self.fleet]
         spared[:] = ~self.table.placed & (lookback != FOREVER)
         rules = Rules(0, min(int(latest), self.horizon), lookback, no_bans())
+        table = self.table._replace(ways=self._own_ways[robot]) if self._own_ways else self.table
         arrival = find_timed_path(
-            self.instance, self.routes, self.table, self.search, rules, self.paths, robot
+            self.instance, self.routes, table, self.search, rules, self.paths, robot
         )
         spared[:] = False
         return arrival
@@ -202,8 +211,10 @@ class TimedWorkspace(Workspace):
         open_ways = csr_matrix((parked == NOBODY, targets.copy(), ways.first.copy()), (size, size))
         open_ways.eliminate_zeros()
         parts = connected_components(open_ways)[1]
-        root = np.bincount(parts)[parts].argmax()
-        total, before = dijkstra(costs, indices=root, return_predecessors=True)
+        sizes = np.bincount(parts)[parts]
+        islands = connected_components(costs)[1] if self._own_ways else np.zeros(size)
+        roots = [(sizes * (islands == own)).argmax() for own in np.unique(islands[depots])]
+        total, before, _ = dijkstra(costs, indices=roots, return_predecessors=True, min_only=True)
         found = set()
         for robot, row in enumerate(self.routes.locations):
             for here in self.instance.locations["vertex"][

@@ -19,15 +19,16 @@ from mampd_ros.pathfinding.window.times_to_go import NO_WAY
 MOST_GOALS = 8
 FAR = 1e5  # to go, where there is no way
 # The last goal is where the robot parks. Without a `table`, any place will do for that. `shortcut`
-# is an edge to it from the goal before. `later` is the least cost from the arrival on.
+# is an edge to it from the goal before. `later` is the least cost from the arrival on. A load
+# lowers the top `speed` on the way there, so that the way takes `slowness` times as long.
 GOAL = np.dtype(
-    [(name, "f8") for name in ("dwell", "yaw", "rate", "later")]
+    [(name, "f8") for name in ("dwell", "yaw", "rate", "later", "speed", "slowness")]
     + [(name, "i8") for name in ("vertex", "table", "shortcut")]
 )
 # `slot` is that of its plan. `free` is the cost without others, and `least` a bound on that. It has
 # `settled` on a delay when the search has given up on that. `weight` is what its cost counts for.
 DRIVER = np.dtype(
-    [(name, "f8") for name in ("cost", "free", "least", "weight", "settled")]
+    [(name, "f8") for name in ("cost", "free", "least", "weight", "settled", "turn", "halt")]
     + [(name, "i8") for name in ("slot", "last", "failures", "is_new")]
 )
 EXIT = np.dtype([("piece", "i8"), ("to_go", "f8"), ("heading", "f8"), ("pause", "f8")])
@@ -64,17 +65,17 @@ def _by_table(goals: Goals, table: int, street: int) -> float:
 
 @helper
 def _from_junction(network: Network, goals: Goals, aim: tuple, at: int, heading: float) -> float:
-    """To the (vertex, table), for a robot that arrives with that heading."""
-    (vertex, table), least = aim, FAR
+    """To the (vertex, table, slowness), for a robot that arrives with that heading."""
+    (vertex, table, _), least, junction = aim, FAR, network.vertices[at]
     if at == vertex:
         return 0.0
-    for street in range(network.vertices[at].first, network.vertices[at].end):
-        pause = pause_for(network, heading, network.edges[street].heading, False)
+    for street in range(junction.first, junction.end):
+        pause = pause_for(junction, heading, network.edges[street].heading, False)
         least = min(least, pause + _by_table(goals, table, wide(street)))
     link = link_to(network, at, vertex)
     if link != NOBODY:
         edge = network.edges[link]
-        least = min(least, pause_for(network, heading, edge.heading, False) + edge.cost)
+        least = min(least, pause_for(junction, heading, edge.heading, False) + edge.cost)
     return least
 
 
@@ -88,7 +89,7 @@ def _along_link(network: Network, goals: Goals, aim: tuple, number: int) -> floa
     place = network.vertices[link.target]
     for onward in network.edges[place.first : place.end]:
         rest = _from_junction(network, goals, aim, wide(onward.target), onward.heading * 1.0)
-        pause = pause_for(network, link.heading, onward.heading, False)
+        pause = pause_for(place, link.heading, onward.heading, False)
         least = min(least, pause + onward.cost + rest)
     return link.cost + least
 
@@ -113,7 +114,7 @@ def _add_exit(
             return count
         to_go -= edge.cost * part / edge.parts if part else 0.0
     way_out = exits[np.uint32(count)]
-    way_out.piece, way_out.to_go, way_out.heading = edge.first + part, to_go, edge.heading
+    way_out.piece, way_out.to_go, way_out.heading = edge.first + part, to_go * aim[2], edge.heading
     return count + 1
 
 
@@ -123,7 +124,7 @@ def list_exits(
 ) -> int:
     """The pieces that can follow one, for the (robot, stage). Returns how many they are."""
     goal, own, count = goals.of[who[0], who[1]], network.pieces[np.uint32(piece)], wide(0)
-    aim = goal.vertex, goal.table
+    aim = goal.vertex, goal.table, goal.slowness
     if own.vertex == NOBODY:
         edge = network.edges[np.uint32(own.edge)]
         part = piece - edge.first + 1
@@ -147,22 +148,22 @@ def list_exits(
 def to_go_from(network: Network, goals: Goals, who: tuple, pose: tuple, exits: Array) -> float:
     """For the (robot, stage), from the end of (piece, heading, is_resting, may_turn_back)."""
     piece, heading, is_resting, may_turn_back = pose
-    goal, least = goals.of[who[0], who[1]], FAR
+    goal, least, driver = goals.of[who[0], who[1]], FAR, goals.drivers[who[0]]
     if goal.table == NOBODY or network.pieces[piece].vertex == goal.vertex:
         return 0.0
     for way in exits[: list_exits(network, goals, who, piece, may_turn_back, exits)]:
-        pause = 0.0 if math.isnan(heading) else pause_for(network, heading, way.heading, is_resting)
+        pause = 0.0 if math.isnan(heading) else pause_for(driver, heading, way.heading, is_resting)
         least = min(least, pause + way.to_go)
     return least
 
 
 @inline
-def service_at(network: Network, goals: Goals, who: tuple, heading: float) -> tuple[float, float]:
+def service_at(goals: Goals, who: tuple, heading: float) -> tuple[float, float]:
     """The seconds that the (robot, stage) spends at its goal, and its heading after that."""
     goal = goals.of[who[0], who[1]]
     if math.isnan(goal.yaw):
         return goal.dwell, heading
-    return goal.dwell + angle(heading, goal.yaw) * network.turn, goal.yaw
+    return goal.dwell + angle(heading, goal.yaw) * goals.drivers[who[0]].turn, goal.yaw
 
 
 @helper
@@ -189,6 +190,15 @@ def sum_up(network: Network, goals: Goals, robot: int, pose: tuple, exits: Array
     for stage in range(driver.last - 1, -1, -1):
         own[stage].later += own[stage + 1].later
     return first + own[0].later
+
+
+@inline
+def seconds_on(network: Network, goals: Goals, who: tuple, piece: int) -> float:
+    """For the (robot, stage)."""
+    goal, own = goals.of[np.uint32(who[0]), np.uint32(who[1])], network.pieces[np.uint32(piece)]
+    if goal.slowness == 1:
+        return float(own.seconds)
+    return max(own.seconds, math.hypot(own.end_x - own.x, own.end_y - own.y) / goal.speed)
 
 
 @inline

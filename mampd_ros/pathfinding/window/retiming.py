@@ -7,7 +7,7 @@ So a delay spreads just as it will on the floor, and the search sees whom it cos
 import numpy as np
 
 from mampd_ros.kernels.compiling import Array, helper, inline, kernel, wide
-from mampd_ros.pathfinding.window.goals import Goals, service_at
+from mampd_ros.pathfinding.window.goals import Goals, seconds_on, service_at
 from mampd_ros.pathfinding.window.network import Network, pause_for
 from mampd_ros.pathfinding.window.schedule import (
     FIXED,
@@ -25,7 +25,8 @@ from mampd_ros.pathfinding.window.schedule import (
 
 # A robot as it is now. `piece` ends where its fixed moves do.
 START = np.dtype(
-    [("time", "f8"), ("heading", "f8"), ("piece", "i8"), ("is_resting", "i8")], align=True
+    [(name, "f8") for name in ("time", "heading", "turn", "halt")]
+    + [("piece", "i8"), ("is_resting", "i8")]
 )
 # The robot drives for `seconds`, and then works for `dwell` and faces `yaw`.
 FIXED_MOVE = np.dtype(
@@ -57,7 +58,7 @@ def time_fixed(
         schedule.lengths[slot] *= slot % SLOTS != FIXED
     for move in moves:
         start, slot = starts[move.robot], SLOTS * move.robot + FIXED
-        begin = start.time + pause_for(network, start.heading, move.heading, start.is_resting > 0)
+        begin = start.time + pause_for(start, start.heading, move.heading, start.is_resting > 0)
         if not move.is_released:
             begin = _when_clear(network, schedule, scratch, move.piece, (move.robot, begin))
         index = schedule.lengths[slot]
@@ -113,16 +114,15 @@ def time_plans(
         schedule.levels[driver.slot] = SOFT
     for position in range(len(order)):
         robot, index = order[position, 0], order[position, 1]
-        slot = goals.drivers[robot].slot
+        driver, slot = goals.drivers[robot], goals.drivers[robot].slot
         before, step = schedule.steps[slot, index - 1], schedule.steps[slot, index]
+        who, begin = (robot, wide(before.stage)), before.end
         if step.is_move:
-            piece = network.pieces[step.piece]
-            begin = before.end + pause_for(network, before.heading, step.heading, before.is_resting)
+            begin += pause_for(driver, before.heading, step.heading, before.is_resting)
             begin = _when_clear(network, schedule, scratch, wide(step.piece), (robot, begin))
-            seconds = float(piece.seconds)
+            seconds = seconds_on(network, goals, who, wide(step.piece))
         else:
-            who, begin = (robot, wide(before.stage)), before.end
-            seconds, step.heading = service_at(network, goals, who, before.heading)
+            seconds, step.heading = service_at(goals, who, before.heading)
         _stay_until(network, schedule, scratch, slot, index - 1, begin)
         step.begin, step.end, step.leave = begin, begin + seconds, begin + seconds
         if step.is_move:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mampd_ros.kernels.compiling import Array, helper, inline, view, wide
 from mampd_ros.kernels.instance import NOBODY
-from mampd_ros.pathfinding.timed.bookings import are_too_near
+from mampd_ros.pathfinding.timed.overlap import are_too_near
 from mampd_ros.pathfinding.window.network import Network
 from mampd_ros.pathfinding.window.watches import Watches, find_watches, most_found, tile_of
 
@@ -22,7 +22,7 @@ SLOT_BITS = 2
 SLOTS = 2**SLOT_BITS
 FIXED, GRACE, FIRST_PLAN, SECOND_PLAN = range(SLOTS)
 LIFTED, SOFT, HARD = range(3)
-MOST_VISITS = 31  # of one watch
+MOST_VISITS, MOST_MIXED_VISITS = 31, 95  # of one watch
 MOST_TESTED = 1024
 
 # A move takes from `begin` to `end`, and the robot stays until `leave`. A stay serves a goal, but
@@ -54,12 +54,14 @@ class Scratch(NamedTuple):
     visits: Array
 
 
-def new_schedule(watches: Watches, fleet: int, room: int, headway: float) -> Schedule:
+def new_schedule(
+    network: Network, watches: Watches, fleet: int, room: int, headway: float
+) -> Schedule:
     count, levels = len(watches.first) - 1, np.zeros(SLOTS * fleet + 1, np.int8)
     levels[-1] = HARD
     return Schedule(
         watches,
-        np.zeros((count, MOST_VISITS), VISIT),
+        np.zeros((count, MOST_MIXED_VISITS if len(network.hulls) else MOST_VISITS), VISIT),
         np.zeros(count, np.uint8),
         np.zeros((SLOTS * fleet, room), STEP),
         np.zeros(SLOTS * fleet, np.int64),
@@ -73,11 +75,14 @@ def new_scratch(watches: Watches) -> Scratch:
 
 
 @inline
-def _segment(network: Network, piece: int, is_move: bool) -> tuple[float, float, float, float]:
-    own = network.pieces[np.uint32(piece)]
+def _hull_of(network: Network, schedule: Schedule, piece: int, is_move: bool) -> tuple:
+    if len(network.hulls):
+        row = network.hulls[np.uint32(piece), np.uint32(is_move)]
+        return row[0], row[1], row[2], row[3], row[4], row[5]
+    own, radius = network.pieces[np.uint32(piece)], schedule.watches.radius
     if is_move:
-        return own.x, own.y, own.end_x - own.x, own.end_y - own.y
-    return own.end_x, own.end_y, 0.0, 0.0
+        return own.x, own.y, own.end_x - own.x, own.end_y - own.y, 0.0, radius
+    return own.end_x, own.end_y, 0.0, 0.0, 0.0, radius
 
 
 @inline
@@ -94,7 +99,11 @@ def _conflicting(
     watch, watches = _watch_of(network, piece, is_move), schedule.watches
     if watch != NOBODY:
         return wide(watches.first[watch]), wide(watches.first[watch + 1]), False
-    return wide(0), find_watches(watches, _segment(network, piece, is_move), scratch.watches), True
+    return (
+        wide(0),
+        find_watches(watches, _hull_of(network, schedule, piece, is_move), scratch.watches),
+        True,
+    )
 
 
 @inline
@@ -107,13 +116,14 @@ def _enter(schedule: Schedule, watch: int, slot: int, index: int, span: tuple) -
                 break
             visit.until, visit.last = max(visit.until, until), index
             return
-    visit = schedule.visits[watch, min(count, MOST_VISITS - 1)]
-    if count == MOST_VISITS:
+    most = schedule.visits.shape[1]
+    visit = schedule.visits[watch, min(count, most - 1)]
+    if count == most:
         since, until = min(since, visit.since), max(until, visit.until)
-    if count >= MOST_VISITS - 1:
+    if count >= most - 1:
         slot, since = len(schedule.levels) - 1, max(since, -1.0)
     visit.since, visit.until, visit.slot, visit.first, visit.last = since, until, slot, index, index
-    schedule.filled[watch] = min(count + 1, MOST_VISITS)
+    schedule.filled[watch] = min(count + 1, most)
 
 
 @inline
@@ -189,11 +199,11 @@ def _note(scratch: Scratch, count: int, slot: int, span: tuple) -> int:
 
 @helper
 def _test_tile(
-    network: Network, schedule: Schedule, scratch: Scratch, segment: tuple, asker: tuple
+    network: Network, schedule: Schedule, scratch: Scratch, hull: tuple, asker: tuple
 ) -> int:
-    """List the visits of others that conflict with a segment, for the (robot, time) of asking."""
-    (robot, time), count, least = asker, wide(0), schedule.watches.least
-    tile = tile_of(schedule.watches, segment)
+    """List the visits of others that conflict with a hull, for the (robot, time) of asking."""
+    (robot, time), count = asker, wide(0)
+    tile = tile_of(schedule.watches, hull)
     for visit in schedule.visits[tile, : schedule.filled[tile]]:
         slot = wide(visit.slot)
         if visit.until <= time or schedule.levels[slot] == LIFTED or slot // SLOTS == robot:
@@ -204,12 +214,12 @@ def _test_tile(
         for index in range(wide(visit.first), wide(visit.last) + 1):
             step = schedule.steps[slot, index]
             piece = wide(step.piece)
-            if not are_too_near(segment, _segment(network, piece, step.is_move), least):
+            if not are_too_near(hull, _hull_of(network, schedule, piece, step.is_move)):
                 continue
             if step.is_move:
                 count = _note(scratch, count, slot, span_of(schedule, slot, index, True))
             is_staying = has_stay(schedule, slot, index)
-            if is_staying and are_too_near(segment, _segment(network, piece, False), least):
+            if is_staying and are_too_near(hull, _hull_of(network, schedule, piece, False)):
                 count = _note(scratch, count, slot, span_of(schedule, slot, index, False))
     return count
 
@@ -222,8 +232,8 @@ def visits_on(
     watch = _watch_of(network, where[0], where[1])
     if watch != NOBODY:
         return schedule.visits[np.uint32(watch), : schedule.filled[np.uint32(watch)]]
-    segment = _segment(network, where[0], where[1])
-    return scratch.visits[: _test_tile(network, schedule, scratch, segment, asker)]
+    hull = _hull_of(network, schedule, where[0], where[1])
+    return scratch.visits[: _test_tile(network, schedule, scratch, hull, asker)]
 
 
 @inline

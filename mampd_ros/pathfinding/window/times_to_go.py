@@ -84,15 +84,15 @@ def _reach(labels: Labels, number: int, after: float) -> None:
 def _reach_before(network: Network, labels: Labels, at: int, heading: float, total: float) -> None:
     """The streets into a junction, from which it costs `total` with that heading."""
     junction, best = network.vertices[np.uint32(at)], labels.best[np.uint32(at)]
-    is_outdone = total >= best[0] + angle(best[1], heading) * network.turn + 1e-4
-    if total >= best[0] + angle(best[1], heading) * network.turn + network.halt + 1e-4:
+    is_outdone = total >= best[0] + angle(best[1], heading) * junction.turn + 1e-4
+    if total >= best[0] + angle(best[1], heading) * junction.turn + junction.halt + 1e-4:
         return
     if total < best[0]:
         best[0], best[1] = total, heading
     for number in range(junction.first_in, junction.end_in):
         before = labels.streets[np.uint32(number)].heading
         if not is_outdone or angle(before, heading) <= STRAIGHT_ON:
-            _reach(labels, wide(number), total + pause_for(network, before, heading, False))
+            _reach(labels, wide(number), total + pause_for(junction, before, heading, False))
 
 
 @helper

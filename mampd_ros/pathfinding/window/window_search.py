@@ -17,6 +17,7 @@ from mampd_ros.pathfinding.window.goals import (
     Goals,
     list_exits,
     nuisance_at,
+    seconds_on,
     service_at,
     to_go_from,
     traffic_on,
@@ -237,7 +238,9 @@ def _expand(network: Network, schedule: Schedule, goals: Goals, search: Search, 
     stage, piece, least = wide(node.stage), wide(node.piece), FAR
     count = list_exits(network, goals, (state.robot, stage), piece, node.steps == 1, search.exits)
     for way in search.exits[:count]:
-        way.pause = pause_for(network, node.heading, way.heading, node.is_resting)
+        way.pause = pause_for(
+            goals.drivers[np.uint32(state.robot)], node.heading, way.heading, node.is_resting
+        )
         least = min(least, way.pause + way.to_go)
     goal = goals.of[np.uint32(state.robot), np.uint32(stage)]
     if goal.table == NOBODY or network.pieces[np.uint32(piece)].vertex == goal.vertex:
@@ -257,15 +260,16 @@ def _bucket_of(where: int, stage: int) -> int:
 
 
 @inline
-def _is_outdone(network: Network, goals: Goals, search: Search, index: int) -> bool:
+def _is_outdone(goals: Goals, search: Search, index: int) -> bool:
     """Whether the robot could be there as cheaply, and in the same safe interval, by turning."""
     node = search.nodes[np.uint32(index)]
     rate = goals.of[np.uint32(search.state[0].robot), np.uint32(node.stage)].rate
+    driver = goals.drivers[np.uint32(search.state[0].robot)]
     other = search.buckets[_bucket_of(wide(node.where), wide(node.stage))]
     while other != NOBODY:
         rival = search.nodes[np.uint32(other)]
         if rival.where == node.where and rival.stage == node.stage and rival.until == node.until:
-            pause = pause_for(network, rival.heading, node.heading, rival.is_resting)
+            pause = pause_for(driver, rival.heading, node.heading, rival.is_resting)
             if rival.cost + rate * pause <= node.cost + INSTANT:
                 return True
         other = rival.sibling
@@ -279,7 +283,7 @@ def _keep(network: Network, goals: Goals, search: Search) -> bool:
     node = search.nodes[np.uint32(state.nodes)]
     vertex = network.pieces[np.uint32(node.piece)].vertex
     node.where = len(network.vertices) + node.piece if vertex == NOBODY else vertex
-    if _is_outdone(network, goals, search, state.nodes):
+    if _is_outdone(goals, search, state.nodes):
         return False
     bucket = _bucket_of(wide(node.where), wide(node.stage))
     node.sibling, search.buckets[bucket] = search.buckets[bucket], state.nodes
@@ -309,7 +313,7 @@ def _arrive(network: Network, schedule: Schedule, goals: Goals, search: Search) 
         goal, who = goals.of[state.robot, node.stage], (state.robot, wide(node.stage))
         if node.stage == goals.drivers[state.robot].last or node.where != goal.vertex:
             break
-        seconds, heading = service_at(network, goals, who, node.heading)
+        seconds, heading = service_at(goals, who, node.heading)
         if node.time + seconds > node.until or node.steps + 1 >= schedule.steps.shape[1]:
             break
         search.nodes[state.nodes] = node
@@ -345,19 +349,20 @@ def _try_piece(
     if not is_within(search, own.end_x, own.end_y):
         return False
     asker = state.robot, attempt.begin
+    seconds = seconds_on(network, goals, (state.robot, wide(before.stage)), piece)
     visits = visits_on(network, schedule, search.scratch, (piece, True), asker)
-    begin = _first_free(schedule, search, visits, attempt.begin, float(own.seconds))
+    begin = _first_free(schedule, search, visits, attempt.begin, seconds)
     if begin > attempt.begin:  # it is worth less now, and waits its turn again
         _offer(goals, search, index, piece, begin, to_go)
         return False
-    end, extra = begin + own.seconds, traffic_on(network, piece)
+    end, extra = begin + seconds, traffic_on(network, piece)
     extra += nuisance_at(network, wide(before.piece)) * (begin - before.time)
     if state.level == HARD:
         extra += state.penalty * _soft_met(schedule, search, visits, begin, end)
     node = search.nodes[np.uint32(state.nodes)]
     node.until = _safe_until(network, schedule, search, piece, end)
     if node.until < FOREVER:
-        _offer(goals, search, index, piece, max(node.until - own.seconds, begin) + 0.01, to_go)
+        _offer(goals, search, index, piece, max(node.until - seconds, begin) + 0.01, to_go)
     rate = goals.of[np.uint32(state.robot), np.uint32(before.stage)].rate
     node.begin, node.time, node.cost = begin, end, before.cost + rate * (end - before.time + extra)
     node.heading, node.horizon, node.piece = own.heading, before.horizon, piece

@@ -59,7 +59,7 @@ def _alone(problem: Problem, table: Table, terms: Terms, home: Array) -> tuple[f
     most = max(robot.capacity for robot in problem.robots)
     shares = np.array([[source.size / max(most, source.size)] for source in terms.sources])
     figures = []
-    for _, stand, seconds, _ in terms.targets:
+    for _, stand, seconds, *_ in terms.targets:
         goals = np.full(len(robots), rows[stand]) if stand else depots
         carry = ticks[np.ix_(goals, picks)].T.astype(np.int64)
         drops, way_home = begins + dwells + carry, ticks[depots, goals].astype(np.int64)

@@ -30,14 +30,16 @@ TASK = _fields(
     "earliest weight guess due late",
 )
 # An errand has another `exit` than its `entry`, and `to_last` ticks until its last leg begins.
-SOURCE = _fields("entry exit size stock", "dwell to_last")
+SOURCE = _fields("entry exit size stock kind", "dwell to_last")
 # Its `weight` is that of the time of its last drop. Its goals are a range of `options`.
 ORDER = _fields("first_task end_task first_option end_option together", "weight")
-GOAL = _fields("place station", "dwell")
+GOAL = _fields("place station kind", "dwell")
 # A visit keeps the next away for `service`, and costs its `price`. It is `busy` until then at the
 # start. At most `most` orders may be bound for it; or if robots wait for `slots`, be begun.
 STATION = _fields("most slots", "service busy price crowding")
-ROBOT = _fields("start depot capacity held", "ready weight toll latest")
+# A robot takes only the sources and goals of its `kind`. With a load, ways take it `slowness` times
+# as long.
+ROBOT = _fields("start depot capacity held kind", "ready weight toll latest slowness")
 # `turn` is what each stop adds, and `time_price` what each tick costs for which a robot is at work.
 RULES = _fields("is_makespan", "turn time_price period")
 

@@ -71,7 +71,7 @@ class Builder:
         }
         firsts: dict[tuple, int] = {}  # a robot that will not go home has its depot as a target
         self._orders = [
-            firsts.setdefault((item.order or at, terms[at].targets[0]), at)
+            firsts.setdefault((item.order or at, terms[at].targets), at)
             for at, item in enumerate(problem.items)
         ]
         others = set(range(len(terms))).difference(self.under_way.values())
@@ -148,20 +148,22 @@ class Builder:
         return *self._ranges[key], own, held, bool(terms.legs), is_bound, earliest
 
     def _add_sources(self, terms: Terms, carrier: int | None) -> None:
-        rows, size = self.table.rows, terms.sources[0].size
+        rows, size, kind = self.table.rows, terms.sources[0].size, terms.targets[0].kind
         if terms.legs:
             *_, to_last, dwell = leg_offsets(self.problem, self.table, terms.legs)
             ends = rows[terms.legs[0].stand], rows[terms.legs[-1].stand]
-            self._sources.append((*ends, size, 0, dwell, to_last))
+            self._sources.append((*ends, size, 0, kind, dwell, to_last))
         elif carrier is not None:
-            row = rows[terms.targets[0].stand] if terms.targets[0].stand else len(rows) + carrier
-            self._sources.append((row, row, size, 0, 0.0, 0.0))
+            kind = self.problem.robots[carrier].kind
+            end = next(target.stand for target in terms.targets if target.kind == kind)
+            row = rows[end] if end else len(rows) + carrier
+            self._sources.append((row, row, size, 0, kind, 0.0, 0.0))
         else:
-            for name, stand, seconds, size, count in terms.sources:
+            for name, stand, seconds, size, count, kind in terms.sources:
                 key = None if count is None else name
                 stock = self._stock.setdefault(key, (len(self._stock), count or 0))[0]
                 dwell = self.problem.steps_of(seconds)
-                self._sources.append((rows[stand], rows[stand], size, stock, dwell, 0.0))
+                self._sources.append((rows[stand], rows[stand], size, stock, kind, dwell, 0.0))
 
     def _robots(self, tasks: Array, prices: Array) -> Array:
         problem, table = self.problem, self.table
@@ -169,6 +171,9 @@ class Builder:
         robots["start"] = len(table.rows) + np.arange(len(robots))
         robots["depot"], robots["ready"] = robots["start"] + len(robots), problem.ready
         robots["capacity"] = [robot.capacity for robot in problem.robots]
+        assert problem.timed is not None
+        robots["kind"] = kinds = [robot.kind for robot in problem.robots]
+        robots["slowness"] = [problem.timed.body_of(kind).slowness for kind in kinds]
         for name in ("weight", "toll", "latest"):
             robots[name] = prices[name]
         for task in np.flatnonzero(tasks["held"]).tolist():
@@ -186,9 +191,9 @@ class Builder:
         problem, changing = self.problem, changing_ticks(self.problem)
         under_way = [self._terms[number].targets[0].name for number in self.under_way.values()]
         goals, stations, numbers = [], list[tuple](), dict[object, int]()
-        for name, stand, seconds, slots in self._goals:
+        for name, stand, seconds, slots, kind in self._goals:
             place, dwell = self.table.rows[stand] if stand else OWN_DEPOT, problem.steps_of(seconds)
-            goals.append((place, numbers.setdefault(name or stand, len(numbers)), dwell))
+            goals.append((place, numbers.setdefault(name or stand, len(numbers)), kind, dwell))
             if len(numbers) == len(stations):
                 continue
             free = ENDLESS if slots is None else slots - under_way.count(name)

@@ -57,13 +57,14 @@ def _ask(
     ):
         return best
     first = draft.lengths[robot] + 1 if wish.first > 1 else wide(1)
+    kind = work.robots[robot].kind
     for goal in work.options[order.first_option : order.end_option]:
-        if not (
+        if work.goals[goal].kind != kind or not (
             has_room_for_order(work, draft, goal) if is_open else goal == draft.goal[task.order]
         ):
             continue
         for source in range(task.first_source, task.end_source):
-            if not is_in_stock(work, draft, wide(source)):
+            if work.sources[source].kind != kind or not is_in_stock(work, draft, wide(source)):
                 continue
             room = wish.room + work.sources[source].size - task.held
             own = Wish(wish.task, wide(source), goal, room, *wish[4:7], first)
@@ -146,6 +147,8 @@ def _join_visit(
         drop -= 1
     best = no_offer()
     for source in range(task.first_source, task.end_source):
+        if work.sources[source].kind != work.robots[robot].kind:
+            continue
         if task.carrier != NOBODY:
             best = Offer(0.0, robot, wide(0), drop, wide(source), wish.goal)
         elif is_in_stock(work, draft, wide(source)):

@@ -117,7 +117,8 @@ def _offer_visit(
     """A drop before a position, after a pick. The robot would leave `place` at `time` for it."""
     robot, pick, position, place, time, pick_cost, detour = plan
     marks, goal = survey.marks[robot], place_of(work, wish.goal, robot)
-    begin, after = time + way_to_stop(work, place, goal), marks[position]
+    begin = time + way_to_stop(work, place, goal) * work.robots[robot].slowness
+    after = marks[position]
     added, cost = begin - marks[position - 1].end - after.leg, _drop_cost(work, wish, begin)
     if after.goal != wish.goal:
         added += work.goals[wish.goal].dwell + way_to_stop(work, goal, after.entry)

@@ -93,10 +93,12 @@ def survey_route(work: Work, draft: Draft, survey: Survey, robot: int) -> None:
             _mark_drop(work, draft, marks, robot, wide(position))
         mark.is_shared = station.slots < ENDLESS or (stop < 0 and station.service > 0)
         mark.leg = 0.0 if mark.joins else way_to_stop(work, before.exit, mark.entry)
+        mark.leg *= me.slowness if before.load > 0 else 1.0
         mark.begin = before.begin if mark.joins else max(before.end + mark.leg, mark.earliest)
         mark.end, mark.period = mark.begin + mark.dwell, period_of(work, mark.begin)
         draft.owner[number], survey.dropped_at[number] = robot, position
         is_valid &= work.allowed[number, robot] and not mark.is_over
+        is_valid &= work.goals[draft.goal[task.order]].kind == me.kind
     last, end = marks[length], marks[length + 1]
     end.entry, end.goal, end.joins, end.earliest, end.dwell = me.depot, NOBODY, False, 0.0, 0.0
     end.is_over = end.is_shared = False

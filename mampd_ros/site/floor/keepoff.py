@@ -8,6 +8,7 @@ import shapely
 
 from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.grid import Array
+from mampd_ros.model.hulls import THINNEST, Hull, Hulls, cores_of
 from mampd_ros.model.nearness import too_near
 
 
@@ -18,6 +19,7 @@ class Keepoff:
     outline: tuple[Point, ...]
     distance: float
     is_polygon: bool = False
+    disc: float = 0.0  # of that distance, what is the robot's own radius; a hull brings its own
 
     @cached_property
     def _shape(self) -> shapely.Geometry:
@@ -49,6 +51,19 @@ class Keepoff:
         near = np.flatnonzero(is_near[:, 0] & is_near[:, 1])
         ways = shapely.linestrings(np.stack([starts[near], ends[near]], axis=1))
         return near[too_near(shapely.distance(self._shape, ways), self.distance)]
+
+    def met(self, hulls: Hulls) -> Array:
+        """The numbers of those that reach into it."""
+        near = hulls.within(self.box)
+        gaps = shapely.distance(self._shape, cores_of(hulls.rows[near]))
+        least = (self.distance - self.disc + hulls.rows[near, 5]).clip(THINNEST)
+        return near[too_near(gaps, least)]
+
+    def meets(self, hull: Hull) -> bool:
+        (left, bottom, right, top), box = self.box, hull.box
+        if box[2] < left or box[0] > right or box[3] < bottom or box[1] > top:
+            return False
+        return bool(len(self.met(Hulls(np.array(hull)))))
 
 
 def _line_through(points: tuple[Point, ...]) -> shapely.Geometry:

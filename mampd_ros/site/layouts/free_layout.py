@@ -196,7 +196,12 @@ class FreeLayout(TimedLayout):
         return Hookup(np.array([anchor]), line[1:-1])
 
     def nearest(
-        self, point: Point, reach: float, regions: Collection[int] | None, taken: Collection[Place]
+        self,
+        point: Point,
+        reach: float,
+        regions: Collection[int] | None,
+        taken: Collection[Place],
+        yaw: float | None = None,
     ) -> Place | None:
         exact = np.array([point])
         if self.space.fits(exact)[0] and self._is_clear_of(taken, exact)[0]:

@@ -93,7 +93,12 @@ class GridLayout(Layout):
         return vertices, vertices
 
     def nearest(
-        self, point: Point, reach: float, regions: Collection[int] | None, taken: Collection[Place]
+        self,
+        point: Point,
+        reach: float,
+        regions: Collection[int] | None,
+        taken: Collection[Place],
+        yaw: float | None = None,
     ) -> Place | None:
         """Without `regions` the cell is for a robot to park on, and must be in sight."""
         for _, cell in self.grid.cells_near(point, reach):

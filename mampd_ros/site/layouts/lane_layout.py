@@ -65,7 +65,7 @@ class LaneLayout(TimedLayout):
         self.net.limits[~is_clear] = 0.0
         self._closed = np.unique(net.lanes[~is_clear]).tolist()
         self._starts, self._ends = net.points[net.pairs.T]
-        self._middles = cKDTree((self._starts + self._ends) / 2)
+        self.middles = cKDTree((self._starts + self._ends) / 2)
 
     def _may_replace_its_chord(self, curve: Array) -> bool:
         """Unless an obstacle or a one-way zone would close what is open as it was drawn."""
@@ -105,6 +105,14 @@ class LaneLayout(TimedLayout):
         is_free = self._walls.pixels[row[is_on_map], column[is_on_map]] == FREE
         return 1 - np.count_nonzero(is_free) / len(is_on_map)
 
+    @property
+    def backwards(self) -> Array:
+        """[lane of the net], each way: whether its file asks robots to reverse along it."""
+        rows = [
+            [way in own and own[way].is_backwards for way in (False, True)] for own in self._lanes
+        ]
+        return np.array(rows, bool)
+
     def node_at(self, point: Point) -> str | None:
         """The name of the lane file's node there."""
         return self._nodes.get(_rounded(point))
@@ -132,14 +140,8 @@ class LaneLayout(TimedLayout):
         return *self.roadmap.point(vertex), int(self._vertex_lanes[vertex])
 
     def _projections(self, point: Point, reach: float) -> tuple[Array, Array, Array]:
-        """The ways within `reach`, nearest first; and the nearest share and point of each."""
-        ways = np.array(self._middles.query_ball_point(point, reach + self.longest_piece), int)
-        starts, along = self._starts[ways], self._ends[ways] - self._starts[ways]
-        shares = (((point - starts) * along).sum(axis=1) / (along**2).sum(axis=1)).clip(0, 1)
-        points = starts + shares[:, None] * along
-        gaps = np.hypot(*(points - point).T)
-        order = np.lexsort((ways, gaps))[: np.count_nonzero(gaps <= reach)]
-        return ways[order], shares[order], points[order]
+        near = self.middles.query_ball_point(point, reach + self.longest_piece)
+        return self.net.projections(np.array(near, int), point, reach)
 
     def _locate(self, place: Place) -> tuple[int, float, int | None]:
         """A place's way, its share of that, and its vertex if it is on one."""
@@ -188,7 +190,12 @@ class LaneLayout(TimedLayout):
         return x, y, int(self.net.lanes[way])
 
     def nearest(
-        self, point: Point, reach: float, regions: Collection[int] | None, taken: Collection[Place]
+        self,
+        point: Point,
+        reach: float,
+        regions: Collection[int] | None,
+        taken: Collection[Place],
+        yaw: float | None = None,
     ) -> Place | None:
         ways, _, points = self._projections(point, reach)
         is_fit = self.net.limits[ways].any(axis=1)

@@ -5,7 +5,7 @@ any point at which a robot can stand, whether or not the roadmap has a vertex th
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,10 +13,13 @@ import numpy as np
 
 from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.grid import Array, Place
+from mampd_ros.model.hulls import Hulls
+from mampd_ros.model.nearness import too_near
 from mampd_ros.model.problem import Handover, Problem
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import Body
+from mampd_ros.model.stances import Build, hulls_between, kind_at
 from mampd_ros.model.terms import Terms
 from mampd_ros.site.floor.keepoff import Keepoff
 
@@ -72,6 +75,7 @@ class Layout(ABC):
     lost: tuple[Point, ...] = ()  # passages that the disc fits through, but no way does
     keeps_to_nodes = False  # robots stop only at the nodes of a lane file
     is_outdated = False  # its lines were kept, although new ones would serve the map better
+    builds: tuple[Build, ...] = ()  # none, unless the fleet is mixed
 
     @property
     @abstractmethod
@@ -89,6 +93,15 @@ class Layout(ABC):
     @property
     def vertex_count(self) -> int:
         return len(self.roadmap.points)
+
+    @property
+    def junction_count(self) -> int:
+        """A measure of how many robots the floor has room for."""
+        return self.vertex_count
+
+    def body_at(self, place: Place) -> Body:
+        """Of the robots whose place it is."""
+        return self.builds[kind_at(place)].body if self.builds else self.body
 
     @property
     def warnings(self) -> list[str]:
@@ -117,13 +130,30 @@ class Layout(ABC):
 
     @abstractmethod
     def nearest(
-        self, point: Point, reach: float, regions: Collection[int] | None, taken: Collection[Place]
+        self,
+        point: Point,
+        reach: float,
+        regions: Collection[int] | None,
+        taken: Collection[Place],
+        yaw: float | None = None,
     ) -> Place | None:
-        """Where to stop for a point: in one of the `regions`, and clear of all that are `taken`."""
+        """Where to stop for a point: in one of the `regions`, and clear of all that are `taken`.
+
+        A robot can face the `yaw` there, as a disc can anywhere.
+        """
 
     @abstractmethod
     def places_near(self, point: Point, reach: float) -> list[tuple[float, Place]]:
         """Where a robot at the point could join, each after its distance, nearest first."""
+
+    def are_clear(self, places: Sequence[Place], others: Iterable[Place | None]) -> Array:
+        """For each place: whether a robot there conflicts with none on the others."""
+        taken = [place for place in others if place is not None]
+        if self.builds:
+            hulls = Hulls(hulls_between(self.builds, taken, taken))
+            return hulls.leave_clear(hulls_between(self.builds, places, places))
+        own, theirs = (np.reshape(list(map(self.point, at)), (-1, 2)) for at in (places, taken))
+        return ~too_near(np.linalg.norm(own[:, None] - theirs, axis=2), self.separation).any(axis=1)
 
     def may_wait_at(self, point: Point) -> bool:
         """Whether a released piece may end at a point of the roadmap."""
@@ -161,7 +191,12 @@ class Layout(ABC):
         if keepoff not in self._barred:
             if len(self._barred) >= REMEMBERED_KEEPOFFS:
                 self._barred.clear()
-            self._barred[keepoff] = keepoff.barred(self.roadmap.starts, self.roadmap.ends)
+            roadmap = self.roadmap
+            self._barred[keepoff] = (
+                keepoff.met(roadmap.swept)
+                if self.builds
+                else keepoff.barred(roadmap.starts, roadmap.ends)
+            )
         return self._barred[keepoff]
 
     @cached_property

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from mampd_ros.model.grid import Array, Place
+from mampd_ros.model.hulls import Hulls
+from mampd_ros.model.stances import hulls_between
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.layouts.layout import NO_REGION, Layout, common_region
 from mampd_ros.site.layouts.single_file import SingleFile
@@ -27,6 +30,7 @@ class OpenFloor:
             self._open = layout.roadmap.only(layout.open_edges(keepoffs))
             self._regions = self._open.regions
         self._single_files: dict[int, SingleFile | None] = {}
+        self._swing = max((build.envelope.swing for build in layout.builds), default=0.0)
 
     @property
     def is_full(self) -> bool:
@@ -34,7 +38,8 @@ class OpenFloor:
         return len(self._regions_of) > REMEMBERED
 
     def single_file(self, region: int) -> SingleFile | None:
-        if region >= 0 and region not in self._single_files:
+        """Only for like discs, which all need the same room to pass."""
+        if region >= 0 and region not in self._single_files and not self.layout.builds:
             vertices = np.flatnonzero(self._regions == region)
             self._single_files[region] = SingleFile.among(
                 self.layout, self._open, self._open_links, vertices
@@ -55,7 +60,10 @@ class OpenFloor:
         return self._regions_of[place]
 
     def _is_near_keepoff(self, place: Place) -> bool:
-        point, reach = np.array(self.layout.point(place)), ANCHOR_WITHIN * self.layout.spacing
+        point, reach = (
+            np.array(self.layout.point(place)),
+            ANCHOR_WITHIN * (self.layout.spacing + self._swing),
+        )
         is_within = (self._boxes[:, :2] - reach < point) & (point < self._boxes[:, 2:] + reach)
         return bool(is_within.all(axis=1).any())
 
@@ -71,10 +79,23 @@ class OpenFloor:
         starts = np.broadcast_to(self.layout.point(place), ends.shape)
         if len(vertices):
             low, high = np.minimum(starts, ends).min(axis=0), np.maximum(starts, ends).max(axis=0)
-            is_near = (self._boxes[:, :2] <= high) & (low <= self._boxes[:, 2:])
-            for number in np.flatnonzero(is_near.all(axis=1)).tolist():
-                bars[self.keepoffs[number].barred(starts, ends)] += 1
+            is_near = (self._boxes[:, :2] <= high + self._swing) & (
+                low - self._swing <= self._boxes[:, 2:]
+            )
+            for keepoff in compress(self.keepoffs, is_near.all(axis=1)):
+                if self.layout.builds:
+                    others = list(map(self.layout.place_of, vertices.tolist()))
+                    bars[self._barred_by(keepoff, [place] * len(others), others)] += 1
+                else:
+                    bars[keepoff.barred(starts, ends)] += 1
         return bars
+
+    def _barred_by(self, keepoff: Keepoff, ones: list[Place], others: list[Place]) -> Array:
+        """The numbers of the straight ways between places that it bars."""
+        if self.layout.builds:
+            return keepoff.met(Hulls(hulls_between(self.layout.builds, ones, others)))
+        starts, ends = (np.array(list(map(self.layout.point, at))) for at in (ones, others))
+        return keepoff.barred(starts, ends)
 
     @cached_property
     def _costs(self) -> Array:
@@ -99,7 +120,7 @@ class OpenFloor:
     def barriers(self, origin: Place, goal: Place) -> list[Keepoff] | None:
         """What would have to go for a robot to get from one place to another, and no more than
         need be. None if there would be no way even then."""
-        (costs, before), roadmap = self._tree_from(origin), self.layout.roadmap
+        costs, before = self._tree_from(origin)
         entries = self.layout.links(goal)[1]
         totals = costs[entries] + BARRED_COST * self._bars(goal, entries)
         if not np.isfinite(totals).any():
@@ -107,9 +128,9 @@ class OpenFloor:
         way = [int(entries[totals.argmin()])]
         while before[way[-1]] >= 0:
             way.append(int(before[way[-1]]))
-        first = [] if len(self._open_links(origin)[0]) else [self.layout.point(origin)]
-        line = np.array([*first, *roadmap.points[way[::-1]], self.layout.point(goal)])
-        met = {keepoff: keepoff.barred(line[:-1], line[1:]) for keepoff in self.keepoffs}
+        first = [] if len(self._open_links(origin)[0]) else [origin]
+        line = [*first, *map(self.layout.place_of, way[::-1]), goal] if self.keepoffs else []
+        met = {keepoff: self._barred_by(keepoff, line[:-1], line[1:]) for keepoff in self.keepoffs}
         return sorted((keepoff for keepoff in met if len(met[keepoff])), key=lambda k: met[k][0])
 
     def leads_to(self, origin: Place, goal: Place) -> bool:

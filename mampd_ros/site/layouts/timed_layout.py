@@ -11,11 +11,13 @@ import numpy as np
 
 from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.grid import Array, Cell, Place
+from mampd_ros.model.hulls import TURNING, Envelope, Hulls
 from mampd_ros.model.nearness import too_near
 from mampd_ros.model.problem import Item, Problem, Robot, Spot, Timed
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.roadmap import LONGEST_PIECE, Roadmap
 from mampd_ros.model.scenario import LEAST_TOLERANCE, Body
+from mampd_ros.model.stances import Build, Stances, facing_at, kind_at
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.floor.space import Space
 from mampd_ros.site.layouts.layout import Layout, Request
@@ -32,6 +34,12 @@ class Links(NamedTuple):
     vertices: Array
     limits: Array  # as in `Net`
     lanes: Array
+
+    @staticmethod
+    def of_all(links: Sequence["Links"]) -> "Links":
+        places, *columns = map(np.concatenate, zip(*links))
+        order = np.argsort(places, kind="stable")
+        return Links(places[order], *(column[order] for column in columns))
 
 
 class TimedLayout(Layout):
@@ -55,6 +63,34 @@ class TimedLayout(Layout):
     def step_seconds(self) -> float:  # type: ignore[override]
         return tick_for(self.body, self.roadmap)
 
+    @property
+    def parts(self) -> Sequence["TimedLayout"]:
+        """One for each kind of robot."""
+        return [self]
+
+    @cached_property
+    def envelope(self) -> Envelope:
+        return Envelope(self.separation / 2)
+
+    @property
+    def piece_reach(self) -> float:
+        """How far from the middle of a piece a robot on it holds floor."""
+        return self.envelope.swing + self.longest_piece / 2
+
+    @cached_property
+    def facings(self) -> Array:
+        """[vertex], as in `Stances`."""
+        return np.full(self.vertex_count, TURNING)
+
+    def junction_near(self, place: Place) -> int:
+        return int(self.roadmap.nearest(points_of([place]))[1][0, 0])
+
+    def junctions_at_hand(self, places: list[Place]) -> list[int | None]:
+        """The nearest vertex of each, where that is a fair guess of its ways in and out."""
+        if not places or self.node_count or self.rules.has_one_way or self.has_several_regions:
+            return [None] * len(places)
+        return list(self.roadmap.nearest(points_of(places))[1][:, 0].tolist())
+
     def point(self, place: Place) -> Point:
         return place[0], place[1]
 
@@ -73,6 +109,10 @@ class TimedLayout(Layout):
 
     def _is_clear_of(self, taken: Collection[Place], points: Array) -> Array:
         """For each point: whether a robot there conflicts with none on a taken place."""
+        if isinstance(taken, Hulls):
+            return taken.leave_clear(
+                self.envelope.along(points, points, np.full(len(points), TURNING))
+            )
         if not taken:
             return np.ones(len(points), bool)
         others = points_of(list(taken))
@@ -120,7 +160,9 @@ class TimedLayout(Layout):
         if request.has_ways:
             roadmap, vertices = self._with_stops(places, request.keepoffs)
         else:
-            roadmap, vertices = Roadmap.of(points_of(places), [], []), list(range(len(places)))
+            stances = stances_of(self.builds, places) if self.builds else None
+            roadmap = Roadmap.of(points_of(places), [], [], stances=stances)
+            vertices = list(range(len(places)))
         roadmap = self._one_way(roadmap) if request.one_way else roadmap
         vertex_of, tick = dict(zip(places, vertices)), self.step_seconds
         grid = cells_over(roadmap.points.min(axis=0), roadmap.points.max(axis=0), self.body)
@@ -137,9 +179,10 @@ class TimedLayout(Layout):
                 cell_of[start],
                 cell_of[depot],
                 capacity,
-                spot(start, yaw),
+                spot(start, yaw if facing_at(start) == TURNING else facing_at(start)),
                 spot(depot),
                 latest,
+                kind_at(start),
             )
             for name, start, depot, capacity, yaw, latest in request.drivers
         ]
@@ -184,6 +227,10 @@ class TimedLayout(Layout):
 
 def points_of(places: Sequence[Place]) -> Array:
     return np.array([place[:2] for place in places], float).reshape(-1, 2)
+
+
+def stances_of(builds: tuple[Build, ...], places: Sequence[Place]) -> Stances:
+    return Stances(builds, *(np.array(list(map(of, places))) for of in (kind_at, facing_at)))
 
 
 def open_ways(net: Net, keepoffs: Sequence[Keepoff]) -> Net:

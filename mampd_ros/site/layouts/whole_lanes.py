@@ -26,7 +26,12 @@ class WholeLaneLayout(LaneLayout):
         return [(gap, self.place_of(vertex)) for gap, vertex in near if vertex < self.node_count]
 
     def nearest(
-        self, point: Point, reach: float, regions: Collection[int] | None, taken: Collection[Place]
+        self,
+        point: Point,
+        reach: float,
+        regions: Collection[int] | None,
+        taken: Collection[Place],
+        yaw: float | None = None,
     ) -> Place | None:
         places = [place for _, place in self.places_near(point, reach)]
         places = [place for place in places if regions is None or self.region_of(place) in regions]

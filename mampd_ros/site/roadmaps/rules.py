@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Array
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import Body, SpeedMask, Zone
@@ -38,11 +39,24 @@ class Net(NamedTuple):
     def only(self, ways: Array) -> "Net":
         return Net(self.points, self.pairs[ways], self.limits[ways], self.lanes[ways])
 
+    def open_part(self) -> "Net":
+        return self.only(self.limits.max(axis=1, initial=0.0) > 0)
+
     def roadmap(self) -> Roadmap:
         is_open = self.limits.T > 0
         sources, targets = self.pairs.T[is_open], self.pairs.T[::-1][is_open]
         lanes = np.tile(self.lanes, (2, 1))[is_open]
         return Roadmap.of(self.points, sources, targets, self.limits.T[is_open], lanes)
+
+    def projections(self, ways: Array, point: Point, reach: float) -> tuple[Array, Array, Array]:
+        """Those of the ways within `reach`, nearest first; and their nearest shares and points."""
+        starts, ends = self.points[self.pairs[ways].T]
+        along = ends - starts
+        shares = (((point - starts) * along).sum(axis=1) / (along**2).sum(axis=1)).clip(0, 1)
+        points = starts + shares[:, None] * along
+        gaps = np.hypot(*(points - point).T)
+        order = np.lexsort((ways, gaps))[: np.count_nonzero(gaps <= reach)]
+        return ways[order], shares[order], points[order]
 
     def cut(self, ways: Array, shares: Array) -> tuple["Net", Array]:
         """With a new vertex at each of these shares of these ways, numbered in the same order.

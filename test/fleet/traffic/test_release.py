@@ -107,7 +107,7 @@ def test_cutting_back_takes_a_robots_later_visit_and_leaves_it_its_present_one()
     extend(traffic, robot, 1)
     traffic.cut_back(robot.prefix())
     assert traffic.holders(other, [[(1, 0)]]) == [robot] and released(traffic, other) == [0]
-    traffic.withdraw(robot, [])
+    traffic.withdraw(robot, Hold())
     assert released(traffic, other) == [0, 1]
 
 
