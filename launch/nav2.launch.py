@@ -16,11 +16,10 @@ def actions(values):
         stamped, frame = toolkit.is_true(values["stamped"]), toolkit.map_frame_of(values)
         write_nav2_parameters(scenario, scratch, stamped, values["base_frame"], frame)
         file = scratch / f"{robot}.yaml"
-    bridge = "mampd_nav2_bridge"
     return [
         removal,
         *nav2_nodes(robot, file, scratch, toolkit.is_true(values["amcl"]), sim_time),
-        toolkit.node(bridge, values, f"{bridge}_{robot}", robot=robot, use_sim_time=sim_time),
+        *toolkit.per_robot("mampd_nav2_bridge", values, only=robot, use_sim_time=sim_time),
     ]
 
 

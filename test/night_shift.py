@@ -236,7 +236,7 @@ class NightShift(RuleBasedStateMachine):
           seconds=SECONDS)  # fmt: skip
     def stray(self, robot, turn, metres, silent, seconds):
         if name := self.healthy(robot):
-            berth = 2 * self.world.body.robot_radius + 0.1
+            berth = 2 * self.world.site.body.robot_radius + 0.1
             story = self.incidents.stray(name, turn * math.tau / 8, metres, silent, berth)
             self.incidents.begin(story, name)
         self.go(seconds)

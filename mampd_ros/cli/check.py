@@ -32,7 +32,7 @@ def _is_scenario(path: Path) -> bool:
 
     text = read_text(path)
     if text.lstrip().startswith("{"):
-        return "robot_radius" in text and '"problem"' not in text
+        return ("robot_radius" in text or "footprint" in text) and '"problem"' not in text
     return path.suffix.lower() in (".yaml", ".yml")
 
 

@@ -26,18 +26,26 @@ def at_least(least: float, kind: type = int, most: float = math.inf) -> Callable
     return parse
 
 
-def counts(text: str) -> list[int]:
+def counts(text: str, least: int = 1) -> list[int]:
     """One count, a list such as 4,6,10, or a range such as 4:12:2, which includes its end."""
     found: set[int] = set()
     for part in text.split(","):
-        first, *more = map(at_least(1), part.split(":"))
+        first, *more = map(at_least(least), part.split(":"))
         last, step = (*more, 1)[:2] if more else (first, 1)
-        if len(more) > 2 or last < first or (last - first) // step >= MOST_COUNTS:
+        if len(more) > 2 or last < first or not step or (last - first) // step >= MOST_COUNTS:
             raise argparse.ArgumentTypeError(
                 f"expected FROM:TO[:STEP] with up to {MOST_COUNTS} sizes, not {part!r}"
             )
         found |= {*range(first, last, step), last}
     return sorted(found)
+
+
+def kind_counts(text: str) -> tuple[str, list[int]]:
+    """Such as tote=4:12:2."""
+    name, _, numbers = text.rpartition("=")
+    if not name:
+        raise argparse.ArgumentTypeError(f"expected KIND=N, not {text!r}")
+    return name, counts(numbers, least=0)
 
 
 def add_worker_flags(add: AddFlag) -> None:

@@ -6,17 +6,20 @@ import time
 from argparse import Namespace
 from collections import Counter
 from dataclasses import fields
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mampd_ros.cli.console import get_ready, require_json_name
 from mampd_ros.cli.flags import (
+    MOST_COUNTS,
     OBJECTIVES,
     AddFlag,
     add_model_flag,
     add_worker_flags,
     at_least,
     counts,
+    kind_counts,
 )
 from mampd_ros.cli.watching import watch
 from mampd_ros.formats.parsing.values import naming
@@ -79,6 +82,14 @@ def add_flags(add: AddFlag) -> None:
     for name, what in (("agents", "robots"), ("chargers", "chargers")):
         summary = f"use only the first N {what}; to compare several, 4,6,10 or FROM:TO[:STEP]"
         add(f"--{name}", type=counts, default=[], metavar="N", help=summary)
+    add(
+        "--kind",
+        type=kind_counts,
+        action="append",
+        default=[],
+        metavar="KIND=N",
+        help="the same for the robots of one kind; give it once for each",
+    )
     add("--capacity", type=at_least(1), metavar="C")
     add_model_flag(add)
     add("--objective", choices=OBJECTIVES, default="ttd")
@@ -160,7 +171,8 @@ def run(flags: Namespace) -> None:
         require_picture_name(flags.replay)
     if flags.plot and flags.plot.suffix.lower() != ".png":
         raise InputError(f"{flags.plot}: the name must end in .png")
-    is_study = max(len(flags.agents), len(flags.chargers)) > 1 or flags.plot or flags.scheduler
+    ranges = flags.agents, flags.chargers, *dict(flags.kind).values()
+    is_study = max(map(len, ranges)) > 1 or flags.plot or flags.scheduler
     if is_study and flags.plan_time == "measured" and (flags.jobs > 1 or flags.scheduler):
         say("warning: runs that share a machine slow one another's planning, and that is measured")
     if is_study and flags.replay:
@@ -171,14 +183,19 @@ def run(flags: Namespace) -> None:
     if is_study:
         _compare(flags, trials, site)
     else:
-        _run_one(flags, trials[0].simulation(None if flags.chargers else site))
+        _run_one(flags, trials[0].simulation(None if flags.chargers or flags.kind else site))
 
 
 def _variants(flags: Namespace, scenario: Scenario) -> list[Scenario]:
     fleets = [scenario.with_fleet(size, None) for size in flags.agents or [None]]
-    if not flags.chargers:
-        return fleets
+    kinds = dict(flags.kind)
+    if math.prod(map(len, kinds.values())) > MOST_COUNTS:
+        raise InputError(f"--kind gives more than {MOST_COUNTS} fleets")
     with naming(flags.scenario):
+        mixes = [dict(zip(kinds, own)) for own in product(*kinds.values())]
+        fleets = [fleet.with_counts(mix) for fleet in fleets for mix in mixes]
+        if not flags.chargers:
+            return fleets
         return [fleet.with_chargers(count) for count in flags.chargers for fleet in fleets]
 
 
@@ -225,8 +242,12 @@ def _run_one(flags: Namespace, simulation: "Simulation") -> None:
         say(f"warning: {count} rejected: {reason}")
     report = simulation.report()
     _save(flags.output, report)
+    kinds = report.pop("kinds", {})
     for name, value in report.items():
         print(f"{name:20} {_shown(value)}")
+    for kind, figures in kinds.items():
+        text = ", ".join(f"{name} {_shown(value)}" for name, value in figures.items())
+        print(f"{'kind ' + (kind or '-'):20} {text}")
 
 
 def _compare(flags: Namespace, trials: list["Trial"], site: "Site") -> None:
@@ -242,9 +263,12 @@ def _compare(flags: Namespace, trials: list["Trial"], site: "Site") -> None:
     picture = flags.plot or Path(f"{flags.scenario.stem}_sizing.png")
     write_file(picture, sizing_picture(outcomes, site.floor))
     names = [name for name in COMPARED if any(outcome.report[name] for outcome in outcomes)]
-    print(*names, sep="  ")
+    kinds = [kind for kind in outcomes[0].report.get("kinds", ()) if kind]
+    print(*kinds, *names, sep="  ")
     for report, _ in outcomes:
-        print(*(_shown(report[name]).rjust(len(name)) for name in names), sep="  ")
+        cells = [(kind, report["kinds"][kind]["robots"]) for kind in kinds]
+        cells += [(name, report[name]) for name in names]
+        print(*(_shown(value).rjust(len(name)) for name, value in cells), sep="  ")
     print(f"wrote {picture}")
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from mampd_ros.model.geometry import Point, Pose, angle_between, heading, project, segments_of
@@ -18,6 +18,7 @@ class Target:
     point: Point
     dwell: float = 0.0  # seconds still to stand there
     yaw: float | None = None  # the way still to turn to, before that
+    facing: float = 0.0  # as the path has it on arrival
 
     @property
     def is_stop(self) -> bool:
@@ -30,12 +31,14 @@ class Leg(NamedTuple):
     cap: float  # metres per second
     exit_speed: float  # the most from which the robot can keep to all that follows; 0 if it stops
     bend: float  # radians to the left, if it drives through
+    is_backwards: bool
 
 
 class Course:
     """The targets ahead, and the point that the robot is coming from."""
 
-    def __init__(self) -> None:
+    def __init__(self, body: Body) -> None:
+        self._body = body
         self.targets: list[Target] = []
         self.origin: Point | None = None
         self._limits: dict[Point, float] = {}
@@ -51,50 +54,66 @@ class Course:
         elif heading_for is not None:
             if heading_for == 0:  # the planner counts it as reached, but a dwell is never cut short
                 new[0].dwell = self.targets[0].dwell or new[0].dwell
+                new[0].facing = self.targets[0].facing
             self.targets = new[heading_for:]
         elif done_with is not None:
             self.targets = new[done_with + 1 :]
             if new[done_with].yaw is not None:
-                self.targets.insert(0, Target(new[done_with].point, yaw=new[done_with].yaw))
+                self.targets.insert(0, replace(new[done_with], dwell=0.0))
         else:
             offsets = [project(position, *ends)[1] for ends in segments_of([t.point for t in new])]
             index = offsets.index(min(offsets))
-            self.origin = new[index].point if len(new) > 1 else position
+            self.origin = new[index].point if len(new) > 1 else self._start_for(new[0], position)
             self.targets, self._cap = new[index + 1 :] or new, math.inf
+
+    def _start_for(self, only: Target, position: Point) -> Point:
+        """A robot with a footprint may have no room to turn, so it keeps to the line it is on."""
+        if self._body.footprint is None:
+            return position
+        line = Pose(*only.point, only.facing)
+        return line.outer(min(line.inner(*position)[0], -SAME_PLACE), 0.0)
+
+    def is_backwards(self, start: Point, target: Target) -> bool:
+        is_against = angle_between(heading(start, target.point), target.facing) > math.pi / 2
+        return is_against and self._body.reverse_speed > 0
 
     def set_limits(self, limits: Iterable[tuple[Point, float]]) -> None:
         """Metres per second on the way to each of these points."""
         self._limits = {_key(point): speed for point, speed in limits}
 
-    def _limit_to(self, target: Target, body: Body) -> float:
+    def _limit_to(self, target: Target, is_backwards: bool) -> float:
         limit = self._limits.get(_key(target.point), math.inf) if self._limits else math.inf
-        return min(limit, body.max_speed)
+        body = self._body
+        return min(limit, body.max_speed, body.reverse_speed if is_backwards else math.inf)
 
-    def leg(self, body: Body, start: Point, braking: float) -> Leg:
+    def leg(self, start: Point, braking: float) -> Leg:
         """From `start` to the next target, for a robot that brakes at `braking` m/s/s."""
-        first = self.targets[0]
+        body, first = self._body, self.targets[0]
+        reverses = body.reverse_speed > 0
+        is_backwards = reverses and self.is_backwards(start, first)
         yaw, ahead, exit_speed, first_bend = heading(start, first.point), 0.0, math.inf, 0.0
         for here, there in zip(self.targets, [*self.targets[1:], None]):
             onward = yaw if there is None else heading(here.point, there.point)
             bend = math.remainder(onward - yaw, math.tau)
-            if there is None or here.is_stop or abs(bend) > STRAIGHT_ON:
+            shifts = reverses and there and self.is_backwards(here.point, there) != is_backwards
+            if there is None or here.is_stop or abs(bend) > STRAIGHT_ON or shifts:
                 exit_speed = min(exit_speed, math.sqrt(2 * braking * ahead))
                 break
             length = math.dist(here.point, there.point)
-            cap = min(self._limit_to(there, body), _bend_cap(body, length, bend))
+            cap = min(self._limit_to(there, is_backwards), _bend_cap(body, length, bend))
             exit_speed = min(exit_speed, math.sqrt(cap**2 + 2 * braking * ahead))
             first_bend = bend if here is first else first_bend
             yaw, ahead = onward, ahead + length
             if 2 * braking * ahead >= body.max_speed**2:
                 break
-        cap = min(self._limit_to(first, body), self._cap)
-        return Leg(cap, min(exit_speed, cap), first_bend)
+        cap = min(self._limit_to(first, is_backwards), self._cap)
+        return Leg(cap, min(exit_speed, cap), first_bend, is_backwards)
 
-    def pass_target(self, body: Body, bend: float = 0.0) -> None:
+    def pass_target(self, bend: float = 0.0) -> None:
         """`bend` is that which the robot drives through there."""
         self.origin, self._cap = self.targets.pop(0).point, math.inf
         if self.targets:
-            self._cap = _bend_cap(body, math.dist(self.origin, self.targets[0].point), bend)
+            self._cap = _bend_cap(self._body, math.dist(self.origin, self.targets[0].point), bend)
 
 
 def _bend_cap(body: Body, length: float, bend: float) -> float:
@@ -106,7 +125,7 @@ def _targets_of(path: Sequence[tuple[float, Pose]]) -> list[Target]:
     targets: list[Target] = []
     for (before, old), (time, pose) in zip([*path[:1], *path], path):
         if not targets or math.dist(pose.point, targets[-1].point) >= SAME_PLACE:
-            targets.append(Target(pose.point))
+            targets.append(Target(pose.point, facing=pose.yaw))
         elif angle_between(old.yaw, pose.yaw) > SAME_YAW:
             targets[-1].yaw = pose.yaw
         else:

@@ -22,6 +22,7 @@ MOST_GAIN_PER_STEP = 0.5  # or slow poses would make it swing
 TURN_RAMP_SECONDS = 0.15  # from rest to max_turn_rate
 ALIGNED, MISALIGNED = 0.1, 0.6  # radians: start driving; stop and turn
 FACING = 0.03  # radians from a stop's yaw
+CORNER_SHARE = 0.2  # of its tolerance: by so much a footprint's corner may be off after a turn
 LOST = 0.6  # metres off the path at which the robot stays put
 LONGEST_STEP = 0.2  # seconds
 
@@ -33,7 +34,12 @@ class Velocity(NamedTuple):
 
 class Follower:
     def __init__(self, body: Body) -> None:
-        self.body, self.course = body, Course()
+        self.body, self.course = body, Course(body)
+        self._lookahead, self._aligned, self._facing = LOOKAHEAD, ALIGNED, FACING
+        if body.footprint:  # whatever it steers, its ends swing out
+            self._lookahead += 2 * body.robot_radius
+            self._aligned = min(FACING, CORNER_SHARE * body.tolerance / body.robot_radius)
+            self._facing = self._aligned
         self.command = Velocity()
         self._path: Sequence[tuple[float, Pose]] | None = None
         self._turning = True
@@ -59,9 +65,9 @@ class Follower:
         course, body = self.course, self.body
         while course.targets and course.origin is not None:
             ahead, off = project(pose.point, course.origin, course.targets[0].point)
-            leg = course.leg(body, course.origin, BRAKING_SHARE * body.max_acceleration)
+            leg = course.leg(course.origin, BRAKING_SHARE * body.max_acceleration)
             if leg.exit_speed > 0 and ahead <= 0:
-                course.pass_target(body, leg.bend)
+                course.pass_target(leg.bend)
             elif off > LOST:
                 return Velocity()
             elif leg.exit_speed > 0 or ahead > ARRIVED:
@@ -71,18 +77,18 @@ class Follower:
                 command = self._stand(pose, seconds)
                 if command is not None:
                     return command
-                course.pass_target(body)
+                course.pass_target()
         self._turning = True
         return Velocity()
 
     def _stand(self, pose: Pose, seconds: float) -> Velocity | None:
         """At the end of a run: turn to the target's yaw, and dwell. None once that is done."""
         target = self.course.targets[0]
-        if self.command.speed > (0.0 if target.is_stop else 2 * CREEP):
+        if abs(self.command.speed) > (0.0 if target.is_stop else 2 * CREEP):
             return Velocity()
         if target.yaw is not None:
             error = math.remainder(target.yaw - pose.yaw, math.tau)
-            if abs(error) > FACING:
+            if abs(error) > self._facing:
                 return Velocity(0.0, self._turn_rate(error, TURN_GAIN, seconds))
             target.yaw = None
         target.dwell -= seconds
@@ -97,10 +103,11 @@ class Follower:
     def _drive(self, pose: Pose, leg: Leg, ahead: float, seconds: float) -> Velocity:
         origin, end, body = self.course.origin, self.course.targets[0].point, self.body
         assert origin is not None
-        line, speed = Pose(*origin, heading(origin, end)), self.command.speed
+        line, speed = Pose(*origin, heading(origin, end)), abs(self.command.speed)
         aside = line.inner(pose.x, pose.y)[1]
-        error = math.remainder(line.yaw - math.atan2(aside, LOOKAHEAD) - pose.yaw, math.tau)
-        self._turning = abs(error) > (ALIGNED if self._turning else MISALIGNED)
+        leading = pose.yaw + math.pi * leg.is_backwards
+        error = math.remainder(line.yaw - math.atan2(aside, self._lookahead) - leading, math.tau)
+        self._turning = abs(error) > (self._aligned if self._turning else MISALIGNED)
         if self._turning:
             return Velocity(
                 0.0, 0.0 if speed > 2 * CREEP else self._turn_rate(error, TURN_GAIN, seconds)
@@ -113,7 +120,8 @@ class Follower:
             wanted = min(max(wanted, min(CREEP, leg.cap)), APPROACH_GAIN * room + CREEP)
         curve = speed * leg.bend / max(math.dist(origin, end), 1e-3)
         turn_rate = curve + self._turn_rate(error, STEERING_GAIN, seconds)
-        return Velocity(wanted, min(max(turn_rate, -body.max_turn_rate), body.max_turn_rate))
+        turn_rate = min(max(turn_rate, -body.max_turn_rate), body.max_turn_rate)
+        return Velocity(-wanted if leg.is_backwards else wanted, turn_rate)
 
 
 def _towards(value: float, goal: float, most: float) -> float:

@@ -28,11 +28,15 @@ class Nav2Driver:
     """
 
     def __init__(
-        self, controller: Controller, clock: Callable[[], float], on_failure: Callable[[str], None]
+        self,
+        controller: Controller,
+        clock: Callable[[], float],
+        on_failure: Callable[[str], None],
+        reverses: bool = False,
     ) -> None:
         self.controller, self.clock, self.on_failure = controller, clock, on_failure
         self.problem = ""  # the last failure, until a goal is reached
-        self._keeper, self._numbers = PieceKeeper(), count()
+        self._keeper, self._numbers = PieceKeeper(reverses), count()
         self._unsent: list[Pose] = []
         self._must_cancel = False
         self._request: int | None = None

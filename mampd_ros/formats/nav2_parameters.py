@@ -4,12 +4,15 @@ That is localisation, the controller server with its costmap, the velocity smoot
 collision monitor. There is no planner and no behaviour tree, for they would leave the path.
 """
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import shapely
 import yaml
 
 from mampd_ros.formats.parsing.files import write_file
+from mampd_ros.model.geometry import Point
 from mampd_ros.model.scenario import Body, RobotSpec, Scenario
 
 Section = dict[str, Any]
@@ -18,7 +21,7 @@ RATE = 20.0  # commands per second
 REACTION = 0.2  # seconds from a pose to the wheels, through three nodes
 GOAL_SHARE = 0.3  # of the planner's tolerance: a stop short of a corner is an error after it
 GUARD_SHARE = 0.25  # of `margin`, round the body: the monitor creeps up to its own outline
-YAW_TOLERANCE = 0.06  # radians
+YAW_TOLERANCE, LARGEST_ARC = 0.06, 0.3  # radians; it turns on the spot for more than the second
 TURN_RAMP_SECONDS = 0.4  # from rest to max_turn_rate
 LOOKAHEAD_SECONDS, LEAST_LOOKAHEAD = 0.5, 0.3  # at max_speed; metres
 CREEP = 0.08  # metres per second, over the last centimetres
@@ -63,6 +66,7 @@ def _amcl(robot: RobotSpec, base_frame: str, map_frame: str) -> Section:
 
 def _controller(body: Body) -> Section:
     speed, turn_rate = float(body.max_speed), float(body.max_turn_rate)
+    arm = body.robot_radius if body.footprint else 0.0  # whatever it steers, its ends swing out
     return {
         "controller_frequency": RATE,
         "failure_tolerance": 3.0,  # seconds for which it waits behind a person
@@ -74,21 +78,21 @@ def _controller(body: Body) -> Section:
         "goal_checker": {
             "plugin": "nav2_controller::SimpleGoalChecker",
             "xy_goal_tolerance": round(GOAL_SHARE * body.tolerance, 4),
-            "yaw_goal_tolerance": YAW_TOLERANCE,
+            "yaw_goal_tolerance": _yaw_tolerance(body),
             "stateful": True,
         },
         "FollowPath": {
             "plugin": "nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController",
             "desired_linear_vel": speed,
-            "lookahead_dist": round(max(LOOKAHEAD_SECONDS * speed, LEAST_LOOKAHEAD), 3),
+            "lookahead_dist": round(max(LOOKAHEAD_SECONDS * speed, LEAST_LOOKAHEAD, arm), 3),
             # It slows in proportion to the distance left, so it brakes hardest at first.
             "approach_velocity_scaling_dist": round(speed * _seconds_to_stop(body), 3),
             "min_approach_linear_velocity": min(CREEP, speed),
             "use_rotate_to_heading": True,
-            "rotate_to_heading_min_angle": 0.3,
+            "rotate_to_heading_min_angle": LARGEST_ARC / (3 if body.footprint else 1),
             "rotate_to_heading_angular_vel": turn_rate,
             "max_angular_accel": round(turn_rate / TURN_RAMP_SECONDS, 3),
-            "allow_reversing": False,
+            "allow_reversing": body.reverse_speed > 0,
             "use_regulated_linear_velocity_scaling": True,
             "regulated_linear_scaling_min_radius": round(speed / turn_rate, 3),
             "regulated_linear_scaling_min_speed": min(CREEP, speed),
@@ -99,6 +103,31 @@ def _controller(body: Body) -> Section:
             "transform_tolerance": 0.3,
         },
     }
+
+
+def _yaw_tolerance(body: Body) -> float:
+    if body.footprint is None:
+        return YAW_TOLERANCE
+    return round(min(YAW_TOLERANCE, GOAL_SHARE * body.tolerance / body.robot_radius), 4)
+
+
+def _corners_text(corners: Iterable[Point]) -> str:
+    """nav2 takes a polygon as a string."""
+    return str([[round(float(x), 4), round(float(y), 4)] for x, y in corners])
+
+
+def _shape_of(body: Body) -> Section:
+    if body.footprint:
+        return {"footprint": _corners_text(body.footprint)}
+    return {"robot_radius": float(body.robot_radius)}
+
+
+def _guard_of(body: Body) -> Section:
+    gap = GUARD_SHARE * body.margin
+    if body.footprint is None:
+        return {"type": "circle", "radius": round(body.robot_radius + gap, 4)}
+    outline = shapely.Polygon(body.footprint).convex_hull.buffer(gap, join_style="mitre")
+    return {"type": "polygon", "points": _corners_text(outline.exterior.coords[:-1])}
 
 
 def _seconds_to_stop(body: Body) -> float:
@@ -121,7 +150,7 @@ def _costmap(body: Body, robot: RobotSpec, base_frame: str) -> Section:
     return {
         "global_frame": "odom",
         "robot_base_frame": base_frame,
-        "robot_radius": float(body.robot_radius),
+        **_shape_of(body),
         "footprint_padding": 0.0,
         "rolling_window": True,
         "width": round(2 * reach),
@@ -150,7 +179,7 @@ def _smoother(body: Body) -> Section:
     return {
         "smoothing_frequency": RATE,
         "max_velocity": [speed, 0.0, turn_rate],
-        "min_velocity": [0.0, 0.0, -turn_rate],
+        "min_velocity": [0.0 - min(float(body.reverse_speed), speed), 0.0, -turn_rate],
         "max_accel": [float(body.max_acceleration), 0.0, turning],
         "max_decel": [-float(body.max_acceleration), 0.0, -turning],
         "velocity_timeout": 0.3,
@@ -158,7 +187,7 @@ def _smoother(body: Body) -> Section:
 
 
 def _monitor(body: Body, base_frame: str) -> Section:
-    """A circle needs no footprint topic, whose name nav2's own file gets wrong in a namespace."""
+    """A fixed shape needs no footprint topic, which nav2's own file gets wrong in a namespace."""
     return {
         "base_frame_id": base_frame,
         "odom_frame_id": "odom",
@@ -169,8 +198,7 @@ def _monitor(body: Body, base_frame: str) -> Section:
         "transform_tolerance": 0.3,
         "polygons": ["Body"],
         "Body": {
-            "type": "circle",
-            "radius": round(body.robot_radius + GUARD_SHARE * body.margin, 4),
+            **_guard_of(body),
             "action_type": "approach",
             "time_before_collision": round(_seconds_to_stop(body), 3),
             "simulation_time_step": 0.05,
@@ -187,7 +215,7 @@ def write_nav2_parameters(
     """One file for each robot, named after it."""
     paths = []
     for robot in scenario.robots:
-        sections = nav2_parameters(scenario.body, robot, stamped, base_frame, map_frame)
+        sections = nav2_parameters(scenario.body_of(robot), robot, stamped, base_frame, map_frame)
         paths.append(folder / f"{robot.name}.yaml")
         text = yaml.safe_dump(sections, sort_keys=False)
         write_file(paths[-1], HEADER.format(name=robot.name) + text)

@@ -11,14 +11,22 @@ from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.errors import FieldError
 from mampd_ros.model.geometry import Pose
+from mampd_ros.model.grid import Place
+from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.order import Order
 from mampd_ros.model.scenario import RobotSpec
+from mampd_ros.model.stances import facing_at
 from mampd_ros.sim.crew import Crew
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.world import TICK
 from mampd_ros.site.site import Site
 
 MOST_OPEN = 1000  # random orders are left out while so many are open
+
+
+def _pose_on(site: Site, place: Place, yaw: float) -> Pose:
+    """With that yaw, if there is room to turn."""
+    return Pose(*site.point(place), yaw if facing_at(place) == TURNING else facing_at(place))
 
 
 class SimulatedRobots:
@@ -67,14 +75,15 @@ class SimulatedRobots:
             if robot.state is RobotState.RETIRED:
                 world.lift(robot.name)
             elif robot.name in world.off_floor and robot.depot is not None:
-                home = self.site.point(robot.depot)
-                if not fleet.traffic.holders(robot, [[home]], is_plan=True):
-                    world.set_down(robot.name, Pose(*home))
+                home, facing = _pose_on(self.site, robot.depot, 0.0), facing_at(robot.depot)
+                if not fleet.traffic.holders(robot, [[home.point]], True, facing):
+                    world.set_down(robot.name, home)
 
     def _move_out_of_walls(self, spec: RobotSpec) -> None:
-        place = self.site.place_for(spec.start.point)
-        if place is not None and not self.world.fits_at(spec.start.point):
-            self.world.robots[spec.name].pose = Pose(*self.site.point(place), spec.start.yaw)
+        site = self.site.of(spec.kind)
+        place = site.place_for(spec.start.point, yaw=spec.start.yaw)
+        if place is not None and not self.world.fits_at(spec.start.point, site.body):
+            self.world.robots[spec.name].pose = _pose_on(site, place, spec.start.yaw)
 
     def after_step(self, update: Update, now: float) -> None:
         self.crew.send(update, now)

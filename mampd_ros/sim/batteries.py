@@ -22,27 +22,29 @@ class Quirk(NamedTuple):
 class Batteries:
     """A robot that has moved or turned in a tick has driven. One that is flat breaks down."""
 
-    def __init__(self, battery: Battery, world: World) -> None:
-        self.battery, self.world = battery, world
+    def __init__(self, world: World) -> None:
+        self.world = world
         self.levels = {name: robot.spec.charge for name, robot in world.robots.items()}
         self.lowest = min(self.levels.values())
         self.charging_seconds = 0.0  # of all robots together, while they were not full
         self.quirks: dict[str, Quirk] = {}
         self._poses: dict[str, Pose] = {}
 
+    def battery_of(self, robot: SimulatedRobot) -> Battery | None:
+        return self.world.site.scenario.kind_named(robot.spec.kind).battery
+
     def step(self) -> None:
         for name, robot in self.world.robots.items():
             level, pose = self.levels.setdefault(name, robot.spec.charge), robot.pose
-            if name in self.world.off_floor:
+            battery = self.battery_of(robot)
+            if battery is None or name in self.world.off_floor:
                 continue
             is_driving = pose != self._poses.get(name, pose)
             is_charging = not is_driving and _is_docked(robot)
             self._poses[name] = pose
             drain, ceiling = self.quirks.get(name, Quirk())
             seconds = TICK if is_charging else drain * TICK
-            self.levels[name] = min(
-                self.battery.after(level, seconds, is_driving, is_charging), ceiling
-            )
+            self.levels[name] = min(battery.after(level, seconds, is_driving, is_charging), ceiling)
             self.charging_seconds += TICK * (is_charging and level < ceiling)
             self.lowest = min(self.lowest, self.levels[name])
             if self.levels[name] == 0:

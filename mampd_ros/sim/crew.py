@@ -18,8 +18,7 @@ class Crew:
     def __init__(self, site: Site, faults: Faults, settings: Settings) -> None:
         self.faults, self.confirms_stops = faults, settings.confirm_stops
         self.world = World(site, faults, settings.seed)
-        battery = site.scenario.battery
-        self.batteries = Batteries(battery, self.world) if battery else None
+        self.batteries = Batteries(self.world) if site.scenario.battery else None
         self._chance = random.Random(settings.seed)
         self._links: dict[str, tuple[Link, Link]] = {}  # to each robot, and from it
 
@@ -41,7 +40,8 @@ class Crew:
             pose = robot.report()
             if pose is not None:
                 link.send(PoseSeen(name, pose, now, now), now, reliable=False)
-            if self.batteries and pose is not None and now % REPORT_SECONDS < TICK:
+            is_due = pose is not None and now % REPORT_SECONDS < TICK
+            if is_due and self.batteries and self.batteries.battery_of(robot):
                 link.send(ChargeSeen(name, self.batteries.levels[name]), now, reliable=False)
             for result in robot.results(TICK):
                 link.send(result, now)

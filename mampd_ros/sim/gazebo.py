@@ -77,7 +77,7 @@ def world_sdf(scenario: Scenario, lidar: bool = False, map_frame: str = "map") -
     _add_boxes(world, GROUND, floor, [Box(0, 0, *floor.pixels.shape)], -1.0)
     _add_boxes(world, WALLS, floor, wall_boxes(floor.pixels), max(WALL_HEIGHT, radius))
     for index, robot in enumerate(scenario.robots):
-        model = add_robot(world, robot, radius, robot_colour(index))
+        model = add_robot(world, robot, scenario.body_of(robot), radius, robot_colour(index))
         if lidar:
             add_odometry(model, "odom", BASE_FRAME)
             add_lidar(model, radius)

@@ -3,7 +3,10 @@
 import math
 from xml.etree.ElementTree import Element
 
-from mampd_ros.model.scenario import RobotSpec
+import shapely
+
+from mampd_ros.model.geometry import Point
+from mampd_ros.model.scenario import Body, RobotSpec
 from mampd_ros.sim.sdf import CENTRED, add, add_link, add_plugin, add_solid, fill
 from mampd_ros.views.palette import Colour
 
@@ -12,32 +15,64 @@ BASE_FRAME = "base_link"
 WHEEL_RADIUS, WHEEL_TRACK = 0.3, 1.36
 BODY_HEIGHT, BODY_CENTRE, CASTER_RADIUS, CASTER_OFFSET = 0.6, 0.45, 0.1, 0.8
 LIDAR_ABOVE_CENTRE = 0.24  # over the wheels, and low enough to see the other robots
+LEAST_STANCE = 0.15  # so that a lopsided footprint does not tip over
 BODY_MASS, WHEEL_MASS, CASTER_MASS = 15.0, 1.0, 0.2
 CASTER_GAP = 0.001  # metres above the floor, so that the wheels bear the load
 DARK = (0.1, 0.1, 0.1)
 ODOMETRY_RATE, SCAN_RATE, BEAMS, SCAN_RANGE = 25, 10, 360, 25.0
 
 
-def add_robot(world: Element, robot: RobotSpec, radius: float, colour: Colour) -> Element:
-    start = robot.start
+def track_of(body: Body) -> float:
+    """Metres between its wheels."""
+    _, (right, left) = _extents_of(body)
+    return WHEEL_TRACK * max(min(left, -right), LEAST_STANCE * body.robot_radius)
+
+
+def _extents_of(body: Body) -> tuple[Point, Point]:
+    """Back and front; right and left."""
+    xs, ys = zip(*(body.footprint or [(sign * body.robot_radius,) * 2 for sign in (1, -1)]))
+    return (min(xs), max(xs)), (min(ys), max(ys))
+
+
+def add_robot(
+    world: Element, robot: RobotSpec, body: Body, radius: float, colour: Colour
+) -> Element:
+    """`radius` is that of the narrowest kind. All are as tall as it, so their lidars see it."""
+    start, track = robot.start, track_of(body)
     model = add(world, "model", name=robot.name)
     fill(model, pose=(start.x, start.y, 2 * CASTER_GAP, 0, 0, start.yaw))
-    body = add_link(model, BASE_FRAME, (0, 0, BODY_CENTRE * radius), BODY_MASS, radius)
-    add_solid(body, "body", "cylinder", CENTRED, colour, radius=radius, length=BODY_HEIGHT * radius)
+    link = add_link(model, BASE_FRAME, (0, 0, BODY_CENTRE * radius), BODY_MASS, body.robot_radius)
+    _add_shell(link, body, BODY_HEIGHT * radius, colour)
     for side, sign in (("left", 1), ("right", -1)):
-        _add_wheel(model, side, sign * WHEEL_TRACK * radius / 2, WHEEL_RADIUS * radius)
-    for end, sign in (("front", 1), ("rear", -1)):
-        _add_caster(model, end, sign * CASTER_OFFSET * radius, CASTER_RADIUS * radius)
+        _add_wheel(model, side, sign * track / 2, WHEEL_RADIUS * radius)
+    (back, front), least = _extents_of(body)[0], LEAST_STANCE * body.robot_radius
+    for end, x in (("front", max(front, least)), ("rear", min(back, -least))):
+        _add_caster(model, end, CASTER_OFFSET * x, CASTER_RADIUS * radius)
     fill(
         add_plugin(model, "diff-drive", "DiffDrive"),
         left_joint="left_joint",
         right_joint="right_joint",
-        wheel_separation=WHEEL_TRACK * radius,
+        wheel_separation=track,
         wheel_radius=WHEEL_RADIUS * radius,
         topic=f"/model/{robot.name}/cmd_vel",
         odom_topic=f"/model/{robot.name}/wheel_odometry",  # starts at the spawn pose: not bridged
     )
     return model
+
+
+def _add_shell(link: Element, body: Body, height: float, colour: Colour) -> None:
+    (back, front), (right, left) = _extents_of(body)
+    length, width = front - back, left - right
+    if body.footprint is None:
+        add_solid(link, "body", "cylinder", CENTRED, colour, radius=width / 2, length=height)
+    elif math.isclose(shapely.Polygon(body.footprint).area, length * width):
+        pose = (back + length / 2, right + width / 2, 0, 0, 0, 0)
+        add_solid(link, "body", "box", pose, colour, size=(length, width, height))
+    else:
+        add_solid(link, "body", "polyline", (0, 0, -height / 2, 0, 0, 0), colour, height=height)
+        for outline in link.iter("polyline"):
+            for corner in body.footprint:
+                add(outline, "point", *corner)
 
 
 def _add_wheel(model: Element, side: str, y: float, radius: float) -> None:

@@ -17,6 +17,8 @@ from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.tracking import SAME_YAW
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.geometry import Point, Pose, angle_between
+from mampd_ros.model.hulls import TURNING
+from mampd_ros.model.scenario import Body
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.robots import Disc
 from mampd_ros.sim.tally import Tally
@@ -116,7 +118,8 @@ class Incidents:
         world, metres = self.world, self.chance.uniform(*STRAY_METRES)
         name, yaw = self.chance.choice([*world.robots]), self.chance.uniform(0, math.tau)
         first = Pose(*world.robots[name].pose.point, yaw).outer(STRAY_METRES[0], 0.0)
-        has_room = world.fits_at(first) and world.room_at(first, name) >= world.warning_distance
+        has_room = world.fits_at(first, world.robots[name].body)
+        has_room = has_room and world.room_at(first, name) >= world.warning_distance
         if not has_room or name not in self.healthy_robots():
             return False
         self.begin(self.stray(name, yaw, metres, self.chance.random() < 0.5), name)
@@ -151,7 +154,7 @@ class Incidents:
     def _confirm_if_right(self, name: str) -> None:
         robot, shown = self.world.robots[name], self.simulation.runtime.fleet.by_name[name]
         error = math.dist(shown.position(self.simulation.now).point, robot.pose.point)
-        is_right = robot.frame is None and error <= self.world.body.tolerance
+        is_right = robot.frame is None and error <= robot.body.tolerance
         if shown.state is RobotState.JUMPED and is_right and name not in self.world.off_floor:
             self.simulation.command("confirm_pose", robot=name)
 
@@ -176,7 +179,7 @@ class Incidents:
         robot.broken_for = math.inf
         yield REBOOT_SECONDS
         # So near its origin, its own localisation makes up the difference.
-        is_near = math.dist(last.point, origin.point) <= 2 * self.world.body.tolerance
+        is_near = math.dist(last.point, origin.point) <= 2 * robot.body.tolerance
         if not (is_near and angle_between(last.yaw, origin.yaw) <= 2 * SAME_YAW):
             robot.reset_odometry()
         robot.broken_for = 0.0
@@ -216,30 +219,33 @@ class Incidents:
     def vacant_point(self, name: str | None = None) -> Point | None:
         """A place to put a robot down on, as near to that robot's start as can be."""
         world, layout = self.world, self.world.site.layout
-        points = layout.roadmap.points[
-            np.isin(layout.vertex_regions, list(world.site.home_regions))
-        ]
+        own = world.site.kinds[0] if name is None else world.site.of(world.robots[name].spec.kind)
+        is_home = np.isin(layout.vertex_regions, list(world.site.home_regions))
+        if layout.roadmap.stances:
+            _, kinds, facings = layout.roadmap.stances
+            is_home &= (kinds == own.number_of(own.kind)) & (facings == TURNING)
+        points = layout.roadmap.points[is_home]
         if name is not None:
             start = world.robots[name].spec.start.point
             points = points[np.argsort(np.linalg.norm(points - start, axis=1), kind="stable")]
         for x, y in points.tolist():
-            if self._is_out_of_the_way((x, y)) and world.fits_at((x, y)):
+            if self._is_out_of_the_way((x, y), own.body) and world.fits_at((x, y), own.body):
                 return x, y
         return None
 
-    def _is_out_of_the_way(self, point: Point) -> bool:
+    def _is_out_of_the_way(self, point: Point, body: Body) -> bool:
         world = self.world
         for name in world.robots.keys() - world.off_floor:
             robot = world.robots[name]
             is_busy = robot.speed or robot.course.targets
-            berth = world.warning_distance if is_busy else 2 * world.body.disc
+            berth = world.warning_distance if is_busy else body.disc + robot.body.disc
             if math.dist(point, robot.pose.point) < berth:
                 return False
         return True
 
     def obstacle(self, point: Point) -> Story:
         """A pallet that is on no map. The operator takes it away, and says so."""
-        pallet = Disc(point, self.world.body.robot_radius)
+        pallet = Disc(point, self.world.site.body.robot_radius)
         self.world.unmapped.append(pallet)
         yield self.faults.repair_time
         self.world.unmapped.remove(pallet)
@@ -251,7 +257,7 @@ class Incidents:
 
     def map_change(self, point: Point) -> Story:
         """The same, but a new map shows it come and go."""
-        pallet = Disc(point, self.world.body.robot_radius)
+        pallet = Disc(point, self.world.site.body.robot_radius)
         self.world.mapped.append(pallet)
         self._send_map()
         yield self.faults.repair_time

@@ -5,6 +5,7 @@ import random
 import re
 import tempfile
 from pathlib import Path
+from xml.etree import ElementTree
 
 from scipy.spatial.distance import pdist
 
@@ -12,10 +13,28 @@ from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import Scenario
 from mampd_ros.sim import gazebo, gazebo_robot
+from mampd_ros.sim.sdf import add
 
 STEP = 1 / 240
 SETTLE_SECONDS = 0.5  # the robots are dropped onto the floor
 WHEEL_TORQUE = 20.0
+
+
+def _with_meshes(sdf: str, folder: Path) -> str:
+    """PyBullet knows no polyline. Of a mesh that moves, it takes the convex hull."""
+    root = ElementTree.fromstring(sdf)
+    for number, geometry in enumerate(root.iterfind(".//geometry[polyline]")):
+        corners = [point.text for point in geometry.iter("point")]
+        heights, count = (0, geometry.findtext("polyline/height")), len(corners)
+        lines = [f"v {corner} {z}" for z in heights for corner in corners]
+        for one in range(1, count + 1):
+            other = one % count + 1
+            lines.append(f"f {one} {other} {other + count} {one + count}")
+        mesh = folder / f"body_{number}.obj"
+        mesh.write_text("\n".join(lines) + "\n", encoding="utf-8")
+        geometry.clear()
+        add(geometry, "mesh/uri", mesh.name)
+    return ElementTree.tostring(root, encoding="unicode")
 
 
 class PhysicsWorld:
@@ -34,6 +53,7 @@ class PhysicsWorld:
         with tempfile.TemporaryDirectory() as folder:
             # PyBullet also parses a cylinder's sizes as vectors, and warns unless they are three.
             text = re.sub(r"(<radius>|<length>)([^<]+)", r"\1\2 0 0", gazebo.world_sdf(scenario))
+            text = _with_meshes(text, Path(folder))
             world = Path(folder) / "world.sdf"
             world.write_text(text, encoding="utf-8")
             ground, self.walls, *bodies = bullet.loadSDF(str(world))
@@ -43,6 +63,7 @@ class PhysicsWorld:
         for fixed in (ground, self.walls):
             bullet.changeDynamics(fixed, -1, mass=0, lateralFriction=1.0)
         self.bodies = {robot.name: body for robot, body in zip(scenario.robots, bodies)}
+        self._tracks = {r.name: gazebo_robot.track_of(scenario.body_of(r)) for r in scenario.robots}
         self.wheels: dict[str, list[int]] = {}
         self.strength = dict.fromkeys(self.bodies, 1.0)
         for name, body in self.bodies.items():
@@ -63,7 +84,7 @@ class PhysicsWorld:
         self.step(SETTLE_SECONDS)
 
     def command(self, name: str, speed: float, turn_rate: float) -> None:
-        side = turn_rate * gazebo_robot.WHEEL_TRACK * self.radius / 2
+        side = turn_rate * self._tracks[name] / 2
         scale = self.strength[name] / (gazebo_robot.WHEEL_RADIUS * self.radius)
         rates = [(speed - side) * scale, (speed + side) * scale]
         self.bullet.setJointMotorControlArray(

@@ -5,7 +5,7 @@ import random
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mampd_ros.drive.course import Course
+from mampd_ros.drive.course import Course, Target
 from mampd_ros.fleet.reports.outputs import StopView
 from mampd_ros.fleet.requests.inputs import StopResult
 from mampd_ros.fleet.robots.stamps import TimedPose
@@ -38,9 +38,9 @@ class SimulatedRobot:
     ) -> None:
         self.spec, self.body, self.faults = spec, body, faults
         self.delay_metres = body.spacing if is_timed else None  # else a chance at each waypoint
-        self.course, self.random = Course(), random.Random(seed)
+        self.course, self.random = Course(body), random.Random(seed)
         self.arm = Arm(spec.name, body.tolerance, faults.stop_failures, self.random)
-        self.believed, self.speed = spec.start, 0.0
+        self.believed, self.speed, self.is_backwards = spec.start, 0.0, False
         self.frame: Pose | None = None  # where its odometry truly lies, if that is wrong
         self.dock: StopView | None = None  # the charge that it has been released to do
         self.obstacles: Sequence[Disc] = ()  # what its sensors can see
@@ -63,7 +63,7 @@ class SimulatedRobot:
         """From now on it takes the place where it stands for its origin."""
         true, self.believed = self.pose, self.spec.odom_origin or self.spec.start
         self.frame = true.compose(self.believed.inverse())
-        self.course = Course()
+        self.course = Course(self.body)
         self.arm.interrupt()
 
     def relocalise(self) -> None:
@@ -113,8 +113,8 @@ class SimulatedRobot:
     def _pursue(self, seconds: float) -> float:
         """Work towards the next target, and return the time that is left."""
         target = self.course.targets[0]
-        if math.dist(self.believed.point, target.point) > AT_TARGET:
-            return 0.0 if self.arm.is_working else self._drive_to(target.point, seconds)
+        if not self._is_at(target):
+            return 0.0 if self.arm.is_working else self._drive_to(target, seconds)
         self.speed = 0.0
         if target.yaw is not None:
             seconds = self._turn(target.yaw, seconds)
@@ -126,8 +126,23 @@ class SimulatedRobot:
         self._pass_target(0.0)
         return seconds - target.dwell
 
-    def _drive_to(self, end: Point, seconds: float) -> float:
-        pose, yaw = self.believed, heading(self.believed.point, end)
+    def _is_at(self, target: Target) -> bool:
+        """A footprint is not swung round for the last centimetres."""
+        distance, body = math.dist(self.believed.point, target.point), self.body
+        if body.footprint is None or not AT_TARGET < distance <= 2 * body.tolerance:
+            return distance <= AT_TARGET
+        return angle_between(self._yaw_to(target), target.facing) > 2 * STRAIGHT_ON
+
+    def _yaw_to(self, target: Target) -> float:
+        ends = self.believed.point, target.point
+        return heading(*ends[::-1]) if self.course.is_backwards(ends[0], target) else heading(*ends)
+
+    def _drive_to(self, target: Target, seconds: float) -> float:
+        pose, yaw, end = self.believed, self._yaw_to(target), target.point
+        is_backwards = self.course.is_backwards(pose.point, target)
+        if self.speed and is_backwards != self.is_backwards:
+            return self._brake(seconds)
+        self.is_backwards = is_backwards
         if angle_between(pose.yaw, yaw) > (STRAIGHT_ON if self.speed else 0.0) + ALIGNED:
             return self._brake(seconds) if self.speed else self._turn(yaw, seconds)
         self.believed, rate = Pose(pose.x, pose.y, yaw), self.body.max_acceleration
@@ -135,7 +150,7 @@ class SimulatedRobot:
         if clear <= AT_TARGET:
             self._wait_at_obstacle(seconds)
             return 0.0
-        leg = self.course.leg(self.body, pose.point, rate)
+        leg = self.course.leg(pose.point, rate)
         exit_speed = min(leg.exit_speed, math.sqrt(2 * rate * max(clear - distance, 0.0)))
         left = self._move(min(distance, clear), seconds, leg.cap, exit_speed)
         if self.speed and leg.exit_speed and math.dist(self.believed.point, end) <= AT_TARGET:
@@ -154,7 +169,8 @@ class SimulatedRobot:
         self, room: float, seconds: float, cap: float = math.inf, exit_speed: float = 0.0
     ) -> float:
         motion = drive(self.body, self.speed, room, seconds, cap, exit_speed)
-        self.believed = self.believed.compose(Pose(motion.metres))
+        ahead = -motion.metres if self.is_backwards else motion.metres
+        self.believed = self.believed.compose(Pose(ahead))
         self.speed, self._blocked_for = motion.speed, 0.0
         self.metres += motion.metres
         self.arm.interrupt()
@@ -171,23 +187,22 @@ class SimulatedRobot:
         body, course = self.body, self.course
         while course.targets and seconds > 0 and self.speed:
             here, end = self.believed.point, course.targets[0].point
-            leg, distance = course.leg(body, here, body.max_acceleration), math.dist(here, end)
-            if (
-                not leg.exit_speed
-                or angle_between(self.believed.yaw, heading(here, end)) > 2 * STRAIGHT_ON
-            ):
+            leg, distance = course.leg(here, body.max_acceleration), math.dist(here, end)
+            yaw = self._yaw_to(course.targets[0])
+            is_onward = leg.exit_speed and leg.is_backwards == self.is_backwards
+            if not is_onward or angle_between(self.believed.yaw, yaw) > 2 * STRAIGHT_ON:
                 break
-            self.believed = Pose(*here, heading(here, end))
+            self.believed = Pose(*here, yaw)
             left_over = self.speed**2 - 2 * body.max_acceleration * distance
             if left_over <= 0:
                 break
             seconds = self._move(distance, seconds, self.speed, math.sqrt(left_over))
             if math.dist(self.believed.point, end) <= AT_TARGET:
-                course.pass_target(body, leg.bend)
+                course.pass_target(leg.bend)
         return seconds
 
     def _pass_target(self, bend: float) -> None:
-        self.course.pass_target(self.body, bend)
+        self.course.pass_target(bend)
         chance = self.faults.delay_chance
         if chance and self.delay_metres:
             metres, self._metres_at_target = self.metres - self._metres_at_target, self.metres
@@ -197,12 +212,14 @@ class SimulatedRobot:
 
     def _room_ahead(self) -> float:
         """Metres that it can drive straight on before its sensors stop it."""
-        room = math.inf
+        room, sign = math.inf, -1 if self.is_backwards else 1
+        nose = max(sign * x for x, _ in self.body.footprint or [(0.0, 0.0)])
         for centre, radius in self.obstacles:
             ahead, aside = self.pose.inner(*centre)
-            guard = radius + self.body.robot_radius + SENSOR_GAP
-            if ahead > 0 and abs(aside) < guard - SENSOR_GAP / 2:
-                room = min(room, ahead - math.sqrt(guard**2 - aside**2))
+            guard = radius + self.body.narrow.robot_radius + SENSOR_GAP
+            if sign * ahead > 0 and abs(aside) < guard - SENSOR_GAP / 2:
+                reach = nose + radius + SENSOR_GAP if nose else math.sqrt(guard**2 - aside**2)
+                room = min(room, sign * ahead - reach)
         return room
 
     def _wait_at_obstacle(self, seconds: float) -> None:

@@ -229,4 +229,18 @@ class Simulation:
             "plan_seconds_max": plan_max,
             "time_shares": {at.value: share for at, share in self.time_use.shares().items()},
             "bottleneck": self.time_use.bottleneck(self.site.station_points),
-        }
+        } | ({"kinds": self._kind_reports()} if len(self.site.kinds) > 1 else {})
+
+    def _kind_reports(self) -> dict[str, dict[str, Any]]:
+        reports, tally = {}, self.tally
+        for kind in self.site.scenario.kinds:
+            own = {name: robot for name, robot in self.robots.items() if robot.spec.kind == kind}
+            busy = sum(robot.busy_seconds for robot in own.values())
+            done = (tally.last_done_by[name] for name in own if name in tally.last_done_by)
+            reports[kind] = {
+                "robots": len(own),
+                "items": sum(tally.items_of[name] for name in own),
+                "last_done_s": max(done, default=None),
+                "utilisation": busy / (max(self.now, TICK) * max(len(own), 1)),
+            }
+        return reports

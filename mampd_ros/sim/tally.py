@@ -1,6 +1,7 @@
 """The figures of a simulation."""
 
 import random
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -48,6 +49,8 @@ class Tally:
     open_due: dict[str, float] = field(default_factory=dict)
     with_due: int = 0  # of the orders that are done
     late: int = 0
+    items_of: Counter[str | None] = field(default_factory=Counter)  # by robot, in those orders
+    last_done_by: dict[str | None, float] = field(default_factory=dict)
 
     def note_sent(self, order: Order, now: float) -> None:
         self.sent += 1
@@ -75,6 +78,8 @@ class Tally:
             self.done += 1
             self.latency_sum += latency
             self.latencies.add(latency)
+            self.items_of.update(item.robot for item in status.items)
+            self.last_done_by |= {item.robot: now for item in status.items}
 
     def late_share(self, now: float) -> float | None:
         """Of the orders with a due time that are done, or are open past it."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from mampd_ros.fleet.robots.tracking import POSES_TO_CONVINCE
 from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.grid import Array
-from mampd_ros.model.scenario import RobotSpec
+from mampd_ros.model.scenario import Body, RobotSpec
+from mampd_ros.sim.contacts import ContactJudge, Moves
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.motion import braking_distance
 from mampd_ros.sim.robots import Disc, SimulatedRobot
@@ -38,13 +38,14 @@ class Push:
 
 class World:
     def __init__(self, site: Site, faults: Faults, seed: int) -> None:
-        self.site, self.body, self.faults = site, site.body, faults
+        self.site, self.faults = site, faults
+        self._bodies = [own.body for own in site.kinds]
+        self._judge = ContactJudge(site.walls if site.scenario.is_mixed else None)
         self.robots: dict[str, SimulatedRobot] = {}
         self.off_floor: set[str] = set()
         self.unmapped: list[Disc] = []  # robots stop before these
         self.mapped: list[Disc] = []  # and leave these to the planner
         self.pushes: dict[str, Push] = {}
-        self.closest = math.inf  # between two robots' centres
         self.contacts: list[Collision] = []
         self._seed = seed * len(site.scenario.robots)
         self._touching: set[tuple[str, str]] = set()
@@ -54,11 +55,15 @@ class World:
             self.add(spec)
 
     def add(self, spec: RobotSpec) -> None:
-        robot = SimulatedRobot(
-            spec, self.body, self.faults, self._seed + len(self.robots), self.site.is_timed
-        )
+        body, seed = self.site.scenario.body_of(spec), self._seed + len(self.robots)
+        robot = SimulatedRobot(spec, body, self.faults, seed, self.site.is_timed)
         robot.obstacles = self.unmapped
         self.robots[spec.name] = robot
+
+    @property
+    def closest(self) -> float:
+        """That two robots' centres have been."""
+        return self._judge.closest
 
     @property
     def reaction_time(self) -> float:
@@ -68,13 +73,16 @@ class World:
     @property
     def warning_distance(self) -> float:
         """Between centres: whatever appears this far from a robot can be avoided."""
-        body = self.body
-        stopping = body.max_speed * self.reaction_time + braking_distance(body, body.max_speed)
-        return 2 * body.disc + stopping
+        stopping = max(
+            body.max_speed * self.reaction_time + braking_distance(body, body.max_speed)
+            for body in self._bodies
+        )
+        return 2 * max(body.disc for body in self._bodies) + stopping
 
     def is_disturbed(self, name: str, now: float) -> bool:
         """Whether it was moved so lately that others may not have been able to stop for it."""
-        seconds = self.reaction_time + self.body.max_speed / self.body.max_acceleration
+        braking = max(body.max_speed / body.max_acceleration for body in self._bodies)
+        seconds = self.reaction_time + braking
         since = now - self._disturbed_at.get(name, -math.inf)
         return name in self._moved_unseen or since <= seconds
 
@@ -89,9 +97,9 @@ class World:
         others = (r for name, r in self.robots.items() if name not in (but, *self.off_floor))
         return min((math.dist(point, other.pose.point) for other in others), default=math.inf)
 
-    def fits_at(self, point: Point) -> bool:
-        """Whether a robot there would be clear of walls and obstacles."""
-        radius = self.body.robot_radius + WALL_GAP
+    def fits_at(self, point: Point, body: Body) -> bool:
+        """Whether a robot there would be clear of walls and obstacles, however it points."""
+        radius = body.robot_radius + WALL_GAP
         discs = self.unmapped + self.mapped
         if any(math.dist(point, centre) < radius + size for centre, size in discs):
             return False
@@ -117,22 +125,28 @@ class World:
 
     def step(self, now: float) -> None:
         names = [name for name in self.robots if name not in self.off_floor]
-        before = self._positions(names)
+        before = self._poses(names)
         for name in names:
             if name in self.pushes:
                 self._push_on(name)
             else:
                 self.robots[name].step(TICK)
-        self._judge(names, before, self._positions(names), now)
+        bodies = [self.robots[name].body for name in names]
+        self._note_contacts(Moves(names, bodies, before, self._poses(names)), now)
 
-    def _positions(self, names: list[str]) -> Array:
-        return np.array([self.robots[name].pose.point for name in names]).reshape(-1, 2)
+    def _poses(self, names: list[str]) -> Array:
+        poses = (self.robots[name].pose for name in names)
+        return np.array([(pose.x, pose.y, pose.yaw) for pose in poses]).reshape(-1, 3)
 
     def _push_on(self, name: str) -> None:
         push, robot = self.pushes[name], self.robots[name]
-        metres = min(push.metres, PUSH_SPEED * self.body.max_speed * TICK)
+        metres = min(push.metres, PUSH_SPEED * robot.body.max_speed * TICK)
         point = Pose(*robot.pose.point, push.yaw).outer(metres, 0.0)
-        if metres > 0 and self.fits_at(point) and self.room_at(point, name) >= push.berth:
+        if (
+            metres > 0
+            and self.fits_at(point, robot.body)
+            and self.room_at(point, name) >= push.berth
+        ):
             robot.pose = Pose(*point, robot.pose.yaw)
             push.metres -= metres
             self._moved_unseen.add(name)
@@ -140,27 +154,9 @@ class World:
             del self.pushes[name]
             robot.step(TICK)
 
-    def _judge(self, names: list[str], before: Array, after: Array, now: float) -> None:
-        """Note the closest approach and each new contact, also between two ticks."""
-        diameter, touching = 2 * self.body.robot_radius, set()
-        reach = max(min(self.closest, 1e9), diameter) + 2 * TICK * self.body.max_speed
-        ones, others = cKDTree(after).query_pairs(reach, output_type="ndarray").T
-        if len(ones):
-            distances = _least_distances(before[ones] - before[others], after[ones] - after[others])
-            self.closest = min(self.closest, float(distances.min()))
-            close = np.flatnonzero(distances < diameter - 1e-5)
-            touching = {(names[ones[pair]], names[others[pair]]) for pair in close}
-        for centre, size in self.unmapped + self.mapped:
-            overlaps = np.linalg.norm(after - centre, axis=1) < diameter / 2 + size - 1e-5
-            touching |= {(names[index], "an obstacle") for index in np.flatnonzero(overlaps)}
+    def _note_contacts(self, moves: Moves, now: float) -> None:
+        touching = self._judge.contacts(moves, self.unmapped + self.mapped)
         for one, other in sorted(touching - self._touching):
             is_excused = self.is_disturbed(one, now) or self.is_disturbed(other, now)
             self.contacts.append(Collision(now, one, other, is_excused))
         self._touching = touching
-
-
-def _least_distances(start: Array, end: Array) -> Array:
-    """For pairs of robots whose offsets change evenly from `start` to `end`."""
-    change = end - start
-    share = -(start * change).sum(1) / np.maximum((change**2).sum(1), 1e-12)
-    return np.linalg.norm(start + share.clip(0, 1)[:, None] * change, axis=1)

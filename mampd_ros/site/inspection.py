@@ -1,20 +1,17 @@
 """What was made of a site, for a user who has not moved a robot yet."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Point, describe
-from mampd_ros.model.grid import Array
 from mampd_ros.model.order import Order
-from mampd_ros.site.floor.space import Space
+from mampd_ros.site.coverage import Coverage, coverage_of
 from mampd_ros.site.layouts.free_layout import FreeLayout
-from mampd_ros.site.layouts.lane_layout import LaneLayout
-from mampd_ros.site.layouts.passages import narrow_edges
+from mampd_ros.site.layouts.mixed_layout import lanes_under
 from mampd_ros.site.site import Site
 from mampd_ros.site.whole_problem import Loader, Unreachable
 
@@ -22,17 +19,10 @@ NAMED_PASSAGES = 10
 EXACTLY = 0.005  # metres
 
 
-class Passage(NamedTuple):
-    middle: Point
-    extent: float  # metres
-
-
 @dataclass(frozen=True)
 class Inspection:
     site: Site
-    is_reached: Array  # per vertex: can a robot get there, and home again?
-    is_narrow: Array  # per edge: is it in a passage for one robot?
-    passages: list[Passage]  # the longest first
+    coverages: list[Coverage]  # one for each kind of robot
     stops: list[tuple[Point, Point]]  # of the items within reach: where each is, and is picked from
     lost: list[Unreachable]  # items and stations
     faults: list[str]
@@ -42,12 +32,10 @@ class Inspection:
         lines = [
             f"model {scenario.model}; robots: {len(scenario.robots)}, "
             f"stations: {len(scenario.stations)}, items: {len(scenario.items)}",
-            self._roadmap_line(),
-            self._passage_line(),
         ]
-        cut_off = np.count_nonzero(~self.is_reached)
-        if cut_off:
-            lines.append(f"no robot can get to {cut_off} of the vertices, and back again")
+        for coverage in self.coverages:
+            kind = coverage.site.kind if scenario.is_mixed else ""
+            lines += [f"{kind}: {line}" if kind else line for line in _lines_on(coverage)]
         if self.stops:
             furthest = max(math.dist(*pair) for pair in self.stops)
             how = f"within {furthest:.2f} m of" if furthest >= EXACTLY else "exactly at"
@@ -56,31 +44,41 @@ class Inspection:
         lines += [f"error: {fault}" for fault in self.faults]
         return "\n".join(lines if self.faults else [*lines, "everything is within reach"])
 
-    def _roadmap_line(self) -> str:
-        layout, roadmap = self.site.layout, self.site.layout.roadmap
-        one_way = np.count_nonzero(roadmap.edges_between(roadmap.targets, roadmap.sources) < 0)
-        slow = np.count_nonzero(roadmap.limits < layout.body.max_speed)
-        source = f"ways about {layout.spacing:.2f} m apart"
-        if isinstance(layout, LaneLayout):
-            source = f"from {len(layout.lanes.lanes)} lanes"
-        elif isinstance(layout, FreeLayout):
-            source += f", turned by {math.degrees(layout.made.bearing):.1f}° to follow the building"
-        return (
-            f"roadmap: {len(roadmap.points)} vertices and {len(roadmap.sources)} edges "
-            f"({one_way} one-way, {slow} with a speed limit), {source}"
-        )
 
-    def _passage_line(self) -> str:
-        if not self.passages:
-            return "passages for one robot: none"
-        named = (f"{at.extent:.0f} m around {describe(at.middle)}" for at in self.passages)
-        return f"passages for one robot: {len(self.passages)}; {some(named, NAMED_PASSAGES)}"
+def _lines_on(coverage: Coverage) -> Iterator[str]:
+    site, passages = coverage.site, coverage.passages
+    yield _roadmap_line(coverage)
+    named = (f"{at.extent:.0f} m around {describe(at.middle)}" for at in passages)
+    listed = f"{len(passages)}; {some(named, NAMED_PASSAGES)}" if passages else "none"
+    yield f"passages {coverage.narrow_words}: {listed}"
+    if cut_off := np.count_nonzero(~coverage.is_reached):
+        yield f"no robot can get to {cut_off} of the vertices, and back again"
+    unserved = [
+        name
+        for name, place in site.stations.items()
+        if place is None or site.layout.region_of(place) not in site.home_regions
+    ]
+    if unserved and site.scenario.is_mixed:
+        yield f"it does not serve {some(unserved, NAMED_PASSAGES)}"
+
+
+def _roadmap_line(coverage: Coverage) -> str:
+    layout, roadmap = coverage.layout, coverage.roadmap
+    one_way = np.count_nonzero(roadmap.edges_between(roadmap.targets, roadmap.sources) < 0)
+    slow = np.count_nonzero(roadmap.limits < layout.body.max_speed)
+    source = f"ways about {layout.spacing:.2f} m apart"
+    if lanes := lanes_under(layout):
+        source = f"from {len(lanes.lanes.lanes)} lanes"
+    elif isinstance(layout, FreeLayout):
+        source += f", turned by {math.degrees(layout.made.bearing):.1f}° to follow the building"
+    return (
+        f"roadmap: {len(roadmap.points)} vertices and {len(roadmap.sources)} edges "
+        f"({one_way} one-way, {slow} with a speed limit), {source}"
+    )
 
 
 def inspect(site: Site) -> Inspection:
     scenario, layout = site.scenario, site.layout
-    is_reached = np.isin(layout.vertex_regions, list(site.home_regions))
-    is_narrow = _narrow_edges(site) & is_reached[layout.roadmap.sources]
     loader = Loader(site)
     loads = loader.loads_of([Order("", tuple(scenario.items))])
     lost = list(loader.lost.values())
@@ -111,24 +109,4 @@ def inspect(site: Site) -> Inspection:
     faults += [entry.reason for entry in ordered_lost]
     lost += ordered_lost
     stops = [(scenario.items[load.id], site.point(load.place)) for load in loads]
-    return Inspection(site, is_reached, is_narrow, _passages(site, is_narrow), stops, lost, faults)
-
-
-def _narrow_edges(site: Site) -> Array:
-    """Lanes that are driven both ways; on a map, edges with no room for two robots nearby."""
-    layout, roadmap = site.layout, site.layout.roadmap
-    if isinstance(layout, LaneLayout):
-        return roadmap.edges_between(roadmap.targets, roadmap.sources) >= 0
-    space = layout.space if isinstance(layout, FreeLayout) else Space(site.floor, site.body.disc)
-    return narrow_edges(layout, space)
-
-
-def _passages(site: Site, is_narrow: Array) -> list[Passage]:
-    narrow = site.layout.roadmap.only(is_narrow)
-    groups = connected_components(narrow.matrix(np.ones(len(narrow.sources))), directed=False)[1]
-    passages = []
-    for group in np.unique(groups[narrow.sources]).tolist():
-        points = narrow.points[groups == group]
-        x, y = points[np.hypot(*(points - points.mean(axis=0)).T).argmin()].tolist()
-        passages.append(Passage((x, y), math.hypot(*np.ptp(points, axis=0))))
-    return sorted(passages, key=lambda passage: -passage.extent)
+    return Inspection(site, list(map(coverage_of, site.kinds)), stops, lost, faults)

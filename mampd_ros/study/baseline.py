@@ -35,20 +35,30 @@ def oldest_first(problem: Problem) -> Problem:
     def vertex(cell: Cell, spot: Spot | None) -> int:
         return int(vertices[cell]) if spot is None else spot.vertex
 
-    places = np.array([vertex(item.cell, item.spot) for item in items], int)
+    def place_of(item: Item, kind: int) -> int:
+        """-1 if that kind cannot have it."""
+        if not (problem.timed and problem.timed.builds and item.terms):
+            return vertex(item.cell, item.spot)
+        own = (source.stand.place for source in item.terms.sources if source.kind == kind)
+        return next((problem.timed.vertices[place] for place in own), -1)
+
+    kinds = {robot.kind for robot in problem.robots}
+    places_of = {kind: np.array([place_of(item, kind) for item in items], int) for kind in kinds}
     for index, (robot, trip) in enumerate(zip(problem.robots, trips)):
         if trip or (robot.latest is not None and robot.latest <= 0):
             continue
         region = roadmap.regions[vertex(robot.depot, robot.depot_spot)]
+        places = places_of[robot.kind]
         able = (
             number
             for number in oldest
-            if roadmap.regions[places[number]] == region
+            if places[number] >= 0
+            and roadmap.regions[places[number]] == region
             and (items[number].station or index not in live.homeless)
         )
         load, here = _filled(robot, items, able), vertex(robot.start, robot.start_spot)
         new = {items[number].order for number in load} - begun
-        items = [_to_shortest(item, queues) if item.order in new else item for item in items]
+        items = [_to_shortest(at, queues, robot.kind) if at.order in new else at for at in items]
         queues.update(_stations_of(items[number] for number in load))
         begun |= new
         while load:
@@ -104,9 +114,12 @@ def _stations_of(items: Iterable[Item]) -> set[str | None]:
     return {item.terms.targets[0].name for item in items if item.terms}
 
 
-def _to_shortest(item: Item, queues: Counter[str | None]) -> Item:
+def _to_shortest(item: Item, queues: Counter[str | None], kind: int) -> Item:
     """A queue is the robots that are bound for a station. One with slots stays as it is given."""
     if item.terms is None or any(target.slots is not None for target in item.terms.targets):
         return item
-    target = min(item.terms.targets, key=lambda at: (queues[at.name], at.name or ""))
-    return replace(item, terms=item.terms._replace(targets=(target,)))
+    target = min(
+        item.terms.targets, key=lambda at: (at.kind != kind, queues[at.name], at.name or "")
+    )
+    own = tuple(at for at in item.terms.targets if at.name == target.name)  # one for each kind
+    return replace(item, terms=item.terms._replace(targets=own))

@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
@@ -84,19 +85,34 @@ def run_trials(trials: list[Trial], pool: Executor, tell: Callable[[str], object
 
 
 def label_of(report: Report) -> str:
-    chargers = f", {report['chargers']} chargers" if report["chargers"] else ""
-    return f"{report['robots']} robots{chargers}"
+    return ", ".join(f"{count} {name}" for name, count in _sizes_of(report).items())
+
+
+def _sizes_of(report: Report) -> dict[str, int]:
+    kinds = report.get("kinds", {"": report})
+    sizes = {f"of {kind}" if kind else "robots": own["robots"] for kind, own in kinds.items()}
+    return sizes | ({"chargers": report["chargers"]} if report["chargers"] else {})
+
+
+def _curves_of(reports: list[Report]) -> dict[str, list[Report]]:
+    """Along each, only the kind with the most counts grows. Its name says what stays the same."""
+    sizes = list(map(_sizes_of, reports))
+    kinds = [name for name in sizes[0] if name != "chargers"]
+    growing = max(kinds, key=lambda name: len({own[name] for own in sizes}))
+    curves = defaultdict(list)
+    for report in sorted(reports, key=lambda report: (report["chargers"], report["robots"])):
+        others = (f", {n} {name}" for name, n in _sizes_of(report).items() if name != growing)
+        curves["".join(others)].append(report)
+    return curves
 
 
 def sizing_picture(outcomes: list[Sized], floor: Raster) -> bytes:
     """A PNG: throughput and latency by the size of the fleet, and where the largest one waits."""
     figure = Figure((12.0, 10.0), dpi=100, layout="constrained")
     axes = figure.subplot_mosaic("TL;WW", height_ratios=(1, 1.7))
-    reports = [outcome.report for outcome in outcomes]
-    for chargers in sorted({report["chargers"] for report in reports}):
-        own = sorted((r for r in reports if r["chargers"] == chargers), key=lambda r: r["robots"])
+    for label, own in _curves_of([outcome.report for outcome in outcomes]).items():
         sizes = [report["robots"] for report in own]
-        label = f", {chargers} chargers" if chargers else ""
+        label = label.replace("$", r"\$")
         (line,) = axes["T"].plot(sizes, [r["items_per_hour"] for r in own], "o-")
         for key, name, style in (
             ("latency_mean_s", "mean", "o-"),
@@ -126,7 +142,8 @@ def _draw_waits(axes: Any, outcome: Sized, floor: Raster) -> None:
     xs, ys = floor.origin.outer(np.array([0, width] * 2), np.repeat([0, height], 2))
     report, waits = outcome.report, outcome.waits[np.argsort(outcome.waits[:, 2])]
     title = f"Where {label_of(report)} wait for others: {report['waiting_share']:.0%} of their time"
-    axes.set(title=title, xlim=(min(xs), max(xs)), ylim=(min(ys), max(ys)), xlabel="metres")
+    axes.set_title(title, parse_math=False)
+    axes.set(xlim=(min(xs), max(xs)), ylim=(min(ys), max(ys)), xlabel="metres")
     if len(waits):
         x, y, seconds = waits[waits[:, 2] >= DRAWN_SHARE * waits[-1, 2]].T
         spots = axes.scatter(

@@ -27,6 +27,17 @@ function disc(context, [x, y], radius, fill, stroke) {
   if (stroke) { context.strokeStyle = stroke; context.stroke(); }
 }
 
+// A kind's true outline, at `scale` pixels per metre. A disc is never smaller than `least` pixels.
+function outline(context, body, [x, y], yaw, scale, least, fill, stroke) {
+  if (!body.footprint) return disc(context, [x, y], Math.max(body.robot_radius * scale, least), fill, stroke);
+  const size = Math.max(scale, least / body.robot_radius), cos = size * Math.cos(yaw), sin = size * Math.sin(yaw);
+  context.beginPath();
+  for (const [ahead, left] of body.footprint) context.lineTo(x + cos * ahead - sin * left, y - sin * ahead - cos * left);
+  context.closePath();
+  if (fill) { context.fillStyle = fill; context.fill(); }
+  if (stroke) { context.strokeStyle = stroke; context.stroke(); }
+}
+
 function label(context, text, [x, y], colour) {
   Object.assign(context, { textAlign: "center", lineWidth: 3, lineJoin: "round", strokeStyle: "#fff", fillStyle: colour });
   context.strokeText(text, x, y);

@@ -77,7 +77,8 @@ async function placeOrder(event) {
   const source = $("source").value.trim(), goal = $("goal").value.trim(), stock = map.site.items;
   const items = stock.includes(source) ? [source] : source.split(",").map((item) => item.trim()).filter(Boolean);
   const from = items.every((item) => stock.includes(item)) ? null : placeOf(source);
-  const order = { id: newId("order"), ...(from ? { from } : { items }) }, typed = [source, goal, $("due").value];
+  const order = { id: newId("order"), ...(from ? { from } : { items }) }, typed = [source, goal, $("due").value, $("kind").value];
+  if ($("kind").value) order.kind = $("kind").value;
   if (goal) order.to = placeOf(goal) ?? goal;
   if ($("due").value) order.due = state.time + 60 * Number($("due").value);
   const answer = await outbox.send("orders", typed, () => order);
@@ -135,6 +136,9 @@ async function loadSite() {
   for (const [id, names] of [["sources", [...site.items, ...stations]], ["goals", stations]]) {
     $(id).replaceChildren(...names.map((name) => new Option("", name)));
   }
+  const kinds = Object.keys(site.kinds).filter(Boolean);
+  $("kind").replaceChildren(new Option("any kind", ""), ...kinds.map((name) => new Option(name, name)));
+  $("kind-choice").hidden = Object.keys(site.kinds).length < 2;
   $("charge").hidden = !Object.keys(site.chargers).length;
   if (isFirst) document.body.dataset.ready = "yes";
 }

@@ -96,10 +96,11 @@ function showRobots(state, onChoose) {
   sync($("chosen"), "option", robots, (robot) => robot.name, (option, { name }) => { option.textContent = name; });
   const chosen = robots.find((robot) => robot.name === $("chosen").value);
   chosen.isChosen = true;
-  sync($("robots"), "tr", robots, (robot) => robot.name, (row, { name, index }) => {
+  sync($("robots"), "tr", robots, (robot) => robot.name, (row, { name, index, kind }) => {
     const title = add(row, "td"), [status, reason] = cellOfTwoLines(row), load = add(row, "td"), charge = add(row, "td");
     add(title, "i").style.background = colourOf(index);
     add(title, "span", name);
+    if (kind) add(title, "small", ` ${kind}`);
     row.onclick = () => onChoose(name);
     return (robot) => {
       write(status, robot.state);

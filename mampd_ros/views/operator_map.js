@@ -32,7 +32,7 @@ class LiveMap {
 
   robotAt(event) {
     const robots = this.state.robots.filter((robot) => robot.state !== "retired");
-    return robots[this.view.hit(event, robots.map((robot) => [robot.x, robot.y]), this.site.robot_radius)];
+    return robots[this.view.hit(event, robots.map((robot) => [robot.x, robot.y]), Math.max(...Object.values(this.site.kinds).map((kind) => kind.robot_radius)))];
   }
 
   redraw() {
@@ -79,16 +79,18 @@ class LiveMap {
     });
     context.globalAlpha = 1;
     this.state.robots.forEach((robot, index) => {
-      if (robot.state !== "retired") this.drawRobot(context, robot, screen(...this.pointOf(robot, now)), radius, colourOf(index));
+      if (robot.state !== "retired") this.drawRobot(context, robot, screen(...this.pointOf(robot, now)), colourOf(index));
     });
   }
 
-  drawRobot(context, robot, [x, y], radius, colour) {
+  drawRobot(context, robot, [x, y], colour) {
+    const body = this.site.kinds[robot.kind] ?? this.site, radius = Math.max(body.robot_radius * this.view.scale, 3);
+    const nose = body.footprint ? Math.max(...body.footprint.map(([ahead]) => ahead)) * this.view.scale : radius;
     const isChosen = robot.name === this.chosen, few = this.state.robots.length <= NAMED_UP_TO;
     context.lineWidth = 2.5;
     if (robot.in_trouble || isChosen) disc(context, [x, y], radius + 5, null, robot.in_trouble ? RED : "#111827");
-    disc(context, [x, y], radius, colour);
-    if (radius > 5) disc(context, [x + 0.55 * radius * Math.cos(robot.yaw), y - 0.55 * radius * Math.sin(robot.yaw)], radius / 4, "#fff");
+    outline(context, body, [x, y], robot.yaw, this.view.scale, 3, colour);
+    if (radius > 5) disc(context, [x + 0.55 * nose * Math.cos(robot.yaw), y - 0.55 * nose * Math.sin(robot.yaw)], this.site.robot_radius * this.view.scale / 4, "#fff");
     if (few || isChosen || radius > 14) label(context, robot.name, [x, y - radius - 9], robot.in_trouble ? RED : "#1f2937");
   }
 }

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.collections import Collection, EllipseCollection, LineCollection, PolyCollection
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
@@ -17,16 +17,18 @@ from PIL import Image
 
 from mampd_ros.formats.parsing.files import write_file
 from mampd_ros.model.errors import InputError
+from mampd_ros.model.geometry import Pose
 from mampd_ros.model.grid import Array
 from mampd_ros.model.raster import Raster
 from mampd_ros.views.floor_image import FLOOR_COLOURS, floor_data
 from mampd_ros.views.palette import robot_colour
-from mampd_ros.views.replay import Replay
+from mampd_ros.views.replay import Replay, Trace
 
 SUFFIXES = (".png", ".gif", ".html")
 INK = "#1f2937"
 GIF_FRAMES, GIF_MILLISECONDS = 240, 60
 TAIL_SECONDS = 6.0
+CIRCLE = np.array([(np.cos(angle), np.sin(angle)) for angle in np.linspace(0, 2 * np.pi, 32)])
 
 
 def require_picture_name(path: Path) -> None:
@@ -102,6 +104,22 @@ def _discs(axes: Any, points: Any, radius: float, face: Any, edge: Any) -> Ellip
     )  # fmt: skip
 
 
+def _robots(axes: Any, replay: Replay, frame: float, colours: list, scale: float) -> Collection:
+    """Only like discs are drawn larger than life, by the `scale`."""
+    times = [np.arange(len(trace.xy)) for trace in replay.traces]
+    points = [
+        [np.interp(frame, own, axis) for axis in t.xy.T] for own, t in zip(times, replay.traces)
+    ]
+    outlines = []
+    for own, point, trace in zip(times, points, replay.traces):
+        if trace.body is None or trace.yaws is None:
+            return _discs(axes, points, scale * replay.radius, colours, "white")
+        pose = Pose(point[0], point[1], float(np.interp(frame, own, trace.yaws)))
+        corners = trace.body.footprint or trace.body.robot_radius * CIRCLE
+        outlines.append([pose.outer(*corner) for corner in corners])
+    return PolyCollection(outlines, facecolors=colours, edgecolors="white", lw=0.8, zorder=3)
+
+
 def _png(replay: Replay) -> bytes:
     figure, axes, colours = _stage(replay, 12.0)
     radius = replay.radius
@@ -120,9 +138,7 @@ def _png(replay: Replay) -> bytes:
     axes.add_collection(
         _discs(axes, [pick.point for pick in replay.picks], 0.6 * radius, "white", picked)
     )
-    axes.add_collection(
-        _discs(axes, [trace.xy[0] for trace in replay.traces], radius, colours, "white")
-    )
+    axes.add_collection(_robots(axes, replay, 0, colours, 1.0))
     out = io.BytesIO()
     figure.savefig(out, format="png")
     return out.getvalue()
@@ -152,7 +168,7 @@ def _gif(replay: Replay) -> bytes:
                 "white",
                 [colours[p.robot] for p in left],
             ),
-            _discs(axes, [line[-1] for line in tails], 1.2 * replay.radius, colours, "white"),
+            _robots(axes, replay, frame, colours, 1.2),
         ):
             axes.draw_artist(axes.add_collection(artist, autolim=False))
             artist.remove()
@@ -177,6 +193,13 @@ def _page(replay: Replay) -> bytes:
     def local(point: Any) -> list[float]:
         return list((np.array(point) - zero).round(3).tolist())
 
+    def body_data(trace: Trace) -> dict[str, Any]:
+        if trace.body is None or trace.yaws is None:
+            return {}
+        yaws = trace.yaws.astype("<f4").tobytes() if trace.body.footprint else b""
+        shape = {"robot_radius": trace.body.robot_radius, "footprint": trace.body.footprint}
+        return {"body": shape, "yaws": packed(yaws)}
+
     data = {
         "figures": list(replay.figures.items()),
         "floor": floor_data(replay.floor, zero.tolist()),
@@ -191,6 +214,7 @@ def _page(replay: Replay) -> bytes:
                 "xy": packed((trace.xy - zero).astype("<f4").tobytes()),
                 "activity": packed(trace.activity.tobytes()),
             }
+            | body_data(trace)
             for index, trace in enumerate(replay.traces)
         ],
         "picks": [[pick.item, *local(pick.point), pick.robot, pick.frame] for pick in replay.picks],

@@ -1,7 +1,8 @@
 "use strict";
 const data = JSON.parse($("data").textContent);
 const bytes = (text) => Uint8Array.from(atob(text), (c) => c.charCodeAt(0));
-const robots = data.robots.map((r) => ({ ...r, xy: new Float32Array(bytes(r.xy).buffer), activity: bytes(r.activity) }));
+const floats = (text = "") => new Float32Array(bytes(text).buffer);
+const robots = data.robots.map((r) => ({ body: { robot_radius: data.radius }, ...r, xy: floats(r.xy), yaws: floats(r.yaws), activity: bytes(r.activity) }));
 const last = Math.max(1, ...robots.map((r) => r.activity.length - 1));
 // In the order of the activity codes.
 const ACTIVITIES = [["Idle", "#e5e9ef"], ["Driving", "#6b9bf2"], ["Waiting", "#dc2626"], ["Picking, dropping", "#15803d"]];
@@ -17,6 +18,11 @@ function positionAt(robot, frame) {
   const end = robot.activity.length - 1;
   const a = 2 * Math.min(Math.floor(frame), end), b = 2 * Math.min(Math.floor(frame) + 1, end), part = frame % 1;
   return [0, 1].map((axis) => robot.xy[a + axis] * (1 - part) + robot.xy[b + axis] * part);
+}
+
+function yawAt({ yaws }, frame) {
+  const at = (index) => yaws[Math.min(index, yaws.length - 1)] ?? 0, part = frame % 1;
+  return at(Math.floor(frame)) * (1 - part) + at(Math.floor(frame) + 1) * part;
 }
 
 function trail(context, screen, robot, from, to, width) {
@@ -50,8 +56,8 @@ function drawMap() {
     const at = screen(...positionAt(robot, view.frame));
     context.globalAlpha = chosen && robot !== chosen ? 0.45 : 1;
     context.lineWidth = Math.min(1.5, radius / 4);
-    disc(context, at, robot === chosen ? Math.max(radius, 6) : radius, robot.colour, "#fff");
-    if (robot === chosen || (radius > 7 && (few || radius > 14))) label(context, robot.name, [at[0], at[1] - radius - 6], "#1f2937");
+    outline(context, robot.body, at, yawAt(robot, view.frame), k, robot === chosen ? 6 : 2, robot.colour, "#fff");
+    if (robot === chosen || (radius > 7 && (few || radius > 14))) label(context, robot.name, [at[0], at[1] - Math.max(robot.body.robot_radius * k, 2) - 6], "#1f2937");
   }
 }
 

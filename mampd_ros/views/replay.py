@@ -16,9 +16,9 @@ from mampd_ros.model.plan import Plan, RobotPlan, percent
 from mampd_ros.model.problem import Problem
 from mampd_ros.model.raster import FREE, OCCUPIED, Raster
 from mampd_ros.model.roadmap import NO_LANE, Roadmap
+from mampd_ros.model.scenario import Body
 from mampd_ros.model.terms import Call
 from mampd_ros.model.validation.trajectory_validator import positions_at
-from mampd_ros.site.layouts.free_layout import FreeLayout
 from mampd_ros.site.site import Site
 
 IDLE, DRIVING, WAITING, HANDLING = range(4)
@@ -34,6 +34,8 @@ class Trace(NamedTuple):
     xy: Array  # per frame; the robot stays on the last
     activity: Array  # between each frame and the next
     depot: Point
+    yaws: Array | None = None  # per frame, and unwrapped; these two in a mixed fleet
+    body: Body | None = None
 
 
 class Pick(NamedTuple):
@@ -129,7 +131,8 @@ def _step_traces(plan: Plan) -> tuple[list[Trace], Counter[Point]]:
 def _timed_traces(plan: Plan) -> tuple[list[Trace], Counter[Point]]:
     """Only waits count as lost. Turning counts as driving."""
     tick, traces, lost = plan.problem.step_seconds, [], Counter[Point]()
-    for robot in plan.robots:
+    builds = plan.problem.timed.builds if plan.problem.timed else ()
+    for robot, given in zip(plan.robots, plan.problem.robots):
         rows, times = robot.trajectory, np.arange(len(robot.path)) * tick
         assert rows is not None
         xy, yaws = positions_at(rows, times), np.interp(times, rows[:, 0], np.unwrap(rows[:, 3]))
@@ -137,7 +140,8 @@ def _timed_traces(plan: Plan) -> tuple[list[Trace], Counter[Point]]:
         activity = _activity(plan, robot, moves)
         for x, y in xy[activity == WAITING].tolist():
             lost[x, y] += tick  # type: ignore[assignment]
-        traces.append(Trace(robot.name, xy, activity, tuple(xy[-1].tolist())))
+        trace = Trace(robot.name, xy, activity, tuple(xy[-1].tolist()))
+        traces.append(trace._replace(yaws=yaws, body=builds[given.kind].body) if builds else trace)
     return traces, lost
 
 
@@ -202,6 +206,8 @@ class Recorder:
                 poses[:, index, :2],
                 activity[:, index],
                 site.point(depot) if depot is not None else spec.start.point,
+                np.unwrap(poses[:, index, 2]) if site.scenario.is_mixed else None,
+                site.scenario.body_of(spec) if site.scenario.is_mixed else None,
             )
             for index, (spec, depot) in enumerate(zip(site.scenario.robots, site.depots))
         ]
@@ -216,5 +222,5 @@ class Recorder:
             self.picks,
             stations,
             lost,
-            None if isinstance(site.layout, FreeLayout) else site.layout.roadmap,
+            site.layout.roadmap if site.scenario.lanes or not site.is_timed else None,
         )

@@ -9,7 +9,7 @@ from mampd_ros.fleet.reports.snapshots import speeds_on, stops_of
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.work.stop_making import where_of
-from mampd_ros.model.geometry import Point
+from mampd_ros.model.geometry import Point, angle_between, heading
 from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.stances import facing_at
 from mampd_ros.model.vehicle import Parameters, merged
@@ -22,9 +22,13 @@ class Mark(NamedTuple):
     point: Point
     limit: float  # metres per second on the way here
     has_stops: bool = False
-    facing: float = (
-        TURNING  # the only way that the robot may point there, if it has no room to turn
-    )
+    facing: float = TURNING  # the way that the robot points there, unless it may point any
+
+    def is_backwards_from(self, before: "Mark") -> bool:
+        facing = before.facing if self.facing == TURNING else self.facing
+        if facing == TURNING or before.point == self.point:
+            return False
+        return angle_between(facing, heading(before.point, self.point)) > math.pi / 2
 
 
 class Course(NamedTuple):

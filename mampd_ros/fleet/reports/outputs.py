@@ -82,6 +82,7 @@ class RobotView:
     charger: str | None = None  # that it is on, or is going to
     slowness: str = ""  # if it is steadily slower than its plans: by how much, and the likely cause
     battery_note: str = ""  # if its battery is unlike the scenario's
+    kind: str = ""
 
 
 @dataclass(frozen=True)

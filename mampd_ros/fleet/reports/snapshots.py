@@ -80,6 +80,7 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
         charger=robot.power.charger or robot.power.dock,
         slowness=reasons.slowness_of(robot),
         battery_note=reasons.battery_note_of(robot),
+        kind=robot.spec.kind,
     )
 
 

@@ -128,7 +128,7 @@ class Paths:
         if forwards:
             found.add_lane(Lane(name, start, end, via, forwards))
         if backwards:
-            self._ways_back.append(Lane(name, end, start, via[::-1], backwards))
+            self._ways_back.append(Lane(name, end, start, via[::-1], backwards, is_backwards=True))
 
     def _note_rules(self, path: Element, name: str) -> None:
         for tag, what in PATH_RULES.items():

@@ -21,7 +21,7 @@ from mampd_ros.model.problem import MAKESPAN, OBJECTIVES, Problem
 from mampd_ros.model.validation.trajectory_validator import positions_at
 from mampd_ros.model.validation.validator import validate
 
-FORMAT = 3  # a plan is written in the first format that can hold it
+FORMAT = 4  # a plan is written in the first format that can hold it
 TIMED_FIGURES = ("model", "step_seconds", "cost_seconds")
 FIGURES = (
     "cost",
@@ -71,6 +71,8 @@ def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
 
 def _format_for(plan: Plan) -> int:
     problem = plan.problem
+    if problem.timed and problem.timed.builds:
+        return 4
     if problem.has_terms:
         return 3
     has_transports = any(item.is_transport for item in problem.items)

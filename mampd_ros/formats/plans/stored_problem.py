@@ -1,22 +1,19 @@
 """The part of a plan file that holds its problem."""
 
-import base64
-import binascii
-import zlib
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mampd_ros.formats.parsing.values import Value
+from mampd_ros.formats.plans.packing import packed, unpacked
 from mampd_ros.formats.plans.stored_terms import TermsReader, terms_data
+from mampd_ros.formats.plans.stored_timed import timed_data, timed_of
 from mampd_ros.model import limits
 from mampd_ros.model.geometry import Pose
-from mampd_ros.model.grid import Array, Cell, Grid
+from mampd_ros.model.grid import Cell, Grid
 from mampd_ros.model.problem import FOREVER, Item, Problem, Robot, Spot, Timed
 from mampd_ros.model.raster import KEEPOUT, Raster
-from mampd_ros.model.roadmap import Roadmap
-from mampd_ros.model.scenario import Body
 
 CELL_MARKS = "#.>v+"  # blocked; free and joined to nothing further, east, south, or both
 
@@ -26,7 +23,7 @@ def without_none(**fields: Any) -> dict[str, Any]:
 
 
 def _with_spots(record: Robot | Item, *left_out: str) -> dict[str, Any]:
-    unused = [name for name in ("priority", "is_transport") if not vars(record).get(name)]
+    unused = [name for name in ("priority", "is_transport", "kind") if not vars(record).get(name)]
     kept = {name: value for name, value in vars(record).items() if name not in (*left_out, *unused)}
     spots = {name: _spot_data(value) for name, value in kept.items() if name.endswith("spot")}
     return without_none(**(kept | spots))
@@ -68,9 +65,9 @@ def problem_data(problem: Problem) -> dict[str, Any]:
             "origin": list(vars(floor.origin).values()),
             "resolution": floor.resolution,
             "size": floor.pixels.shape,
-            "pixels": _packed(floor.pixels, "u1"),
+            "pixels": packed(floor.pixels, "u1"),
         },
-        timed=problem.timed and _timed_data(problem.timed),
+        timed=problem.timed and timed_data(problem.timed),
     )
 
 
@@ -82,7 +79,7 @@ def problem_of(value: Value, names: list[str]) -> Problem:
         others=True,
     )
     robots = [
-        entry.fields("start depot capacity", "start_spot depot_spot latest", others=True)
+        entry.fields("start depot capacity", "start_spot depot_spot latest kind", others=True)
         for entry in keys["robots"].entries()
     ]
     if len(robots) != len(names):
@@ -107,6 +104,7 @@ def problem_of(value: Value, names: list[str]) -> Problem:
                 _spot(robot.get("start_spot")),
                 _spot(robot.get("depot_spot")),
                 _whole(robot.get("latest")),
+                _whole(robot.get("kind")) or 0,
             )
             for name, robot in zip(names, robots)
         ),
@@ -134,7 +132,7 @@ def problem_of(value: Value, names: list[str]) -> Problem:
         step_seconds=keys["step_seconds"].number(1e-6),
         robot_radius=keys["robot_radius"].number(1e-3),
         floor=_floor(keys["floor"]) if "floor" in keys else None,
-        timed=_timed(keys["timed"]) if "timed" in keys else None,
+        timed=timed_of(keys["timed"]) if "timed" in keys else None,
     )
     return _with_terms(problem, items, value) if any("terms" in at for at in items) else problem
 
@@ -173,7 +171,7 @@ def _floor(value: Value) -> Raster:
     keys = value.fields("origin resolution size pixels", others=True)
     rows, columns = _cell(keys["size"])
     limits.require_at_most(max(rows, 1) * max(columns, 1), limits.PIXELS, "pixels")
-    pixels = _unpacked(keys["pixels"], "u1", (rows, columns))
+    pixels = unpacked(keys["pixels"], "u1", (rows, columns))
     return Raster(
         np.minimum(pixels, KEEPOUT), keys["resolution"].number(), Pose(*keys["origin"].numbers(3))
     )
@@ -189,19 +187,6 @@ def _cell(value: Value) -> Cell:
     return row, column
 
 
-def _packed(array: Array, kind: str) -> str:
-    return base64.b64encode(zlib.compress(array.astype(kind).tobytes())).decode()
-
-
-def _unpacked(value: Value, kind: str, shape: tuple[int, ...]) -> Array:
-    try:
-        packed = base64.b64decode(value.text(limits.FILE_BYTES))
-        most = int(np.prod(shape)) * np.dtype(kind).itemsize + 1
-        return np.frombuffer(zlib.decompressobj().decompress(packed, most), kind).reshape(shape)
-    except (binascii.Error, zlib.error, ValueError):
-        value.fail("damaged")
-
-
 def _spot_data(spot: Spot | None) -> dict[str, Any] | None:
     return None if spot is None else without_none(**spot._asdict())
 
@@ -212,55 +197,3 @@ def _spot(value: Value | None) -> Spot | None:
     keys = value.fields("x y vertex", "yaw", others=True)
     yaw = keys["yaw"].number(-4, 4) if "yaw" in keys else None
     return Spot(keys["x"].number(), keys["y"].number(), keys["vertex"].integer(), yaw)
-
-
-def _timed_data(timed: Timed) -> dict[str, Any]:
-    roadmap = timed.roadmap
-    return {name: value for name, value in vars(timed).items() if name != "vertices"} | {
-        "body": without_none(**vars(timed.body) | {"reverse_speed": None}),
-        "roadmap": {
-            "vertices": len(roadmap.points),
-            "edges": len(roadmap.sources),
-            "points": _packed(roadmap.points, "<f8"),
-            "ends": _packed(np.stack([roadmap.sources, roadmap.targets]), "<i4"),
-            "limits": _packed(roadmap.limits, "<f8"),
-            "lanes": _packed(roadmap.lanes, "<i4"),
-        },
-    }
-
-
-def _timed(value: Value) -> Timed:
-    keys = value.fields(
-        "roadmap body separation headway wall_gap stations spare_depots", others=True
-    )
-    sizes = keys["body"].fields("robot_radius", " ".join(field.name for field in fields(Body)[1:]))
-    body = Body(
-        **{name: size.number(1e-3 * name.startswith("max")) for name, size in sizes.items()}
-    )
-    roadmap = _roadmap(keys["roadmap"])
-    pairs = {name: point.numbers(2) for name, point in keys["stations"].mapping().items()}
-    return Timed(
-        roadmap,
-        body,
-        separation=keys["separation"].number(max(2 * body.disc - 1e-9, 1e-3)),
-        headway=keys["headway"].number(0),
-        wall_gap=keys["wall_gap"].number(0),
-        stations={name: (x, y) for name, (x, y) in pairs.items()},
-        spare_depots=tuple(
-            at.integer(0, len(roadmap.points) - 1) for at in keys["spare_depots"].entries()
-        ),
-    )
-
-
-def _roadmap(value: Value) -> Roadmap:
-    keys = value.fields("vertices edges points ends limits lanes", others=True)
-    size, count = keys["vertices"].integer(1, limits.EDGES), keys["edges"].integer(0, limits.EDGES)
-    points, ends = (
-        _unpacked(keys["points"], "<f8", (size, 2)),
-        _unpacked(keys["ends"], "<i4", (2, count)),
-    )
-    speeds = _unpacked(keys["limits"], "<f8", (count,))
-    is_sound = (abs(points) <= 2 * limits.COORDINATE).all() and (speeds > 0).all()
-    if not is_sound or ((ends < 0) | (ends >= size)).any():
-        value.fail("damaged")
-    return Roadmap.of(points, ends[0], ends[1], speeds, _unpacked(keys["lanes"], "<i4", (count,)))

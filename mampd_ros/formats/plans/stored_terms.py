@@ -14,13 +14,18 @@ def terms_data(terms: Terms, vertices: dict[Place, int]) -> dict[str, Any]:
     def part_data(part: Source | Target | Call) -> dict[str, Any]:
         stand = part.stand
         where = {"vertex": vertices[stand.place], "yaw": stand.yaw} if stand else {}
-        keys = part._asdict() | {"stand": None, "kind": None} | where
+        keys = part._asdict() | {"stand": None} | where
+        keys["kind"] = keys.get("kind") or None
         return {key: value for key, value in keys.items() if value is not None}
 
     parts = {
         key: list(map(part_data, getattr(terms, key))) for key in ("sources", "targets", "legs")
     }
     return {key: value for key, value in (terms._asdict() | parts).items() if value}
+
+
+def _kind(keys: dict[str, Value]) -> int:
+    return keys["kind"].integer(0, limits.KINDS) if "kind" in keys else 0
 
 
 class TermsReader:
@@ -51,18 +56,19 @@ class TermsReader:
         return Stand((x, y, vertex), keys["yaw"].number() if "yaw" in keys else None)
 
     def _source(self, value: Value) -> Source:
-        keys = value.fields("id vertex seconds size", "yaw stock", others=True)
+        keys = value.fields("id vertex seconds size", "yaw stock kind", others=True)
         stock = keys["stock"].integer() if "stock" in keys else None
         seconds, size = keys["seconds"].number(0), keys["size"].integer()
-        return Source(keys["id"].id(), self._stand(keys), seconds, size, stock)
+        return Source(keys["id"].id(), self._stand(keys), seconds, size, stock, _kind(keys))
 
     def _target(self, value: Value) -> Target:
-        keys = value.fields("seconds", "name vertex yaw slots", others=True)
+        keys = value.fields("seconds", "name vertex yaw slots kind", others=True)
         return Target(
             keys["name"].id() if "name" in keys else None,
             self._stand(keys) if "vertex" in keys else None,
             keys["seconds"].number(0),
             keys["slots"].integer() if "slots" in keys else None,
+            _kind(keys),
         )
 
     def _call(self, value: Value) -> Call:

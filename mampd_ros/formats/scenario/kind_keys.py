@@ -93,15 +93,16 @@ def _sizes_of(keys: Fields) -> dict[str, Any]:
     if "footprint" in keys:
         if "robot_radius" in keys:
             keys["footprint"].fail("give either robot_radius or footprint")
-        corners = _footprint_of(keys["footprint"])
-        return sizes | {
-            "footprint": corners,
-            "robot_radius": max(math.hypot(*at) for at in corners),
-        }
+        corners = footprint_of(keys["footprint"])
+        return sizes | {"footprint": corners, "robot_radius": radius_round(corners)}
     return sizes | ({"footprint": None} if "robot_radius" in keys else {})
 
 
-def _footprint_of(value: Value) -> tuple[Point, ...]:
+def radius_round(corners: Iterable[Point]) -> float:
+    return max(math.hypot(*corner) for corner in corners)
+
+
+def footprint_of(value: Value) -> tuple[Point, ...]:
     """A list of corners, or that list in quotes, as nav2 has it."""
     if isinstance(value.data, str):
         try:
@@ -111,7 +112,7 @@ def _footprint_of(value: Value) -> tuple[Point, ...]:
     value.entries(MOST_CORNERS)
     corners, (least, most) = polygon_of(value), BODY_RANGES["robot_radius"]
     outline = shapely.Polygon(corners).convex_hull
-    if max(math.hypot(*corner) for corner in corners) > most:
+    if radius_round(corners) > most:
         value.fail(f"a corner is over {most:g} m from the robot's centre; corners are in metres")
     if outline.buffer(-least / 2).is_empty:
         value.fail(f"it is less than {least:g} m wide")

@@ -17,6 +17,7 @@ class Handled(NamedTuple):
     item: Item
     terms: Terms
     robot: str
+    kind: int
     begun: int | None  # its pick or first leg; None if that was before the plan
     dropped: int  # or its last leg
 
@@ -40,17 +41,17 @@ def terms_faults(plan: Plan) -> Iterator[str]:
 
 
 def _handled(plan: Plan) -> Iterator[tuple[int, Handled]]:
-    for robot in plan.robots:
+    for robot, given in zip(plan.robots, plan.problem.robots):
         begun = dict(robot.picks) | {item: t for item, leg, t in robot.actions if leg == 0}
         for number, step in robot.deliveries:
             item = plan.problem.items[number]
             assert item.terms is not None
             first = begun.get(number) if item.carrier is None else None
-            yield number, Handled(item, item.terms, robot.name, first, step)
+            yield number, Handled(item, item.terms, robot.name, given.kind, first, step)
 
 
 def _item_faults(problem: Problem, handled: Handled) -> Iterator[str]:
-    (item, terms, robot, begun, _), timed = handled, problem.timed
+    (item, terms, robot, kind, begun, _), timed = handled, problem.timed
     assert timed is not None
     source, target = terms.sources[item.choice[0]], terms.targets[item.choice[1]]
     if begun is not None and (item.id, item.spot) != (source.id, timed.spot_of(source.stand)):
@@ -59,6 +60,8 @@ def _item_faults(problem: Problem, handled: Handled) -> Iterator[str]:
         yield f"item {item.id} goes where order {item.order} may not"
     if terms.robot not in (None, robot):
         yield f"order {item.order} is for {terms.robot}, but {robot} does it"
+    if target.kind != kind or (begun is not None and source.kind != kind):
+        yield f"{robot} is not of a kind that may do order {item.order} in that way"
     if begun is not None and begun * problem.step_seconds < terms.not_before - ROUNDING:
         yield f"order {item.order} is begun before its time"
 

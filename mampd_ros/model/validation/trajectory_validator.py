@@ -6,8 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from mampd_ros.model.grid import Array
+from mampd_ros.model.order import DROP, PICK
 from mampd_ros.model.plan import RobotPlan
 from mampd_ros.model.problem import Problem, Spot, Timed
+from mampd_ros.model.roadmap import Roadmap
+from mampd_ros.model.scenario import Body
 
 SAME_POINT = 1e-5  # metres
 SAME_ANGLE = 1e-4  # radians
@@ -58,13 +61,37 @@ def trajectory_faults(problem: Problem, index: int, robot: RobotPlan) -> Iterato
     where = positions_at(rows, np.arange(len(robot.path)) * problem.step_seconds)
     if abs(problem.grid.points(robot.path) - where).max() > problem.grid.spacing / 2 + SAME_POINT:
         yield f"the path and the trajectory of {robot.name} are not the same places"
-    for fault, seconds in _motion_faults(timed, robot):
+    stances = timed.roadmap.stances
+    if stances and (stances.kinds[robot.vertices] != given.kind).any():
+        yield f"{robot.name} drives on the ways of another kind"
+    body = timed.body_of(given.kind)
+    tops = np.full(len(rows) - 1, body.max_speed)
+    if body.slowness > 1:
+        middles = (rows[:-1, 0] + rows[1:, 0]) / 2
+        tops[_loads_at(problem, index, robot, middles) > 0] = body.top_speed(is_loaded=True)
+    for fault, seconds in _motion_faults(timed.roadmap, body, tops, robot):
         yield f"{robot.name} {fault} at {seconds:.2f} s"
 
 
-def _motion_faults(timed: Timed, robot: RobotPlan) -> Iterator[tuple[str, float]]:
-    """Each kind of fault, with the time at which it first happens."""
-    rows, vertices, roadmap, body = robot.trajectory, robot.vertices, timed.roadmap, timed.body
+def _loads_at(problem: Problem, index: int, robot: RobotPlan, seconds: Array) -> Array:
+    changes = [(t, 1) for _, t in robot.picks] + [(t, -1) for _, t in robot.drops]
+    for item, leg, step in robot.actions:
+        terms = problem.items[item].terms
+        action = terms.legs[leg].do if terms else None
+        changes.append((step, (action == PICK) - (action == DROP)))
+    changes.sort(key=lambda change: (change[0], -change[1]))
+    loads = [sum(item.carrier == index for item in problem.items)]
+    for _, change in changes:
+        loads.append(max(loads[-1] + change, 0))
+    times = [step * problem.step_seconds for step, _ in changes]
+    return np.array(loads)[np.searchsorted(times, seconds)]
+
+
+def _motion_faults(
+    roadmap: Roadmap, body: Body, tops: Array, robot: RobotPlan
+) -> Iterator[tuple[str, float]]:
+    """Each kind of fault, with the time at which it first happens. `tops` are speeds, by row."""
+    rows, vertices = robot.trajectory, robot.vertices
     assert rows is not None and vertices is not None
     change = np.diff(rows, axis=0)
     span, metres = change[:, 0], np.hypot(change[:, 1], change[:, 2])
@@ -83,9 +110,13 @@ def _motion_faults(timed: Timed, robot: RobotPlan) -> Iterator[tuple[str, float]
     }
     if len(edges):
         on = edges[np.searchsorted(marks[1:-1], (driven[:-1] + driven[1:]) / 2)]
-        moves, heading = metres > STANDING, roadmap.headings[on]
-        top_speed = np.minimum(roadmap.limits[on], body.max_speed)
-        askew = np.maximum(_angles(rows[:-1, 3], heading), _angles(rows[1:, 3], heading))
+        along = roadmap.points[roadmap.targets[on]] - roadmap.points[roadmap.sources[on]]
+        moves, heading = metres > STANDING, np.arctan2(along[:, 1], along[:, 0])
+        reverses = (_angles(rows[:-1, 3], heading) > math.pi / 2) & (body.reverse_speed > 0)
+        top_speed = np.minimum(roadmap.limits[on], tops)
+        top_speed[reverses] = top_speed[reverses].clip(max=body.reverse_speed)
+        facing = heading + math.pi * reverses
+        askew = np.maximum(_angles(rows[:-1, 3], facing), _angles(rows[1:, 3], facing))
         faults["drives too fast"] = metres > top_speed * (span + SAME_TIME)
         faults["drives sideways"] = moves & (askew > DRIVEN_THROUGH + SAME_ANGLE)
         faults["accelerates too hard"] = _is_too_sudden(

@@ -13,6 +13,8 @@ from mampd_ros.model.errors import InvalidPlanError, some
 from mampd_ros.model.grid import Array, Cell
 from mampd_ros.model.plan import Plan, RobotPlan
 from mampd_ros.model.problem import Item, Problem, Spot, Timed
+from mampd_ros.model.roadmap import NO_LANE
+from mampd_ros.model.validation.body_validator import body_faults, body_wall_faults
 from mampd_ros.model.validation.contact_validator import contact_faults, wall_faults
 from mampd_ros.model.validation.terms_validator import terms_faults
 from mampd_ros.model.validation.trajectory_validator import (
@@ -34,8 +36,9 @@ def validate(plan: Plan) -> None:
     Raises:
         InvalidPlanError: It is not valid. The text names the first faults.
     """
-    is_timed = plan.problem.timed is not None
-    own, mutual = (_timed_faults, contact_faults) if is_timed else (_robot_faults, _collisions)
+    timed = plan.problem.timed
+    own, mutual = (_timed_faults, contact_faults) if timed else (_robot_faults, _collisions)
+    mutual = body_faults if timed and timed.builds else mutual
     for check in (_shape_faults, own, _item_faults, terms_faults, mutual, _cost_faults):
         faults = list(islice(check(plan), MOST_FAULTS))
         if faults:
@@ -87,14 +90,19 @@ def _robot_faults(plan: Plan) -> Iterator[str]:
 
 
 def _timed_faults(plan: Plan) -> Iterator[str]:
-    problem = plan.problem
-    assert problem.timed is not None
+    problem, timed = plan.problem, plan.problem.timed
+    assert timed is not None
     for index, robot in enumerate(plan.robots):
         yield from trajectory_faults(problem, index, robot)
         yield from _handling_faults(problem, index, robot)
     # A live fleet makes several plans a second, all on edges that have been tested for walls.
-    if problem.floor and problem.timed.wall_gap and not problem.handover:
-        yield from wall_faults(plan, problem.floor, problem.timed.wall_gap)
+    if problem.handover or not (problem.floor and timed.wall_gap):
+        return
+    if timed.builds:
+        is_on_lanes = (timed.roadmap.lanes != NO_LANE).any()
+        yield from body_wall_faults(plan, problem.floor, keeps_margin=not is_on_lanes)
+    else:
+        yield from wall_faults(plan, problem.floor, timed.wall_gap)
 
 
 def _stays(
@@ -187,7 +195,14 @@ def _was_home_before(problem: Problem, index: int, robot: RobotPlan) -> bool:
     if robot.arrival < steps:
         return False
     last = robot.arrival - steps, robot.arrival
-    return _stays(problem, robot, given.depot, given.depot_spot, last)
+    return _stays(problem, robot, given.depot, _with_facing(problem, given.depot_spot), last)
+
+
+def _with_facing(problem: Problem, spot: Spot | None) -> Spot | None:
+    stances = problem.timed.roadmap.stances if problem.timed else None
+    if spot is None or stances is None or np.isinf(stances.facings[spot.vertex]):
+        return spot
+    return spot._replace(yaw=float(stances.facings[spot.vertex]))
 
 
 def _item_faults(plan: Plan) -> Iterator[str]:
@@ -251,7 +266,7 @@ def _direct_ticks(problem: Problem, timed: Timed) -> int:
     Where there is a choice, it is the shortest way of all. Legs add up.
     """
     roadmap = timed.roadmap
-    seconds = roadmap.lengths / np.minimum(roadmap.limits, timed.body.max_speed)
+    seconds = roadmap.lengths / roadmap.speeds(timed.body)
     backward = roadmap.matrix(seconds / problem.step_seconds).T.tocsr()
     depots = [r.depot_spot.vertex for r in problem.robots if r.depot_spot] + [*timed.spare_depots]
     origins: dict[tuple, list[list[int]]] = defaultdict(list)  # of ways, by where they may end

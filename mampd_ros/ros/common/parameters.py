@@ -68,7 +68,7 @@ def _of_bridge() -> dict[str, Parameter]:
     return {
         f"{plugin}_id": Parameter("", f"which {plugin.replace('_', ' ')} of several nav2 is to use")
         for plugin in ("controller", "goal_checker", "progress_checker")
-    }
+    } | {"reverses": Parameter(False, "the robot has a reverse_speed; the launch files set this")}
 
 
 def _of_simulator() -> dict[str, Parameter]:

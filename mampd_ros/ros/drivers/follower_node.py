@@ -33,13 +33,13 @@ class FollowerNode(BaseNode):
         self.timeout = self.parameter("pose_timeout")
         if not 0 < self.timeout < math.inf:
             raise InputError(f"parameter pose_timeout must be above 0, not {self.timeout}")
-        self.follower, self.smoother = Follower(scenario.body), Smoother()
+        spec = spec_of(scenario, self.robot)
+        self.follower, self.smoother = Follower(scenario.body_of(spec)), Smoother()
         self.health = Health(self)
         self._posed_at = self._stepped_at = -self.timeout
         self._path_topic, self._limits_topic = f"{prefix}released_path", f"{prefix}speed_limits"
         self._states = self.publisher(String, f"{prefix}driver_state", POSES)
         self.subscription(String, self._limits_topic, self._on_limits, LATCHED)
-        spec = spec_of(scenario, self.robot)
         self._feed = PoseFeed(self.health, Transforms(self), spec, prefix, source, self._on_pose)
         self.health.watch(self.subscription(Path, self._path_topic, self._on_path, LATCHED))
         self._commands = VelocityOutput(self.health, f"{prefix}cmd_vel")

@@ -42,7 +42,8 @@ class Nav2BridgeNode(BaseNode):
         self.robot, prefix = self.robot_parameter()
         self.frame = self.parameter("map_frame")
         self._new_goal = partial(FollowPath.Goal, **self._plugins(FollowPath.Goal))
-        self.driver, self.health = Nav2Driver(self, time.monotonic, self._report), Health(self)
+        self.driver = Nav2Driver(self, time.monotonic, self._report, self.parameter("reverses"))
+        self.health = Health(self)
         self._is_closing = False
         self._action, self._path_topic = f"{prefix}follow_path", f"{prefix}released_path"
         self._client = ActionClient(self, FollowPath, self._action)

@@ -107,11 +107,14 @@ def node(executable: str, values: Values, name: str | None = None, **parameters:
     )
 
 
-def per_robot(executable: str, values: Values, **parameters: object) -> list:
-    return [
-        node(executable, values, f"{executable}_{robot.name}", robot=robot.name, **parameters)
-        for robot in scenario_of(values).robots
-    ]
+def per_robot(executable: str, values: Values, only: str | None = None, **shared: object) -> list:
+    scenario, nodes = scenario_of(values), []
+    for robot in (robot for robot in scenario.robots if only in (None, robot.name)):
+        parameters = shared | {"robot": robot.name}
+        if executable == "mampd_nav2_bridge":
+            parameters["reverses"] = scenario.body_of(robot).reverse_speed > 0
+        nodes.append(node(executable, values, f"{executable}_{robot.name}", **parameters))
+    return nodes
 
 
 def rviz(values: Values, use_sim_time: bool, with_nav2: bool = False) -> list:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 from geometry_msgs.msg import Point as PointMessage
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from mampd_ros.fleet.reports.outputs import ItemPoints, Snapshot
+from mampd_ros.fleet.reports.outputs import ItemPoints, RobotView, Snapshot
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.model.geometry import Point, corners
 from mampd_ros.model.plan import percent
@@ -32,7 +33,7 @@ class Picture:
     def draw(self, fleet: Snapshot, site: Site, items: ItemPoints) -> MarkerArray:
         radius = site.body.robot_radius
         markers = [
-            *self._robots(fleet, radius),
+            *self._robots(fleet, site),
             *self._places(fleet, site),
             *self._closures(fleet, radius),
             *self._items(items, radius),
@@ -57,7 +58,7 @@ class Picture:
     ) -> Marker:
         marker = Marker(ns=key[0], id=key[1], type=kind, color=_rgba(colour))
         marker.lifetime.sec, marker.scale.x = LIFETIME, size
-        if kind != Marker.LINE_STRIP:
+        if kind not in (Marker.LINE_STRIP, Marker.LINE_LIST):
             marker.scale.y, marker.scale.z = size, size if kind == Marker.SPHERE_LIST else 0.02
         marker.points = [PointMessage(x=float(x), y=float(y), z=z) for x, y in points]
         return marker
@@ -77,19 +78,33 @@ class Picture:
         line = corners(points) if len(points) > 1 else []
         return self._shape((name, index), Marker.LINE_STRIP, width, robot_colour(index), line)
 
-    def _robots(self, fleet: Snapshot, radius: float) -> Iterator[Marker]:
+    def _bodies(self, robots: dict[int, RobotView], site: Site) -> Iterator[Marker]:
+        """One marker for each kind: spheres, or the outlines of its footprint."""
+        for number, own in enumerate(site.kinds):
+            key, radius, footprint = ("robots", number), own.body.robot_radius, own.body.footprint
+            poses = {index: at.pose for index, at in robots.items() if site.of(at.kind) is own}
+            if footprint:
+                ends = [end for side in pairwise([*footprint, footprint[0]]) for end in side]
+                ends += [(0.0, 0.0), (max(x for x, _ in footprint), 0.0)]  # towards its front
+                points = (pose.outer(*end) for pose in poses.values() for end in ends)
+                marker = self._shape(key, Marker.LINE_LIST, radius / 10, WHITE, points, 0.1)
+            else:
+                ends, centres = [(0.0, 0.0)], (pose.point for pose in poses.values())
+                marker = self._shape(key, Marker.SPHERE_LIST, 2 * radius, WHITE, centres, radius)
+            marker.colors = [_rgba(robot_colour(index)) for index in poses for _ in ends]
+            yield marker
+
+    def _robots(self, fleet: Snapshot, site: Site) -> Iterator[Marker]:
+        radius = site.body.robot_radius
         robots = {n: r for n, r in enumerate(fleet.robots) if r.state is not RobotState.RETIRED}
-        points = [robot.pose.point for robot in robots.values()]
-        bodies = self._shape(("robots", 0), Marker.SPHERE_LIST, 2 * radius, WHITE, points, radius)
-        bodies.colors = [_rgba(robot_colour(index)) for index in robots]
-        yield bodies
+        yield from self._bodies(robots, site)
         for index, robot in robots.items():
             label, colour = f"{robot.name} {robot.load}/{robot.capacity}", robot_colour(index)
             if robot.charge is not None:
                 label += f" {robot.charge:.0%}"
             if robot.trouble:  # the remedy after the semicolon is for the diagnostics
                 label, colour = f"{label}\n{robot.trouble.split(';')[0]}", RED
-            above = robot.pose.x, robot.pose.y + 2 * radius
+            above = robot.pose.x, robot.pose.y + radius + site.of(robot.kind).body.robot_radius
             yield self._text(("names", index), label, above, colour, 1.2 * radius)
             yield self._line("planned", index, robot.planned, radius / 6)
             if self.shows_released and robot.held:

@@ -46,7 +46,9 @@ class Robots:
         self.node, self.speed, self.health = node, speed, Health(node)
         self.world = PhysicsWorld(scenario, faults.noise) if physics else None
         self.ideal = {
-            spec.name: SimulatedRobot(spec, scenario.body, faults, seed, scenario.model == TIMED)
+            spec.name: SimulatedRobot(
+                spec, scenario.body_of(spec), faults, seed, scenario.model == TIMED
+            )
             for seed, spec in enumerate(() if physics else scenario.robots)
         }
         self._odometry = {
@@ -100,7 +102,7 @@ class Robots:
             reports.update(self.world.reports())
         for name, robot in self.ideal.items():
             robot.step(seconds)
-            reports[name] = robot.report(), robot.speed
+            reports[name] = robot.report(), -robot.speed if robot.is_backwards else robot.speed
         for name, (pose, speed) in reports.items():
             if pose is not None:
                 self._odometry[name].publish(

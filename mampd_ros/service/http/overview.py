@@ -25,7 +25,6 @@ from mampd_ros.formats.parsing.shapes import (
 )
 from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Line, describe
-from mampd_ros.model.lanes import Lanes
 from mampd_ros.model.order import Where
 from mampd_ros.service.hub import Overview
 from mampd_ros.site.site import Site
@@ -59,8 +58,9 @@ def _figures(plan: Figures) -> dict[str, Any]:
     return {key: None if value == math.inf else value for key, value in figures.items()}
 
 
-def _lines_of(lanes: Lanes | None) -> list[Line]:
-    return list(map(lanes.line_of, lanes.lanes)) if lanes else []
+def _lines_of(site: Site) -> list[Line]:
+    graphs = dict.fromkeys(own.scenario.lanes for own in site.kinds)
+    return [lanes.line_of(lane) for lanes in graphs if lanes for lane in lanes.lanes]
 
 
 ROUNDED = replace(NUMBER, write=lambda value: round(value, DIGITS))
@@ -94,6 +94,7 @@ ROBOT = answer(
     charge=nullable(NUMBER),
     charger=nullable(TEXT),
     held=list_of(LINE),
+    kind=TEXT,
 )
 REMEDY = answer("Remedy", label=TEXT, command=ANY_OBJECT.about("give it an `id`, and post it"))
 STATE = answer(
@@ -114,6 +115,7 @@ STATE = answer(
     items_per_hour=NUMBER.of(lambda at: round(at.items_per_hour, 1)),
     plan=nullable(replace(ANY_OBJECT, write=_figures)).of(lambda at: at.fleet.plan),
 )
+KIND = answer("Kind", robot_radius=NUMBER, footprint=nullable(LINE))
 SITE = answer(
     "Site",
     floor=ANY_OBJECT.of(lambda at: floor_data(at.site.floor)),
@@ -121,7 +123,8 @@ SITE = answer(
     robot_radius=NUMBER.of(lambda at: at.site.body.robot_radius),
     stations=by_name(POINT).of(lambda at: at.site.station_points),
     chargers=by_name(POINT).of(lambda at: at.site.charger_points),
-    lanes=list_of(LINE).of(lambda at: _lines_of(at.site.scenario.lanes)),
+    lanes=list_of(LINE).of(lambda at: _lines_of(at.site)),
+    kinds=by_name(KIND).of(lambda at: {own.kind: own.body for own in at.site.kinds}),
     items=list_of(TEXT),
 )
 STOCK_ITEM = answer(

@@ -9,10 +9,10 @@ from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.scenario import RobotSpec, Scenario
-from mampd_ros.model.vehicle import Vehicle
 from mampd_ros.service.problems import ERROR, NOTE, WARNING, Alert, to_settle
 from mampd_ros.service.vda5050 import reports
 from mampd_ros.service.vda5050.contact import Contact
+from mampd_ros.service.vda5050.factsheets import Physique, contradictions
 from mampd_ros.service.vda5050.pilot import Pilot
 from mampd_ros.service.vda5050.routes import NodeMaker
 from mampd_ros.service.vda5050.versions import DEFAULT_INTERFACE, MAJOR, Address
@@ -40,13 +40,11 @@ class Broker(Protocol):
         """What has arrived, in order. None stands where the connection was lost."""
 
 
-def settings_of(spec: RobotSpec, scenario: Scenario) -> Vehicle:
-    return (spec.vehicle or Vehicle()).over(scenario.vehicle)
-
-
 def address_of(spec: RobotSpec, scenario: Scenario, others: Sequence[Address]) -> Address:
     """Raises InputError if it has none of its own."""
-    own = settings_of(spec, scenario)
+    if fault := scenario.fault_of_kind(spec.kind):
+        raise InputError(f"robot {spec.name} cannot be added: {fault}")
+    own = scenario.vehicle_of(spec)
     if own.manufacturer is None:
         raise InputError(f"robot {spec.name} needs a manufacturer: on it, or under vda5050")
     address = Address(
@@ -75,7 +73,9 @@ class Master:
         self.pilots: dict[str, Pilot] = {}
         self._by_serial: dict[tuple[str, str], Pilot] = {}
         self._identity = runtime.journal.identity()
-        self._routes: NodeMaker | None = None
+        self._routes: dict[str, NodeMaker] = {}  # by kind
+        self._kinds: dict[str, str] = {}  # by robot
+        self._contradictions: dict[str, list[tuple[str, str]]] = {}
         self._due: dict[str, float] = {}  # when to steer each vehicle next
         self._faults: dict[str, tuple[float, str]] = {}  # by topic
         self._unusable: dict[str, str] = {}  # robots that have no address
@@ -98,11 +98,12 @@ class Master:
             self._unusable[spec.name] = str(error)
             return
         contact = Contact(
-            settings_of(spec, scenario), address, self.broker.publish, self._clock_lag, now
+            scenario.vehicle_of(spec), address, self.broker.publish, self._clock_lag, now
         )
         contact.absence = f"nothing has come on {address.topic('state')}; switch it on"
         pilot = Pilot(spec.name, contact, self._identity, course)
         self.pilots[spec.name] = self._by_serial[address.manufacturer, address.serial] = pilot
+        self._kinds[spec.name] = spec.kind
         self._strangers.discard(f"{address.manufacturer}/{address.serial}")
         for topic in ("state", "visualization", "factsheet"):
             self.broker.subscribe(address._replace(interface="+", major="+").topic(topic))
@@ -158,16 +159,21 @@ class Master:
             )
 
     def _read(self, pilot: Pilot, topic: str, payload: bytes, now: float) -> None:
-        contact = pilot.contact
+        contact, kind = pilot.contact, self._kinds[pilot.name]
         if topic == "factsheet":
             contact.limits = reports.read(reports.Factsheet, payload).protocol_limits
+            body = self.runtime.current.scenario.kind_named(kind).body
+            physique = reports.read(Physique, payload)
+            self._contradictions[pilot.name] = list(contradictions(physique, body))
         elif topic == "visualization":
             seen = reports.read(reports.Visualization, payload)
             if seen.agv_position and not contact.absence:
                 pilot.take_position(seen, seen.agv_position, now)
         elif topic == "state":
             contact.check_version(payload)
-            pilot.take_state(reports.read(reports.VehicleState, payload), self._routes, now)
+            pilot.take_state(
+                reports.read(reports.VehicleState, payload), self._routes.get(kind), now
+            )
         elif reports.read(reports.Connection, payload).connection_state == "ONLINE":
             contact.asked_at.pop("stateRequest", None)
             contact.unanswered = 0
@@ -178,14 +184,15 @@ class Master:
 
     def after_step(self, update: Update, now: float) -> None:
         if update.site is not None:
-            self._routes = NodeMaker(update.site)
+            self._routes = {own.kind: NodeMaker(own) for own in update.site.kinds}
         for spec in update.new_robots:
             self._add(spec, now)
         self._due |= dict.fromkeys([*update.paths, *update.stops, *update.replanned], -math.inf)
         for name, pilot in self.pilots.items():
             if now >= self._due.get(name, -math.inf):
                 self._due[name] = now + REFRESH
-                pilot.steer(self.fleet_api.course_of(name), self._routes, now)
+                routes = self._routes.get(self._kinds[name])
+                pilot.steer(self.fleet_api.course_of(name), routes, now)
 
     def problems(self, now: float) -> list[Alert]:
         found = [Alert(ERROR, "broker", self.broker.error)] if self.broker.error else []
@@ -200,6 +207,8 @@ class Master:
             if pilot.errands.surplus > 0:
                 reason = f"it reports {pilot.errands.surplus} more loads than it should have; look"
                 found.append(Alert(WARNING, name, reason))
+            for level, fault in self._contradictions.get(name, ()):
+                found.append(Alert(level, name, f"by its factsheet {fault}; correct its kind"))
             if pilot.refusal:
                 found.append(Alert(WARNING, name, pilot.refusal))
             if pilot.warnings:

@@ -127,7 +127,7 @@ class Orderer:
             actions = self.errands.actions_for(
                 self._fitting(stops, base[-1]), course, draft.order_id
             )
-            yaw = stops[0].yaw if len(base) > 1 else None
+            yaw = base[-1].yaw if len(base) == 1 or stops[0].yaw is None else stops[0].yaw
             base = [*base[:-1], base[-1]._replace(actions=actions, yaw=yaw)]
         horizon = self._horizon_after(base[-1], course, routes, draft.last_sequence > OLD_SEQUENCE)
         most = min(self._horizon, room - len(base) + 1)

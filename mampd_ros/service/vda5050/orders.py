@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
+from mampd_ros.fleet.work.stops import FACING
 from mampd_ros.model.geometry import Point
+from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.lanes import LaneAction
 from mampd_ros.model.vehicle import Parameters
 
@@ -31,6 +33,9 @@ class Node(NamedTuple):
     edge_actions: tuple[Action, ...] = ()
     file_actions: tuple[LaneAction, ...] = ()  # these two become actions when it is sent
     edge_file_actions: tuple[LaneAction, ...] = ()
+    orientation: float | None = None  # of the vehicle to the edge, if that matters
+    yaw_deviation: float = FACING
+    facing: float = TURNING  # that of its mark
 
 
 class OrderMessage(NamedTuple):

@@ -2,23 +2,31 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from mampd_ros.fleet.reports.courses import Mark
+from mampd_ros.fleet.work.stops import FACING
 from mampd_ros.model.geometry import Point, project
+from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.lanes import Lane
 from mampd_ros.service.vda5050.orders import Node
 from mampd_ros.site.layouts.lane_layout import LaneLayout
+from mampd_ros.site.layouts.mixed_layout import lanes_under
 from mampd_ros.site.site import Site
 
+BACKWARDS = 3.14159265359  # pi, as the standard's schemas bound it
 LONGEST_EDGE = 5.0  # metres; a vehicle reports at each node, and perhaps nowhere else
 SHORTCUT = 0.1  # of the tolerance: how far an edge may be from the marks that it leaves out
 DEVIATION = 0.8  # of the same, so that a vehicle which says it has arrived is seen so too
 
 
 class NodeMaker:
+    """For one kind of robot. Where that turns on the spot, several marks have one point."""
+
     def __init__(self, site: Site) -> None:
         self.site, self.keeps_to_nodes = site, site.layout.keeps_to_nodes
-        self.lanes = site.layout if isinstance(site.layout, LaneLayout) else None
+        self.lanes = lanes_under(site.layout)
+        self._yaw_deviation = min(FACING, DEVIATION * site.yaw_tolerance)
         self.deviation = DEVIATION * site.tolerance
 
     def first_node(self, position: Point, marks: Sequence[Mark]) -> Node:
@@ -27,12 +35,12 @@ class NodeMaker:
         name, point = lanes and lanes.node_at(here.point), here.point
         if lanes and self.keeps_to_nodes:
             name, point = self._node_behind(lanes, marks)
-        elif len(marks) > 1 and math.dist(position, point) > self.deviation:
+        elif marks[1:] and marks[1].point != point and math.dist(position, point) > self.deviation:
             name, point = None, position
         reach = math.dist(position, point) + self.deviation
         return self._with_actions(
             Node(name or self._name_of(point, None), point, here.number, reach), None
-        )
+        )._replace(yaw_deviation=self._yaw_deviation, facing=here.facing)
 
     def _with_actions(self, node: Node, lane: Lane | None) -> Node:
         if self.lanes is None:
@@ -57,17 +65,45 @@ class NodeMaker:
     def nodes_after(self, start: Node, marks: Sequence[Mark]) -> Iterator[Node]:
         """Through those of the marks that come after it. The last one is always a node."""
         ahead = [mark for mark in marks if mark.number > start.mark]
-        passed: list[Mark] = []
+        passed, facing = list[Mark](), start.facing
         for mark, following in zip(ahead, [*ahead[1:], None]):
             passed.append(mark)
-            if self._is_node(start, passed, following):
-                node = self._node_at(start, passed)
-                if not (self.keeps_to_nodes and node.id == start.id and len(passed) == 1):
+            way = [Mark(start.mark, start.point, math.inf, facing=facing), *passed]
+            if self._is_node(way, following):
+                node = self._oriented(self._node_at(start, passed), way)
+                if not self._is_idle(start, node, passed):
                     yield node
-                start, passed = node, []
+                start, passed, facing = node, [], mark.facing
 
-    def _is_node(self, start: Node, passed: list[Mark], following: Mark | None) -> bool:
-        mark = passed[-1]
+    def _is_idle(self, start: Node, node: Node, passed: list[Mark]) -> bool:
+        """Whether a node asks nothing more of the vehicle than the one before."""
+        if self.keeps_to_nodes:
+            return node.id == start.id and len(passed) == 1
+        return node.point == start.point and node.yaw is None and not passed[-1].has_stops
+
+    def _oriented(self, node: Node, way: list[Mark]) -> Node:
+        """`way` begins at the node before."""
+        if not self.site.body.is_oriented:
+            return node
+        moves = [pair for pair in pairwise(way) if pair[0].point != pair[1].point]
+        is_backwards = any(mark.is_backwards_from(before) for before, mark in moves)
+        before, mark = way[-2:]
+        has_turned = before.point == mark.point and mark.facing != TURNING
+        return node._replace(
+            yaw=mark.facing if has_turned else None,
+            orientation=BACKWARDS * is_backwards if moves else None,
+            yaw_deviation=self._yaw_deviation,
+            facing=mark.facing,
+        )
+
+    def _is_node(self, way: list[Mark], following: Mark | None) -> bool:
+        (start, *passed), (before, mark) = way, way[-2:]
+        if self.site.body.is_oriented and following is not None and not mark.has_stops:
+            if following.point == mark.point:
+                return False
+            shifts = following.is_backwards_from(mark) != mark.is_backwards_from(before)
+            if shifts or before.point == mark.point:
+                return True
         if self.lanes and self.lanes.node_at(mark.point):
             return True
         if self.keeps_to_nodes:
@@ -80,8 +116,13 @@ class NodeMaker:
         )
 
     def _node_at(self, start: Node, passed: list[Mark]) -> Node:
-        mark, before = passed[-1], passed[-2].point if len(passed) > 1 else start.point
-        lane = self.lanes.lane_along(before, mark.point) if self.lanes else None
+        mark = passed[-1]
+        before = next((at.point for at in passed[::-1] if at.point != mark.point), start.point)
+        lane = (
+            self.lanes.lane_along(before, mark.point)
+            if self.lanes and before != mark.point
+            else None
+        )
         name = (self.lanes and self.lanes.node_at(mark.point)) or self._name_of(mark.point, lane)
         edge = f"{start.id}-{name}"
         if lane and self.lanes:

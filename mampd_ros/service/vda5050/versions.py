@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from datetime import datetime, timezone
 from typing import Any, NamedTuple
 
-from mampd_ros.fleet.work.stops import FACING
 from mampd_ros.service.vda5050.orders import Action, Node, OrderMessage
 
 DEFAULT_INTERFACE = "uagv"
@@ -99,9 +98,17 @@ def order_json(envelope: Envelope, order: OrderMessage, map_id: str) -> bytes:
                     "maxSpeed": round(node.max_speed, 4),
                     "actions": [_action(action) for action in node.edge_actions],
                 }
+                | _orientation(node)
             )
     ids = {"orderId": order.order_id, "orderUpdateId": order.update_id}
     return envelope.sealed(ids | {"nodes": nodes, "edges": edges})
+
+
+def _orientation(node: Node) -> dict[str, Any]:
+    """It is relative to the edge, unless a message says otherwise. The vehicle turns beforehand."""
+    if node.orientation is None:
+        return {}
+    return {"orientation": node.orientation, "rotationAllowed": False}
 
 
 def _position(node: Node, dialect: Dialect, map_id: str) -> dict[str, Any]:
@@ -109,7 +116,7 @@ def _position(node: Node, dialect: Dialect, map_id: str) -> dict[str, Any]:
     position |= dict.fromkeys(dialect.deviation_keys, round(node.deviation, 4))
     if node.yaw is not None:
         position["theta"] = math.remainder(node.yaw, math.tau)
-        position["allowedDeviationTheta"] = FACING
+        position["allowedDeviationTheta"] = node.yaw_deviation
     return position
 
 

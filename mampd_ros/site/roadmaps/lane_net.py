@@ -136,9 +136,10 @@ def occupancy_of(scenario: Scenario) -> Raster | None:
     lanes = scenario.lanes
     if scenario.map is not None or lanes is None:
         return scenario.map
-    used = [lanes.nodes[name] for lane in lanes.lanes for name in (lane.start, lane.end)]
-    points = np.array([*used, *(point for lane in lanes.lanes for point in lane.via)])
-    border = BORDER + scenario.body.disc
+    kinds = list(scenario.kinds.values()) or [scenario.kind_named("")]
+    graphs = dict.fromkeys(kind.lanes or lanes for kind in kinds)
+    points = np.array([at for own in graphs for lane in own.lanes for at in own.line_of(lane)])
+    border = BORDER + max(kind.body.disc for kind in kinds)
     low, size = points.min(axis=0) - border, np.ptp(points, axis=0) + 2 * border
     resolution = max(FINEST_PIXEL, math.sqrt(size.prod()) / PIXELS_ACROSS)
     shape = np.ceil(size[::-1] / resolution).astype(int)
