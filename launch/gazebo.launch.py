@@ -12,8 +12,8 @@ from mampd_ros.formats.nav2_parameters import write_nav2_parameters
 from mampd_ros.ros.common.distribution import stamped_by_default
 from mampd_ros.ros.launching import toolkit
 from mampd_ros.ros.launching.nav2 import nav2_nodes
-from mampd_ros.sim.gazebo import write_world
-from mampd_ros.sim.gazebo_robot import BASE_FRAME
+from mampd_ros.sim.rigid.gazebo import write_world
+from mampd_ros.sim.rigid.gazebo_robot import BASE_FRAME
 from mampd_ros.site.site import with_starts_apart
 
 

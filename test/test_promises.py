@@ -33,7 +33,7 @@ FLAGS = {
         --safety-steps --delay-chance --longest-delay --breakdowns --breakdown-time --noise
         --baseline --replay -o --output --latency --loss --stop-failures --strays --reboots
         --removals --obstacles --map-changes --restarts --repair-time --model
-        --chargers --plot --jobs --scheduler --plan-time --open-orders""",
+        --chargers --plot --jobs --scheduler --plan-time --open-orders --kind""",
     "serve": """--host --port --journal --mqtt --mqtt-tls --mqtt-ca --mqtt-cert --rate --model
         --objective --safety-steps --threads""",
     "demo": "--physics --orders --model -o --output",
@@ -106,7 +106,7 @@ def test_a_plan_of_format_1_opens_whole(tmp_path):
     for data in (stored, again):
         del data["problem"]["floor"]["pixels"]  # compressors differ
     assert stored.items() <= again.items()
-    (tmp_path / "later.json").write_text(json.dumps({"format": 4}))
+    (tmp_path / "later.json").write_text(json.dumps({"format": 99}))
     with pytest.raises(mampd_ros.InputError, match="later release"):
         mampd_ros.load_plan(tmp_path / "later.json")
 

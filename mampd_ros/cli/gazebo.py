@@ -19,7 +19,7 @@ def add_flags(add: AddFlag) -> None:
 def run(flags: Namespace) -> None:
     from mampd_ros.formats.parsing.values import naming
     from mampd_ros.formats.scenario.scenario_file import read_scenario
-    from mampd_ros.sim.gazebo import write_world
+    from mampd_ros.sim.rigid.gazebo import write_world
     from mampd_ros.site.site import with_starts_apart
 
     scenario = read_scenario(flags.scenario)

@@ -1,12 +1,9 @@
 """Where one kind of robot can go, pass another, and turn."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Array
 from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.roadmap import Roadmap
@@ -15,14 +12,9 @@ from mampd_ros.site.layouts.free_layout import FreeLayout
 from mampd_ros.site.layouts.lane_layout import LaneLayout
 from mampd_ros.site.layouts.layout import Layout
 from mampd_ros.site.layouts.mixed_layout import MixedLayout
-from mampd_ros.site.layouts.passages import narrow_edges
+from mampd_ros.site.layouts.passages import Passage, narrow_edges, passages_of
 from mampd_ros.site.layouts.pose_layout import PoseLayout
 from mampd_ros.site.site import Site
-
-
-class Passage(NamedTuple):
-    middle: Point
-    extent: float  # metres
 
 
 class Coverage(NamedTuple):
@@ -41,15 +33,7 @@ class Coverage(NamedTuple):
 
     @property
     def passages(self) -> list[Passage]:
-        """The longest first."""
-        narrow = self.roadmap.only(self.is_narrow)
-        steps = narrow.matrix(np.ones(len(narrow.sources)))
-        groups, passages = connected_components(steps, directed=False)[1], []
-        for group in np.unique(groups[narrow.sources]).tolist():
-            points = narrow.points[groups == group]
-            x, y = points[np.hypot(*(points - points.mean(axis=0)).T).argmin()].tolist()
-            passages.append(Passage((x, y), math.hypot(*np.ptp(points, axis=0))))
-        return sorted(passages, key=lambda passage: -passage.extent)
+        return passages_of(self.roadmap.only(self.is_narrow))
 
 
 def coverage_of(site: Site) -> Coverage:

@@ -65,8 +65,20 @@ def oldest_first(problem: Problem) -> Problem:
             trip.append(load.pop(int(dijkstra(costs, indices=here)[places[load]].argmin())))
             oldest.remove(trip[-1])
             here = places[trip[-1]]
+    for robot, trip in zip(problem.robots, trips) if len(kinds) > 1 else ():
+        for number in trip:
+            items[number] = _for_kind(items[number], robot.kind)
     live = replace(live, previous=tuple(map(tuple, trips)), keep_previous=True)
     return replace(problem, items=tuple(items), handover=live)
+
+
+def _for_kind(item: Item, kind: int) -> Item:
+    assert item.terms is not None
+    sources = tuple(at for at in item.terms.sources if at.kind == kind)
+    targets = tuple(at for at in item.terms.targets if at.kind == kind)
+    if not (sources and targets):
+        return item
+    return replace(item, terms=item.terms._replace(sources=sources, targets=targets))
 
 
 def _present_trips(problem: Problem) -> list[list[int]]:

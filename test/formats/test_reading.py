@@ -165,7 +165,7 @@ CAPPED = """
 import resource, sys
 from mampd_ros.cli import main
 import mampd_ros.formats.plans.plan_file, mampd_ros.formats.scenario.scenario_file
-import mampd_ros.sim.gazebo
+import mampd_ros.sim.rigid.gazebo
 size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (size + 2**29,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (30, 30))

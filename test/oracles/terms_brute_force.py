@@ -72,7 +72,7 @@ class Judge:
                 return begin
             terms, order = self.terms[halt.begins], self.orders[halt.begins]
             begin = max(begin, math.ceil(terms.not_before / self.problem.step_seconds - 1e-6))
-            name, _, _, slots = terms.targets[choices[halt.begins][1]]
+            name, _, _, slots, _ = terms.targets[choices[halt.begins][1]]
             if slots is None or alone or order in spans:
                 return max(begin, spans[order][2]) if order in spans else begin
             ends = sorted(end for station, end, _ in spans.values() if station == name)

@@ -7,14 +7,18 @@ from collections import Counter, deque
 from dataclasses import replace
 from itertools import combinations
 
+import numpy as np
+
 from mampd_ros.fleet.api import FleetApi
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import VEHICLES, Settings
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.runtime import Runtime
+from mampd_ros.model.geometry import heading
 from mampd_ros.model.order import Order
 from mampd_ros.model.vehicle import Vehicle
 from mampd_ros.service.vda5050.master import Master, Message
+from mampd_ros.sim.contacts import ContactJudge, Moves
 from mampd_ros.sim.workers import Counted
 from mampd_ros.site.site import Site
 
@@ -106,7 +110,7 @@ class ModelVehicle:
         self.orders.append(order)
         nodes = order["nodes"]
         for node, edge in zip(nodes[1:], order["edges"]):
-            node["speed"] = edge["maxSpeed"]
+            node["speed"], node["orientation"] = edge["maxSpeed"], edge.get("orientation")
         is_new = order["orderId"] != self.order
         self.order, self.update, self.errors = order["orderId"], order["orderUpdateId"], []
         self.route = [node for node in self.route if node["released"]] + nodes[1:]
@@ -152,6 +156,8 @@ class ModelVehicle:
         elif self.is_driving:
             node = self.route[0]
             (x, y), goal = self.point, (node["nodePosition"]["x"], node["nodePosition"]["y"])
+            if node["orientation"] is not None and math.dist(self.point, goal) > 1e-3:
+                self.yaw = math.remainder(heading((x, y), goal) + node["orientation"], math.tau)
             share = min(TICK * node["speed"] / max(math.dist(self.point, goal), 1e-9), 1)
             self.point = x + share * (goal[0] - x), y + share * (goal[1] - y)
             if share == 1:
@@ -190,7 +196,10 @@ class Yard:
     error = ""
 
     def __init__(self, site, loss=0.0, delay=0.0, seed=0, **vehicle):
-        scenario = replace(site.scenario, vehicle=Vehicle("acme", **vehicle))
+        shared = Vehicle("acme", **vehicle)
+        kinds = {name: replace(kind, vehicle=shared) for name, kind in site.scenario.kinds.items()}
+        scenario = replace(site.scenario, vehicle=shared, kinds=kinds)
+        self.judge = ContactJudge(site.walls)
         self.site, self.loss, self.delay = Site(scenario, driven=True), loss, delay
         self.chance, self.now, self.journal = random.Random(seed), 1e9, Journal()
         self.up, self.down, self.is_down, self.workers = deque(), deque(), False, Slow(seed)
@@ -245,6 +254,11 @@ class Yard:
         if not self.is_down:
             self.master.before_step(self.now)
             self.master.after_step(self.runtime.step(self.now), self.now)
+        scenario = self.site.scenario
+        poses = np.array([(*vehicle.point, vehicle.yaw) for vehicle in self.vehicles.values()])
+        if scenario.is_mixed:
+            bodies = list(map(scenario.body_of, scenario.robots))
+            assert not self.judge.contacts(Moves(list(self.vehicles), bodies, poses, poses), ())
         for one, other in combinations(self.vehicles.values(), 2):
             assert math.dist(one.point, other.point) >= 2 * self.site.body.robot_radius
 

@@ -9,7 +9,7 @@ from sketches import SAMPLE
 
 from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.raster import FREE, OCCUPIED
-from mampd_ros.sim.gazebo import WALLS, wall_boxes, write_world
+from mampd_ros.sim.rigid.gazebo import WALLS, wall_boxes, write_world
 
 
 def test_boxes_cover_every_occupied_pixel_and_no_free_one():
@@ -58,7 +58,7 @@ def test_sdformat_accepts_the_world(tmp_path, lidar):
 
 def test_the_walls_of_the_world_stop_a_robot_and_the_contact_is_seen():
     pytest.importorskip("pybullet")
-    from mampd_ros.sim.physics import PhysicsWorld
+    from mampd_ros.sim.rigid.physics import PhysicsWorld
 
     world = PhysicsWorld(read_scenario(SAMPLE))
     world.command("amr_1", 0.5, 0.0)

@@ -66,7 +66,7 @@ class Traffic:
     def closure_on(self, waypoint: Waypoint) -> str:
         """What closes the way to it, in words."""
         slot = self._slot_of[waypoint]
-        return self._closures.cause_on(slot.way, slot.hull)
+        return self._closures.cause_on(slot.way, self._slots.hull_on(slot))
 
     def waits_for(self, robot: FleetRobot) -> FleetRobot | None:
         slot = self._waits_for.get(robot)

@@ -24,7 +24,6 @@ class Slot:
     way: Segment
     turn: float  # lower goes first
     facing: float = TURNING
-    hull: Hull | None = None  # in a mixed fleet, once it is put
 
 
 class Slots:
@@ -36,6 +35,7 @@ class Slots:
         self._separation = self._berth = 0.0
         self._longest = self._size = math.inf
         self._envelopes: dict[str, Envelope] = {}  # of a mixed fleet, by kind
+        self._hulls: dict[Slot, Hull | None] = {}
         self._leeway = 0.0  # by which a hull may overlap one that keeps only the berth
 
     def __contains__(self, slot: Slot | None) -> bool:
@@ -62,8 +62,12 @@ class Slots:
         """None, unless the fleet is mixed."""
         return self._envelopes[robot.spec.kind].on(way, facing) if self._envelopes else None
 
+    def hull_on(self, slot: Slot) -> Hull | None:
+        return self._hulls.get(slot) or self.hull_of(slot.robot, slot.way, slot.facing)
+
     def put(self, slot: Slot) -> Slot:
-        slot.hull = self.hull_of(slot.robot, slot.way, slot.facing)
+        if self._envelopes:
+            self._hulls[slot] = self.hull_of(slot.robot, slot.way, slot.facing)
         key = self._tile_by_slot[slot] = self._tile_of(slot.way)
         tile = self._tiles[key]
         if tile and slot.turn < tile[-1].turn:
@@ -74,6 +78,7 @@ class Slots:
 
     def end(self, slot: Slot) -> None:
         key = self._tile_by_slot.pop(slot)
+        self._hulls.pop(slot, None)
         self._tiles[key].remove(slot)
         if not self._tiles[key]:
             del self._tiles[key]
@@ -84,7 +89,7 @@ class Slots:
         The ways of a plan keep the separation from each other. All else keeps only the berth.
         """
         robot, way, turn = own.robot, own.way, own.turn
-        hull = own.hull or self.hull_of(robot, way, own.facing)
+        hull = self.hull_on(own)
         ((x1, y1), (x2, y2)), reach = way, self._size - self._longest if hull else self._separation
         left, right = min(x1, x2) - reach, max(x1, x2) + reach
         bottom, top = min(y1, y2) - reach, max(y1, y2) + reach
@@ -99,8 +104,8 @@ class Slots:
                 if (y1 < bottom and y2 < bottom) or (y1 > top and y2 > top) or slot.robot is robot:
                     continue
                 is_full = is_plan and slot.turn != CLAIM
-                if hull and slot.hull:
-                    if hull.meets(slot.hull, ROUNDING + self._leeway * (not is_full)):
+                if hull and (theirs := self._hulls[slot]):
+                    if hull.meets(theirs, ROUNDING + self._leeway * (not is_full)):
                         yield slot
                 elif ways_too_near(way, slot.way, self._separation if is_full else self._berth):
                     yield slot

@@ -18,6 +18,7 @@ from mampd_ros.model.validation.body_validator import body_faults, body_wall_fau
 from mampd_ros.model.validation.contact_validator import contact_faults, wall_faults
 from mampd_ros.model.validation.terms_validator import terms_faults
 from mampd_ros.model.validation.trajectory_validator import (
+    SAME_POINT,
     is_well_formed,
     stays_on,
     trajectory_faults,
@@ -185,14 +186,18 @@ def _handling_faults(problem: Problem, index: int, robot: RobotPlan) -> Iterator
         yield f"{robot.name} never drops item {items[number].id}"
     if work_ends > robot.arrival:
         yield f"the path of {robot.name} ends before its work does"
-    elif work_ends < robot.arrival and _was_home_before(problem, index, robot):
+    elif _was_home_before(problem, index, robot, work_ends):
         yield f"the path of {robot.name} goes on after its arrival"
 
 
-def _was_home_before(problem: Problem, index: int, robot: RobotPlan) -> bool:
-    """Under the timed model, the last step may be all but a rounding."""
-    given, steps = problem.robots[index], 2 if problem.timed else 1
-    if robot.arrival < steps:
+def _was_home_before(problem: Problem, index: int, robot: RobotPlan, work_ends: int) -> bool:
+    """Under the timed model the last step may be all but a rounding, as may a move of no length."""
+    given, spare = problem.robots[index], 0
+    if problem.timed and robot.vertices is not None:
+        points = problem.timed.roadmap.points[robot.vertices[-3:]]
+        spare = int((np.hypot(*(points[:-1] - points[-1]).T) < SAME_POINT).sum())
+    steps = spare + (2 if problem.timed else 1)
+    if robot.arrival < steps or robot.arrival <= work_ends + spare:
         return False
     last = robot.arrival - steps, robot.arrival
     return _stays(problem, robot, given.depot, _with_facing(problem, given.depot_spot), last)

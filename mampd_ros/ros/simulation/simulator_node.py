@@ -23,7 +23,7 @@ from mampd_ros.ros.common.distribution import stamped_by_default
 from mampd_ros.ros.common.health import Health
 from mampd_ros.ros.common.plumbing import LATCHED, PLAIN, BaseNode, run_node
 from mampd_ros.sim.faults import Faults
-from mampd_ros.sim.physics import PhysicsWorld
+from mampd_ros.sim.rigid.physics import PhysicsWorld
 from mampd_ros.sim.robots import SimulatedRobot
 from mampd_ros.site.site import with_starts_apart
 

@@ -33,7 +33,6 @@ from mampd_ros.site.layouts.timed_layout import GRAZE, Links, TimedLayout, point
 from mampd_ros.site.poses.fit import Fit
 from mampd_ros.site.poses.lane_ways import lane_ways
 from mampd_ros.site.poses.map_ways import map_ways
-from mampd_ros.site.poses.pose_net import lifted
 from mampd_ros.site.poses.spurs import Named
 from mampd_ros.site.roadmaps.rules import TrafficRules
 
@@ -63,12 +62,10 @@ class PoseLayout(TimedLayout):
         self.body, self._sight = body, Sight(walls, body.narrow.disc)
         self.fit = fit = Fit(floor, envelope_of(body, 0.0 if lanes else body.margin))
         self.plain: LaneLayout | FreeLayout | None
+        points = np.reshape(starts, (-1, 2))
         if lanes:
             self.plain = LaneLayout(lanes, floor, walls, body.narrow, rules, driven)
-            self.space, ways = (
-                self.plain.space,
-                lane_ways(self.plain, fit, named, body.snap_distance),
-            )
+            self.space, posed = self.plain.space, lane_ways(self.plain, fit, named, points)
         else:
             self.space = Space(floor, fit.envelope.side)
             if not self.space.room.any():
@@ -76,13 +73,11 @@ class PoseLayout(TimedLayout):
                     f"a body {2 * fit.envelope.side:g} m wide, with its margins, fits nowhere"
                 )
             self.plain = self._open_floor_of(walls, [at.point for at in named], driven)
-            ways = map_ways(self.plain, fit, self.space, self._sight, rules, body, named)
-        self.net, self.facings, slant = lifted(
-            ways, fit, body.reverse_speed, np.reshape(starts, (-1, 2))
-        )
+            posed = map_ways(self.plain, fit, self.space, self._sight, rules, body, named, points)
+        self.net, self.facings, slant, in_line = posed
         if not len(self.net.pairs):
             raise InputError("its body fits along no way")
-        self._in_line = 2 * ways.in_line
+        self._in_line = 2 * in_line
         margin = self.separation / 2 - body.narrow.robot_radius
         self.envelope = envelope_of(body, margin + slant * body.robot_radius * bool(body.footprint))
         self._lines = np.flatnonzero((self.facings[self.net.pairs] != TURNING).all(axis=1))

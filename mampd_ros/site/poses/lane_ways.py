@@ -1,19 +1,21 @@
-"""The plain ways of an oriented robot on lanes. They get a vertex wherever it may need to turn."""
+"""The ways of an oriented robot on lanes. They get a vertex wherever it may need to turn."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from mampd_ros.model.grid import Array
 from mampd_ros.model.motion import STRAIGHT_ON
 from mampd_ros.site.layouts.lane_layout import LaneLayout
 from mampd_ros.site.poses.fit import Fit, with_turning_places
-from mampd_ros.site.poses.pose_net import Ways
+from mampd_ros.site.poses.pose_net import PoseNet, Ways, lifted
 from mampd_ros.site.poses.spurs import Named
 
 SHORTEST = 0.01  # metres
 
 
-def lane_ways(lanes: LaneLayout, fit: Fit, named: Sequence[Named], reach: float) -> Ways:
+def lane_ways(lanes: LaneLayout, fit: Fit, named: Sequence[Named], starts: Array) -> PoseNet:
+    reach = lanes.body.snap_distance
     net, cuts = lanes.net, dict[tuple[int, int], float]()
     for point, _ in named:
         near = lanes.middles.query_ball_point(point, reach + lanes.longest_piece)
@@ -25,4 +27,5 @@ def lane_ways(lanes: LaneLayout, fit: Fit, named: Sequence[Named], reach: float)
     ways = np.array([way for way, _ in cuts], int)
     assert lanes.space is not None
     net = with_turning_places(net.cut(ways, np.array([*cuts.values()]))[0], fit, lanes.space)
-    return Ways(net, np.zeros(len(net.pairs), bool), lanes.backwards[net.lanes], STRAIGHT_ON)
+    plain = Ways(net, np.zeros(len(net.pairs), bool), lanes.backwards[net.lanes], STRAIGHT_ON)
+    return lifted(plain, fit, lanes.body.reverse_speed, starts)

@@ -1,4 +1,4 @@
-"""The plain ways of an oriented robot on a map.
+"""The ways of an oriented robot on a map.
 
 They are the roadmap of its turning circle; a lattice of lines that it fits along, which need no
 room to turn; and the spurs of its named places. Short links join the last two to the first.
@@ -7,6 +7,7 @@ room to turn; and the spurs of its named places. Short links join the last two t
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 from scipy.spatial import cKDTree
 
 from mampd_ros.model.geometry import Point
@@ -18,12 +19,14 @@ from mampd_ros.site.floor.sight import Sight
 from mampd_ros.site.floor.space import Space
 from mampd_ros.site.layouts.free_layout import FreeLayout
 from mampd_ros.site.poses.fit import Fit, with_turning_places
-from mampd_ros.site.poses.pose_net import IN_LINE, Ways
+from mampd_ros.site.poses.gates import Gate, gates_of, pass_through, with_ways_round
+from mampd_ros.site.poses.pose_net import IN_LINE, PoseNet, Ways, lifted
 from mampd_ros.site.poses.spurs import Named, Spurs
 from mampd_ros.site.roadmaps.rules import Net, TrafficRules
 from mampd_ros.site.roadmaps.turned_lattice import turned_lattice
 
 SHORT_LINKS, NAMED_LINKS = 2, 8
+ON_A_LINE = 1e-9  # metres
 SAME_POINT = 6  # decimals of a metre
 
 
@@ -35,7 +38,8 @@ def map_ways(
     rules: TrafficRules,
     body: Body,
     named: Sequence[Named],
-) -> Ways:
+    starts: Array,
+) -> PoseNet:
     """`open_floor` is the layout of the turning circle, if that fits anywhere."""
     spacing, points = max(body.narrow.spacing, 2 * narrow.radius), [at.point for at in named]
     bearing = open_floor.made.bearing if open_floor else bearing_of(narrow.floor)
@@ -46,8 +50,9 @@ def map_ways(
         chain = np.arange(len(line))
         nets.append(Net.two_way(line, np.column_stack([chain[:-1], chain[1:]])))
     nets.append(Net.two_way(np.reshape(points, (-1, 2)), np.zeros((0, 2), int)))
-    lines = rules.laid_on(with_turning_places(_joined(nets), fit, narrow))
+    lines = rules.laid_on(with_turning_places(_merged(_joined(nets)), fit, narrow))
     net = _joined([open_floor.net, lines] if open_floor else [lines])
+    is_line = np.arange(len(net.pairs)) >= len(net.pairs) - len(lines.pairs)
     is_swung, kept = np.zeros(len(net.pairs), bool), open_floor.vertex_count if open_floor else 0
     if open_floor:
         hubs = kept + np.flatnonzero(fit.turns(net.points[kept:]))
@@ -58,7 +63,23 @@ def map_ways(
         )
         is_swung = np.repeat([False, False, True], [len(at.pairs) for at in (net, long, short)])
         net = Net(net.points, *map(np.concatenate, list(zip(net, long, short))[1:]))
-    return Ways(net, is_swung, np.zeros(net.limits.shape, bool), IN_LINE, kept)
+        is_line = np.pad(is_line, (0, len(net.pairs) - len(is_line)))
+
+    def lifted_with(gates: list[Gate]) -> PoseNet:
+        is_open = is_line | ~pass_through(net, gates)
+        own = net.only(is_open)
+        ways = Ways(own, is_swung[is_open], np.zeros(own.limits.shape, bool), IN_LINE, kept)
+        return lifted(ways, fit, body.reverse_speed, starts)
+
+    gates = []
+    if open_floor and body.footprint:
+        gates = list(gates_of(open_floor, nets[0], narrow, fit.envelope))
+    while True:
+        posed = lifted_with(gates)
+        harmless = with_ways_round(gates, posed.net.roadmap())
+        if len(harmless) == len(gates):
+            return posed
+        gates = harmless
 
 
 def _lattice(
@@ -82,6 +103,18 @@ def _joined(nets: Sequence[Net]) -> Net:
     pairs = number[np.concatenate([net.pairs + first for net, first in zip(nets, firsts)])]
     limits, lanes = (np.concatenate(column) for column in list(zip(*nets))[2:])
     return Net(points[kept], pairs, limits, lanes).only(pairs[:, 0] != pairs[:, 1])
+
+
+def _merged(net: Net) -> Net:
+    """Each way is cut at the vertices that lie on it, so lines that overlap become one."""
+    lines = shapely.STRtree(shapely.linestrings(net.points[net.pairs]))
+    vertices, ways = lines.query(shapely.points(net.points), "dwithin", ON_A_LINE)
+    is_inner = (net.pairs[ways] != vertices[:, None]).all(axis=1)
+    vertices, ways = vertices[is_inner], ways[is_inner]
+    starts, ends = net.points[net.pairs[ways].T]
+    shares = np.hypot(*(net.points[vertices] - starts).T) / np.hypot(*(ends - starts).T)
+    pairs = np.append(np.arange(len(net.points)), vertices)[net.cut(ways, shares)[0].pairs]
+    return Net.two_way(net.points, np.unique(np.sort(pairs), axis=0))
 
 
 def _links(open_floor: FreeLayout, net: Net, hubs: Array, most: int, is_far: bool = False) -> Net:

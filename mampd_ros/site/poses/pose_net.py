@@ -36,6 +36,7 @@ class PoseNet(NamedTuple):
     net: Net
     facings: Array  # [vertex]
     slant: float  # the most by which a robot points otherwise than its vertices say
+    in_line: float  # as in `Ways`
 
 
 def lifted(ways: Ways, fit: Fit, reverse_speed: float, starts: Array) -> PoseNet:
@@ -60,7 +61,7 @@ def lifted(ways: Ways, fit: Fit, reverse_speed: float, starts: Array) -> PoseNet
     nets.append(_turns(nets[1:], owners, fit.turns(base.points)))
     whole = Net(points, *map(np.concatenate, list(zip(*nets))[1:]))
     net, numbers = _without_waste(_without_traps(whole, facings, starts), ways.kept)
-    return PoseNet(net, facings[numbers], float(slants.max(initial=0.0)))
+    return PoseNet(net, facings[numbers], float(slants.max(initial=0.0)), ways.in_line)
 
 
 def _poses_of(pairs: Array, headings: Array, in_line: float) -> tuple[Array, Array, Array]:

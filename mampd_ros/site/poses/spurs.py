@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.model.geometry import Point
+from mampd_ros.model.geometry import Point, angle_between
 from mampd_ros.model.grid import Array
 from mampd_ros.site.floor.sight import Sight
 from mampd_ros.site.floor.space import Space
@@ -16,6 +16,7 @@ FIRST_TRIED, MOST_TRIED = 64, 1500  # points, for a place at which the body does
 LONGEST = 120.0  # metres to each side
 STRETCH = 8  # steps that are tested at once
 BEYOND = 2.5  # times the swing: so far a spur goes on, so that it leads out of a row of robots
+ROUNDED = 0.005  # radians; a yaw such as 1.57 means the building's direction
 FINE = 6  # parts of a step, to get to the end of a bay
 
 
@@ -44,7 +45,9 @@ class Spurs:
         if named.yaw is None and self._fit.turns(point)[0]:
             return []
         axes = [self._axis + quarter * math.pi / 2 for quarter in range(4)]
-        yaws = axes if named.yaw is None else [named.yaw]
+        yaws = axes
+        if named.yaw is not None:
+            yaws = [at for at in axes if angle_between(at, named.yaw) < ROUNDED] or [named.yaw]
         found = self._lines(point[0], yaws)
         if named.yaw is None and not found:
             found = self._at_any_angle(point[0])

@@ -12,6 +12,7 @@ from mampd_ros import InputError, load_problem
 from mampd_ros.formats.lanes.lane_file import read_lanes
 from mampd_ros.formats.maps.nav2_map import read_nav2_map, write_nav2_map
 from mampd_ros.formats.scenario.scenario_file import read_scenario, write_fleet
+from mampd_ros.model.lanes import Lane
 from mampd_ros.model.motion import signed_bends
 
 
@@ -31,7 +32,7 @@ def is_driven_through(line):
 def test_a_nav2_route_graph_has_one_way_edges_with_both_kinds_of_limit(tmp_path):
     lanes = read(tmp_path, route_graph())
     assert lanes.nodes == {"0": (0, 0), "1": (5, 0)} and lanes.ignored == ["penalties (1)"]
-    assert lanes.lanes == [("7", "0", "1", (), math.inf, 0.5), ("8", "1", "0", (), 0.3, 1.0)]
+    assert lanes.lanes == [Lane("7", "0", "1", (), math.inf, 0.5), Lane("8", "1", "0", (), 0.3)]
 
 
 def test_an_rmf_building_is_scaled_and_flipped_and_says_what_is_left_out(tmp_path):

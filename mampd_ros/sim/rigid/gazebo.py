@@ -14,8 +14,8 @@ from mampd_ros.model.errors import InputError
 from mampd_ros.model.grid import Array
 from mampd_ros.model.raster import FREE, OCCUPIED, Raster
 from mampd_ros.model.scenario import Scenario
-from mampd_ros.sim.gazebo_robot import BASE_FRAME, add_lidar, add_odometry, add_robot
-from mampd_ros.sim.sdf import add, add_link, add_plugin, add_solid, fill
+from mampd_ros.sim.rigid.gazebo_robot import BASE_FRAME, add_lidar, add_odometry, add_robot
+from mampd_ros.sim.rigid.sdf import add, add_link, add_plugin, add_solid, fill
 from mampd_ros.site.floor.pixels import floor_of
 from mampd_ros.site.roadmaps.lane_net import occupancy_of
 from mampd_ros.views.palette import robot_colour

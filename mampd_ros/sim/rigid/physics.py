@@ -12,8 +12,8 @@ from scipy.spatial.distance import pdist
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import Scenario
-from mampd_ros.sim import gazebo, gazebo_robot
-from mampd_ros.sim.sdf import add
+from mampd_ros.sim.rigid import gazebo, gazebo_robot
+from mampd_ros.sim.rigid.sdf import add
 
 STEP = 1 / 240
 SETTLE_SECONDS = 0.5  # the robots are dropped onto the floor

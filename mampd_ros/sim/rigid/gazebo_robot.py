@@ -7,7 +7,7 @@ import shapely
 
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.scenario import Body, RobotSpec
-from mampd_ros.sim.sdf import CENTRED, add, add_link, add_plugin, add_solid, fill
+from mampd_ros.sim.rigid.sdf import CENTRED, add, add_link, add_plugin, add_solid, fill
 from mampd_ros.views.palette import Colour
 
 BASE_FRAME = "base_link"

@@ -1,0 +1,1 @@
+"""Robots as rigid bodies: the Gazebo world, and the same in PyBullet."""

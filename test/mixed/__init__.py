@@ -1,0 +1,1 @@
+"""Sites and trials for fleets of several kinds."""
