@@ -3,6 +3,7 @@
 usage: nodes.py paths MAP.yaml [KEEPOUT.yaml]
        nodes.py physics MAP.yaml [KEEPOUT.yaml] [faults]
        nodes.py latency [MAP.yaml [KEEPOUT.yaml]]
+       nodes.py kinds MAP.yaml [KEEPOUT.yaml]
        nodes.py articles MAP.yaml [KEEPOUT.yaml]
        nodes.py kills COUNT [terms]
 """
@@ -158,8 +159,32 @@ def physics(folder, *arguments):
 
 
 def latency(folder, *maps):
+    measure_latency(folder, busy_site(folder, maps) if maps else large_site(folder))
+
+
+def kinds(folder, *maps):
+    """The robots that have the most room become 10 trucks and 30 carts."""
+    path = busy_site(folder, maps)
+    scenario, floor = yaml.safe_load(path.read_text()), floor_of(*timed.rasters_of(":".join(maps)))
+    starts = np.array([robot["start"][:2] for robot in scenario["robots"]])
+    room = ndimage.distance_transform_edt(floor.pixels == FREE)[floor.pixel_at(*starts.T)[:2]]
+    for rank, number in enumerate(np.argsort(-room).tolist()):
+        scenario["robots"][number]["kind"] = (
+            "truck" if rank < 10 else "cart" if rank < 40 else "tote"
+        )
+    corners = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
+    scenario["kinds"] = {
+        "tote": {"max_speed": 1.2},
+        "cart": {"footprint": (corners * (0.45, 0.3)).tolist(), "reverse_speed": 0.3},
+        "truck": {"footprint": (corners * (0.8, 0.4)).tolist(), "reverse_speed": 0.3},
+    }
+    scenario["kinds"]["truck"]["loaded_speed"] = 0.6
+    path.write_text(yaml.safe_dump(scenario))
+    measure_latency(folder, path)
+
+
+def measure_latency(folder, path):
     """100 robots get a load each; then single orders come, and at last a burst."""
-    path = busy_site(folder, maps) if maps else large_site(folder)
     chance, sent, waits = random.Random(0), {}, []
     scenario = read_scenario(path)
     items, stations = list(scenario.items), list(scenario.stations)
@@ -284,5 +309,5 @@ if __name__ == "__main__":
     get_ready()
     with tempfile.TemporaryDirectory() as scratch:
         commands = {"paths": paths, "physics": physics, "latency": latency, "kills": kills}
-        commands["articles"] = articles
+        commands |= {"articles": articles, "kinds": kinds}
         commands[sys.argv[1]](Path(scratch), *sys.argv[2:])

@@ -26,12 +26,13 @@ class Reach:
         self._depots: set[Place | None] = set()
         self._places: dict[tuple, Place | None] = {}
         self._kinds: dict[Order, frozenset[str]] = {}
+        self._sites: dict[tuple, list[Site]] = {}
         self._fleet = 0  # the number of robots for which those hold
 
     def follow_site(self) -> None:
         site = self._current.laid_out
         self.regions, self._depots, self._places = site.home_regions, set(site.depots), {}
-        self._kinds = {}
+        self._kinds, self._sites = {}, {}
         self.follow_robots()
 
     def follow_robots(self) -> None:
@@ -91,12 +92,11 @@ class Reach:
 
     def sites_for(self, order: Order) -> list[Site]:
         """One for each kind that the order itself allows."""
-        site = self._current.laid_out
-        return (
-            kinds_for(site, order, [at.spec for at in self._roster])
-            if site.scenario.is_mixed
-            else [site]
-        )
+        key = order.robot, order.kind, len(self._roster.robots)
+        if key not in self._sites:
+            specs = [robot.spec for robot in self._roster]
+            self._sites[key] = kinds_for(self._current.laid_out, order, specs)
+        return self._sites[key]
 
     def kinds_for(self, job: Job) -> Collection[str]:
         """Those that can do some of it."""

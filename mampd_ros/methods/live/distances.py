@@ -92,19 +92,22 @@ class Distances:
     def between(self, origins: Sequence[Place], goals: Sequence[Place], budget: Budget) -> Array:
         """[goal, origin]: ticks from rest to rest."""
         starts, ends = self._anchors_of(origins), self._anchors_of(goals)
-        exits, ticks = (
-            np.array([at.exit for at in starts]),
-            np.empty((len(ends), len(starts)), "u2"),
-        )
+        exits, kinds = np.array([at.exit for at in starts]), self._network.vertices["kind"]
+        ticks = np.full((len(ends), len(starts)), UNREACHABLE, "u2")
         ramps = self._network.vertices["halt"][exits] / self.layout.step_seconds
         leaving = (ramps + [at.leaving for at in starts]).astype(np.float32)
         columns: dict[tuple, list[int]] = {}
         for column, place in enumerate(origins):
             columns.setdefault(_whereabouts(place), []).append(column)
-        for row, (place, anchor) in enumerate(zip(goals, ends)):
-            own = self._table_to(anchor.entry, budget)[exits]
-            whole = np.minimum(own + leaving + anchor.arriving, UNREACHABLE - 1)
-            ticks[row] = np.where(own == UNREACHABLE, own, whole)
+        goal_kinds = kinds[[at.entry for at in ends]]
+        for kind in np.unique(goal_kinds).tolist():
+            rows, own = np.flatnonzero(goal_kinds == kind), np.flatnonzero(kinds[exits] == kind)
+            anchors, junctions = [ends[row] for row in rows.tolist()], exits[own]
+            block = np.array([self._table_to(at.entry, budget)[junctions] for at in anchors])
+            arriving = np.array([[at.arriving] for at in anchors], np.float32)
+            whole = np.minimum(block + leaving[own] + arriving, UNREACHABLE - 1)
+            ticks[np.ix_(rows, own)] = np.where(block == UNREACHABLE, block, whole)
+        for row, place in enumerate(goals):
             ticks[row, columns.get(_whereabouts(place), [])] = 0
         spare = len(ends) + MOST_BYTES // (2 * self._network.junctions)
         for goal in list(self._tables)[:-spare]:

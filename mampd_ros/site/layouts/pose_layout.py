@@ -41,6 +41,10 @@ YAW_TOLERANCE = 0.1  # radians by which a line may differ from the yaw that is a
 SAMPLE = 0.05  # metres between the points of a line that are tried, where the nearest is taken
 AS_NEAR = 0.02  # metres
 TURNING_LINKS = 8
+REMEMBERED = 50_000  # places
+
+# Of a place: its line and its share of that, if it is on one; and its vertex, if it is on one.
+Whereabouts = tuple[int | None, float, int | None]
 
 
 class PoseLayout(TimedLayout):
@@ -84,6 +88,7 @@ class PoseLayout(TimedLayout):
         self._tree = shapely.STRtree(
             shapely.linestrings(self.net.points[self.net.pairs[self._lines]])
         )
+        self._located: dict[Place, Whereabouts] = {}
         self._hubs = np.flatnonzero(self.facings == TURNING)
         self._hub_tree = cKDTree(self.net.points[self._hubs])
         self._vertex_lanes = np.full(len(self.facings), NO_LANE)
@@ -128,8 +133,14 @@ class PoseLayout(TimedLayout):
         ]
         return self.net.projections(near, point, reach)
 
-    def _locate(self, place: Place) -> tuple[int | None, float, int | None]:
-        """Its line and its share of that, if it is on one; and its vertex, if it is on one."""
+    def _locate(self, place: Place) -> Whereabouts:
+        if (found := self._located.get(place)) is None:
+            if len(self._located) > REMEMBERED:
+                self._located.clear()
+            found = self._located[place] = self._look_up(place)
+        return found
+
+    def _look_up(self, place: Place) -> Whereabouts:
         point, facing = self.point(place), facing_at(place)
         if facing == TURNING:
             near = self._hubs[self._hub_tree.query_ball_point(point, SAME_POINT)]
@@ -188,13 +199,15 @@ class PoseLayout(TimedLayout):
         return self.net.limits[way, :: 1 if share < other_share else -1] * 1.0
 
     def junction_near(self, place: Place) -> int:
+        if (anchor := self.anchor(place)) is not None:
+            return anchor
         vertices = np.concatenate(self.links(place))
         if not len(vertices):
             return super().junction_near(place)
         return int(vertices[np.hypot(*(self.net.points[vertices] - place[:2]).T).argmin()])
 
     def junctions_at_hand(self, places: list[Place]) -> list[int | None]:
-        return [None] * len(places)
+        return list(map(self.anchor, places))
 
     def allows(self, places: Sequence[Place], limits: Sequence[float]) -> Array:
         before, ends = [places[0], *places[:-1]], points_of(places)
@@ -219,17 +232,21 @@ class PoseLayout(TimedLayout):
 
     def _on_lines(self, ways: Array, points: Array) -> list[Place]:
         """Next to a vertex, a place is that."""
-        places = []
-        for way, point in zip(ways.tolist(), points):
-            pair = self.net.pairs[way]
-            gaps = np.hypot(*(self.net.points[pair] - point).T)
-            vertex = pair[gaps.argmin()]
-            point = self.net.points[vertex] if gaps.min() <= SNAP else point
-            places.append(self._place(point, self.net.lanes[way], self.facings[vertex]))
-        return places
+        pairs = self.net.pairs[ways]
+        gaps = np.linalg.norm(self.net.points[pairs] - points[:, None], axis=2)
+        vertices = np.where(gaps[:, 0] <= gaps[:, 1], *pairs.T)
+        points = np.where(
+            gaps.min(axis=1, keepdims=True) <= SNAP, self.net.points[vertices], points
+        )
+        columns = *points.T, self.net.lanes[ways], 0 * ways, self.facings[vertices]
+        return list(zip(*(column.tolist() for column in columns)))
 
-    def _turning_near(self, point: Point, reach: float) -> list[Place]:
+    def _turning_near(
+        self, point: Point, reach: float, regions: Collection[int] | None = None
+    ) -> list[Place]:
         near = self._hubs[self._hub_tree.query_ball_point(point, reach)]
+        if regions is not None:
+            near = near[[region in regions for region in self.vertex_regions[near].tolist()]]
         return list(map(self.place_of, near.tolist()))
 
     def places_near(self, point: Point, reach: float) -> list[tuple[float, Place]]:
@@ -289,13 +306,15 @@ class PoseLayout(TimedLayout):
     def _turning_for(
         self, point: Point, reach: float, regions: Collection[int] | None, taken: Collection[Place]
     ) -> list[Place]:
-        places, open_floor = self._turning_near(point, reach), self._open_floor
+        places, open_floor = self._turning_near(point, reach, regions), self._open_floor
         if open_floor:
             is_wanted = np.isin(self.vertex_regions[: open_floor.vertex_count], list(regions or ()))
             own = None if regions is None else set(open_floor.vertex_regions[is_wanted].tolist())
             found = open_floor.nearest(point, reach, own, taken)
-            places += [self._place(found, NO_LANE, TURNING)] if found else []
-        return [place for place in places if regions is None or self.region_of(place) in regions]
+            place = self._place(found, NO_LANE, TURNING) if found else None
+            if place and (regions is None or self.region_of(place) in regions):
+                places.append(place)
+        return places
 
     def _with_stops(
         self, places: list[Place], keepoffs: Sequence[Keepoff]
