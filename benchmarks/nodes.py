@@ -25,8 +25,9 @@ from scipy import ndimage
 
 from mampd_ros.cli.console import get_ready
 from mampd_ros.formats.samples import sample_scenario
+from mampd_ros.formats.scenario.fleet_file import write_fleet
 from mampd_ros.formats.scenario.records import place_rows
-from mampd_ros.formats.scenario.scenario_file import load_site, read_scenario, write_fleet
+from mampd_ros.formats.scenario.scenario_file import load_site, read_scenario
 from mampd_ros.model.order import Order
 from mampd_ros.model.raster import FREE
 from mampd_ros.ros.common.convert import points_of

@@ -14,7 +14,7 @@ from mampd_ros.ros.launching import toolkit
 from mampd_ros.ros.launching.nav2 import nav2_nodes
 from mampd_ros.sim.rigid.gazebo import write_world
 from mampd_ros.sim.rigid.gazebo_robot import BASE_FRAME
-from mampd_ros.site.site import with_starts_apart
+from mampd_ros.site.starts import with_starts_apart
 
 
 def gazebo(values, folder):

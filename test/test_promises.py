@@ -212,6 +212,29 @@ def test_a_plan_of_format_3_opens_whole(tmp_path):
     assert stored["format"] == 3 and stored.items() <= again.items()
 
 
+def test_a_plan_of_format_4_opens_whole(tmp_path):
+    plan = mampd_ros.load_plan(STORED / "kinds/plan.json")
+    mampd_ros.save_plan(plan, tmp_path / "again.json")
+    stored, again = (
+        json.loads(p.read_text()) for p in (STORED / "kinds/plan.json", tmp_path / "again.json")
+    )
+    assert stored.pop("problem")["timed"]["kinds"] == again["problem"]["timed"]["kinds"]
+    assert stored["format"] == 4 and stored.items() <= again.items()
+
+
+def test_a_scenario_and_a_journal_with_kinds_open_whole_and_their_orders_get_done(tmp_path):
+    site, heard = load_site(STORED / "kinds/site.yaml", driven=True), {}
+    truck = site.scenario.kinds["truck"].body
+    assert (truck.footprint[2], truck.loaded_speed, truck.reverse_speed) == ((-0.8, -0.4), 0.6, 0.3)
+    run = Simulation(site, journal=Journal(shutil.copy(STORED / "kinds/journal.db", tmp_path)))
+    run.on_status = lambda status: heard.update({status.id: (status.state, status.robots)})
+    assert run.fleet.book.jobs["pallet"].order.kind == "truck"
+    assert run.fleet.by_name["truck_1"].hold.facing == 0
+    for _ in range(400):
+        run.step()
+    assert heard["pallet"] == ("done", ("truck_1",)) and not run.world.contacts
+
+
 def test_a_journal_of_format_3_opens_whole_and_its_orders_get_done(tmp_path):
     journal, heard = Journal(shutil.copy(STORED / "terms/journal.db", tmp_path / "j.db")), {}
     run = Simulation(load_site(STORED / "terms/site.yaml", driven=True), journal=journal)

@@ -20,7 +20,7 @@ def run(flags: Namespace) -> None:
     from mampd_ros.formats.parsing.values import naming
     from mampd_ros.formats.scenario.scenario_file import read_scenario
     from mampd_ros.sim.rigid.gazebo import write_world
-    from mampd_ros.site.site import with_starts_apart
+    from mampd_ros.site.starts import with_starts_apart
 
     scenario = read_scenario(flags.scenario)
     with naming(flags.scenario):

@@ -11,9 +11,9 @@ from mampd_ros.site.floor.space import Space
 from mampd_ros.site.layouts.free_layout import FreeLayout
 from mampd_ros.site.layouts.lane_layout import LaneLayout
 from mampd_ros.site.layouts.layout import Layout
-from mampd_ros.site.layouts.mixed_layout import MixedLayout
 from mampd_ros.site.layouts.passages import Passage, narrow_edges, passages_of
-from mampd_ros.site.layouts.pose_layout import PoseLayout
+from mampd_ros.site.mixed_layout import MixedLayout
+from mampd_ros.site.poses.pose_layout import PoseLayout
 from mampd_ros.site.site import Site
 
 

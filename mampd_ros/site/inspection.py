@@ -11,7 +11,7 @@ from mampd_ros.model.geometry import Point, describe
 from mampd_ros.model.order import Order
 from mampd_ros.site.coverage import Coverage, coverage_of
 from mampd_ros.site.layouts.free_layout import FreeLayout
-from mampd_ros.site.layouts.mixed_layout import lanes_under
+from mampd_ros.site.mixed_layout import lanes_under
 from mampd_ros.site.site import Site
 from mampd_ros.site.whole_problem import Loader, Unreachable
 

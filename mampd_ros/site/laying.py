@@ -13,11 +13,11 @@ from mampd_ros.model.raster import FREE, KEEPOUT, Raster
 from mampd_ros.model.scenario import RobotSpec, Scenario, Zone
 from mampd_ros.site.layouts.free_layout import FreeLayout
 from mampd_ros.site.layouts.lane_layout import LaneLayout
-from mampd_ros.site.layouts.mixed_layout import MixedLayout, for_kind
-from mampd_ros.site.layouts.pose_layout import PoseLayout
 from mampd_ros.site.layouts.timed_layout import TimedLayout
 from mampd_ros.site.layouts.whole_lanes import WholeLaneLayout
+from mampd_ros.site.mixed_layout import MixedLayout, for_kind
 from mampd_ros.site.placing import depots_of, starts_of
+from mampd_ros.site.poses.pose_layout import PoseLayout
 from mampd_ros.site.poses.spurs import Named
 from mampd_ros.site.roadmaps.rules import TrafficRules
 

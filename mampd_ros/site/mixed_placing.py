@@ -11,8 +11,7 @@ from mampd_ros.model.geometry import Point, describe
 from mampd_ros.model.grid import Place
 from mampd_ros.model.scenario import Scenario
 from mampd_ros.site.layouts.layout import NO_REGION
-from mampd_ros.site.layouts.mixed_layout import MixedLayout
-from mampd_ros.site.layouts.pose_layout import SNAP
+from mampd_ros.site.mixed_layout import MixedLayout
 from mampd_ros.site.placing import (
     UNMOVED,
     Placement,
@@ -21,6 +20,7 @@ from mampd_ros.site.placing import (
     note_moves,
     starts_of,
 )
+from mampd_ros.site.poses.pose_layout import SNAP
 
 
 class Wish(NamedTuple):

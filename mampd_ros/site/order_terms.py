@@ -9,7 +9,7 @@ from mampd_ros.model.scenario import PLAIN_GOODS, Goods, RobotSpec, Scenario
 from mampd_ros.model.stances import yaw_on
 from mampd_ros.model.terms import Call, Source, Stand, Target, Terms
 from mampd_ros.site.layouts.layout import Load
-from mampd_ros.site.layouts.mixed_layout import for_kind
+from mampd_ros.site.mixed_layout import for_kind
 from mampd_ros.site.site import Site
 
 

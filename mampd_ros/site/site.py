@@ -1,33 +1,31 @@
 """A scenario laid out: its roadmap, and the places of its starts, depots and stations."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from copy import copy
-from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from mampd_ros.model.errors import InputError, some
-from mampd_ros.model.geometry import Point, Pose, describe
+from mampd_ros.model.geometry import Point, describe
 from mampd_ros.model.grid import Place
-from mampd_ros.model.nearness import too_near
 from mampd_ros.model.order import Order, Where
 from mampd_ros.model.problem import FOREVER, Handover, Problem
 from mampd_ros.model.raster import KEEPOUT, Raster
 from mampd_ros.model.scenario import TIMED, Scenario
-from mampd_ros.model.stances import envelope_of, kind_at
+from mampd_ros.model.stances import kind_at
 from mampd_ros.site import laying, placing
+from mampd_ros.site.charger_notes import chargers_in_the_way
 from mampd_ros.site.endurance import Endurance
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.floor.pixels import floor_of
 from mampd_ros.site.lane_frame import frame_fault
 from mampd_ros.site.layouts.grid_layout import GridLayout
 from mampd_ros.site.layouts.layout import Driver, Layout, Load, Request
-from mampd_ros.site.layouts.mixed_layout import MixedLayout, lanes_under
 from mampd_ros.site.layouts.open_floor import OpenFloor
+from mampd_ros.site.mixed_layout import MixedLayout, lanes_under
 from mampd_ros.site.mixed_placing import place_kinds
 from mampd_ros.site.roadmaps.lane_net import occupancy_of
 
@@ -201,7 +199,10 @@ class Site:
     def warnings(self) -> list[str]:
         """What a user should know about how the site was taken."""
         notes = [*self.layout.warnings, *self.moves]
-        notes += dict.fromkeys(note for site in self.kinds for note in site._chargers_in_the_way())
+        for site in self.kinds if self.scenario.lanes else ():
+            ends = [*site.depots, *site.stations.values()]
+            found = chargers_in_the_way(site.layout, site.chargers, ends, site.separation)
+            notes += [note for note in found if note not in notes]
         notes += [self._item_fault] if self._item_fault else []
         notes += [
             f"the zone {zone.name} {OFF_THE_SITE}"
@@ -230,27 +231,6 @@ class Site:
             return ""
         names = (f"{name} at {describe(point)}" for name, point in compress(points.items(), is_off))
         return f"off the site lies item {some(names, 3)}; places are metres in the map frame"
-
-    def _chargers_in_the_way(self) -> Iterator[str]:
-        """On lanes, a robot can dock at such a one only when no other has to get by."""
-        ends = {place for place in (*self.depots, *self.stations.values()) if place is not None}
-        for name, place in self.chargers.items() if self.scenario.lanes else ():
-            if place is None:
-                continue
-            point = self.point(place)
-            far = [
-                end
-                for end in ends
-                if not too_near(math.dist(self.point(end), point), self.separation)
-            ]
-            floor = OpenFloor(
-                self.layout, [Keepoff((point,), self.separation, disc=self.separation / 2)]
-            )
-            if len(set(map(floor.region_of, far))) > len(set(map(self.layout.region_of, far))):
-                yield (
-                    f"a robot on the charger {name} cuts depots or stations off, so others wait "
-                    "while it charges; move the charger onto a side lane"
-                )
 
     def place_for(
         self, point: Point, taken: Collection[Place | None] = (), yaw: float | None = None
@@ -402,26 +382,3 @@ class Site:
         end, end_yaw = None if goal is None else self.drop_place(goal), self.scenario.yaw_at(goal)
         extras = self.due_step(seconds, self.body.drop_time), order.priority, order.is_transport
         return Load(item, place, order.id or None, end, None, yaw, end_yaw, *extras)
-
-
-def with_starts_apart(scenario: Scenario) -> Scenario:
-    """Robots whose bodies overlap at their starts get the nearest starts that are free."""
-    points, bodies = (
-        [robot.start.point for robot in scenario.robots],
-        list(map(scenario.body_of, scenario.robots)),
-    )
-    pairs = cKDTree(points).query_pairs(2 * max(body.robot_radius for body in bodies) - 1e-9)
-    if scenario.is_mixed:
-        hulls = [
-            envelope_of(body, 0.0).at(r.start.point, r.start.yaw)
-            for body, r in zip(bodies, scenario.robots)
-        ]
-        pairs = {(one, other) for one, other in pairs if hulls[one].meets(hulls[other])}
-    if not pairs:
-        return scenario
-    site, robots = Site(scenario, driven=True), list(scenario.robots)
-    for number in {number for pair in pairs for number in pair}:
-        robot, start = robots[number], site.starts[number]
-        assert start is not None
-        robots[number] = replace(robot, start=Pose(*site.point(start), robot.start.yaw))
-    return replace(scenario, robots=tuple(robots), notes=(*scenario.notes, *site.moves))

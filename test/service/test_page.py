@@ -9,7 +9,7 @@ pytest.importorskip("selenium")
 from peers.served import QUICK, Served, rewrite, wait_for
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.keys import Keys
-from sketches import SAMPLE
+from sketches import ROOT, SAMPLE
 
 HOSTILE = "<img src=x onerror=document.title='owned'>"
 
@@ -46,6 +46,19 @@ class Page:
 def site(tmp_path, compiled):
     stations = [{"name": "pack_1", "x": 1.5, "y": 7.5}, {"name": HOSTILE, "x": 28.5, "y": 7.5}]
     return rewrite(SAMPLE, tmp_path / "site.yaml", stations=stations, **QUICK)
+
+
+def test_an_operator_chooses_the_kind_and_sees_true_bodies(browser, compiled):
+    with Served(ROOT / "test/stored/kinds/site.yaml") as api:
+        page = Page(browser, api)
+        page.wait_until_ready()
+        page.sees("robots", "truck_1 truck")
+        page["kind"].send_keys("tote")
+        page["source"].send_keys("far", Keys.TAB, "near", Keys.ENTER)
+        wait_for(lambda: any("admit" in at["reason"] for at in api.state()["finished"]))
+        assert api.robot("truck_1")["kind"] == "truck"
+        assert browser.execute_script("return map.site.kinds.truck.footprint[0]") == [0.8, 0.4]
+        assert not [at for at in browser.get_log("browser") if at["source"] == "javascript"]
 
 
 def test_an_operator_orders_blocks_and_mends(browser, site):

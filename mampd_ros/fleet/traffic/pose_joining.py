@@ -15,9 +15,9 @@ from mampd_ros.model.geometry import Pose, Segment, angle_between, heading
 from mampd_ros.model.grid import Place
 from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.stances import facing_at
-from mampd_ros.site.layouts.mixed_layout import MixedLayout
-from mampd_ros.site.layouts.pose_layout import PoseLayout
+from mampd_ros.site.mixed_layout import MixedLayout
 from mampd_ros.site.poses.fit import Fit
+from mampd_ros.site.poses.pose_layout import PoseLayout
 
 STEP, LONGEST = 0.25, 30.0  # metres, of a straight way out
 

@@ -4,17 +4,16 @@ import math
 import os
 import time
 from collections.abc import Iterator
-from dataclasses import astuple, replace
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
-import yaml
 
 from mampd_ros.formats.maps.benchmark_files import read_benchmark, read_map
 from mampd_ros.formats.maps.nav2_map import read_nav2_map
 from mampd_ros.formats.parsing.documents import read_yaml
-from mampd_ros.formats.parsing.files import beside, log, write_file
+from mampd_ros.formats.parsing.files import beside, log
 from mampd_ros.formats.parsing.shapes import ID, TRUTH, Keys, integer, list_of, number
 from mampd_ros.formats.parsing.values import Value, naming, shown
 from mampd_ros.formats.scenario import records, site_keys, vehicle_keys
@@ -22,7 +21,6 @@ from mampd_ros.formats.scenario.kind_keys import (
     BODY_RANGES,
     KIND_NAMES,
     MIXED_KEYS,
-    kinds_data,
     kinds_of,
     require_kinds,
 )
@@ -51,7 +49,8 @@ from mampd_ros.model.scenario import (
 from mampd_ros.model.vehicle import Vehicle
 from mampd_ros.site.layouts.timed_problem import timed_twin
 from mampd_ros.site.roadmaps.lane_places import NamedPlace
-from mampd_ros.site.site import Site, with_starts_apart
+from mampd_ros.site.site import Site
+from mampd_ros.site.starts import with_starts_apart
 from mampd_ros.site.whole_problem import whole_problem
 
 FORMAT = 2
@@ -380,28 +379,3 @@ def _robots(
     if not robots:
         value.fail("at least one robot is needed")
     return tuple(robots.values())
-
-
-def write_fleet(path: Path, scenario: Scenario) -> None:
-    """A scenario without its map, keepout mask and items, for a node that gets those by topic."""
-    data = {name: value for name, value in kinds_data(scenario).items() if value is not None}
-    data["robots"] = [
-        {"name": r.name, "start": astuple(r.start), "depot": r.depot, "capacity": r.capacity}
-        | ({"charge": r.charge} if scenario.battery else {})
-        | ({"kind": r.kind} if r.kind else {})
-        for r in scenario.robots
-    ]
-    data["stations"] = records.place_rows(scenario.stations, scenario.station_yaws, "name")
-    for row in data["stations"]:
-        row |= scenario.rules_at(row["name"])._asdict()
-        row["kinds"] = scenario.station_kinds.get(row["name"])
-    data |= {"model": scenario.model, "zones": list(map(site_keys.zone_data, scenario.zones))}
-    data |= scenario.sources | {"even_wear": scenario.even_wear}
-    if scenario.file_nodes_only:
-        data["vda5050"] = {"file_nodes_only": True}
-    if scenario.battery:
-        data["chargers"] = records.place_rows(scenario.chargers, scenario.charger_yaws, "name")
-        for row in data["chargers"]:
-            row["robots"] = scenario.charger_robots.get(row["name"])
-            row["kinds"] = scenario.charger_kinds.get(row["name"])
-    write_file(path, yaml.safe_dump(data, sort_keys=False))

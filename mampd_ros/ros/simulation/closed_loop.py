@@ -12,9 +12,9 @@ from pathlib import Path
 from nav_msgs.msg import Path as PathMessage
 from std_msgs.msg import String
 
+from mampd_ros.formats.scenario.fleet_file import write_fleet
 from mampd_ros.formats.scenario.order_records import order_data
 from mampd_ros.formats.scenario.records import place_rows
-from mampd_ros.formats.scenario.scenario_file import write_fleet
 from mampd_ros.model.errors import NoPlanError
 from mampd_ros.model.geometry import Point, distance_to_line
 from mampd_ros.model.order import Order

@@ -25,7 +25,7 @@ from mampd_ros.ros.common.plumbing import LATCHED, PLAIN, BaseNode, run_node
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.rigid.physics import PhysicsWorld
 from mampd_ros.sim.robots import SimulatedRobot
-from mampd_ros.site.site import with_starts_apart
+from mampd_ros.site.starts import with_starts_apart
 
 LONGEST_STEP = 0.25  # seconds; a machine that falls behind slows the robots down
 LONGEST_PHYSICS_STEP = 0.08  # no command arrives within a step, so a long one overshoots

@@ -11,7 +11,7 @@ from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.lanes import Lane
 from mampd_ros.service.vda5050.orders import Node
 from mampd_ros.site.layouts.lane_layout import LaneLayout
-from mampd_ros.site.layouts.mixed_layout import lanes_under
+from mampd_ros.site.mixed_layout import lanes_under
 from mampd_ros.site.site import Site
 
 BACKWARDS = 3.14159265359  # pi, as the standard's schemas bound it

@@ -11,7 +11,8 @@ from runs import Run
 
 from mampd_ros import InputError, load_problem
 from mampd_ros.formats.maps.nav2_map import write_nav2_map
-from mampd_ros.formats.scenario.scenario_file import load_site, read_scenario, write_fleet
+from mampd_ros.formats.scenario.fleet_file import write_fleet
+from mampd_ros.formats.scenario.scenario_file import load_site, read_scenario
 from mampd_ros.model.order import Leg
 
 WHOLE = {"file": "shed.xml", "whole": True}

@@ -11,7 +11,8 @@ from PIL import Image
 from mampd_ros import InputError, load_problem
 from mampd_ros.formats.lanes.lane_file import read_lanes
 from mampd_ros.formats.maps.nav2_map import read_nav2_map, write_nav2_map
-from mampd_ros.formats.scenario.scenario_file import read_scenario, write_fleet
+from mampd_ros.formats.scenario.fleet_file import write_fleet
+from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.lanes import Lane
 from mampd_ros.model.motion import signed_bends
 

@@ -9,7 +9,8 @@ from PIL import Image
 from sketches import ROOT
 
 from mampd_ros import InputError
-from mampd_ros.formats.scenario.scenario_file import read_scenario, write_fleet
+from mampd_ros.formats.scenario.fleet_file import write_fleet
+from mampd_ros.formats.scenario.scenario_file import read_scenario
 
 MIXED = ROOT / "maps/mixed.yaml"
 BOX = "[[0.8, 0.4], [-0.8, 0.4], [-0.8, -0.4], [0.8, -0.4]]"

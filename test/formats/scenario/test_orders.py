@@ -6,9 +6,10 @@ from sketches import SAMPLE
 
 from mampd_ros import InputError
 from mampd_ros.formats.messages.requests import read_orders
+from mampd_ros.formats.scenario.fleet_file import write_fleet
 from mampd_ros.formats.scenario.order_files import read_order_table
 from mampd_ros.formats.scenario.order_records import order_data
-from mampd_ros.formats.scenario.scenario_file import read_scenario, write_fleet
+from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.order import Order
 from mampd_ros.model.scenario import Battery
 

@@ -9,8 +9,9 @@ from sketches import SAMPLE
 from mampd_ros import InputError
 from mampd_ros.fleet.requests.orders import Amend
 from mampd_ros.formats.messages.requests import read_orders
+from mampd_ros.formats.scenario.fleet_file import write_fleet
 from mampd_ros.formats.scenario.order_records import order_data
-from mampd_ros.formats.scenario.scenario_file import load_site, read_scenario, write_fleet
+from mampd_ros.formats.scenario.scenario_file import load_site, read_scenario
 from mampd_ros.model.order import Leg, Line, Order
 
 SIX_O_CLOCK = 1799038800.0

@@ -19,8 +19,8 @@ from mampd_ros.model.stances import Build, Stances, facing_at, hulls_between, ki
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.layouts.lane_layout import LaneLayout
 from mampd_ros.site.layouts.layout import Layout
-from mampd_ros.site.layouts.pose_layout import PoseLayout
 from mampd_ros.site.layouts.timed_layout import Links, TimedLayout
+from mampd_ros.site.poses.pose_layout import PoseLayout
 
 
 class MixedLayout(TimedLayout):
