@@ -145,8 +145,9 @@ class Reach:
         waiting = [task for task in job.tasks if task.state == WAITING]
         unlike = {order.units[task.index]: task for task in waiting}.values()
         for tasks in [waiting] if order.together else ([task] for task in unlike):
-            faults = {site.kind: self._fault_for(site, tasks) for site in self.sites_for(order)}
-            if all(faults.values()):
+            sites = self.sites_for(order)
+            if all(self._fault_for(site, tasks) for site in sites):
+                faults = {site.kind: self._fault_for(site, tasks) for site in sites}
                 return for_each_kind(faults) if is_mixed else next(iter(faults.values()))
         return ""
 

@@ -161,7 +161,7 @@ class Joining:
         depot = self.robot.depot
         return depot is None or floor.leads_to(place, depot)
 
-    def _places_nearby(self) -> Iterator[tuple[float, Place]]:
+    def _places_nearby(self, reach: float) -> Iterator[tuple[float, Place]]:
         """Its stop or its depot, if it stands there; then those that lead home; then the rest."""
         site, floor, pending = self.site, self.site.open_floor, self.robot.work.pending
         stops = [site.layout.nearest(stop.point, site.tolerance, None, ()) for stop in pending[:1]]
@@ -170,7 +170,7 @@ class Joining:
             if place is not None and distance <= 2 * site.body.tolerance:
                 yield distance, place
         others = []
-        for entry in site.layout.places_near(self.point, self.reach):
+        for entry in site.layout.places_near(self.point, reach):
             if self._leads_home(floor, entry[1]):
                 yield entry
             else:
@@ -179,7 +179,7 @@ class Joining:
 
     def _straight_on(self) -> Way | None:
         site = self.site
-        for distance, place in self._places_nearby():
+        for distance, place in self._places_nearby(self.reach):
             way = self.point, site.point(place)
             if not self._is_vacant(way[1]) or not self._avoids_hazards(way):
                 continue

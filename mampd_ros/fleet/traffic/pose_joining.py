@@ -44,10 +44,10 @@ class PoseJoining(Joining):
         return first
 
     def _ways(self) -> Iterator[Way]:
-        places = [place for _, place in self._places_nearby()]
-        yield from (Way([], place) for place in places if self._is_on(place))
-        for place in (place for place in places if facing_at(place) == TURNING):
-            if self._may_drive(place, TURNING):
+        underfoot = self._places_nearby(self.site.tolerance)
+        yield from (Way([], place) for _, place in underfoot if self._is_on(place))
+        for _, place in self._places_nearby(self.reach):
+            if facing_at(place) == TURNING and self._may_drive(place, TURNING):
                 yield Way([self.point], place)
         for sign in (1, -1) if self.robot.body.reverse_speed else (1,):
             yield from self._straight_ways(sign)

@@ -208,9 +208,14 @@ def _without_short_cuts(roadmap: Roadmap, long_edges: Sequence[float]) -> Roadma
     is_kept = roadmap.lengths <= np.take(long_edges, kinds)
     short, long = roadmap.only(is_kept), np.flatnonzero(~is_kept)
     costs = short.matrix(short.lengths)
+    long = long[np.argsort(np.log(roadmap.lengths[long]) // 1, kind="stable")]  # like with like
     for edges in np.array_split(long, len(long) // (8 * SOURCES_AT_ONCE) + 1):
         sources, rows = np.unique(roadmap.sources[edges], return_inverse=True)
         limits = DETOUR * roadmap.lengths[edges]
-        metres = dijkstra(costs, indices=sources, limit=limits.max(initial=0.0))
-        is_kept[edges] = metres[rows, roadmap.targets[edges]] > limits
+        longest = limits.max(initial=0.0)
+        reached = dijkstra(costs, indices=sources, limit=longest, min_only=True) <= longest
+        reached[roadmap.targets[edges]] = True
+        near = np.flatnonzero(reached)  # the table would be vast with all vertices
+        metres = dijkstra(costs[near][:, near], indices=near.searchsorted(sources), limit=longest)
+        is_kept[edges] = metres[rows, near.searchsorted(roadmap.targets[edges])] > limits
     return roadmap.only(is_kept)
