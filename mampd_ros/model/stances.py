@@ -61,6 +61,15 @@ def yaw_on(place: Place, wanted: float | None) -> float | None:
     return wanted if facing_at(place) == TURNING else None
 
 
+def must_go_on(bodies: Sequence[Body], kinds: Array, facings: Array) -> Array:
+    """For each vertex: whether a robot may be there only with a plan that takes it further.
+
+    Two that cannot reverse would never part if they met where each has no room kept to turn.
+    """
+    reverses = np.array([body.reverse_speed > 0 for body in bodies])
+    return (facings != TURNING) & ~reverses[kinds]
+
+
 def hulls_between(
     builds: tuple[Build, ...], ones: Sequence[Place], others: Sequence[Place]
 ) -> Array:

@@ -34,10 +34,25 @@ def work():
     return orders + [Order(f"t{n}", ("abc"[n],), ("east", "west")[n % 2]) for n in range(3)]
 
 
-@pytest.mark.parametrize("seed", [2, 5, 9, 11, 13, 15, 18, 22])
+@pytest.mark.parametrize("seed", [2, 5, 9, 11, 13, 15, 18, 22, 307])
 def test_random_sites_under_delays_and_breakdowns(seed):
     faults, report = mixed_trial(seed)
     assert faults == [] and report["orders_done"] > 0
+
+
+@pytest.mark.parametrize("errand", ["through", "inside"])
+def test_trucks_that_cannot_reverse_never_meet_in_an_aisle_longer_than_the_window(errand):
+    kinds = {"truck": replace(TRUCK, reverse_speed=0)}
+    robots = [("truck", (4.5, 1.2, 0.0)), ("truck", (47.5, 1.2, math.pi))]
+    items = {"near_w": (16.0, 3.0), "near_e": (36.0, 3.0)}
+    run = Run(driven(two_halls(1.3, kinds, robots, length=40, items=items)))
+    for robot, start, goal in (("truck_0", "w", "e"), ("truck_1", "e", "w")):
+        if errand == "through":
+            run.send(move(start, start, goal, robot=robot))
+        else:
+            run.send(Order(start, (f"near_{start}",), goal, robot=robot))
+    run.until(lambda: run.is_finished, 400)
+    assert sorted(run.done()) == ["e", "w"]
 
 
 def test_a_truck_backs_out_of_a_bay_at_its_own_speed():

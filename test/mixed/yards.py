@@ -29,10 +29,11 @@ def yard(truck=TRUCK, totes=2, kinds=(), **keys):
     return fleet_on(floor, kinds, robots, **usual | keys)
 
 
-def two_halls(aisle, kinds, robots, **keys):
-    """They are joined by one aisle of that width, from x = 6 to 14 along y = 3."""
-    floor = floor_with(20, 6, (6, 0, 14, 3 - aisle / 2), (6, 3 + aisle / 2, 14, 6))
-    return fleet_on(floor, kinds, robots, stations={"w": (2.0, 3.0), "e": (18.0, 3.0)}, **keys)
+def two_halls(aisle, kinds, robots, length=8, **keys):
+    """They are joined by one aisle of that width and length, from x = 6 along y = 3."""
+    end = 6 + length
+    floor = floor_with(end + 6, 6, (6, 0, end, 3 - aisle / 2), (6, 3 + aisle / 2, end, 6))
+    return fleet_on(floor, kinds, robots, stations={"w": (2.0, 3.0), "e": (end + 4.0, 3.0)}, **keys)
 
 
 def driven(scenario):

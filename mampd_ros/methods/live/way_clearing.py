@@ -13,7 +13,7 @@ from mampd_ros.model.grid import Place
 from mampd_ros.model.hulls import TURNING, Hull, Hulls
 from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends, speed_caps
 from mampd_ros.model.roadmap import NO_LANE, Roadmap
-from mampd_ros.model.stances import facing_at, facings_between, kind_at
+from mampd_ros.model.stances import facing_at, facings_between, kind_at, must_go_on
 from mampd_ros.pathfinding.multi_robot.puzzle import Puzzle, Slide
 from mampd_ros.pathfinding.window.network import LEAST_SECONDS
 from mampd_ros.site.floor.keepoff import Keepoff
@@ -41,6 +41,8 @@ def clear_a_way(
     may_stay = np.arange(len(roadmap.points)) < (
         layout.node_count if layout.keeps_to_nodes else math.inf
     )
+    if roadmap.stances:
+        may_stay &= ~must_go_on([part.body for part in layout.parts], *roadmap.stances[1:])
     for tried, (number, end) in enumerate(zip(goals, ends)):
         regions = roadmap.regions[[end, *(at if roadmap.stances else ())]]
         puzzle = Puzzle(roadmap, layout.separation, may_stay & np.isin(roadmap.regions, regions))

@@ -56,7 +56,7 @@ class Puzzle:
         while queue and not budget.over:
             _, slides, _, state = heapq.heappop(queue)
             reached = self._flood(state[0], state[1], budget)
-            if goal in reached:
+            if goal in reached and self._leads_on(goal, state[1], budget):
                 return [*_slides_to(state, before), self._slide(reached, goal)]
             for after, way, end in self._moves(state, reached, budget):
                 if after not in before:
@@ -64,6 +64,12 @@ class Puzzle:
                     heapq.heappush(queue, (seen[kind], slides + 1, next(order), after))
                     seen[kind] += 1
         return None
+
+    def _leads_on(self, start: int, others: Sequence[int], budget: Budget) -> bool:
+        """Whether a robot there could get to a place to wait at."""
+        return self._may_wait[start] or any(
+            self._may_wait[vertex] for vertex in self._flood(start, others, budget)
+        )
 
     def _moves(
         self, state: State, reached: Reached, budget: Budget

@@ -22,7 +22,7 @@ from mampd_ros.model.hulls import TURNING, Hull
 from mampd_ros.model.motion import STRAIGHT_ON
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import Body
-from mampd_ros.model.stances import Build, body_headings, facings_between, hulls_along
+from mampd_ros.model.stances import Build, body_headings, facings_between, hulls_along, must_go_on
 
 CLOSED = 1e6  # the cost of an edge that may not be driven
 LEAST_SECONDS = 0.1  # of an edge on the spot
@@ -36,7 +36,9 @@ def _record(floats: str, short_floats: str, numbers: str, flags: str = "") -> np
 # The edges that leave it are `first` up to `end`. Those that enter a junction are listed in
 # `incoming`; for a place, `first_in` up to `end_in` are the edges themselves, by their sources.
 # `turn` is the seconds for each radian that its kind of robot takes, and `halt` those for stopping.
-VERTEX = _record("x y facing turn halt", "", "first end first_in end_in piece kind", "may_stay")
+VERTEX = _record(
+    "x y facing turn halt", "", "first end first_in end_in piece kind", "may_stay must_go_on"
+)
 # `cost` is `seconds` and the traffic to be expected. `twin` is the same way backwards.
 EDGE = _record(
     "limit", "heading seconds cost", "source target first parts twin lane", "is_long leaves_region"
@@ -94,6 +96,7 @@ def vertices_at(
     agility = np.array([agility_of(body) for body in cutting.bodies])
     vertices["turn"], vertices["halt"] = agility[vertices["kind"]].T
     vertices["piece"], vertices["may_stay"] = firsts[1] + np.arange(len(points)), True
+    vertices["must_go_on"] = must_go_on(cutting.bodies, vertices["kind"], vertices["facing"])
     pieces["vertex"] = firsts[0] + np.arange(len(points))
     return vertices, pieces
 

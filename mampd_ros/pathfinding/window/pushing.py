@@ -80,10 +80,12 @@ def _other_slot(slot: int) -> int:
 
 
 @helper
-def _cost_so_far(network: Network, schedule: Schedule, goals: Goals, slot: int) -> tuple:
-    """The cost of a path's steps, and the horizon after them."""
+def _cost_so_far(
+    network: Network, schedule: Schedule, goals: Goals, slot: int, count: int
+) -> tuple:
+    """The cost of so many of a path's steps, and the horizon after them."""
     steps, robot, cost, horizon = schedule.steps[slot], slot // SLOTS, 0.0, goals.horizon
-    for index in range(1, schedule.lengths[slot]):
+    for index in range(1, count):
         before, step = steps[index - 1], steps[index]
         goal, seconds = goals.of[robot, before.stage], step.end - before.end
         if step.is_move:
@@ -101,7 +103,7 @@ def _cost_of(
 ) -> float:
     """As the search reckons it."""
     steps, robot, index = schedule.steps[slot], slot // SLOTS, schedule.lengths[slot] - 1
-    last, (cost, horizon) = steps[index], _cost_so_far(network, schedule, goals, slot)
+    last, (cost, horizon) = steps[index], _cost_so_far(network, schedule, goals, slot, index + 1)
     who, state = (robot, wide(last.stage)), search.state[0]
     state.robot, state.level = robot, SOFT
     pose = wide(last.piece), last.heading, last.is_resting, index == 0
@@ -152,12 +154,27 @@ def _free_cost(
     return max(state.bound, driver.least)
 
 
+@inline
+def _steps_to_keep(network: Network, schedule: Schedule, slot: int) -> int:
+    """Not a last one that only takes the room to turn: the robot would have to stop for it."""
+    count = wide(schedule.lengths[slot])
+    last = schedule.steps[slot, count - 1]
+    if not last.is_move:
+        return count
+    edge = network.edges[network.pieces[last.piece].edge]
+    is_for_room = (
+        network.vertices[edge.source].must_go_on > network.vertices[edge.target].must_go_on
+    )
+    return count - is_for_room
+
+
 @helper
 def _extend(network: Network, schedule: Schedule, goals: Goals, search: Search, robot: int) -> None:
     driver, state = goals.drivers[robot], search.state[0]
     slot = driver.slot
     driver.cost = _cost_of(network, schedule, goals, search, slot)
-    steps, (cost, horizon) = schedule.lengths[slot], _cost_so_far(network, schedule, goals, slot)
+    steps = _steps_to_keep(network, schedule, slot)
+    cost, horizon = _cost_so_far(network, schedule, goals, slot, steps)
     if driver.is_new:
         steps, cost, horizon = wide(1), 0.0, goals.horizon
     elif schedule.steps[slot, steps - 1].end >= horizon:

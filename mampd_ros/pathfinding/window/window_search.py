@@ -220,15 +220,22 @@ def cost_of_staying(
 
 
 @inline
-def _may_end_at(network: Network, search: Search, index: int) -> bool:
+def _may_end_at(network: Network, goals: Goals, search: Search, index: int) -> bool:
     """Between two near junctions a robot would block both."""
     node = search.nodes[np.uint32(index)]
     piece = network.pieces[np.uint32(node.piece)]
     if node.until < FOREVER:
         return False
     if piece.vertex != NOBODY:
-        return network.vertices[np.uint32(piece.vertex)].may_stay or index == 0
-    is_on_long_edge = network.edges[np.uint32(piece.edge)].is_long and piece.end_watch == NOBODY
+        vertex, robot = network.vertices[np.uint32(piece.vertex)], search.state[0].robot
+        if vertex.must_go_on:
+            last = goals.drivers[robot].last
+            return node.stage == last and goals.of[robot, last].vertex == piece.vertex
+        return vertex.may_stay or index == 0
+    edge = network.edges[np.uint32(piece.edge)]
+    if len(network.hulls) and network.vertices[np.uint32(edge.target)].must_go_on:
+        return False
+    is_on_long_edge = edge.is_long and piece.end_watch == NOBODY
     return index == 0 or (is_on_long_edge and node.time >= node.horizon)
 
 
@@ -245,7 +252,7 @@ def _expand(network: Network, schedule: Schedule, goals: Goals, search: Search, 
     goal = goals.of[np.uint32(state.robot), np.uint32(stage)]
     if goal.table == NOBODY or network.pieces[np.uint32(piece)].vertex == goal.vertex:
         least = 0.0
-    if _may_end_at(network, search, index):
+    if _may_end_at(network, goals, search, index):
         end = node.time, node.horizon, piece
         cost = node.cost + cost_of_staying(network, goals, search, stage, end, least)
         if cost < state.bound:
