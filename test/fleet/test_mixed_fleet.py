@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
-from mixed.trials import mixed_trial
+from mixed.trials import fleet_on, mixed_trial
 from mixed.yards import BAY, NORTH, TOTE, TRUCK, driven, move, two_halls, yard
 from runs import Run
 
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.model.geometry import Pose
+from mampd_ros.model.lanes import Lane, Lanes
 from mampd_ros.model.order import Leg, Order
 from mampd_ros.model.scenario import AS_ITS_KIND, Battery, Kind, RobotSpec
 from mampd_ros.sim.faults import Faults
@@ -53,6 +55,19 @@ def test_trucks_that_cannot_reverse_never_meet_in_an_aisle_longer_than_the_windo
             run.send(Order(start, (f"near_{start}",), goal, robot=robot))
     run.until(lambda: run.is_finished, 400)
     assert sorted(run.done()) == ["e", "w"]
+
+
+def test_an_order_behind_a_robot_that_cannot_make_way_keeps_saying_so():
+    nodes = {str(n): (4.0 * n, 0.0) for n in range(5)}
+    ways = [way for pair in pairwise(nodes) for way in (pair, pair[::-1])]
+    lanes = Lanes(nodes, [Lane(f"{start}-{end}", start, end) for start, end in ways])
+    kinds, robots = {"truck": TRUCK, "tote": TOTE}, [("truck", (0, 0, 0)), ("tote", (16, 0, 0))]
+    run = Run(driven(fleet_on(lanes, kinds, robots, stations={"w": (4, 0), "e": (16, 0)})))
+    run.send(move("p", "w", "e", "truck"))
+    run.until(lambda: any("no way" in status.reason for status in run.heard))
+    for _ in range(10):
+        run.wait(10)
+        assert "no way past the others" in run.status("p").reason
 
 
 def test_a_truck_backs_out_of_a_bay_at_its_own_speed():

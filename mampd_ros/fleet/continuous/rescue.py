@@ -82,6 +82,7 @@ class Rescue:
         self._in_vain = 0  # attempts in a row
         self._not_before = -math.inf
         self._reasons: dict[FleetRobot, str] = {}
+        self._put_off: dict[tuple[Task, int, str | None], str] = {}  # by task, its step and robot
         self.failures = 0
 
     @property
@@ -93,7 +94,11 @@ class Rescue:
             is_its = subject is robot or (isinstance(subject, Task) and subject.robot == robot.name)
             if is_its and robot in self._paths.stuck(0.0):
                 return Hindrance(f"{robot.name} finds no way past the others: {reason}")
-        return None
+        if not isinstance(subject, Task):
+            return None
+        reason = self._put_off.get((subject, subject.step, subject.robot), "")
+        what = f"{subject.robot} found no way past the others, and tries again: {reason}"
+        return Hindrance(what) if reason else None
 
     def forgive(self) -> None:
         self._in_vain, self._not_before = 0, -math.inf
@@ -194,8 +199,10 @@ class Rescue:
         self._paths.leave_out((), now)
         self.failures, self._in_vain = self.failures + 1, self._in_vain + 1
         self._not_before, self._reasons = now + self._rest(), dict.fromkeys(stuck, reason)
-        for stop in (stop for robot in stuck for stop in robot.work.routed[:1]):
-            self._book.set_aside(stop.task, now + SET_ASIDE_SECONDS)
+        self._put_off = {key: own for key, own in self._put_off.items() if key[0].is_open}
+        for task in (stop.task for robot in stuck for stop in robot.work.routed[:1]):
+            self._book.set_aside(task, now + SET_ASIDE_SECONDS)
+            self._put_off[task, task.step, task.robot] = reason
         self._triggers.need()
 
     def wait(self, seconds: float) -> None:
