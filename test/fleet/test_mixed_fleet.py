@@ -36,7 +36,7 @@ def work():
     return orders + [Order(f"t{n}", ("abc"[n],), ("east", "west")[n % 2]) for n in range(3)]
 
 
-@pytest.mark.parametrize("seed", [2, 5, 9, 11, 13, 15, 18, 22, 307])
+@pytest.mark.parametrize("seed", [2, 5, 9, 11, 13, 15, 18, 22, 76, 307])
 def test_random_sites_under_delays_and_breakdowns(seed):
     faults, report = mixed_trial(seed)
     assert faults == [] and report["orders_done"] > 0

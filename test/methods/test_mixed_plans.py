@@ -2,18 +2,20 @@
 
 import json
 import math
+import random
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from floors import lanes_of
-from mixed.trials import box, fleet_on, mixed_plan
+from mixed.trials import box, fleet_on, mixed_plan, random_site
 from mixed.yards import NORTH, TOTE, TRUCK, move, two_halls, yard
 from sketches import plan_of
 
 from mampd_ros import NoPlanError, load_plan, save_plan, validate
 from mampd_ros.model.lanes import Lane, Lanes
 from mampd_ros.model.order import Leg, Order
+from mampd_ros.model.roadmap import NO_LANE
 from mampd_ros.model.scenario import Battery, Body, Kind, Zone
 from mampd_ros.site.site import Site
 from mampd_ros.site.whole_problem import whole_problem
@@ -160,3 +162,11 @@ def test_a_tail_that_swings_out_gets_its_room():
     )
     validate(plan)
     assert len(doers(plan)) == 2
+
+
+@pytest.mark.parametrize("seed", [1, 3, 76])
+def test_the_place_of_every_vertex_on_a_way_is_known(seed):
+    layout = random_site(random.Random(seed)).layout
+    roadmap = layout.roadmap_through([])[0]
+    places = [roadmap.place_at(vertex, NO_LANE) for vertex in np.unique(roadmap.targets)]
+    assert [place for place in places if layout.vertex_at(place) is None] == []

@@ -60,7 +60,8 @@ def lifted(ways: Ways, fit: Fit, reverse_speed: float, starts: Array) -> PoseNet
         nets.append(Net(points, pairs, limits, straight.lanes))
     nets.append(_turns(nets[1:], owners, fit.turns(base.points)))
     whole = Net(points, *map(np.concatenate, list(zip(*nets))[1:]))
-    net, numbers = _without_waste(_without_traps(whole, facings, starts), ways.kept)
+    useful = _without_idle_turns(_without_traps(whole, facings, starts), facings)
+    net, numbers = _without_waste(useful, ways.kept)
     return PoseNet(net, facings[numbers], float(slants.max(initial=0.0)), ways.in_line)
 
 
@@ -113,6 +114,14 @@ def _without_traps(net: Net, facings: Array, starts: Array) -> Net:
     is_reached = np.isfinite(dijkstra(steps, indices=np.union1d(living, near), min_only=True))
     is_open = is_reached[net.pairs] & leads_on[net.pairs[:, ::-1]]
     return net._replace(limits=np.where(is_open, net.limits, 0.0))
+
+
+def _without_idle_turns(net: Net, facings: Array) -> Net:
+    """Closes those to a pose whose lines are all closed. It is on no line, so no place names it."""
+    is_posed = facings[net.pairs] != TURNING
+    is_useful = facings == TURNING
+    is_useful[net.pairs[is_posed.all(axis=1) & net.limits.any(axis=1)]] = True
+    return net.only(is_useful[net.pairs].all(axis=1))
 
 
 def _without_waste(net: Net, kept: int) -> tuple[Net, Array]:
