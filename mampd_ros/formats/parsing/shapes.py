@@ -126,7 +126,10 @@ def list_of(entry: Shape, most: int | None = None, least: int | None = None) -> 
 
 def by_name(entry: Shape) -> Shape:
     """A mapping whose keys are names."""
-    return Shape({"type": "object", "additionalProperties": entry})
+    return Shape(
+        {"type": "object", "additionalProperties": entry},
+        write=lambda entries: {name: entry.write(own) for name, own in entries.items()},
+    )
 
 
 def nullable(shape: Shape) -> Shape:
