@@ -226,7 +226,8 @@ def test_a_scenario_and_a_journal_with_kinds_open_whole_and_their_orders_get_don
     site, heard = load_site(STORED / "kinds/site.yaml", driven=True), {}
     truck = site.scenario.kinds["truck"].body
     assert (truck.footprint[2], truck.loaded_speed, truck.reverse_speed) == ((-0.8, -0.4), 0.6, 0.3)
-    run = Simulation(site, journal=Journal(shutil.copy(STORED / "kinds/journal.db", tmp_path)))
+    shutil.copy(STORED / "kinds/journal.db", tmp_path)
+    run = Simulation(site, journal=Journal(tmp_path / "journal.db"))
     run.on_status = lambda status: heard.update({status.id: (status.state, status.robots)})
     assert run.fleet.book.jobs["pallet"].order.kind == "truck"
     assert run.fleet.by_name["truck_1"].hold.facing == 0

@@ -52,7 +52,7 @@ def test_an_operator_chooses_the_kind_and_sees_true_bodies(browser, compiled):
     with Served(ROOT / "test/stored/kinds/site.yaml") as api:
         page = Page(browser, api)
         page.wait_until_ready()
-        page.sees("robots", "truck_1 truck")
+        page.sees("robots", "truck_1\ntruck")
         page["kind"].send_keys("tote")
         page["source"].send_keys("far", Keys.TAB, "near", Keys.ENTER)
         wait_for(lambda: any("admit" in at["reason"] for at in api.state()["finished"]))
