@@ -44,11 +44,11 @@ class Parking:
         ways = (
             breadth_first_order(at, vertex, return_predecessors=False) for at in (matrix, matrix.T)
         )
-        gates = [way[regions[way] == min(main)][:1].tolist() for way in ways]
-        if not all(gates):
+        joints = [way[regions[way] == min(main)][:1].tolist() for way in ways]
+        if not all(joints):
             return False
         self.open = after
-        self._needed.update(gate for (gate,) in gates)
+        self._needed.update(joint for (joint,) in joints)
         return True
 
     def is_open(self, vertices: Array) -> Array:

@@ -18,8 +18,8 @@ from mampd_ros.site.floor.bearing import bearing_of
 from mampd_ros.site.floor.sight import Sight
 from mampd_ros.site.floor.space import Space
 from mampd_ros.site.layouts.free_layout import FreeLayout
+from mampd_ros.site.poses.aisle_cuts import Cut, cuts_of, pass_through, with_ways_round
 from mampd_ros.site.poses.fit import Fit, with_turning_places
-from mampd_ros.site.poses.gates import Gate, gates_of, pass_through, with_ways_round
 from mampd_ros.site.poses.pose_net import IN_LINE, PoseNet, Ways, lifted
 from mampd_ros.site.poses.spurs import Named, Spurs
 from mampd_ros.site.roadmaps.rules import Net, TrafficRules
@@ -65,21 +65,21 @@ def map_ways(
         net = Net(net.points, *map(np.concatenate, list(zip(net, long, short))[1:]))
         is_line = np.pad(is_line, (0, len(net.pairs) - len(is_line)))
 
-    def lifted_with(gates: list[Gate]) -> PoseNet:
-        is_open = is_line | ~pass_through(net, gates)
+    def lifted_with(cuts: list[Cut]) -> PoseNet:
+        is_open = is_line | ~pass_through(net, cuts)
         own = net.only(is_open)
         ways = Ways(own, is_swung[is_open], np.zeros(own.limits.shape, bool), IN_LINE, kept)
         return lifted(ways, fit, body.reverse_speed, starts)
 
-    gates = []
+    cuts = []
     if open_floor and body.footprint:
-        gates = list(gates_of(open_floor, nets[0], narrow, fit.envelope))
+        cuts = list(cuts_of(open_floor, nets[0], narrow, fit.envelope))
     while True:
-        posed = lifted_with(gates)
-        harmless = with_ways_round(gates, posed.net.roadmap())
-        if len(harmless) == len(gates):
+        posed = lifted_with(cuts)
+        harmless = with_ways_round(cuts, posed.net.roadmap())
+        if len(harmless) == len(cuts):
             return posed
-        gates = harmless
+        cuts = harmless
 
 
 def _lattice(

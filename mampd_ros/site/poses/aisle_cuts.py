@@ -1,7 +1,7 @@
 """Makes footprints keep to the sides of an aisle in which two can pass, but two circles cannot.
 
 The way down its middle would be the quickest for each, and leave no room for another. So that way
-is cut at a *gate*, unless there is then no short way round.
+is cut at a *cut*, unless there is then no short way round.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,15 +22,15 @@ from mampd_ros.site.roadmaps.rules import Net
 SHORTEST, ROUND_THE_ENDS = 3, 10  # times the swing: an aisle; the detour that is accepted
 
 
-class Gate(NamedTuple):
+class Cut(NamedTuple):
     across: Array  # its two ends
     edge: tuple[int, int]  # of the open floor, through it
     longest: float  # metres that the way round may take
 
 
-def gates_of(
+def cuts_of(
     open_floor: FreeLayout, lattice: Net, narrow: Space, envelope: Envelope
-) -> Iterator[Gate]:
+) -> Iterator[Cut]:
     """`lattice` has the lines that the footprint fits along."""
     aisles = open_floor.roadmap.only(narrow_edges(open_floor, open_floor.space))
     lines = shapely.STRtree(shapely.linestrings(lattice.points[lattice.pairs]))
@@ -41,7 +41,7 @@ def gates_of(
         if passage.extent >= SHORTEST * envelope.swing:
             edge = int(np.hypot(*((wide.starts + wide.ends) / 2 - passage.middle).T).argmin())
             ends = int(wide.sources[edge]), int(wide.targets[edge])
-            yield Gate(spans[edge], ends, 2 * passage.extent + ROUND_THE_ENDS * envelope.swing)
+            yield Cut(spans[edge], ends, 2 * passage.extent + ROUND_THE_ENDS * envelope.swing)
 
 
 def _span_at(
@@ -60,20 +60,20 @@ def _span_at(
     return middle + np.outer((offsets.min() - envelope.side, offsets.max() + envelope.side), left)
 
 
-def pass_through(net: Net, gates: Sequence[Gate]) -> Array:
+def pass_through(net: Net, cuts: Sequence[Cut]) -> Array:
     """For each way: whether it crosses one of them."""
     crosses = np.zeros(len(net.pairs), bool)
-    if gates:
-        bars = shapely.STRtree(shapely.linestrings([gate.across for gate in gates]))
+    if cuts:
+        bars = shapely.STRtree(shapely.linestrings([cut.across for cut in cuts]))
         crosses[bars.query(shapely.linestrings(net.points[net.pairs]), "intersects")[0]] = True
     return crosses
 
 
-def with_ways_round(gates: Sequence[Gate], roadmap: Roadmap) -> list[Gate]:
+def with_ways_round(cuts: Sequence[Cut], roadmap: Roadmap) -> list[Cut]:
     """Those that are no great hindrance, on a roadmap that they have cut."""
     metres = roadmap.matrix(roadmap.lengths)
     return [
-        gate
-        for gate in gates
-        if np.isfinite(dijkstra(metres, indices=gate.edge[0], limit=gate.longest)[gate.edge[1]])
+        cut
+        for cut in cuts
+        if np.isfinite(dijkstra(metres, indices=cut.edge[0], limit=cut.longest)[cut.edge[1]])
     ]
