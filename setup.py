@@ -9,7 +9,7 @@ HERE = Path(__file__).parent
 VERSION = re.search(r'__version__ = "(.+)"', (HERE / NAME / "__init__.py").read_text())[1]
 MESSAGES = ("std-msgs", "std-srvs", "geometry-msgs", "nav-msgs", "diagnostic-msgs",
             "visualization-msgs", "sensor-msgs", "rosgraph-msgs")  # fmt: skip
-NODES = ("planner", "follower", "nav2_bridge", "simulator", "map_publisher")
+NODES = ("planner", "follower", "nav2_bridge", "rmf_bridge", "simulator", "map_publisher")
 
 setup(
     name=NAME,

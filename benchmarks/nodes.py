@@ -28,6 +28,7 @@ from mampd_ros.formats.samples import sample_scenario
 from mampd_ros.formats.scenario.fleet_file import write_fleet
 from mampd_ros.formats.scenario.records import place_rows
 from mampd_ros.formats.scenario.scenario_file import load_site, read_scenario
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.order import Order
 from mampd_ros.model.raster import FREE
 from mampd_ros.ros.common.convert import points_of
@@ -84,7 +85,7 @@ def busy_site(folder, maps, items=1000):
     path = folder / "site.yaml"
     write_fleet(path, replace(drawn, robots=robots, stations=stations))
     more = dict(zip(("map", "keepout"), (str(Path(name).resolve()) for name in maps)))
-    more["items"] = place_rows(drawn.items, {}, "id")
+    more["items"] = place_rows(drawn.items, {}, "id", Sheet())
     path.write_text(path.read_text() + yaml.safe_dump(more))
     return path
 

@@ -20,8 +20,9 @@ from scipy import ndimage
 
 from mampd_ros import MampdError, Options, solve
 from mampd_ros.cli.console import get_ready
-from mampd_ros.formats.lanes.lane_file import read_lanes
-from mampd_ros.formats.scenario.scenario_file import load_problem, read_raster
+from mampd_ros.formats.lanes.lane_file import read_levels
+from mampd_ros.formats.scenario.level_keys import read_raster
+from mampd_ros.formats.scenario.scenario_file import load_problem
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends
 from mampd_ros.model.raster import Raster
@@ -171,7 +172,7 @@ def lanes(flags):
         path, _, graph = name.partition(":")
         for seed in range(flags.seeds):
             began = time.monotonic()
-            result = lane_trial(read_lanes(Path(path), graph=graph or None), seed, orders=100)
+            result = lane_trial(read_levels(Path(path), graph=graph or None)[""], seed, orders=100)
             print(Path(name).name, seed, result, f"{time.monotonic() - began:.0f} s", flush=True)
 
 

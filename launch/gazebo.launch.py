@@ -52,6 +52,8 @@ def actions(values):
         drivers = nav2(values, scenario, folder, frame)
     else:
         drivers = toolkit.per_robot("mampd_follower", values, **shared)
+    if scenario.building.devices:
+        drivers.append(toolkit.node("mampd_simulator", values, robots=False))
     # Each run puts the robots back at their starts, wherever the journal last saw them.
     planner = {"journal": values["journal"], "trust_jumps": True}
     return [

@@ -1,13 +1,14 @@
 """On one robot: the part of nav2 that drives our paths, and the bridge that feeds it."""
 
-from mampd_ros.formats.nav2_parameters import write_nav2_parameters
+from mampd_ros.formats.nav2_parameters import scenario_for_nav2, write_nav2_parameters
 from mampd_ros.ros.common.distribution import stamped_by_default
 from mampd_ros.ros.launching import toolkit
 from mampd_ros.ros.launching.nav2 import nav2_nodes
 
 
 def actions(values):
-    scenario, sim_time = toolkit.scenario_of(values), toolkit.is_true(values["use_sim_time"])
+    scenario = scenario_for_nav2(toolkit.path_of(values, "scenario"))
+    sim_time = toolkit.is_true(values["use_sim_time"])
     robot = toolkit.choice_of(values, "robot", *(robot.name for robot in scenario.robots))
     scratch, removal = toolkit.scratch_folder()
     if values["nav2_params"]:

@@ -25,7 +25,7 @@ def add_flags(add: AddFlag) -> None:
     )
     add("-o", "--output", type=Path, required=True, metavar="SCENARIO.yaml")
     add("--keepout", type=Path, metavar="MASK.yaml", help="a nav2 keepout mask")
-    add("--level", metavar="NAME", help="of a lane file (the first)")
+    add("--level", metavar="NAME", help="of a lane file (all)")
     add("--graph", metavar="NAME", help="of a lane file, or its vehicle type (the first)")
     radius = at_least(0.01, float, 10)
     add("--robot-radius", type=radius, default=0.25, metavar="M", help="metres (0.25)")
@@ -54,9 +54,10 @@ def run(flags: Namespace) -> None:
 
 
 def _drafted(flags: Namespace, has_lanes: bool) -> "Draft":
-    from mampd_ros.formats.lanes.lane_file import read_lanes
+    from mampd_ros.formats.lanes.lane_file import read_levels
     from mampd_ros.formats.parsing.values import naming
-    from mampd_ros.formats.scenario.scenario_file import read_raster
+    from mampd_ros.formats.scenario.building_keys import filed_building
+    from mampd_ros.formats.scenario.level_keys import Level, laid_out, read_raster
     from mampd_ros.model.scenario import Body
     from mampd_ros.site.floor.pixels import floor_of
     from mampd_ros.study.draft import Wish, draft_on
@@ -65,9 +66,14 @@ def _drafted(flags: Namespace, has_lanes: bool) -> "Draft":
     wish, body = Wish(flags.robots, flags.stations, flags.items), Body(flags.robot_radius)
     keepout = flags.keepout and read_raster(flags.keepout, True)
     if has_lanes:
-        lanes = read_lanes(flags.map, flags.level, flags.graph, is_whole=True)
+        filed = read_levels(flags.map, flags.level, flags.graph, is_whole=True)
+        levels = {name: Level(graphs={None: lanes}) for name, lanes in filed.items()}
+        next(iter(levels.values())).keepout = keepout
         with naming(flags.map):
-            return Drafter(lanes, keepout, body, flags.seed).draft(wish)
+            sheet, whole = laid_out(levels, [body])
+            lanes = whole.graphs[None]
+            building = filed_building([lanes], sheet, body.disc)
+            return Drafter(lanes, whole.keepout, building, body, flags.seed).draft(wish)
     floor = floor_of(read_raster(flags.map), keepout)
     with naming(flags.map):
         return draft_on(floor, body, wish, flags.seed)
@@ -97,10 +103,18 @@ def _lines(draft: "Draft", flags: Namespace, has_lanes: bool) -> Iterator[str]:
     yield from _places(draft)
 
 
+def _level(point: tuple) -> str:
+    return "".join(f", level: {_quoted(name)}" for name in point[2:])
+
+
+def _point(point: tuple) -> str:
+    return f"x: {point[0]}, y: {point[1]}{_level(point)}"
+
+
 def _places(draft: "Draft") -> Iterator[str]:
     yield "robots:  # each also parks at its start"
     for number, start in enumerate(draft.starts, start=1):
-        place = _quoted(start) if isinstance(start, str) else list(start)
+        place = _quoted(start) if isinstance(start, str) else f"{[*start[:2]]}{_level(start)}"
         yield f"  - {{name: amr_{number}, start: {place}, capacity: 4}}"
     yield "stations:  # where orders are taken to"
     names = (
@@ -110,11 +124,11 @@ def _places(draft: "Draft") -> Iterator[str]:
         if isinstance(station, str):
             yield f"  - {{name: {_quoted(station)}}}"
         else:
-            yield f"  - {{name: {next(names)}, x: {station[0]}, y: {station[1]}}}"
+            yield f"  - {{name: {next(names)}, {_point(station)}}}"
     if draft.chargers:
         yield "battery: {drive_time: 14400, charge_time: 3600}  # seconds; give yours"
         yield "chargers:"
         yield from (f"  - {{name: {_quoted(name)}}}" for name in draft.chargers)
     yield "items:  # or the name of a CSV file with the columns id, x and y"
-    for number, (x, y) in enumerate(draft.items, start=1):
-        yield f"  - {{id: A-{number:02}, x: {x}, y: {y}}}"
+    for number, item in enumerate(draft.items, start=1):
+        yield f"  - {{id: A-{number:02}, {_point(item)}}}"

@@ -18,10 +18,9 @@ def add_flags(add: AddFlag) -> None:
 
 
 def run(flags: Namespace) -> None:
-    from mampd_ros.formats.nav2_parameters import write_nav2_parameters
-    from mampd_ros.formats.scenario.scenario_file import read_scenario
+    from mampd_ros.formats.nav2_parameters import scenario_for_nav2, write_nav2_parameters
 
-    scenario = read_scenario(flags.scenario, with_maps=False)
+    scenario = scenario_for_nav2(flags.scenario)
     stamped = stamped_by_default() if flags.stamped is None else flags.stamped
     paths = write_nav2_parameters(scenario, flags.output, stamped, flags.base_frame)
     print(f"wrote {some(map(str, paths))}")

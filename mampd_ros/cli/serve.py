@@ -64,6 +64,11 @@ def add_flags(add: AddFlag) -> None:
         metavar="N",
         help=f"random orders an hour for simulated robots (0; {SAMPLE_RATE:g} on the sample site)",
     )
+    add(
+        "--real-devices",
+        action="store_true",
+        help="with simulated robots: doors and lifts speak HTTP",
+    )
     add_model_flag(add)
     add("--objective", choices=OBJECTIVES, default="ttd")
     add("--safety-steps", type=at_least(1), default=1, metavar="K")
@@ -179,9 +184,8 @@ def _with_simulation(
     rate = SAMPLE_RATE if flags.rate is None and flags.scenario is None else flags.rate
     if rate and not site.scenario.items:
         raise InputError(f"{flags.scenario}: there are no items to order; leave out --rate")
-    robots = SimulatedRobots(
-        runtime, site, random_orders(site.scenario, rate, ORDER_SIZE, 0) if rate else ()
-    )
+    orders = random_orders(site.scenario, rate, ORDER_SIZE, 0) if rate else ()
+    robots = SimulatedRobots(runtime, site, orders, has_devices=not flags.real_devices)
     loop = Loop(runtime, robots, clock, say)
-    loop.hub.set_broken = robots.set_broken
+    loop.hub.set_broken, loop.hub.simulates_devices = robots.set_broken, not flags.real_devices
     return loop

@@ -42,6 +42,8 @@ INCIDENTS = {
     "obstacles": "a pallet that is on no map blocks a path",
     "map_changes": "a new map shows an obstacle on a path",
     "restarts": "the planner is killed, and starts again from its journal",
+    "device_faults": "a door, lift or station's device breaks, is silent or slow, or disobeys",
+    "alarms": "there is an alarm",
 }
 COMPARED = (
     "robots",

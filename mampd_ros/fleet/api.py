@@ -5,6 +5,7 @@ Call it only from the thread that steps the runtime. Whatever it accepts is in t
 
 from itertools import islice
 
+from mampd_ros.fleet.gates.devices import Want
 from mampd_ros.fleet.reports.courses import Course, course_of
 from mampd_ros.fleet.reports.outputs import OrderView, StockView
 from mampd_ros.fleet.requests.commands import Command
@@ -68,7 +69,14 @@ class FleetApi:
         stock = self.runtime.fleet.book.stock
         names = stock.points if sku is None else stock.items_of(sku)
         wanted = names if name is None else [name] if name in names else []
-        return [StockView(own, stock.points[own], stock.goods_at(own)) for own in wanted]
+        sheet, points = self.runtime.current.scenario.sheet, stock.points
+        return [
+            StockView(own, sheet.fold(points[own]), stock.goods_at(own), sheet.name_at(points[own]))
+            for own in wanted
+        ]
+
+    def wants(self) -> list[Want]:
+        return self.runtime.fleet.building.devices.wants
 
     def course_of(self, name: str) -> Course | None:
         """None while a release waits for the journal."""

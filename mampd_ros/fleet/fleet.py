@@ -6,11 +6,22 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from mampd_ros.fleet.building.attendant import Attendant
+from mampd_ros.fleet.building.doors import DoorCalls
+from mampd_ros.fleet.building.evacuation import Evacuation
+from mampd_ros.fleet.building.lift_calls import LiftCalls
+from mampd_ros.fleet.building.lift_queue import in_best_order, in_order_of_arrival
+from mampd_ros.fleet.building.outages import Outages
+from mampd_ros.fleet.building.riding import Riding
+from mampd_ros.fleet.building.stations import StationCalls
 from mampd_ros.fleet.common.current_site import CurrentSite
-from mampd_ros.fleet.common.journal import Journal, JournalError, Writes
+from mampd_ros.fleet.common.journal import BUILDINGS_FORMAT, Journal, JournalError, Write, Writes
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.continuous.assembly import continuous_planner
+from mampd_ros.fleet.gates.devices import Devices
+from mampd_ros.fleet.gates.keeper import GateKeeper
+from mampd_ros.fleet.gates.occupancy import Occupancy
 from mampd_ros.fleet.planning.intake import Intake
 from mampd_ros.fleet.planning.live_planner import LivePlanner
 from mampd_ros.fleet.planning.reach import Reach
@@ -33,6 +44,7 @@ from mampd_ros.fleet.supervision.charging import Charging, charge_id, is_charge_
 from mampd_ros.fleet.supervision.command_effects import CommandEffects
 from mampd_ros.fleet.supervision.command_handler import CommandHandler
 from mampd_ros.fleet.supervision.interlock import Interlock
+from mampd_ros.fleet.supervision.level_watch import LevelWatch
 from mampd_ros.fleet.supervision.pose_monitor import PoseMonitor
 from mampd_ros.fleet.supervision.rejoining import Rejoining
 from mampd_ros.fleet.supervision.robot_records import RobotRecords
@@ -93,6 +105,9 @@ class Fleet:
             self._assemble(settings, workers, rule, now)
             self._records.restore(has_started_over)
             self.commands.finish_interrupted(now)
+            if current.scenario.sheet.has_levels:
+                names = {"names": current.scenario.sheet.names}
+                journal.put_all({("decisions", "levels"): Write(names, version=BUILDINGS_FORMAT)})
         except JournalError as error:
             raise InputError(str(error)) from None
         except InputError as error:
@@ -120,20 +135,39 @@ class Fleet:
         )
         self.stalls = stalls = StallHandling(current, settings, closures, interlock)
         self.charging = charging = Charging(current, mode, roster, book, outbox, triggers, now)
+        occupancy, devices = (
+            Occupancy(current, roster.robots, traffic),
+            Devices(current, settings, now),
+        )
+        keeper = GateKeeper(current, occupancy, devices, closures)
+        self.levels = levels = LevelWatch(current, settings, occupancy, interlock)
+        order = in_order_of_arrival if rule else in_best_order
+        lifts = LiftCalls(current, roster.robots, occupancy, closures, order)
+        self.building = building = Attendant(
+            current, roster.robots, closures, interlock, devices, occupancy, keeper,
+            Outages(current, devices),
+            DoorCalls(current, roster.robots, occupancy),
+            StationCalls(current, roster.robots, handling),
+            lifts,
+            Riding(current, occupancy, devices, lifts, traffic, handling, interlock, levels,
+                   triggers),
+            Evacuation(current, roster.robots, occupancy, closures, interlock, triggers),
+        )  # fmt: skip
         rejoining = Rejoining(
-            current, settings, mode, roster, pauses, traffic, closures, stamper, handling,
+            current, settings, mode, roster, pauses, traffic, closures, keeper, stamper, handling,
             interlock, triggers,
         )  # fmt: skip
         self.monitor = PoseMonitor(
-            current, settings, roster, traffic, closures, stamper, handling, interlock, rejoining,
-            stalls, outbox, triggers,
+            current, settings, roster, traffic, closures, keeper, levels, stamper, handling,
+            interlock, rejoining, stalls, outbox, triggers,
         )  # fmt: skip
         self._summoning = Summoning(current, journal, roster, book, pauses, interlock, triggers)
         self._effects = CommandEffects(
             current, mode, roster, book, pauses, closures, handling, interlock, stalls, charging,
-            self._summoning, triggers,
+            self._summoning, levels, triggers,
         )  # fmt: skip
-        self.commands = CommandHandler(self._effects.actions, journal, self._commit)
+        actions = {**self._effects.actions, **building.evacuation.actions}
+        self.commands = CommandHandler(actions, journal, self._commit)
         self._records = RobotRecords(
             current, mode, journal, roster, book, traffic, handling, charging, outbox
         )
@@ -145,7 +179,7 @@ class Fleet:
         self.planner = _planner_for(
             Surroundings(
                 current, settings, workers, roster, book, reach, traffic, closures, stamper,
-                handling, charging, outbox, triggers,
+                handling, charging, building, outbox, triggers,
             ),
             rule,
         )  # fmt: skip
@@ -168,6 +202,7 @@ class Fleet:
         """Another site is in force than the `old` one."""
         self.book.stock.follow_site()
         self.closures.follow_site()
+        self.building.occupancy.follow_site()
         self.roster.place_depots()
         self.interlock.follow_site(old, now)
         self._reach.follow_site()
@@ -262,7 +297,14 @@ class Fleet:
         if self.closures.expire(now):
             self.interlock.closures_changed(now)
         is_held = self.planner.holds_releases
+        has_devices = self.current.site is not None and self.mode.sends_paths
+        if has_devices:
+            self.building.watch(now)
+        elif self.current.site is not None:
+            self.building.evacuation.review(now)
         self._follower.tick(now, is_held, may_release=not self.journal.error)
+        if has_devices:
+            self.building.ask(self.planner.window_of, now)
         self.charging.meter(now)
         if not is_held:
             self._summoning.tick(now)

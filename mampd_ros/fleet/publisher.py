@@ -3,9 +3,10 @@
 import math
 
 from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.gates.devices import Want
 from mampd_ros.fleet.planning.figures import Figures
 from mampd_ros.fleet.reports import snapshots
-from mampd_ros.fleet.reports.outputs import Limits, StopView, Update
+from mampd_ros.fleet.reports.outputs import LevelView, Limits, StopView, Update
 from mampd_ros.fleet.reports.reasons import Reasons
 from mampd_ros.fleet.robots import stamps
 from mampd_ros.fleet.robots.robot import FleetRobot
@@ -13,6 +14,7 @@ from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.site.site import Site
 
 EXPLAIN_INTERVAL = 1.0  # seconds between two looks at the reasons of all orders
+REPEAT_INTERVAL = 1.0  # seconds, for what we want of devices
 EXPLAINED_AT_ONCE = 2_000
 NO_LIMITS = Limits([], None)
 
@@ -27,7 +29,9 @@ class Publisher:
         self._paths: dict[str, tuple] = {}
         self._limits: dict[str, Limits] = {}
         self._stops: dict[str, list[StopView]] = {}
-        self._explained_at = -math.inf
+        self._levels: dict[str, LevelView] = {}
+        self._wants: list[Want] = []
+        self._explained_at = self._asked_at = -math.inf
 
     def halts(self, fleet: Fleet) -> Update:
         """Only the empty paths of robots that must stop, which need no record."""
@@ -49,6 +53,7 @@ class Publisher:
             statuses=fleet.book.take_statuses(is_stored),
             answers=fleet.commands.take_answers(),
             problems=problems,
+            wants=self._wants_due(fleet, reasons.now),
         )
         update.problems["plan"] = planning.error and f"planning failed: {planning.error}"
         update.problems["journal"] = fleet.journal.error
@@ -59,7 +64,31 @@ class Publisher:
             if stops != self._stops.get(robot.name):
                 update.stops[robot.name] = self._stops[robot.name] = stops
             self._add_path(update, fleet, robot)
+        for robot in fleet.robots if is_stored and fleet.current.scenario.sheet.has_levels else ():
+            self._add_level(update, fleet, robot)
         return update
+
+    def _wants_due(self, fleet: Fleet, now: float) -> list[Want] | None:
+        wants = fleet.building.devices.wants
+        is_repeated = bool(wants) and abs(now - self._asked_at) >= REPEAT_INTERVAL
+        if wants == self._wants and not is_repeated:
+            return None
+        self._wants, self._asked_at = wants, now
+        return wants
+
+    def _add_level(self, update: Update, fleet: Fleet, robot: FleetRobot) -> None:
+        """A robot in a lift is told its pose too, once for each level."""
+        scenario, tracker, old = fleet.current.scenario, robot.tracker, self._levels.get(robot.name)
+        name, is_aboard = scenario.sheet.names[tracker.level], fleet.levels.is_in_a_lift(robot)
+        if not tracker.knows_level or (
+            old and old.level == name and (is_aboard or old.pose is None)
+        ):
+            return
+        sources = scenario.sources.get("levels", [scenario.sources])[tracker.level :]
+        is_placed = is_aboard and tracker.pose and (old or not robot.is_driving)
+        pose = scenario.sheet.fold_pose(tracker.pose) if tracker.pose and is_placed else None
+        view = LevelView(robot.name, name, sources[0].get("map") if sources else None, pose)
+        update.levels[robot.name] = self._levels[robot.name] = view
 
     def _add_path(self, update: Update, fleet: Fleet, robot: FleetRobot) -> None:
         if not fleet.mode.sends_paths:
@@ -74,7 +103,9 @@ class Publisher:
         poses = list(stamps.released_poses(robot, robot.body))
         gist = [pose.point for _, pose in poses], stamps.yaw_to_face(robot)
         if gist != self._paths.get(robot.name):
-            update.paths[robot.name], self._paths[robot.name] = poses, gist
+            fold = fleet.current.scenario.sheet.fold_pose
+            update.paths[robot.name] = [(time, fold(pose)) for time, pose in poses]
+            self._paths[robot.name] = gist
 
     def _explain_orders(self, book: OrderBook, reasons: Reasons) -> None:
         """Give their reasons to the orders that have changed, and now and then to all."""

@@ -21,6 +21,7 @@ from mampd_ros.fleet.requests.inputs import (
     ChargeSeen,
     ClockOffset,
     Commands,
+    DeviceSeen,
     DriverSeen,
     Input,
     NewMap,
@@ -196,6 +197,8 @@ class Runtime:
                 fleet.monitor.hear_of(fleet.by_name[item.robot], item, now)
             case DriverSeen() if item.robot in fleet.by_name:
                 fleet.stalls.note_driver(fleet.by_name[item.robot], item.trouble)
+            case DeviceSeen() if self._has_clock(now):
+                self._take_word(item, now)
             case ClockOffset():
                 fleet.book.set_clock_offset(item.seconds)
             case StopResult() if item.robot in fleet.by_name:
@@ -226,6 +229,12 @@ class Runtime:
         except JournalError as error:
             return str(error)
         return ""
+
+    def _take_word(self, word: DeviceSeen, now: float) -> None:
+        try:
+            self.fleet.building.hear(word, now)
+        except InputError as error:
+            self._problems["device_states"] = f"device_states: {error}"
 
     def _take_result(self, result: StopResult, now: float) -> None:
         try:
@@ -290,7 +299,11 @@ class Runtime:
         """A robot's whole way with its stamps. It is long, so it is made only when asked."""
         robot = self.fleet.by_name[name]
         outlook = self.fleet.planner.outlook_of(robot)
-        return list(stamps.timed_poses(robot, robot.body, self._stepped_at, outlook))
+        poses, sheet = (
+            stamps.timed_poses(robot, robot.body, self._stepped_at, outlook),
+            self.current.scenario.sheet,
+        )
+        return [(time, sheet.fold_pose(pose)) for time, pose in poses]
 
     def stop_robots(self, now: float) -> Update:
         """The last step before the program ends: nobody would watch the robots after it."""

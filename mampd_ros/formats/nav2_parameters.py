@@ -5,6 +5,7 @@ collision monitor. There is no planner and no behaviour tree, for they would lea
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import shapely
 import yaml
 
 from mampd_ros.formats.parsing.files import write_file
+from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.scenario import Body, RobotSpec, Scenario
 
@@ -209,6 +211,28 @@ def _monitor(body: Body, base_frame: str) -> Section:
     }
 
 
+def _with_own_map(sections: Section, scenario: Scenario, robot: RobotSpec, frame: str) -> Section:
+    """Each robot has a map server, into which the bridge loads the map of its level."""
+    level = scenario.sheet.level_at(robot.start.point)
+    folded = replace(robot, start=scenario.sheet.fold_pose(robot.start))
+    base_frame = sections["amcl"]["ros__parameters"]["base_frame_id"]
+    sources = scenario.sources.get("levels", [])[level:]
+    nodes = {
+        "amcl": _amcl(folded, base_frame, frame) | {"map_topic": "map"},
+        "map_server": {
+            "yaml_filename": sources[0].get("map", "") if sources else "",
+            "frame_id": frame,
+        },
+    }
+    return sections | {name: {"ros__parameters": values} for name, values in nodes.items()}
+
+
+def scenario_for_nav2(path: Path) -> Scenario:
+    """Only levels need their maps, to tell on which each robot starts."""
+    scenario = read_scenario(path, with_maps=False)
+    return read_scenario(path) if scenario.sheet.has_levels else scenario
+
+
 def write_nav2_parameters(
     scenario: Scenario, folder: Path, stamped: bool, base_frame: str, map_frame: str = "map"
 ) -> list[Path]:
@@ -216,6 +240,8 @@ def write_nav2_parameters(
     paths = []
     for robot in scenario.robots:
         sections = nav2_parameters(scenario.body_of(robot), robot, stamped, base_frame, map_frame)
+        if scenario.sheet.has_levels:
+            sections = _with_own_map(sections, scenario, robot, map_frame)
         paths.append(folder / f"{robot.name}.yaml")
         text = yaml.safe_dump(sections, sort_keys=False)
         write_file(paths[-1], HEADER.format(name=robot.name) + text)

@@ -22,7 +22,9 @@ def depths_of(problem: Problem) -> Array:
     assert timed is not None
     uses = Counter(item.station_spot.vertex for item in problem.items if item.station_spot)
     shared = [vertex for vertex, count in uses.most_common(MOST_STATIONS) if count > 1]
-    metres = lane_depths(timed.roadmap, shared if len(problem.robots) > 1 else [], timed.separation)
+    metres = lane_depths(
+        timed.roadmap.on_the_floor, shared if len(problem.robots) > 1 else [], timed.separation
+    )
     return metres / timed.body.max_speed / problem.step_seconds
 
 

@@ -21,9 +21,12 @@ def lane_conflicts(timed: Timed) -> tuple[Array, Array, float]:
     the most metres that a group spans."""
     roadmap, nodes = timed.roadmap, timed.node_count
     of_vertices = np.full(len(roadmap.points), NO_GROUP)
-    of_vertices[roadmap.targets] = of_vertices[roadmap.sources] = nodes + roadmap.lanes
+    floor = roadmap.on_the_floor
+    of_vertices[floor.targets] = of_vertices[floor.sources] = nodes + floor.lanes
     of_vertices[:nodes] = np.arange(nodes)
-    groups = np.concatenate([nodes + roadmap.lanes, of_vertices])
+    groups = np.concatenate(
+        [np.where(roadmap.is_ride, NO_GROUP, nodes + roadmap.lanes), of_vertices]
+    )
     count = int(groups.max()) + 1
     limits.require_at_most(count, limits.WHOLE_LANES, "lanes and nodes, with file_nodes_only")
 
@@ -37,4 +40,4 @@ def lane_conflicts(timed: Timed) -> tuple[Array, Array, float]:
     conflicts = np.eye(count, dtype=np.bool_)
     ones, others = groups[used][ones[is_near]], groups[used][others[is_near]]
     conflicts[ones, others] = conflicts[others, ones] = True
-    return groups, conflicts, float(np.bincount(roadmap.lanes, roadmap.lengths).max(initial=0.0))
+    return groups, conflicts, float(np.bincount(floor.lanes, floor.lengths).max(initial=0.0))

@@ -12,8 +12,10 @@ import numpy as np
 
 from mampd_ros.kernels.compiling import Array, inline, wide
 from mampd_ros.kernels.dead_ends import depths_of
+from mampd_ros.kernels.gate_tables import NO_GATES, NO_TABLES, GateTables, gate_tables_of
 from mampd_ros.kernels.lane_conflicts import NO_GROUP, lane_conflicts
 from mampd_ros.model import limits
+from mampd_ros.model.building.gate_floor import disc_hulls
 from mampd_ros.model.hulls import Hull
 from mampd_ros.model.problem import Problem, Spot, held_ways_of
 from mampd_ros.model.roadmap import LONGEST_PIECE
@@ -46,6 +48,7 @@ class Ways(NamedTuple):
     halts: Array  # per robot: what it loses by turning at its start, as it is still rolling
     held: Array  # rows of piece, first tick, last tick, robot; the starts come first
     conflicts: Array  # between groups, if lanes are reserved whole; otherwise empty
+    gates: GateTables
     reach: float  # metres from a hull to the middle of the furthest that it may conflict with
     acceleration: float
     turn: float  # ticks per radian
@@ -77,8 +80,11 @@ def ways_of(problem: Problem) -> Ways:
     segments = np.column_stack([held_ways[name] for name in ("x1", "y1", "x2", "y2")]).reshape(
         -1, 2, 2
     )
-    starts = np.concatenate([roadmap.starts, roadmap.points, segments[:, 0]])
-    along = np.concatenate([roadmap.ends, roadmap.points, segments[:, 1]]) - starts
+    starts = np.concatenate([roadmap.points[roadmap.sources], roadmap.points, segments[:, 0]])
+    along = np.concatenate(
+        [roadmap.ends - roadmap.starts, 0 * roadmap.points, np.diff(segments, axis=1)[:, 0]]
+    )
+    along[count + len(roadmap.points) :][_are_rides(problem, segments)] = 0.0
 
     edges = np.zeros(len(starts), EDGE)
     parts = np.ceil(roadmap.lengths / (LONGEST_PIECE * widths[kinds]) - 1e-9).clip(1)
@@ -126,6 +132,7 @@ def ways_of(problem: Problem) -> Ways:
         halts,
         np.vstack([held, others]).astype(np.int64) << np.array([PART_BITS, 0, 0, 0]),
         conflicts,
+        _gates_of(problem, edges, hulls, reach),
         reach,
         body.max_acceleration * tick**2,
         1 / (body.max_turn_rate * tick),
@@ -134,6 +141,27 @@ def ways_of(problem: Problem) -> Ways:
         timed.separation,
         LONG_EDGE * max(body.spacing, timed.separation),
     )
+
+
+def _are_rides(problem: Problem, segments: Array) -> Array:
+    levels_at = problem.building.sheet.levels_at
+    return levels_at(segments[:, 0]) != levels_at(segments[:, 1])
+
+
+def _gates_of(problem: Problem, edges: Array, hulls: Array, reach: float) -> GateTables:
+    if not (problem.timed and problem.building.gates):
+        return NO_TABLES
+    parts = edges["parts"]
+    edge = np.repeat(np.arange(len(edges)), parts)
+    part = np.arange(len(edge)) - (np.cumsum(parts) - parts)[edge]
+    corners, steps = (np.column_stack([edges[x], edges[y]])[edge] for x, y in ("xy", ("dx", "dy")))
+    starts = corners + part[:, None] * steps
+    if len(hulls):
+        hulls = hulls[edge]
+        hulls[:, :2] += starts - corners
+    else:
+        hulls = disc_hulls(starts, starts + steps, problem.timed.separation / 2)
+    return gate_tables_of(problem, parts, (starts, starts + steps, hulls), reach)
 
 
 def for_body(ways: Ways, body: Body, tick: float) -> Ways:
@@ -205,14 +233,24 @@ def standing_piece(ways: Ways, vertex: int) -> int:
 
 
 @inline
-def segment_of(ways: Ways, piece: int) -> tuple[tuple, int]:
-    """Its hull, and its group."""
+def gate_set_of(ways: Ways, piece: int) -> int:
+    """0 if it touches none."""
+    if not len(ways.gates.pieces):
+        return wide(0)
+    first = ways.gates.pieces[piece >> PART_BITS]
+    return wide(0 if first == NO_GATES else ways.gates.pieces[first + (piece & (2**PART_BITS - 1))])
+
+
+@inline
+def segment_of(ways: Ways, piece: int) -> tuple[tuple, int, int]:
+    """Its hull, its group, and its set of gates."""
     edge, part = ways.edges[piece >> PART_BITS], piece & (2**PART_BITS - 1)
     x, y, dx, dy, width, radius = edge.x, edge.y, edge.dx, edge.dy, 0.0, ways.separation / 2
     if len(ways.hulls):
         own = ways.hulls[piece >> PART_BITS]
         x, y, dx, dy, width, radius = own[0], own[1], own[2], own[3], own[4], own[5]
-    return (x + part * edge.dx, y + part * edge.dy, dx, dy, width, radius), wide(edge.group)
+    hull = x + part * edge.dx, y + part * edge.dy, dx, dy, width, radius
+    return hull, wide(edge.group), gate_set_of(ways, piece)
 
 
 @inline

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from mampd_ros.model.building.fittings import Gate
 from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.vehicle import Parameters
 
@@ -39,6 +40,16 @@ class LaneAction(NamedTuple):
     is_required: bool
 
 
+class Cabin(NamedTuple):
+    """A lift, as the file has it on one level."""
+
+    lift: str
+    middle: Point
+    size: tuple[float, float] | None = None
+    yaw: float | None = None
+    height: float = 0.0  # of the level; it only says in which order the lift's floors come
+
+
 @dataclass(frozen=True, eq=False)
 class Lanes:
     nodes: dict[str, Point]
@@ -50,6 +61,9 @@ class Lanes:
     yaws: dict[str, float] = field(default_factory=dict)  # the way to face at a stop on a node
     node_actions: dict[str, tuple[LaneAction, ...]] = field(default_factory=dict)
     lane_actions: dict[str, tuple[LaneAction, ...]] = field(default_factory=dict)
+    gates: list[Gate] = field(default_factory=list)  # these two if the file is taken whole
+    cabins: list[Cabin] = field(default_factory=list)
+    map_ids: dict[str, str] = field(default_factory=dict)  # of VDA 5050 vehicles, by node
 
     def line_of(self, lane: Lane) -> list[Point]:
         return [self.nodes[lane.start], *lane.via, self.nodes[lane.end]]
@@ -62,4 +76,17 @@ class Lanes:
             for lane in self.lanes
         ]
         yaws = {name: math.remainder(yaw + origin.yaw, math.tau) for name, yaw in self.yaws.items()}
-        return replace(self, nodes=nodes, lanes=lanes, yaws=yaws)
+        gates = [
+            replace(
+                gate,
+                outlines=tuple(tuple(origin.outer(*at) for at in own) for own in gate.outlines),
+            )
+            for gate in self.gates
+        ]
+        cabins = [
+            at._replace(
+                middle=origin.outer(*at.middle), yaw=None if at.yaw is None else at.yaw + origin.yaw
+            )
+            for at in self.cabins
+        ]
+        return replace(self, nodes=nodes, lanes=lanes, yaws=yaws, gates=gates, cabins=cabins)

@@ -5,12 +5,13 @@ from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
+from mampd_ros.model.building.sheet import OnLevel
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.vehicle import Parameters
 
 PICK, DROP, WAIT = "pick", "drop", "wait"
 
-Where = str | Point  # a station's name, or any point
+Where = str | Point | OnLevel  # a station's name, or any point
 
 
 class Date(float):
@@ -38,10 +39,10 @@ class Order:
     items: tuple[str, ...]
     station: str | None = None
     priority: int = 0
-    point: Point | None = None  # where its one item is, if that is not in stock
+    point: Point | OnLevel | None = None  # where its one item is, if that is not in stock
     at: float = field(default=0.0, compare=False)  # when a simulation sends it
     origin: Where | None = None  # of a transport, whose one item has the order's id
-    to: Point | None = None  # where it goes, if that is no station
+    to: Point | OnLevel | None = None  # where it goes, if that is no station
     due: float | None = None  # seconds
     action_parameters: Parameters = ()
     lines: tuple[Line, ...] = ()
@@ -73,9 +74,14 @@ class Order:
         return self.to_any or (self.destination,)
 
     @property
+    def places(self) -> list[Where]:
+        """All that it gives."""
+        ends = self.point, self.origin, self.station, self.to, *self.to_any
+        return [*filter(None, ends), *(leg.at for leg in self.legs)]
+
+    @property
     def stations(self) -> list[str]:
-        ends = self.origin, self.station, *self.to_any, *(leg.at for leg in self.legs)
-        return [end for end in ends if isinstance(end, str)]
+        return [place for place in self.places if isinstance(place, str)]
 
     @property
     def stock_items(self) -> tuple[str, ...]:

@@ -1,8 +1,11 @@
 """A solver's answer."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.grid import Array
 from mampd_ros.model.problem import Problem
 from mampd_ros.model.scenario import TIMED
@@ -10,6 +13,7 @@ from mampd_ros.model.scenario import TIMED
 PIECE = (
     "edge x y leave arrive first last"  # its end; seconds; and the ticks that it is reserved for
 )
+LEAP = 1e-4  # seconds
 ONE_TRIP = "all plans in which each robot makes one trip"
 LOOSE_ABOVE = 0.3  # the best routing found, over the bound
 LOOSE = " (loose: the bound is far below the best routing found)"
@@ -44,6 +48,19 @@ class RobotPlan:
     vertices: Array | None = None  # those of the roadmap that it passes, in order
     pieces: Array | None = None  # for the fleet, and not stored: the fields of PIECE
     actions: tuple[LegEvent, ...] = ()
+    # If the site has levels: seconds and a level's name, for its start and each arrival by lift.
+    levels: tuple[tuple[float, str], ...] = ()
+
+    def on(self, sheet: Sheet) -> "RobotPlan":
+        """With its trajectory on the sheet. A ride ends in a leap, which takes an instant."""
+        if self.trajectory is None or not sheet.has_levels:
+            return self
+        rows, (times, names) = self.trajectory.copy(), zip(*self.levels)
+        shifts = np.array([sheet.shifts[sheet.number_of(name)] for name in names])
+        arrivals = np.searchsorted(rows[:, 0], np.subtract(times[1:], LEAP / 2))
+        rows[:, 1:3] += shifts[np.searchsorted(arrivals, np.arange(len(rows)), "right")]
+        waits = np.column_stack([rows[arrivals, 0] - LEAP, rows[arrivals - 1, 1:]])
+        return replace(self, trajectory=np.insert(rows, arrivals, waits, axis=0))
 
     @property
     def arrival(self) -> int:
@@ -149,6 +166,12 @@ class Plan(Costs):
         items = self.problem.items
         drops = ((items[item], t) for robot in self.robots for item, t in robot.deliveries)
         return list(dict.fromkeys(item.order or item.id for item, t in drops if item.is_late(t)))
+
+    @property
+    def on_the_sheet(self) -> "Plan":
+        """For whatever measures or draws it."""
+        sheet = self.problem.building.sheet
+        return replace(self, robots=tuple(robot.on(sheet) for robot in self.robots))
 
     def __str__(self) -> str:
         rung = "" if self.w is None else f", w = {self.w:g}"

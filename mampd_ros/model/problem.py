@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mampd_ros.model import limits
+from mampd_ros.model.building.fittings import NO_BUILDING, Building
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Array, Cell, Grid, Place
@@ -27,14 +29,29 @@ HELD_WAY = np.dtype([(name, "f8") for name in ("robot", "x1", "y1", "x2", "y2", 
 class Spot(NamedTuple):
     """The exact place behind a cell, under the timed model."""
 
-    x: float
-    y: float
+    sheet_x: float
+    sheet_y: float
     vertex: int
     yaw: float | None = None  # the way to face there
+    level: str | None = None
+    shift: Point = (0.0, 0.0)  # of that level on the sheet
+
+    @staticmethod
+    def on(sheet: Sheet, point: Point, vertex: int, yaw: float | None) -> "Spot":
+        return Spot(*point, vertex, yaw, sheet.name_at(point), sheet.shifts[sheet.level_at(point)])
 
     @property
     def point(self) -> Point:
-        return self.x, self.y
+        """On the sheet. `x` and `y` are in the map frame."""
+        return self.sheet_x, self.sheet_y
+
+    @property
+    def x(self) -> float:
+        return self.sheet_x - self.shift[0]
+
+    @property
+    def y(self) -> float:
+        return self.sheet_y - self.shift[1]
 
 
 @dataclass(frozen=True)
@@ -91,6 +108,7 @@ class Timed:
     spare_depots: tuple[int, ...] = ()  # as vertices
     node_count: int = 0  # if lanes are reserved whole: the first so many vertices are their ends
     vertices: dict[Place, int] = field(default_factory=dict)  # of the places that terms name
+    building: Building = NO_BUILDING
 
     @property
     def builds(self) -> tuple[Build, ...]:
@@ -103,7 +121,7 @@ class Timed:
     def spot_of(self, stand: Stand) -> Spot:
         vertex = self.vertices[stand.place]
         yaw = None if stand.yaw is None else math.remainder(stand.yaw, math.tau)
-        return Spot(*self.roadmap.point(vertex), vertex, yaw)
+        return Spot.on(self.building.sheet, self.roadmap.point(vertex), vertex, yaw)
 
 
 def held_ways_of(numbers: Sequence[float] = ()) -> Array:
@@ -195,6 +213,8 @@ class Problem:
         for role in (
             ("name", "start_spot", "depot_spot") if self.timed else ("name", "start", "depot")
         ):
+            if role == "start_spot" and self.handover and self.building.lifts:
+                continue  # a routing has robots start one after another from the same cabin
             seen: dict[object, str] = {}
             for robot in self.robots:
                 value = getattr(robot, role)
@@ -214,6 +234,10 @@ class Problem:
     @property
     def model(self) -> str:
         return TIMED if self.timed else STEPS
+
+    @property
+    def building(self) -> Building:
+        return self.timed.building if self.timed else NO_BUILDING
 
     @cached_property
     def has_terms(self) -> bool:

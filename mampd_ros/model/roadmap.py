@@ -1,7 +1,12 @@
-"""The roadmap: a directed graph with positions, whose edges are straight."""
+"""The roadmap: a directed graph with positions, whose edges are straight.
+
+A *ride* is an edge from a lift's cabin on one level to that on another. It lies on no level, and
+has a token length, with the limit that makes it take its time.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +14,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
+from mampd_ros.model import limits
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Array, Grid, Place
 from mampd_ros.model.hulls import TURNING, Hulls
@@ -17,14 +23,27 @@ from mampd_ros.model.stances import (
     BACKWARDS,
     FORWARDS,
     ON_THE_SPOT,
+    RIDING,
     Stances,
     body_headings,
     facings_between,
     hulls_along,
 )
 
-NO_LANE = -1
+NO_LANE = -1  # and below that, each lift has a number for its rides
+RIDE_LENGTH = 1e-3  # metres
+NOWHERE = -4 * limits.COORDINATE
 LONGEST_PIECE = 1.25  # times the separation: edges are reserved and released in pieces
+
+
+def ride_lane(lift: Any) -> Any:
+    """From a lift's number, or the other way round."""
+    return NO_LANE - 1 - lift
+
+
+def shaft_point(lift: Any) -> Any:
+    """Where the rides of a lift lie, or those of an array of lifts."""
+    return NOWHERE, 1000.0 * lift
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,20 +103,38 @@ class Roadmap:
     @cached_property
     def starts(self) -> Array:
         """[edge]: x and y of its source."""
-        return self.points[self.sources]
+        return self._ends_at(self.sources)
 
     @cached_property
     def ends(self) -> Array:
-        return self.points[self.targets]
+        return self._ends_at(self.targets)
+
+    def _ends_at(self, vertices: Array) -> Array:
+        points, rides = self.points[vertices], self.is_ride
+        points[rides, 0], points[rides, 1] = shaft_point(ride_lane(self.lanes[rides]))
+        return points
+
+    @cached_property
+    def is_ride(self) -> Array:
+        return self.lanes < NO_LANE
+
+    @cached_property
+    def on_the_floor(self) -> "Roadmap":
+        """Without its rides."""
+        return self.only(~self.is_ride) if self.is_ride.any() else self
 
     @cached_property
     def lengths(self) -> Array:
-        return np.hypot(*(self.ends - self.starts).T)
+        return np.where(self.is_ride, RIDE_LENGTH, np.hypot(*(self.ends - self.starts).T))
 
     @cached_property
     def headings(self) -> Array:
         """[edge]: the way that a robot points on it."""
-        along = self.ends - self.starts
+        along, rides = self.ends - self.starts, np.flatnonzero(self.is_ride)
+        if len(rides):  # it faces the first way out
+            floor = self.on_the_floor
+            exits = floor.first[self.targets[rides]].clip(max=len(floor.sources) - 1)
+            along[rides] = (floor.ends - floor.starts)[exits] * RIDE_LENGTH**3
         if self.stances is None:
             return np.arctan2(along[:, 1], along[:, 0])
         return body_headings(along, *self.stances.facings[[self.sources, self.targets]])
@@ -105,11 +142,12 @@ class Roadmap:
     @cached_property
     def gears(self) -> Array:
         if self.stances is None:
-            return np.full(len(self.sources), FORWARDS)
+            return np.where(self.is_ride, RIDING, FORWARDS)
         (dx, dy), headings = (self.ends - self.starts).T, self.headings
         gears = np.where(dx * np.cos(headings) + dy * np.sin(headings) < 0, BACKWARDS, FORWARDS)
         is_turning = self.stances.facings == TURNING
-        return np.where(is_turning[self.sources] != is_turning[self.targets], ON_THE_SPOT, gears)
+        gears = np.where(is_turning[self.sources] != is_turning[self.targets], ON_THE_SPOT, gears)
+        return np.where(self.is_ride, RIDING, gears)
 
     def speeds(self, body: Body) -> Array:
         """[edge]: the top speed on it, for that body unless the edge is for a kind."""

@@ -2,11 +2,13 @@
 
 import math
 from collections import ChainMap, Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from mampd_ros.model.building.fittings import NO_BUILDING, Building
+from mampd_ros.model.building.sheet import OnLevel, Sheet, in_words
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point, Pose, angle_between
 from mampd_ros.model.lanes import Lanes
@@ -101,10 +103,17 @@ class RobotSpec:
     charge: float = 1.0  # of its battery at the start, from 0 to 1
     vehicle: Vehicle | None = None  # where it differs from its kind's
     kind: str = ""  # none; the scenario's top level describes it
+    level: str = ""  # only while its start and its depot are not on the sheet
 
     @property
     def home(self) -> Point:
         return self.depot or self.start.point
+
+    def on(self, sheet: Sheet) -> "RobotSpec":
+        """Raises FieldError."""
+        level = sheet.number_of(self.level)
+        depot = self.depot and sheet.unfold(self.depot, level)
+        return replace(self, start=sheet.unfold_pose(self.start, level), depot=depot, level="")
 
     def of_kind(self, kind: "Kind") -> "RobotSpec":
         return replace(self, capacity=kind.capacity) if self.capacity == AS_ITS_KIND else self
@@ -214,9 +223,15 @@ class Scenario:
     kinds: dict[str, Kind] = field(default_factory=dict)  # none if the top level is a plain disc
     station_kinds: dict[str, tuple[str, ...]] = field(default_factory=dict)  # where only some may
     charger_kinds: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    building: Building = NO_BUILDING
     is_strict: bool = False  # format 2: a misplaced charger or item is an error
-    sources: dict[str, Any] = field(default_factory=dict)  # `lanes` and `speed_mask`, as written
+    sources: dict[str, Any] = field(default_factory=dict)  # the keys of its floor and fittings
     notes: tuple[str, ...] = ()  # for the user, from reading it
+
+    @property
+    def sheet(self) -> Sheet:
+        """All of its points lie on this, but those that orders give."""
+        return self.building.sheet
 
     @property
     def has_floor(self) -> bool:
@@ -262,7 +277,21 @@ class Scenario:
         return ChainMap(self.stations, self.waypoints) if self.waypoints else self.stations
 
     def point_at(self, where: Where) -> Point:
-        return self.named_points[where] if isinstance(where, str) else where
+        if isinstance(where, str):
+            return self.named_points[where]
+        return self.sheet.place(where) if isinstance(where, OnLevel) else where
+
+    def fault_of_points(self, places: Iterable[Where]) -> str:
+        """Of those that a user gives: why one is on no level of the site, if so."""
+        sheet = self.sheet
+        for place in (place for place in places if not isinstance(place, str)):
+            try:
+                point = sheet.fold(sheet.place(place))
+            except InputError as error:
+                return str(error)
+            if math.dist(point, place[:2]) > LEAST_TOLERANCE:
+                return f"{in_words(place)} lies off the site; places are metres in the map frame"
+        return ""
 
     def yaw_at(self, where: Where | None) -> float | None:
         return self.station_yaws.get(where) if isinstance(where, str) else None

@@ -15,7 +15,8 @@ from mampd_ros.model.hulls import TURNING, Envelope, facing_between
 from mampd_ros.model.scenario import Body
 
 NO_LENGTH = 1e-6  # metres
-FORWARDS, BACKWARDS, ON_THE_SPOT = range(3)  # an edge's gear; a run keeps to one
+# An edge's gear. A run keeps to one, and those of the last two are one edge long.
+FORWARDS, BACKWARDS, ON_THE_SPOT, RIDING = range(4)
 
 
 class Build(NamedTuple):

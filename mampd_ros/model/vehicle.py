@@ -20,10 +20,12 @@ class Vehicle:
     timeout: float | None = None  # seconds without a state, after which it is silent
     horizon: int | None = None  # nodes
     action_parameters: Parameters = ()
+    map_ids: tuple[tuple[str, str], ...] = ()  # by level
 
     def over(self, defaults: "Vehicle") -> "Vehicle":
         own = {field.name: getattr(self, field.name) for field in fields(self)}
         own["action_parameters"] = merged(defaults.action_parameters, self.action_parameters)
+        own["map_ids"] = merged(defaults.map_ids, self.map_ids)
         return replace(defaults, **{key: value for key, value in own.items() if value is not None})
 
 

@@ -32,5 +32,6 @@ def _entry(node: str, module: str) -> Callable[[], int]:
 planner = _entry("mampd_planner", "planning.planner_node")
 follower = _entry("mampd_follower", "drivers.follower_node")
 nav2_bridge = _entry("mampd_nav2_bridge", "drivers.nav2_bridge_node")
+rmf_bridge = _entry("mampd_rmf_bridge", "devices.rmf_bridge_node")
 simulator = _entry("mampd_simulator", "simulation.simulator_node")
 map_publisher = _entry("mampd_map_publisher", "simulation.map_node")

@@ -56,6 +56,7 @@ class Hub:
         self.more_problems: Callable[[float], list[Alert]] = lambda _: []
         self.check_robot: Callable[[RobotSpec], None] = lambda _: None
         self.set_broken: Callable[[str, bool], None] | None = None  # for simulated robots
+        self.simulates_devices = False
         self._calls: queue.SimpleQueue[tuple[Callable[[float], Any], Future]] = queue.SimpleQueue()
         self._orders: queue.SimpleQueue[tuple[list[Request], Future]] = queue.SimpleQueue()
         self._overview: Overview | None = None

@@ -39,6 +39,9 @@ def to_settle(stop: str) -> tuple[Remedy, ...]:
 def problems_of(fleet: Snapshot, orders: list[OrderView], others: list[Alert]) -> list[Alert]:
     """The worst first. `others` are those of the front ends."""
     found = [*others, *_of_fleet(fleet)]
+    found += [
+        Alert(ERROR, device.name, device.trouble) for device in fleet.devices if device.trouble
+    ]
     found += filter(None, (_of_robot(robot, fleet) for robot in fleet.robots))
     found += islice(_of_orders(orders), MOST_ORDERS)
     found += _of_batteries(fleet)
@@ -59,6 +62,10 @@ def _of_fleet(fleet: Snapshot) -> Iterator[Alert]:
         yield Alert(WARNING, "mampd_ros", f"{fleet.internal_error} ({count})")
     if fleet.plan_error:
         yield Alert(ERROR, "planning", fleet.plan_error)
+    if fleet.is_alarmed:
+        yield Alert(
+            ERROR, "alarm", fleet.alarm_words, (Remedy("All clear", {"command": "all_clear"}),)
+        )
     if fleet.is_paused:
         resume = Remedy("Resume all", {"command": "resume", "fleet_only": True})
         free = [
@@ -100,7 +107,11 @@ def _of_robot(robot: RobotView, fleet: Snapshot) -> Alert | None:
         return None if fleet.is_paused else Alert(NOTE, name, robot.trouble, (resume,))
     if state is RobotState.JUMPED:
         confirm = for_robot("Confirm its pose", "confirm_pose", name)
-        return Alert(ERROR, name, robot.trouble, (confirm, retire))
+        levels = fleet.site.scenario.sheet.names if fleet.site and robot.asks_level else ()
+        choices = [
+            Remedy(f"It is there, on {at}", confirm.command | {"level": at}) for at in levels
+        ]
+        return Alert(ERROR, name, robot.trouble, (*(choices or [confirm]), retire))
     if state in (RobotState.JOINING, RobotState.ACTIVE):
         return Alert(WARNING, name, robot.trouble)
     is_heard = state not in (RobotState.UNSEEN, RobotState.SILENT)

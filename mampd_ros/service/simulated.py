@@ -34,11 +34,14 @@ class SimulatedRobots:
 
     Args:
         orders: In the order of their times `at`, which count from when the fleet can plan.
+        has_devices: Doors, lifts and stations' devices are simulated too.
     """
 
-    def __init__(self, runtime: Runtime, site: Site, orders: Iterable[Order]) -> None:
+    def __init__(
+        self, runtime: Runtime, site: Site, orders: Iterable[Order], has_devices: bool = True
+    ) -> None:
         self.runtime, self.site = runtime, site
-        self.crew = Crew(site, Faults(), runtime.settings)
+        self.crew = Crew(site, Faults(), runtime.settings, has_devices)
         self.world = self.crew.world
         self._orders, self._run = iter(orders), secrets.token_hex(2)
         self._next = next(self._orders, None)
@@ -86,6 +89,7 @@ class SimulatedRobots:
             self.world.robots[spec.name].pose = _pose_on(site, place, spec.start.yaw)
 
     def after_step(self, update: Update, now: float) -> None:
+        self._carry_robots()
         self.crew.send(update, now)
 
     def set_broken(self, name: str, is_broken: bool) -> None:

@@ -71,17 +71,25 @@ class Arm:
         is_possible = math.dist(true, (stop.x, stop.y)) <= self.reach
         is_possible &= stop.kind != DROP or load_of(stop) in self.load
         ok = is_possible and not is_unlucky
-        if ok and stop.kind == PICK:
-            self.load.append(load_of(stop))
-        elif ok and stop.kind == DROP:
-            self.load.remove(load_of(stop))
         if ok:
-            self.on_handled(stop)
+            self._handle(stop)
         self.results[stop.id] = StopResult(self.name, stop.id, ok, "" if ok else "simulated fault")
         if len(self.results) > REMEMBERED:
             del self.results[next(iter(self.results))]
         self._unsent.append(stop.id)
         self._working_on, self._last, self._repeat_in = None, stop, 0.0
+
+    def _handle(self, stop: StopView) -> None:
+        if stop.kind == PICK:
+            self.load.append(load_of(stop))
+        elif stop.kind == DROP:
+            self.load.remove(load_of(stop))
+        self.on_handled(stop)
+
+    def be_served(self, request: str) -> None:
+        """A station's device has done the stop of that id."""
+        for stop in (stop for stop in self.stops if stop.id == request):
+            self._handle(stop)
 
     def results_to_send(self, seconds: float) -> list[StopResult]:
         self._repeat_in -= seconds

@@ -1,4 +1,4 @@
-"""Simulated robots as a planner meets them: through their radio links."""
+"""Simulated robots and devices as a planner meets them: through their radio links."""
 
 import random
 
@@ -15,12 +15,17 @@ from mampd_ros.site.site import Site
 class Crew:
     """Each tick: `step`, `hear`, then `send` what the planner says, and `deliver`."""
 
-    def __init__(self, site: Site, faults: Faults, settings: Settings) -> None:
+    def __init__(
+        self, site: Site, faults: Faults, settings: Settings, has_devices: bool = True
+    ) -> None:
+        """Without devices of its own, a robot is on the level that the planner tells it."""
+        self.has_devices = has_devices
         self.faults, self.confirms_stops = faults, settings.confirm_stops
         self.world = World(site, faults, settings.seed)
         self.batteries = Batteries(self.world) if site.scenario.battery else None
         self._chance = random.Random(settings.seed)
         self._links: dict[str, tuple[Link, Link]] = {}  # to each robot, and from it
+        self._to_devices, self._from_devices = (Link(faults, self._chance) for _ in range(2))
 
     def _links_of(self, name: str) -> tuple[Link, Link]:
         if name not in self._links:
@@ -50,11 +55,20 @@ class Crew:
                     self.world.note_seen(name, now)
                     message = PoseSeen(name, message.pose, now, message.stamp)
                 heard.append(message)
-        return heard if is_heard else []
+        for word in self.world.premises.words(now) if self.has_devices else ():
+            self._from_devices.send(word, now, reliable=False)
+        words = self._from_devices.receive(now + TICK / 2)
+        for word in words if is_heard else ():
+            self.world.gate_judge.note_heard(word, now)
+        return heard + words if is_heard else []
 
     def send(self, update: Update, now: float) -> None:
         for name, stops in update.stops.items() if self.confirms_stops or self.batteries else ():
             self._links_of(name)[0].send({"stops": stops}, now)
+        for name, view in () if self.has_devices else update.levels.items():
+            self.world.robots[name].carry_to(self.world.site.scenario.sheet.number_of(view.level))
+        for want in (update.wants or ()) if self.has_devices else ():
+            self._to_devices.send(want, now, reliable=False)
         for name, limits in update.limits.items():
             self._links_of(name)[0].send({"limits": limits.pieces}, now)
         for name, path in update.paths.items():
@@ -66,9 +80,7 @@ class Crew:
                 if "path" in message:
                     robot.follow(message["path"])
                 elif "limits" in message:
-                    robot.course.set_limits((at.end, at.max_speed) for at in message["limits"])
+                    robot.keep_to(message["limits"])
                 else:
-                    robot.arm.stops = message["stops"] if self.confirms_stops else []
-                    robot.dock = next(
-                        (s for s in message["stops"] if s.is_charge and s.released), None
-                    )
+                    robot.take_stops(message["stops"], self.confirms_stops)
+        self.world.premises.obey(self._to_devices.receive(now + TICK / 2))

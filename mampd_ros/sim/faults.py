@@ -11,7 +11,7 @@ class Faults:
     breakdown_time: float = 60.0
     noise: float = 0.0  # standard deviation of the reported position, in metres
     latency: float = 0.0  # mean seconds that a message takes, either way
-    loss: float = 0.0  # chance that a message is lost; any but a pose is then sent again
+    loss: float = 0.0  # chance that a message is lost; all but poses and devices' are resent
     stop_failures: float = 0.0  # chance that a pick or drop fails
     # Incidents, per hour in the whole fleet.
     strays: float = 0.0
@@ -20,4 +20,6 @@ class Faults:
     obstacles: float = 0.0
     map_changes: float = 0.0
     restarts: float = 0.0
+    device_faults: float = 0.0
+    alarms: float = 0.0
     repair_time: float = 120.0  # seconds until an operator clears one

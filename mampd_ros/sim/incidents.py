@@ -19,6 +19,7 @@ from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.geometry import Point, Pose, angle_between
 from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.scenario import Body
+from mampd_ros.sim.building.devices import Ailment
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.robots import Disc
 from mampd_ros.sim.tally import Tally
@@ -76,8 +77,10 @@ class Incidents:
             (faults.reboots, lambda: self._start_for_robot(self.reboot)),
             (faults.removals, lambda: self._start_for_robot(self.removal)),
             (faults.obstacles, lambda: self._start_on_a_path(self.obstacle)),
-            (faults.map_changes, lambda: self._start_on_a_path(self.map_change)),
+            (faults.map_changes, self._start_map_change),
             (faults.restarts, self._start_restart),
+            (faults.device_faults, self._start_device_fault),
+            (faults.alarms, self._start_alarm),
         )
 
     def step(self) -> None:
@@ -125,6 +128,10 @@ class Incidents:
         self.begin(self.stray(name, yaw, metres, self.chance.random() < 0.5), name)
         return True
 
+    def _start_map_change(self) -> bool:
+        """The maps of several levels are read from their files only."""
+        return self.world.site.scenario.sheet.has_levels or self._start_on_a_path(self.map_change)
+
     def _start_on_a_path(self, story: Callable[[Point], Story]) -> bool:
         """Somewhere that a robot is going, for anywhere else would hardly be noticed."""
         itinerary = self.chance.choice(self.simulation.runtime.fleet.robots).itinerary
@@ -145,6 +152,23 @@ class Incidents:
         self.simulation.kill_planner(RESTART_SECONDS)
         return True
 
+    def _start_device_fault(self) -> bool:
+        devices = self.world.premises.devices
+        names = [name for name, device in devices.items() if device.ailment is None]
+        if names:
+            self.begin(self.device_fault(self.chance.choice(names), self.chance.choice([*Ailment])))
+        return bool(names)
+
+    def _start_alarm(self) -> bool:
+        is_due = not self.simulation.runtime.fleet.closures.is_alarmed
+        if is_due:
+            self.begin(self.alarm())
+        return is_due
+
+    def _level_of(self, name: str) -> str:
+        sheet = self.world.site.scenario.sheet
+        return sheet.name_at(self.world.robots[name].pose.point) or ""
+
     def _confirm_poses(self, after: float) -> None:
         """For any robot that has long been waiting for it, and is where it says."""
         for robot in self.simulation.runtime.fleet.robots:
@@ -153,10 +177,11 @@ class Incidents:
 
     def _confirm_if_right(self, name: str) -> None:
         robot, shown = self.world.robots[name], self.simulation.runtime.fleet.by_name[name]
-        error = math.dist(shown.position(self.simulation.now).point, robot.pose.point)
+        fold = self.world.site.scenario.sheet.fold
+        error = math.dist(fold(shown.position(self.simulation.now).point), fold(robot.pose.point))
         is_right = robot.frame is None and error <= robot.body.tolerance
         if shown.state is RobotState.JUMPED and is_right and name not in self.world.off_floor:
-            self.simulation.command("confirm_pose", robot=name)
+            self.simulation.command("confirm_pose", robot=name, level=self._level_of(name))
 
     def _planner_is_up(self) -> Story:
         while self.simulation.is_planner_down:
@@ -176,10 +201,10 @@ class Incidents:
         """It comes back believing that it is at its origin, until an operator localises it."""
         robot = self.world.robots[name]
         origin, last = robot.spec.odom_origin or robot.spec.start, robot.believed
-        robot.broken_for = math.inf
+        robot.broken_for, fold = math.inf, self.world.site.scenario.sheet.fold
         yield REBOOT_SECONDS
         # So near its origin, its own localisation makes up the difference.
-        is_near = math.dist(last.point, origin.point) <= 2 * robot.body.tolerance
+        is_near = math.dist(fold(last.point), fold(origin.point)) <= 2 * robot.body.tolerance
         if not (is_near and angle_between(last.yaw, origin.yaw) <= 2 * SAME_YAW):
             robot.reset_odometry()
         robot.broken_for = 0.0
@@ -212,7 +237,7 @@ class Incidents:
                 break
             yield SCREEN_SECONDS
         self.world.set_down(name, Pose(*point))
-        self.simulation.command("reinstate", robot=name)
+        self.simulation.command("reinstate", robot=name, level=self._level_of(name))
         while self.world.is_disturbed(name, self.simulation.now):
             yield TICK
 
@@ -242,6 +267,17 @@ class Incidents:
             if math.dist(point, robot.pose.point) < berth:
                 return False
         return True
+
+    def device_fault(self, name: str, ailment: Ailment) -> Story:
+        device = self.world.premises.devices[name]
+        device.ailment = ailment
+        yield self.faults.repair_time
+        device.ailment = None
+
+    def alarm(self) -> Story:
+        self.simulation.command("alarm")
+        yield self.faults.repair_time
+        self.simulation.command("all_clear")
 
     def obstacle(self, point: Point) -> Story:
         """A pallet that is on no map. The operator takes it away, and says so."""

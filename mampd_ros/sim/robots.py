@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mampd_ros.drive.course import Course, Target
-from mampd_ros.fleet.reports.outputs import StopView
+from mampd_ros.fleet.reports.outputs import Limit, StopView
 from mampd_ros.fleet.requests.inputs import StopResult
 from mampd_ros.fleet.robots.stamps import TimedPose
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.geometry import Point, Pose, angle_between, heading
 from mampd_ros.model.motion import STRAIGHT_ON
 from mampd_ros.model.scenario import Body, RobotSpec
@@ -31,11 +32,19 @@ class SimulatedRobot:
     """Turns on the spot, and drives straight within the body's speed and acceleration.
 
     It steers by where it `believed` itself to be, and reports that. `pose` is where it truly is.
+    Both are on the sheet. What it hears and says is in the map frame.
     """
 
     def __init__(
-        self, spec: RobotSpec, body: Body, faults: Faults, seed: int, is_timed: bool = False
+        self,
+        spec: RobotSpec,
+        body: Body,
+        faults: Faults,
+        seed: int,
+        is_timed: bool = False,
+        sheet: Sheet | None = None,
     ) -> None:
+        self._sheet = sheet or Sheet()
         self.spec, self.body, self.faults = spec, body, faults
         self.delay_metres = body.spacing if is_timed else None  # else a chance at each waypoint
         self.course, self.random = Course(body), random.Random(seed)
@@ -70,15 +79,38 @@ class SimulatedRobot:
         self.believed, self.frame = self.pose, None
 
     def follow(self, path: Sequence[TimedPose]) -> None:
-        self.course.update(path, self.believed.point)
+        level = self._sheet.level_at(self.believed.point)
+        own = [(time, self._sheet.unfold_pose(pose, level)) for time, pose in path]
+        self.course.update(own, self.believed.point)
+
+    def keep_to(self, limits: Sequence[Limit]) -> None:
+        level = self._sheet.level_at(self.believed.point)
+        self.course.set_limits((self._sheet.unfold(at.end, level), at.max_speed) for at in limits)
+
+    def take_stops(self, stops: Sequence[StopView], confirms: bool) -> None:
+        points = (self._sheet.unfold((at.x, at.y), self._sheet.number_of(at.level)) for at in stops)
+        own = [stop._replace(x=x, y=y) for stop, (x, y) in zip(stops, points)]
+        self.arm.stops = own if confirms else []
+        self.dock = next((stop for stop in own if stop.is_charge and stop.released), None)
+
+    def carry_to(self, level: int) -> None:
+        """In a lift."""
+        if level == self._sheet.level_at(self.pose.point):
+            return
+        true = self._sheet.unfold_pose(self._sheet.fold_pose(self.pose), level)
+        if self.frame is None:
+            self.believed, self.course = true, Course(self.body)
+        else:
+            self.frame = true.compose(self.believed.inverse())
 
     def report(self) -> Pose | None:
         if self.broken_for > 0:
             return None
+        pose = self._sheet.fold_pose(self.believed)
         if not self.faults.noise:
-            return self.believed
-        x, y = (self.random.gauss(value, self.faults.noise) for value in self.believed.point)
-        return Pose(x, y, self.believed.yaw)
+            return pose
+        x, y = (self.random.gauss(value, self.faults.noise) for value in pose.point)
+        return Pose(x, y, pose.yaw)
 
     def results(self, seconds: float) -> list[StopResult]:
         """What it has to say on `stop_result`, so many seconds after it was last asked."""

@@ -11,10 +11,11 @@ import numpy as np
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.gates.devices import UNKNOWN
 from mampd_ros.fleet.planning.workload import Rule
 from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.requests.commands import Answer, Command
-from mampd_ros.fleet.requests.inputs import Commands, Input, NewMap, Orders
+from mampd_ros.fleet.requests.inputs import Commands, DeviceSeen, Input, NewMap, Orders
 from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.order import Order
@@ -188,6 +189,8 @@ class Simulation:
             next_stops.append(
                 None if stop is None else (stop.action or "", stop.task.item, stop.point)
             )
+        devices = self.world.premises.devices.items()
+        recorder.note_devices(at.word() or DeviceSeen(name, UNKNOWN) for name, at in devices)
         recorder.sample(self.now, [self.robots[name].pose for name in names], next_stops)
 
     def report(self) -> dict[str, Any]:
@@ -220,6 +223,7 @@ class Simulation:
             "closest_approach_m": world.closest if world.closest < math.inf else None,
             "robot_diameter_m": 2 * self.site.body.robot_radius,
             "contacts": len(world.contacts),
+            **world.gate_judge.report(),
             "incidents": tally.incidents,
             "commands": tally.commands,
             "plans": tally.earlier_plans + snapshot.plans_made,
@@ -228,7 +232,9 @@ class Simulation:
             "plan_seconds_p95": plan_p95,
             "plan_seconds_max": plan_max,
             "time_shares": {at.value: share for at, share in self.time_use.shares().items()},
-            "bottleneck": self.time_use.bottleneck(self.site.station_points),
+            "bottleneck": self.time_use.bottleneck(
+                self.site.station_points, self.site.scenario.sheet
+            ),
         } | ({"kinds": self._kind_reports()} if len(self.site.kinds) > 1 else {})
 
     def _kind_reports(self) -> dict[str, dict[str, Any]]:

@@ -4,14 +4,16 @@ from collections import Counter
 from collections.abc import Callable
 
 from mampd_ros.fleet.fleet import Fleet
-from mampd_ros.fleet.reports.activity import Activity, activities, next_stop_point, spot_of
-from mampd_ros.model.geometry import Point, describe
+from mampd_ros.fleet.reports.activity import Activity, activities, bar_of, next_stop_point, spot_of
+from mampd_ros.model.building.sheet import Sheet
+from mampd_ros.model.geometry import Point
 
 NOTABLE = 0.15  # of the robots' time
 SATURATED = 0.75  # of a station's
 CAUSES = {
     Activity.WAITING_FOR_ROBOTS: "Traffic: robots spend {} of their time waiting for one another.",
     Activity.WAITING_FOR_STATION: "Queues: robots spend {} of their time in line for a stop.",
+    Activity.WAITING_FOR_DEVICES: "Devices: robots spend {} of their time waiting, most for {}.",
     Activity.WAITING_FOR_PLAN: "The planner: robots spend {} of their time waiting for a plan.",
     Activity.CHARGING: "Batteries: robots spend {} of their time on chargers.",
     Activity.OUT_OF_SERVICE: "Faults: robots are out of service for {} of their time.",
@@ -25,6 +27,7 @@ class TimeUse:
         self._robot_ticks: Counter[Activity] = Counter()
         self._served: Counter[Point | None] = Counter()  # ticks for which a robot works there
         self._queued: Counter[Point | None] = Counter()  # and for which each waits for that
+        self._awaited: Counter[str] = Counter()  # and for each device
 
     def sample(self, fleet: Fleet) -> None:
         """Once a tick."""
@@ -35,6 +38,8 @@ class TimeUse:
                 self._served[next_stop_point(robot)] += 1
             elif activity is Activity.WAITING_FOR_STATION:
                 self._queued[next_stop_point(robot)] += 1
+            elif activity is Activity.WAITING_FOR_DEVICES and (bar := bar_of(fleet, robot)):
+                self._awaited[bar.words] += 1
 
     def sample_without_planner(self, fleet: Fleet, is_moving: Callable[[str], bool]) -> None:
         """Instead, while the planner is down or busy: robots get to the ends of their paths."""
@@ -48,7 +53,7 @@ class TimeUse:
         ticks = self._robot_ticks or Counter([Activity.IDLE])
         return {activity: ticks[activity] / ticks.total() for activity in Activity}
 
-    def bottleneck(self, stations: dict[str, Point]) -> str:
+    def bottleneck(self, stations: dict[str, Point], sheet: Sheet) -> str:
         """A sentence."""
         shares, stations = self.shares(), {name: spot_of(at) for name, at in stations.items()}
         # The routing keeps robots idle rather than send them into a queue.
@@ -68,11 +73,12 @@ class TimeUse:
         for stop, ticks in self._served.most_common(1):
             if stop is not None and ticks >= SATURATED * self._ticks:
                 return (
-                    f"Queues: a robot works at {describe(stop)} {ticks / self._ticks:.0%} "
+                    f"Queues: a robot works at {sheet.describe(stop)} {ticks / self._ticks:.0%} "
                     "of the time."
                 )
         cause = max(CAUSES, key=shares.__getitem__)
         if shares[cause] >= NOTABLE:
-            return CAUSES[cause].format(f"{shares[cause]:.0%}")
+            worst = "".join(name for name, _ in self._awaited.most_common(1))
+            return CAUSES[cause].format(f"{shares[cause]:.0%}", worst)
         busy = shares[Activity.DRIVING] + shares[Activity.WORKING]
         return f"The number of robots: they drive or work for {busy:.0%} of their time."

@@ -10,6 +10,8 @@ from mampd_ros.fleet.robots.tracking import POSES_TO_CONVINCE
 from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.grid import Array
 from mampd_ros.model.scenario import Body, RobotSpec
+from mampd_ros.sim.building.judge import GateJudge
+from mampd_ros.sim.building.premises import Premises
 from mampd_ros.sim.contacts import ContactJudge, Moves
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.motion import braking_distance
@@ -51,12 +53,16 @@ class World:
         self._touching: set[tuple[str, str]] = set()
         self._disturbed_at: dict[str, float] = {}
         self._moved_unseen: set[str] = set()
+        self.premises = Premises(site.scenario)
+        self.gate_judge = GateJudge(self.premises, self._stopping_time)
         for spec in site.scenario.robots:
             self.add(spec)
 
     def add(self, spec: RobotSpec) -> None:
         body, seed = self.site.scenario.body_of(spec), self._seed + len(self.robots)
-        robot = SimulatedRobot(spec, body, self.faults, seed, self.site.is_timed)
+        robot = SimulatedRobot(
+            spec, body, self.faults, seed, self.site.is_timed, self.site.scenario.sheet
+        )
         robot.obstacles = self.unmapped
         self.robots[spec.name] = robot
 
@@ -79,12 +85,15 @@ class World:
         )
         return 2 * max(body.disc for body in self._bodies) + stopping
 
+    @property
+    def _stopping_time(self) -> float:
+        braking = max(body.max_speed / body.max_acceleration for body in self._bodies)
+        return self.reaction_time + braking
+
     def is_disturbed(self, name: str, now: float) -> bool:
         """Whether it was moved so lately that others may not have been able to stop for it."""
-        braking = max(body.max_speed / body.max_acceleration for body in self._bodies)
-        seconds = self.reaction_time + braking
         since = now - self._disturbed_at.get(name, -math.inf)
-        return name in self._moved_unseen or since <= seconds
+        return name in self._moved_unseen or since <= self._stopping_time
 
     def note_seen(self, name: str, now: float) -> None:
         """The planner has got a pose of this robot."""
@@ -98,10 +107,12 @@ class World:
         return min((math.dist(point, other.pose.point) for other in others), default=math.inf)
 
     def fits_at(self, point: Point, body: Body) -> bool:
-        """Whether a robot there would be clear of walls and obstacles, however it points."""
+        """Whether a robot there is clear of walls, gates and obstacles, however it points."""
         radius = body.robot_radius + WALL_GAP
         discs = self.unmapped + self.mapped
         if any(math.dist(point, centre) < radius + size for centre, size in discs):
+            return False
+        if self.premises.is_in_a_gate(point, radius):
             return False
         return clearance(self.site.walls, point, point, 2 * radius) >= radius
 
@@ -133,6 +144,10 @@ class World:
                 self.robots[name].step(TICK)
         bodies = [self.robots[name].body for name in names]
         self._note_contacts(Moves(names, bodies, before, self._poses(names)), now)
+        if self.premises.devices or self.premises.inside:
+            present = {name: self.robots[name] for name in names}
+            self.premises.step(TICK, present)
+            self.gate_judge.look(present, lambda name: self.is_disturbed(name, now), now)
 
     def _poses(self, names: list[str]) -> Array:
         poses = (self.robots[name].pose for name in names)

@@ -44,13 +44,13 @@ def coverage_of(site: Site) -> Coverage:
         is_reached = is_reached[whole.roadmap.stances.kinds == site.number_of(site.kind)]
     if isinstance(layout, PoseLayout):
         return _oriented(site, layout, is_reached)
-    roadmap = layout.roadmap
-    is_narrow = _narrow_edges(site, layout) & is_reached[roadmap.sources]
+    roadmap = layout.roadmap.on_the_floor
+    is_narrow = _narrow_edges(site, layout)[~layout.roadmap.is_ride] & is_reached[roadmap.sources]
     return Coverage(site, layout, roadmap, is_reached, is_narrow, np.zeros((0, 2)))
 
 
 def _oriented(site: Site, layout: PoseLayout, is_reached: Array) -> Coverage:
-    poses = layout.roadmap
+    poses = layout.roadmap.on_the_floor
     points, number = np.unique(poses.points.round(5), axis=0, return_inverse=True)
     number, quickest = number.ravel(), np.argsort(-poses.limits, kind="stable")
     ends = number[poses.sources[quickest]], number[poses.targets[quickest]]

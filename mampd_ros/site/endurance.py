@@ -49,7 +49,9 @@ class Endurance:
                 and self._scenario.may_charge_at(robot, name)
                 and layout.region_of(charger) == layout.region_of(place)
             ):
-                straight = math.dist(layout.point(place), layout.point(charger))
+                straight = math.dist(
+                    *map(self._scenario.sheet.fold, (layout.point(place), layout.point(charger)))
+                )
                 least = max(seconds[exits].min(), straight / self._max_speed)
                 found[name] = DOCKING + WINDING * float(least)
         if remember:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mampd_ros.model.building.fittings import Building
 from mampd_ros.model.errors import some
-from mampd_ros.model.geometry import Point, describe
+from mampd_ros.model.geometry import Point
 from mampd_ros.model.order import Order
 from mampd_ros.site.coverage import Coverage, coverage_of
 from mampd_ros.site.layouts.free_layout import FreeLayout
@@ -33,6 +34,7 @@ class Inspection:
             f"model {scenario.model}; robots: {len(scenario.robots)}, "
             f"stations: {len(scenario.stations)}, items: {len(scenario.items)}",
         ]
+        lines += _lines_on_building(scenario.building)
         for coverage in self.coverages:
             kind = coverage.site.kind if scenario.is_mixed else ""
             lines += [f"{kind}: {line}" if kind else line for line in _lines_on(coverage)]
@@ -45,10 +47,30 @@ class Inspection:
         return "\n".join(lines if self.faults else [*lines, "everything is within reach"])
 
 
+def _lines_on_building(building: Building) -> Iterator[str]:
+    sheet = building.sheet
+    lifts = [
+        f"{lift.name} ({', '.join(str(sheet.name_at(at)) for at in lift.cabins)})"
+        for lift in building.lifts
+    ]
+    for what, names in (
+        ("levels", list(filter(None, sheet.names))),
+        ("lifts", lifts),
+        ("doors", [door.name for door in building.doors]),
+        ("guarded zones", [zone.name for zone in building.zones]),
+        ("stations with a device", list(building.station_devices)),
+        ("refuges", list(building.refuges)),
+    ):
+        if names:
+            yield f"{what}: {some(names, NAMED_PASSAGES)}"
+
+
 def _lines_on(coverage: Coverage) -> Iterator[str]:
     site, passages = coverage.site, coverage.passages
     yield _roadmap_line(coverage)
-    named = (f"{at.extent:.0f} m around {describe(at.middle)}" for at in passages)
+    named = (
+        f"{at.extent:.0f} m around {site.scenario.sheet.describe(at.middle)}" for at in passages
+    )
     listed = f"{len(passages)}; {some(named, NAMED_PASSAGES)}" if passages else "none"
     yield f"passages {coverage.narrow_words}: {listed}"
     if cut_off := np.count_nonzero(~coverage.is_reached):
@@ -90,9 +112,7 @@ def inspect(site: Site) -> Inspection:
         for name, place in places.items():
             if place is None or layout.region_of(place) not in site.home_regions:
                 point = points[name]
-                reason = (
-                    f"{kind} {name} at {describe(point)} is unreachable: {site.cause_at(point)}"
-                )
+                reason = f"{kind} {name} at {site.out_of_reach_at(point)}"
                 lost.append(Unreachable(name, point, reason))
                 if place is not None:  # otherwise it is among the site's faults already
                     faults.append(reason)

@@ -1,5 +1,6 @@
 """Chooses and makes the layout of a scenario, or of one of its kinds."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
@@ -45,13 +46,23 @@ def floor_for(kind: str, floor: Raster, zones: Sequence[Zone]) -> Raster:
 def anchors_of(scenario: Scenario) -> list[Point]:
     """The points that lines should go through."""
     named = starts_of(scenario), depots_of(scenario), scenario.stations, scenario.chargers
-    return [point for points in named for point in points.values()]
+    return [*_cabins_of(scenario), *(point for points in named for point in points.values())]
+
+
+def _cabins_of(scenario: Scenario) -> dict[Point, float | None]:
+    """Each with the way to face, to drive in."""
+    lifts = scenario.building.lifts
+    return {
+        at: None if lift.yaw is None else math.remainder(lift.yaw + math.pi, math.tau)
+        for lift in lifts
+        for at in lift.cabins
+    }
 
 
 def timed_layout(scenario: Scenario, floor: Raster, walls: Raster, driven: bool) -> TimedLayout:
     """For the body at the scenario's top level, if that is a disc that never reverses."""
     body = scenario.body
-    rules = TrafficRules(body, scenario.zones, scenario.speed_mask)
+    rules = TrafficRules(body, scenario.zones, scenario.speed_mask, scenario.building)
     if scenario.lanes is not None:
         make = WholeLaneLayout if scenario.file_nodes_only else LaneLayout
         return make(scenario.lanes, floor, walls, body, rules, driven)
@@ -65,7 +76,7 @@ def kind_layout(
     try:
         if not scenario.body.is_oriented:
             return timed_layout(scenario, floor, walls, driven)
-        rules = TrafficRules(scenario.body, scenario.zones, scenario.speed_mask)
+        rules = TrafficRules(scenario.body, scenario.zones, scenario.speed_mask, scenario.building)
         named, starts = _named_places(scenario, kind, robots), [r.start.point for r in robots]
         return PoseLayout(
             (floor, walls), scenario.lanes, scenario.body, rules, named, starts, driven
@@ -96,5 +107,6 @@ def _named_places(scenario: Scenario, kind: str, robots: Sequence[RobotSpec]) ->
         Named(scenario.chargers[at], scenario.charger_yaws.get(at))
         for at in scenario.chargers_for(kind)
     ]
+    named += [Named(*cabin) for cabin in _cabins_of(scenario).items()]
     facing = islice(scenario.item_yaws.items(), MOST_ITEM_SPURS)
     return named + [Named(scenario.items[name], yaw) for name, yaw in facing]

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.errors import some
-from mampd_ros.model.geometry import Point, describe
+from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Place
 from mampd_ros.model.scenario import Scenario
 from mampd_ros.site.layouts.layout import NO_REGION
@@ -57,10 +58,18 @@ def place_kinds(whole: MixedLayout, scenario: Scenario) -> tuple[Placement, dict
             for station, point in scenario.stations.items()
         }
     placement.stations = _any_kinds(
-        "station", scenario.stations, [at.stations for at in kinds.values()], placement
+        "station",
+        scenario.stations,
+        [at.stations for at in kinds.values()],
+        placement,
+        scenario.sheet,
     )
     placement.chargers = _any_kinds(
-        "charger", scenario.chargers, [at.chargers for at in kinds.values()], placement
+        "charger",
+        scenario.chargers,
+        [at.chargers for at in kinds.values()],
+        placement,
+        scenario.sheet,
     )
     return placement, kinds
 
@@ -91,12 +100,18 @@ def _chargers_of(
 
 
 def _any_kinds(
-    what: str, points: dict[str, Point], kinds: list[dict[str, Place | None]], placement: Placement
+    what: str,
+    points: dict[str, Point],
+    kinds: list[dict[str, Place | None]],
+    placement: Placement,
+    sheet: Sheet,
 ) -> dict[str, Place | None]:
     places = {name: next(filter(None, (own[name] for own in kinds)), None) for name in points}
     for name in (name for name, place in places.items() if place is None):
         cause = "no kind of robot that it admits has room there, or can face its yaw"
-        placement.faults.append(f"{what} {name} at {describe(points[name])} has no place: {cause}")
+        placement.faults.append(
+            f"{what} {name} at {sheet.describe(points[name])} has no place: {cause}"
+        )
     return places
 
 
@@ -150,7 +165,9 @@ def _apart(
             if place is not None:
                 placed[words], taken[place] = place, words
                 if math.dist(place[:2], point) > UNMOVED + SNAP:
-                    moved.append(f"{words} to {describe(layout.point(place))}")
+                    moved.append(
+                        f"{words} to {layout.building.sheet.describe(layout.point(place))}"
+                    )
             elif may_move:
                 facing = (
                     f" with the yaw {yaw:.2f}" if yaw is not None and layout.body.footprint else ""
@@ -158,6 +175,8 @@ def _apart(
                 cause = f"there is no room for the robot{facing} within {reach:g} m"
                 if near and layout.nearest(point, reach, None, (), yaw):
                     cause = f"the room near it goes to {some(taken[at] for at in near)}"
-                placement.faults.append(f"{words} at {describe(point)} has no place: {cause}")
+                placement.faults.append(
+                    f"{words} at {layout.building.sheet.describe(point)} has no place: {cause}"
+                )
     note_moves(moved, placement)
     return [placed.get(wish.words) for wish in wishes]

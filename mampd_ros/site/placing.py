@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mampd_ros.model.errors import some
-from mampd_ros.model.geometry import Point, describe
+from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Place
 from mampd_ros.model.nearness import too_near
 from mampd_ros.model.scenario import RobotSpec, Scenario
@@ -75,6 +75,7 @@ def _note_misplaced_chargers(
         point = scenario.chargers[name]
         gap = math.dist(layout.point(place), point) if place else 0.0
         if place and gap > leeway:
+            describe = layout.building.sheet.describe
             fault = (
                 f"charger {name} at {describe(point)} is {gap:.2f} m from the nearest place where "
                 f"a robot can stand, {describe(layout.point(place))}; move it, or give it a lane"
@@ -97,7 +98,9 @@ def place_on_grid(layout: GridLayout, scenario: Scenario, reach: float) -> Place
             rivals = [taken[cell] for _, cell in choices[name] if cell in taken]
             cause = f"no cell within {reach:g} m has room for the robot"
             cause = f"the cells near it go to {some(rivals)}" if rivals else cause
-            placement.faults.append(f"{name} at {describe(points[name])} has no cell: {cause}")
+            placement.faults.append(
+                f"{name} at {layout.building.sheet.describe(points[name])} has no cell: {cause}"
+            )
         return [placed.get(name) for name in points]
 
     chargers = dict(zip(chargers_of(scenario), distinct(chargers_of(scenario), {})))
@@ -146,7 +149,9 @@ def place_exactly(layout: Layout, scenario: Scenario, reach: float) -> Placement
         placement.stations[name] = place
         if place is None:
             cause = f"there is no room for a robot within {reach:g} m"
-            placement.faults.append(f"{words} at {describe(point)} has no place: {cause}")
+            placement.faults.append(
+                f"{words} at {layout.building.sheet.describe(point)} has no place: {cause}"
+            )
     return placement
 
 
@@ -178,12 +183,14 @@ def _apart(
             if place is not None:
                 placed[name], taken[place] = place, name
                 if math.dist(place[:2], point) > UNMOVED:
-                    moved.append(f"{name} to {describe(layout.point(place))}")
+                    moved.append(f"{name} to {layout.building.sheet.describe(layout.point(place))}")
             elif leeway == reach:
                 cause = f"there is no room for a robot within {reach:g} m"
                 if near and layout.nearest(point, reach, None, ()) is not None:
                     cause = f"the room near it goes to {some(taken[place] for place in near)}"
-                placement.faults.append(f"{name} at {describe(point)} has no place: {cause}")
+                placement.faults.append(
+                    f"{name} at {layout.building.sheet.describe(point)} has no place: {cause}"
+                )
     note_moves(moved, placement)
     return [placed.get(name) for name in points]
 

@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from mampd_ros.model.errors import InputError, some
-from mampd_ros.model.geometry import Point, describe
+from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Place
 from mampd_ros.model.order import Order, Where
 from mampd_ros.model.problem import FOREVER, Handover, Problem
@@ -17,6 +17,7 @@ from mampd_ros.model.raster import KEEPOUT, Raster
 from mampd_ros.model.scenario import TIMED, Scenario
 from mampd_ros.model.stances import kind_at
 from mampd_ros.site import laying, placing
+from mampd_ros.site.building_notes import building_faults, building_notes
 from mampd_ros.site.charger_notes import chargers_in_the_way
 from mampd_ros.site.endurance import Endurance
 from mampd_ros.site.floor.keepoff import Keepoff
@@ -83,6 +84,7 @@ class Site:
         lanes = lanes_under(self.layout)
         if lanes and (fault := frame_fault(lanes, scenario, placed)):
             (placed.faults if placed.faults else placed.warnings).insert(0, fault)
+        placed.faults += building_faults(self.layout, scenario, placed)
         if placed.faults and previous is None and not lenient:
             raise InputError("; ".join(placed.faults[: 3 if self.is_timed else 1]))
         self.starts, self.depots, self.stations = placed.starts, placed.depots, placed.stations
@@ -198,7 +200,11 @@ class Site:
     @property
     def warnings(self) -> list[str]:
         """What a user should know about how the site was taken."""
-        notes = [*self.layout.warnings, *self.moves]
+        notes = [
+            *self.layout.warnings,
+            *self.moves,
+            *building_notes(self.layout, self.scenario, self.depots),
+        ]
         for site in self.kinds if self.scenario.lanes else ():
             ends = [*site.depots, *site.stations.values()]
             found = chargers_in_the_way(site.layout, site.chargers, ends, site.separation)
@@ -229,7 +235,10 @@ class Site:
         is_off = np.maximum(-inner, inner - size).max(axis=1) > self.body.snap_distance
         if not is_off.any():
             return ""
-        names = (f"{name} at {describe(point)}" for name, point in compress(points.items(), is_off))
+        names = (
+            f"{name} at {self.scenario.sheet.describe(point)}"
+            for name, point in compress(points.items(), is_off)
+        )
         return f"off the site lies item {some(names, 3)}; places are metres in the map frame"
 
     def place_for(
@@ -298,11 +307,8 @@ class Site:
         if isinstance(source, str):
             place = self.drop_place(source)
             return place if place is not None and self.layout.region_of(place) in regions else None
-        return (
-            self.layout.nearest(source, self.body.snap_distance, regions, (), yaw)
-            if regions
-            else None
-        )
+        point, reach = self.scenario.point_at(source), self.body.snap_distance
+        return self.layout.nearest(point, reach, regions, (), yaw) if regions else None
 
     def out_of_reach(
         self, item: str, source: Where, goal: Where | None, regions: Collection[int]
@@ -315,15 +321,19 @@ class Site:
             goal is None
             or self.pick_place(source, None, regions, self.scenario.item_yaws.get(item)) is None
         ):
-            return f"item {item} at {describe(point)} is unreachable: {self.cause_at(point)}"
+            return f"item {item} at {self.out_of_reach_at(point)}"
         where = self.scenario.point_at(goal)
         if self.drop_place(goal) is None:
             cause = self.cause_at(where)
         else:
-            cause = f"there is no way to it from {describe(point)}, where {item} is picked"
+            origin = self.scenario.sheet.describe(point)
+            cause = f"there is no way to it from {origin}, where {item} is picked"
             cause += self.mask_between(point, where)
         what = f"station {goal}" if isinstance(goal, str) else f"the destination of {item}"
-        return f"{what} at {describe(where)} is unreachable: {cause}"
+        return f"{what} at {self.scenario.sheet.describe(where)} is unreachable: {cause}"
+
+    def out_of_reach_at(self, point: Point) -> str:
+        return f"{self.scenario.sheet.describe(point)} is unreachable: {self.cause_at(point)}"
 
     def cause_at(self, point: Point) -> str:
         """Why no robot can get to a point."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mampd_ros.model.errors import InputError, NoPlanError, some
-from mampd_ros.model.geometry import Point, describe
+from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Place
 from mampd_ros.model.order import Order, Where
 from mampd_ros.model.problem import FOREVER, Problem
@@ -103,7 +103,9 @@ class TermsFinder:
         for number, leg in enumerate(order.legs):
             if site.pick_place(first, leg.at, site.home_regions) is None:
                 point = self._scenario.point_at(leg.at)
-                where = f"leg {number} of order {order.id} at {describe(point)}"
+                where = (
+                    f"leg {number} of order {order.id} at {self._scenario.sheet.describe(point)}"
+                )
                 reason = f"{where} is unreachable: {site.cause_at(point)}"
                 return Unreachable(order.id, point, reason)
         terms = order_terms.terms_of_legs(site, order)

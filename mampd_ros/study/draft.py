@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from mampd_ros.model.building.sheet import OnLevel
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point
+from mampd_ros.model.order import Where
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body
 from mampd_ros.site.floor.space import Space
@@ -29,9 +31,9 @@ class Wish(NamedTuple):
 class Draft(NamedTuple):
     """A name is that of a place in the lane file."""
 
-    starts: Sequence[str | Point]
-    stations: Sequence[str | Point]
-    items: list[Point]
+    starts: Sequence[Where]
+    stations: Sequence[Where]
+    items: Sequence[Point | OnLevel]
     chargers: Sequence[str] = ()
     notes: Sequence[str] = ()
 

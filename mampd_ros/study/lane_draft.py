@@ -1,16 +1,20 @@
 """A first scenario for a lane file: its own places, and for the rest places that block nobody."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
+from mampd_ros.model.building.fittings import Building
+from mampd_ros.model.building.sheet import OnLevel
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point, Pose, point_gaps
 from mampd_ros.model.grid import Array
 from mampd_ros.model.lanes import CHARGER, PARKING, STATION, Lanes
 from mampd_ros.model.nearness import too_near
+from mampd_ros.model.order import Where
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.scenario import TIMED, Body, RobotSpec, Scenario
@@ -58,23 +62,46 @@ class Parking:
 class Drafter:
     """It keeps to the largest part of the lanes in which robots can get anywhere and back."""
 
-    def __init__(self, lanes: Lanes, keepout: Raster | None, body: Body, seed: int) -> None:
+    def __init__(
+        self, lanes: Lanes, keepout: Raster | None, building: Building, body: Body, seed: int
+    ) -> None:
         probe = RobotSpec("probe", Pose(*lanes.nodes[lanes.lanes[0].start]))
-        scenario = Scenario(body, (probe,), keepout=keepout, model=TIMED, lanes=lanes)
+        scenario = Scenario(
+            body, (probe,), keepout=keepout, model=TIMED, lanes=lanes, building=building
+        )
+        self._sheet = building.sheet
         layout = Site(scenario, driven=True, lenient=True).layout
         assert isinstance(layout, LaneLayout)
         self._layout, self._roadmap, regions = layout, layout.roadmap, layout.roadmap.regions
         main = np.flatnonzero(regions == np.bincount(regions).argmax())
         if len(main) < 2:
             raise InputError("no robot could ever return on these lanes; add some that lead back")
-        self._shuffled: list[int] = np.random.default_rng(seed).permutation(main).tolist()
+        self._cabins = np.intersect1d(main, self._roadmap.sources[self._roadmap.is_ride]).tolist()
+        outside = layout.stopping_vertices(main)
+        shuffled = np.random.default_rng(seed).permutation(outside if len(outside) else main)
+        self._shuffled = self._by_turns(shuffled.tolist())
         self._places, self._vertex_of = named_places(lanes), dict[str, int]()
         for name, place in self._places.items():
             near = (vertex for _, vertex in self._roadmap.vertices_near(place.point, ON_A_VERTEX))
             for vertex in [at for at in near if regions[at] == regions[main[0]]][:1]:
-                self._vertex_of[name] = vertex
+                self._vertex_of |= {} if vertex in self._cabins else {name: vertex}
         by_merit = sorted(self._vertex_of, key=lambda name: bool(self._places[name].roles))
         self._name_at = {self._vertex_of[name]: name for name in by_merit if not name.isdigit()}
+
+    def _by_turns(self, vertices: Iterable[int], levels_taken: Iterable[int] = ()) -> list[int]:
+        """In their order on each level. The levels take turns."""
+        met, turns = Counter(levels_taken), {}
+        for vertex in vertices:
+            level = self._sheet.level_at(self._roadmap.point(vertex))
+            turns[vertex], met[level] = met[level], met[level] + 1
+        return sorted(turns, key=turns.__getitem__)
+
+    def _given(self, point: Point) -> Point | OnLevel:
+        x, y = (round(value, 3) for value in self._sheet.fold(point))
+        return OnLevel(x, y, self._sheet.name_at(point) or "") if self._sheet.has_levels else (x, y)
+
+    def _where(self, vertex: int) -> Where:
+        return self._name_at.get(vertex) or self._given(self._roadmap.point(vertex))
 
     def _own(self, role: str) -> list[str]:
         return [name for name in self._vertex_of if role in self._places[name].roles]
@@ -99,7 +126,12 @@ class Drafter:
         """For a file that has too few. Waypoints with a name come first."""
         taken = [self._places[name].point for name in (*reserved, *self._own(STATION))]
         vertices = sorted(self._dead_ends_first(), key=lambda at: at not in self._name_at)
-        by_point = {self._point(vertex): vertex for vertex in vertices}
+        levels = [self._sheet.level_at(self._places[name].point) for name in self._own(STATION)]
+        by_point = {self._point(vertex): vertex for vertex in self._by_turns(vertices, levels)}
+        count = max(
+            count,
+            len({self._sheet.level_at(at) for at in by_point} - {*levels}) * bool(self._cabins),
+        )
         return [by_point[at] for at in spread(by_point, count, 2 * self._layout.spacing, taken)]
 
     def draft(self, wish: Wish) -> Draft:
@@ -109,19 +141,21 @@ class Drafter:
         parked = self._apart([*places, *chargers], wish.robots)
         more = self._stations(max(wish.stations - len(stations), 0), [*parked, *chargers])
         needed = [*more, *(self._vertex_of[name] for name in stations)] or self._shuffled[:1]
-        parking = Parking(self._roadmap, self._layout.separation, needed)
+        parking = Parking(self._roadmap, self._layout.separation, [*needed, *self._cabins])
         for name in parked:
             parking.takes(self._vertex_of[name])
         homes = self._homes(parking, wish.robots - len(parked), [*parked, *chargers], not parked)
-        starts = [*parked, *(self._name_at.get(at) or self._point(at) for at in homes)]
+        starts = [*parked, *map(self._where, homes)]
         busy = [
             self._point(at) for at in (*homes, *needed, *(self._vertex_of[name] for name in parked))
         ]
         is_open = parking.is_open(np.array(self._shuffled))
         free = [self._point(vertex) for vertex, own in zip(self._shuffled, is_open) if own]
         items = spread(free, wish.items, self._layout.spacing, busy) or free[:1]
-        ends = [*stations, *(self._name_at.get(at) or self._point(at) for at in more)]
-        return Draft(starts, ends, items, chargers, self._notes(len(starts), wish))
+        ends = [*stations, *map(self._where, more)]
+        return Draft(
+            starts, ends, [*map(self._given, items)], chargers, self._notes(len(starts), wish)
+        )
 
     def _homes(self, parking: Parking, count: int, taken: list[str], needs_one: bool) -> list[int]:
         points, homes = [self._places[name].point for name in taken], list[int]()

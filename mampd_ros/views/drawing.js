@@ -50,6 +50,28 @@ function station(context, name, [x, y], radius, fill = "#bfdbfe", ink = "#1d4ed8
   label(context, name, [x, y + 1.6 * radius + 13], ink);
 }
 
+// The names of levels, and the gates. `words` has the state and the level of each device, by its name.
+function drawBuilding(context, screen, { gates, titles }, words) {
+  for (const { name, role, level, lines, middle, colour } of gates) {
+    const word = role === "zone" ? null : words.get(name), isHere = role !== "lift" || word?.level === level;
+    const isBroken = ["fault", "unknown"].includes(word?.state), ink = isBroken ? "#b91c1c" : colour;
+    const [x, y] = screen(...middle), isOpen = word?.state === "open" && isHere;
+    Object.assign(context, { strokeStyle: ink, lineWidth: role === "zone" || isOpen ? 1.5 : 4, lineCap: "butt" });
+    context.setLineDash(role === "zone" || isOpen ? [4, 4] : []);
+    context.beginPath();
+    for (const line of lines) line.forEach((point, index) => context[index ? "lineTo" : "moveTo"](...screen(...point)));
+    context.stroke();
+    context.setLineDash([]);
+    const isQuiet = role === "door" && (!word || word.state === "closed");
+    if (isQuiet && gates.length > 6) continue;
+    label(context, name + (word && (isHere || isBroken) ? `: ${word.state}` : ""), [x, y + 24], ink);
+  }
+  context.save();
+  context.font = "600 16px system-ui, sans-serif";
+  for (const [name, x, y] of titles) label(context, name, screen(x, y), "#1f2937");
+  context.restore();
+}
+
 // The part of a site that a canvas shows. `bounds` are two corners in metres.
 class MapView {
   constructor(canvas, onChange) {

@@ -15,7 +15,7 @@ from mampd_ros.site.site import Site
 FLOOR_COLOURS = np.array(
     [(250, 250, 248), (71, 82, 99), (205, 209, 214), (244, 200, 196)], np.uint8
 )
-BORDER = 1.0  # metres
+BORDER, TITLES = 1.0, 2.0  # metres; the second for the names of levels
 
 
 def floor_data(floor: Raster, zero: Point = (0.0, 0.0)) -> dict[str, Any]:
@@ -41,4 +41,5 @@ def known_area(site: Site) -> tuple[Array, Array]:
             points.append(
                 site.floor.origin.outer(*np.multiply((column, row), site.floor.resolution))
             )
-    return np.min(points, axis=0) - BORDER, np.max(points, axis=0) + BORDER
+    titles = 0.0, TITLES * site.scenario.sheet.has_levels
+    return np.min(points, axis=0) - BORDER, np.max(points, axis=0) + BORDER + titles

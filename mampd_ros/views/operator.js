@@ -51,7 +51,7 @@ function tell({ status, data }, success) {
 const send = async (path, body, success) => tell(await outbox.send(path, body, () => body), success);
 
 async function command(keys) {
-  const { command: action, robot } = keys, what = `Done: ${action.replace("_", " ")} ${robot ?? keys.name ?? keys.stop ?? "all"}`;
+  const { command: action, robot } = keys, what = `Done: ${action.replace("_", " ")} ${robot ?? keys.name ?? keys.stop ?? (action.match(/pause|resume/) ? "all" : "")}`.trim();
   const sendOnce = async (body) => tell(await outbox.send("commands", body, () => ({ id: newId("page"), ...body }), SAME_COMMAND_MS), what);
   if (action === "pause") { // each press counts: an old id would only repeat its answer
     pausesPressed++;
@@ -65,9 +65,12 @@ async function command(keys) {
   return (await confirmed(doubt, "Retire anyway")) ? sendOnce({ ...keys, force: true }) : 0;
 }
 
-// A station's name, or two numbers; otherwise null.
+// A station's name, or two numbers and perhaps a level; otherwise null.
 function placeOf(text) {
   if (Object.hasOwn(map.site.stations, text)) return text;
+  const level = map.site.levels.map(({ name }) => name).find((name) => text.endsWith(name) && /[,;\s]$/.test(text.slice(0, -name.length)));
+  const point = level && placeOf(text.slice(0, -level.length).replace(/[,;\s]+$/, ""));
+  if (Array.isArray(point)) return { x: point[0], y: point[1], level };
   const numbers = text.split(/\s*[,;]\s*|\s+/).map((part) => (part ? Number(part) : NaN));
   return numbers.length === 2 && numbers.every(Number.isFinite) ? numbers : null;
 }
@@ -98,6 +101,7 @@ function listen() {
   const clicks = {
     in: keys["+"], out: keys["-"], fit: keys[0],
     "pause-all": () => command({ command: "pause" }),
+    alarm: async () => (await confirmed("Raise the alarm? All robots leave doorways, lifts and crossings, and stop.", "Raise the alarm")) && command({ command: "alarm" }),
     "resume-all": () => command({ command: "resume", fleet_only: true }),
     ...Object.fromEntries(["pause", "resume", "charge", "retire", "reinstate"].map((action) => [action, forChosen(action)])),
     break: setBroken(true), repair: setBroken(false),
@@ -123,6 +127,7 @@ function show() {
     showProblems(state.problems, command);
     showOrders(state, (id) => send("orders", { id, cancel: true }, `Cancelled ${id}`));
     showRobots(state, choose);
+    showDevices(state.devices);
   });
   map.redraw();
 }
@@ -139,6 +144,8 @@ async function loadSite() {
   const kinds = Object.keys(site.kinds).filter(Boolean);
   $("kind").replaceChildren(new Option("any kind", ""), ...kinds.map((name) => new Option(name, name)));
   $("kind-choice").hidden = Object.keys(site.kinds).length < 2;
+  $("block-level").replaceChildren(...site.levels.map(({ name }) => new Option(name, name)));
+  $("level-choice").hidden = !site.levels.length;
   $("charge").hidden = !Object.keys(site.chargers).length;
   if (isFirst) document.body.dataset.ready = "yes";
 }

@@ -36,7 +36,7 @@ class BlockForm {
 
   showDraft() {
     const [x1, y1, x2, y2] = CORNERS.map((id) => $(id).valueAsNumber), isWhole = Number.isFinite(x1 + y1 + x2 + y2);
-    this.map.draft = isWhole ? { name: $("block-name").value, outline: [[x1, y1], [x2, y1], [x2, y2], [x1, y2]] } : null;
+    this.map.draft = isWhole ? { name: $("block-name").value, level: $("block-level").value, outline: [[x1, y1], [x2, y1], [x2, y2], [x1, y2]] } : null;
     this.map.redraw();
   }
 
@@ -57,14 +57,16 @@ class BlockForm {
     if (!this.stroke) return;
     const { view } = this.map, [x1, y1] = this.stroke.start, [x2, y2] = view.pointOf(event);
     const isTap = Math.hypot(x2 - x1, y2 - y1) * view.scale < LEAST_DRAG_PIXELS;
-    this.setCorners(isTap ? this.stroke.before : [x1, y1, x2, y2].map((metres) => metres.toFixed(2)));
+    const { name, shift: [dx, dy] } = this.map.levelAt(this.stroke.start);
+    if (name && !isTap) $("block-level").value = name;
+    this.setCorners(isTap ? this.stroke.before : [x1 - dx, y1 - dy, x2 - dx, y2 - dy].map((metres) => metres.toFixed(2)));
   }
 
   // Somebody else may have taken the suggested name meanwhile.
   async submit() {
-    const polygon = this.map.draft.outline;
+    const { outline: polygon, level } = this.map.draft;
     for (let tries = 0; tries < MOST_NAMES_TRIED; tries++) {
-      const name = $("block-name").value, status = await this.send({ command: "block", name, polygon, must_be_new: true });
+      const name = $("block-name").value, status = await this.send({ command: "block", name, polygon, ...(level && { level }), must_be_new: true });
       if (status === 200) return this.setOpen(false);
       if (status !== 409 || name !== this.suggested) return;
       this.suggestName(this.number);

@@ -41,6 +41,7 @@ function showFigures(state) {
   write($("certified"), percent(state.plan?.certified_gap) + (state.plan?.bound_is_loose ? ", loose" : ""));
   write($("lowest"), percent(Math.min(...charges)));
   $("resume-all").disabled = !state.paused;
+  $("alarm").disabled = state.alarm;
   $("battery").hidden = !charges.length;
   $("simulated").hidden = !state.simulated;
   document.title = errors ? `(${errors}) Fleet` : "Fleet";
@@ -103,7 +104,7 @@ function showRobots(state, onChoose) {
     if (kind) add(title, "small", ` ${kind}`);
     row.onclick = () => onChoose(name);
     return (robot) => {
-      write(status, robot.state);
+      write(status, robot.state + (robot.level ? `, on ${robot.level}` : ""));
       write(reason, robot.in_trouble ? "" : robot.reason);
       write(load, `${robot.load} of ${robot.capacity}`);
       write(charge, percent(robot.charge));
@@ -116,4 +117,18 @@ function showRobots(state, onChoose) {
   $("retire").disabled = chosen.state === "retired";
   $("reinstate").disabled = chosen.state !== "retired";
   $("break").hidden = $("repair").hidden = !state.simulated;
+}
+
+function showDevices(devices) {
+  $("device-list").hidden = !devices.length;
+  sync($("devices"), "tr", devices, (device) => device.name, (row, { name, role }) => {
+    const [title, what] = cellOfTwoLines(row), [status, reason] = cellOfTwoLines(row);
+    title.textContent = name;
+    what.textContent = role;
+    return ({ state, level, robots, trouble }) => {
+      write(status, state + (level ? `, on ${level}` : ""));
+      write(reason, trouble || (robots.length ? `for ${robots.join(", ")}` : ""));
+      row.classList.toggle("bad", Boolean(trouble));
+    };
+  });
 }

@@ -20,19 +20,30 @@ class LiveMap {
   // Robots glide from where they are drawn to where they now are, until the next state is due.
   setState(state) {
     const now = performance.now();
-    this.from = new Map(this.state?.robots.map((robot) => [robot.name, this.pointOf(robot, now)]));
+    this.from = new Map(this.state?.robots.map((robot) => [robot.name, this.glide(robot, now)]));
     Object.assign(this, { state, span: Math.min(1.2 * (now - this.since), 600), since: now });
     this.redraw();
   }
 
-  pointOf(robot, now) {
+  // The levels are drawn side by side. These two go from the map frame to there, and back.
+  onSheet([x, y], level) {
+    const [dx, dy] = this.site.levels.find(({ name }) => name === level)?.shift ?? [0, 0];
+    return [x + dx, y + dy];
+  }
+
+  levelAt([x, y]) {
+    const [right, up] = this.site.level_axis;
+    return this.site.levels.findLast(({ begins }) => begins == null || x * right + y * up >= begins) ?? { shift: [0, 0] };
+  }
+
+  glide(robot, now) {
     const [x, y] = this.from.get(robot.name) ?? [robot.x, robot.y], share = Math.min((now - this.since) / this.span, 1);
     return [x + share * (robot.x - x), y + share * (robot.y - y)];
   }
 
   robotAt(event) {
     const robots = this.state.robots.filter((robot) => robot.state !== "retired");
-    return robots[this.view.hit(event, robots.map((robot) => [robot.x, robot.y]), Math.max(...Object.values(this.site.kinds).map((kind) => kind.robot_radius)))];
+    return robots[this.view.hit(event, robots.map((robot) => this.onSheet([robot.x, robot.y], robot.last_level)), Math.max(...Object.values(this.site.kinds).map((kind) => kind.robot_radius)))];
   }
 
   redraw() {
@@ -58,9 +69,12 @@ class LiveMap {
     Object.assign(context, { lineJoin: "round", lineCap: "round", lineWidth: 1.5, strokeStyle: "#b4bcc8" });
     trace(this.site.lanes);
     context.stroke();
+    drawBuilding(context, screen, this.site.building, new Map(this.state.devices.map((device) => [device.name, device])));
+    context.lineCap = "round";
     for (const [name, point] of Object.entries(this.site.stations)) station(context, name, screen(...point), radius);
     for (const [name, point] of Object.entries(this.site.chargers)) station(context, name, screen(...point), radius, "#bbf7d0", "#15803d");
-    for (const { name, outline } of [...this.state.closures, ...(this.draft ? [this.draft] : [])]) {
+    for (const { name, level, outline: corners } of [...this.state.closures, ...(this.draft ? [this.draft] : [])]) {
+      const outline = corners.map((corner) => this.onSheet(corner, level));
       Object.assign(context, { lineWidth: 2, strokeStyle: RED, fillStyle: "rgba(220,38,38,.25)" });
       if (outline.length === 1) disc(context, screen(...outline[0]), 2 * radius);
       else trace([[...outline, outline[0]]]);
@@ -74,12 +88,12 @@ class LiveMap {
       const isChosen = robot.name === this.chosen;
       context.strokeStyle = robot.in_trouble ? RED : colourOf(index);
       context.lineWidth = robot.in_trouble ? 2 * radius : radius * (isChosen ? 1.1 : 0.6);
-      trace(robot.held.filter((line) => line.length > 1));
+      trace(robot.held.filter((line) => line.length > 1).map((line) => line.map((point) => this.onSheet(point, robot.last_level))));
       context.stroke();
     });
     context.globalAlpha = 1;
     this.state.robots.forEach((robot, index) => {
-      if (robot.state !== "retired") this.drawRobot(context, robot, screen(...this.pointOf(robot, now)), colourOf(index));
+      if (robot.state !== "retired") this.drawRobot(context, robot, screen(...this.onSheet(this.glide(robot, now), robot.last_level)), colourOf(index));
     });
   }
 

@@ -12,14 +12,17 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import Collection, EllipseCollection, LineCollection, PolyCollection
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import Affine2D
 from PIL import Image
 
 from mampd_ros.formats.parsing.files import write_file
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.grid import Array
 from mampd_ros.model.raster import Raster
+from mampd_ros.views.building_plan import COLOURS, BuildingPlan, plan_data
 from mampd_ros.views.floor_image import FLOOR_COLOURS, floor_data
 from mampd_ros.views.palette import robot_colour
 from mampd_ros.views.replay import Replay, Trace
@@ -28,6 +31,7 @@ SUFFIXES = (".png", ".gif", ".html")
 INK = "#1f2937"
 GIF_FRAMES, GIF_MILLISECONDS = 240, 60
 TAIL_SECONDS = 6.0
+NAMED_GATES = 60
 CIRCLE = np.array([(np.cos(angle), np.sin(angle)) for angle in np.linspace(0, 2 * np.pi, 32)])
 
 
@@ -57,6 +61,32 @@ def draw_floor(axes: Any, floor: Raster) -> None:
     axes.imshow(colours, origin="lower", extent=extent, transform=placing + axes.transData)
 
 
+def draw_building(axes: Any, plan: BuildingPlan) -> None:
+    words = {"ha": "center", "parse_math": False, "zorder": 6}
+    for role, colour in COLOURS.items():
+        lines = [line for figure in plan.figures if figure.role == role for line in figure.lines]
+        if lines:
+            axes.add_collection(LineCollection(lines, colors=colour, lw=2, label=role, zorder=2.7))
+    for figure in plan.figures[:NAMED_GATES]:
+        below = {"xytext": (0, -14), "textcoords": "offset points", "color": COLOURS[figure.role]}
+        axes.annotate(figure.name, figure.middle, size=7, **below, **words)
+    for name, point in plan.titles.items():
+        axes.text(*point, name, size=13, weight="bold", va="bottom", color=INK, **words)
+
+
+def number_axes(axes: Any, sheet: Sheet, inside: Any) -> None:
+    """In the map frame, on each level. `inside` is a point of the first."""
+    for side, axis in enumerate((axes.xaxis, axes.yaxis)):
+
+        def label(value: float, _: int, side: int = side) -> str:
+            point = list(inside)
+            point[side] = value
+            return f"{round(sheet.fold(point)[side], 1):g}"
+
+        if sheet.has_levels:
+            axis.set_major_formatter(FuncFormatter(label))
+
+
 def _stage(replay: Replay, inches: float) -> tuple[Figure, Any, list]:
     """The floor, depots, stations and caption."""
     floor, corners = replay.floor, _corners(replay)
@@ -66,6 +96,7 @@ def _stage(replay: Replay, inches: float) -> tuple[Figure, Any, list]:
     FigureCanvasAgg(figure)
     axes = figure.add_axes((0, 0, 1, tall / (tall + 0.4)))
     draw_floor(axes, floor)
+    draw_building(axes, replay.building)
     axes.set(xlim=(corners[0].min(), corners[0].max()), ylim=(corners[1].min(), corners[1].max()))
     axes.set_axis_off()
     colours = [robot_colour(index) for index in range(len(replay.traces))]
@@ -107,9 +138,7 @@ def _discs(axes: Any, points: Any, radius: float, face: Any, edge: Any) -> Ellip
 def _robots(axes: Any, replay: Replay, frame: float, colours: list, scale: float) -> Collection:
     """Only like discs are drawn larger than life, by the `scale`."""
     times = [np.arange(len(trace.xy)) for trace in replay.traces]
-    points = [
-        [np.interp(frame, own, axis) for axis in t.xy.T] for own, t in zip(times, replay.traces)
-    ]
+    points = [replay.points_of(trace, np.array([frame]))[0] for trace in replay.traces]
     outlines = []
     for own, point, trace in zip(times, points, replay.traces):
         if trace.body is None or trace.yaws is None:
@@ -126,12 +155,13 @@ def _png(replay: Replay) -> bytes:
     axes.set_axis_on()  # so that a scenario's coordinates can be read off
     axes.set_position(axes.get_position(original=True).shrunk(0.94, 0.94).translated(0.045, 0.055))
     axes.tick_params(labelsize=8, colors=INK)
+    number_axes(axes, replay.sheet, replay.floor.origin.point)
     if replay.roadmap is not None:
         ways = np.stack([replay.roadmap.starts, replay.roadmap.ends], axis=1)
         axes.add_collection(LineCollection(list(ways), colors="#d4d8de", linewidths=0.6, zorder=1))
     # Each line is shifted a little, so that robots which share an aisle can be told apart.
     shifts = np.linspace(-0.6, 0.6, len(colours) + 2)[1:-1] * radius
-    lines = [trace.xy + shift for trace, shift in zip(replay.traces, shifts)]
+    lines = [replay.broken(trace.xy) + shift for trace, shift in zip(replay.traces, shifts)]
     width = min(max(5 / len(colours) ** 0.5, 0.3), 1.8)
     axes.add_collection(LineCollection(lines, colors=colours, linewidths=width, zorder=1.5))
     picked = [colours[pick.robot] for pick in replay.picks]
@@ -153,10 +183,7 @@ def _gif(replay: Replay) -> bytes:
     tail = TAIL_SECONDS / replay.frame_seconds
     for frame in np.linspace(0, replay.frames - 1, min(GIF_FRAMES, 3 * replay.frames)):
         times = np.linspace(frame - tail, frame, 24)
-        tails = [
-            np.column_stack([np.interp(times, range(len(t.xy)), axis) for axis in t.xy.T])
-            for t in replay.traces
-        ]
+        tails = [replay.broken(replay.points_of(trace, times)) for trace in replay.traces]
         left = [pick for pick in replay.picks if pick.frame >= frame]
         canvas.restore_region(background)
         for artist in (
@@ -213,12 +240,15 @@ def _page(replay: Replay) -> bytes:
                 "depot": local(trace.depot),
                 "xy": packed((trace.xy - zero).astype("<f4").tobytes()),
                 "activity": packed(trace.activity.tobytes()),
+                "rides": np.flatnonzero(np.diff(replay.sheet.levels_at(trace.xy))).tolist(),
             }
             | body_data(trace)
             for index, trace in enumerate(replay.traces)
         ],
         "picks": [[pick.item, *local(pick.point), pick.robot, pick.frame] for pick in replay.picks],
         "stations": [[name, *local(point)] for name, point in replay.stations.items()],
+        "building": plan_data(replay.building, zero.tolist()),
+        "words": [[frame, at.device, at.state, at.level] for frame, at in replay.words],
         "lost": [
             [*local(point), round(float(seconds), 2)] for point, seconds in replay.lost.items()
         ],

@@ -2,7 +2,7 @@
 const data = JSON.parse($("data").textContent);
 const bytes = (text) => Uint8Array.from(atob(text), (c) => c.charCodeAt(0));
 const floats = (text = "") => new Float32Array(bytes(text).buffer);
-const robots = data.robots.map((r) => ({ body: { robot_radius: data.radius }, ...r, xy: floats(r.xy), yaws: floats(r.yaws), activity: bytes(r.activity) }));
+const robots = data.robots.map((r) => ({ body: { robot_radius: data.radius }, ...r, xy: floats(r.xy), yaws: floats(r.yaws), activity: bytes(r.activity), rides: new Set(r.rides) }));
 const last = Math.max(1, ...robots.map((r) => r.activity.length - 1));
 // In the order of the activity codes.
 const ACTIVITIES = [["Idle", "#e5e9ef"], ["Driving", "#6b9bf2"], ["Waiting", "#dc2626"], ["Picking, dropping", "#15803d"]];
@@ -16,7 +16,8 @@ const activityAt = (robot, frame) => robot.activity[Math.floor(frame)] ?? 0;
 
 function positionAt(robot, frame) {
   const end = robot.activity.length - 1;
-  const a = 2 * Math.min(Math.floor(frame), end), b = 2 * Math.min(Math.floor(frame) + 1, end), part = frame % 1;
+  const a = 2 * Math.min(Math.floor(frame), end), b = 2 * Math.min(Math.floor(frame) + 1, end);
+  const part = robot.rides.has(Math.floor(frame)) ? 0 : frame % 1;
   return [0, 1].map((axis) => robot.xy[a + axis] * (1 - part) + robot.xy[b + axis] * part);
 }
 
@@ -27,9 +28,10 @@ function yawAt({ yaws }, frame) {
 
 function trail(context, screen, robot, from, to, width) {
   Object.assign(context, { lineWidth: width, lineJoin: "round", lineCap: "round", strokeStyle: robot.colour });
+  const reach = (frame) => context[robot.rides.has(frame - 1) ? "moveTo" : "lineTo"](...screen(...positionAt(robot, frame)));
   context.beginPath();
-  for (let frame = Math.max(from, 0); frame < to; frame = Math.floor(frame) + 1) context.lineTo(...screen(...positionAt(robot, frame)));
-  context.lineTo(...screen(...positionAt(robot, to)));
+  for (let frame = Math.max(from, 0); frame < to; frame = Math.floor(frame) + 1) reach(frame);
+  reach(to);
   context.stroke();
 }
 
@@ -40,6 +42,8 @@ function drawMap() {
     const weight = Math.sqrt(seconds / worstLoss);
     disc(context, screen(x, y), radius * (1 + 1.4 * weight), `rgba(220,38,38,${0.08 + 0.4 * weight})`);
   }
+  const said = data.words.filter(([frame]) => frame <= view.frame);
+  drawBuilding(context, screen, data.building, new Map(said.map(([, device, state, level]) => [device, { state, level }])));
   for (const [name, x, y] of data.stations) station(context, name, screen(x, y), radius);
   context.globalAlpha = 0.45;
   context.lineWidth = 1.2;

@@ -2,13 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from mampd_ros.fleet.requests.inputs import DeviceSeen
 from mampd_ros.kernels.graph import graph_of_grid, spread
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.grid import Array, Grid
 from mampd_ros.model.order import PICK
@@ -20,6 +22,7 @@ from mampd_ros.model.scenario import Body
 from mampd_ros.model.terms import Call
 from mampd_ros.model.validation.trajectory_validator import positions_at
 from mampd_ros.site.site import Site
+from mampd_ros.views.building_plan import BuildingPlan, building_plan
 
 IDLE, DRIVING, WAITING, HANDLING = range(4)
 MOST_SAMPLES = 2_000_000  # of a recording, over all robots
@@ -56,10 +59,27 @@ class Replay:
     stations: dict[str, Point]
     lost: dict[Point, float]  # seconds lost to other robots, by place
     roadmap: Roadmap | None  # drawn under the paths
+    sheet: Sheet
+    building: BuildingPlan
+    words: list[tuple[int, DeviceSeen]] = field(default_factory=list)  # of devices, from a frame on
 
     @property
     def frames(self) -> int:
         return max(len(trace.xy) for trace in self.traces)
+
+    def points_of(self, trace: Trace, frames: Array) -> Array:
+        """Between two frames it glides, but not from one level to another."""
+        own, levels = np.arange(len(trace.xy)), self.sheet.levels_at(trace.xy)
+        frames = np.where(
+            np.interp(frames, own, np.cumsum(np.diff(levels, prepend=0) != 0)) % 1,
+            frames // 1,
+            frames,
+        )
+        return np.column_stack([np.interp(frames, own, axis) for axis in trace.xy.T])
+
+    def broken(self, line: Array) -> Array:
+        """With a gap wherever it changes its level."""
+        return np.insert(line, 1 + np.flatnonzero(np.diff(self.sheet.levels_at(line))), np.nan, 0)
 
     @property
     def caption(self) -> str:
@@ -90,12 +110,14 @@ def replay_of_plan(plan: Plan) -> Replay:
     stations = timed.stations if timed else {name: grid.point(at) for name, at in problem.stations}
     floor = problem.floor or _floor_of_grid(grid)
     roadmap = None
-    if timed and (timed.roadmap.lanes != NO_LANE).any():
-        roadmap = timed.roadmap
+    if timed and (timed.roadmap.lanes > NO_LANE).any():
+        roadmap = timed.roadmap.on_the_floor
     elif not timed and grid.free.size < floor.pixels.size:
         roadmap = Roadmap.of_grid(grid)
     radius, seconds = problem.robot_radius, problem.step_seconds
-    return Replay(figures, floor, radius, seconds, traces, picks, stations, dict(lost), roadmap)
+    building = building_plan(problem.building, timed.roadmap.points if timed else np.zeros((0, 2)))
+    scene = roadmap, problem.building.sheet, building
+    return Replay(figures, floor, radius, seconds, traces, picks, stations, dict(lost), *scene)
 
 
 def _legs_of(problem: Problem, robot: RobotPlan) -> Iterator[tuple[int, int, Call]]:
@@ -133,7 +155,10 @@ def _timed_traces(plan: Plan) -> tuple[list[Trace], Counter[Point]]:
     tick, traces, lost = plan.problem.step_seconds, [], Counter[Point]()
     builds = plan.problem.timed.builds if plan.problem.timed else ()
     for robot, given in zip(plan.robots, plan.problem.robots):
-        rows, times = robot.trajectory, np.arange(len(robot.path)) * tick
+        rows, times = (
+            robot.on(plan.problem.building.sheet).trajectory,
+            np.arange(len(robot.path)) * tick,
+        )
         assert rows is not None
         xy, yaws = positions_at(rows, times), np.interp(times, rows[:, 0], np.unwrap(rows[:, 3]))
         moves = abs(np.diff(np.column_stack([xy, yaws]), axis=0)).max(axis=1) > 1e-9
@@ -166,6 +191,13 @@ class Recorder:
         self._began: float | None = None
         self._at_stop: list[NextStop | None] = []
         self.picks: list[Pick] = []
+        self._words: list[tuple[int, DeviceSeen]] = []
+        self._last_words: dict[str, DeviceSeen] = {}
+
+    def note_devices(self, words: Iterable[DeviceSeen]) -> None:
+        for word in (word for word in words if word != self._last_words.get(word.device)):
+            self._last_words[word.device] = word
+            self._words.append((self.frame, word))
 
     @property
     def frame(self) -> int:
@@ -222,5 +254,8 @@ class Recorder:
             self.picks,
             stations,
             lost,
-            site.layout.roadmap if site.scenario.lanes or not site.is_timed else None,
+            site.layout.roadmap.on_the_floor if site.scenario.lanes or not site.is_timed else None,
+            site.scenario.sheet,
+            building_plan(site.scenario.building, site.layout.roadmap.points),
+            self._words,
         )

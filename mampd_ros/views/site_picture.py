@@ -14,8 +14,9 @@ from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.site.coverage import Coverage
 from mampd_ros.site.inspection import Inspection
 from mampd_ros.site.site import Site
+from mampd_ros.views.building_plan import building_plan
 from mampd_ros.views.floor_image import BORDER, known_area
-from mampd_ros.views.pictures import INK, draw_floor
+from mampd_ros.views.pictures import INK, draw_building, draw_floor, number_axes
 
 WAY, NARROW, SLOW, LOST, ITEM = "#93b4dd", "#f59e0b", "#9333ea", "#dc2626", "#15803d"
 TURN = "#0f766e"
@@ -37,6 +38,8 @@ def site_picture(found: Inspection) -> bytes:
         axes = panel.add_axes((0.5 / width, 0.85 / height, 1 - 0.6 / width, 1 - 0.95 / height))
         draw_floor(axes, coverage.site.floor)
         _draw_ways(axes, coverage)
+        draw_building(axes, building_plan(found.site.scenario.building, coverage.roadmap.points))
+        number_axes(axes, found.site.scenario.sheet, coverage.site.floor.origin.point)
         _draw_places(axes, found, coverage.site, low + BORDER / 2, high - BORDER / 2)
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
         axes.tick_params(labelsize=8, colors=INK)

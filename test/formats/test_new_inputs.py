@@ -10,7 +10,7 @@ from runs import Run
 from sketches import ROOT
 
 from mampd_ros import InputError
-from mampd_ros.formats.lanes.lane_file import read_lanes
+from mampd_ros.formats.lanes.lane_file import read_levels
 from mampd_ros.formats.messages.requests import read_commands, read_orders
 from mampd_ros.formats.scenario.scenario_file import load_site, read_scenario
 from mampd_ros.model import limits
@@ -40,7 +40,7 @@ def test_a_lane_file_is_the_same_whatever_saved_it(tmp_path, name, encoding, end
     (tmp_path / "saved").write_bytes(
         f"\n{LANE_FILES[name]}\n\n".replace("\n", end).encode(encoding)
     )
-    clean, saved = read_lanes(tmp_path / "clean"), read_lanes(tmp_path / "saved")
+    clean, saved = (read_levels(tmp_path / name)[""] for name in ("clean", "saved"))
     assert (saved.nodes, saved.lanes) == (clean.nodes, clean.lanes)
 
 
@@ -101,7 +101,7 @@ def test_a_due_time_in_another_unit_is_named(due, cause):
 def test_a_lane_file_that_cannot_be_meant_is_refused(tmp_path, text, cause):
     (tmp_path / "lanes").write_text(text)
     with pytest.raises(InputError, match=cause):
-        read_lanes(tmp_path / "lanes")
+        read_levels(tmp_path / "lanes")
 
 
 @pytest.mark.parametrize("text", [PLANT, lif()], ids=["opentcs", "lif"])
@@ -109,7 +109,7 @@ def test_curves_count_towards_the_limit_as_they_are_drawn(tmp_path, monkeypatch,
     monkeypatch.setattr(limits, "LANE_CORNERS", 10)
     (tmp_path / "lanes").write_text(text)
     with pytest.raises(InputError, match=r"corners of lanes: \d+ is over the limit of 10"):
-        read_lanes(tmp_path / "lanes")
+        read_levels(tmp_path / "lanes")
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,7 @@ class Drive:
     def _after(self, robot, steps):
         moves, goals, place, piece, taken = [], list(robot.goals), robot.place, robot.piece, 0
         heading, may_stay = robot.heading, True
-        for x, y, _, heading_after, _, begin, end, name, lane, is_move, stays in steps.tolist():
+        for x, y, _, heading_after, _, begin, end, name, lane, is_move, stays, _ in steps.tolist():
             if is_move and may_stay and begin > self.now + 2.5:
                 break
             taken, heading = taken + 1, heading_after

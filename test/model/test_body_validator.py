@@ -13,6 +13,7 @@ from mixed.yards import TOTE, TRUCK, move, yard
 from sketches import plan_of
 
 from mampd_ros import InvalidPlanError, validate
+from mampd_ros.model.building.fittings import NO_BUILDING
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.validation.body_validator import body_faults, body_wall_faults
 from mampd_ros.site.site import Site
@@ -21,7 +22,9 @@ from mampd_ros.site.whole_problem import whole_problem
 
 def moving(bodies, trajectories, headway=0.0):
     """As much of a plan as these checks read. Each trajectory takes two seconds."""
-    timed = SimpleNamespace(body_of=bodies.__getitem__, separation=0.6, body=TOTE, headway=headway)
+    timed = SimpleNamespace(
+        building=NO_BUILDING, body_of=bodies.__getitem__, separation=0.6, body=TOTE, headway=headway
+    )
     robots = [
         SimpleNamespace(name=f"r{n}", kind=n, trajectory=np.array(rows, float))
         for n, rows in enumerate(trajectories)

@@ -14,6 +14,7 @@ from mampd_ros.formats.samples import shipped
 from mampd_ros.formats.scenario.order_records import order_data
 from mampd_ros.formats.scenario.records import place_rows
 from mampd_ros.formats.scenario.scenario_file import read_scenario
+from mampd_ros.model.building.sheet import Sheet
 from peers.over_dds import survive_kills
 
 
@@ -30,7 +31,7 @@ def write_site(path):
     """The second sample site without its orders, and with the articles of `order_of`."""
     plant = shipped("maps/plant.yaml")
     sample, items = yaml.safe_load(plant.read_text()), read_scenario(plant).items
-    rows = place_rows(items, {}, "id")
+    rows = place_rows(items, {}, "id", Sheet())
     sample["items"] = [row | {"sku": "ab"[n % 2], "quantity": 9} for n, row in enumerate(rows)]
     sample |= {"map": str(plant.with_name(sample["map"])), "orders": None}
     path.write_text(yaml.safe_dump(sample))

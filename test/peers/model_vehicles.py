@@ -17,7 +17,8 @@ from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.geometry import heading
 from mampd_ros.model.order import Order
 from mampd_ros.model.vehicle import Vehicle
-from mampd_ros.service.vda5050.master import Master, Message
+from mampd_ros.service.vda5050.broker import Message
+from mampd_ros.service.vda5050.master import Master
 from mampd_ros.sim.contacts import ContactJudge, Moves
 from mampd_ros.sim.workers import Counted
 from mampd_ros.site.site import Site

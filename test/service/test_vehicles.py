@@ -13,7 +13,7 @@ from mampd_ros.model.lanes import Lane, Lanes
 from mampd_ros.model.scenario import Battery
 from mampd_ros.model.vehicle import Vehicle
 from mampd_ros.service.problems import problems_of
-from mampd_ros.service.vda5050.master import Message
+from mampd_ros.service.vda5050.broker import Message
 from mampd_ros.site.site import Site
 
 HALL = "A.........1. ....#...#... B....2.....$ ............ C.....3....."

@@ -5,8 +5,9 @@ not flushed, so whatever a client or a robot has seen is still known after a cra
 own writes are handed to `flush`, before it is carried out: if that fails, nothing of them stays.
 
 Format 2 adds the tables for commands, and the keys of orders that release 1.0 lacks. Format 3 adds
-the counts of stock, orders with terms, and `goto`. A journal keeps its format until it needs a
-later one, so that a site which uses nothing new can go back to an earlier release.
+the counts of stock, orders with terms, and `goto`. Format 4 adds levels and the alarm. A journal
+keeps its format until it needs a later one, so that a site which uses nothing new can go back to an
+earlier release.
 """
 
 import fcntl
@@ -21,7 +22,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from mampd_ros.model.errors import InputError, MampdError
 
-FORMAT = 3
+FORMAT = BUILDINGS_FORMAT = 4
 APPLICATION_ID = 0x4D4D5044  # "MMPD"
 # Each with the format that adds it. `decisions` has what commands left in force.
 TABLES = {"orders": 1, "stock": 1, "robots": 1, "commands": 2, "decisions": 2, "counts": 3}

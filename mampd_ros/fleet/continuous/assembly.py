@@ -1,6 +1,7 @@
 """Puts the continuous planner's parts together."""
 
 from mampd_ros.fleet.continuous.backlog import Backlog
+from mampd_ros.fleet.continuous.detours import Detours
 from mampd_ros.fleet.continuous.dispatch import Dispatch
 from mampd_ros.fleet.continuous.fixing import Fixer
 from mampd_ros.fleet.continuous.path_rounds import PathRounds
@@ -21,17 +22,20 @@ def continuous_planner(
     at = surroundings
     surveyor = Surveyor(at.current, at.roster, at.closures)
     routes = RouteAdopter(at.current, at.roster, at.book, at.handling)
-    fixer = Fixer(at.current, at.traffic, at.stamper, at.handling)
+    fixer = Fixer(at.current, at.traffic, at.stamper, at.handling, at.building.keeper)
     positions = Positions(at.current, at.traffic, takeover)
     paths = PathRounds(
         at.current, at.settings, at.workers, at.roster, at.closures, at.outbox, takeover,
-        positions, fixer, routes, at.triggers,
+        positions, Detours(at.current, at.building), fixer, routes, at.triggers,
     )  # fmt: skip
     dispatch = Dispatch(
         at.current, at.settings, at.workers, at.book, at.reach, at.charging, surveyor, takeover,
-        routes, Backlog(at.settings, at.roster, at.book, at.reach), at.triggers, rule,
+        at.building.lifts, routes, Backlog(at.settings, at.roster, at.book, at.reach), at.triggers,
+        rule,
     )  # fmt: skip
-    adopter = RescueAdopter(at.current, at.book, at.traffic, at.stamper, at.handling, routes, fixer)
+    adopter = RescueAdopter(
+        at.current, at.book, at.traffic, at.stamper, at.handling, at.building.keeper, routes, fixer
+    )
     rescue = Rescue(
         at.current, at.settings, at.workers, at.roster, at.book, at.reach, surveyor, takeover,
         paths, fixer, adopter, at.triggers,

@@ -11,6 +11,7 @@ from functools import partial
 from itertools import count
 from typing import NamedTuple
 
+from mampd_ros.fleet.building.lift_calls import LiftCalls
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.common.settings import Settings
@@ -66,6 +67,7 @@ class Dispatch:
         charging: Charging,
         surveyor: Surveyor,
         takeover: Takeover,
+        lifts: LiftCalls,
         adopter: RouteAdopter,
         backlog: Backlog,
         triggers: PlanTriggers,
@@ -75,7 +77,7 @@ class Dispatch:
         self._book, self._reach, self._charging = book, reach, charging
         self._surveyor, self._takeover, self._adopter = surveyor, takeover, adopter
         self._triggers, self._batches = triggers, Batches(settings.batch_time)
-        self._backlog, self._seeds = backlog, count(settings.seed << 32)
+        self._lifts, self._backlog, self._seeds = lifts, backlog, count(settings.seed << 32)
         self._routing: Underway | None = None
         self._thorough: Underway | None = None
         self._last: Routed | None = None
@@ -153,6 +155,7 @@ class Dispatch:
         job = routing_job(
             workload,
             self._takeover,
+            self._lifts,
             self._advice(now),
             self._is_afresh,
             self._rule,

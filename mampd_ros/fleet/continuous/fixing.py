@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.continuous.positions import Turn, key_of, visits_of
+from mampd_ros.fleet.gates.keeper import GateKeeper
 from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
 from mampd_ros.fleet.robots.stamper import Stamper
 from mampd_ros.fleet.robots.stamps import done_at, yaw_after
@@ -36,6 +37,7 @@ class Step(NamedTuple):
     lane: int
     is_move: bool
     may_stay: bool
+    no_halt: bool
 
     def waypoint(self, before: Waypoint, not_before: float, leave: float = -math.inf) -> Waypoint:
         """Of a move that cannot begin before some time."""
@@ -51,10 +53,15 @@ class Fixer:
     """Owns the count of turns, and the turns on the spot that are fixed."""
 
     def __init__(
-        self, current: CurrentSite, traffic: Traffic, stamper: Stamper, handling: StopHandling
+        self,
+        current: CurrentSite,
+        traffic: Traffic,
+        stamper: Stamper,
+        handling: StopHandling,
+        keeper: GateKeeper,
     ) -> None:
         self._current, self._traffic = current, traffic
-        self._stamper, self._handling = stamper, handling
+        self._stamper, self._handling, self._keeper = stamper, handling, keeper
         self._turns: dict[FleetRobot, Turn] = {}
         self._count = 0
 
@@ -98,6 +105,8 @@ class Fixer:
         yaw = yaw_after(robot.prefix(here)) if here.stops else here.yaw
         for taken, step in enumerate(Step(*row) for row in _rows(steps)):
             if not step.is_move:
+                if here in robot.piece and any(map(self._keeper.bar_to, robot.work.routed[:1])):
+                    return taken, visits  # it is there already, and the station is not ready
                 self._serve(robot, here, next(wanted), step.begin)
                 yaw = step.heading
                 continue

@@ -14,6 +14,7 @@ from mampd_ros.model.geometry import Point, heading
 from mampd_ros.model.grid import Array
 
 SAME_POINT = 1e-5  # metres
+ON_THE_SPOT = 1e-9  # metres, as in a lift
 STRAIGHT = 1e-3  # radians
 
 
@@ -34,13 +35,20 @@ def estimate_beyond(
     for place, due, dwell in (*goals, (end.place, end.time, 0.0)):
         goal = place[0], place[1]
         ways = list(pairwise(_corners(here.point, distances.line(here.place, place), goal)))
-        metres = sum(math.dist(*way) for way in ways)
+        lengths = [math.dist(*map(distances.layout.building.sheet.fold, way)) for way in ways]
+        metres = sum(lengths)
         pace = max((due - time) / max(metres, SAME_POINT), 1 / body.max_speed)
-        for way in ways:
-            time += pace * math.dist(*way)
+        for way, length in zip(ways, lengths):
+            time += pace * length
             is_last = way is ways[-1]
             where, leave = place if is_last else (*way[1], *place[2:]), time + dwell * is_last
-            here = Waypoint(where, way[1], arrive=time, leave=leave, yaw=heading(*way))
+            here = Waypoint(
+                where,
+                way[1],
+                arrive=time,
+                leave=leave,
+                yaw=heading(*way) if length > ON_THE_SPOT or is_last else here.yaw,
+            )
             found.append(here)
         time += dwell
     return found

@@ -6,11 +6,15 @@ from concurrent.futures import Future, wait
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.continuous.crowd_limit import CrowdLimit
+from mampd_ros.fleet.continuous.detours import Detours
 from mampd_ros.fleet.continuous.fixing import Fixer, Step
+from mampd_ros.fleet.continuous.passages import fixed_through
 from mampd_ros.fleet.continuous.positions import Positions
 from mampd_ros.fleet.continuous.rhythm import Rhythm
 from mampd_ros.fleet.continuous.route_adoption import RouteAdopter
@@ -24,7 +28,7 @@ from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.methods.live.rounds import Paths, Position, Round
 from mampd_ros.methods.live.window import Window
 from mampd_ros.model.errors import MampdError
-from mampd_ros.model.grid import Array
+from mampd_ros.model.grid import Array, Place
 from mampd_ros.model.stances import facing_at
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.layouts.timed_layout import TimedLayout
@@ -64,6 +68,7 @@ class PathRounds:
         outbox: Outbox,
         takeover: Takeover,
         positions: Positions,
+        detours: Detours,
         fixer: Fixer,
         routes: RouteAdopter,
         triggers: PlanTriggers,
@@ -71,7 +76,7 @@ class PathRounds:
         self._current, self._settings, self._workers = current, settings, workers
         self._robots, self._closures, self._outbox = roster.robots, closures, outbox
         self._takeover, self._positions, self._fixer = takeover, positions, fixer
-        self._routes, self._triggers = routes, triggers
+        self._detours, self._routes, self._triggers = detours, routes, triggers
         self._limit = CrowdLimit(settings)
         self._underway: Underway | None = None
         self._window: tuple[Site, Window, Rhythm] | None = None
@@ -83,6 +88,7 @@ class PathRounds:
         self._began = self._loosened_at = -math.inf
         self._rests_on: tuple = ()  # the site, the epoch and what was closed, for all that is fixed
         self._has_news = False
+        self._building_news: tuple = ()
         self.failures, self.error = 0, ""
 
     def _basis(self) -> Basis:
@@ -111,6 +117,26 @@ class PathRounds:
         number = self._numbers.get(robot)
         other = -1 if self._last is None or number is None else self._last[1].blockers[number]
         return self._last[0].basis.robots[other] if self._last and other >= 0 else None
+
+    def gate_of(self, robot: FleetRobot) -> int | None:
+        """The one that its plan may not lead into yet."""
+        number = self._numbers.get(robot)
+        gate = -1 if self._last is None or number is None else self._last[1].gates[number]
+        return gate if gate >= 0 else None
+
+    def next_goal_of(self, robot: FleetRobot) -> Place | None:
+        """In the last round. A depot is none."""
+        number = self._numbers.get(robot)
+        if self._last is None or number is None:
+            return None
+        position = self._last[0].round.robots[number]
+        return (
+            position.goals[0].place
+            if position.goals
+            else position.home
+            if position.is_home_urgent
+            else None
+        )
 
     @property
     def delays(self) -> Mapping[FleetRobot, float]:
@@ -143,6 +169,7 @@ class PathRounds:
         if self.error or self._window is None:
             return now - self._began >= RETRY_SECONDS
         has_changed = self._last is not None and self._paths() is None
+        has_changed |= self._building_news != self._detours.news
         return self._window[2].is_due(now - self._began, self._has_news or has_changed) and (
             self._has_news or has_changed or not all(map(self._is_parked, self._robots))
         )
@@ -160,6 +187,7 @@ class PathRounds:
     def begin(self, now: float) -> None:
         basis, self._began, self._has_news = self._basis(), now, False
         window, rhythm = self._window_for(basis.site)
+        self._building_news = self._detours.news
         if not basis.robots:
             return
         if not self._still_holds(basis, now):
@@ -172,7 +200,9 @@ class PathRounds:
             self._position_of(robot, self._taken[number] if goes_on else None, now)
             for number, robot in enumerate(basis.robots)
         ]
-        round_ = Round(now, now + rhythm.lag, now + rhythm.least_lead, positions, closed)
+        positions = self._detours.applied_to(basis.robots, positions, now)
+        taken = self._detours.taken_by_others(basis.robots)
+        round_ = Round(now, now + rhythm.lag, now + rhythm.least_lead, positions, closed, taken)
         work = partial(_plan_round, window, round_, self._workers, rhythm.budget)
         result = self._workers.start(work)
         self._underway = Underway(basis, round_, result)
@@ -234,11 +264,17 @@ class PathRounds:
         rhythm = self._window[2]
         rhythm.note_round(now - underway.round.now)
         until, visits, self._taken = now + rhythm.lead, [], []
-        for number, (robot, position) in enumerate(zip(robots, positions)):
-            steps, early, last = paths.of(number), rhythm.turns_early, until
-            if rhythm.fixes_far and _is_on_its_next_leg(robot, position, steps, until):
-                last = max(until, paths.alone_until[number])
-            taken, own = self._fixer.fix(robot, steps, position.goals, last, early)
+        untils = np.full(len(robots), until)
+        for number, (robot, position) in enumerate(
+            zip(robots, positions) if rhythm.fixes_far else ()
+        ):
+            if _is_on_its_next_leg(robot, position, paths.of(number), until):
+                untils[number] = max(until, paths.alone_until[number])
+        lasts = fixed_through(paths, untils, rhythm.reach).tolist()
+        for number, (robot, position, last) in enumerate(zip(robots, positions, lasts)):
+            taken, own = self._fixer.fix(
+                robot, paths.of(number), position.goals, last, rhythm.turns_early
+            )
             self._taken.append(taken)
             visits += own
             sets_out = own and (len(robot.itinerary) == 1 or position.taken is None)

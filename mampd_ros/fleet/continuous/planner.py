@@ -59,6 +59,9 @@ class ContinuousPlanner:
     def blocker_of(self, robot: FleetRobot) -> FleetRobot | None:
         return self._paths.blocker_of(robot)
 
+    def gate_of(self, robot: FleetRobot) -> int | None:
+        return self._paths.gate_of(robot)
+
     def waits_for_room(self, robot: FleetRobot) -> bool:
         return self._paths.is_held(robot)
 

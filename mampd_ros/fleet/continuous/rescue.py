@@ -3,6 +3,7 @@
 That plans a group to the end of its present trips and home again, and may move one robot at a time.
 The group stands meanwhile. Its plan is fixed until one that was stuck has got to its stop. If there
 is no such plan, a small fleet settles for less: it clears the way for one robot to its next stop.
+That is all that is done where there are lifts, or in an alarm, since paths keep to one level then.
 """
 
 import math
@@ -52,7 +53,8 @@ class Cleared(NamedTuple):
 
 
 class Underway(NamedTuple):
-    part: Part
+    robots: list[FleetRobot]
+    part: Part | None
     stuck: list[FleetRobot]
     basis: tuple[Site, int]
     result: Future  # a plan, or else what is `Cleared`
@@ -110,7 +112,7 @@ class Rescue:
         stuck = self._paths.stuck((ALL_STUCK if is_small else STUCK_IN_A_CROWD) * step)
         if not stuck:
             return []
-        working = [at for at in self._robots if _has_errand(at)]
+        working = [at for at in self._robots if _has_errand(at) or self._paths.next_goal_of(at)]
         is_gridlock = all(robot in stuck for robot in working) and not any(
             len(robot.itinerary) > 1 or robot.committed for robot in self._robots
         )
@@ -129,6 +131,9 @@ class Rescue:
     def begin(self, now: float) -> None:
         stuck, active = self._stuck(), [robot for robot in self._robots if robot.may_be_moved]
         self._fixer.loosen(active)
+        if self._current.scenario.building.lifts or self._surveyor.is_alarmed:
+            self._begin_clearing(stuck, active, now)
+            return
         centre = stuck[0].itinerary[-1].point
         nearest = sorted(active, key=lambda robot: math.dist(robot.itinerary[-1].point, centre))
         survey = self._surveyor.survey(nearest[: len(active) if self._is_small else GROUP])
@@ -151,7 +156,50 @@ class Rescue:
         standing = [_standing(survey, robot, robot in stuck and is_alone) for robot in group]
         work = partial(self._search, problem, survey.site.layout, standing, list(survey.closed))
         basis = survey.site, self._triggers.epoch
-        self._underway = Underway(part, stuck, basis, self._workers.start(work))
+        self._underway = Underway(group, part, stuck, basis, self._workers.start(work))
+
+    def _begin_clearing(
+        self, stuck: list[FleetRobot], active: list[FleetRobot], now: float
+    ) -> None:
+        """For those on one level. A robot that stands in a lift stays there, unless it is stuck."""
+        layout, lifts = self._current.laid_out.layout, len(self._current.scenario.building.lifts)
+        assert isinstance(layout, TimedLayout)
+        ends = {
+            robot: robot.itinerary[-1]
+            for robot in active
+            if robot.tracker.level == stuck[0].tracker.level
+        }
+        free = [
+            at
+            for at, end in ends.items()
+            if at in stuck or min(layout.gates_under(end.place), default=lifts) >= lifts
+        ]
+        group = sorted(free, key=lambda at: math.dist(ends[at].point, ends[stuck[0]].point))[
+            :WHOLE_FLEET_UP_TO
+        ]
+        stuck = [robot for robot in stuck if robot in group]
+        goals = {robot: self._paths.next_goal_of(robot) for robot in stuck}
+        standing = [Standing(ends[at].place, ends[at].yaw, goals.get(at)) for at in group]
+        closed = self._surveyor.closed_for(group, set(ends).difference(group))
+        self._paths.leave_out(group, now)
+        work = partial(
+            self._clear, layout, standing, closed, NoPlanError("there is no room to make way")
+        )
+        basis = self._current.laid_out, self._triggers.epoch
+        self._underway = Underway(group, None, stuck, basis, self._workers.start(work))
+
+    def _clear(
+        self,
+        layout: TimedLayout,
+        robots: list[Standing],
+        closed: list[Keepoff],
+        failure: NoPlanError,
+    ) -> Cleared:
+        """On any thread."""
+        steps = clear_a_way(layout, robots, closed, self._workers.budget(self._settings.time_limit))
+        if steps is None:
+            raise failure
+        return Cleared(steps)
 
     def _search(
         self, problem: Problem, layout: Layout, robots: list[Standing], closed: list[Keepoff]
@@ -160,19 +208,14 @@ class Rescue:
         assert isinstance(layout, TimedLayout)
         try:
             return self._workers.solve(problem, self._settings.options(moving=True))
-        except NoPlanError:
-            steps = clear_a_way(
-                layout, robots, closed, self._workers.budget(self._settings.time_limit)
-            )
-            if steps is None:
-                raise
-            return Cleared(steps)
+        except NoPlanError as failure:
+            return self._clear(layout, robots, closed, failure)
 
     def collect(self, now: float) -> bool:
         """True if a plan was adopted."""
         if self._underway is None or not self._underway.result.done():
             return False
-        (part, stuck, basis, result), self._underway = self._underway, None
+        (robots, part, stuck, basis, result), self._underway = self._underway, None
         plan = result.result()
         if isinstance(plan, MampdError):
             self._give_up(stuck, str(plan), now)
@@ -183,8 +226,9 @@ class Rescue:
             return False
         self._fixer.loosen(robot for robot in self._robots if robot.itinerary)
         if isinstance(plan, Cleared):
-            until, is_whole = self._adopter.adopt_moves(part.robots, plan.steps, now), True
+            until, is_whole = self._adopter.adopt_moves(robots, plan.steps, now), True
         else:
+            assert part is not None
             until, is_whole = self._adopter.adopt(part, plan, stuck, now)
         self._paths.leave_out((), now)
         self._in_vain = 0 if is_whole else self._in_vain + 1

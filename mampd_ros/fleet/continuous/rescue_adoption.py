@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.continuous.fixing import Fixer
 from mampd_ros.fleet.continuous.route_adoption import RouteAdopter
+from mampd_ros.fleet.gates.keeper import GateKeeper
 from mampd_ros.fleet.planning.adoption import stops_along, waypoints_of
 from mampd_ros.fleet.planning.problem_builder import Part
 from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
@@ -29,12 +30,13 @@ class RescueAdopter:
         traffic: Traffic,
         stamper: Stamper,
         handling: StopHandling,
+        keeper: GateKeeper,
         routes: RouteAdopter,
         fixer: Fixer,
     ) -> None:
         self._current, self._book, self._traffic = current, book, traffic
         self._stamper, self._handling = stamper, handling
-        self._routes, self._fixer = routes, fixer
+        self._keeper, self._routes, self._fixer = keeper, routes, fixer
 
     def adopt(
         self, part: Part, plan: Plan, stuck: list[FleetRobot], now: float
@@ -56,7 +58,7 @@ class RescueAdopter:
         visits = []
         for robot, path in paths.items():
             assert path.pieces is not None
-            count = self._moves_before(until, path, ways[robot])
+            count = self._moves_before(until, robot, path, ways[robot])
             waypoints = [robot.itinerary[-1], *(waypoint for _, waypoint in ways[robot][:count])]
             self._stamper.take_departures(waypoints, (now + path.pieces["leave"][:count]).tolist())
             self._fix_stops(robot, waypoints, stops[robot])
@@ -82,12 +84,11 @@ class RescueAdopter:
         ways: dict[FleetRobot, list[tuple[float, Waypoint]]],
     ) -> Iterator[float]:
         """When each robot last sets out from a place to wait at, before one that is not planned."""
-        layout = self._current.laid_out.layout
         for robot, path in paths.items():
             assert path.pieces is not None
             here, set_out = robot.itinerary[-1], 0.0
             for leave, (_, there) in zip(path.pieces["leave"].tolist(), ways[robot]):
-                set_out = leave if layout.may_wait_at(here.point) else set_out
+                set_out = leave if self._may_wait_at(robot, here) else set_out
                 facing = facing_on(here.place, there.place)
                 holders = self._traffic.holders(robot, [[here.point, there.point]], True, facing)
                 if any(other not in paths for other in holders):
@@ -95,12 +96,16 @@ class RescueAdopter:
                     break
                 here = there
 
+    def _may_wait_at(self, robot: FleetRobot, waypoint: Waypoint) -> bool:
+        layout = self._current.laid_out.layout
+        return layout.may_wait_at(waypoint.point) and self._keeper.may_halt_at(robot, waypoint)
+
     def _moves_before(
-        self, until: float, path: RobotPlan, way: list[tuple[float, Waypoint]]
+        self, until: float, robot: FleetRobot, path: RobotPlan, way: list[tuple[float, Waypoint]]
     ) -> int:
         assert path.pieces is not None
-        layout, count = self._current.laid_out.layout, int((path.pieces["leave"] < until).sum())
-        while 0 < count < len(way) and not layout.may_wait_at(way[count - 1][1].point):
+        count = int((path.pieces["leave"] < until).sum())
+        while 0 < count < len(way) and not self._may_wait_at(robot, way[count - 1][1]):
             count += 1
         return count
 

@@ -31,6 +31,7 @@ class Rhythm:
         self.budget = min(SEARCH_SHARE * self._period, settings.options(moving=True).time_limit)
         self.turns_early = is_dense and not are_vehicles
         self.fixes_far = not is_dense  # as far as no other robot is concerned
+        self.reach = max(2 * (at.envelope.swing + at.longest_piece) for at in layout.parts)
         self.least_lead = self._period + self._ahead  # from the beginning of a round
         self.headway = LEAST_HEADWAY + braking
         self.headway += (settings.safety_steps - 1) * layout.spacing / body.max_speed

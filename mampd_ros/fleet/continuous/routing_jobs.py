@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mampd_ros.fleet.building.lift_calls import LiftCalls
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.planning.figures import Figures
 from mampd_ros.fleet.planning.takeover import Takeover
@@ -41,6 +42,7 @@ class RoutingJob:
     lot: Lot
     may_take: Array  # [item, robot]
     closed: list[Keepoff]  # blocks and obstacles; robots seldom stand in the way for long
+    lift_waits: tuple[float, ...]
     hints: Outline | None
     is_afresh: bool
     rule: Rule | None
@@ -52,8 +54,9 @@ class RoutingJob:
         layout, lot, settings = self.site.layout, self.lot, self.settings
         assert isinstance(layout, TimedLayout)
         budget, may_take = workers.budget(settings.options(moving=True).time_limit), self.may_take
-        if distances is None or (distances.layout, distances.closed) != (layout, self.closed):
-            distances = Distances(layout, self.closed)
+        basis = layout, self.closed, self.lift_waits
+        if distances is None or (distances.layout, distances.closed, distances.waits) != basis:
+            distances = Distances(*basis)
         request = Request(lot.drivers, lot.loads, settings.safety_steps, {}, (), lot.handover)
         problem = layout.problem(request._replace(has_ways=self.rule is not None))
         tasks, loads, backlog = lot.tasks, lot.loads, lot.backlog
@@ -147,6 +150,7 @@ class Advice(NamedTuple):
 def routing_job(
     workload: Workload,
     takeover: Takeover,
+    lifts: LiftCalls,
     advice: Advice | None,
     is_afresh: bool,
     rule: Rule | None,
@@ -161,12 +165,27 @@ def routing_job(
         ready.append(workload.steps_until(max(done, kept.robot.stalls.late_until)))
     most = MOST_WITH_TERMS if workload.has_terms else MOST_ITEMS
     lot = workload.lot(robots, Handover(tuple(ready)), most=max(most, 2 * len(robots)))
+    if site.scenario.building.lifts:
+        lot = _after_rides(lot, robots, lifts, workload)
     if is_afresh and rule is None:
         lot = lot._replace(handover=replace(lot.handover, previous=()))
     hinted = advice.outline_for(workload, robots, lot) if advice and not is_afresh else None
     closed = [keepoff for keepoff, barrier in survey.closed.items() if isinstance(barrier, str)]
     may_take = survey.who_may_take(lot.loads)
     return RoutingJob(
-        site, workload.settings, now, robots, lot, may_take, closed, hinted, is_afresh, rule, seed,
-        workload.book.redirections,
+        site, workload.settings, now, robots, lot, may_take, closed, lifts.waits, hinted,
+        is_afresh, rule, seed, workload.book.redirections,
     )  # fmt: skip
+
+
+def _after_rides(lot: Lot, robots: list[FleetRobot], lifts: LiftCalls, workload: Workload) -> Lot:
+    """A robot whose ride is settled starts where that ends."""
+    drivers, ready = list(lot.drivers), list(lot.handover.ready)
+    for number, robot in enumerate(robots):
+        place, time = lifts.arrival_of(robot) or (None, 0.0)
+        if place is not None:
+            drivers[number], ready[number] = (
+                drivers[number]._replace(start=place),
+                workload.steps_until(time),
+            )
+    return lot._replace(drivers=drivers, handover=replace(lot.handover, ready=tuple(ready)))

@@ -85,6 +85,7 @@ class FloorSurvey:
         `floor` is that of an earlier survey, which may still hold.
         """
         self.site, self._robots = site, robots
+        self.is_alarmed, self.idle_stations = closures.is_alarmed, closures.idle_stations
         self.kept = {prefix.robot: prefix for prefix in kept}
         self.active = list(self.kept)
         self.starts = {robot: prefix.end.place for robot, prefix in self.kept.items()}
@@ -106,7 +107,7 @@ class FloorSurvey:
             if lane is not None:
                 self._note_single_file(lane, own)
         self.off_duty: dict[FleetRobot, Place] = {}  # their plans end at a charger, or by `goto`
-        for robot in (robot for robot in self.active if robot.power.charger or robot.summons):
+        for robot in (at for at in self.active if at.power.charger or at.summons or at.refuge):
             place = self.goal_of(robot)
             if place is not None and self.joins(robot, place):
                 self.off_duty[robot] = place
@@ -123,6 +124,8 @@ class FloorSurvey:
     def goal_of(self, robot: FleetRobot) -> Place | None:
         """Where it is to go instead of its depot."""
         site = self.site.of(robot.spec.kind)
+        if self.is_alarmed:
+            return robot.refuge
         if robot.summons:
             return site.drop_place(robot.summons.point)
         return site.chargers.get(robot.power.charger or "")
@@ -205,10 +208,10 @@ class FloorSurvey:
     def ends(self) -> dict[FleetRobot, Place]:
         """Each robot's charger or depot. If it cannot get there, it parks out of the way nearby."""
         ends = {r: r.depot for r in self.active if r.depot is not None and r not in self.homeless}
-        ends |= self.off_duty
+        ends = self.off_duty.copy() if self.is_alarmed else ends | self.off_duty
         in_service = (robot for robot in self._robots if robot.state is not RobotState.RETIRED)
         needed = [*self.site.stations.values(), *(robot.depot for robot in in_service)]
-        needed += self.site.chargers.values()
+        needed = [] if self.is_alarmed else [*needed, *self.site.chargers.values()]
         enough = PLACES_PER_ROBOT * (len(self._robots) + len(self.site.stations))
         enough *= POSES_PER_PLACE if self.site.layout.builds else 1
         homeless = [robot for robot in self.active if robot not in ends]

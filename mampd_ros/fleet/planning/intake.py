@@ -9,7 +9,6 @@ from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.work.jobs import DELIVERED, WAITING, Job
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.model.errors import some
-from mampd_ros.model.geometry import describe
 from mampd_ros.model.order import Order
 from mampd_ros.model.scenario import TIMED
 from mampd_ros.site.order_terms import lack_of_room, room_for_legs
@@ -43,6 +42,8 @@ class Intake:
         scenario = self._current.scenario
         for name in (name for name in order.stations if name not in scenario.named_points):
             return f"unknown station {name}"
+        if fault := scenario.fault_of_points(order.places):
+            return fault
         if order.timed_keys and scenario.model != TIMED:
             return f"{order.timed_keys[0]} needs the model timed, but steps was chosen"
         if not (order.timed_keys or self._book.stock.goods):
@@ -68,7 +69,7 @@ class Intake:
             self._reach.has_way_to(at, job) for at in order.destinations
         ):
             point = self._current.scenario.point_at(order.destinations[0] or "")
-            return f"{describe(point)} is unreachable: {self._current.site.cause_at(point)}"
+            return self._current.site.out_of_reach_at(point)
         if job.is_begun and not any(map(self._has_free_slot, order.destinations)):
             return f"it is begun, and there is no free slot at {some(order.destinations)}"
         return ""

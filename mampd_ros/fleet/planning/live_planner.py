@@ -62,6 +62,9 @@ class LivePlanner(Protocol):
     def blocker_of(self, robot: FleetRobot) -> FleetRobot | None:
         """The robot that keeps its itinerary from going on."""
 
+    def gate_of(self, robot: FleetRobot) -> int | None:
+        """The number of the gate that does that."""
+
     def waits_for_room(self, robot: FleetRobot) -> bool:
         """Whether it may not set out, as the floor has too many robots at work."""
 

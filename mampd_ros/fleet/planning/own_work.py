@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from mampd_ros.fleet.planning.floor_survey import FloorSurvey
 from mampd_ros.fleet.planning.live_planner import Hindrance
-from mampd_ros.fleet.planning.prospects import cut_off, hindrance_to_deliver
+from mampd_ros.fleet.planning.prospects import ALARM, cut_off, hindrance_to_deliver
 from mampd_ros.fleet.planning.reach import Reach
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.work.jobs import WAITING, Job, Task
@@ -48,6 +48,11 @@ class OwnWork:
         for task in book.tasks():
             robot, last = active.get(task.robot or ""), fixed.get(task)
             if not task.is_open or (last and last.is_last):
+                continue
+            if self._survey.is_alarmed:
+                self._hindered[task] = ALARM
+                if robot and task.state != WAITING:
+                    self._add(robot, task, None)
                 continue
             if robot is None and task.robot is not None:
                 continue  # a stopped robot has it or may have, or one that keeps its plan

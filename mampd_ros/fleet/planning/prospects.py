@@ -7,18 +7,19 @@ from mampd_ros.fleet.planning.live_planner import Hindrance
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.supervision.charging import Charging
 from mampd_ros.fleet.work.jobs import Task
-from mampd_ros.model.geometry import describe
+from mampd_ros.model.building import sheet
 from mampd_ros.model.grid import Place
 from mampd_ros.model.order import Where
 from mampd_ros.model.scenario import Scenario
 
+ALARM = Hindrance("waiting for all_clear, as there is an alarm", is_usual=True)
 NO_PASSING = "other robots share its lane, which has no room to pass; add a lay-by"
 
 
 def in_words(goal: Where | None) -> str:
     if isinstance(goal, str):
         return f"station {goal}"
-    return "its depot" if goal is None else describe(goal)
+    return "its depot" if goal is None else sheet.in_words(goal)
 
 
 def cut_off(survey: FloorSurvey, what: str, origin: Place, goal: Place | None) -> Hindrance:
@@ -36,6 +37,8 @@ def hindrance_to_deliver(
     place = None if goal is None else survey.site.of(robot.spec.kind).drop_place(goal)
     end = robot.depot if goal is None else place
     what = f"{robot.name} cannot take {task.item} to {in_words(goal)}"
+    if goal in survey.idle_stations:
+        return Hindrance(what, [survey.idle_stations[str(goal)]])
     if goal is None and robot in survey.displaced:
         return Hindrance(f"{what} while another robot is on that charger", is_usual=True)
     if not survey.joins(robot, end):
@@ -51,6 +54,12 @@ def robots_for(
     only: FleetRobot | None = None,
 ) -> Sequence[FleetRobot] | Hindrance:
     """Those of a region, if one of them can pick it at that place and take it to the goal."""
+    order = task.job.order
+    for where in (
+        (order.origin, *(leg.at for leg in order.legs), goal) if survey.idle_stations else ()
+    ):
+        if where in survey.idle_stations:
+            return Hindrance(f"station {where} is out of order", [survey.idle_stations[str(where)]])
     robots = survey.regions.get(survey.region_of(place), [])
     who = "no robot can" if only is None else f"{only.name} cannot"
     if not robots or (only is not None and only not in robots):
@@ -87,5 +96,5 @@ def note_cut_offs(survey: FloorSurvey, charging: Charging) -> None:
     """Tell it which robots cannot get to their chargers, and what is in the way."""
     for robot in (robot for robot in survey.active if robot.power.charger and not robot.summons):
         place = survey.goal_of(robot)
-        if robot not in survey.off_duty:
+        if robot not in survey.off_duty and not survey.is_alarmed:
             charging.note_cut_off(robot, cut_off(survey, "", survey.starts[robot], place).barriers)

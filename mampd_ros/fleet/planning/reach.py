@@ -8,7 +8,6 @@ from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.work.jobs import ON_BOARD, WAITING, Job, Task
 from mampd_ros.fleet.work.order_book import OrderBook
-from mampd_ros.model.geometry import describe
 from mampd_ros.model.grid import Place
 from mampd_ros.model.order import Order, Where
 from mampd_ros.site.order_terms import for_each_kind, kinds_for, lack_of_room
@@ -166,7 +165,7 @@ class Reach:
         for number, leg in enumerate(order.legs):
             if self.place_for(site.kind, order.legs[0].at, leg.at) is None:
                 point = site.scenario.point_at(leg.at)
-                return f"leg {number} at {describe(point)} is unreachable: {site.cause_at(point)}"
+                return f"leg {number} at {site.out_of_reach_at(point)}"
         robot = self._roster.by_name.get(order.robot or "")
         home = site.layout.region_of(robot.depot) if robot and robot.depot else None
         regions = map(site.layout.region_of, self._pick_places(site, task))

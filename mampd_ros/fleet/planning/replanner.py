@@ -93,6 +93,9 @@ class Replanner:
     def blocker_of(self, robot: FleetRobot) -> FleetRobot | None:
         return None
 
+    def gate_of(self, robot: FleetRobot) -> int | None:
+        return None
+
     def waits_for_room(self, robot: FleetRobot) -> bool:
         return False
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from mampd_ros.fleet.building.attendant import Attendant
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.common.settings import Settings
@@ -29,5 +30,6 @@ class Surroundings(NamedTuple):
     stamper: Stamper
     handling: StopHandling
     charging: Charging
+    building: Attendant
     outbox: Outbox
     triggers: PlanTriggers

@@ -12,7 +12,7 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.planning.floor_survey import FloorSurvey
 from mampd_ros.fleet.planning.live_planner import Hindrance
 from mampd_ros.fleet.planning.own_work import OwnWork
-from mampd_ros.fleet.planning.prospects import cut_off, in_words, robots_for
+from mampd_ros.fleet.planning.prospects import cut_off, robots_for
 from mampd_ros.fleet.planning.rationing import Rationing
 from mampd_ros.fleet.planning.reach import Reach
 from mampd_ros.fleet.robots import stamps
@@ -108,6 +108,8 @@ class Workload:
         self.site, self.now, self.start = survey.site, now, start
         self.hindered: dict[Task | FleetRobot, Hindrance] = {}
         self._own = OwnWork(survey, book, reach, self.hindered, now, start)
+        if survey.is_alarmed:
+            return
         for robot in survey.shut_in:
             what = "robots must pass each other to get to their depots, and have no room for that"
             self.hindered[robot] = Hindrance(what, survey.barriers_around(robot))
@@ -117,7 +119,7 @@ class Workload:
         for robot in survey.active:
             if robot.summons and robot not in survey.off_duty:
                 what, place = (
-                    f"it cannot get to {in_words(robot.summons.point)}",
+                    f"it cannot get to {robot.summons.name}",
                     survey.goal_of(robot),
                 )
                 self.hindered[robot] = cut_off(survey, what, survey.starts[robot], place)

@@ -1,11 +1,14 @@
 """What each robot spends its time on."""
 
+import math
 from enum import Enum
 from itertools import islice
 
 from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.gates.keeper import Bar
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.work.jobs import WAITING
+from mampd_ros.model.building.fittings import ZONE
 from mampd_ros.model.geometry import Point
 
 
@@ -14,7 +17,7 @@ class Activity(Enum):
     WORKING = "working"  # at a pick or drop
     WAITING_FOR_ROBOTS = "waiting_for_robots"
     WAITING_FOR_STATION = "waiting_for_station"  # in a queue behind one that works where it must
-    WAITING_FOR_DEVICES = "waiting_for_devices"  # a site has none of these yet
+    WAITING_FOR_DEVICES = "waiting_for_devices"  # a door, a lift, or that of a station; and rides
     WAITING_FOR_PLAN = "waiting_for_plan"
     CHARGING = "charging"
     IDLE = "idle"
@@ -58,7 +61,10 @@ def _activity_of(fleet: Fleet, robot: FleetRobot, served: set[Point]) -> Activit
         return Activity.DRIVING
     if robot.itinerary[0].stops:
         return Activity.WORKING
-    if not robot.has_plans:
+    bar = bar_of(fleet, robot)
+    if bar is not None:
+        return Activity.WAITING_FOR_ROBOTS if bar.role == ZONE else Activity.WAITING_FOR_DEVICES
+    if not robot.has_plans or fleet.closures.is_alarmed:
         return Activity.CHARGING if robot.power.dock else Activity.IDLE
     if fleet.planner.waits_for_room(robot):
         return Activity.WAITING_FOR_ROBOTS
@@ -69,6 +75,21 @@ def _activity_of(fleet: Fleet, robot: FleetRobot, served: set[Point]) -> Activit
     if stop in served and stop == next_stop_point(first):
         return Activity.WAITING_FOR_STATION
     return Activity.WAITING_FOR_ROBOTS
+
+
+def bar_of(fleet: Fleet, robot: FleetRobot) -> Bar | None:
+    """The gate that a robot which stands is waiting for, or the lift that it rides in."""
+    building, gates = fleet.building, fleet.current.scenario.building.gates
+    if not (gates or fleet.current.scenario.building.devices):
+        return None
+    wish, number = building.lifts.wish_of(robot), fleet.planner.gate_of(robot)
+    if wish and not wish.goals_before and wish.call.since < math.inf:
+        number = wish.ride.lift
+    bar = None if number is None else Bar(gates[number].role, gates[number].name)
+    stop = robot.work.routed[0] if robot.work.routed else None
+    if stop and spot_of(stop.point) == spot_of(robot.itinerary[0].point):
+        bar = building.keeper.bar_to(stop)
+    return building.keeper.bar_of(robot) or bar
 
 
 def _first_in_line(fleet: Fleet, robot: FleetRobot) -> FleetRobot:

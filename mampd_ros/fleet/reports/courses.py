@@ -9,7 +9,7 @@ from mampd_ros.fleet.reports.snapshots import speeds_on, stops_of
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.work.stop_making import where_of
-from mampd_ros.model.geometry import Point, angle_between, heading
+from mampd_ros.model.geometry import Point, Pose, angle_between, heading
 from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.stances import facing_at
 from mampd_ros.model.vehicle import Parameters, merged
@@ -43,6 +43,7 @@ class Course(NamedTuple):
     is_paused: bool  # by a command
     resumed_at: float  # when an operator last told it to go on
     is_charged: bool = False  # it is to stop charging, even where it stands
+    in_the_lift: Pose | None = None  # while it stands in one that is not under way
 
 
 def course_of(fleet: Fleet, robot: FleetRobot) -> Course:
@@ -69,6 +70,14 @@ def course_of(fleet: Fleet, robot: FleetRobot) -> Course:
         fleet.pauses.is_commanded(robot.name),
         fleet.pauses.resumed_at(robot.name),
         robot.power.is_full,
+        _pose_in_a_lift(fleet, robot),
+    )
+
+
+def _pose_in_a_lift(fleet: Fleet, robot: FleetRobot) -> Pose | None:
+    is_inside = robot.tracker.knows_level and fleet.levels.is_in_a_lift(robot)
+    return (
+        robot.tracker.pose if is_inside and fleet.building.riding.lift_of(robot) is None else None
     )
 
 

@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from mampd_ros.fleet.gates.devices import Want
 from mampd_ros.fleet.planning.figures import Figures
 from mampd_ros.fleet.requests.commands import Answer
 from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.stamps import TimedPose
+from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Line, Point, Pose
 from mampd_ros.model.order import Order
 from mampd_ros.model.scenario import Goods, RobotSpec
@@ -28,11 +30,21 @@ class StopView(NamedTuple):
     duration: float
     released: bool
     yaw: float | None = None
+    level: str | None = None
 
     @property
     def is_charge(self) -> bool:
         """A leg's action may have the same name."""
         return not self.order
+
+
+class LevelView(NamedTuple):
+    """Where a robot is, with the keys of its message."""
+
+    robot: str
+    level: str
+    map: str | None = None
+    pose: Pose | None = None  # while it stands in the lift that has brought it
 
 
 class Limit(NamedTuple):
@@ -50,7 +62,10 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True)
 class Update:
-    """The news of one step. Whatever needs storing is in the journal by now."""
+    """The news of one step. Whatever needs storing is in the journal by now.
+
+    Its points are in the map frame. Those of all other views are on the sheet.
+    """
 
     new_robots: list[RobotSpec] = field(default_factory=list)
     site: Site | None = None
@@ -58,6 +73,8 @@ class Update:
     stops: dict[str, list[StopView]] = field(default_factory=dict)  # by robot; send these first
     limits: dict[str, Limits] = field(default_factory=dict)  # and these
     paths: dict[str, list[TimedPose]] = field(default_factory=dict)  # an empty one means stop
+    levels: dict[str, LevelView] = field(default_factory=dict)  # to be sent before the paths, too
+    wants: list[Want] | None = None  # of all devices: when they change, and once a second
     replanned: list[str] = field(default_factory=list)  # robots whose timed path has changed
     statuses: list[Status] = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
@@ -83,6 +100,23 @@ class RobotView:
     slowness: str = ""  # if it is steadily slower than its plans: by how much, and the likely cause
     battery_note: str = ""  # if its battery is unlike the scenario's
     kind: str = ""
+    level: str | None = None  # none while that is unknown, or it rides in a lift
+    asks_level: bool = False  # `confirm_pose` must give it
+    activity: str = ""
+
+
+@dataclass(frozen=True)
+class DeviceView:
+    name: str
+    role: str
+    state: str
+    level: str | None  # of a lift
+    want: Want | None
+    trouble: str
+
+    @property
+    def words(self) -> str:
+        return f"{self.state} on {self.level}" if self.level else self.state
 
 
 @dataclass(frozen=True)
@@ -117,6 +151,15 @@ class Snapshot:
     items_on_board: int
     items_delivered: int
     stock: int
+    devices: list[DeviceView]
+    is_alarmed: bool
+    in_the_way: list[str]  # in an alarm: the robots that are still where they must not be
+
+    @property
+    def alarm_words(self) -> str:
+        if self.in_the_way:
+            return f"still in a doorway, lift or crossing: {some(self.in_the_way)}"
+        return "all robots have left doorways, lifts and crossings, and do no work"
 
 
 class OrderView(NamedTuple):
@@ -128,8 +171,9 @@ class OrderView(NamedTuple):
 
 class StockView(NamedTuple):
     id: str
-    point: Point
+    point: Point  # in the map frame
     goods: Goods
+    level: str | None
 
 
 class ItemPoints(NamedTuple):

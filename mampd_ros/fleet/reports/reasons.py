@@ -12,14 +12,16 @@ from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.planning.floor_survey import Barrier
 from mampd_ros.fleet.planning.intake import unknown_items
 from mampd_ros.fleet.planning.live_planner import Hindrance
+from mampd_ros.fleet.planning.prospects import ALARM
+from mampd_ros.fleet.reports.activity import bar_of
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.traffic.joining import enclosure
 from mampd_ros.fleet.work.jobs import ON_BOARD, Job, Task
 from mampd_ros.fleet.work.stops import next_stop_id
 from mampd_ros.fleet.work.waits import wait_for_stock, wait_for_time
+from mampd_ros.model.building.fittings import ZONE
 from mampd_ros.model.errors import some
-from mampd_ros.model.geometry import describe
 
 RETIRE = "retire it if it is off the floor"
 BY_STATE = {
@@ -84,6 +86,8 @@ class Reasons:
     def wait_of(self, robot: FleetRobot) -> str:
         """Its trouble, or else the ordinary reason why it stands."""
         trouble, power = self.trouble_of(robot), robot.power
+        if not trouble and (wait := self._wait_in_building(robot)):
+            return wait
         is_parked = bool(robot.itinerary) and not robot.has_plans
         if (
             not trouble
@@ -102,6 +106,20 @@ class Reasons:
             return "waiting until fewer robots are at work, as the floor is crowded"
         ahead = self.fleet.waits_for(robot)
         return "" if ahead is None else f"waiting for {ahead.name} to pass"
+
+    def _wait_in_building(self, robot: FleetRobot) -> str:
+        building, lift = self.fleet.building, self.fleet.building.riding.lift_of(robot)
+        if lift is not None:
+            return f"riding in the lift {self.fleet.current.scenario.building.lifts[lift].name}"
+        if self.fleet.closures.is_alarmed:
+            refuge = building.evacuation.refuge_of(robot)
+            where = f", and its refuge is {refuge}" if refuge else ""
+            return f"there is an alarm{where}; all_clear ends it"
+        is_standing = robot.itinerary and not (robot.is_driving or robot.itinerary[0].stops)
+        bar = bar_of(self.fleet, robot) if is_standing else None
+        if bar is None:
+            return ""
+        return f"waiting for {'room in ' if bar.role == ZONE else ''}{bar.words}"
 
     def _wait_for_charger(self, robot: FleetRobot) -> str:
         return self._told(Hindrance(NO_CHARGER, self.fleet.charging.barriers_for(robot)))
@@ -133,8 +151,14 @@ class Reasons:
         if robot.state is RobotState.RETIRED:
             reports = " but reports poses" if robot.tracker.is_fresh(self.now) else ""
             return f"retired{reports}; reinstate it once it is back on the floor"
+        if robot.state is RobotState.JUMPED and not robot.tracker.knows_level:
+            return f"its level is unknown; send confirm_pose with its level, or {RETIRE}"
         if robot.state is RobotState.JUMPED:
-            was = describe(robot.hold.lines[0][0]) if robot.hold.lines else "elsewhere"
+            was = (
+                self.fleet.current.scenario.sheet.describe(robot.hold.lines[0][0])
+                if robot.hold.lines
+                else "elsewhere"
+            )
             remedy = f"send confirm_pose once it is right, or {RETIRE}"
             return f"its pose jumped away from {was}; {remedy}"
         if robot.state is RobotState.PAUSED and robot.summons and robot.summons.has_arrived:
@@ -166,15 +190,26 @@ class Reasons:
         is_standing = bool(stops) and not robot.is_driving
         if is_standing and is_overdue and not robot.faces(stops[0]):
             return f"it does not turn to the yaw of its stop; turn it, or settle {stops[0].id}"
-        if not self.settings.confirm_stops or since is None or not stops:
+        if (
+            since is None
+            or not stops
+            or not (self.settings.confirm_stops or stops[0].is_transferred)
+        ):
             return ""
         if self.now - since <= self.settings.stall_timeout + (stops[0].seconds or 0.0):
             return ""
-        return f"no result has come for its stop; settle the stop {stops[0].id}"
+        source = (
+            f" from {stops[0].device.name}" if stops[0].device and stops[0].is_transferred else ""
+        )
+        return f"no result has come{source} for its stop; settle the stop {stops[0].id}"
 
     def _trouble_on_grid(self, robot: FleetRobot) -> str:
         if robot.driver_trouble and robot.is_driving:
             return robot.driver_trouble
+        for gate in self.fleet.building.occupancy.held_by(robot):
+            name = self.fleet.current.scenario.building.gates[gate].name
+            if name in self.fleet.building.outages.causes and not robot.is_driving:
+                return f"it is caught in {self.fleet.building.outages.words_for(name)}"
         failure, hindrance = self.planner.failure_for(robot), self.planner.hindrance_of(robot)
         if failure:
             return self._told(failure)
@@ -196,6 +231,8 @@ class Reasons:
         return some(map(named, barriers), MOST_BARRIERS)
 
     def of_order(self, job: Job) -> str:
+        if self.fleet.closures.is_alarmed:
+            return ALARM.what
         if job in self.book.unchecked:
             unknown = unknown_items(self.book, job)
             if unknown:

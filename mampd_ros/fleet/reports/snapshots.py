@@ -1,13 +1,16 @@
 """Copies the fleet's state into what front ends may keep."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 
 from mampd_ros.fleet.common.own_faults import OwnFaults
 from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.gates.devices import UNKNOWN
+from mampd_ros.fleet.reports.activity import Activity, activities
 from mampd_ros.fleet.reports.outputs import (
     ClosureView,
+    DeviceView,
     ItemPoints,
     Limit,
     Limits,
@@ -16,6 +19,7 @@ from mampd_ros.fleet.reports.outputs import (
     StopView,
 )
 from mampd_ros.fleet.reports.reasons import Reasons
+from mampd_ros.fleet.requests.inputs import DeviceSeen
 from mampd_ros.fleet.requests.orders import QUEUED
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
@@ -23,7 +27,8 @@ from mampd_ros.fleet.supervision.charging import CHARGE, charge_id
 from mampd_ros.fleet.work.jobs import WAITING
 from mampd_ros.fleet.work.stop_making import where_of
 from mampd_ros.fleet.work.stops import Stop
-from mampd_ros.model.geometry import angle_between, describe, heading
+from mampd_ros.model.building.sheet import Sheet
+from mampd_ros.model.geometry import angle_between, heading
 from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.scenario import Body
 from mampd_ros.site.site import Site
@@ -32,12 +37,13 @@ NOTICE = 0.3  # seconds that a new limit takes to reach a robot
 
 
 def snapshot_of(fleet: Fleet, reasons: Reasons, faults: OwnFaults) -> Snapshot:
-    book, planning = fleet.book, fleet.planner.state
+    book, planning, doings = fleet.book, fleet.planner.state, activities(fleet)
+    is_alarmed, evacuation = fleet.closures.is_alarmed, fleet.building.evacuation
     return Snapshot(
         now=reasons.now,
         clock_offset=book.clock_offset,
         site=fleet.current.site,
-        robots=[_robot_view(fleet, robot, reasons) for robot in fleet.robots],
+        robots=[_robot_view(fleet, robot, reasons, doings[robot]) for robot in fleet.robots],
         closures=_closure_views(fleet),
         plan=planning.plan,
         plans_made=planning.plans_made,
@@ -54,17 +60,22 @@ def snapshot_of(fleet: Fleet, reasons: Reasons, faults: OwnFaults) -> Snapshot:
         items_on_board=sum(book.loads.values()),
         items_delivered=book.delivered,
         stock=len(book.stock.points),
+        devices=list(_device_views(fleet)),
+        is_alarmed=is_alarmed,
+        in_the_way=[at.name for at in fleet.robots if is_alarmed and evacuation.is_in_the_way(at)],
     )
 
 
-def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
-    site, depot = fleet.current.site, robot.depot
+def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons, activity: Activity) -> RobotView:
+    site, depot, pose = fleet.current.site, robot.depot, robot.position(reasons.now)
+    is_lost = robot.state is RobotState.JUMPED and not robot.tracker.knows_level
+    is_between = is_lost or fleet.building.riding.lift_of(robot) is not None
     return RobotView(
         name=robot.name,
         state=robot.state,
         trouble=reasons.trouble_of(robot),
         reason=reasons.wait_of(robot),
-        pose=robot.position(reasons.now),
+        pose=pose,
         load=fleet.book.loads[robot.name],
         capacity=robot.spec.capacity,
         depot=None if site is None or depot is None else site.point(depot),
@@ -81,7 +92,19 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons) -> RobotView:
         slowness=reasons.slowness_of(robot),
         battery_note=reasons.battery_note_of(robot),
         kind=robot.spec.kind,
+        level=None if is_between else fleet.current.scenario.sheet.name_at(pose.point),
+        asks_level=fleet.levels.is_in_doubt(robot),
+        activity=activity.value,
     )
+
+
+def _device_views(fleet: Fleet) -> Iterator[DeviceView]:
+    devices, causes = fleet.building.devices, fleet.building.outages.causes
+    for name, role in fleet.current.scenario.building.devices.items():
+        word, asked = devices.word_of(name) or DeviceSeen(name, UNKNOWN), devices.asked.get(name)
+        yield DeviceView(
+            name, role, word.state, word.level, asked and asked.want, causes.get(name, "")
+        )
 
 
 def _closure_views(fleet: Fleet) -> list[ClosureView]:
@@ -91,8 +114,9 @@ def _closure_views(fleet: Fleet) -> list[ClosureView]:
         for name, block in closures.blocks.items()
     ]
     for obstacle in closures.closed_obstacles:
+        where = fleet.current.scenario.sheet.describe(obstacle.point)
         reason = (
-            f"the way at {describe(obstacle.point)} is closed for now, as robots failed there "
+            f"the way at {where} is closed for now, as robots failed there "
             f"{obstacle.failures} times ({obstacle.cause}); clear it, and send unblock"
         )
         views.append(ClosureView(obstacle.name, [obstacle.point], reason, is_obstacle=True))
@@ -108,7 +132,9 @@ def stops_of(fleet: Fleet, robot: FleetRobot, with_later: bool = True) -> list[S
     if robot.work.in_doubt:
         planned = {stop.id for stop in stops}
         stops += [stop for stop in robot.work.in_doubt if stop.id not in planned]
-    views = [_stop_view(stop, stop in offered, robot.body) for stop in stops if stop.action]
+    sheet = fleet.current.scenario.sheet
+    offered = [stop for stop in offered if not stop.is_transferred]  # the robot only stands there
+    views = [_stop_view(stop, stop in offered, robot.body, sheet) for stop in stops if stop.action]
     return views + _charge_views(fleet, robot)
 
 
@@ -124,16 +150,29 @@ def _charge_views(fleet: Fleet, robot: FleetRobot) -> list[StopView]:
     if not (power.dock or is_planned):
         return []
     time = end[1] if end and is_planned else robot.since
-    where = round(point[0], 6), round(point[1], 6)
+    sheet = site.scenario.sheet
+    x, y = (round(value, 6) for value in sheet.fold(point))
     yaw, released = site.scenario.charger_yaws.get(name or ""), power.dock is not None
     return [
         StopView(
-            charge_id(robot), CHARGE, "", "", name, *where, time, power.duration, released, yaw
+            charge_id(robot),
+            CHARGE,
+            "",
+            "",
+            name,
+            x,
+            y,
+            time,
+            power.duration,
+            released,
+            yaw,
+            sheet.name_at(point),
         )
     ]
 
 
-def _stop_view(stop: Stop, released: bool, body: Body) -> StopView:
+def _stop_view(stop: Stop, released: bool, body: Body, sheet: Sheet) -> StopView:
+    x, y = sheet.fold(stop.point)
     order = stop.task.job.order
     where = where_of(stop.task, stop.step) if stop.step or order.legs else None
     return StopView(
@@ -142,12 +181,13 @@ def _stop_view(stop: Stop, released: bool, body: Body) -> StopView:
         item=stop.task.item,
         order=order.id,
         station=where if isinstance(where, str) else None,
-        x=round(stop.point[0], 6),
-        y=round(stop.point[1], 6),
+        x=round(x, 6),
+        y=round(y, 6),
         time=stop.time,
         duration=stop.seconds_for(body),
         released=released,
         yaw=stop.yaw,
+        level=sheet.name_at(stop.point),
     )
 
 
@@ -188,6 +228,11 @@ def limits_of(robot: FleetRobot, site: Site, is_loaded: bool) -> Limits:
     for way, speed in zip(ways[1:], speeds[1:]):
         lowest = min(lowest, speed) if room > 0 else lowest
         room -= math.dist(*way)
-    pieces = [Limit(*way, speed) for way, speed in zip(ways, speeds) if speed < math.inf]
+    fold = site.scenario.sheet.fold
+    pieces = [
+        Limit(fold(way[0]), fold(way[1]), speed)
+        for way, speed in zip(ways, speeds)
+        if speed < math.inf
+    ]
     # nav2 would take a higher limit as its new speed.
     return Limits(pieces, lowest if lowest <= body.max_speed else None)

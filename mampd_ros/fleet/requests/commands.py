@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 from mampd_ros.fleet.common.journal import Record
+from mampd_ros.model.building.sheet import point_of
 from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.order import Where
 from mampd_ros.model.scenario import RobotSpec
@@ -13,7 +14,8 @@ from mampd_ros.model.vehicle import Vehicle, stored_parameters
 @dataclass(frozen=True)
 class Command:
     """`action` is one of retire, reinstate, confirm_pose, pause, resume, settle, add_robot, block,
-    unblock, charge, end_charge and goto. Each uses only some of the other fields."""
+    unblock, charge, end_charge, goto, alarm and all_clear. Each uses only some of the fields.
+    """
 
     id: str
     action: str
@@ -27,10 +29,12 @@ class Command:
     must_be_new: bool = False  # a block does not replace one of its name
     fleet_only: bool = False  # robots that were paused by name are not resumed
     to: Where | None = None
+    level: str = ""  # of a block, or where a robot is
 
     def record(self) -> Record:
         """Only the fields that are in use, so that later releases may add others."""
-        return {key: value for key, value in asdict(self).items() if value}
+        record = {key: value for key, value in asdict(self).items() if value}
+        return record | ({"new_robot": record_of(self.new_robot)} if self.new_robot else {})
 
     @staticmethod
     def of_record(record: Record) -> "Command":
@@ -49,16 +53,25 @@ def line_of(stored: list) -> tuple[Point, ...]:
 
 def where_of(stored: Any) -> Any:
     """A name, a point, or nothing."""
-    return stored if stored is None or isinstance(stored, str) else line_of([stored])[0]
+    return stored if stored is None or isinstance(stored, str) else point_of(stored)
+
+
+def record_of(spec: RobotSpec) -> Record:
+    """A site without levels has no keys for them."""
+
+    def used(pairs: list[tuple[str, Any]]) -> Record:
+        return {key: value for key, value in pairs if value or key not in ("level", "map_ids")}
+
+    return asdict(spec, dict_factory=used)
 
 
 def spec_of(record: Record) -> RobotSpec:
-    """From what `asdict` has made of one."""
     depot, origin = record["depot"], record["odom_origin"]
     vehicle = record.get("vehicle")
     if vehicle:
         parameters = stored_parameters(vehicle["action_parameters"])
-        vehicle = Vehicle(**vehicle | {"action_parameters": parameters})
+        map_ids = stored_parameters(vehicle.get("map_ids", []))
+        vehicle = Vehicle(**vehicle | {"action_parameters": parameters, "map_ids": map_ids})
     return RobotSpec(
         str(record["name"]),
         _pose_of(record["start"]),
@@ -68,6 +81,7 @@ def spec_of(record: Record) -> RobotSpec:
         float(record.get("charge", 1.0)),
         vehicle,
         str(record.get("kind", "")),
+        str(record.get("level", "")),
     )
 
 

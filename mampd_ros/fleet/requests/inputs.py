@@ -6,7 +6,7 @@ from typing import Any
 
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.orders import Request, Unreadable
-from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.model.geometry import Pose
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import SpeedMask
 
@@ -23,7 +23,7 @@ class Commands:
 
 @dataclass(frozen=True, slots=True)
 class StockChange:
-    points: dict[str, Point | None]  # None removes an item
+    points: dict[str, Any]  # a point, perhaps on a level; None removes an item
     yaws: dict[str, float] = field(default_factory=dict)  # of those that are placed with one
     goods: dict[str, dict[str, Any]] = field(default_factory=dict)  # the fields that are given
 
@@ -59,6 +59,7 @@ class VehicleSeen:
     is_steered: bool = False  # by hand
     has_restarted: bool = False  # since the last pose
     trouble: str = ""  # what keeps it from work, and what would help
+    level: str | None = None  # of that pose, by its map
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +87,17 @@ class DriverSeen:
 
 
 @dataclass(frozen=True, slots=True)
+class DeviceSeen:
+    """A device's word. It counts from the step that takes it."""
+
+    device: str
+    state: str
+    level: str | None = None  # of a lift
+    request: str | None = None  # that is done, or has failed
+    reason: str = ""
+
+
+@dataclass(frozen=True, slots=True)
 class ClockOffset:
     """The clients' clock, on which due times and ETAs are, is now so far ahead of the fleet's."""
 
@@ -110,6 +122,7 @@ Input = (
     | VehicleSeen
     | ChargeSeen
     | DriverSeen
+    | DeviceSeen
     | ClockOffset
     | StopResult
     | Switch

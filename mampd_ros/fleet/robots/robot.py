@@ -15,6 +15,7 @@ from mampd_ros.model.geometry import Line, Point, Pose, Segment, angle_between, 
 from mampd_ros.model.grid import Place
 from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.motion import STRAIGHT_ON
+from mampd_ros.model.roadmap import NO_LANE
 from mampd_ros.model.scenario import Body, RobotSpec
 from mampd_ros.model.stances import facing_at, facing_on
 
@@ -32,6 +33,11 @@ class Waypoint:
     onward: float | None = None  # Stamper's too: the way to turn while it waits here
     # StopHandling
     stops: tuple[Stop, ...] = ()
+
+    @property
+    def is_ride(self) -> bool:
+        """Whether a lift brings the robot here. Only a preview has such a waypoint."""
+        return len(self.place) > 2 and self.place[2] < NO_LANE
 
     def yaw_from(self, before: "Waypoint") -> float:
         """On the way here. A robot whose places have a facing may reverse, or only turn."""
@@ -175,6 +181,8 @@ class FleetRobot:
     power: Power = field(default=Power())
     # Summoning
     summons: Summons | None = None
+    # Evacuation
+    refuge: Place | None = None
 
     @property
     def name(self) -> str:
@@ -265,7 +273,7 @@ class FleetRobot:
             yaw = start.yaw if self.hold.facing == TURNING else self.hold.facing
             return Pose(*self.hold.lines[0][0], yaw) if self.hold.lines else start
         here = self.itinerary[0]
-        if len(self.itinerary) == 1 or now <= here.leave:
+        if len(self.itinerary) == 1 or now <= here.leave or self.itinerary[1].is_ride:
             return Pose(*here.point, here.yaw)
         there = self.itinerary[1]
         share = min((now - here.leave) / max(there.arrive - here.leave, 1e-9), 1.0)

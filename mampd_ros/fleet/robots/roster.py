@@ -1,14 +1,13 @@
 """Owns which robots there are, their depots, and their states."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
 from typing import Final
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.journal import Journal, Write
 from mampd_ros.fleet.common.ownership import sole_writer
 from mampd_ros.fleet.common.settings import VEHICLES, Settings
-from mampd_ros.fleet.requests.commands import spec_of
+from mampd_ros.fleet.requests.commands import record_of, spec_of
 from mampd_ros.fleet.robots.lifecycle import LASTING_STATES, RobotEvent, RobotState, after
 from mampd_ros.fleet.robots.outbox import Outbox
 from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Power
@@ -43,7 +42,7 @@ class Roster:
                     raise InputError(
                         f"{spec.name} was added by a command, but {fault}; put it back"
                     )
-                self._enlist(spec, now)
+                self._enlist(spec.on(current.scenario.sheet) if spec in added else spec, now)
 
     def __iter__(self) -> Iterator[FleetRobot]:
         return iter(self._robots)
@@ -65,8 +64,9 @@ class Roster:
         return robot
 
     def add(self, spec: RobotSpec, now: float) -> FleetRobot:
-        """A robot that the scenario does not have."""
-        write = Write(asdict(spec), version=3 if spec.kind else 1)
+        """A robot that the scenario does not have, as a command gives it."""
+        write = Write(record_of(spec), version=3 if spec.kind else 1)
+        spec = spec.on(self._current.scenario.sheet)
         self._journal.put_all({("decisions", ADDED + spec.name): write})
         depot = self.free_depot_for(spec)
         robot = self._enlist(spec, now)

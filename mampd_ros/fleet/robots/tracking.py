@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.geometry import (
     Line,
     Point,
@@ -60,7 +61,8 @@ class Tracker:
 
     def __init__(self, spec: RobotSpec, current: CurrentSite, settings: Settings) -> None:
         self._spec, self._current, self.settings = spec, current, settings
-        self.origin = spec.odom_origin or spec.start  # what it reports after a reboot
+        self.level = self._sheet.level_at(spec.start.point)  # on which its poses are taken to be
+        self.knows_level = not self._sheet.has_levels
         self.pose: Pose | None = None  # the last one that was believed
         self.suspects: tuple[Pose, ...] = ()  # those since then
         self.heard_at = -math.inf
@@ -72,9 +74,32 @@ class Tracker:
     def body(self) -> Body:
         return self._current.scenario.body_of(self._spec)
 
-    def restore(self, pose: Pose | None) -> None:
+    @property
+    def _sheet(self) -> Sheet:
+        return self._current.scenario.sheet
+
+    @property
+    def origin(self) -> Pose:
+        """What it reports after a reboot."""
+        origin = self._spec.odom_origin or self._sheet.fold_pose(self._spec.start)
+        return self._sheet.unfold_pose(origin, self.level)
+
+    def restore(self, pose: Pose | None, knows_level: bool) -> None:
         """From the journal."""
         self.pose = pose
+        if pose is not None:
+            self.level, self.knows_level = self._sheet.level_at(pose.point), knows_level
+
+    def move_to(self, level: int) -> None:
+        """It is known to be there, and so are the poses that it has lately reported."""
+        sheet, self.knows_level = self._sheet, True
+        if level != self.level:
+            self.pose = self.pose and sheet.unfold_pose(sheet.fold_pose(self.pose), level)
+            self.level, self.suspects = level, ()
+            self._samples.clear()
+
+    def doubt_level(self) -> None:
+        self.knows_level = not self._sheet.has_levels
 
     def is_fresh(self, now: float) -> bool:
         return now - self.heard_at <= self.settings.pose_timeout
@@ -98,6 +123,7 @@ class Tracker:
             verdict = Verdict.JUMP
             self._samples.clear()
         self.pose, self.suspects, self._believed_at, self._stamp = pose, (), now, stamp
+        self.level = self._sheet.level_at(pose.point)
         interval = self.settings.settle_time / SAMPLES_PER_SETTLE_TIME
         if not self._samples or now - self._samples[-1].time >= interval:
             self._samples.append(Sample(now, pose.point, pose.yaw))

@@ -17,6 +17,7 @@ from mampd_ros.fleet.robots.robot import FleetRobot, Hold
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.supervision.charging import Charging
 from mampd_ros.fleet.supervision.interlock import Interlock
+from mampd_ros.fleet.supervision.level_watch import LevelWatch
 from mampd_ros.fleet.supervision.stalls import StallHandling
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.supervision.summons import Summoning
@@ -26,7 +27,6 @@ from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stops import Stop, StopId, next_stop_id
 from mampd_ros.model import limits
 from mampd_ros.model.errors import FieldError, InputError, some
-from mampd_ros.model.geometry import describe
 from mampd_ros.model.stances import envelope_of
 from mampd_ros.site.site import OFF_THE_SITE
 
@@ -50,12 +50,13 @@ class CommandEffects:
         stalls: StallHandling,
         charging: Charging,
         summoning: Summoning,
+        levels: LevelWatch,
         triggers: PlanTriggers,
     ) -> None:
         self._current, self._mode, self._roster, self._book = current, mode, roster, book
         self._pauses, self._closures, self._handling = pauses, closures, handling
         self._interlock, self._stalls, self._charging = interlock, stalls, charging
-        self._summoning, self._triggers = summoning, triggers
+        self._summoning, self._levels, self._triggers = summoning, levels, triggers
         self.actions: Final[Mapping[str, Action]] = {
             "retire": Action(self._check_retire, self._retire),
             "reinstate": Action(self._check_reinstate, self._reinstate),
@@ -110,10 +111,17 @@ class CommandEffects:
     def _check_reinstate(self, command: Command, _: float) -> None:
         if self._robot(command.robot).state is not RobotState.RETIRED:
             raise InputError(f"{command.robot} is not retired")
+        self._current.scenario.sheet.number_of(command.level)
+
+    def _set_level(self, robot: FleetRobot, level: str) -> None:
+        if level:
+            robot.tracker.move_to(self._current.scenario.sheet.number_of(level))
 
     def _reinstate(self, command: Command, now: float) -> str:
         robot = self._robot(command.robot)
         robot.tracker.start_afresh(now)
+        robot.tracker.doubt_level()
+        self._set_level(robot, command.level)
         pose = robot.tracker.pose
         self._stalls.forgive(robot)
         self._roster.on(robot, RobotEvent.REINSTATE, now, cause="")
@@ -131,16 +139,23 @@ class CommandEffects:
             raise InputError(f"{robot.name} reports no steady pose at present")
         if tracker.drives_on_alone and tracker.standing_at(now) is None:
             raise InputError(f"{robot.name} must first stand, in automatic mode and with no base")
+        sheet = self._current.scenario.sheet
+        sheet.number_of(command.level)
+        if self._levels.is_in_doubt(robot) and not command.level:
+            raise FieldError(
+                f"give the level that {robot.name} is on: {some(sheet.names)}", "level"
+            )
 
     def _confirm_pose(self, command: Command, now: float) -> str:
         robot = self._robot(command.robot)
+        self._set_level(robot, command.level)
         pose = robot.tracker.pose
         if pose is None:
             raise InputError(f"{robot.name} has no pose")
         self._roster.on(robot, RobotEvent.CONFIRM_POSE, now)
         self._interlock.hold(robot, Hold([[pose.point]]), now)
         self._triggers.need()
-        return f"{robot.name} is at {describe(pose.point)}"
+        return f"{robot.name} is at {self._current.scenario.sheet.describe(pose.point)}"
 
     def _pause(self, command: Command, now: float) -> None:
         self._pauses.pause(command.robot)
@@ -201,7 +216,8 @@ class CommandEffects:
         if fault := self._current.scenario.fault_of_kind(spec.kind):
             raise FieldError(fault, "robot.kind")
         kind = self._current.scenario.kind_named(spec.kind)
-        spec, body = spec.of_kind(kind), kind.body
+        sheet = self._current.scenario.sheet
+        spec, body = spec.of_kind(kind).on(sheet), kind.body
         if any(robot.spec == spec for robot in robots):
             return
         if any(robot.name == spec.name for robot in robots):
@@ -215,9 +231,9 @@ class CommandEffects:
             if own.meets(envelope_of(other.body, 0.0).at(pose.point, pose.yaw)):
                 raise InputError(f"{other.name} stands at the start of {spec.name}")
         if site and site.of(spec.kind).place_for(spec.start.point, (), spec.start.yaw) is None:
-            raise InputError(f"there is no room at its start {describe(spec.start.point)}")
+            raise InputError(f"there is no room at its start {sheet.describe(spec.start.point)}")
         if site and self._roster.free_depot_for(spec) is None:
-            raise InputError(f"there is no free place for its depot {describe(spec.home)}")
+            raise InputError(f"there is no free place for its depot {sheet.describe(spec.home)}")
 
     def _add_robot(self, command: Command, now: float) -> str:
         spec = command.new_robot
@@ -274,17 +290,22 @@ class CommandEffects:
 
     def _check_block(self, command: Command, _: float) -> None:
         blocks = self._closures.blocks
+        self._current.scenario.sheet.number_of(command.level)
         if command.must_be_new and command.name in blocks:
             raise InputError(f"there is a block {command.name} already; choose another name")
         limits.require_at_most(len({*blocks, command.name}), limits.BLOCKS, "blocks")
 
     def _block(self, command: Command, now: float) -> str:
-        self._closures.block(command.name, command.polygon)
+        self._closures.block(command.name, command.polygon, command.level)
         joining = (robot for robot in self._roster if robot.lead_in)
         self._interlock.halt_all(joining, "a block was added", now)  # to find their ways again
         self._interlock.closures_changed(now)
         site = self._current.site
-        return f"it {OFF_THE_SITE}" if site and site.is_off(command.polygon) else ""
+        return (
+            f"it {OFF_THE_SITE}"
+            if site and site.is_off(self._closures.blocks[command.name].outline)
+            else ""
+        )
 
     def _check_unblock(self, command: Command, _: float) -> None:
         closures = self._closures

@@ -9,14 +9,21 @@ import json
 import logging
 from collections.abc import Callable, Mapping
 
-from mampd_ros.fleet.common.journal import Journal, JournalError, Record, Write, Writes
+from mampd_ros.fleet.common.journal import (
+    BUILDINGS_FORMAT,
+    Journal,
+    JournalError,
+    Record,
+    Write,
+    Writes,
+)
 from mampd_ros.fleet.requests.commands import Answer, Command
 from mampd_ros.fleet.requests.orders import Unreadable
 from mampd_ros.fleet.requests.receipts import Outcome, Receipt
 from mampd_ros.fleet.supervision.command_effects import Action
 from mampd_ros.model.errors import FieldError, InputError
 
-FORMAT_3_COMMANDS = ("end_charge", "goto")
+FIRST_FORMATS = {"end_charge": 3, "goto": 3, "alarm": 4, "all_clear": 4}  # of the journal; or 2
 NOT_STORED = "it holds, but a restart would forget it until it is stored: "
 log = logging.getLogger("mampd_ros")
 
@@ -92,7 +99,7 @@ class CommandHandler:
     def _carry_out(self, command: Command, now: float) -> str:
         self._actions[command.action].check(command, now)
         if command.action != "pause":
-            version = 3 if command.action in FORMAT_3_COMMANDS else 2
+            version = BUILDINGS_FORMAT if command.level else FIRST_FORMATS.get(command.action, 2)
             self._store(
                 now, {("commands", command.id): Write(_record(command, "", now), version=version)}
             )

@@ -1,6 +1,7 @@
 """Follows the robots by their poses: progress, straying, jumps and standing still."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -8,6 +9,7 @@ from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.ownership import sole_writer
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.gates.keeper import GateKeeper
 from mampd_ros.fleet.requests.inputs import VehicleSeen
 from mampd_ros.fleet.robots.lifecycle import RobotEvent, RobotState
 from mampd_ros.fleet.robots.outbox import Outbox
@@ -18,6 +20,7 @@ from mampd_ros.fleet.robots.stamps import yaw_to_face
 from mampd_ros.fleet.robots.tracking import Expectation, Verdict, last_reached
 from mampd_ros.fleet.robots.vehicle_tracking import VehicleTracker
 from mampd_ros.fleet.supervision.interlock import Interlock
+from mampd_ros.fleet.supervision.level_watch import LevelWatch
 from mampd_ros.fleet.supervision.rejoining import Rejoining
 from mampd_ros.fleet.supervision.stalls import StallHandling
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
@@ -43,6 +46,8 @@ class PoseMonitor:
         roster: Roster,
         traffic: Traffic,
         closures: Closures,
+        keeper: GateKeeper,
+        levels: LevelWatch,
         stamper: Stamper,
         handling: StopHandling,
         interlock: Interlock,
@@ -55,17 +60,23 @@ class PoseMonitor:
         self._traffic, self._closures, self._stamper = traffic, closures, stamper
         self._handling, self._interlock, self._rejoining = handling, interlock, rejoining
         self._stalls, self._outbox, self._triggers = stalls, outbox, triggers
+        self._keeper, self._levels = keeper, levels
         self._first_heard_at = math.inf
 
-    def observe(self, robot: FleetRobot, pose: Pose, now: float, stamp: float) -> None:
+    def observe(
+        self, robot: FleetRobot, pose: Pose, now: float, stamp: float, level: str | None = None
+    ) -> None:
         """Take one pose, received at `now` and measured at the robot's time `stamp`."""
+        pose = self._levels.on_the_sheet(robot, pose, level)
         self._first_heard_at = min(self._first_heard_at, now)
         expected = Expectation(robot.held_lines, robot.is_driving, robot.state is RobotState.UNSEEN)
         before, body = robot.tracker.pose, robot.body
         verdict = robot.tracker.hear(pose, now, stamp, expected)
         if robot.state is RobotState.RETIRED or verdict is Verdict.SUSPECT:
             return
-        if verdict is Verdict.JUMP and before is not None:
+        if not robot.tracker.knows_level:
+            self._levels.ask_operator(robot, now)
+        elif verdict is Verdict.JUMP and before is not None:
             self._jumped(robot, before, now)
         elif robot.itinerary:
             self._follow(robot, pose, now)
@@ -80,9 +91,10 @@ class PoseMonitor:
     def hear_of(self, robot: FleetRobot, word: VehicleSeen, now: float) -> None:
         """Take a vehicle's word."""
         assert isinstance(robot.tracker, VehicleTracker)
-        robot.tracker.take(word)
+        pose = word.pose and self._levels.on_the_sheet(robot, word.pose, word.level)
+        robot.tracker.take(replace(word, pose=pose))
         if word.pose is not None:
-            self.observe(robot, word.pose, now, 0.0)
+            self.observe(robot, word.pose, now, 0.0, word.level)
         if word.trouble and word.is_online:
             self._interlock.halt(robot, RobotEvent.STOPPED, "it could not go on", now)
 
@@ -139,6 +151,7 @@ class PoseMonitor:
         """Look after every robot, and release it unless the planner `is_held` to where they are."""
         for robot in self._roster:
             self._watch(robot, now, may_join=not is_held)
+        self._keeper.look()
         for robot in self._roster if may_release and not is_held else ():
             self._release(robot, now)
 
@@ -161,7 +174,7 @@ class PoseMonitor:
         if robot.state is not RobotState.ACTIVE or is_in_question:
             return
         was_standing = not robot.is_driving
-        if self._traffic.release(robot) and was_standing:
+        if self._traffic.release(robot, self._keeper) and was_standing:
             _write(robot, progress=robot.progress._replace(moved_at=now))
 
     def _has_stalled(self, robot: FleetRobot, now: float) -> bool:

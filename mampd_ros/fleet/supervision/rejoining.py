@@ -5,6 +5,7 @@ import math
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.gates.keeper import GateKeeper
 from mampd_ros.fleet.robots.lifecycle import RobotEvent, RobotState
 from mampd_ros.fleet.robots.mode import Mode
 from mampd_ros.fleet.robots.pauses import Pauses
@@ -35,6 +36,7 @@ class Rejoining:
         pauses: Pauses,
         traffic: Traffic,
         closures: Closures,
+        keeper: GateKeeper,
         stamper: Stamper,
         handling: StopHandling,
         interlock: Interlock,
@@ -43,7 +45,7 @@ class Rejoining:
         self._current, self._settings, self._mode, self._roster = current, settings, mode, roster
         self._pauses, self._traffic, self._closures = pauses, traffic, closures
         self._stamper, self._handling, self._interlock = stamper, handling, interlock
-        self._triggers = triggers
+        self._keeper, self._triggers = keeper, triggers
         self._search_at: dict[FleetRobot, float] = {}
         self._held_back_since: dict[FleetRobot, float] = {}  # by its pending stops
 
@@ -74,7 +76,9 @@ class Rejoining:
         self._search_at[robot] = now + JOIN_INTERVAL
         site, pending = self._current.site_of(robot.spec), robot.work.pending
         search = PoseJoining if robot.body.is_oriented else Joining
-        way = search(site, self._traffic, self._closures, self._roster, robot, point).find()
+        way = search(
+            site, self._traffic, self._closures, self._keeper, self._roster, robot, point
+        ).find()
         if way is None:
             return
         target = site.point(way.place)

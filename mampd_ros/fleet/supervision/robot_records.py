@@ -5,11 +5,11 @@
 
 from collections.abc import Callable
 from dataclasses import astuple
+from functools import partial
 from typing import Any, NamedTuple
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.journal import Journal, Record
-from mampd_ros.fleet.requests.commands import line_of
 from mampd_ros.fleet.robots.lifecycle import LASTING_STATES, RobotState
 from mampd_ros.fleet.robots.mode import Mode
 from mampd_ros.fleet.robots.outbox import Outbox
@@ -23,6 +23,7 @@ from mampd_ros.fleet.work.jobs import ON_BOARD
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stop_making import StopMaker
 from mampd_ros.fleet.work.stops import LEG, Stop, StopId
+from mampd_ros.model.building.sheet import Sheet, point_of
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Line, Point, Pose
 from mampd_ros.model.hulls import TURNING
@@ -62,6 +63,7 @@ class StoredRobot(NamedTuple):
     picks: int
     power: dict[str, Any]
     facing: float
+    knows_level: bool
 
 
 class RobotRecords:
@@ -95,14 +97,23 @@ class RobotRecords:
             else robot.hold
         )
         is_oriented = robot.body.footprint and hold.facing != TURNING and not hold.heading
-        return ({"facing": hold.facing} if is_oriented else {}) | {
+        sheet, more = self._current.scenario.sheet, dict[str, Any]()
+        if is_oriented:
+            more["facing"] = hold.facing
+        if sheet.has_levels:
+            lines = [list(map(sheet.given, line)) for line in lines]  # type: ignore[arg-type]
+            more |= {
+                "level": sheet.names[robot.tracker.level],
+                "knows_level": robot.tracker.knows_level,
+            }
+        return more | {
             "line": lines[0] if lines else [],
-            "stops": [_stop_record(stop) for stop in robot.committed],
+            "stops": [_stop_record(stop, sheet) for stop in robot.committed],
             "more_lines": lines[1:],
-            "in_doubt": [_stop_record(stop) for stop in robot.work.in_doubt],
+            "in_doubt": [_stop_record(stop, sheet) for stop in robot.work.in_doubt],
             "recalled": list(robot.work.recalled),
             "state": robot.state.value,
-            "pose": pose and astuple(pose),
+            "pose": pose and astuple(sheet.fold_pose(pose)),
             "time": now,
             "picks": robot.work.picks,
             "power": {name: getattr(robot.power, name) for name in POWER_KEYS}
@@ -124,7 +135,8 @@ class RobotRecords:
                 f"{some(unknown)} has items on board but is not in the scenario; "
                 "put it back, and retire it"
             )
-        records = [at for at in self._journal.read_all("robots", _parse) if at.name in robots]
+        parse = partial(_parse, self._current.scenario.sheet)
+        records = [at for at in self._journal.read_all("robots", parse) if at.name in robots]
         started_over = has_started_over(max((stored.time for stored in records), default=0.0))
         for stored in records:
             self._restore(robots[stored.name], stored, started_over)
@@ -141,7 +153,7 @@ class RobotRecords:
         is_at_start = stored.lines == [[robot.spec.start.point]] and not pose
         facing = robot.spec.start.yaw if is_at_start else stored.facing
         self._traffic.hold(robot, Hold(stored.lines, any_pose_will_do=not pose, facing=facing))
-        robot.tracker.restore(pose)
+        robot.tracker.restore(pose, stored.knows_level)
         work = Work(picks=0 if started_over else stored.picks)
         if self._mode.keeps_stops:
             pending, in_doubt = self._stops(stored.stops), self._stops(stored.in_doubt)
@@ -164,24 +176,30 @@ class RobotRecords:
         return tuple(stops)
 
 
-def _stop_record(stop: Stop) -> list:
+def _stop_record(stop: Stop, sheet: Sheet) -> list:
     order, number, kind, _ = stop.id
-    return [kind, order, number, *stop.point]
+    return [kind, order, number, *sheet.given(stop.point)]
 
 
-def _parse(name: str, record: Record) -> StoredRobot:
+def _parse(sheet: Sheet, name: str, record: Record) -> StoredRobot:
     def stops(records: list) -> list[StoredStop]:
         return [
-            StoredStop(kind, str(order), int(number), (float(x), float(y)))
-            for kind, order, number, x, y in records
+            StoredStop(kind, str(order), int(number), sheet.place(point_of(point)))
+            for kind, order, number, *point in records
         ]
 
     pose, power = record.get("pose"), record.get("power", {})
     return StoredRobot(
         name,
-        [list(line_of(line)) for line in [record["line"], *record.get("more_lines", ())] if line],
+        [
+            [sheet.place(point_of(at)) for at in line]
+            for line in [record["line"], *record.get("more_lines", ())]
+            if line
+        ],
         RobotState(record.get("state", RobotState.UNSEEN.value)),
-        Pose(*map(float, pose)) if pose else None,
+        sheet.unfold_pose(Pose(*map(float, pose)), sheet.number_of(record.get("level")))
+        if pose
+        else None,
         float(record.get("time", 0.0)),
         stops(record["stops"]),
         stops(record.get("in_doubt", [])),
@@ -189,4 +207,5 @@ def _parse(name: str, record: Record) -> StoredRobot:
         int(record.get("picks", 0)),
         {key: kind(power[key]) for key, kind in POWER_KEYS.items() if power.get(key) is not None},
         float(record.get("facing", TURNING)),
+        bool(record.get("knows_level", True)),
     )

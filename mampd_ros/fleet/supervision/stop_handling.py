@@ -107,7 +107,7 @@ class StopHandling:
         return (stop.is_first - stop.is_last) * self._book.size_of(stop.task, stop.source)
 
     def _is_confirmed(self, stop: Stop) -> bool:
-        return self._settings.confirm_stops and stop.action is not None
+        return (self._settings.confirm_stops and stop.action is not None) or stop.is_transferred
 
     def offered(self, robot: FleetRobot) -> list[Stop]:
         """The stops that it may do now. A pick waits for the drop that makes room for it, and
@@ -139,7 +139,7 @@ class StopHandling:
 
     def serve(self, robot: FleetRobot, now: float) -> None:
         """The robot stands at its next stops. Unless it confirms them, the dwell does them."""
-        while (stops := _stops_at_hand(robot)) and robot.faces(stops[0]):
+        while (stops := stops_at_hand(robot)) and robot.faces(stops[0]):
             since, first = robot.work.serving_since, stops[0]
             since = now if since is None else since
             done_at = since + first.seconds_for(robot.body)
@@ -148,7 +148,7 @@ class StopHandling:
                 return
             self._set(robot, robot.work._replace(serving_since=done_at))
             self.finish(robot, first)
-            while (stops := _stops_at_hand(robot)) and shares_time(first, stops[0]):
+            while (stops := stops_at_hand(robot)) and shares_time(first, stops[0]):
                 self.finish(robot, stops[0])
         self.break_off(robot)
 
@@ -276,8 +276,8 @@ class StopHandling:
 
     def leave_pending(self, robot: FleetRobot) -> None:
         """The robot stands elsewhere than at the stops that it kept when it was stopped."""
-        if self._settings.confirm_stops and robot.work.may_have_begun:
-            self._doubt(robot, self.offered(robot))
+        if robot.work.may_have_begun:
+            self._doubt(robot, list(filter(self._is_confirmed, self.offered(robot))))
         self._take_back(robot, robot.work.pending, keep_doubts=True)
         self._set(robot, robot.work._replace(may_have_begun=False, serving_since=None))
 
@@ -412,5 +412,5 @@ class StopHandling:
         return tasks
 
 
-def _stops_at_hand(robot: FleetRobot) -> tuple[Stop, ...]:
+def stops_at_hand(robot: FleetRobot) -> tuple[Stop, ...]:
     return robot.itinerary[0].stops if robot.itinerary else robot.work.pending

@@ -1,20 +1,20 @@
 """The command `goto`: a robot delivers its load, drives to a place, and is paused there."""
 
 import math
+from functools import partial
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.journal import Journal, Record, Write
 from mampd_ros.fleet.common.ownership import sole_writer
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
-from mampd_ros.fleet.requests.commands import where_of
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.pauses import Pauses
 from mampd_ros.fleet.robots.robot import FleetRobot, Summons
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.fleet.work.order_book import OrderBook
+from mampd_ros.model.building.sheet import Sheet, in_words, point_of
 from mampd_ros.model.errors import FieldError, InputError
-from mampd_ros.model.geometry import describe
 from mampd_ros.model.order import Where
 
 SENT = "goto:"  # begins a key in the journal's table of decisions
@@ -22,10 +22,11 @@ SENT = "goto:"  # begins a key in the journal's table of decisions
 _write = sole_writer(__name__, FleetRobot, "summons")
 
 
-def _parse(key: str, record: Record) -> tuple[str, Summons] | None:
+def _parse(sheet: Sheet, key: str, record: Record) -> tuple[str, Summons] | None:
     if not key.startswith(SENT):
         return None
-    own = str(record["name"]), where_of(record["point"]), bool(record["has_arrived"])
+    point = sheet.place(point_of(record["point"]))
+    own = str(record["name"]), point, bool(record["has_arrived"])
     return key.removeprefix(SENT), Summons(*own)
 
 
@@ -44,13 +45,16 @@ class Summoning:
     ) -> None:
         self._current, self._journal, self._roster, self._book = current, journal, roster, book
         self._pauses, self._interlock, self._triggers = pauses, interlock, triggers
-        for name, summons in filter(None, journal.read_all("decisions", _parse)):
+        for name, summons in filter(
+            None, journal.read_all("decisions", partial(_parse, current.scenario.sheet))
+        ):
             if name in roster.by_name:
                 _write(roster.by_name[name], summons=summons)
 
     def _set(self, robot: FleetRobot, summons: Summons | None) -> None:
         _write(robot, summons=summons)
-        write = Write(summons and summons._asdict(), version=3)
+        given = self._current.scenario.sheet.given
+        write = Write(summons and summons._asdict() | {"point": given(summons.point)}, version=3)
         self._journal.put_all({("decisions", SENT + robot.name): write})
         self._triggers.need()
 
@@ -58,7 +62,9 @@ class Summoning:
         """A name is a station's, a charger's, an item's, or else the lane file's."""
         scenario = self._current.scenario
         if not isinstance(where, str):
-            return Summons(describe(where), where)
+            if fault := scenario.fault_of_points([where]):
+                raise FieldError(fault, "to")
+            return Summons(in_words(where), scenario.point_at(where))
         for points in (
             scenario.stations,
             scenario.chargers,

@@ -2,6 +2,7 @@
 
 A *block* is an area that an operator has closed. An *obstacle* is a place that robots failed to
 get onto: it is closed for a while, and for twice as long after each further failure.
+Gates are closed while their devices are out of order, and in an alarm.
 """
 
 import math
@@ -11,13 +12,14 @@ from typing import Final, NamedTuple
 
 from mampd_ros.fleet.common.backoff import doubling
 from mampd_ros.fleet.common.current_site import CurrentSite
-from mampd_ros.fleet.common.journal import Journal, Record
+from mampd_ros.fleet.common.journal import BUILDINGS_FORMAT, Journal, Record, Write
 from mampd_ros.fleet.requests.commands import line_of
-from mampd_ros.model.geometry import Point, Segment, describe
+from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.hulls import Hull
 from mampd_ros.site.floor.keepoff import Keepoff
 
 BLOCK = "block:"  # begins a key in the journal's table of decisions
+ALARM = "decisions", "alarm"
 FAILURES_TO_CLOSE = 2  # one may be a person who walked by
 FIRST_CLOSURE, LONGEST_CLOSURE = 15.0, 480.0  # seconds
 FORGOTTEN_AFTER = 600.0  # seconds since it was opened, without a failure
@@ -33,12 +35,15 @@ class Obstacle(NamedTuple):
 
 
 class Closures:
-    """Owns the blocks, which it keeps in the journal, and the obstacles."""
+    """Owns the blocks and the alarm, which it keeps in the journal, and all else that is closed."""
 
     def __init__(self, current: CurrentSite, journal: Journal) -> None:
         self._current, self._journal = current, journal
         stored = filter(None, journal.read_all("decisions", _block_in))
-        self._blocks = {name: self._area_of(polygon) for name, polygon in stored}
+        self._blocks = {name: self._area_on(polygon, level) for name, polygon, level in stored}
+        self._is_alarmed = journal.get(*ALARM) is not None
+        self._shut: Mapping[Keepoff, str] = {}
+        self._idle_stations: Mapping[str, str] = {}
         self._obstacles: dict[Point, Obstacle] = {}
         self._closed: dict[Keepoff, str] = {}
         self._numbers = count(1)
@@ -46,6 +51,30 @@ class Closures:
         self.obstacles: Final[Mapping[Point, Obstacle]] = self._obstacles
         self.closed: Final[Mapping[Keepoff, str]] = self._closed  # and what closes it, in words
         self.follow_site()
+
+    @property
+    def is_alarmed(self) -> bool:
+        return self._is_alarmed
+
+    def set_alarm(self, is_on: bool) -> None:
+        self._is_alarmed = is_on
+        self._journal.put_all({ALARM: Write({} if is_on else None, version=BUILDINGS_FORMAT)})
+
+    @property
+    def idle_stations(self) -> Mapping[str, str]:
+        """Those whose devices are out of order, each with the cause."""
+        return self._idle_stations
+
+    def shut(self, floor: Mapping[Keepoff, str], stations: Mapping[str, str]) -> bool:
+        """All gates that are closed from now on. True if they are others than before."""
+        are_others = (floor.keys(), stations.keys()) != (
+            self._shut.keys(),
+            self._idle_stations.keys(),
+        )
+        has_changed, self._shut, self._idle_stations = floor != self._shut, floor, stations
+        if has_changed:
+            self._update()
+        return are_others
 
     @property
     def closed_obstacles(self) -> list[Obstacle]:
@@ -56,13 +85,17 @@ class Closures:
         return self._current.body.disc - 1e-6
 
     @property
-    def _obstacle_distance(self) -> float:
+    def obstacle_distance(self) -> float:
         """On a grid an obstacle closes its cell. Elsewhere it is taken to be a robot's size."""
         site = self._current.site
         return site.separation if site and site.is_timed else self._disc
 
     def _area_of(self, polygon: Sequence[Point]) -> Keepoff:
         return Keepoff(tuple(polygon), self._disc, is_polygon=True, disc=self._disc)
+
+    def _area_on(self, polygon: Sequence[Point], level: str) -> Keepoff:
+        sheet = self._current.scenario.sheet
+        return self._area_of([sheet.unfold(corner, sheet.number_of(level)) for corner in polygon])
 
     def follow_site(self) -> None:
         self._blocks |= {name: self._area_of(at.outline) for name, at in self._blocks.items()}
@@ -71,11 +104,13 @@ class Closures:
     def _update(self) -> None:
         self._closed.clear()
         for obstacle in self.closed_obstacles:
-            words = f"{obstacle.name} at {describe(obstacle.point)} (send unblock once it is gone)"
-            distance = self._obstacle_distance
+            where = self._current.scenario.sheet.describe(obstacle.point)
+            words = f"{obstacle.name} at {where} (send unblock once it is gone)"
+            distance = self.obstacle_distance
             self._closed[Keepoff((obstacle.point,), distance, disc=distance / 2)] = words
         for name, block in self.blocks.items():
             self._closed[block] = f"the block {name} (unblock would open it)"
+        self._closed.update(self._shut)
 
     def cause_on(self, way: Segment, hull: Hull | None = None) -> str:
         """What closes a way, in words; empty if it is open. In a mixed fleet it has a hull."""
@@ -85,9 +120,10 @@ class Closures:
             )
         return next((words for keepoff, words in self.closed.items() if keepoff.bars(way)), "")
 
-    def block(self, name: str, polygon: Sequence[Point]) -> None:
-        self._blocks[name] = self._area_of(polygon)
-        self._journal.put("decisions", BLOCK + name, {"polygon": polygon})
+    def block(self, name: str, polygon: Sequence[Point], level: str = "") -> None:
+        self._blocks[name] = self._area_on(polygon, level)
+        record = {"polygon": polygon} | ({"level": level} if level else {})
+        self._journal.put("decisions", BLOCK + name, record)
         self._update()
 
     def unblock(self, name: str) -> None:
@@ -97,7 +133,7 @@ class Closures:
         self.forget([point for point, obstacle in self.obstacles.items() if obstacle.name == name])
 
     def _open_near(self, point: Point) -> list[Obstacle]:
-        reach = self._obstacle_distance / 2
+        reach = self.obstacle_distance / 2
         near = (at for at in self.obstacles.values() if math.dist(at.point, point) <= reach)
         return [obstacle for obstacle in near if obstacle.point == point or not obstacle.is_closed]
 
@@ -137,5 +173,7 @@ class Closures:
         return bool(due)
 
 
-def _block_in(key: str, record: Record) -> tuple[str, tuple[Point, ...]] | None:
-    return (key.removeprefix(BLOCK), line_of(record["polygon"])) if key.startswith(BLOCK) else None
+def _block_in(key: str, record: Record) -> tuple[str, tuple[Point, ...], str] | None:
+    if not key.startswith(BLOCK):
+        return None
+    return key.removeprefix(BLOCK), line_of(record["polygon"]), str(record.get("level", ""))

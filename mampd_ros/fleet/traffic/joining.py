@@ -15,7 +15,7 @@ import numpy as np
 
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.traffic.closures import Closures
-from mampd_ros.fleet.traffic.release import Traffic
+from mampd_ros.fleet.traffic.release import Gates, Traffic
 from mampd_ros.model.geometry import Line, Point, Segment, corners, project, segments_of
 from mampd_ros.model.grid import Place
 from mampd_ros.model.hulls import TURNING, Envelope, Hull
@@ -85,12 +85,13 @@ class Joining:
         site: Site,
         traffic: Traffic,
         closures: Closures,
+        gates: Gates,
         robots: Iterable[FleetRobot],
         robot: FleetRobot,
         point: Point,
     ) -> None:
         self.site, self.traffic, self.closures = site, traffic, closures
-        self.robot, self.point = robot, point
+        self.gates, self.robot, self.point = gates, robot, point
         self.others = [other for other in robots if other is not robot]
         self.reach = max(site.body.snap_distance, 2 * site.layout.spacing)
 
@@ -122,10 +123,8 @@ class Joining:
             for other in self.others
             for held in other.held_ways()
         ]
-        for keepoff in (at for at in self.closures.closed if not at.is_polygon):
-            hulls.append(
-                (Envelope(keepoff.distance - keepoff.disc).at(keepoff.outline[0], TURNING), False)
-            )
+        envelope = Envelope(self.closures.obstacle_distance / 2)
+        hulls += [(envelope.at(at.point, TURNING), False) for at in self.closures.closed_obstacles]
         return [(hull, is_moving) for hull, is_moving in hulls if hull]
 
     def _keeps_off(self, swept: Hull, start: Hull) -> bool:
@@ -138,6 +137,9 @@ class Joining:
         )
 
     def _avoids_hazards(self, way: Segment) -> bool:
+        is_no_way = math.dist(*way) <= self.site.tolerance / 2
+        if not (is_no_way or self.gates.admits_lead_in(self.robot, way, TURNING)):
+            return False
         swept, start = (
             self.traffic.hull_of(self.robot, at, TURNING) for at in (way, (way[0],) * 2)
         )

@@ -83,6 +83,7 @@ class PoseJoining(Joining):
         return (
             self._is_vacant(way[1], facing_at(place))
             and self._keeps_off(swept, start)
+            and self.gates.admits_lead_in(self.robot, way, facing)
             and not any(block.meets(swept) for block in blocks)
             and self._fits(way, facing)
         )

@@ -13,7 +13,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.ownership import sole_writer
@@ -35,6 +35,17 @@ class Visit(NamedTuple):
     turn: float  # at which a plan has the robot enter the waypoint, or on its way there
     robot: FleetRobot
     waypoint: Waypoint
+
+
+class Gates(Protocol):
+    """Floor that is given only while a condition holds."""
+
+    def way_out_from(self, robot: FleetRobot, index: int) -> int:
+        """How far its itinerary must be free, for it to be released to that waypoint."""
+
+    def admits(self, robot: FleetRobot, last: int) -> bool: ...
+
+    def admits_lead_in(self, robot: FleetRobot, way: Segment, facing: float) -> bool: ...
 
 
 class Traffic:
@@ -163,6 +174,13 @@ class Traffic:
         self.hold(robot, hold)
         self._outbox.note_itinerary(robot)
 
+    def carry(self, robot: FleetRobot, waypoint: Waypoint) -> None:
+        """A lift has brought a robot there that is not released anywhere."""
+        assert not robot.is_driving
+        self._forget(robot.itinerary)
+        self._waits_for.pop(robot, None)
+        self.enter(robot, waypoint)
+
     def _forget(self, waypoints: Sequence[Waypoint]) -> None:
         for waypoint in reversed(waypoints):
             self._slots.end(self._slot_of.pop(waypoint))
@@ -187,7 +205,7 @@ class Traffic:
         for robot, waypoints in added.items():
             _write(robot, itinerary=(*robot.itinerary, *waypoints))
 
-    def release(self, robot: FleetRobot) -> bool:
+    def release(self, robot: FleetRobot, gates: Gates) -> bool:
         """Release as far as is safe, up to the next stop. True if anything was added.
 
         A piece ends at a stop so that a robot can never be past a pick that is not recorded.
@@ -199,7 +217,11 @@ class Traffic:
             stretch = self._stretch_after(robot, robot.released)
             if _doubles_back(robot, stretch):
                 break
-            if not all(self._is_free_for(robot, waypoint) for waypoint in stretch):
+            last = gates.way_out_from(robot, robot.released + len(stretch))
+            ahead = itinerary[robot.released + 1 : last + 1]
+            if not (
+                all(self._is_free_for(robot, at) for at in ahead) and gates.admits(robot, last)
+            ):
                 break
             self._move_up(stretch)
             _write(robot, released=robot.released + len(stretch))

@@ -8,6 +8,7 @@ from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.journal import Journal, Record, Write, Writes
 from mampd_ros.fleet.requests.inputs import StockChange
 from mampd_ros.model import limits
+from mampd_ros.model.building.sheet import OnLevel, point_of
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.scenario import PLAIN_GOODS, TIMED, Goods
@@ -26,7 +27,10 @@ class Count(NamedTuple):
 class Stock:
     def __init__(self, current: CurrentSite, journal: Journal) -> None:
         self._current, self._journal = current, journal
-        self._changes = {name: (at, yaw) for name, at, yaw in journal.read_all("stock", _parse)}
+        self._changes = {
+            name: (at and current.scenario.sheet.place(at), yaw)
+            for name, at, yaw in journal.read_all("stock", _parse)
+        }
         self._counts = dict(journal.read_all("counts", _parse_count))
         self._points: dict[str, Point] = {}
         self._yaws: dict[str, float] = {}
@@ -79,9 +83,13 @@ class Stock:
         ]
         if unplaced:
             raise InputError(f"there is no item {some(unplaced)}; a new one needs x and y")
+        scenario = self._current.scenario
+        if fault := scenario.fault_of_points(filter(None, change.points.values())):
+            raise InputError(fault)
+        placed = {name: at and scenario.sheet.place(at) for name, at in change.points.items()}
         changed = {
             name: point
-            for name, point in change.points.items()
+            for name, point in placed.items()
             if (points.get(name), self.yaws.get(name)) != (point, yaws.get(name))
         }
         goods = {name: self.goods_at(name)._replace(**own) for name, own in change.goods.items()}
@@ -94,7 +102,12 @@ class Stock:
         writes = {}
         for name, point in change.points.items():
             if point is not None:
-                writes["stock", name] = Write({"point": point, "yaw": change.yaws.get(name)})
+                writes["stock", name] = Write(
+                    {
+                        "point": self._current.scenario.sheet.given(point),
+                        "yaw": change.yaws.get(name),
+                    }
+                )
             else:
                 is_listed = name in self._current.scenario.items
                 writes["stock", name] = Write({"point": None} if is_listed else None)
@@ -151,11 +164,11 @@ class Stock:
             self._yaws[name] = yaw
 
 
-def _parse(name: str, record: Record) -> tuple[str, Point | None, float | None]:
+def _parse(name: str, record: Record) -> tuple[str, Point | OnLevel | None, float | None]:
     if record["point"] is None:
         return name, None, None
-    (x, y), yaw = record["point"], record.get("yaw")
-    return name, (float(x), float(y)), None if yaw is None else float(yaw)
+    yaw = record.get("yaw")
+    return name, point_of(record["point"]), None if yaw is None else float(yaw)
 
 
 def _parse_count(name: str, record: Record) -> tuple[str, Count]:

@@ -57,7 +57,9 @@ class StopMaker:
         elif scenario.station_rules:
             rules = scenario.rules_at(where_of(task, step, choice[1]))
             seconds = rules.drop_time if step else rules.pick_time
-        return Stop(task, step, point, time, yaw, place, seconds, *choice)
+        devices = scenario.building.station_devices
+        device = devices.get(str(where_of(task, step, choice[1]) or "")) if devices else None
+        return Stop(task, step, point, time, yaw, place, seconds, *choice, device)
 
 
 def steps_in(

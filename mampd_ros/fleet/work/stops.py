@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mampd_ros.fleet.work.jobs import ON_BOARD, WAITING, Task
+from mampd_ros.model.building.fittings import StationDevice
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Place
 from mampd_ros.model.order import DROP, PICK, WAIT
@@ -65,6 +66,7 @@ class Stop:
     seconds: float | None = None  # if not the usual ones
     source: str | None = None  # the choices that it stands for, as in its task and its job
     station: str | None = None
+    device: StationDevice | None = None  # that must be ready for it
 
     @property
     def id(self) -> StopId:
@@ -94,6 +96,11 @@ class Stop:
         legs = self.task.job.order.legs
         action = legs[self.step].do if legs else DROP if self.step else PICK
         return None if action == WAIT else action
+
+    @property
+    def is_transferred(self) -> bool:
+        """Whether the station's device does it, and says how it ended."""
+        return bool(self.device and self.device.transfers) and self.action in (PICK, DROP)
 
     @property
     def load_change(self) -> int:

@@ -1,14 +1,16 @@
 """What a reader has found in a lane file so far."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
+from mampd_ros.formats.lanes.lane_floor import GROUP_REACH, group_outlines
 from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits
+from mampd_ros.model.building.fittings import DOOR, OPEN_TIME, ZONE, Gate, Outline
 from mampd_ros.model.errors import FieldError, some
 from mampd_ros.model.geometry import Point
-from mampd_ros.model.lanes import Landmark, Lane, LaneAction, Lanes
+from mampd_ros.model.lanes import Cabin, Landmark, Lane, LaneAction, Lanes
 
 NAMED = 3
 
@@ -24,6 +26,10 @@ class Findings:
         self._yaws: dict[str, float] = {}
         self.node_actions: dict[str, tuple[LaneAction, ...]] = {}
         self.lane_actions: dict[str, tuple[LaneAction, ...]] = {}
+        self.cabins: list[Cabin] = []
+        self.map_ids: dict[str, str] = {}
+        self._doors = defaultdict[str, list[Outline]](list)
+        self._groups = defaultdict[str, list[Outline]](list)
         self._ignored = Counter[str]()
         self._unkept = defaultdict[str, dict[str, None]](dict)
         self._options: list[str] = []
@@ -46,6 +52,13 @@ class Findings:
 
     def add_yaw(self, node: str, yaw: float) -> None:
         self._yaws[node] = yaw
+
+    def add_door(self, name: str, lines: Iterable[Outline]) -> None:
+        self._doors[name] += lines
+
+    def add_group(self, name: str, lanes: Iterable[Lane], nodes: Iterable[str]) -> None:
+        """Of lanes and nodes that hold one robot between them."""
+        self._groups[name] += group_outlines(self.nodes, lanes, nodes)
 
     def ignore(self, what: str, count: int = 1) -> None:
         """It sets robots no rule."""
@@ -76,6 +89,15 @@ class Findings:
         unkept = [f"{what} ({some(places, NAMED)})" for what, places in self._unkept.items()]
         faults = [f"fields that cannot be read ({some(self._faults, NAMED)})"] * bool(self._faults)
         notes = [*ignored, *faults, *self._options], unkept, self._doubts
+        gates = [
+            Gate(name, DOOR, tuple(dict.fromkeys(lines)), open_time=OPEN_TIME)
+            for name, lines in self._doors.items()
+        ]
+        gates += [
+            Gate(name, ZONE, tuple(dict.fromkeys(lines)), reach=GROUP_REACH, by_body=False, most=1)
+            for name, lines in self._groups.items()
+            if lines
+        ]
         return Lanes(
             self.nodes,
             self.lanes,
@@ -84,4 +106,7 @@ class Findings:
             self._yaws,
             self.node_actions,
             self.lane_actions,
+            gates,
+            self.cabins,
+            self.map_ids,
         )

@@ -1,5 +1,7 @@
 """VDMA's Layout Interchange Format: JSON in metres, with one-way edges for each vehicle type."""
 
+import math
+
 from mampd_ros.formats.lanes.findings import Findings
 from mampd_ros.formats.lanes.lif_rules import read_rules
 from mampd_ros.formats.lanes.parts import MOST_DEGREE, choose, curve_points, listed, speed_of
@@ -7,12 +9,33 @@ from mampd_ros.formats.parsing.values import Value
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point
-from mampd_ros.model.lanes import CHARGER, STATION, Lane, Lanes
+from mampd_ros.model.lanes import CHARGER, STATION, Cabin, Lane, Lanes
 
+ABOVE = 0.1  # metres between the ends of an edge that is a ride
 ROLES = {"pick": STATION, "drop": STATION, "startCharging": CHARGER}  # of a node, by its actions
 
 
-def read_lif(document: Value, level: str | None, vehicle_type: str | None, is_whole: bool) -> Lanes:
+def lif_levels(document: Value, vehicle_type: str | None) -> tuple[list[str], str]:
+    """Those of the first origin on which a vehicle type has edges; and that type."""
+    layouts = _origins_of(document)[:1] and _origins_of(document)[0].need("layouts").entries(
+        limits.LAYOUTS
+    )
+    levels: dict[str, dict[str, None]] = {}
+    for layout in layouts:
+        named = (layout.get("layoutLevelId"), layout.need("layoutId"))
+        name = next(value.id() for value in named if value and value.data != "")
+        for edge in listed(layout, "edges"):
+            for properties in edge.need("vehicleTypeEdgeProperties").entries(limits.LANES):
+                for own in _types_of(properties):
+                    levels.setdefault(own, {})[name] = None
+    vehicle_type = choose(vehicle_type, levels, "vehicle type")
+    return list(levels[vehicle_type]), vehicle_type
+
+
+def read_lif(
+    document: Value, level: str | None, vehicle_type: str | None, is_whole: bool, is_alone: bool
+) -> Lanes:
+    """One level. If it `is_alone`, no other is taken."""
     origins = [at.need("layouts").entries(limits.LAYOUTS) for at in _origins_of(document)]
     layouts, chosen = [at for own in origins for at in own], _on_level(origins, level)
     found, by_type = Findings(), dict[str, list[tuple[Value, Value]]]()
@@ -26,7 +49,7 @@ def read_lif(document: Value, level: str | None, vehicle_type: str | None, is_wh
     for edge, properties in by_type[vehicle_type]:
         name, *ends = (edge.need(key).id() for key in ("edgeId", "startNodeId", "endNodeId"))
         if not elsewhere.isdisjoint(ends):
-            found.ignore("edges to other layouts")
+            found.ignore("edges to other layouts", is_alone)
         elif any(node in found.nodes and node not in allowed for node in ends):
             found.ignore(f"edges to nodes that are barred to {vehicle_type}")
         else:
@@ -35,13 +58,42 @@ def read_lif(document: Value, level: str | None, vehicle_type: str | None, is_wh
             with found.unless_faulty():
                 found.lane_actions[name] = read_rules(found, name, properties, is_whole)
     _read_landmarks(found, chosen, allowed)
+    if not is_alone:
+        _read_lifts(found, layouts, vehicle_type)
     taken = (*found.node_actions.values(), *found.lane_actions.values())
     if any(action.is_required for own in taken for action in own):
         found.doubt("its required actions reach only vehicles that speak VDA 5050")
     others = [layout.need("layoutId").id() for layout in layouts if layout not in chosen]
-    found.pass_over("layouts", others, "level")
+    found.pass_over("layouts", others * is_alone, "level")
     found.pass_over("vehicle types", [name for name in by_type if name != vehicle_type], "graph")
     return found.result()
+
+
+def _read_lifts(found: Findings, layouts: list[Value], vehicle_type: str) -> None:
+    """Edges that join nodes above one another are a lift. It has the least of those nodes' ids."""
+    positions = {at.need("nodeId").id(): at.need("nodePosition") for at in _all(layouts, "nodes")}
+    points = {
+        name: (at.need("x").number(), at.need("y").number()) for name, at in positions.items()
+    }
+    homes = {
+        at.need("nodeId").id(): n for n, own in enumerate(layouts) for at in listed(own, "nodes")
+    }
+    shafts: dict[str, frozenset[str]] = {}
+    for edge in _all(layouts, "edges"):
+        start, end = (edge.need(key).id() for key in ("startNodeId", "endNodeId"))
+        types = (name for at in listed(edge, "vehicleTypeEdgeProperties") for name in _types_of(at))
+        if not (
+            {start, end} <= points.keys() and homes[start] != homes[end] and vehicle_type in types
+        ):
+            continue
+        if math.dist(points[start], points[end]) <= ABOVE:
+            nodes = shafts.get(start, frozenset([start])) | shafts.get(end, frozenset([end]))
+            shafts |= dict.fromkeys(nodes, nodes)
+        elif (start in found.nodes) != (end in found.nodes):
+            found.ignore("edges between levels that are no lifts", start in found.nodes)
+    for node, nodes in shafts.items():
+        if node in found.nodes and not nodes <= found.nodes.keys():
+            found.cabins.append(Cabin(min(nodes), points[node]))
 
 
 def _origins_of(document: Value) -> list[Value]:
@@ -85,6 +137,9 @@ def _read_nodes(
         name, position = node.need("nodeId"), node.need("nodePosition")
         found.add_node(name, (position.need("x").number(), position.need("y").number()))
         allowed[name.id()] = Value({}, node.source)
+        with found.unless_faulty():
+            if (map_id := node.get("mapId")) and map_id.data:
+                found.map_ids[name.id()] = map_id.id()
         with found.unless_faulty():
             entries = listed(node, "vehicleTypeNodeProperties")
             own = [entry for entry in entries if vehicle_type in _types_of(entry)]

@@ -15,6 +15,7 @@ from mampd_ros.formats.lanes.opentcs_drawing import (
     attributes,
     properties,
 )
+from mampd_ros.formats.lanes.opentcs_fittings import pass_over_fittings, take_fittings
 from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError, some
@@ -25,7 +26,6 @@ CHARGES = re.compile(r"(?<!dis)charg", re.IGNORECASE)  # operations are free tex
 NO_OPERATIONS = {"NOP", "MOVE", "PARK"}
 USUAL_BOX = "1000"  # millimetres; what the editor gives each point
 PATH_RULES = {
-    "peripheralOperation": "peripheral operations",
     "vehicleEnvelope": "envelopes",
     "typeLock": "rules for types of vehicle",
     "typeMaxVelocity": "rules for types of vehicle",
@@ -58,8 +58,10 @@ def read_plant_model(data: str | bytes, source: str, group: str | None, is_whole
         with found.unless_faulty():
             operations = of_types.get(location.get("type"), set())
             _read_location(found, location, attributes(location, source), operations)
-    for block in model.iterfind("block"):
-        found.break_rule("blocks", block.get("name", "")[:60])
+    if is_whole:
+        take_fittings(found, model, source)
+    else:
+        pass_over_fittings(found, model)
     found.ignore("static routes", len(model.findall("staticRoute")))
     found.ignore("vehicles", len(model.findall("vehicle")))
     return found.result()

@@ -5,6 +5,12 @@ from collections import Counter
 from mampd_ros.formats.lanes.findings import Findings
 from mampd_ros.formats.lanes.parts import choose, listed, speed_of
 from mampd_ros.formats.lanes.rmf_entries import ends_of, parameters_of, part_of, xy_of
+from mampd_ros.formats.lanes.rmf_fittings import (
+    Level,
+    read_building_fittings,
+    read_graph_fittings,
+    read_groups,
+)
 from mampd_ros.formats.lanes.rmf_frames import transform_of
 from mampd_ros.formats.parsing.values import Value
 from mampd_ros.model import limits
@@ -12,67 +18,98 @@ from mampd_ros.model.lanes import CHARGER, PARKING, STATION, Lane, Lanes
 
 ROLES = {"is_charger": CHARGER, "is_parking_spot": PARKING}
 WORKCELLS = ("pickup_dispenser", "dropoff_ingestor")
-LANE_RULES = {
-    "mutex": "mutex groups",
-    "orientation": "driving orientations",
-    "orientation_constraint": "driving orientations",
-}
+ORIENTATIONS = {"orientation", "orientation_constraint"}
 
 
-def read_building(document: Value, level_name: str | None, graph: str | None) -> Lanes:
+def rmf_levels(document: Value, graph: str | None) -> tuple[list[str], str | None]:
+    """Those that have lanes of a graph; and that graph, which by default is the first."""
+    lanes = {name: listed(at, "lanes") for name, at in document.need("levels").mapping().items()}
+    graphs = {name: set(map(_graph_of, own)) for name, own in lanes.items() if own}
+    if _is_a_nav_graph(document):
+        return list(graphs), graph
+    graph = choose(graph, sorted(set[str]().union(*graphs.values()), key=int), "graph")
+    return [name for name, own in graphs.items() if graph in own], graph
+
+
+def read_building(
+    document: Value, level_name: str | None, graph: str | None, is_whole: bool, is_alone: bool
+) -> Lanes:
+    """One level. If it `is_alone`, no other is taken."""
     levels, found = document.need("levels").mapping(), Findings()
     with_lanes = [name for name, level in levels.items() if listed(level, "lanes")]
     level_name = choose(level_name, levels if level_name else with_lanes, "level")
     level = levels[level_name]
-    vertices, lanes = listed(level, "vertices"), listed(level, "lanes")
-    spots = [xy_of(vertex) for vertex in vertices]
-    found.pass_over("levels", sorted(levels.keys() - {level_name}), "level")
-    if not any(map(_is_of_a_nav_graph, vertices)):
+    vertices, entries = listed(level, "vertices"), listed(level, "lanes")
+    spots, is_graph = [xy_of(vertex) for vertex in vertices], _is_a_nav_graph(document)
+    found.pass_over("levels", sorted(levels.keys() - {level_name}) * is_alone, "level")
+    if not is_graph:
         spots = list(map(transform_of(document, levels, level_name), spots))
-        lanes = _of_graph(found, lanes, graph)
-    names, used = _names(vertices), set[int]()
+        entries = _of_graph(found, entries, graph)
+    names, used, lanes = _names(vertices), set[int](), []
     for name, spot in zip(names, spots):
         found.add_node(Value(name, level.source), (spot.real, spot.imag))
-    for entry in lanes:
-        start, end = ends_of(entry, len(names))
+    for entry in entries:
+        (start, end), keys = ends_of(entry, len(names)), parameters_of(entry)
         used |= {start, end}
-        _read_lane(found, names[start], names[end], parameters_of(entry))
-    for number in sorted(used):
+        lanes.append((_read_lane(found, names[start], names[end], keys), keys))
+    nodes = {names[number]: parameters_of(vertices[number]) for number in sorted(used)}
+    for name, keys in nodes.items():
         with found.unless_faulty():
-            _read_vertex(found, names[number], parameters_of(vertices[number]))
-    doors = {str(own["door_name"].data) for own in map(parameters_of, lanes) if "door_name" in own}
-    lifts = document.get("lifts")
-    found.ignore("doors", len(listed(level, "doors")) + len(doors))
-    found.ignore("lifts", len(lifts.mapping()) if lifts else 0)
+            _read_vertex(found, name, keys)
+    own = Level(level_name, level, list(found.nodes.values()), lanes, nodes)
+    if is_whole:
+        read_groups(found, own)
+        (read_graph_fittings if is_graph else read_building_fittings)(found, document, own)
+    else:
+        _pass_over_fittings(found, document, own)
     found.ignore("walls", len(listed(level, "walls")))
     found.ignore("lanes for people", len(listed(level, "human_lanes")))
     return found.result()
 
 
+def _pass_over_fittings(found: Findings, document: Value, level: Level) -> None:
+    doors = {str(keys["door_name"].data) for _, keys in level.lanes if "door_name" in keys}
+    lifts = document.get("lifts")
+    found.ignore("doors", len(listed(level.entry, "doors")) + len(doors))
+    found.ignore("lifts", len(lifts.mapping()) if lifts else 0)
+    for name, keys in (*((lane.name, keys) for lane, keys in level.lanes), *level.nodes.items()):
+        if "mutex" in keys:
+            found.break_rule("mutex groups", name)
+
+
+def _is_a_nav_graph(document: Value) -> bool:
+    levels = document.need("levels").mapping().values()
+    return any(_is_of_a_nav_graph(at) for level in levels for at in listed(level, "vertices"))
+
+
+def _graph_of(lane: Value) -> str:
+    number = parameters_of(lane).get("graph_idx")
+    return str(number.integer()) if number else "0"
+
+
 def _is_of_a_nav_graph(vertex: Value) -> bool:
     """Both kinds of file may have a `building_name`. A building's vertex has a height too."""
-    return len(vertex.data) == 3 and isinstance(part_of(vertex, 2).data, dict)
+    return len(vertex.entries()) == 3 and isinstance(part_of(vertex, 2).data, dict)
 
 
 def _of_graph(found: Findings, lanes: list[Value], graph: str | None) -> list[Value]:
     by_graph: dict[str, list[Value]] = {}
     for entry in lanes:
-        number = parameters_of(entry).get("graph_idx")
-        by_graph.setdefault(str(number.integer()) if number else "0", []).append(entry)
+        by_graph.setdefault(_graph_of(entry), []).append(entry)
     graph = choose(graph, sorted(by_graph, key=int), "graph")
     found.pass_over("graphs", sorted(by_graph.keys() - {graph}), "graph")
     return by_graph[graph]
 
 
-def _read_lane(found: Findings, start: str, end: str, keys: dict[str, Value]) -> None:
+def _read_lane(found: Findings, start: str, end: str, keys: dict[str, Value]) -> Lane:
     limit = speed_of(keys.get("speed_limit"))
-    found.add_lane(Lane(f"{start}-{end}", start, end, max_speed=limit))
+    found.add_lane(lane := Lane(f"{start}-{end}", start, end, max_speed=limit))
     if _is_set(keys, "bidirectional") or _is_set(keys, "is_bidirectional"):
         found.add_lane(Lane(f"{end}-{start}", end, start, max_speed=limit))
-    for key in keys.keys() & LANE_RULES.keys():
-        is_forwards = str(keys[key].data) == "forward" and not _is_set(keys, "bidirectional")
-        if key == "mutex" or not is_forwards:
-            found.break_rule(LANE_RULES[key], f"{start}-{end}")
+    for key in keys.keys() & ORIENTATIONS:
+        if str(keys[key].data) != "forward" or _is_set(keys, "bidirectional"):
+            found.break_rule("driving orientations", lane.name)
+    return lane
 
 
 def _read_vertex(found: Findings, name: str, keys: dict[str, Value]) -> None:
@@ -80,8 +117,6 @@ def _read_vertex(found: Findings, name: str, keys: dict[str, Value]) -> None:
         found.add_landmark(name, STATION, [name])
     for role in (role for key, role in ROLES.items() if _is_set(keys, key)):
         found.add_landmark(name, role, [name])
-    if "mutex" in keys:
-        found.break_rule("mutex groups", name)
     if _is_set(keys, "is_passthrough_point"):
         found.break_rule("points on which nobody may halt", name)
     found.ignore("docking", "dock_name" in keys)

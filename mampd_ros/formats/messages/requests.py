@@ -31,9 +31,10 @@ from mampd_ros.formats.scenario.order_records import (
     destination_of,
     order_shape,
 )
-from mampd_ros.formats.scenario.records import GOODS_KEYS, POLYGON, YAW
+from mampd_ros.formats.scenario.records import GOODS_KEYS, LEVEL, POLYGON, YAW
 from mampd_ros.formats.scenario.robot_records import ROBOT
 from mampd_ros.model import limits
+from mampd_ros.model.building.sheet import OnLevel
 from mampd_ros.model.errors import InputError
 
 Entry = TypeVar("Entry")
@@ -100,7 +101,7 @@ def _check_stock_item(entry: Value, fields: dict[str, Value]) -> None:
 
 
 STOCK_ITEM = record(
-    Keys({"id": ID}, {"x": NUMBER, "y": NUMBER, "yaw": YAW, **GOODS_KEYS}),
+    Keys({"id": ID}, {"x": NUMBER, "y": NUMBER, "yaw": YAW, "level": LEVEL, **GOODS_KEYS}),
     check=_check_stock_item,
     anyOf=[{"required": keys} for keys in (["x", "y"], *([key] for key in GOODS_KEYS))],
 )
@@ -120,7 +121,8 @@ def _stock_change(message: Value) -> StockChange:
         if name in change.points or name in change.goods:
             entry.fields("id", others=True)["id"].fail(f"{shown(name)} is given twice")
         if "x" in keys:
-            change.points[name] = keys.pop("x"), keys.pop("y")
+            point = keys.pop("x"), keys.pop("y")
+            change.points[name] = OnLevel(*point, keys.pop("level")) if "level" in keys else point
         if "yaw" in keys:
             change.yaws[name] = keys.pop("yaw")
         if keys:
@@ -134,22 +136,25 @@ def _stock_change(message: Value) -> StockChange:
 ITEMS = Shape(record(STOCK_KEYS).schema, _stock_change, name="items")
 
 FOR_A_ROBOT = Keys({"robot": ID})
+ITS_LEVEL = ID.about("the level that the robot is on")
 FLEET_ONLY = TRUTH.about("without a robot: those that were paused by name stay paused")
 MUST_BE_NEW = TRUTH.about("refuse it rather than replace a block of that name")
 # Each command's keys besides `id` and `command`. They are named like the fields of `Command`.
 COMMAND_KEYS = {
     "retire": Keys({"robot": ID}, {"force": TRUTH}),
-    "reinstate": FOR_A_ROBOT,
-    "confirm_pose": FOR_A_ROBOT,
+    "reinstate": FOR_A_ROBOT | Keys(optional={"level": ITS_LEVEL}),
+    "confirm_pose": FOR_A_ROBOT | Keys(optional={"level": ITS_LEVEL}),
     "pause": Keys(optional={"robot": ID}),
     "resume": Keys(optional={"robot": ID, "fleet_only": FLEET_ONLY}),
     "settle": Keys({"stop": TEXT, "done": TRUTH}),
     "add_robot": Keys({"robot": ROBOT}),
-    "block": Keys({"name": ID, "polygon": POLYGON}, {"must_be_new": MUST_BE_NEW}),
+    "block": Keys({"name": ID, "polygon": POLYGON}, {"must_be_new": MUST_BE_NEW, "level": LEVEL}),
     "unblock": Keys({"name": ID}),
     "charge": FOR_A_ROBOT,
     "end_charge": FOR_A_ROBOT,
     "goto": Keys({"robot": ID, "to": WHERE}),
+    "alarm": Keys(),
+    "all_clear": Keys(),
 }
 
 

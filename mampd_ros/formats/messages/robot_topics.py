@@ -1,10 +1,11 @@
 """Between the planner and one robot: its stops and their results, its limits, and its driver."""
 
 import json
+from dataclasses import astuple, replace
 from types import SimpleNamespace
 from typing import NamedTuple
 
-from mampd_ros.fleet.reports.outputs import Limit, Limits, StopView
+from mampd_ros.fleet.reports.outputs import LevelView, Limit, Limits, StopView
 from mampd_ros.fleet.requests.inputs import StopResult
 from mampd_ros.formats.parsing.documents import parse_json
 from mampd_ros.formats.parsing.shapes import (
@@ -19,7 +20,7 @@ from mampd_ros.formats.parsing.shapes import (
     number,
     record,
 )
-from mampd_ros.formats.scenario.records import YAW
+from mampd_ros.formats.scenario.records import POSE, YAW
 
 
 class DriverState(NamedTuple):
@@ -40,7 +41,7 @@ STOP_KEYS = Keys(
         "duration": NUMBER,
         "released": TRUTH,
     },
-    {"yaw": YAW},
+    {"yaw": YAW, "level": TEXT},
 )
 STOPS = record(
     Keys({"robot": TEXT, "stops": list_of(record(STOP_KEYS, may_grow=True))}), may_grow=True
@@ -74,6 +75,29 @@ DRIVER_STATE = record(
     lambda keys: DriverState(**keys),
     may_grow=True,
 ).named("driver_state")
+
+
+ROBOT_LEVEL = record(
+    Keys(
+        {"robot": TEXT, "level": TEXT},
+        {
+            "map": TEXT.about("the path of that level's map, as the planner has it"),
+            "pose": replace(POSE, write=astuple).about(
+                "while it stands in the lift that has brought it"
+            ),
+        },
+    ),
+    lambda keys: LevelView(**keys),
+    may_grow=True,
+).named("level")
+
+
+def level_json(view: LevelView) -> str:
+    return json.dumps(ROBOT_LEVEL.write(view))
+
+
+def read_level(text: str, topic: str) -> LevelView:
+    return ROBOT_LEVEL.read(parse_json(text, topic))
 
 
 def stops_json(robot: str, stops: list[StopView]) -> str:

@@ -3,8 +3,15 @@
 import json
 from typing import Any
 
+from mampd_ros.formats.messages.devices import DEVICE_REQUESTS, DEVICE_STATES
 from mampd_ros.formats.messages.requests import COMMANDS, ITEMS, ORDERS
-from mampd_ros.formats.messages.robot_topics import DRIVER_STATE, SPEED_LIMITS, STOP_RESULT, STOPS
+from mampd_ros.formats.messages.robot_topics import (
+    DRIVER_STATE,
+    ROBOT_LEVEL,
+    SPEED_LIMITS,
+    STOP_RESULT,
+    STOPS,
+)
 from mampd_ros.formats.messages.statuses import COMMAND_STATUS, ORDER_STATUS
 from mampd_ros.formats.parsing.shapes import schema_of
 
@@ -18,6 +25,9 @@ TOPICS = (
     STOP_RESULT,
     SPEED_LIMITS,
     DRIVER_STATE,
+    ROBOT_LEVEL,
+    DEVICE_REQUESTS,
+    DEVICE_STATES,
 )
 DESCRIPTION = (
     "One definition per topic that carries JSON in std_msgs/String. Later releases may add keys "

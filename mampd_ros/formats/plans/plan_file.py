@@ -21,7 +21,7 @@ from mampd_ros.model.problem import MAKESPAN, OBJECTIVES, Problem
 from mampd_ros.model.validation.trajectory_validator import positions_at
 from mampd_ros.model.validation.validator import validate
 
-FORMAT = 4  # a plan is written in the first format that can hold it
+FORMAT = 5  # a plan is written in the first format that can hold it
 TIMED_FIGURES = ("model", "step_seconds", "cost_seconds")
 FIGURES = (
     "cost",
@@ -71,6 +71,8 @@ def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
 
 def _format_for(plan: Plan) -> int:
     problem = plan.problem
+    if problem.building.bears_on_plans:
+        return 5
     if problem.timed and problem.timed.builds:
         return 4
     if problem.has_terms:
@@ -127,6 +129,7 @@ def _robot_data(problem: Problem, robot: RobotPlan) -> dict[str, Any]:
         drops=events(robot.drops, is_drop=True),
         actions=actions if problem.has_terms else None,
         trajectory=None if robot.trajectory is None else robot.trajectory.tolist(),
+        levels=robot.levels or None,
         vertices=None if robot.vertices is None else robot.vertices.tolist(),
     )
 
@@ -158,7 +161,7 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
         others=True,
     )
     entries = [
-        entry.fields("name path xy picks drops", "trajectory vertices actions", others=True)
+        entry.fields("name path xy picks drops", "trajectory vertices actions levels", others=True)
         for entry in keys["robots"].entries(limits.ROBOTS)
     ]
     with naming(path):
@@ -207,6 +210,12 @@ def _rows(value: Value, kind: type, width: int = 2) -> Array:
     if (rows.astype(kind) != rows).any():
         value.fail("expected whole numbers")
     return rows.astype(kind)
+
+
+def _level_in(value: Value) -> tuple[float, str]:
+    if len(value.entries()) != 2:
+        value.fail("expected [seconds, the name of a level]")
+    return value.entries()[0].number(0, math.inf), value.entries()[1].id()
 
 
 def _robot_plans(problem: Problem, entries: list[dict[str, Value]]) -> tuple[RobotPlan, ...]:
@@ -268,6 +277,9 @@ def _robot_plans(problem: Problem, entries: list[dict[str, Value]]) -> tuple[Rob
                 _rows(entry["vertices"], int, 0) if problem.timed and "vertices" in entry else None,
                 actions=tuple(
                     map(action, entry["actions"].entries() if "actions" in entry else ())
+                ),
+                levels=tuple(
+                    map(_level_in, entry["levels"].entries() if "levels" in entry else ())
                 ),
             )
         )

@@ -10,6 +10,7 @@ from mampd_ros.formats.plans.packing import packed, unpacked
 from mampd_ros.formats.plans.stored_terms import TermsReader, terms_data
 from mampd_ros.formats.plans.stored_timed import timed_data, timed_of
 from mampd_ros.model import limits
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.grid import Cell, Grid
 from mampd_ros.model.problem import FOREVER, Item, Problem, Robot, Spot, Timed
@@ -93,6 +94,8 @@ def problem_of(value: Value, names: list[str]) -> Problem:
         for entry in keys["items"].entries(limits.PLAN_ITEMS)
     ]
     stations = [entry.fields("name cell", others=True) for entry in keys["stations"].entries()]
+    timed = timed_of(keys["timed"]) if "timed" in keys else None
+    sheet = timed.building.sheet if timed else Sheet()
     problem = Problem(
         _grid(keys["grid"]),
         tuple(
@@ -101,8 +104,8 @@ def problem_of(value: Value, names: list[str]) -> Problem:
                 _cell(robot["start"]),
                 _cell(robot["depot"]),
                 robot["capacity"].integer(),
-                _spot(robot.get("start_spot")),
-                _spot(robot.get("depot_spot")),
+                _spot(robot.get("start_spot"), sheet),
+                _spot(robot.get("depot_spot"), sheet),
                 _whole(robot.get("latest")),
                 _whole(robot.get("kind")) or 0,
             )
@@ -115,8 +118,8 @@ def problem_of(value: Value, names: list[str]) -> Problem:
                 item["order"].id() if "order" in item else None,
                 _cell(item["station"]) if "station" in item else None,
                 item["carrier"].integer() if "carrier" in item else None,
-                _spot(item.get("spot")),
-                _spot(item.get("station_spot")),
+                _spot(item.get("spot"), sheet),
+                _spot(item.get("station_spot"), sheet),
                 _whole(item.get("due")),
                 _whole(item.get("priority")) or 0,
                 "is_transport" in item and item["is_transport"].truth(),
@@ -132,7 +135,7 @@ def problem_of(value: Value, names: list[str]) -> Problem:
         step_seconds=keys["step_seconds"].number(1e-6),
         robot_radius=keys["robot_radius"].number(1e-3),
         floor=_floor(keys["floor"]) if "floor" in keys else None,
-        timed=timed_of(keys["timed"]) if "timed" in keys else None,
+        timed=timed,
     )
     return _with_terms(problem, items, value) if any("terms" in at for at in items) else problem
 
@@ -188,12 +191,15 @@ def _cell(value: Value) -> Cell:
 
 
 def _spot_data(spot: Spot | None) -> dict[str, Any] | None:
-    return None if spot is None else without_none(**spot._asdict())
+    """On the sheet."""
+    if spot is None:
+        return None
+    return without_none(x=spot.sheet_x, y=spot.sheet_y, vertex=spot.vertex, yaw=spot.yaw)
 
 
-def _spot(value: Value | None) -> Spot | None:
+def _spot(value: Value | None, sheet: Sheet) -> Spot | None:
     if value is None:
         return None
     keys = value.fields("x y vertex", "yaw", others=True)
     yaw = keys["yaw"].number(-4, 4) if "yaw" in keys else None
-    return Spot(keys["x"].number(), keys["y"].number(), keys["vertex"].integer(), yaw)
+    return Spot.on(sheet, (keys["x"].number(), keys["y"].number()), keys["vertex"].integer(), yaw)

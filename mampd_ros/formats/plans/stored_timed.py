@@ -7,8 +7,10 @@ import numpy as np
 
 from mampd_ros.formats.parsing.values import Value
 from mampd_ros.formats.plans.packing import packed, unpacked
+from mampd_ros.formats.plans.stored_building import building_data, building_in
 from mampd_ros.formats.scenario.kind_keys import footprint_of, radius_round
 from mampd_ros.model import limits
+from mampd_ros.model.building.fittings import NO_BUILDING
 from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.problem import Timed
 from mampd_ros.model.roadmap import Roadmap
@@ -18,7 +20,11 @@ from mampd_ros.model.stances import Build, Stances, envelope_of
 
 def timed_data(timed: Timed) -> dict[str, Any]:
     roadmap = timed.roadmap
-    data = {name: value for name, value in vars(timed).items() if name != "vertices"}
+    data = {
+        name: value for name, value in vars(timed).items() if name not in ("vertices", "building")
+    }
+    if timed.building.bears_on_plans:
+        data["building"] = building_data(timed.building)
     data["body"] = _body_data(timed.body)
     data["roadmap"] = {
         "vertices": len(roadmap.points),
@@ -42,7 +48,9 @@ def _body_data(body: Body) -> dict[str, Any]:
 
 def timed_of(value: Value) -> Timed:
     keys = value.fields(
-        "roadmap body separation headway wall_gap stations spare_depots", "kinds", others=True
+        "roadmap body separation headway wall_gap stations spare_depots",
+        "kinds building",
+        others=True,
     )
     body, roadmap = _body(keys["body"]), _roadmap(keys["roadmap"])
     if "kinds" in keys:
@@ -59,6 +67,7 @@ def timed_of(value: Value) -> Timed:
         spare_depots=tuple(
             at.integer(0, len(roadmap.points) - 1) for at in keys["spare_depots"].entries()
         ),
+        building=building_in(keys["building"]) if "building" in keys else NO_BUILDING,
     )
 
 

@@ -44,7 +44,7 @@ MOST_RESERVE = 0.9
 MOST_CORNERS = 64
 
 
-def kinds_of(document: Value, keys: Fields, vehicle: Vehicle) -> dict[str, Kind]:
+def kinds_of(document: Value, keys: Fields, vehicle: Vehicle, has_lanes: bool) -> dict[str, Kind]:
     """By name, and still without lanes. The top level is named "", if it has a body."""
     entries = keys["kinds"].mapping() if "kinds" in keys else {}
     if len(entries) > limits.KINDS:
@@ -60,7 +60,7 @@ def kinds_of(document: Value, keys: Fields, vehicle: Vehicle) -> dict[str, Kind]
         name, own = replace(entry, data=written).id(), entry.fields("", KIND_KEYS)
         if name in kinds:
             entry.fail(f"{shown(name)} is given twice")
-        if "graph" in own and "lanes" not in keys:
+        if "graph" in own and not has_lanes:
             own["graph"].fail("this needs a lane file under the key lanes")
         own_sizes = sizes | _sizes_of(own)
         if "robot_radius" not in own_sizes:

@@ -1,44 +1,27 @@
-"""The key `lanes`, and what a scenario takes from that file besides its lanes."""
+"""What a scenario takes from its lane file besides the lanes."""
 
 import math
 from collections import ChainMap
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from mampd_ros.formats.lanes.lane_file import read_lanes
-from mampd_ros.formats.parsing.files import beside
-from mampd_ros.formats.parsing.values import Value
-from mampd_ros.formats.scenario.records import Places, pose_of
-from mampd_ros.formats.scenario.site_keys import long_form
-from mampd_ros.model.errors import InputError
-from mampd_ros.model.geometry import Point, Pose
+from mampd_ros.formats.scenario.level_keys import Floors
+from mampd_ros.formats.scenario.records import Places
+from mampd_ros.model.errors import some
+from mampd_ros.model.geometry import Point
 from mampd_ros.model.lanes import CHARGER, PARKING, Lanes
 from mampd_ros.model.scenario import Body, Kind, RobotSpec
 from mampd_ros.site.roadmaps.lane_places import NamedPlace, named_places
 
 
 class LaneFile:
-    """Of a scenario, which may have none.
+    """Of a scenario, which may have none. The files of several levels count as one."""
 
-    Args:
-        is_needed: If not, a file that cannot be read has no places. A robot may have only the
-            scenario.
-        graphs: Those that kinds have. None is the one that the key `lanes` chooses.
-    """
-
-    def __init__(
-        self, value: Value | None, scenario: Path, is_needed: bool, graphs: Sequence[str | None]
-    ) -> None:
-        self.source = {} if value is None else _source_of(value, scenario)
-        self.graphs: dict[str | None, Lanes] = {}
-        try:
-            for graph in dict.fromkeys(graphs) if self.source else ():
-                self.graphs[graph] = _lanes_of(self.source | ({"graph": graph} if graph else {}))
-        except InputError:
-            if is_needed:
-                raise
+    def __init__(self, floors: Floors) -> None:
+        self.graphs, sources = floors.whole.graphs, floors.lane_sources
+        self._name = some(dict.fromkeys(Path(source["file"]).name for source in sources))
+        self._is_whole = any(source.get("whole") for source in sources)
         self._places = {graph: named_places(lanes) for graph, lanes in self.graphs.items()}
         self.places = dict(ChainMap(*self._places.values()))
 
@@ -46,11 +29,12 @@ class LaneFile:
         return self.graphs[kind.graph]
 
     def notes(self) -> Iterable[str]:
-        name = Path(self.source.get("file", "")).name
-        return dict.fromkeys(note for at in self.graphs.values() for note in _notes_on(at, name))
+        return dict.fromkeys(
+            note for at in self.graphs.values() for note in _notes_on(at, self._name)
+        )
 
     def _taken(self, role: str, kind: Kind) -> dict[str, NamedPlace]:
-        places = self._places.get(kind.graph, {}).items() if self.source.get("whole") else ()
+        places = self._places.get(kind.graph, {}).items() if self._is_whole else ()
         return {name: place for name, place in places if role in place.roles}
 
     def _group_at(self, point: Point, kind: Kind) -> int:
@@ -116,21 +100,3 @@ def _notes_on(lanes: Lanes, name: str) -> Iterator[str]:
 
 def _is_clear(place: NamedPlace, others: Mapping[str, Point], body: Body) -> bool:
     return all(math.dist(place.point, other) >= body.spacing for other in others.values())
-
-
-def _source_of(value: Value, scenario: Path) -> dict[str, Any]:
-    """The key in its long form, with an absolute path."""
-    keys = long_form(value, "level graph origin whole")
-    source: dict[str, Any] = {name: keys[name].id() for name in ("level", "graph") if name in keys}
-    if "origin" in keys:
-        origin = pose_of(keys["origin"])
-        source["origin"] = [origin.x, origin.y, origin.yaw]
-    if "whole" in keys:
-        source["whole"] = keys["whole"].truth()
-    return source | {"file": str(beside(scenario, keys["file"].text()).absolute())}
-
-
-def _lanes_of(source: dict[str, Any]) -> Lanes:
-    choices = source.get("level"), source.get("graph"), source.get("whole", False)
-    lanes = read_lanes(Path(source["file"]), *choices)
-    return lanes.placed_at(Pose(*source["origin"])) if "origin" in source else lanes

@@ -34,6 +34,8 @@ FORMAT_2_NAMES = (
     "kind",
     "not_before",
     "meta",
+    "from_level",
+    "to_level",
 )
 NUMERIC = " ".join(["at", "due", "not_before", *COORDINATES])
 
@@ -81,6 +83,9 @@ def _unpacked(row: Value, stations: Collection[str]) -> Value:
             pair = parts if len(parts) == 2 and all(map(NUMBER.fullmatch, parts)) else []
         if pair:
             row.data[end] = [Text.at(part, row.line or 0) for part in pair]
+        level = row.data.pop(f"{end}_level", None)
+        if pair and level:
+            row.data[end] = dict(zip("xy", row.data[end]), level=level)
     if "to_any" in row.data:
         row.data["to_any"] = _names_in(row.data["to_any"], stations)
     if row.data.get("meta", "").startswith(("{", "[")):
@@ -134,6 +139,7 @@ def read_order_file(path: Path, scenario: Scenario) -> tuple[Order, ...]:
     else:
         orders = read_order_table(path, scenario.items, scenario.named_points, scenario.is_strict)
     require_model(orders, scenario.model, path)
+    require_levels(orders, scenario, path)
     for note in notes_on(orders, scenario):
         log.warning("%s: %s", path, note)
     return orders
@@ -145,6 +151,12 @@ def require_model(orders: Sequence[Order], model: str, path: Path) -> None:
             raise InputError(
                 f"{path}: order {order.id}: {order.timed_keys[0]} needs the model timed"
             )
+
+
+def require_levels(orders: Sequence[Order], scenario: Scenario, path: Path) -> None:
+    for order in orders:
+        if fault := scenario.fault_of_points(order.places):
+            raise InputError(f"{path}: order {order.id}: {fault}")
 
 
 def notes_on(orders: Sequence[Order], scenario: Scenario) -> Iterator[str]:

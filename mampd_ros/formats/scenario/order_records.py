@@ -8,6 +8,7 @@ from typing import Any
 from mampd_ros.formats.parsing.free_values import LATEST_TIME, json_of, time_of
 from mampd_ros.formats.parsing.shapes import (
     ID,
+    NUMBER,
     POINT,
     TRUTH,
     Fields,
@@ -20,8 +21,10 @@ from mampd_ros.formats.parsing.shapes import (
     record,
 )
 from mampd_ros.formats.parsing.values import Value, shown
+from mampd_ros.formats.scenario.records import LEVEL
 from mampd_ros.formats.scenario.vehicle_keys import PARAMETERS
 from mampd_ros.model import limits
+from mampd_ros.model.building.sheet import OnLevel
 from mampd_ros.model.order import DROP, PICK, WAIT, Leg, Line, Order, Where
 
 MOST_PRIORITY = 1000
@@ -38,7 +41,9 @@ EXCLUSIVE = [
 
 def _where(value: Value) -> Where:
     if isinstance(value.data, dict):
-        value.fail("expected a station's name, or [x, y]")
+        keys = ON_LEVEL.read(value)
+        point = keys["x"], keys["y"]
+        return OnLevel(*point, keys["level"]) if "level" in keys else point
     return (POINT if isinstance(value.data, list) else ID).read(value)
 
 
@@ -74,8 +79,19 @@ def _legs(value: Value) -> tuple[Leg, ...]:
     return legs
 
 
+def where_data(where: Where) -> Any:
+    return where._asdict() if isinstance(where, OnLevel) else where
+
+
+ON_LEVEL = record(Keys({"x": NUMBER, "y": NUMBER}, {"level": LEVEL}))
 WHERE = Shape(
-    {"description": "a station's name, or [x, y]", "anyOf": [ID, POINT]}, _where, name="where"
+    {
+        "description": "a station's name, [x, y], or a point on a level",
+        "anyOf": [ID, POINT, ON_LEVEL],
+    },
+    _where,
+    where_data,
+    name="where",
 )
 TIME = Shape(
     {
@@ -171,10 +187,10 @@ def order_data(order: Order) -> dict[str, Any]:
         "id": order.id,
         "items": order.stock_items or None,
         "lines": [line._asdict() for line in order.lines] or None,
-        "from": order.origin,
+        "from": order.origin and where_data(order.origin),
         "legs": [LEG_KEYS.write(leg) for leg in order.legs] or None,
         "station": order.station,
-        "to": order.to,
+        "to": order.to and where_data(order.to),
         "due": order.due,
         "action_parameters": dict(order.action_parameters) or None,
         "meta": order.meta and json.loads(order.meta),

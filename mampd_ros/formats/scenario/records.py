@@ -13,13 +13,16 @@ from mampd_ros.formats.parsing.shapes import ID, NUMBER, POINT, Keys, Shape, int
 from mampd_ros.formats.parsing.tables import columns_in, read_table
 from mampd_ros.formats.parsing.values import Value, shown
 from mampd_ros.model import limits
+from mampd_ros.model.building.sheet import OnLevel, Sheet
+from mampd_ros.model.errors import FieldError
 from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.site.roadmaps.lane_places import NamedPlace
 
 MOST_YAW = 6.3
 ITEM_COLUMNS = {"id": ("id", "item", "item id", "item_id"), "x": ("x",), "y": ("y",)}
 GOODS_KEYS = {"sku": ID, "quantity": integer(0, limits.QUANTITY), "size": integer(1, limits.SIZE)}
-GOODS_COLUMNS = {name: (name,) for name in GOODS_KEYS}
+GOODS_COLUMNS = {name: (name,) for name in (*GOODS_KEYS, "level")}
+UNREAD_SHEET = Sheet()
 TOTALS = ("total", "totals", "grand total", "sum")
 
 
@@ -35,10 +38,18 @@ class Places(NamedTuple):
 
 def place_keys(key: str) -> Keys:
     """`key` holds the place's name."""
-    return Keys({key: ID, "x": NUMBER, "y": NUMBER}, {"yaw": YAW})
+    return Keys({key: ID, "x": NUMBER, "y": NUMBER}, {"yaw": YAW, "level": LEVEL})
 
 
-def places_of(rows: Iterable[Value], key: str, **others: Shape) -> Places:
+def level_of(keys: Mapping[str, Value], sheet: Sheet) -> int:
+    """By the key `level`. A sheet that knows no names may lack its lane file."""
+    try:
+        return sheet.number_of(keys["level"].id() if "level" in keys else None)
+    except FieldError as error:
+        return 0 if sheet is UNREAD_SHEET else keys["level"].fail(str(error))
+
+
+def places_of(rows: Iterable[Value], key: str, sheet: Sheet, **others: Shape) -> Places:
     """Named points. Their rows may have `others` as keys too."""
     places, keys = Places({}, {}, {}), place_keys(key) | Keys(optional=others)
     for row in rows:
@@ -46,7 +57,7 @@ def places_of(rows: Iterable[Value], key: str, **others: Shape) -> Places:
         read = keys.read(fields)
         if read[key] in places.points:
             fields[key].fail(f"{shown(read[key])} is given twice")
-        places.points[read[key]] = read["x"], read["y"]
+        places.points[read[key]] = sheet.unfold((read["x"], read["y"]), level_of(fields, sheet))
         if "yaw" in read:
             places.yaws[read[key]] = read["yaw"]
         if further := {name: read[name] for name in others if name in read}:
@@ -54,7 +65,9 @@ def places_of(rows: Iterable[Value], key: str, **others: Shape) -> Places:
     return places
 
 
-def with_known_places(rows: list[Value], known: Mapping[str, NamedPlace]) -> list[Value]:
+def with_known_places(
+    rows: list[Value], known: Mapping[str, NamedPlace], sheet: Sheet
+) -> list[Value]:
     """A row that is only a name, or has no point, gets the place that the lane file calls so."""
 
     def filled(row: Value) -> Value:
@@ -65,22 +78,25 @@ def with_known_places(rows: list[Value], known: Mapping[str, NamedPlace]) -> lis
         name = replace(row, data=data[keys["name"]]).id()
         if name not in known:
             row.fail(f"give its x and y, as the lane file has no place {shown(name)} on a lane")
-        (x, y), yaw = known[name][:2]
+        (x, y), yaw = sheet.fold(known[name].point), known[name].yaw
         place = {"x": repr(x), "y": repr(y)} | (
             {} if yaw is None or "yaw" in keys else {"yaw": repr(math.remainder(yaw, math.tau))}
         )
+        if sheet.borders:
+            place[keys.get("level", "level")] = sheet.names[sheet.level_at(known[name].point)]
         return replace(row, data=data | place)
 
     return list(map(filled, rows)) if known else rows
 
 
 def place_rows(
-    points: dict[str, Point], yaws: dict[str, float], key: str
+    points: Mapping[str, Point], yaws: Mapping[str, float], key: str, sheet: Sheet
 ) -> list[dict[str, object]]:
     """The inverse of `places_of`."""
     return [
-        {key: name, "x": x, "y": y} | ({"yaw": yaws[name]} if name in yaws else {})
-        for name, (x, y) in points.items()
+        {key: name, **dict(zip(OnLevel._fields, sheet.given(point)))}
+        | ({"yaw": yaws[name]} if name in yaws else {})
+        for name, point in points.items()
     ]
 
 
@@ -113,6 +129,7 @@ def polygon_of(value: Value) -> tuple[Point, ...]:
 
 
 YAW = Shape(NUMBER.schema, yaw_of).about("radians; the way that the robot faces at the stop")
+LEVEL = ID.about("the name of a level; by default the first")
 POSE = Shape(list_of(NUMBER, 3, 2).schema, pose_of)
 POLYGON = Shape(list_of(POINT, limits.POLYGON_POINTS, 3).schema, polygon_of)
 

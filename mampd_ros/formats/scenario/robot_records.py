@@ -7,9 +7,10 @@ from typing import Any
 
 from mampd_ros.formats.parsing.shapes import ID, Keys, Shape, integer, number, record
 from mampd_ros.formats.parsing.values import Value, shown
-from mampd_ros.formats.scenario.records import POSE
+from mampd_ros.formats.scenario.records import LEVEL, POSE
 from mampd_ros.formats.scenario.vehicle_keys import VEHICLE_KEYS, vehicle_of
 from mampd_ros.model import limits
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import AS_ITS_KIND, RobotSpec
 from mampd_ros.model.vehicle import Vehicle
@@ -40,6 +41,7 @@ def _robot_of(keys: dict[str, Any]) -> RobotSpec:
         keys.get("charge", 1.0),
         None if vehicle == Vehicle() else vehicle,
         keys.get("kind", ""),
+        keys.get("level", ""),
     )
 
 
@@ -48,19 +50,26 @@ FIRST_KEYS = Keys(  # those of release 1.0
     {"depot": POSE, "capacity": integer(1, limits.PLAN_ITEMS), "odom_origin": POSE},
 )
 NEWER_KEYS = (
-    Keys(optional={"kind": ID, "charge": number(0, 1), "vda5050": record(VEHICLE_KEYS, vehicle_of)})
+    Keys(
+        optional={
+            "kind": ID,
+            "level": LEVEL,
+            "charge": number(0, 1),
+            "vda5050": record(VEHICLE_KEYS, vehicle_of),
+        }
+    )
     | VEHICLE_KEYS
 )
 ROBOT_KEYS = FIRST_KEYS | NEWER_KEYS
 ROBOT = record(ROBOT_KEYS, _robot_of).named("robot")
 
 
-def robot_among(places: Mapping[str, Pose]) -> Shape:
-    """A robot whose `start` and `depot` may be the names of these."""
+def robot_among(places: Mapping[str, Pose], sheet: Sheet, level: int) -> Shape:
+    """A robot on the sheet, whose `start` and `depot` may be the names of these."""
 
     def read(value: Value) -> Pose:
         if not isinstance(value.data, str):
-            return POSE.read(value)
+            return sheet.unfold_pose(POSE.read(value), level)
         if value.id() not in places:
             value.fail(
                 f"expected [x, y], [x, y, yaw] or the name of a place, not {shown(value.data)}"
@@ -68,4 +77,5 @@ def robot_among(places: Mapping[str, Pose]) -> Shape:
         return places[value.id()]
 
     place = replace(POSE, read=read)
-    return record(ROBOT_KEYS | Keys({"start": place}, {"depot": place}), _robot_of)
+    keys = ROBOT_KEYS | Keys({"start": place}, {"depot": place})
+    return record(keys, lambda own: replace(_robot_of(own), level=""))

@@ -8,15 +8,13 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-import numpy as np
-
-from mampd_ros.formats.maps.benchmark_files import read_benchmark, read_map
-from mampd_ros.formats.maps.nav2_map import read_nav2_map
+from mampd_ros.formats.maps.benchmark_files import read_benchmark
 from mampd_ros.formats.parsing.documents import read_yaml
 from mampd_ros.formats.parsing.files import beside, log
 from mampd_ros.formats.parsing.shapes import ID, TRUTH, Keys, integer, list_of, number
 from mampd_ros.formats.parsing.values import Value, naming, shown
 from mampd_ros.formats.scenario import records, site_keys, vehicle_keys
+from mampd_ros.formats.scenario.building_keys import BUILDING_KEYS, building_of, with_cabin_walls
 from mampd_ros.formats.scenario.kind_keys import (
     BODY_RANGES,
     KIND_NAMES,
@@ -25,16 +23,23 @@ from mampd_ros.formats.scenario.kind_keys import (
     require_kinds,
 )
 from mampd_ros.formats.scenario.lane_keys import LaneFile
-from mampd_ros.formats.scenario.order_files import notes_on, read_order_table, require_model
+from mampd_ros.formats.scenario.level_keys import Floors, floors_of, has_lanes
+from mampd_ros.formats.scenario.order_files import (
+    notes_on,
+    read_order_table,
+    require_levels,
+    require_model,
+)
 from mampd_ros.formats.scenario.order_records import FIRST_KEYS, ORDER_KEYS, orders_of
 from mampd_ros.formats.scenario.robot_records import NEWER_KEYS, ROBOT_KEYS, robot_among
 from mampd_ros.model import limits
+from mampd_ros.model.building.fittings import StationDevice
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.nearness import too_near
 from mampd_ros.model.order import Order
 from mampd_ros.model.problem import Problem
-from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import (
     MODELS,
     STEPS,
@@ -54,7 +59,7 @@ from mampd_ros.site.starts import with_starts_apart
 from mampd_ros.site.whole_problem import whole_problem
 
 FORMAT = 2
-TIMED_KEYS = ("lanes", "zones", "speed_mask", *MIXED_KEYS)
+TIMED_KEYS = ("lanes", "zones", "speed_mask", *MIXED_KEYS, *BUILDING_KEYS)
 FLEET_KEYS = ("battery", "chargers", "even_wear", "vda5050")
 OPTIONAL_KEYS = " ".join(
     [
@@ -69,7 +74,13 @@ RULE_KEYS = {
     "pick_time": number(0, limits.STOP_SECONDS),
     "drop_time": number(0, limits.STOP_SECONDS),
 }
-STATION_KEYS = {"action_parameters": vehicle_keys.PARAMETERS, "kinds": KIND_NAMES, **RULE_KEYS}
+STATION_KEYS = {
+    "action_parameters": vehicle_keys.PARAMETERS,
+    "kinds": KIND_NAMES,
+    "device": ID,
+    "transfers": TRUTH,
+    **RULE_KEYS,
+}
 CHARGER_KEYS = {"robots": list_of(ID, limits.ROBOTS, 1), "kinds": KIND_NAMES}
 MOST_EVEN_WEAR = 3600.0
 TRY_TIMED = "planned under the model steps; add `model: timed` for true times and straight paths"
@@ -143,7 +154,7 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         document.fail("this is a nav2 map, not a scenario; name it under 'map' in a scenario file")
     keys = document.fields("robots", OPTIONAL_KEYS)
     vehicle, nodes_only = _vehicle_keys(keys)
-    kinds = kinds_of(document, keys, vehicle)
+    kinds = kinds_of(document, keys, vehicle, has_lanes(keys))
 
     def rows(key: str, most: int) -> list[Value]:
         return keys[key].entries(most) if key in keys else []
@@ -153,23 +164,28 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         return beside(path, keys[key].text()) if named else None
 
     is_format_2, table = "format" in keys and keys["format"].integer() == 2, file("items")
-    lane_file = LaneFile(keys.get("lanes"), path, with_maps, [at.graph for at in kinds.values()])
+    graphs, bodies = zip(*((kind.graph, kind.body) for kind in kinds.values()))
+    floors = floors_of(keys, path, graphs, bodies, with_maps)
+    lane_file = LaneFile(floors)
+    is_unread = floors.lane_sources and not lane_file.graphs and "levels" not in keys
+    sheet = records.UNREAD_SHEET if is_unread else floors.sheet
     station_rows, charger_rows = (
-        records.with_known_places(rows(key, limits.ROBOTS), lane_file.places)
+        records.with_known_places(rows(key, limits.ROBOTS), lane_file.places, sheet)
         for key in ("stations", "chargers")
     )
-    stations = records.places_of(station_rows, "name", **STATION_KEYS)
+    stations = records.places_of(station_rows, "name", sheet, **STATION_KEYS)
     waypoints = {name: at for name, at in lane_file.places.items() if name not in stations.points}
     names = stations.points.keys() | waypoints.keys()
     item_rows = records.item_rows(table, False, is_format_2) if table else None
     items = records.places_of(
         rows("items", limits.STOCK_ITEMS) if item_rows is None else item_rows,
         "id",
+        sheet,
         **records.GOODS_KEYS,
     )
     if table and not is_format_2:
         records.warn_of_columns(table, records.ITEM_COLUMNS, records.GOODS_COLUMNS)
-    chargers = records.places_of(charger_rows, "name", **CHARGER_KEYS)
+    chargers = records.places_of(charger_rows, "name", sheet, **CHARGER_KEYS)
     has_yaws = bool(stations.yaws or items.yaws or chargers.yaws)
     order_table, listed = file("orders"), keys.get("orders")
     if order_table:
@@ -180,9 +196,9 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
     model, notes = _model_of(keys, _checked(model), is_new or _has_new_keys(keys, orders), has_yaws)
     if table and model == TIMED:
         item_rows = records.item_rows(table, True, is_format_2)
-        items = records.places_of(item_rows, "id", **records.GOODS_KEYS)
+        items = records.places_of(item_rows, "id", sheet, **records.GOODS_KEYS)
     robots = _robots(
-        keys["robots"], kinds, model == TIMED, _poses_of(lane_file, stations, chargers)
+        keys["robots"], kinds, model == TIMED, _poses_of(lane_file, stations, chargers), sheet
     )
     if "" in kinds and all(robot.kind for robot in robots):
         del kinds[""]
@@ -196,6 +212,9 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         )
     if chargers.points and battery is None:
         notes = (*notes, "the chargers are ignored, as there is no battery")
+    reach = max(body.tolerance for body in bodies)
+    zones, gates = site_keys.zones_of(keys["zones"], sheet, reach) if "zones" in keys else ((), [])
+    devices, radius = _devices_of(stations, keys), max(body.disc for body in bodies)
     scenario = Scenario(
         _narrowest(kinds),
         robots,
@@ -203,7 +222,7 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         items=items.points,
         orders=None if listed is None else orders,
         model=model,
-        zones=site_keys.zones_of(keys["zones"]) if "zones" in keys else (),
+        zones=zones,
         station_yaws=stations.yaws | _yaws_of(waypoints) if model == TIMED else {},
         waypoints={name: place.point for name, place in waypoints.items()},
         item_yaws=items.yaws if model == TIMED else {},
@@ -219,13 +238,28 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         kinds={} if kinds.keys() == {""} and kinds[""].body.is_plain else kinds,
         station_kinds=stations.column("kinds"),
         charger_kinds=chargers.column("kinds"),
+        building=building_of(keys, sheet, lane_file.graphs.values(), gates, devices, radius),
     )
     scenario = _with_station_keys(scenario, stations)
     _require_model(scenario, keys, path)
     _require_known_kinds(scenario, keys)
     notes = (*notes, *notes_on(orders, scenario), *_notes_on_chargers(scenario))
     scenario = replace(scenario, notes=notes)
-    return _with_maps(scenario, keys, lane_file, path) if with_maps else scenario
+    if not with_maps:
+        return scenario
+    for level, _ in (pair for robot in robots for pair in scenario.vehicle_of(robot).map_ids):
+        if level not in sheet.names:
+            document.fail(f"map_ids names {shown(level)}, which is no level")
+    require_levels(orders, scenario, order_table or path)
+    written = {key: keys[key].data for key in BUILDING_KEYS if key in keys}
+    return _with_floors(replace(scenario, sources=written | floors.sources), floors, lane_file)
+
+
+def _devices_of(stations: records.Places, keys: dict[str, Value]) -> dict[str, StationDevice]:
+    names, transfers = stations.column("device"), stations.column("transfers")
+    for name in (name for name, does in transfers.items() if does and name not in names):
+        keys["stations"].fail(f"{name} has transfers, which needs a device")
+    return {name: StationDevice(own, transfers.get(name, False)) for name, own in names.items()}
 
 
 def _narrowest(kinds: dict[str, Kind]) -> Body:
@@ -259,8 +293,8 @@ def _with_station_keys(scenario: Scenario, stations: records.Places) -> Scenario
     parameters, rules = {}, dict[str, StationRules]()
     for name, own in stations.others.items():
         parameters[name] = own.pop("action_parameters", ())
-        own.pop("kinds", None)
-        rules |= {name: StationRules(**own)} if own else {}
+        given = {key: value for key, value in own.items() if key in RULE_KEYS}
+        rules |= {name: StationRules(**given)} if given else {}
     return replace(scenario, station_parameters=parameters, station_rules=rules)
 
 
@@ -270,6 +304,8 @@ def _require_model(scenario: Scenario, keys: dict[str, Value], path: Path) -> No
         keys["items"].fail("sku, quantity and size need the model timed")
     if scenario.model != TIMED and scenario.station_rules:
         keys["stations"].fail("slots, pick_time and drop_time need the model timed here")
+    if scenario.model != TIMED and scenario.building.station_devices:
+        keys["stations"].fail("a device needs the model timed")
 
 
 def _notes_on_chargers(scenario: Scenario) -> Iterator[str]:
@@ -291,7 +327,7 @@ def _vehicle_keys(keys: dict[str, Value]) -> tuple[Vehicle, bool]:
     fields = shared_keys.fields_in(keys["vda5050"])
     shared = shared_keys.read(fields)
     nodes_only = shared.get("file_nodes_only", False)
-    if nodes_only and "lanes" not in keys:
+    if nodes_only and not has_lanes(keys):
         fields["file_nodes_only"].fail("this needs a lane file under the key lanes")
     return vehicle_keys.vehicle_of(shared), nodes_only
 
@@ -325,46 +361,33 @@ def _model_of(
     return model, ("the model steps ignores yaws",) if model == STEPS and has_yaws else ()
 
 
-def _with_maps(
-    scenario: Scenario, keys: dict[str, Value], lane_file: LaneFile, path: Path
-) -> Scenario:
-    def raster(key: str) -> Raster | None:
-        return (
-            read_raster(beside(path, keys[key].text()), key == "keepout") if key in keys else None
-        )
-
-    scenario = replace(scenario, map=raster("map"), keepout=raster("keepout"))
-    if "lanes" in keys:
-        scenario.sources["lanes"], notes = lane_file.source, (*scenario.notes, *lane_file.notes())
-        kinds = {
-            name: replace(kind, lanes=lane_file.lanes_of(kind))
-            for name, kind in scenario.kinds.items()
-        }
-        lanes = next(iter(kinds.values())).lanes if kinds else lane_file.graphs[None]
-        scenario = replace(scenario, lanes=lanes, kinds=kinds, notes=notes)
-    if "speed_mask" in keys:
-        source = scenario.sources["speed_mask"] = site_keys.speed_mask_source(
-            keys["speed_mask"], path
-        )
-        scenario = replace(scenario, speed_mask=site_keys.speed_mask_of(source))
-    return scenario
-
-
-def read_raster(path: Path, is_mask: bool = False) -> Raster:
-    """A nav2 map, or a MovingAI map as pixels of 1 m."""
-    if path.suffix.lower() == ".map":
-        return Raster(np.where(read_map(path)[::-1], 0, 100).astype(np.int8), 1.0, Pose())
-    if path.suffix.lower() in (".pgm", ".png"):
-        raise InputError(f"{path}: name the map's YAML file, not its image")
-    return read_nav2_map(path, is_mask)
+def _with_floors(scenario: Scenario, floors: Floors, lane_file: LaneFile) -> Scenario:
+    whole, lifts = floors.whole, scenario.building.lifts
+    occupancy = whole.map
+    if occupancy and lifts and not whole.graphs:
+        occupancy = with_cabin_walls(occupancy, lifts)
+    scenario = replace(
+        scenario,
+        map=occupancy,
+        keepout=whole.keepout,
+        speed_mask=whole.speed_mask,
+    )
+    if not whole.graphs:
+        return scenario
+    kinds = {
+        name: replace(kind, lanes=lane_file.lanes_of(kind)) for name, kind in scenario.kinds.items()
+    }
+    lanes = next(iter(kinds.values())).lanes if kinds else lane_file.graphs[None]
+    return replace(scenario, lanes=lanes, kinds=kinds, notes=(*scenario.notes, *lane_file.notes()))
 
 
 def _robots(
-    value: Value, kinds: dict[str, Kind], may_overlap: bool, places: dict[str, Pose]
+    value: Value, kinds: dict[str, Kind], may_overlap: bool, places: dict[str, Pose], sheet: Sheet
 ) -> tuple[RobotSpec, ...]:
-    robots, shape = dict[str, RobotSpec](), robot_among(places)
+    robots = dict[str, RobotSpec]()
     for entry in value.entries(limits.ROBOTS):
-        robot, keys = shape.read(entry), ROBOT_KEYS.fields_in(entry)
+        keys = ROBOT_KEYS.fields_in(entry)
+        robot = robot_among(places, sheet, records.level_of(keys, sheet)).read(entry)
         if robot.name in robots:
             keys["name"].fail(f"{shown(robot.name)} is given twice")
         if robot.kind:

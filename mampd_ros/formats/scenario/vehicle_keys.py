@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from mampd_ros.formats.parsing.free_values import JSON_NUMBER
-from mampd_ros.formats.parsing.shapes import ID, TEXT, Keys, Shape, integer, number
+from mampd_ros.formats.parsing.shapes import ID, TEXT, Keys, Shape, by_name, integer, number
 from mampd_ros.formats.parsing.values import Text, Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.vehicle import VERSIONS, Parameters, Scalar, Vehicle
@@ -35,6 +35,10 @@ def _parameters(whole: Value) -> Parameters:
         whole.fail(f"{len(values)} are over the limit of {limits.ACTION_PARAMETERS}")
     names = {Value(key, whole.source, whole.path, whole.line).id(): key for key in values}
     return tuple((name, _parameter(values[names[name]])) for name in sorted(names))
+
+
+def _map_ids(whole: Value) -> tuple[tuple[str, str], ...]:
+    return tuple(sorted((level, value.id()) for level, value in whole.mapping().items()))
 
 
 def _parameter(value: Value) -> Scalar | tuple[Scalar, ...]:
@@ -76,6 +80,7 @@ SHARED_KEYS = Keys(
         "version": Shape(TEXT.schema, _version),
         "interface": LEVEL,
         "map_id": ID,
+        "map_ids": Shape(by_name(ID).schema, _map_ids).about("by the name of a level"),
         "timeout": number(LEAST_TIMEOUT, MOST_TIMEOUT),
         "horizon": integer(0, MOST_HORIZON),
         "action_parameters": PARAMETERS,

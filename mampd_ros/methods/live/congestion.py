@@ -95,7 +95,7 @@ class Congestion:
         )
         against = (total - x * np.cos(edges["heading"]) - y * np.sin(edges["heading"])) / 2
         costs = edges["seconds"] * (1 + WEAR + AGAINST * against.clip(0) + WAITING * waiting)
-        edges["cost"] = np.where(self._is_closed[first:], CLOSED, costs)
+        edges["cost"] = np.where(self._is_closed[first:], CLOSED, costs + edges["toll"])
 
     def _barred(self, network: Network, first: int) -> Array:
         edges, vertices = network.edges[first:], network.vertices

@@ -11,7 +11,9 @@ from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.graph import UNREACHABLE
+from mampd_ros.model.building.fittings import DOOR
 from mampd_ros.model.grid import Place
+from mampd_ros.model.roadmap import ride_lane
 from mampd_ros.pathfinding.window.network import Cutting, network_of
 from mampd_ros.pathfinding.window.times_to_go import (
     follow_table,
@@ -22,6 +24,7 @@ from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.layouts.timed_layout import TimedLayout
 
 MOST_BYTES = 2**28  # of tables that are not needed at present
+AS_SHORT = 1.5  # seconds by which a way through the middle of a door may be longer than the best
 MOST_ANCHORS = 50_000
 BARRED = 60.0  # steps that a closed edge counts for; who can get where is not decided here
 
@@ -35,16 +38,69 @@ class Anchor(NamedTuple):
     arriving: float
 
 
+class Doorway(NamedTuple):
+    """One edge through a door, for each direction and kind of robot."""
+
+    before: int
+    after: int
+    seconds: float
+    open_time: float
+
+
+def doorways_of(layout: TimedLayout) -> list[Doorway]:
+    """The shortest edges that cross each door near its middle."""
+    roadmap, doorways = layout.roadmap, list[Doorway]()
+    kinds = roadmap.stances.kinds[roadmap.sources] if roadmap.stances else 0 * roadmap.sources
+    for number, gate in enumerate(layout.building.gates):
+        edges = np.array(
+            [
+                edge
+                for edge, own in layout.edge_gates.items()
+                if number in own and gate.role == DOOR
+            ],
+            int,
+        )
+        if not len(edges):
+            continue
+        (one, *_, other), starts, ends = (
+            np.array(gate.outlines[0]),
+            roadmap.starts[edges],
+            roadmap.ends[edges],
+        )
+        sides = [(at - one) @ ((other - one)[::-1] * (1, -1)) > 0 for at in (starts, ends)]
+        offsets = np.hypot(*(starts - (one + other) / 2).T) + np.hypot(
+            *(ends - (one + other) / 2).T
+        )
+        best: dict[tuple, int] = {}
+        for at in (at for at in np.argsort(offsets).tolist() if sides[0][at] != sides[1][at]):
+            best.setdefault((kinds[edges[at]], sides[0][at]), edges[at])
+        seconds = roadmap.lengths / roadmap.speeds(layout.body)
+        doorways += (
+            Doorway(int(roadmap.sources[at]), int(roadmap.targets[at]), seconds[at], gate.open_time)
+            for at in best.values()
+        )
+    return doorways
+
+
 class Distances:
     """One thread fills it. Another may ask for a `line` meanwhile."""
 
-    def __init__(self, layout: TimedLayout, closed: Sequence[Keepoff]) -> None:
-        self.layout, self.closed = layout, list(closed)
+    def __init__(
+        self, layout: TimedLayout, closed: Sequence[Keepoff], waits: tuple[float, ...] = ()
+    ) -> None:
+        """`waits` are the seconds that each lift's queue takes."""
+        self.layout, self.closed, self.waits = layout, list(closed), waits
         bodies = [part.body for part in layout.parts]
         whole = [math.inf] * len(bodies)
         self._network = network_of(layout.roadmap, Cutting(bodies, whole, whole))
         step = layout.spacing / layout.body.max_speed
         self._network.edges["cost"] += BARRED * step * ~layout.open_edges(closed)
+        rides = layout.roadmap.is_ride
+        if waits:
+            self._network.edges["cost"][rides] += np.take(
+                waits, ride_lane(layout.roadmap.lanes[rides])
+            )
+        self._doorways = doorways_of(layout)
         self._labels = new_labels(self._network)
         self._anchors: dict[Place, Anchor] = {}
         self._tables: OrderedDict[int, Array] = OrderedDict()  # by goal, in the order of their use
@@ -105,14 +161,41 @@ class Distances:
             anchors, junctions = [ends[row] for row in rows.tolist()], exits[own]
             block = np.array([self._table_to(at.entry, budget)[junctions] for at in anchors])
             arriving = np.array([[at.arriving] for at in anchors], np.float32)
-            whole = np.minimum(block + leaving[own] + arriving, UNREACHABLE - 1)
+            doors = self._door_waits(anchors, junctions, block, budget) if self._doorways else 0
+            whole = np.minimum(block + leaving[own] + arriving + doors, UNREACHABLE - 1)
             ticks[np.ix_(rows, own)] = np.where(block == UNREACHABLE, block, whole)
         for row, place in enumerate(goals):
             ticks[row, columns.get(_whereabouts(place), [])] = 0
-        spare = len(ends) + MOST_BYTES // (2 * self._network.junctions)
+        spare = len(ends) + len(self._doorways) + MOST_BYTES // (2 * self._network.junctions)
         for goal in list(self._tables)[:-spare]:
             del self._tables[goal]
         return ticks
+
+    def _door_waits(
+        self, goals: list[Anchor], origins: Array, direct: Array, budget: Budget
+    ) -> Array:
+        """[goal, origin]: a door is asked when the robot sets out, so a near one is still shut."""
+        waits, tick, kinds = (
+            np.zeros(direct.shape, np.float32),
+            self.layout.step_seconds,
+            self._network.vertices["kind"],
+        )
+        for before, after, seconds, open_time in self._doorways:
+            if not len(origins) or kinds[before] != kinds[origins[0]]:
+                continue
+            to_door = self._table_to(before, budget)[origins].astype(np.float32)
+            near = np.flatnonzero(to_door < open_time / tick)
+            if len(near):
+                beyond = np.array(
+                    [[self._table_to(at.entry, budget)[after]] for at in goals], np.float32
+                )
+                is_on_the_way = (
+                    to_door[near] + beyond + (seconds - AS_SHORT) / tick <= direct[:, near]
+                )
+                waits[:, near] = np.maximum(
+                    waits[:, near], is_on_the_way * (open_time / tick - to_door[near])
+                )
+        return waits
 
     def line(self, origin: Place, goal: Place) -> Array:
         """The junctions on a good way between two places. None if the goal is not known."""

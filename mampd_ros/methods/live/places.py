@@ -11,6 +11,8 @@ from scipy.spatial import cKDTree
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.kernels.dead_ends import MOST_STATIONS, lane_depths
 from mampd_ros.kernels.instance import NOBODY
+from mampd_ros.model.building.fittings import LIFT
+from mampd_ros.model.building.gate_floor import GateSets, disc_hulls
 from mampd_ros.model.grid import Place
 from mampd_ros.model.roadmap import Roadmap
 from mampd_ros.model.stances import facing_at, kind_at
@@ -32,6 +34,7 @@ LONG_EDGE = 1.5  # times the spacing
 MOST_LINKS = 24  # of a place, besides the nearest
 MOST_ADDED = 10_000  # places and short cuts; then the network is laid out afresh
 DETOUR = 1.6  # times its length: a long edge is needless if short ones make do with so much
+IN_A_SHAFT = 5.0  # seconds that each piece there costs besides
 SOURCES_AT_ONCE = 128
 EDITION = 2**32  # times a network's number, so that its pieces' names are its own
 
@@ -61,6 +64,7 @@ class Places:
             [LONG_EDGE * part.spacing for part in parts],
         )
         roadmap, vertices = layout.roadmap_through(self.winding)
+        roadmap = roadmap.on_the_floor
         if is_crowded:
             roadmap = _without_short_cuts(roadmap, self._cutting.long_edges)
         self.network: Network = network_of(roadmap, self._cutting)
@@ -79,6 +83,8 @@ class Places:
             nuisance=np.zeros(len(self.cells)), backing_out=self._backing_out(roadmap, stations)
         )
         self._locate(self.network.pieces)
+        self.gate_sets = GateSets()
+        self._note_gates(0)
         self._stores = {
             name: getattr(self.network, name) for name in ("vertices", "edges", "pieces", "hulls")
         }
@@ -113,6 +119,28 @@ class Places:
         ends = np.column_stack([pieces["end_x"], pieces["end_y"]])
         pieces["cell"] = self._cell_of[self._junctions.query(ends)[1]]
 
+    def _note_gates(self, first: int) -> None:
+        """For the pieces from that one on. Whoever only passes a lift had better go round it."""
+        layout, network, gates = self.layout, self.network, self.layout.building.gates
+        pieces = network.pieces[first:]
+        if not (gates and len(pieces)):
+            return
+        starts, ends = (
+            np.column_stack([pieces[x], pieces[y]]) for x, y in ("xy", ("end_x", "end_y"))
+        )
+        if layout.builds:
+            stays, moves = network.hulls[first:, 0], network.hulls[first:, 1]
+        else:
+            stays, moves = (disc_hulls(at, ends, layout.separation / 2) for at in (ends, starts))
+        touched = layout.gate_floor.sets_on(starts, ends, moves)
+        pieces["gates"] = self.gate_sets.numbers_of(touched, len(pieces))
+        for piece, own in layout.gate_floor.sets_on(ends, ends, stays).items():
+            pieces["must_be_left"][piece] = any(gates[gate].is_kept_clear for gate in own)
+            pieces["no_halt"][piece] = any(gates[gate].no_stopping for gate in own)
+        in_shafts = [piece for piece, own in touched.items() if gates[own[0]].role == LIFT]
+        edges = pieces["edge"][in_shafts]
+        np.add.at(network.edges["toll"], edges[edges != NOBODY], IN_A_SHAFT)
+
     def _grown(self, name: str, more: Array) -> Array:
         store, size = self._stores[name], len(getattr(self.network, name))
         if size + len(more) > len(store):
@@ -128,6 +156,7 @@ class Places:
         self.network = self.network._replace(
             hulls=self._grown("hulls", self._hulls_of(more["pieces"]))
         )
+        self._note_gates(len(self.network.pieces) - len(more["pieces"]))
 
     def names_of(self, pieces: Array) -> Array:
         return self._first_name + pieces.astype(np.int64)

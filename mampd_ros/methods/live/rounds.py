@@ -3,7 +3,7 @@
 Times are seconds on the fleet's clock.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ UNNAMED = -1  # a piece that this planner did not make
 PLANNED_STEP = np.dtype(
     [(name, "f8") for name in ("x", "y", "facing", "heading", "limit", "begin", "end")]
     + [(name, "i8") for name in ("piece", "lane")]
-    + [(name, "?") for name in ("is_move", "may_stay")]
+    + [(name, "?") for name in ("is_move", "may_stay", "no_halt")]
 )
 
 
@@ -61,6 +61,8 @@ class Position(NamedTuple):
     home: Place | None  # where it goes after those; without one it stays wherever it is
     is_home_urgent: bool
     weight: float
+    barred: Collection[int] = ()  # the gates that it must keep out of, or stand still in
+    inside: Collection[int] = ()  # those in which its moves end
 
 
 class Round(NamedTuple):
@@ -69,6 +71,7 @@ class Round(NamedTuple):
     fixed_until: float  # all moves that begin before this will be fixed
     robots: Sequence[Position]
     keepoffs: Sequence[Keepoff]
+    taken: Sequence[int] = ()  # for each gate: the places in it that other robots hold
 
 
 class Paths(NamedTuple):
@@ -81,6 +84,7 @@ class Paths(NamedTuple):
     blockers: list[int]  # [robot]: the one that keeps it from its first move, or NOBODY
     alone_until: list[float]  # [robot]: its moves that begin before are of no concern to others
     horizon: float  # seconds
+    gates: list[int]  # [robot]: the one that it waits to be let into, or less than 0
 
     def of(self, robot: int) -> Array:
         return self.steps[self.first[robot] : self.first[robot + 1]]

@@ -191,7 +191,7 @@ def _instance_of(
 def _bound(problem: Problem, instance: Instance, objective: str) -> int:
     """The routing's travel times are estimates. Straight lines at full speed keep this a proof."""
     assert problem.timed is not None
-    points = np.array([spot.point for spot in spots_of(problem)])
+    points = np.array([(spot.x, spot.y) for spot in spots_of(problem)])
     ticks = cdist(points, points) / (problem.timed.body.max_speed * problem.step_seconds)
     into = np.minimum(ticks, UNREACHABLE - 1).astype(np.uint16)
     return max(quick_bound(instance._replace(into=into, out_of=into), objective, False), 0)

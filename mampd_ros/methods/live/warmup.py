@@ -8,6 +8,7 @@ from mampd_ros.methods.live.rounds import UNNAMED, Goal, Position, Round
 from mampd_ros.methods.live.router import route
 from mampd_ros.methods.live.terms_router import route_with_terms
 from mampd_ros.methods.live.window import Window
+from mampd_ros.model.building.fittings import ZONE, Building, Gate
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.problem import Handover
 from mampd_ros.model.raster import FREE, Raster
@@ -20,11 +21,12 @@ from mampd_ros.site.roadmaps.rules import TrafficRules
 
 def call_live_kernels() -> None:
     floor, body = Raster(np.full((20, 20), FREE, np.int8), 0.1, Pose()), Body(0.25)
-    layout = FreeLayout(floor, floor, body, TrafficRules(body, (), None), (), driven=True)
+    building = Building(zones=(Gate("", ZONE, (((1.0, 1.0),),), most=1),))
+    layout = FreeLayout(floor, floor, body, TrafficRules(body, (), None, building), (), driven=True)
     start, end, budget = layout.place_of(0), layout.place_of(1), Budget.begin(0.0, iterations=1)
     goals = [Goal(0, end, 0.0, None)]
     robot = Position(0.0, 0.0, True, [], start, UNNAMED, None, goals, None, False, 1.0)
-    Window(layout, [end], 1, 0.1, 1, 0).plan(Round(0.0, 0.0, 0.0, [robot], ()), budget)
+    Window(layout, [end], 1, 0.1, 1, 0).plan(Round(0.0, 0.0, 0.0, [robot], (), [0]), budget)
     loads = [Load(name, end, "order", start) for name in "12"]
     request = Request(
         [Driver("a", start, start, 2)], loads, 1, {}, (), Handover((0,)), has_ways=False

@@ -9,6 +9,7 @@ import numpy as np
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.methods.live.rounds import PLANNED_STEP, UNNAMED
+from mampd_ros.model.building.gate_floor import GateSet
 from mampd_ros.model.grid import Place
 from mampd_ros.model.hulls import TURNING, Hull, Hulls
 from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends, speed_caps
@@ -38,9 +39,12 @@ def clear_a_way(
     places = [*(robot.place for robot in robots), *goals.values()]
     roadmap, vertices = layout.roadmap_through(places, closed)
     at, ends = vertices[: len(robots)], vertices[len(robots) :]
+    gated = layout.gates_at(roadmap) if layout.building.gates else {}
+    roadmap = _without_lifts(layout, roadmap, gated, ends)
     may_stay = np.arange(len(roadmap.points)) < (
         layout.node_count if layout.keeps_to_nodes else math.inf
     )
+    may_stay[list(gated)] = False
     if roadmap.stances:
         may_stay &= ~must_go_on([part.body for part in layout.parts], *roadmap.stances[1:])
     for tried, (number, end) in enumerate(zip(goals, ends)):
@@ -52,6 +56,21 @@ def clear_a_way(
             clockwork = Clockwork(layout, roadmap, may_stay, at, robots)
             return clockwork.steps_for(slides)
     return None
+
+
+def _without_lifts(
+    layout: TimedLayout, roadmap: Roadmap, gated: dict[int, GateSet], ends: list[int]
+) -> Roadmap:
+    """No way leads into a shaft in which none of the `ends` lies."""
+    shafts = set(range(len(layout.building.lifts))).difference(
+        *(gated.get(end, ()) for end in ends)
+    )
+    is_open = ~roadmap.is_ride
+    for edge, gates in layout.gates_on(roadmap).items() if shafts else ():
+        is_open[edge] &= shafts.intersection(gates) <= set(
+            gated.get(int(roadmap.sources[edge]), ())
+        )
+    return roadmap.only(is_open)
 
 
 class Clockwork:

@@ -14,6 +14,7 @@ from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.compiling import Array
 from mampd_ros.kernels.effort import Unit
 from mampd_ros.kernels.instance import NOBODY
+from mampd_ros.methods.live.admissions import NO_GATE, NOTICE, Admissions
 from mampd_ros.methods.live.aims import compare, goal_table, goals_within
 from mampd_ros.methods.live.crew import Crew
 from mampd_ros.methods.live.fixed_part import fixed_part
@@ -24,7 +25,7 @@ from mampd_ros.methods.live.rounds import PLANNED_STEP, Goal, Paths, Position, R
 from mampd_ros.model.grid import Place
 from mampd_ros.model.hulls import TURNING
 from mampd_ros.pathfinding.window.goals import DRIVER, Goals
-from mampd_ros.pathfinding.window.neighbours import find_blockers, find_contests
+from mampd_ros.pathfinding.window.neighbours import find_blockers, find_contests, find_gates
 from mampd_ros.pathfinding.window.network import Network, agility_of, stances_on
 from mampd_ros.pathfinding.window.pushing import extend_all, weigh_all
 from mampd_ros.pathfinding.window.retiming import carry_over, time_fixed, time_plans
@@ -40,6 +41,7 @@ NEARBY = 5.0  # steps; a robot counts for more the nearer it is to its goal, dow
 IDLE = 0.3  # what one without a goal counts for, on that scale
 BOUND = 2.0  # steps; one that is busy for so much longer than is usual is not stuck
 FORGIVEN = 0.3  # of each second: how fast a delay that was settled on becomes worth a try again
+NOTHING_BARRED = np.zeros((0, 0), bool)
 
 
 def is_crowded(layout: TimedLayout, fleet: int) -> bool:
@@ -63,7 +65,8 @@ class Window:
         steps = min(max(HORIZON / math.sqrt(fleet), SHORTEST_HORIZON), LONGEST_HORIZON)
         self._horizon = steps * self._step
         self._stations, self._is_crowded = stations, is_crowded(layout, fleet)
-        self._now = -math.inf
+        self._admissions = Admissions(layout.building.gates, self._step)
+        self._now, self._elapsed = -math.inf, 0.0  # since the round before
         self._fits: tuple = ()  # what the schedule was made for
         self._schedule: Schedule
 
@@ -77,15 +80,19 @@ class Window:
         seconds, self._now = min(max(round_.now - self._now, 0.0), self._horizon), round_.now
         near = [goals_within(at, self._horizon, self._layout.body.max_speed) for at in robots]
         guidance.provide_places(round_, (goal.place for own in near for goal in own), budget)
-        is_fresh = self._make_room(robots)
+        is_fresh, self._elapsed = self._make_room(robots), seconds
         agility = [agility_of(self._layout.body_at(robot.place)) for robot in robots]
         self._drivers["turn"], self._drivers["halt"] = np.transpose(agility)
         table, self._drivers["last"] = goal_table(guidance.places, robots, near)
         tables = guidance.provide_tables(table, round_.now, budget)
-        goals = Goals(table, self._drivers, *tables, self._horizon, ALLOWANCE * self._step)
+        goals = Goals(
+            table, self._drivers, *tables, self._horizon, ALLOWANCE * self._step, NOTHING_BARRED
+        )
         taken = np.array([-1 if is_fresh or at.taken is None else at.taken for at in robots])
         self._learn(robots, taken, seconds)
-        network = self._retime(round_, goals, np.column_stack([taken, self._compare(near, taken)]))
+        network, goals = self._retime(
+            round_, goals, np.column_stack([taken, self._compare(near, taken)])
+        )
         self._weigh(robots, goals, seconds)
         search, order = self._crew.search, np.argsort(-self._drivers["weight"], kind="stable")
         tried = int(search.state["popped"][0])
@@ -101,6 +108,8 @@ class Window:
         fixed_for = round_.fixed_until - round_.now
         usual_end = fixed_for + BOUND * self._step
         gets_there = are_getting_on(network, self._schedule, goals, blockers, usual_end)
+        if self._layout.building.gates:
+            gets_there |= self._admissions.awaited != NO_GATE
         self._note_progress(goals, gets_there, seconds)
         return self._paths(network, goals, blockers, fixed_for)
 
@@ -154,18 +163,41 @@ class Window:
         drivers["settled"][drivers["is_new"] > 0] = 0.0
         return list(same)
 
-    def _retime(self, round_: Round, goals: Goals, changes: Array) -> Network:
-        """Returns the network with the fixed moves that are not its own."""
+    def _retime(self, round_: Round, goals: Goals, changes: Array) -> tuple[Network, Goals]:
+        """Returns the network with the fixed moves that are not its own, and barred goals."""
         starts, moves, network = fixed_part(round_, self._guidance)
         schedule, search = self._schedule, self._crew.search
         time_fixed(network, schedule, search.scratch, starts, moves)
         starts["time"] = starts["time"].clip(round_.takes_effect - round_.now)
         weigh_all(network, goals, search, starts)
         carry_over(schedule, goals, starts, changes)
+        if self._layout.building.gates:
+            goals, is_void = self._admit(round_, network, goals, starts)
+            if is_void:
+                carry_over(schedule, goals, starts, np.full_like(changes, -1))
+                self._drivers["is_new"], self._drivers["settled"] = True, 0.0
         robot, index, steps = self._steps()
         order = np.argsort(steps["begin"], kind="stable")
         time_plans(network, schedule, goals, search.scratch, np.column_stack([robot, index])[order])
-        return network
+        return network, goals
+
+    def _admit(
+        self, round_: Round, network: Network, goals: Goals, starts: Array
+    ) -> tuple[Goals, bool]:
+        """Also returns whether the plans that were carried over must be given up."""
+        members = self._guidance.places.gate_sets.members(len(self._layout.building.gates))
+        due, planned = np.full((2, len(starts), len(members)), np.inf)
+        due[:, 0] = starts["time"] + NOTICE * self._step  # so far ahead it is looked
+        find_gates(network, goals, self._crew.search, starts, due)
+        robot, _, steps = self._steps()
+        sets = network.pieces["gates"][steps["piece"]] * steps["is_move"]
+        np.minimum.at(planned, (robot, sets), steps["begin"] - self._elapsed)
+        is_inside = np.zeros((len(starts), members.shape[1]), bool)
+        for number, position in enumerate(round_.robots):
+            is_inside[number, list(position.inside)] = True
+        times = is_inside, _by_gate(due, members), _by_gate(planned, members)
+        is_void = self._admissions.decide(round_.robots, round_.taken, starts["time"], times)
+        return goals._replace(barred=self._admissions.barred @ members.T), is_void
 
     def _to_go(self, goals: Goals) -> Array:
         return (self._drivers["least"] - goals.of["later"][:, 0]) / goals.of["rate"][:, 0]
@@ -196,6 +228,13 @@ class Window:
         planned["may_stay"] = (pieces["vertex"] == NOBODY) | may_stay
         contests, limits = np.empty(len(drivers)), (fixed_for, float(self._layout.body.max_speed))
         find_contests(network, self._schedule, goals, self._crew.search, limits, contests)
+        planned["no_halt"], awaited = pieces["no_halt"], [NO_GATE] * len(drivers)
+        if self._layout.building.gates:
+            is_barred, awaited = (
+                goals.barred[robot, pieces["gates"]],
+                self._admissions.awaited.tolist(),
+            )
+            np.minimum.at(contests, robot[is_barred], steps["begin"][is_barred])
         return Paths(
             planned,
             np.searchsorted(robot, np.arange(len(drivers) + 1)).tolist(),
@@ -204,4 +243,13 @@ class Window:
             blockers.tolist(),
             (contests + self._now).tolist(),
             self._horizon,
+            awaited,
         )
+
+
+def _by_gate(times: Array, members: Array) -> Array:
+    """From [robot, set] to [robot, gate]: the earliest."""
+    least = np.full((members.shape[1], len(times)), np.inf)
+    sets, gates = np.nonzero(members)
+    np.minimum.at(least, gates, times.T[sets])
+    return least.T

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from mampd_ros.model.errors import NoPlanError, some
-from mampd_ros.model.geometry import describe
 from mampd_ros.model.grid import Cell
 from mampd_ros.model.problem import Item, Problem, Robot, Spot
 
@@ -69,6 +68,7 @@ def _require_way_home(problem: Problem, robot: Robot) -> None:
     roadmap = problem.timed.roadmap
     reached = breadth_first_order(roadmap.matrix(roadmap.lengths), start.vertex)[0]
     if depot.vertex not in reached:
+        describe = problem.building.sheet.describe
         ends = f"{describe(depot.point)} from {describe(start.point)}"
         raise NoPlanError(f"{robot.name} cannot reach its depot {ends}")
 

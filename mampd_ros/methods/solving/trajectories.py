@@ -1,6 +1,7 @@
 """A timed track as a plan has it: a trajectory in metres and seconds."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from mampd_ros.model.motion import fastest_profile, signed_bends, speed_caps
 from mampd_ros.model.plan import PIECE, RobotPlan, StopEvent
 from mampd_ros.model.problem import Problem, Timed
 from mampd_ros.model.scenario import Body
-from mampd_ros.model.stances import BACKWARDS, ON_THE_SPOT
+from mampd_ros.model.stances import BACKWARDS, ON_THE_SPOT, RIDING
 from mampd_ros.pathfinding.shared.workspace import Track
 
 MOST_ERROR = 0.015  # metres between the true motion and that from row to row
@@ -49,7 +50,7 @@ def timed_robot_plan(
     start = given.start_spot
     rows = _Rows(
         timed.body_of(given.kind),
-        [0.0, start.x, start.y, math.remainder(start.yaw or 0.0, math.tau)],
+        [0.0, *start.point, math.remainder(start.yaw or 0.0, math.tau)],
     )
     rows.facings = [(step * tick, yaw) for step, yaw in yaws if not math.isnan(yaw)]
     pieces, vertices = records(0, PIECE, np.float64), np.array([start.vertex])
@@ -60,11 +61,17 @@ def timed_robot_plan(
             tops = caps[np.searchsorted(served, track.moves["first"], "right")] / tick
         pieces, vertices = _drive(timed, ways, track.moves, tops, tick, rows)
     rows.stand_until(track.arrival * tick, None)
-    trajectory = np.array(rows.rows)
+    trajectory, sheet = np.array(rows.rows), timed.building.sheet
+    levels = sheet.levels_at(trajectory[:, 1:3])
+    arrivals = np.flatnonzero(np.diff(levels, prepend=-1) * sheet.has_levels)
+    visited = tuple((float(trajectory[row, 0]), sheet.names[levels[row]]) for row in arrivals)
+    trajectory[:, 1:3] = sheet.fold_all(trajectory[:, 1:3])
+    plan = RobotPlan(given.name, vertices, *events, trajectory, vertices, pieces, levels=visited)
+    flat = plan.on(sheet).trajectory
+    assert flat is not None
     times = np.arange(track.arrival + 1) * tick
-    points = np.column_stack([np.interp(times, trajectory[:, 0], xy) for xy in trajectory.T[1:3]])
-    path = problem.grid.cells_of(points)
-    return RobotPlan(given.name, path, *events, trajectory, vertices, pieces)
+    points = np.column_stack([np.interp(times, flat[:, 0], xy) for xy in flat.T[1:3]])
+    return replace(plan, path=problem.grid.cells_of(points))
 
 
 def _drive(
@@ -81,7 +88,9 @@ def _drive(
     caps = speed_caps(rows.body, lengths, limits, bends, from_rest)
     profile = fastest_profile(rows.body, lengths, caps, from_rest)
     is_last = numbers % 2**PART_BITS == ways.edges["parts"][edges] - 1
-    ends = np.where(is_last[:, None], roadmap.ends[edges], ends_of(ways, numbers)[1])
+    ends = np.where(
+        is_last[:, None], roadmap.points[roadmap.targets[edges]], ends_of(ways, numbers)[1]
+    )
 
     pieces = records(len(edges), PIECE, np.float64)
     pieces["edge"], (pieces["x"], pieces["y"]) = edges, ends.T
@@ -97,7 +106,9 @@ def _drive(
         _, x, y, leave, arrive, _, _ = piece
         if sets_out:
             rows.stand_until(leave, heading)
-        if gear != ON_THE_SPOT:
+        if gear == RIDING:
+            rows.rows.append([arrive, x, y, heading])
+        elif gear != ON_THE_SPOT:
             rows.drive([arrive, x, y, heading], bend, Phases(*phases), gear == BACKWARDS)
     return pieces, np.append(roadmap.sources[edges[0]], roadmap.targets[edges[is_last]])
 

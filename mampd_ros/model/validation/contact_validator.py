@@ -31,6 +31,8 @@ def wall_faults(plan: Plan, floor: Raster, radius: float) -> Iterator[str]:
     lines = [robot.vertices for robot in plan.robots if robot.vertices is not None]
     edges = np.concatenate([np.column_stack([line, [*line[1:], line[-1]]]) for line in lines])
     owners = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+    levels = plan.problem.building.sheet.levels_at(plan.problem.timed.roadmap.points[edges])
+    edges, owners = (column[levels[:, 0] == levels[:, 1]] for column in (edges, owners))
     edges, first = np.unique(np.sort(edges), axis=0, return_index=True)
     (starts, ends), owners = plan.problem.timed.roadmap.points[edges.T], owners[first]
     walls = Walls(floor, 4 * radius)

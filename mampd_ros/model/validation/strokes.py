@@ -56,6 +56,8 @@ def strokes_of(plan: Plan) -> Strokes:
     owner = np.repeat(np.arange(len(rows)), [len(own) - 1 for own in rows])
     first = np.concatenate([own[:-1] for own in rows])
     change = np.concatenate([np.diff(own, axis=0) for own in rows])
+    levels_at = timed.building.sheet.levels_at
+    change[levels_at(first[:, 1:3]) != levels_at((first + change)[:, 1:3]), 1:] = 0.0
     parts = np.maximum(change[:, 0] / most_seconds, np.hypot(*change[:, 1:3].T) / most_metres)
     parts = np.ceil(parts).astype(int)
     row = np.repeat(np.arange(len(parts)), parts)

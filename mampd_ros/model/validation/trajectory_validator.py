@@ -69,8 +69,23 @@ def trajectory_faults(problem: Problem, index: int, robot: RobotPlan) -> Iterato
     if body.slowness > 1:
         middles = (rows[:-1, 0] + rows[1:, 0]) / 2
         tops[_loads_at(problem, index, robot, middles) > 0] = body.top_speed(is_loaded=True)
-    for fault, seconds in _motion_faults(timed.roadmap, body, tops, robot):
-        yield f"{robot.name} {fault} at {seconds:.2f} s"
+    assert robot.vertices is not None
+    levels_at, vertices = timed.building.sheet.levels_at, robot.vertices
+    leaps, rides = (
+        1 + np.flatnonzero(np.diff(levels_at(at)))
+        for at in (rows[:, 1:3], timed.roadmap.points[vertices])
+    )
+    if (
+        len(leaps) != len(rides)
+        or (timed.roadmap.edges_between(vertices[rides - 1], vertices[rides]) < 0).any()
+    ):
+        yield f"{robot.name} changes its level where it has no lift"
+        return
+    for own, way, speeds in zip(
+        np.split(rows, leaps), np.split(vertices, rides), np.split(tops, leaps)
+    ):
+        for fault, seconds in _motion_faults(timed.roadmap, body, speeds[: len(own) - 1], own, way):
+            yield f"{robot.name} {fault} at {seconds:.2f} s"
 
 
 def _loads_at(problem: Problem, index: int, robot: RobotPlan, seconds: Array) -> Array:
@@ -88,11 +103,9 @@ def _loads_at(problem: Problem, index: int, robot: RobotPlan, seconds: Array) ->
 
 
 def _motion_faults(
-    roadmap: Roadmap, body: Body, tops: Array, robot: RobotPlan
+    roadmap: Roadmap, body: Body, tops: Array, rows: Array, vertices: Array
 ) -> Iterator[tuple[str, float]]:
     """Each kind of fault, with the time at which it first happens. `tops` are speeds, by row."""
-    rows, vertices = robot.trajectory, robot.vertices
-    assert rows is not None and vertices is not None
     change = np.diff(rows, axis=0)
     span, metres = change[:, 0], np.hypot(change[:, 1], change[:, 2])
     edges = roadmap.edges_between(vertices[:-1], vertices[1:])

@@ -15,6 +15,7 @@ from mampd_ros.model.plan import Plan, RobotPlan
 from mampd_ros.model.problem import Item, Problem, Spot, Timed
 from mampd_ros.model.roadmap import NO_LANE
 from mampd_ros.model.validation.body_validator import body_faults, body_wall_faults
+from mampd_ros.model.validation.building_validator import building_faults, has_sound_levels
 from mampd_ros.model.validation.contact_validator import contact_faults, wall_faults
 from mampd_ros.model.validation.terms_validator import terms_faults
 from mampd_ros.model.validation.trajectory_validator import (
@@ -40,10 +41,16 @@ def validate(plan: Plan) -> None:
     timed = plan.problem.timed
     own, mutual = (_timed_faults, contact_faults) if timed else (_robot_faults, _collisions)
     mutual = body_faults if timed and timed.builds else mutual
-    for check in (_shape_faults, own, _item_faults, terms_faults, mutual, _cost_faults):
-        faults = list(islice(check(plan), MOST_FAULTS))
-        if faults:
-            raise InvalidPlanError("; ".join(faults))
+    _require_none(_shape_faults(plan))
+    plan = plan.on_the_sheet
+    for check in (own, _item_faults, terms_faults, mutual, building_faults, _cost_faults):
+        _require_none(check(plan))
+
+
+def _require_none(faults: Iterator[str]) -> None:
+    first = list(islice(faults, MOST_FAULTS))
+    if first:
+        raise InvalidPlanError("; ".join(first))
 
 
 def _cell(path: Array, step: int) -> Cell:
@@ -62,6 +69,8 @@ def _shape_faults(plan: Plan) -> Iterator[str]:
             yield f"{robot.name} leaves the map"
         if problem.timed and not is_well_formed(robot, problem.timed):
             yield f"{robot.name} has no trajectory that begins at 0 s and goes forward in time"
+        elif not has_sound_levels(robot, problem.building.sheet):
+            yield f"the levels of {robot.name} are unknown, or change between its poses"
         for item, step in robot.picks + robot.drops:
             if not 0 <= item < len(problem.items) or not 0 <= step <= robot.arrival:
                 yield f"{robot.name} picks or drops an unknown item, or outside its path"

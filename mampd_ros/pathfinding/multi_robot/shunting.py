@@ -18,6 +18,7 @@ from mampd_ros.kernels.instance import Instance
 from mampd_ros.kernels.routes import Routes
 from mampd_ros.kernels.ways import Ways
 from mampd_ros.model.problem import Problem, Timed
+from mampd_ros.pathfinding.multi_robot.gate_turns import GatedRoom
 from mampd_ros.pathfinding.multi_robot.standing_room import StandingRoom
 from mampd_ros.pathfinding.multi_robot.timetable import Timetable
 from mampd_ros.pathfinding.shared.workspace import Track
@@ -74,8 +75,11 @@ class Yard:
         self.places = timed.node_count or len(roadmap.points)  # robots wait on the first so many
         self.apart = ways.separation
         self.costs = ways.edges["cruise"][: len(roadmap.sources)] + ways.longest_ramp
-        self._room = StandingRoom(roadmap, ways.separation)
-        self.barred_by = self._room.barred_by
+        has_gates = len(ways.gates.pieces) > 0
+        self._room = (
+            GatedRoom(roadmap, ways) if has_gates else StandingRoom(roadmap, ways.separation)
+        )
+        self.barred_by, self.may_stay = self._room.barred_by, self._room.may_stay
         # A robot that cannot reverse is never pushed to where it could not get out.
         homes = roadmap.regions[[*self.depots, *stops[:, 0]]]
         self._is_trap = ~np.isin(roadmap.regions, homes) & (roadmap.stances is not None)
@@ -186,9 +190,9 @@ class Shunting:
             others = [(pusher, swept) for pusher, swept in pushers if pusher != robot]
             names = [pusher for pusher, _ in others]
             is_needed = np.any([swept for _, swept in others], axis=0)
-            way = self._way(robot, ~is_needed, names)
+            way = self._way(robot, ~is_needed & self.yard.may_stay, names)
             if way is None:
-                way = self._way(robot, ~pushers[-1][1], names)
+                way = self._way(robot, ~pushers[-1][1] & self.yard.may_stay, names)
             if way is None:
                 return False
             blocker = self._first_blocker(robot, way)

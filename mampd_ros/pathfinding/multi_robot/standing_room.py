@@ -14,6 +14,7 @@ class StandingRoom:
 
     def __init__(self, roadmap: Roadmap, separation: float) -> None:
         self._roadmap, self._separation = roadmap, separation
+        self.may_stay = np.ones(len(roadmap.points), bool)
         self._barred: dict[int, Array] = {}
         self._swept: dict[int, Array] = {}
         self._low = (np.minimum(roadmap.starts, roadmap.ends) - separation).T.copy()

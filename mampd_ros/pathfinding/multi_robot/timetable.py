@@ -16,6 +16,7 @@ from mampd_ros.model.nearness import too_near
 from mampd_ros.model.problem import Problem
 from mampd_ros.model.scenario import Body
 from mampd_ros.model.stances import ON_THE_SPOT
+from mampd_ros.pathfinding.multi_robot.gate_turns import open_from, pieces_of, sets_of
 from mampd_ros.pathfinding.shared.reservations import FOREVER
 from mampd_ros.pathfinding.shared.workspace import Track
 
@@ -54,6 +55,7 @@ class Timetable:
     def add(self, robot: int, edges: list[int], stage: int) -> None:
         """The next trip. Unless `stage` is 0, it ends with that stop of the robot's route."""
         if edges:
+            self._wait_for_gates(robot, pieces_of(self.ways, np.array(edges)))
             bends = signed_bends(self.timed.roadmap.headings[edges], 0.0)
             gears = self.timed.roadmap.gears[edges]
             stops = (
@@ -71,15 +73,23 @@ class Timetable:
             self.served[robot, stage], standing.stage = standing.free_at, stage + 1
             standing.free_at += int(self.instance.locations["dwell"][location])
 
+    def _wait_for_gates(self, robot: int, pieces: Array) -> None:
+        """A trip through any begins only once all of it is free, so that it stops in none."""
+        if len(self.ways.gates.pieces) and sets_of(self.ways, pieces).any():
+            opens = open_from(self.ways, pieces, self._used) + self.instance.safety_steps
+            standing = self.robots[robot]
+            standing.free_at = max(
+                standing.free_at, opens, int(self._clear_from(robot, pieces).max())
+            )
+
     def _turn(self, standing: Standing, heading: float) -> None:
         ticks = angle_between(standing.heading, heading) / standing.body.max_turn_rate / self.tick
         standing.free_at, standing.heading = standing.free_at + math.ceil(ticks - ROUNDING), heading
 
     def _add_run(self, robot: int, edges: Array) -> None:
         roadmap, standing = self.timed.roadmap, self.robots[robot]
-        parts = self.ways.edges["parts"][edges]
-        on = np.repeat(edges, parts)
-        pieces = (on << PART_BITS) + np.concatenate([np.arange(count) for count in parts])
+        pieces = pieces_of(self.ways, edges)
+        on = pieces >> PART_BITS
         lengths, from_rest = self.ways.edges["length"][on], np.arange(len(on)) == 0
         bends = signed_bends(roadmap.headings[on], 0.0)
         top = self.ways.caps[self.routes.locations[robot, standing.stage]] / self.tick

@@ -15,7 +15,7 @@ from mampd_ros.kernels.compiling import Array, helper, inline, kernel, records, 
 from mampd_ros.kernels.instance import NOBODY
 from mampd_ros.kernels.lane_conflicts import NO_GROUP
 from mampd_ros.kernels.routes import Routes
-from mampd_ros.kernels.ways import Ways, piece_on, segment_of
+from mampd_ros.kernels.ways import Ways, gate_set_of, piece_on, segment_of
 from mampd_ros.pathfinding.shared.reservations import (
     FIRST_BLOCK,
     FOREVER,
@@ -50,6 +50,7 @@ class Bookings(NamedTuple):
     counts: Array  # per owner: do its visits count? Robots can be left out without moving them
     placed: Array  # the part of `counts` for the robots' paths
     stored: Array  # per robot: is its path in the tiles?
+    asker: Array  # one number: the robot for which visits are tested
     left: float
     bottom: float
     tile: float
@@ -82,6 +83,9 @@ def new_bookings(ways: Ways, motions: Motions, extra_visits: int) -> Bookings:
         * (1 + (len(ways.hulls) > 0))
         * (motions.pieces.size + 2 * len(ways.held) + extra_visits)
     )
+    boxes = ways.gates.boxes
+    areas = (boxes["right"] - boxes["left"] + tile) * (boxes["top"] - boxes["bottom"] + tile)
+    visits += int(areas.max(initial=0.0) / tile**2) * motions.pieces.size
     room = min(4 * visits, MOST_VISITS) + FIRST_BLOCK * columns * rows
     counts = np.zeros(SPAN * fleet + 1, np.bool_)
     counts[HOLD * fleet : GRACE * fleet] = counts[-1] = True
@@ -93,7 +97,18 @@ def new_bookings(ways: Ways, motions: Motions, extra_visits: int) -> Bookings:
     )
     corner = float(xs.min()), float(ys.min())
     stored = np.zeros(fleet, np.bool_)
-    return Bookings(tiles, ways, counts, counts[:fleet], stored, *corner, tile, columns, rows)
+    return Bookings(
+        tiles,
+        ways,
+        counts,
+        counts[:fleet],
+        stored,
+        np.zeros(1, np.int64),
+        *corner,
+        tile,
+        columns,
+        rows,
+    )
 
 
 @inline
@@ -130,19 +145,50 @@ def robot_of(table: Bookings, owner: int) -> int:
 
 
 @inline
+def _are_rivals(table: Bookings, divisor: int, owner: int) -> bool:
+    lots, fleet = table.ways.gates.lots, len(table.placed)
+    if divisor == 0 or owner >= SPAN * fleet:
+        return divisor > 0
+    return (lots[table.asker[0]] - lots[owner % fleet]) % divisor == 0
+
+
+@inline
 def is_in_the_way(table: Bookings, segment: tuple, owner: int, piece: int) -> bool:
     if not table.counts[owner]:
         return False
-    (hull, group), (other, other_group) = segment, segment_of(table.ways, piece)
+    (hull, group, gates), (other, other_group, other_gates) = segment, segment_of(table.ways, piece)
+    if (
+        gates
+        and other_gates
+        and _are_rivals(table, table.ways.gates.rivals[gates, other_gates], owner)
+    ):
+        return True
     if group != NO_GROUP and other_group != NO_GROUP:
         return table.ways.conflicts[group, other_group]
     return are_too_near(hull, other)
 
 
+@view
+def _boxes_for(table: Bookings, piece: int) -> Array:
+    """Where the rivals of a robot on that piece may be."""
+    gates, number = table.ways.gates, gate_set_of(table.ways, piece)
+    if number == 0:
+        return gates.boxes[:0]
+    return gates.boxes[gates.sets[number].first_box : gates.sets[number].end_box]
+
+
 @helper
 def _book(table: Bookings, piece: int, first: int, last: int, owner: int) -> None:
+    _enter(table, _tiles_around(table, piece), (first, last), owner, piece)
+    for box in _boxes_for(table, piece):
+        tiles = _tile_at(table, box.left, box.bottom) + _tile_at(table, box.right, box.top)
+        _enter(table, tiles, (first - wide(box.lag), last + wide(box.lag)), owner, piece)
+
+
+@inline
+def _enter(table: Bookings, tiles: tuple, span: tuple, owner: int, piece: int) -> None:
     """If memory runs out a visit is left out, and the validator has the last word."""
-    left, bottom, right, top = _tiles_around(table, piece)
+    (left, bottom, right, top), (first, last) = tiles, span
     for row in range(bottom, top + 1):
         for tile in range(row * table.columns + left, row * table.columns + right + 1):
             needed = 2 * table.tiles.blocks[tile].room + FIRST_BLOCK
@@ -180,6 +226,14 @@ def unbook(table: Bookings, paths: Motions, robot: int) -> None:
                 if not is_done:
                     _leave_tile(table, row * table.columns + column, robot)
         before = left, bottom, right, top
+        for box in _boxes_for(table, wide(own.piece)):
+            (left, bottom), (right, top) = (
+                _tile_at(table, box.left, box.bottom),
+                _tile_at(table, box.right, box.top),
+            )
+            for row in range(bottom, top + 1):
+                for tile in range(row * table.columns + left, row * table.columns + right + 1):
+                    _leave_tile(table, tile, robot)
 
 
 @inline
@@ -214,7 +268,7 @@ def find_clashes(table: Bookings, paths: Motions, robots: Array, headway: int, f
     """
     count = 0
     for robot in robots:
-        other = robot
+        other = table.asker[0] = robot
         for own in paths.pieces[robot, : paths.count[robot]]:
             segment = segment_of(table.ways, wide(own.piece))
             for visit in visits_near(table, segment):

@@ -5,7 +5,16 @@ import math
 import numpy as np
 
 from mampd_ros.kernels.compiling import Array, helper, inline, wide
-from mampd_ros.kernels.ways import Ways, angle, piece_on, segment_of, tick_after, tick_before
+from mampd_ros.kernels.ways import (
+    Ways,
+    angle,
+    gate_set_of,
+    piece_on,
+    segment_of,
+    standing_piece,
+    tick_after,
+    tick_before,
+)
 from mampd_ros.model.motion import NO_BEND
 from mampd_ros.pathfinding.shared.reservations import FOREVER
 from mampd_ros.pathfinding.timed.bookings import HOLD, Bookings, is_in_the_way, visits_near
@@ -70,6 +79,12 @@ def first_window(table: Bookings, run: Array, low: int, high: int, latest: int) 
     It is empty if there is none that begins by `latest`.
     """
     until, clear, index = high, 0, 0
+    if len(table.ways.gates.sets):
+        for stretch in run:
+            opens = table.ways.gates.sets[gate_set_of(table.ways, stretch.piece)].opens
+            low = max(low, opens - stretch.first)
+        if low > min(high, latest):
+            return low, low - 1
     while clear < len(run):
         stretch = run[index]
         segment = segment_of(table.ways, stretch.piece)
@@ -105,3 +120,10 @@ def safe_until(table: Bookings, piece: int, tick: int) -> int:
         if is_in_the_way(table, segment, wide(visit.robot), wide(visit.onward)):
             return wide(visit.first)
     return wide(FOREVER)
+
+
+@inline
+def longest_pause(ways: Ways, vertex: int) -> int:
+    """The ticks for which a robot may stand there, besides its turn. Negative if it may stay."""
+    gates = gate_set_of(ways, standing_piece(ways, vertex))
+    return wide(ways.gates.sets[gates].pause if gates else -1)

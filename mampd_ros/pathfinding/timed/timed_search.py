@@ -32,7 +32,13 @@ from mampd_ros.pathfinding.timed.frontier import (
     push,
     rank_anew,
 )
-from mampd_ros.pathfinding.timed.runs import first_window, lay_edge, safe_until, time_run
+from mampd_ros.pathfinding.timed.runs import (
+    first_window,
+    lay_edge,
+    longest_pause,
+    safe_until,
+    time_run,
+)
 
 FIRST_GREED, MORE_GREED = 1e-3, 0.2
 # Nodes before a search first becomes greedier: for a first plan, for its repair, and if thorough.
@@ -108,6 +114,7 @@ def _set_out(ways: Ways, search: Frontier, to_goal: Array, index: int, halt: flo
     # A robot does not follow another into a dead end, only to back out again.
     has_just_come = rest.parent != NOBODY and search.nodes[rest.parent].kind == ROLL
     drives_through = has_just_come and ways.depths[rest.where] > 0 and search.state[0].passing > 0
+    pause = longest_pause(ways, wide(rest.where)) if has_just_come else wide(-1)
     keeps_short = search.state[0].is_hasty and _gets_on_by_short_edge(
         ways, to_goal, wide(rest.where)
     )
@@ -122,6 +129,8 @@ def _set_out(ways: Ways, search: Frontier, to_goal: Array, index: int, halt: flo
             child = _child(search, index, wide(TRY), wide(edge))
             node = search.nodes[child]
             node.low, node.time, node.speed, node.pieces, node.is_rough = ready, 0.0, 0.0, 0, False
+            if pause >= 0:
+                node.high = min(node.high, ready + pause)
             _push_try(ways, search, to_goal, child)
 
 
@@ -182,7 +191,7 @@ def _roll_on(ways: Ways, search: Frontier, to_goal: Array, index: int) -> None:
     edge = ways.edges[node.where]
     for onward in range(ways.first[edge.target], ways.first[edge.target + 1]):
         fits = node.pieces + ways.edges[onward].parts <= len(search.run)
-        keeps_gear = ways.edges[onward].gear == edge.gear != ON_THE_SPOT
+        keeps_gear = ways.edges[onward].gear == edge.gear < ON_THE_SPOT
         if fits and keeps_gear and angle(edge.heading, ways.edges[onward].heading) <= STRAIGHT_ON:
             _push_try(ways, search, to_goal, _child(search, index, wide(TRY), wide(onward)))
     stop = _child(search, index, wide(STOP), wide(node.where))
@@ -233,8 +242,16 @@ def _try_stop(table: Bookings, search: Frontier, to_goal: Array, index: int) -> 
     arrival = low + run[-1].last
     if low > high or _is_outdone(ways, search, where, arrival, edge.heading):
         return
+    onto, last = wide(node.where), wide(node.high)
     node.kind, node.where, node.heading, node.time = REST, edge.target, edge.heading, low
     node.low, node.high = arrival, safe_until(table, standing_piece(ways, where[1]), arrival)
+    pause = longest_pause(ways, where[1])
+    if pause >= 0 and to_goal[edge.target] > 0:
+        node.high = min(node.high, arrival + tick_after(math.pi * ways.turn) + pause)
+        if low + pause <= last:  # it may have to come later, as it cannot wait here
+            again = _child(search, node.parent, wide(STOP), onto)
+            search.nodes[again].low, search.nodes[again].high = low + pause, last
+            push(search, again, float(arrival + pause), float(to_goal[edge.target]))
     _remember(search, index)
     push(search, index, float(arrival), float(to_goal[edge.target]))
 
@@ -406,6 +423,7 @@ def find_timed_path(
     row, ways = routes.locations[robot, : routes.count[robot] + 2], table.ways
     state, fleet = search.state[0], len(routes.count)
     clear(search)
+    table.asker[0] = robot
     is_thorough = rules.lookback == FOREVER
     state.latest, state.greed = rules.latest, FIRST_GREED
     state.is_hasty, state.outlast = False, 0.0

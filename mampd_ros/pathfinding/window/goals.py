@@ -41,6 +41,7 @@ class Goals(NamedTuple):
     units: Array
     horizon: float  # the end of the window
     allowance: float  # seconds that a path goes on for after a long dwell, to show its way out
+    barred: Array  # [robot, a piece's set of gates]
 
 
 @inline

@@ -5,7 +5,7 @@ import math
 from mampd_ros.kernels.compiling import Array, inline, kernel, wide
 from mampd_ros.kernels.instance import NOBODY
 from mampd_ros.pathfinding.window.goals import FAR, Goals, list_exits
-from mampd_ros.pathfinding.window.network import Network
+from mampd_ros.pathfinding.window.network import Network, pause_for
 from mampd_ros.pathfinding.window.schedule import (
     FIXED,
     FOREVER,
@@ -16,6 +16,8 @@ from mampd_ros.pathfinding.window.schedule import (
     visits_on,
 )
 from mampd_ros.pathfinding.window.window_search import Search
+
+MOST_STEPS_AHEAD = 200
 
 
 @kernel
@@ -79,3 +81,30 @@ def find_contests(
             if step.stage or _is_contested(network, schedule, goals, search, move, speed):
                 times[robot] = step.begin
                 break
+
+
+@kernel
+def find_gates(network: Network, goals: Goals, search: Search, starts: Array, due: Array) -> None:
+    """[robot, set of gates]: when it would get there if it were alone, where that is sooner."""
+    for robot, start in enumerate(starts):
+        piece, heading, time, stage = wide(start.piece), start.heading, start.time, wide(0)
+        driver, end = goals.drivers[robot], due[robot, 0]
+        for step in range(MOST_STEPS_AHEAD):
+            while (
+                stage < driver.last
+                and network.pieces[piece].vertex == goals.of[robot, stage].vertex
+            ):
+                time, stage = time + goals.of[robot, stage].dwell, stage + 1
+            goal, least, onward = goals.of[robot, stage], FAR, wide(NOBODY)
+            if goal.table == NOBODY or network.pieces[piece].vertex == goal.vertex or time > end:
+                break
+            count = list_exits(network, goals, (wide(robot), stage), piece, step == 0, search.exits)
+            for way in search.exits[:count]:
+                to_go = way.to_go + pause_for(driver, heading, way.heading, False)
+                onward, least = (way.piece, to_go) if to_go < least else (onward, least)
+            if onward == NOBODY:
+                break
+            piece, own = onward, network.pieces[onward]
+            if own.gates:
+                due[robot, own.gates] = min(due[robot, own.gates], time)
+            time, heading = time + own.seconds, own.heading * 1.0

@@ -28,8 +28,10 @@ CLOSED = 1e6  # the cost of an edge that may not be driven
 LEAST_SECONDS = 0.1  # of an edge on the spot
 
 
-def _record(floats: str, short_floats: str, numbers: str, flags: str = "") -> np.dtype:
-    kinds = zip((floats, short_floats, numbers, flags), ("f8", "f4", "i4", "?"))
+def _record(
+    floats: str, short_floats: str, numbers: str, flags: str = "", small: str = ""
+) -> np.dtype:
+    kinds = zip((floats, short_floats, numbers, flags, small), ("f8", "f4", "i4", "?", "u2"))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
@@ -39,12 +41,24 @@ def _record(floats: str, short_floats: str, numbers: str, flags: str = "") -> np
 VERTEX = _record(
     "x y facing turn halt", "", "first end first_in end_in piece kind", "may_stay must_go_on"
 )
-# `cost` is `seconds` and the traffic to be expected. `twin` is the same way backwards.
+# `cost` is `seconds`, a `toll` for a gate, and the traffic to be expected.
+# `twin` is the same way backwards.
 EDGE = _record(
-    "limit", "heading seconds cost", "source target first parts twin lane", "is_long leaves_region"
+    "limit",
+    "heading seconds cost toll",
+    "source target first parts twin lane",
+    "is_long leaves_region",
 )
 # `vertex` is that at its end, if any. Each vertex has a piece of no length, to stand on.
-PIECE = _record("x y end_x end_y", "seconds heading", "edge vertex watch end_watch cell")
+# `gates` is the number of the set of those that it touches. It `must_be_left` if it ends in one
+# that is kept clear, and it is `no_halt` if a released path may not end there either.
+PIECE = _record(
+    "x y end_x end_y",
+    "seconds heading",
+    "edge vertex watch end_watch cell",
+    "must_be_left no_halt",
+    "gates",
+)
 
 
 class Network(NamedTuple):
@@ -73,7 +87,9 @@ def network_of(roadmap: Roadmap, cutting: Cutting) -> Network:
     kinds, facings = roadmap.stances[1:] if roadmap.stances else (0, TURNING)
     vertices, standing = vertices_at(roadmap.points, kinds, facings, cutting, (0, 0))
     edges = edges_between(vertices, roadmap.sources, roadmap.targets, roadmap.limits, cutting)
-    edges["lane"] = roadmap.lanes
+    edges["lane"], rides = roadmap.lanes, roadmap.is_ride
+    edges["parts"][rides], edges["heading"][rides] = 1, roadmap.headings[rides]
+    edges["cost"][rides] = edges["seconds"][rides] = (roadmap.lengths / roadmap.limits)[rides]
     edges["twin"] = roadmap.edges_between(roadmap.targets, roadmap.sources)
     edges["leaves_region"] = roadmap.regions[roadmap.sources] != roadmap.regions[roadmap.targets]
     vertices["first"], vertices["end"] = roadmap.first[:-1], roadmap.first[1:]

@@ -55,6 +55,7 @@ from mampd_ros.pathfinding.window.window_search import (
     trace,
 )
 
+IN_A_GATE = 1000.0  # seconds that a path loses by ending in one that is kept clear
 # All but the share and the counts are seconds.
 MANNER = np.dtype(
     [
@@ -114,7 +115,9 @@ def _cost_of(
     pose = wide(first.piece), first.heading, first.is_resting, index == 0
     arrival = first.end + to_go_from(network, goals, who, pose, search.exits)
     note_queue(network, schedule, goals, search, who[1], arrival)
-    end = last.end, horizon, wide(last.piece)
+    end, piece = (last.end, horizon, wide(last.piece)), network.pieces[last.piece]
+    if piece.must_be_left and (piece.vertex == NOBODY or piece.vertex != goals.of[who].vertex):
+        cost += IN_A_GATE * goals.of[who].rate
     return cost + cost_of_staying(network, goals, search, who[1], end, to_go)
 
 

@@ -226,12 +226,12 @@ def _may_end_at(network: Network, goals: Goals, search: Search, index: int) -> b
     piece = network.pieces[np.uint32(node.piece)]
     if node.until < FOREVER:
         return False
-    if piece.vertex != NOBODY:
-        vertex, robot = network.vertices[np.uint32(piece.vertex)], search.state[0].robot
-        if vertex.must_go_on:
-            last = goals.drivers[robot].last
-            return node.stage == last and goals.of[robot, last].vertex == piece.vertex
-        return vertex.may_stay or index == 0
+    is_vertex, robot = piece.vertex != NOBODY, search.state[0].robot
+    if piece.must_be_left or (is_vertex and network.vertices[np.uint32(piece.vertex)].must_go_on):
+        last = goals.drivers[robot].last
+        return is_vertex and node.stage == last and goals.of[robot, last].vertex == piece.vertex
+    if is_vertex:
+        return network.vertices[np.uint32(piece.vertex)].may_stay or index == 0
     edge = network.edges[np.uint32(piece.edge)]
     if len(network.hulls) and network.vertices[np.uint32(edge.target)].must_go_on:
         return False
@@ -353,7 +353,9 @@ def _try_piece(
     attempt, state = search.tries[np.uint32(number)], search.state[0]
     index, piece, to_go = wide(attempt.node), wide(attempt.piece), attempt.to_go
     before, own = search.nodes[np.uint32(index)], network.pieces[np.uint32(piece)]
-    if not is_within(search, own.end_x, own.end_y):
+    if not is_within(search, own.end_x, own.end_y) or (
+        own.gates and goals.barred[state.robot, own.gates]
+    ):
         return False
     asker = state.robot, attempt.begin
     seconds = seconds_on(network, goals, (state.robot, wide(before.stage)), piece)

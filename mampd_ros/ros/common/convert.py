@@ -74,7 +74,7 @@ def grid_message(raster: Raster, frame: str, now: float) -> OccupancyGrid:
 
 def planning_raster(site: Site) -> Raster:
     """0 where the roadmap has a robot's centre, and 100 elsewhere, on the map's own pixels."""
-    roadmap, floor = site.layout.roadmap, site.floor
+    roadmap, floor = site.layout.roadmap.on_the_floor, site.floor
     pixels = np.full(floor.pixels.shape, 100, np.int8)
     parts = np.ceil(1.5 * roadmap.lengths / floor.resolution).astype(int)
     for first in range(0, max(len(parts), 1), EDGES_AT_ONCE):

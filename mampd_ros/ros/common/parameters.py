@@ -11,6 +11,7 @@ JOBS = {
     PLANNER: "Takes orders, decides who picks what, and releases collision-free paths.",
     "mampd_follower": "Drives one robot along its released path, by cmd_vel.",
     "mampd_nav2_bridge": "Drives one robot along its released path, by nav2's controller server.",
+    "mampd_rmf_bridge": "Works doors, lifts, dispensers and ingestors by Open-RMF's messages.",
     "mampd_simulator": "Simulated robots for the planner to drive, with no Gazebo.",
     "mampd_map_publisher": "Publishes the scenario's map and keepout mask.",
 }
@@ -35,6 +36,9 @@ def parameters_of(node: str) -> dict[str, Parameter]:
         return SCENARIO | FRAME | ROBOT | _of_follower()
     if node == "mampd_nav2_bridge":
         return FRAME | ROBOT | _of_bridge()
+    if node == "mampd_rmf_bridge":
+        requester = Parameter("mampd", "the name of our sessions; it must outlast a restart")
+        return SCENARIO | FRAME | {"requester": requester}
     if node == "mampd_simulator":
         return SCENARIO | FRAME | _of_simulator()
     return SCENARIO | FRAME
@@ -68,12 +72,19 @@ def _of_bridge() -> dict[str, Parameter]:
     return {
         f"{plugin}_id": Parameter("", f"which {plugin.replace('_', ' ')} of several nav2 is to use")
         for plugin in ("controller", "goal_checker", "progress_checker")
-    } | {"reverses": Parameter(False, "the robot has a reverse_speed; the launch files set this")}
+    } | {
+        "reverses": Parameter(False, "the robot has a reverse_speed; the launch files set this"),
+        "map_folder": Parameter(
+            "", "where the maps of levels are, if not where the planner has them"
+        ),
+    }
 
 
 def _of_simulator() -> dict[str, Parameter]:
     return {
         "physics": Parameter(False, "rigid bodies in PyBullet that obey cmd_vel"),
+        "robots": Parameter(True, "simulate the robots"),
+        "devices": Parameter(True, "simulate the doors, lifts and stations' devices"),
         "speed": Parameter(0.0, "if above 0, publish /clock at this many times real time"),
         "rate": Parameter(20.0, "odometry messages per second of real time"),
         "delay_chance": Parameter(0.0, "chance of a delay of up to 10 s at each cell"),

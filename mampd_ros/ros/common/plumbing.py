@@ -37,6 +37,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 REQUESTS = QoSProfile(depth=5000)
 STATUSES = QoSProfile(depth=5000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 POSES = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
+REPORTS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)  # of many devices
 PLAIN = QoSProfile(depth=10)
 WAKE_SECONDS = 0.2
 

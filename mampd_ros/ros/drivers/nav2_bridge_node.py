@@ -36,6 +36,8 @@ class Nav2BridgeNode(BaseNode):
         try:
             from nav2_msgs.action import FollowPath
             from nav2_msgs.msg import SpeedLimit
+
+            from mampd_ros.ros.drivers.nav2_localisation import Nav2Localisation
         except ImportError:
             raise InputError(how_to_install(["nav2_msgs"])) from None
         super().__init__("mampd_nav2_bridge")
@@ -45,6 +47,7 @@ class Nav2BridgeNode(BaseNode):
         self.driver = Nav2Driver(self, time.monotonic, self._report, self.parameter("reverses"))
         self.health = Health(self)
         self._is_closing = False
+        self._level = Nav2Localisation(self.health, prefix, self.parameter("map_folder")).change
         self._action, self._path_topic = f"{prefix}follow_path", f"{prefix}released_path"
         self._client = ActionClient(self, FollowPath, self._action)
         self._canceller = self.create_client(CancelGoal, f"{self._action}/_action/cancel_goal")
@@ -78,6 +81,10 @@ class Nav2BridgeNode(BaseNode):
             self.driver.follow(path)
 
     def is_ready(self) -> bool:
+        return self._has_controller and not self._level.is_busy
+
+    @property
+    def _has_controller(self) -> bool:
         return bool(self._client.server_is_ready() and self._canceller.service_is_ready())
 
     def send_goal(self, poses: list[Pose], request: int) -> None:
@@ -109,6 +116,7 @@ class Nav2BridgeNode(BaseNode):
         self._results.publish(String(data=path_failure_json(reason)))
 
     def _diagnose(self) -> None:
+        self._level.check()
         self.driver.check()
         problem = self.driver.problem
         self.health.set(self._action, problem and f"{self._action}: {problem}")
@@ -120,7 +128,7 @@ class Nav2BridgeNode(BaseNode):
 
     @property
     def _waiting_for(self) -> str:
-        return "" if self.is_ready() else f"the action server {self._action}"
+        return self._level.problem if self._has_controller else f"the action server {self._action}"
 
     def _say_state(self) -> None:
         self._states.publish(String(data=driver_state_json("bridge to nav2", self._waiting_for)))

@@ -10,6 +10,7 @@ from mampd_ros.formats.parsing.files import read_text, write_file
 from mampd_ros.ros.launching.toolkit import require
 
 PACKAGES = {
+    "map_server": "nav2_map_server",
     "amcl": "nav2_amcl",
     "controller_server": "nav2_controller",
     "velocity_smoother": "nav2_velocity_smoother",
@@ -23,11 +24,12 @@ def nav2_nodes(robot: str, file: Path, scratch: Path, with_amcl: bool, sim_time:
     """`file` is as `mampd nav2` writes it."""
     from launch_ros.actions import Node
 
-    names = [name for name in PACKAGES if with_amcl or name != "amcl"]
-    more = ("nav2_lifecycle_manager", "nav2_regulated_pure_pursuit_controller", "nav2_msgs")
-    require(*(PACKAGES[name] for name in names), *more)
     read_yaml(file)  # for its messages
     sections = {robot: yaml.safe_load(read_text(file))}
+    is_wanted = {"amcl": with_amcl, "map_server": with_amcl and "map_server" in sections[robot]}
+    names = [name for name in PACKAGES if is_wanted.get(name, True)]
+    more = ("nav2_lifecycle_manager", "nav2_regulated_pure_pursuit_controller", "nav2_msgs")
+    require(*(PACKAGES[name] for name in names), *more)
     # As a wildcard, so that it also reaches the costmap, which is a node within the controller's.
     sections["/**"] = {"ros__parameters": {"use_sim_time": sim_time}}
     placed = scratch / f"{robot}.namespaced.yaml"

@@ -39,6 +39,7 @@ def _fleet_status(health: Health, fleet: Snapshot, settings: dict[str, object]) 
     """Closed floor and robots in trouble are a warning; what an operator has decided is not."""
     values = settings | {
         "paused": fleet.is_paused,
+        "alarm": fleet.is_alarmed,
         "robots_active": sum(
             r.state in (RobotState.JOINING, RobotState.ACTIVE) for r in fleet.robots
         ),
@@ -63,7 +64,11 @@ def _fleet_status(health: Health, fleet: Snapshot, settings: dict[str, object]) 
     slow = {robot.name: robot.slowness for robot in fleet.robots if robot.slowness}
     values |= {f"slow: {name}": reason for name, reason in slow.items()}
     values |= {f"battery: {r.name}": r.battery_note for r in fleet.robots if r.battery_note}
-    notes = [f"{c.name}: {c.reason}" for c in fleet.closures if c.is_obstacle]
+    values |= {f"device: {at.name}": at.trouble or at.words for at in fleet.devices}
+    values |= {f"level: {robot.name}": robot.level for robot in fleet.robots if robot.level}
+    notes = [f"alarm: {fleet.alarm_words}"] if fleet.is_alarmed else []
+    notes += [f"{at.name}: {at.trouble}" for at in fleet.devices if at.trouble]
+    notes += [f"{c.name}: {c.reason}" for c in fleet.closures if c.is_obstacle]
     notes += [
         f"{robot.name}: {robot.trouble}"
         for robot in fleet.robots

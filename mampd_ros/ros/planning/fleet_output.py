@@ -10,11 +10,12 @@ from visualization_msgs.msg import MarkerArray
 from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.robots.stamps import TimedPose
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.formats.messages.robot_topics import limits_json, stops_json
+from mampd_ros.formats.messages.devices import requests_json
+from mampd_ros.formats.messages.robot_topics import level_json, limits_json, stops_json
 from mampd_ros.formats.messages.statuses import status_json
 from mampd_ros.model.raster import Raster
 from mampd_ros.ros.common import convert
-from mampd_ros.ros.common.plumbing import LATCHED, STATUSES, BaseNode
+from mampd_ros.ros.common.plumbing import LATCHED, PLAIN, STATUSES, BaseNode
 from mampd_ros.ros.planning.markers import MOST_ITEMS, Picture
 from mampd_ros.site.floor.pixels import occupancy_in
 from mampd_ros.site.site import Site
@@ -29,6 +30,7 @@ class RobotTopics(NamedTuple):
     released_path: Any
     stops: Any
     speed_limits: Any
+    level: Any  # only on a site with several
 
 
 class FleetOutput:
@@ -40,6 +42,9 @@ class FleetOutput:
         self._markers = node.publisher(MarkerArray, "markers", LATCHED)
         self._grid = node.publisher(OccupancyGrid, "planning_grid", LATCHED)
         self._map = node.publisher(OccupancyGrid, "planning_map", LATCHED)
+        self._building = runtime.current.scenario.building
+        if self._building.devices:
+            self._wants = node.publisher(String, "device_requests", PLAIN)
         self._floor: Raster | None = None
         self._picture = Picture(node.frame, shows_released=runtime.settings.measured)
         self._markers_at, self._is_picture_old = 0.0, True
@@ -53,12 +58,16 @@ class FleetOutput:
             self.node.publisher(Path, f"{name}/released_path", LATCHED),
             self.node.publisher(String, f"{name}/stops", LATCHED),
             self.node.publisher(String, f"{name}/speed_limits", LATCHED),
+            self._building.sheet.has_levels
+            and self.node.publisher(String, f"{name}/level", LATCHED),
         )
 
     def released_path_of(self, name: str) -> Any:
         return self._robots[name].released_path
 
     def publish_paths(self, update: Update, now: float) -> None:
+        for name, view in update.levels.items():
+            self._robots[name].level.publish(String(data=level_json(view)))
         for name, stops in update.stops.items():
             self._robots[name].stops.publish(String(data=stops_json(name, stops)))
         for name, limits in update.limits.items():
@@ -69,6 +78,8 @@ class FleetOutput:
     def publish(self, update: Update, now: float) -> None:
         """Stops and releases first, for they are what robots wait for."""
         self.publish_paths(update, now)
+        if update.wants is not None:
+            self._wants.publish(String(data=requests_json(update.wants)))
         self._timed_due |= dict.fromkeys(update.replanned)
         self._publish_timed_paths(now)
         for status in update.statuses:

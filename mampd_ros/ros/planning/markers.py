@@ -8,11 +8,14 @@ from geometry_msgs.msg import Point as PointMessage
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
+from mampd_ros.fleet.gates.devices import OPEN
 from mampd_ros.fleet.reports.outputs import ItemPoints, RobotView, Snapshot
 from mampd_ros.fleet.robots.lifecycle import RobotState
+from mampd_ros.model.building.fittings import LIFT, ZONE
 from mampd_ros.model.geometry import Point, corners
 from mampd_ros.model.plan import percent
 from mampd_ros.site.site import Site
+from mampd_ros.views.building_plan import BuildingPlan, building_plan
 from mampd_ros.views.palette import Colour, robot_colour
 
 LIFETIME = 5  # seconds; so that markers go when the planner does, or a deletion is missed
@@ -29,6 +32,7 @@ class Picture:
     def __init__(self, frame: str, shows_released: bool) -> None:
         self.frame, self.shows_released = frame, shows_released
         self._shown: set[tuple[str, int]] = set()
+        self._plan: tuple[Site, BuildingPlan] | None = None
 
     def draw(self, fleet: Snapshot, site: Site, items: ItemPoints) -> MarkerArray:
         radius = site.body.robot_radius
@@ -37,6 +41,7 @@ class Picture:
             *self._places(fleet, site),
             *self._closures(fleet, radius),
             *self._items(items, radius),
+            *self._building(fleet, site),
         ]
         markers = [m for m in markers if m.points or m.type == Marker.TEXT_VIEW_FACING]
         shown = {(marker.ns, marker.id) for marker in markers}
@@ -119,6 +124,28 @@ class Picture:
             if not closure.is_obstacle:
                 ring = [*closure.outline, closure.outline[0]]
                 yield self._shape(("blocks", index), Marker.LINE_STRIP, radius / 3, RED, ring)
+
+    def _building(self, fleet: Snapshot, site: Site) -> Iterator[Marker]:
+        if self._plan is None or self._plan[0] is not site:
+            self._plan = site, building_plan(site.scenario.building, site.layout.roadmap.points)
+        (figures, titles), size = self._plan[1], site.body.robot_radius
+        devices = {device.name: device for device in fleet.devices}
+        for index, (name, point) in enumerate(titles.items()):
+            yield self._text(("levels", index), name, point, WHITE, 4 * size)
+        for index, figure in enumerate(figures):
+            text, colour = figure.name, BLUE
+            if figure.role != ZONE:
+                device = devices[figure.name]
+                is_open = device.state == OPEN and (
+                    figure.role != LIFT or device.level == figure.level
+                )
+                text, colour = (
+                    f"{text}: {device.words}",
+                    RED if device.trouble else GREEN if is_open else ORANGE,
+                )
+            ends = [end for line in figure.lines for side in pairwise(line) for end in side]
+            yield self._shape(("gates", index), Marker.LINE_LIST, size / 2, colour, ends)
+            yield self._text(("gate_names", index), text, figure.middle, colour, 1.2 * size)
 
     def _places(self, fleet: Snapshot, site: Site) -> Iterator[Marker]:
         size = 2.4 * site.body.robot_radius

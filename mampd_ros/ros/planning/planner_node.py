@@ -17,6 +17,7 @@ from std_srvs.srv import Trigger
 from mampd_ros.fleet.common.clock import SteadyClock
 from mampd_ros.fleet.common.journal import open_journal
 from mampd_ros.fleet.common.settings import VEHICLES, Settings
+from mampd_ros.fleet.gates.devices import require_known
 from mampd_ros.fleet.planning.workers import Threads
 from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.requests.inputs import (
@@ -30,16 +31,18 @@ from mampd_ros.fleet.requests.inputs import (
 )
 from mampd_ros.fleet.requests.orders import Unreadable
 from mampd_ros.fleet.runtime import Runtime
+from mampd_ros.formats.messages.devices import read_states
 from mampd_ros.formats.messages.requests import read_commands, read_orders, read_stock
 from mampd_ros.formats.messages.robot_topics import read_stop_result
 from mampd_ros.formats.parsing.values import naming
 from mampd_ros.model import limits
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.order import Order
 from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.ros.common.convert import charge_of, raster_of, require_frame
 from mampd_ros.ros.common.health import Health
-from mampd_ros.ros.common.plumbing import POSES, REQUESTS, BaseNode, run_node
+from mampd_ros.ros.common.plumbing import POSES, REPORTS, REQUESTS, BaseNode, run_node
 from mampd_ros.ros.planning.driver_watch import DriverWatch
 from mampd_ros.ros.planning.fleet_diagnostics import publish_diagnostics
 from mampd_ros.ros.planning.fleet_output import FleetOutput
@@ -74,11 +77,7 @@ class PlannerNode(BaseNode):
         self.runtime.hold_for(self.workers.warm_up(self.get_logger().info))
         self._http = HttpFront(self, self.runtime)
         self._subscribe()
-        self._site_topics = [
-            SiteTopic(self.health, OccupancyGrid, topic, partial(self._on_raster, topic))
-            for topic in (MAP, KEEPOUT)
-        ]
-        self._site_topics += SpeedMaskFeed(self, self.health, self.runtime).topics
+        self._site_topics = self._subscribe_to_maps()
         for switch in Switch:
             self.create_service(Trigger, f"~/{switch.value}", partial(self._serve, switch))
         self.every(TICK_SECONDS, self._tick)
@@ -113,6 +112,18 @@ class PlannerNode(BaseNode):
         self._orders = self._listen(String, "orders", self._on_orders)
         self._listen(PoseArray, "pick_poses", self._on_pick_poses)
         self._listen(PointStamped, "clicked_point", self._on_clicked_point)
+        if self.runtime.current.scenario.building.devices:
+            self._listen(String, "device_states", self._on_device_states, REPORTS)
+
+    def _subscribe_to_maps(self) -> list[SiteTopic]:
+        """A map on a topic does not say which level it is of."""
+        if self.runtime.current.scenario.sheet.has_levels:
+            return []
+        topics = [
+            SiteTopic(self.health, OccupancyGrid, topic, partial(self._on_raster, topic))
+            for topic in (MAP, KEEPOUT)
+        ]
+        return topics + SpeedMaskFeed(self, self.health, self.runtime).topics
 
     def _add_robot(self, robot: RobotSpec) -> None:
         name, settings = robot.name, self.runtime.settings
@@ -174,12 +185,15 @@ class PlannerNode(BaseNode):
         self.health.set(topic, faults[-1] if faults else "")
 
     def _on_pick_poses(self, message: PoseArray) -> None:
-        self._order_points("pick_poses", message.header, [pose.position for pose in message.poses])
+        points = [pose.position for pose in message.poses]
+        self._order_points("pick_poses", message.header, points, Sheet())
 
     def _on_clicked_point(self, message: PointStamped) -> None:
-        self._order_points("clicked_point", message.header, [message.point])
+        """rviz shows the levels side by side."""
+        sheet = self.runtime.current.scenario.sheet
+        self._order_points("clicked_point", message.header, [message.point], sheet)
 
-    def _order_points(self, topic: str, header: Any, points: list[Any]) -> None:
+    def _order_points(self, topic: str, header: Any, points: list[Any], sheet: Sheet) -> None:
         with self.health.reading(topic):
             try:
                 require_frame(header, self.frame)
@@ -191,7 +205,17 @@ class PlannerNode(BaseNode):
                 raise
             for point in points:
                 name = f"point-{uuid.uuid4().hex[:12]}"
-                self.runtime.post(Orders([Order(name, (name,), point=(point.x, point.y))]))
+                self.runtime.post(
+                    Orders([Order(name, (name,), point=sheet.given((point.x, point.y)))])
+                )
+
+    def _on_device_states(self, message: String) -> None:
+        with self.health.reading("device_states"):
+            words = read_states(message.data)
+            for word in words:
+                require_known(self.runtime.current.scenario.building, word)
+            for word in words:
+                self.runtime.post(word)
 
     def _on_stop_result(self, name: str, message: String) -> None:
         with self.health.reading(f"{name}/stop_result"):

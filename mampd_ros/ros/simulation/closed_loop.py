@@ -82,7 +82,10 @@ class ClosedLoop:
         client, scenario = self.client, self.site.scenario
         self._wait(lambda: client.is_connected, START_SECONDS, "the planner")
         publish_maps(client, scenario)
-        client.send(client.items, {"items": place_rows(scenario.items, scenario.item_yaws, "id")})
+        client.send(
+            client.items,
+            {"items": place_rows(scenario.items, scenario.item_yaws, "id", scenario.sheet)},
+        )
         self._wait(
             lambda: "waiting for orders" in client.plan["message"], START_SECONDS, "the robots"
         )

@@ -9,8 +9,9 @@ from mampd_ros.ros.common.plumbing import LATCHED, BaseNode, run_node
 
 
 def publish_maps(node: BaseNode, scenario: Scenario) -> None:
+    """With several levels there is no one map: the planner reads the files, and so does nav2."""
     for topic, raster in (("keepout_filter_mask", scenario.keepout), ("map", scenario.map)):
-        if raster is not None:
+        if raster is not None and not scenario.sheet.has_levels:
             message = grid_message(raster, node.frame, node.now())
             node.publisher(OccupancyGrid, topic, LATCHED).publish(message)
 

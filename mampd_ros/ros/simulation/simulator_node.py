@@ -6,6 +6,7 @@ Ideal robots follow `released_path` themselves. With `physics` they are rigid bo
 
 import math
 import time
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from nav_msgs.msg import Odometry, Path
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
-from mampd_ros.formats.messages.robot_topics import read_limits
+from mampd_ros.formats.messages.robot_topics import read_level, read_limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import TIMED, Scenario
@@ -22,6 +23,7 @@ from mampd_ros.ros.common.convert import odometry_message, poses_of, set_stamp
 from mampd_ros.ros.common.distribution import stamped_by_default
 from mampd_ros.ros.common.health import Health
 from mampd_ros.ros.common.plumbing import LATCHED, PLAIN, BaseNode, run_node
+from mampd_ros.ros.simulation.device_front import DeviceFront
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.rigid.physics import PhysicsWorld
 from mampd_ros.sim.robots import SimulatedRobot
@@ -42,12 +44,13 @@ class Robots:
         faults: Faults,
         speed: float,
         rate: float,
+        has_devices: bool = True,
     ) -> None:
         self.node, self.speed, self.health = node, speed, Health(node)
         self.world = PhysicsWorld(scenario, faults.noise) if physics else None
         self.ideal = {
             spec.name: SimulatedRobot(
-                spec, scenario.body_of(spec), faults, seed, scenario.model == TIMED
+                spec, scenario.body_of(spec), faults, seed, scenario.model == TIMED, scenario.sheet
             )
             for seed, spec in enumerate(() if physics else scenario.robots)
         }
@@ -64,6 +67,11 @@ class Robots:
                 )
                 on_limits = partial(self._on_limits, name)
                 node.subscription(String, f"{name}/speed_limits", on_limits, LATCHED)
+        has_devices &= bool(scenario.building.devices)
+        self.devices = DeviceFront(self.health, scenario) if has_devices else None
+        for name in self.ideal if scenario.sheet.has_levels and not has_devices else ():
+            node.subscription(String, f"{name}/level", partial(self._on_level, name), LATCHED)
+        self._sheet = scenario.sheet
         self._clock = node.publisher(Clock, "/clock", PLAIN) if speed else None
         self.time, self._stepped_at = 0.0, time.monotonic()
         node.every(1 / rate, self._step)
@@ -74,8 +82,13 @@ class Robots:
 
     def _on_limits(self, name: str, message: String) -> None:
         with self.health.reading(f"{name}/speed_limits"):
-            pieces = read_limits(message.data, f"{name}/speed_limits").pieces
-            self.ideal[name].course.set_limits((piece.end, piece.max_speed) for piece in pieces)
+            self.ideal[name].keep_to(read_limits(message.data, f"{name}/speed_limits").pieces)
+
+    def _on_level(self, name: str, message: String) -> None:
+        """A real lift cannot carry a simulated robot."""
+        with self.health.reading(f"{name}/level"):
+            level = read_level(message.data, f"{name}/level").level
+            self.ideal[name].carry_to(self._sheet.number_of(level))
 
     def _on_command(self, name: str, message: Any) -> None:
         assert self.world is not None
@@ -103,6 +116,8 @@ class Robots:
         for name, robot in self.ideal.items():
             robot.step(seconds)
             reports[name] = robot.report(), -robot.speed if robot.is_backwards else robot.speed
+        if self.devices:
+            self.devices.step(seconds, self.ideal)
         for name, (pose, speed) in reports.items():
             if pose is not None:
                 self._odometry[name].publish(
@@ -119,7 +134,11 @@ class SimulatorNode(BaseNode):
         faults = Faults(delay_chance=self.parameter("delay_chance"), noise=self.parameter("noise"))
         if not (0 < rate < math.inf and 0 <= speed < math.inf):
             raise InputError("parameter rate must be above 0, and speed must not be below 0")
-        self.robots = Robots(self, scenario, physics, faults, speed, rate)
+        if not self.parameter("robots"):
+            scenario = replace(scenario, robots=())
+        self.robots = Robots(
+            self, scenario, physics, faults, speed, rate, self.parameter("devices")
+        )
 
 
 def main() -> int:

@@ -7,10 +7,12 @@ from typing import TypeVar
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from mampd_ros.fleet.gates.devices import require_known
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.orders import Cancel
 from mampd_ros.fleet.requests.orders import Request as OrderRequest
 from mampd_ros.fleet.requests.receipts import Outcome, Receipt
+from mampd_ros.formats.messages.devices import DEVICE_STATES, states_in
 from mampd_ros.formats.messages.requests import COMMAND, COMMANDS, ITEMS, ORDERS, REQUEST
 from mampd_ros.formats.messages.statuses import COMMAND_STATUS, ORDER_STATUS, status_data
 from mampd_ros.formats.parsing.documents import parse_json
@@ -79,7 +81,7 @@ def _order_in(entry: Value, scenario: Scenario) -> OrderRequest:
         name in scenario.named_points for name in request.stations
     )
     for value in () if is_known or isinstance(request, Cancel) else _places_in(entry):
-        if not isinstance(value.data, list) and value.id() not in scenario.named_points:
+        if not isinstance(value.data, list | dict) and value.id() not in scenario.named_points:
             value.fail(f"unknown station {shown(value.id())}")
     return request
 
@@ -125,6 +127,18 @@ def changing_routes(hub: Hub, description: Description) -> APIRouter:
         """Add, move, count or remove stock locations."""
         change, _ = await _read(request, ITEMS.read)
         await asyncio.wrap_future(hub.call(lambda now: hub.fleet_api.take_stock(change, now), True))
+        return as_json({"ok": True})
+
+    @router.post("/devices", **description.of_change(DEVICE_STATES, STORED))
+    async def hear_devices(request: Request) -> Response:
+        """The state of a door, lift or station's device, or a list of them. It is not stored."""
+        words, _ = await _read(request, states_in)
+        if hub.simulates_devices:
+            raise Refusal(409, "the devices are simulated; start serve with --real-devices")
+        for word in words:
+            require_known(current.scenario.building, word)
+        for word in words:
+            hub.runtime.post(word)
         return as_json({"ok": True})
 
     set_broken = hub.set_broken

@@ -1,12 +1,13 @@
 """The fleet and its site as JSON."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
 from mampd_ros.fleet.planning.figures import Figures
-from mampd_ros.fleet.reports.outputs import OrderView, StockView
+from mampd_ros.fleet.reports.outputs import OrderView, Snapshot, StockView
 from mampd_ros.formats.messages.statuses import ORDER_STATUS, PLAN_KEYS, STATUS_KEYS
 from mampd_ros.formats.parsing.shapes import (
     ANY_OBJECT,
@@ -23,11 +24,13 @@ from mampd_ros.formats.parsing.shapes import (
     nullable,
     record,
 )
+from mampd_ros.model.building.sheet import Sheet, in_words
 from mampd_ros.model.errors import some
-from mampd_ros.model.geometry import Line, describe
+from mampd_ros.model.geometry import Line
 from mampd_ros.model.order import Where
 from mampd_ros.service.hub import Overview
 from mampd_ros.site.site import Site
+from mampd_ros.views.building_plan import building_plan, plan_data
 from mampd_ros.views.floor_image import floor_data, known_area
 
 DIGITS = 3
@@ -39,7 +42,7 @@ def answer(name: str, /, **keys: Shape) -> Shape:
 
 def _summary(view: OrderView) -> str:
     def named(where: Where) -> str:
-        return where if isinstance(where, str) else describe(where)
+        return where if isinstance(where, str) else in_words(where)
 
     order = view.order
     if order.legs:
@@ -61,6 +64,37 @@ def _figures(plan: Figures) -> dict[str, Any]:
 def _lines_of(site: Site) -> list[Line]:
     graphs = dict.fromkeys(own.scenario.lanes for own in site.kinds)
     return [lanes.line_of(lane) for lanes in graphs if lanes for lane in lanes.lanes]
+
+
+def _sheet_of(fleet: Snapshot) -> Sheet:
+    return fleet.site.scenario.sheet if fleet.site else Sheet()
+
+
+def _robots_of(fleet: Snapshot) -> Iterator[SimpleNamespace]:
+    """In the map frame."""
+    sheet = _sheet_of(fleet)
+    for robot in fleet.robots:
+        held = [list(map(sheet.fold, line)) for line in robot.held]
+        folded = {"pose": sheet.fold_pose(robot.pose), "held": held}
+        yield SimpleNamespace(**vars(robot) | folded, last_level=sheet.name_at(robot.pose.point))
+
+
+def _closures_of(fleet: Snapshot) -> Iterator[SimpleNamespace]:
+    sheet = _sheet_of(fleet)
+    for closure in fleet.closures:
+        outline, level = map(sheet.fold, closure.outline), sheet.name_at(closure.outline[0])
+        yield SimpleNamespace(name=closure.name, outline=outline, level=level)
+
+
+def _levels_of(sheet: Sheet) -> list[SimpleNamespace]:
+    levels = zip(sheet.names, sheet.shifts, (None, *sheet.borders))
+    return [
+        SimpleNamespace(name=name, shift=shift, begins=at) for name, shift, at in levels if name
+    ]
+
+
+def _building_of(site: Site) -> dict[str, Any]:
+    return plan_data(building_plan(site.scenario.building, site.layout.roadmap.points))
 
 
 ROUNDED = replace(NUMBER, write=lambda value: round(value, DIGITS))
@@ -95,7 +129,21 @@ ROBOT = answer(
     charger=nullable(TEXT),
     held=list_of(LINE),
     kind=TEXT,
+    level=nullable(TEXT).about("null without levels, in a lift, and while it is unknown"),
+    last_level=nullable(TEXT).about("that of x, y and held, even then"),
+    activity=TEXT,
 )
+DEVICE = answer(
+    "Device",
+    name=TEXT,
+    role=TEXT,
+    state=TEXT,
+    level=nullable(TEXT),
+    want=nullable(TEXT).of(lambda device: device.want and device.want.want),
+    robots=list_of(TEXT).of(lambda device: device.want.robots if device.want else ()),
+    trouble=REMARK,
+)
+CLOSURE = answer("Closure", name=TEXT, outline=LINE, level=nullable(TEXT))
 REMEDY = answer("Remedy", label=TEXT, command=ANY_OBJECT.about("give it an `id`, and post it"))
 STATE = answer(
     "State",
@@ -106,8 +154,10 @@ STATE = answer(
     problems=list_of(
         answer("Problem", level=TEXT, subject=TEXT, reason=TEXT, remedies=list_of(REMEDY))
     ),
-    robots=list_of(ROBOT).of(lambda at: at.fleet.robots),
-    closures=list_of(answer("Closure", name=TEXT, outline=LINE)).of(lambda at: at.fleet.closures),
+    robots=list_of(ROBOT).of(lambda at: _robots_of(at.fleet)),
+    closures=list_of(CLOSURE).of(lambda at: _closures_of(at.fleet)),
+    devices=list_of(DEVICE).of(lambda at: at.fleet.devices),
+    alarm=TRUTH.of(lambda at: at.fleet.is_alarmed),
     orders=list_of(OPEN_ORDER),
     orders_open=COUNT.of(lambda at: at.fleet.orders_open),
     finished=list_of(ORDER_STATUS),
@@ -116,6 +166,12 @@ STATE = answer(
     plan=nullable(replace(ANY_OBJECT, write=_figures)).of(lambda at: at.fleet.plan),
 )
 KIND = answer("Kind", robot_radius=NUMBER, footprint=nullable(LINE))
+LEVEL = answer(
+    "Level",
+    name=TEXT,
+    shift=POINT.about("from the map frame to where this answer has the level's points"),
+    begins=nullable(NUMBER).about("there, along `level_axis`"),
+)
 SITE = answer(
     "Site",
     floor=ANY_OBJECT.of(lambda at: floor_data(at.site.floor)),
@@ -126,12 +182,16 @@ SITE = answer(
     lanes=list_of(LINE).of(lambda at: _lines_of(at.site)),
     kinds=by_name(KIND).of(lambda at: {own.kind: own.body for own in at.site.kinds}),
     items=list_of(TEXT),
+    levels=list_of(LEVEL).of(lambda at: _levels_of(at.site.scenario.sheet)),
+    level_axis=POINT.of(lambda at: at.site.scenario.sheet.axis),
+    building=ANY_OBJECT.of(lambda at: _building_of(at.site)),
 )
 STOCK_ITEM = answer(
     "StockItem",
     id=TEXT,
     x=NUMBER.of(lambda item: item.point[0]),
     y=NUMBER.of(lambda item: item.point[1]),
+    level=nullable(TEXT),
     sku=nullable(TEXT).of(lambda item: item.goods.sku),
     quantity=nullable(COUNT).of(lambda item: item.goods.quantity),
     size=COUNT.of(lambda item: item.goods.size),

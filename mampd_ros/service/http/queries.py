@@ -8,6 +8,7 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Query, Response
 from starlette.concurrency import run_in_threadpool
 
+from mampd_ros.formats.messages.devices import DEVICE_REQUESTS
 from mampd_ros.formats.messages.statuses import ORDER_STATUS, status_data
 from mampd_ros.formats.parsing.shapes import TEXT
 from mampd_ros.formats.parsing.values import shown
@@ -73,6 +74,12 @@ def reading_routes(hub: Hub, description: Description) -> APIRouter:
         name, article = (text and unicodedata.normalize("NFC", text.strip()) for text in (id, sku))
         items = await asyncio.wrap_future(hub.call(lambda _: hub.fleet_api.stock_of(name, article)))
         return as_json(await run_in_threadpool(stock_data, items))
+
+    @router.get("/api/devices", **description.of_query(DEVICE_REQUESTS))
+    async def device_requests() -> Response:
+        """What we want of doors, lifts and stations' devices. Ask at least once a second."""
+        wants = await asyncio.wrap_future(hub.call(lambda _: hub.fleet_api.wants()))
+        return as_json(DEVICE_REQUESTS.write(wants))
 
     as_events = description.of_query(TEXT, 422, 503, media_type="text/event-stream")
 

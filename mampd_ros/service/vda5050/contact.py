@@ -7,9 +7,10 @@ from collections.abc import Callable
 from datetime import datetime
 
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.vehicle import Vehicle
+from mampd_ros.model.vehicle import Parameters, Vehicle
 from mampd_ros.service.vda5050 import reports, versions
 from mampd_ros.service.vda5050.file_actions import with_file_actions
+from mampd_ros.service.vda5050.level_maps import LevelMaps
 from mampd_ros.service.vda5050.orders import FREE, HARD, Action, OrderMessage
 from mampd_ros.service.vda5050.reports import Header, Position, VehicleState
 from mampd_ros.service.vda5050.versions import DIALECTS, Address, Envelope, family_of
@@ -22,7 +23,7 @@ IN_THE_AIR, STALLED = 5.0, 60.0
 OVERTAKEN = 5.0  # seconds; a message that is older by more is from a clock that was set
 FIRST_VERSION = "2.0.0"  # in which to ask a vehicle that has not spoken yet
 INSTANT, CANCEL = "i.", "i.c"  # how the ids of our instant actions begin
-BLOCKING = ("cancelOrder", "startPause", "stopPause", "stopCharging")
+BLOCKING = ("cancelOrder", "startPause", "stopPause", "stopCharging", "initPosition")
 MOST_PROBES = 50
 
 
@@ -31,6 +32,7 @@ class Contact:
         self,
         settings: Vehicle,
         address: Address,
+        maps: LevelMaps,
         publish: Publish,
         clock_lag: Callable[[], float],
         now: float,
@@ -40,7 +42,7 @@ class Contact:
         self.state: VehicleState | None = None  # the last; current while `absence` is empty
         self.absence = "it has not reported yet; switch it on"
         self.limits = reports.ProtocolLimits()
-        self.version, self.map_id = settings.version or FIRST_VERSION, settings.map_id or "map"
+        self.version, self.maps = settings.version or FIRST_VERSION, maps
         self.heard_at = self.seen_at = self.ordered_at = -math.inf  # a state, a position, an order
         self.asked_at: dict[str, float] = {}  # by the type of an instant action
         self._header_ids: Counter[str] = Counter()
@@ -120,10 +122,7 @@ class Contact:
         """Why a position is of no use; empty if it is."""
         if not position.position_initialized:
             return "it does not know where it is; set its position"
-        if self.settings.map_id not in (None, position.map_id):
-            return f"it is on the map {position.map_id!r}, but the scenario says {self.map_id!r}"
-        self.map_id = position.map_id
-        return ""
+        return self.maps.fault_of(position.map_id)
 
     def _envelope(self, topic: str, now: float) -> Envelope:
         self._header_ids[topic] += 1
@@ -133,12 +132,11 @@ class Contact:
     def send_order(self, order: OrderMessage, now: float) -> None:
         self._in_the_air, self._probes = (order.order_id, order.update_id), []
         self._in_the_air_since = self.ordered_at = now
-        payload = versions.order_json(
-            self._envelope("order", now), with_file_actions(order), self.map_id
-        )
+        placed = self.maps.in_the_map_frame(with_file_actions(order))
+        payload = versions.order_json(self._envelope("order", now), *placed)
         self._publish(self.address.topic("order"), payload)
 
-    def ask(self, kind: str, now: float, interval: float) -> None:
+    def ask(self, kind: str, now: float, interval: float, parameters: Parameters = ()) -> None:
         """Send an instant action, unless its like was sent within the last `interval` seconds."""
         if kind in self.asked_at and now - self.asked_at[kind] < interval:
             return
@@ -150,7 +148,7 @@ class Contact:
             self._probes = [*self._probes[-MOST_PROBES:], name]
         envelope, action = (
             self._envelope("instantActions", now),
-            Action(name, kind, HARD if kind in BLOCKING else FREE),
+            Action(name, kind, HARD if kind in BLOCKING else FREE, parameters=parameters),
         )
         payload = versions.instant_action_json(envelope, action)
         self._publish(self.address.topic("instantActions"), payload)

@@ -1,8 +1,7 @@
 """The fleet's side of VDA 5050: passes messages between a broker, the pilots and the runtime."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Sequence
 
 from mampd_ros.fleet.api import FleetApi
 from mampd_ros.fleet.reports.outputs import Update
@@ -11,8 +10,11 @@ from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.scenario import RobotSpec, Scenario
 from mampd_ros.service.problems import ERROR, NOTE, WARNING, Alert, to_settle
 from mampd_ros.service.vda5050 import reports
+from mampd_ros.service.vda5050.broker import Broker, Message
 from mampd_ros.service.vda5050.contact import Contact
+from mampd_ros.service.vda5050.device_topics import DeviceTopics
 from mampd_ros.service.vda5050.factsheets import Physique, contradictions
+from mampd_ros.service.vda5050.level_maps import LevelMaps
 from mampd_ros.service.vda5050.pilot import Pilot
 from mampd_ros.service.vda5050.routes import NodeMaker
 from mampd_ros.service.vda5050.versions import DEFAULT_INTERFACE, MAJOR, Address
@@ -21,23 +23,6 @@ TOPICS = ("state", "visualization", "connection", "factsheet")
 REFRESH = 0.25  # seconds between two looks at a vehicle of which there is no news
 REMEMBERED = 60.0  # seconds for which a malformed message stays a problem
 MOST_STRANGERS = 20
-
-
-class Message(NamedTuple):
-    topic: str
-    payload: bytes
-    is_retained: bool = False
-
-
-class Broker(Protocol):
-    error: str  # why it is out of reach; empty while it is connected
-
-    def subscribe(self, pattern: str) -> None: ...
-
-    def publish(self, topic: str, payload: bytes) -> None: ...
-
-    def take(self) -> Iterable[Message | None]:
-        """What has arrived, in order. None stands where the connection was lost."""
 
 
 def address_of(spec: RobotSpec, scenario: Scenario, others: Sequence[Address]) -> Address:
@@ -80,6 +65,7 @@ class Master:
         self._faults: dict[str, tuple[float, str]] = {}  # by topic
         self._unusable: dict[str, str] = {}  # robots that have no address
         self._strangers: set[str] = set()
+        self._devices = DeviceTopics(runtime, broker)
         broker.subscribe("+/+/+/+/connection")
 
     def check_robot(self, spec: RobotSpec) -> None:
@@ -97,9 +83,9 @@ class Master:
         except InputError as error:
             self._unusable[spec.name] = str(error)
             return
-        contact = Contact(
-            scenario.vehicle_of(spec), address, self.broker.publish, self._clock_lag, now
-        )
+        settings = scenario.vehicle_of(spec)
+        maps = LevelMaps(scenario.sheet, settings, scenario.kind_named(spec.kind).lanes)
+        contact = Contact(settings, address, maps, self.broker.publish, self._clock_lag, now)
         contact.absence = f"nothing has come on {address.topic('state')}; switch it on"
         pilot = Pilot(spec.name, contact, self._identity, course)
         self.pilots[spec.name] = self._by_serial[address.manufacturer, address.serial] = pilot
@@ -118,12 +104,23 @@ class Master:
                 for pilot in self.pilots.values():
                     pilot.contact.absence = "no word since the broker was lost; bring it back"
                     pilot.steer(None, None, now)
+            elif self._devices.is_for_us(message):
+                self._receive_from_device(message, now)
             else:
                 self._receive(message, now)
         for pilot in self.pilots.values():
             for item in pilot.news:
                 self.runtime.post(item)
             pilot.news.clear()
+
+    def _receive_from_device(self, message: Message, now: float) -> None:
+        try:
+            self._devices.receive(message)
+        except InputError as error:
+            self._faults["devices"] = (
+                now,
+                f"{message.topic[: reports.LONGEST_TEXT]} is malformed: {error}",
+            )
 
     def _receive(self, message: Message, now: float) -> None:
         *levels, topic = message.topic.split("/")
@@ -183,11 +180,14 @@ class Master:
             pilot.steer(None, None, now)
 
     def after_step(self, update: Update, now: float) -> None:
+        self._devices.send(update.wants or ())
         if update.site is not None:
             self._routes = {own.kind: NodeMaker(own) for own in update.site.kinds}
         for spec in update.new_robots:
             self._add(spec, now)
-        self._due |= dict.fromkeys([*update.paths, *update.stops, *update.replanned], -math.inf)
+        self._due |= dict.fromkeys(
+            [*update.paths, *update.stops, *update.replanned, *update.levels], -math.inf
+        )
         for name, pilot in self.pilots.items():
             if now >= self._due.get(name, -math.inf):
                 self._due[name] = now + REFRESH

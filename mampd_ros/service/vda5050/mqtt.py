@@ -14,7 +14,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from mampd_ros.model.errors import InputError
-from mampd_ros.service.vda5050.master import Message
+from mampd_ros.service.vda5050.broker import Message
 
 KEEPALIVE, LONGEST_RETRY = 5, 2  # seconds
 MOST_UNREAD = 20_000  # messages; the oldest give way

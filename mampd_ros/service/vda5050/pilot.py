@@ -17,6 +17,7 @@ from mampd_ros.service.vda5050.whereabouts import Whereabouts
 # Seconds.
 RESEND, REPEAT = 0.5, 1.0  # an order; an instant action
 POLL_DRIVING, POLL_WORKING, POLL_ABSENT = 1.0, 2.0, 3.0
+PLACE_AGAIN = 5.0  # a vehicle may take a while to load a map
 PATIENCE = 10.0  # for an order to be acknowledged, and for a cancel to take effect
 QUIET_SHARE = 0.75  # of the timeout. An idle vehicle lists each request until its next order
 FIRST_REST, LONGEST_REST = 2.0, 120.0  # without work, after a refusal
@@ -105,7 +106,8 @@ class Pilot:
         if pose is None and word == self._told:
             return
         self._told, has_restarted = word, whereabouts.has_restarted
-        self.news.append(replace(word, pose=pose, received=now, has_restarted=has_restarted))
+        seen = replace(word, pose=pose, received=now, level=whereabouts.level if pose else None)
+        self.news.append(replace(seen, has_restarted=has_restarted))
         if pose is not None:
             contact.seen_at, whereabouts.has_restarted = now, False
 
@@ -186,6 +188,9 @@ class Pilot:
         self._busy_since, interval = math.inf, contact.limits.timing.min_order_interval
         if assignment is None and not contact.has_order_in_the_air:
             self._clear_up(state, now)
+        if self._is_on_the_wrong_map:
+            self._place_in_the_lift(routes, now)
+            return
         if not self._takes_orders(state, now) or now - contact.ordered_at < interval:
             return
         if assignment and not assignment.is_acknowledged:
@@ -199,6 +204,28 @@ class Pilot:
         elif routes and not (contact.has_order_in_the_air or state.driving):
             self._begin_order(state, routes, now)
 
+    @property
+    def _is_on_the_wrong_map(self) -> bool:
+        """After a ride. One that changes its map by itself needs no telling."""
+        pose, whereabouts = self.course.in_the_lift, self.whereabouts
+        if pose is None or self.orderer.assignment:
+            return False
+        level = self.contact.maps.sheet.name_at(pose.point)
+        return bool(whereabouts.fault) or whereabouts.level not in (None, level)
+
+    def _place_in_the_lift(self, routes: NodeMaker | None, now: float) -> None:
+        pose, maps = self.course.in_the_lift, self.contact.maps
+        if pose is not None and routes is not None:
+            (x, y), map_id = maps.sheet.fold(pose.point), maps.id_of(maps.sheet.name_at(pose.point))
+            place = (
+                ("x", round(x, 4)),
+                ("y", round(y, 4)),
+                ("theta", math.remainder(pose.yaw, math.tau)),
+            )
+            names = ("mapId", map_id), ("lastNodeId", routes.name_near(pose.point))
+            self.contact.ask("initPosition", now, PLACE_AGAIN, (*place, *names))
+            self.contact.ask("stateRequest", now, REPEAT)
+
     def _begin_order(self, state: VehicleState, routes: NodeMaker, now: float) -> None:
         pose = self.whereabouts.pose
         has_work = self.orderer.has_work(self.course, state, now)
@@ -210,6 +237,8 @@ class Pilot:
         elif must_leave or (self.course.is_charged and state.battery_state.charging):
             self.contact.ask("stopCharging", now, 2 * REPEAT)
         elif has_work and pose is not None:
+            sheet = self.contact.maps.sheet
+            pose = sheet.unfold_pose(pose, sheet.level_at(self.course.released[0].point))
             self.orderer.begin(self.course, routes, state, pose, now)
 
     def _takes_orders(self, state: VehicleState, now: float) -> bool:

@@ -42,6 +42,13 @@ class NodeMaker:
             Node(name or self._name_of(point, None), point, here.number, reach), None
         )._replace(yaw_deviation=self._yaw_deviation, facing=here.facing)
 
+    def name_near(self, point: Point) -> str:
+        """Of the node on which a vehicle stands."""
+        nodes = self.lanes.lanes.nodes if self.lanes else {}
+        name = min(nodes, key=lambda name: math.dist(nodes[name], point), default="")
+        is_on_it = name and math.dist(nodes[name], point) <= 2 * self.site.body.tolerance
+        return name if is_on_it else self._name_of(point, None)
+
     def _with_actions(self, node: Node, lane: Lane | None) -> Node:
         if self.lanes is None:
             return node

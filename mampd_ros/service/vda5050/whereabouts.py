@@ -9,7 +9,8 @@ from mampd_ros.service.vda5050.routes import NodeMaker
 class Whereabouts:
     def __init__(self, contact: Contact) -> None:
         self.contact = contact
-        self.pose: Pose | None = None
+        self.pose: Pose | None = None  # in the map frame
+        self.level: str | None = None  # if its map tells
         self.fault = ""  # why there is no current one
         self.has_restarted = False  # since that pose
         self.was_steered = False  # by hand, so it may have been anywhere
@@ -36,12 +37,15 @@ class Whereabouts:
             return None
         self.fault = self.contact.fault_of(position)
         self.pose = None if self.fault else position.pose
+        self.level = self.contact.maps.level_of(position.map_id)
         return self.pose
 
     def _take_last_node(self, state: VehicleState, routes: NodeMaker | None) -> Pose | None:
         lanes = routes.lanes if routes and routes.keeps_to_nodes else None
         point = lanes.lanes.nodes.get(state.last_node_id) if lanes else None
-        self.pose, self.fault = None if point is None else Pose(*point), ""
+        sheet, self.fault = self.contact.maps.sheet, ""
+        self.pose = None if point is None else Pose(*sheet.fold(point))
+        self.level = sheet.name_at(point) if point and sheet.has_levels else None
         if lanes is None:
             self.fault = "it reports no position, which needs file_nodes_only"
         elif point is None:

@@ -61,6 +61,8 @@ def wall_boxes(kinds: Array) -> Iterator[Box]:
 
 def world_sdf(scenario: Scenario, lidar: bool = False, map_frame: str = "map") -> str:
     """With `lidar`, robots have what nav2 needs: a scan, and the transform from `odom` to them."""
+    if scenario.sheet.has_levels:
+        raise InputError("a world of rigid bodies has no lifts, so it takes a site with one level")
     occupancy = occupancy_of(scenario)
     if occupancy is None:
         raise InputError("the scenario has no map to build a world from")

@@ -65,7 +65,8 @@ class FreeLayout(TimedLayout):
         """`walls` is the floor without its keepout mask. Lines go through `wanted` if they can."""
         super().__init__(floor, body, rules, driven)
         self.space, self._sight = Space(floor, body.disc), Sight(walls, body.disc)
-        self.made = made = MapRoadmap(self.space, body, self.separation, wanted)
+        cabins = [cabin for lift in self.building.lifts for cabin in lift.cabins]
+        self.made = made = MapRoadmap(self.space, body, self.separation, wanted, cabins)
         self.net = rules.laid_on(Net.two_way(made.points, made.pairs))
         self._reach = FAR * self.separation
         every = np.arange(len(made.points))

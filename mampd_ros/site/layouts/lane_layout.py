@@ -248,4 +248,4 @@ class LaneLayout(TimedLayout):
         ways, shares = np.array([*cuts]).reshape(-1, 2).T
         net = self.net.cut(ways.astype(int), shares)[0]
         net.points[len(self.net.points) :] = np.reshape(points, (-1, 2))
-        return open_ways(net, keepoffs).roadmap(), vertices
+        return self._with_rides(open_ways(net, keepoffs).roadmap(), keepoffs), vertices

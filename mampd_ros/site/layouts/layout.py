@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mampd_ros.model.building.fittings import NO_BUILDING, Building
+from mampd_ros.model.building.gate_floor import GateSet
 from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.grid import Array, Place
 from mampd_ros.model.hulls import Hulls
@@ -76,6 +78,7 @@ class Layout(ABC):
     keeps_to_nodes = False  # robots stop only at the nodes of a lane file
     is_outdated = False  # its lines were kept, although new ones would serve the map better
     builds: tuple[Build, ...] = ()  # none, unless the fleet is mixed
+    building: Building = NO_BUILDING
 
     @property
     @abstractmethod
@@ -158,6 +161,10 @@ class Layout(ABC):
     def may_wait_at(self, point: Point) -> bool:
         """Whether a released piece may end at a point of the roadmap."""
         return True
+
+    def gates_under(self, place: Place) -> GateSet:
+        """Those that a robot is in there."""
+        return ()
 
     def stopping_vertices(self, vertices: Array) -> Array:
         """Those on which a robot may park."""

@@ -38,8 +38,9 @@ class OpenFloor:
         return len(self._regions_of) > REMEMBERED
 
     def single_file(self, region: int) -> SingleFile | None:
-        """Only for like discs, which all need the same room to pass."""
-        if region >= 0 and region not in self._single_files and not self.layout.builds:
+        """Only for like discs, which all need the same room to pass, on one level."""
+        is_plain = not (self.layout.builds or self.layout.building.lifts)
+        if region >= 0 and region not in self._single_files and is_plain:
             vertices = np.flatnonzero(self._regions == region)
             self._single_files[region] = SingleFile.among(
                 self.layout, self._open, self._open_links, vertices
@@ -130,7 +131,12 @@ class OpenFloor:
             way.append(int(before[way[-1]]))
         first = [] if len(self._open_links(origin)[0]) else [origin]
         line = [*first, *map(self.layout.place_of, way[::-1]), goal] if self.keepoffs else []
-        met = {keepoff: self._barred_by(keepoff, line[:-1], line[1:]) for keepoff in self.keepoffs}
+        ones, others, roadmap = line[:-1], line[1:], self.layout.roadmap
+        edges = roadmap.edges_between(np.array(way[:0:-1]), np.array(way[-2::-1]))
+        for step in np.flatnonzero(roadmap.is_ride[edges]).tolist() if line else ():
+            at = len(first) + step
+            ones[at] = others[at] = *roadmap.starts[edges[step]].tolist(), *ones[at][2:]
+        met = {keepoff: self._barred_by(keepoff, ones, others) for keepoff in self.keepoffs}
         return sorted((keepoff for keepoff in met if len(met[keepoff])), key=lambda k: met[k][0])
 
     def leads_to(self, origin: Place, goal: Place) -> bool:
@@ -138,10 +144,11 @@ class OpenFloor:
         return self.region_of(origin) == self.region_of(goal) or self.barriers(origin, goal) == []
 
     def places_around(self, start: Place, count: int) -> list[Place]:
-        """The start, and so many places of its region, nearest first."""
+        """The start, and so many places of its region, nearest first. They are in no gate."""
         vertices = self.layout.stopping_vertices(
             np.flatnonzero(self._regions == self.region_of(start))
         )
         offsets = self.layout.roadmap.points[vertices] - self.layout.point(start)
         nearest = vertices[np.argsort(np.hypot(*offsets.T), kind="stable")[:count]]
-        return [start, *map(self.layout.place_of, nearest.tolist())]
+        places = list(map(self.layout.place_of, nearest.tolist()))
+        return places if places and self.layout.gates_under(start) else [start, *places]

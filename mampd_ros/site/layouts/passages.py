@@ -36,4 +36,4 @@ def narrow_edges(layout: Layout, space: Space) -> Array:
     has_room = space.distances >= space.radius + layout.separation / 2 - space.unit / 2
     is_wide = ndimage.maximum_filter(has_room, 2 * round(0.75 * layout.separation / space.unit) + 1)
     middles = space.corners_of((roadmap.starts + roadmap.ends) / 2)
-    return ~is_wide[tuple(middles.T)] & (roadmap.lengths <= 3 * layout.spacing)
+    return ~is_wide[tuple(middles.T)] & (roadmap.lengths <= 3 * layout.spacing) & ~roadmap.is_ride

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mampd_ros.model.building.gate_floor import GateFloor, GateSet, disc_hulls
 from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.grid import Array, Cell, Place
-from mampd_ros.model.hulls import TURNING, Envelope, Hulls
+from mampd_ros.model.hulls import TURNING, Envelope, Hull, Hulls
 from mampd_ros.model.nearness import too_near
 from mampd_ros.model.problem import Item, Problem, Robot, Spot, Timed
 from mampd_ros.model.raster import Raster
@@ -21,6 +22,7 @@ from mampd_ros.model.stances import Build, Stances, facing_at, kind_at
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.floor.space import Space
 from mampd_ros.site.layouts.layout import Layout, Request
+from mampd_ros.site.layouts.rides import rides_on
 from mampd_ros.site.layouts.timed_problem import cells_over, headway_of, tick_for
 from mampd_ros.site.roadmaps.rules import Net, TrafficRules
 
@@ -50,14 +52,83 @@ class TimedLayout(Layout):
     node_count = 0  # of a lane file; they are the first vertices
 
     def __init__(self, floor: Raster, body: Body, rules: TrafficRules, driven: bool) -> None:
-        self.floor, self.body, self.rules = floor, body, rules
+        self.floor, self.body, self.rules, self.building = floor, body, rules, rules.building
         self.separation = 2 * (body.robot_radius + max(body.margin, LEAST_TOLERANCE * driven))
         self.spacing = max(body.spacing, self.separation)
         self.longest_piece = LONGEST_PIECE * self.separation
 
     @cached_property
     def roadmap(self) -> Roadmap:
-        return self.net.roadmap()
+        return self._with_rides(self.net.roadmap())
+
+    @cached_property
+    def _rides(self) -> Roadmap:
+        return rides_on(self.net.roadmap(), self.facings, self.building.lifts, self.body)
+
+    def _with_rides(self, floor: Roadmap, keepoffs: Sequence[Keepoff] = ()) -> Roadmap:
+        """For a roadmap that has the vertices of the net first."""
+        if not self.building.lifts:
+            return floor
+        rides, is_open = self._rides, np.ones(len(self._rides.sources), bool)
+        for keepoff in keepoffs:
+            is_open[keepoff.barred(rides.starts, rides.ends)] = False
+        return rides.only(is_open).plus(floor)
+
+    @cached_property
+    def gate_floor(self) -> GateFloor:
+        return GateFloor(self.building.gates)
+
+    def hull_on(self, way: Segment, kind: int, facing: float) -> Hull:
+        """What a robot sweeps on a straight way."""
+        return self.parts[kind].envelope.on(way, facing)
+
+    def gates_under(self, place: Place) -> GateSet:
+        way = self.point(place), self.point(place)
+        if not self.building.gates:
+            return ()
+        return self.gate_floor.set_on(way, self.hull_on(way, kind_at(place), facing_at(place)))
+
+    def gates_on(self, roadmap: Roadmap) -> dict[int, GateSet]:
+        """For those of its edges that touch any."""
+        starts, ends = roadmap.starts, roadmap.ends
+        hulls = roadmap.swept.rows if self.builds else disc_hulls(starts, ends, self.separation / 2)
+        return self.gate_floor.sets_on(starts, ends, hulls)
+
+    def gates_at(self, roadmap: Roadmap) -> dict[int, GateSet]:
+        """The same for its vertices."""
+        points = roadmap.points
+        hulls = (
+            roadmap.stood_on.rows
+            if self.builds
+            else disc_hulls(points, points, self.separation / 2)
+        )
+        return self.gate_floor.sets_on(points, points, hulls)
+
+    @cached_property
+    def vertex_gates(self) -> dict[int, GateSet]:
+        return self.gates_at(self.roadmap)
+
+    @cached_property
+    def edge_gates(self) -> dict[int, GateSet]:
+        return self.gates_on(self.roadmap)
+
+    @cached_property
+    def shaft_entries(self) -> Array:
+        """[edge]: the lift that a robot gets into on it, or -1."""
+        lifts, entries = len(self.building.lifts), np.full(len(self.roadmap.sources), -1)
+        for edge, gates in self.edge_gates.items() if lifts else ():
+            if gates[0] < lifts and gates[0] not in self.vertex_gates.get(
+                int(self.roadmap.sources[edge]), ()
+            ):
+                entries[edge] = gates[0]
+        return entries
+
+    def stopping_vertices(self, vertices: Array) -> Array:
+        return (
+            vertices[~np.isin(vertices, list(self.vertex_gates))]
+            if self.building.gates
+            else vertices
+        )
 
     @cached_property
     def step_seconds(self) -> float:  # type: ignore[override]
@@ -80,7 +151,7 @@ class TimedLayout(Layout):
     @cached_property
     def facings(self) -> Array:
         """[vertex], as in `Stances`."""
-        return np.full(self.vertex_count, TURNING)
+        return np.full(len(self.net.points), TURNING)
 
     def junction_near(self, place: Place) -> int:
         return int(self.roadmap.nearest(points_of([place]))[1][0, 0])
@@ -105,7 +176,9 @@ class TimedLayout(Layout):
         is_allowed = np.append(True, (ruled >= limits)[1:])
         if self.space is not None:
             is_allowed &= self.space.fits(ends, GRAZE) & self.space.sees(starts, ends, GRAZE)
-        return is_allowed
+        return is_allowed | (
+            self.building.sheet.levels_at(starts) != self.building.sheet.levels_at(ends)
+        )
 
     def _is_clear_of(self, taken: Collection[Place], points: Array) -> Array:
         """For each point: whether a robot there conflicts with none on a taken place."""
@@ -171,7 +244,8 @@ class TimedLayout(Layout):
 
         def spot(place: Place, yaw: float | None = None) -> Spot:
             facing = None if yaw is None else math.remainder(yaw, math.tau)
-            return Spot(*roadmap.point(vertex_of[place]), vertex_of[place], facing)
+            vertex = vertex_of[place]
+            return Spot.on(self.building.sheet, roadmap.point(vertex), vertex, facing)
 
         robots = [
             Robot(
@@ -206,7 +280,9 @@ class TimedLayout(Layout):
         station_cells = grid.cells_of(np.array([*stations.values()]).reshape(-1, 2)).tolist()
         headway = headway_of(self.body, request.safety_steps)
         wall_gap = self.space.radius if self.space else 0.0
-        timed = Timed(roadmap, self.body, self.separation, headway, wall_gap, stations)
+        timed = Timed(
+            roadmap, self.body, self.separation, headway, wall_gap, stations, building=self.building
+        )
         timed = replace(timed, vertices=vertex_of) if named else timed
         return Problem(
             grid,

@@ -22,8 +22,9 @@ def tick_for(body: Body, roadmap: Roadmap) -> float:
     """Seconds: a round number, fine enough that rounding up to it costs a run next to nothing."""
     wanted = body.spacing / body.max_speed / TICKS_PER_CELL
     fine = max((tick for tick in ROUND_NUMBERS if tick <= wanted), default=ROUND_NUMBERS[0])
-    seconds = roadmap.lengths / np.minimum(roadmap.limits, body.max_speed)
-    pace = max(seconds.sum() / max(roadmap.lengths.sum(), 1e-9), 1 / body.max_speed)
+    floor = roadmap.on_the_floor
+    seconds = floor.lengths / np.minimum(floor.limits, body.max_speed)
+    pace = max(seconds.sum() / max(floor.lengths.sum(), 1e-9), 1 / body.max_speed)
     longest = LONGEST_WAY * pace * math.hypot(*np.ptp(roadmap.points, axis=0))
     dwell = max(body.pick_time, body.drop_time)
     least = max(fine, longest / MOST_TICKS, dwell / limits.DWELL_STEPS)

@@ -19,7 +19,7 @@ class WholeLaneLayout(LaneLayout):
         return self.node_at(point) is not None
 
     def stopping_vertices(self, vertices: Array) -> Array:
-        return vertices[vertices < self.node_count]
+        return super().stopping_vertices(vertices[vertices < self.node_count])
 
     def places_near(self, point: Point, reach: float) -> list[tuple[float, Place]]:
         near = self.roadmap.vertices_near(point, reach)

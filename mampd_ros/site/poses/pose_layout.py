@@ -334,7 +334,10 @@ class PoseLayout(TimedLayout):
         ways, shares = np.array([*cuts]).reshape(-1, 2).T
         net, on_lines = self.net.cut(ways.astype(int), shares)[0], [at for _, at in cuts.values()]
         net.points[self.vertex_count :] = points_of(on_lines)
-        roadmap, facings = net.roadmap(), [self.facings, np.array(list(map(facing_at, on_lines)))]
+        roadmap, facings = (
+            self._with_rides(net.roadmap()),
+            [self.facings, np.array(list(map(facing_at, on_lines)))],
+        )
         if free:
             more, vertices = self._open_ways_to(free, roadmap.points)
             vertex_of |= zip(free, vertices)

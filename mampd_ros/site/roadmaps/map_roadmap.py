@@ -26,6 +26,7 @@ from mampd_ros.site.roadmaps.turned_lattice import turned_lattice
 
 ANCHOR_REACH, ANCHORS_TRIED = 1.5, 4  # times the spacing; vertices
 NEAR_LINKS = 16
+SAME_POINT = 1e-5  # metres
 HUB_LINKS = 6_000  # in all, as each makes every search slower
 MOST_PER_HUB, HUBS_TRIED = 12, 48
 
@@ -33,8 +34,15 @@ MOST_PER_HUB, HUBS_TRIED = 12, 48
 class MapRoadmap:
     """Holds `points`, the `pairs` of them that are joined both ways, and each patch's anchor."""
 
-    def __init__(self, space: Space, body: Body, separation: float, wanted: Sequence[Point]):
-        """Lines go through the `wanted` points where they can."""
+    def __init__(
+        self,
+        space: Space,
+        body: Body,
+        separation: float,
+        wanted: Sequence[Point],
+        needed: Sequence[Point] = (),
+    ):
+        """Lines go through the `wanted` points where they can. Those `needed` become vertices."""
         if not space.room.any():
             raise InputError(
                 f"a disc of radius {space.radius:g} m (robot_radius + margin) fits nowhere"
@@ -43,6 +51,8 @@ class MapRoadmap:
         self.bearing = bearing_of(space.floor)
         lattice = turned_lattice(space, self.bearing, self.spacing, wanted)
         self.points, self.pairs, self.relays = lattice.points, lattice.pairs, lattice.relays
+        points = np.reshape(needed, (-1, 2))
+        self._add(points[space.fits(points) & (cKDTree(self.points).query(points)[0] > SAME_POINT)])
         self.patches = Patches(space, self.spacing)
         self.centres = space.points_of(self.patches.centres)
         self.anchors = np.full(self.patches.count, -1)

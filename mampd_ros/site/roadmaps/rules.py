@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from mampd_ros.model.building.fittings import NO_BUILDING, Building
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Array
 from mampd_ros.model.roadmap import Roadmap
@@ -76,8 +77,14 @@ class Net(NamedTuple):
 
 
 class TrafficRules:
-    def __init__(self, body: Body, zones: Sequence[Zone], mask: SpeedMask | None) -> None:
-        self.zones, self.mask = zones, mask
+    def __init__(
+        self,
+        body: Body,
+        zones: Sequence[Zone],
+        mask: SpeedMask | None,
+        building: Building = NO_BUILDING,
+    ) -> None:
+        self.zones, self.mask, self.building = zones, mask, building
         self._areas = [shapely.Polygon(zone.polygon) for zone in zones]
         shapely.prepare(self._areas)
         self.has_one_way = any(zone.direction is not None for zone in zones)

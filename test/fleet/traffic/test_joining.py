@@ -1,5 +1,5 @@
 import pytest
-from parts import traffic_on
+from parts import gates_on, traffic_on
 from sketches import site_of
 
 from mampd_ros.fleet.robots.robot import FleetRobot, Hold
@@ -13,7 +13,8 @@ def way(text, point, held=(), block=None):
     traffic.hold(other, Hold(held))
     if block:
         closures.block("b", block)
-    return Joining(site, traffic, closures, [robot, other], robot, point).find()
+    gates = gates_on(site, traffic, closures)
+    return Joining(site, traffic, closures, gates, [robot, other], robot, point).find()
 
 
 def test_the_nearest_place_is_taken_unless_another_robot_may_be_near_it():

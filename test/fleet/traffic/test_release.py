@@ -1,8 +1,9 @@
 from itertools import count
+from types import SimpleNamespace
 
 import pytest
 from floors import lanes_of, scenario_on
-from parts import holder_of, traffic_on
+from parts import gates_on, holder_of, traffic_on
 from sketches import site_of
 
 from mampd_ros.fleet.common.settings import Settings
@@ -45,7 +46,7 @@ def extend(traffic, robot, *xs):
 
 
 def released(traffic, robot):
-    traffic.release(robot)
+    traffic.release(robot, gates_on(SITE, *traffic_on(SITE)))
     return [waypoint.point[0] for waypoint in robot.piece]
 
 
@@ -73,7 +74,9 @@ def test_ways_that_cross_or_run_close_take_turns_although_they_share_no_point():
 
 def test_a_piece_ends_at_a_stop():
     traffic = new_traffic()
-    robot = robot_along(traffic, 0, Waypoint((1, 0), (1, 0), stops=("a stop",)), 2)
+    robot = robot_along(
+        traffic, 0, Waypoint((1, 0), (1, 0), stops=(SimpleNamespace(device=None),)), 2
+    )
     assert released(traffic, robot) == [0, 1]
 
 

@@ -8,7 +8,7 @@ import pytest
 from lane_samples import BUILDING, NAV_GRAPH, OLD_PLANT, PLANT, SHED, feature, lif, lif_line
 
 from mampd_ros import InputError
-from mampd_ros.formats.lanes.lane_file import read_lanes
+from mampd_ros.formats.lanes.lane_file import read_levels
 from mampd_ros.site.roadmaps.lane_places import named_places
 
 
@@ -18,7 +18,7 @@ def read(tmp_path):
         (tmp_path / "lanes").write_text(
             content if isinstance(content, str) else json.dumps(content)
         )
-        return read_lanes(tmp_path / "lanes", **choice)
+        return read_levels(tmp_path / "lanes", **choice).popitem()[1]
 
     return run
 
@@ -40,7 +40,7 @@ def test_a_nav_graph_is_in_metres_and_its_lanes_are_one_way(read, head):
         ("dock-1", math.inf),
     ]
     assert roles(lanes) == {"west": {"station"}, "dock": {"charger", "parking"}}
-    assert lanes.unkept == ["mutex groups (1-dock)", "points on which nobody may halt (1)"]
+    assert lanes.unkept == ["points on which nobody may halt (1)", "mutex groups (1-dock)"]
     assert "doors (1)" in lanes.ignored
 
 
@@ -108,7 +108,9 @@ def test_locations_are_at_their_links_and_charge_if_their_operations_say_so(read
     assert roles(lanes) == {"p": {"parking"}, "Goods in": {"station"}, "Socket": {"charger"}}
     assert named_places(lanes)["Goods in"][:2] == ((8, 0), pytest.approx(math.pi / 2))
     assert "locations that are locked, or have no link (1)" in lanes.ignored
-    assert {"blocks (Junction)", "points on which nobody may halt (b)"} <= set(lanes.unkept)
+    assert "points on which nobody may halt (b)" in lanes.unkept
+    assert [(gate.name, gate.most) for gate in lanes.gates] == [("Junction", 1)]
+    assert "blocks (Junction)" in read(SHED).unkept
 
 
 def test_a_node_that_is_barred_to_the_type_closes_its_edges(read):

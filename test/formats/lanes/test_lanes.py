@@ -9,7 +9,7 @@ from lane_samples import BUILDING, PLANT, lif, route_graph
 from PIL import Image
 
 from mampd_ros import InputError, load_problem
-from mampd_ros.formats.lanes.lane_file import read_lanes
+from mampd_ros.formats.lanes.lane_file import read_levels
 from mampd_ros.formats.maps.nav2_map import read_nav2_map, write_nav2_map
 from mampd_ros.formats.scenario.fleet_file import write_fleet
 from mampd_ros.formats.scenario.scenario_file import read_scenario
@@ -19,7 +19,7 @@ from mampd_ros.model.motion import signed_bends
 
 def read(folder, text, **choice):
     (folder / "lanes").write_text(text)
-    return read_lanes(folder / "lanes", **choice)
+    return read_levels(folder / "lanes", **choice).popitem()[1]
 
 
 def line_of(lanes, lane):

@@ -43,7 +43,7 @@ def test_a_transport_is_read_from_a_message_and_written_back():
         ({"items": ["A"], "station": "a", "to": "b"}, "either station or to"),
         ({"to": "a"}, "items is missing"),
         ({"from": [1]}, "from"),
-        ({"from": {"x": 1, "y": 2}}, "a station's name, or [x, y]"),
+        ({"from": {"x": 1}}, "y is missing"),
         ({"from": "a", "due": 1.8e12}, "due"),
     ],
 )
