@@ -11,6 +11,8 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from buildings.sites import random_building
+from buildings.trials import ReleaseJudge
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -32,6 +34,7 @@ from mampd_ros.model.order import Order
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Battery, Goods, RobotSpec, StationRules
 from mampd_ros.sim.arm import load_of
+from mampd_ros.sim.building.devices import Ailment
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.simulation import Simulation
 from mampd_ros.site.site import Site
@@ -70,7 +73,7 @@ def with_terms(site, chance):
     }
     rules = {name: StationRules(2, drop_time=3.0) for name in list(scenario.stations)[:1]}
     scenario = replace(scenario, goods=goods, station_rules=rules)
-    if chance.random() < 0.4:
+    if chance.random() < 0.4 and not scenario.kinds:
         chargers = {"c": site.point(site.depots[0])}
         scenario = replace(scenario, battery=Battery(charge_time=200), chargers=chargers)
     return Site(scenario, driven=True)
@@ -92,7 +95,9 @@ class NightShift(RuleBasedStateMachine):
             loss=chance.choice([0, 0.05]),
             repair_time=REPAIR_SECONDS,
         )
-        site = random_site(chance, self.kind)
+        site = (
+            random_building(chance) if self.kind == "building" else random_site(chance, self.kind)
+        )
         self.has_terms = self.kind != "steps" and chance.random() < 0.75
         site = with_terms(site, chance) if self.has_terms else site
         self.run = Simulation(site, (), Settings(confirm_stops=True, seed=seed), faults)
@@ -100,6 +105,8 @@ class NightShift(RuleBasedStateMachine):
         self.has_lost_robots = False
         self.world, self.incidents = self.run.world, self.run.incidents
         self.points = list(map(tuple, self.run.site.layout.roadmap.points.tolist()))
+        self.sheet, self.releases = site.scenario.sheet, ReleaseJudge(self.run)
+        self.places = [at for at in self.points if not self.world.premises.is_in_a_gate(at, 0.7)]
         self.statuses, self.dropped, self.blocks = {}, Counter(), set()
         self.run.on_status = lambda status: self.statuses.update({status.id: status})
         self.disk, self.answered = Disk(self.run.runtime.journal), {}
@@ -125,6 +132,9 @@ class NightShift(RuleBasedStateMachine):
 
     def check_bodies(self):
         assert all(contact.is_excused for contact in self.world.contacts), self.world.contacts
+        breaches = self.world.gate_judge.breaches
+        assert all(breach.is_excused for breach in breaches), breaches
+        assert not self.releases.faults
 
     def check_items(self):
         """An item is in stock unless a robot has it or has dropped it, and never both."""
@@ -183,7 +193,8 @@ class NightShift(RuleBasedStateMachine):
             {"not_before": self.run.now + 20},
             nowhere | {"station": choose(stations, order)},
             nowhere | {"to_any": stations},
-            nowhere | {"to": choose(self.run.site.scenario.items.values(), order)},
+            nowhere
+            | {"to": self.sheet.given(choose(self.run.site.scenario.items.values(), order))},
         ][what]
         self.run.post(Orders([Amend(name, changes)] if name else []))
         if name in self.orders and "to_any" in changes:
@@ -211,7 +222,7 @@ class NightShift(RuleBasedStateMachine):
     @rule(robot=ANY, point=ANY, action=st.sampled_from(["goto", "charge", "end_charge"]),
           seconds=SECONDS)  # fmt: skip
     def send_robot(self, robot, point, action, seconds):
-        where = {"to": choose(self.points, point)} if action == "goto" else {}
+        where = {"to": self.sheet.given(choose(self.points, point))} if action == "goto" else {}
         self.run.command(action, robot=choose(self.world.robots, robot), **where)
         self.go(seconds)
 
@@ -226,7 +237,9 @@ class NightShift(RuleBasedStateMachine):
         wanted = choose(self.run.fleet.book.tasks(), task)
         self.run.post(
             StockChange(
-                {wanted.item: choose(self.points, point)} if wanted and not wanted.article else {}
+                {wanted.item: self.sheet.given(choose(self.places, point))}
+                if wanted and not wanted.article
+                else {}
             )
         )
         self.go(seconds)
@@ -272,7 +285,7 @@ class NightShift(RuleBasedStateMachine):
     @rule(point=ANY, kind=st.sampled_from(["obstacle", "map_change"]), seconds=SECONDS)
     def put_down_a_pallet(self, point, kind, seconds):
         clear = [p for p in self.points if self.world.room_at(p) >= self.world.warning_distance]
-        if clear:
+        if clear and not (kind == "map_change" and self.sheet.has_levels):
             self.incidents.begin(getattr(self.incidents, kind)(choose(clear, point)))
         self.go(max(seconds, 1))
 
@@ -283,13 +296,15 @@ class NightShift(RuleBasedStateMachine):
         self.go(seconds)
 
     def send_mask(self, origin, pixels):
-        self.run.post(NewMap(Raster(np.array(pixels, np.int8), 1.0, origin), is_keepout=True))
+        if not self.sheet.has_levels:
+            self.run.post(NewMap(Raster(np.array(pixels, np.int8), 1.0, origin), is_keepout=True))
 
     @rule(point=ANY, width=st.floats(0.1, 3), seconds=SECONDS)
     def block(self, point, width, seconds):
-        (x, y), name = choose(self.points, point), f"b{point % 2}"
+        level = self.sheet.name_at(choose(self.points, point)) or ""
+        (x, y), name = self.sheet.fold(choose(self.points, point)), f"b{point % 2}"
         corners = (x - 0.2, y - 0.2), (x + width, y - 0.2), (x + width, y + 0.2), (x - 0.2, y + 0.2)
-        self.run.command("block", name=name, polygon=corners)
+        self.run.command("block", name=name, polygon=corners, level=level)
         self.go(seconds)
 
     @rule(seconds=SECONDS)
@@ -302,6 +317,20 @@ class NightShift(RuleBasedStateMachine):
     @rule(robot=ANY, action=st.sampled_from(["pause", "resume", "resume"]), seconds=SECONDS)
     def pause_or_resume(self, robot, action, seconds):
         self.run.command(action, robot=choose([None, *self.world.robots], robot))
+        self.go(seconds)
+
+    @precondition(lambda self: self.world.premises.devices)
+    @rule(device=ANY, ailment=st.sampled_from(Ailment), seconds=SECONDS)
+    def break_device(self, device, ailment, seconds):
+        devices = self.world.premises.devices
+        if name := choose((name for name in devices if devices[name].ailment is None), device):
+            self.incidents.begin(self.incidents.device_fault(name, ailment))
+        self.go(seconds)
+
+    @precondition(lambda self: self.kind != "steps")
+    @rule(action=st.sampled_from(["alarm", "all_clear", "all_clear"]), seconds=SECONDS)
+    def raise_or_end_the_alarm(self, action, seconds):
+        self.run.command(action)
         self.go(seconds)
 
     @rule(switch=st.sampled_from(Switch), seconds=SECONDS)
@@ -323,8 +352,10 @@ class NightShift(RuleBasedStateMachine):
     def add_robot(self, seconds):
         point, name = self.incidents.vacant_point(), f"new{len(self.world.robots)}"
         if point is not None:
-            spec = RobotSpec(name, Pose(*point), None, 2)
+            level = self.sheet.name_at(point) or ""
+            spec = RobotSpec(name, Pose(*self.sheet.fold(point)), None, 2, level=level)
             self.run.command("add_robot", new_robot=spec)
+            spec = spec.on(self.sheet)
             self.go(0.25)
             if name in self.run.fleet.by_name:
                 self.world.add(spec)
@@ -365,7 +396,10 @@ class NightShift(RuleBasedStateMachine):
     def is_accepted(self, kind, number):
         """Makes a request, and notes what the journal must say of it from now on."""
         fleet_api, now, name = FleetApi(self.run.runtime), self.run.now, f"r{len(self.answered)}"
-        (x, y), robot = choose(self.points, number), choose([None, *self.world.robots], number)
+        (x, y), robot = (
+            self.sheet.fold(choose(self.points, number)),
+            choose([None, *self.world.robots], number),
+        )
         if kind == 0:
             order = Order(name, (choose(self.run.site.scenario.items, number),))
             self.answered["orders", name] = fleet_api.take_orders([order], now)[0].is_accepted
@@ -406,6 +440,7 @@ class NightShift(RuleBasedStateMachine):
             return
         self.open_the_floor(1)
         self.run.command("resume")
+        self.run.command("all_clear")
         end = self.run.now + CLEARING_SECONDS
         while self.run.tally.open_since or self.run.fleet.book.jobs or self.incidents.running:
             assert self.run.now < end, self.what_waits()

@@ -4,7 +4,7 @@ from night_shift import TOTALS, NightShift, profile
 from trials import KINDS, trial
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS, "building"])
 def test_no_contact_no_overload_and_no_lost_item_whatever_happens(kind):
     before = TOTALS.copy()
     run_state_machine_as_test(lambda: NightShift(kind), settings=profile(12, 40, derandomize=True))
