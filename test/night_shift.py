@@ -44,6 +44,7 @@ SECONDS = st.sampled_from([0.25, 0.5, 1, 2, 4, 8])
 REPAIR_SECONDS = 25.0
 RESTART_GAP = 10.0  # a planner must live to notice who is missing
 CLEARING_SECONDS = 2500
+WEDGED_LOOKS = 12
 TOTALS = Counter()  # over all sequences
 
 
@@ -102,7 +103,7 @@ class NightShift(RuleBasedStateMachine):
         site = with_terms(site, chance) if self.has_terms else site
         self.run = Simulation(site, (), Settings(confirm_stops=True, seed=seed), faults)
         self.orders, self.deeds, self.goods = {}, [], dict(site.scenario.goods)
-        self.has_lost_robots = False
+        self.has_lost_robots, self.wedged = False, Counter()
         self.world, self.incidents = self.run.world, self.run.incidents
         self.points = list(map(tuple, self.run.site.layout.roadmap.points.tolist()))
         self.sheet, self.releases = site.scenario.sheet, ReleaseJudge(self.run)
@@ -478,9 +479,11 @@ class NightShift(RuleBasedStateMachine):
     def free_wedged_robots(self):
         """The operator does as the reason says, and moves it by hand."""
         for view in self.run.runtime.snapshot().robots:
-            robot = self.run.fleet.by_name[view.name]
             is_wedged = view.state is RobotState.STANDING and "by hand" in view.trouble
-            if is_wedged and self.run.now - robot.since > 60:
+            has_way = self.run.fleet.by_name[view.name].itinerary
+            self.wedged[view.name] = 0 if has_way else self.wedged[view.name] + is_wedged
+            if is_wedged and self.wedged[view.name] > WEDGED_LOOKS:
+                del self.wedged[view.name]
                 point = self.incidents.vacant_point(view.name)
                 if point is not None:
                     self.world.set_down(view.name, Pose(*point))

@@ -45,7 +45,7 @@ class ModelVehicle:
         )
         self.load, self.handled, self.refused, self.orders, self.asked = 0, [], [], [], []
         self.ignores, self.fails_next, self.refuses, self.omits, self.more = (), 0, False, (), {}
-        self.stops_at_nodes, self.last = False, ("", 0)
+        self.stops_at_nodes, self.last, self.map_id = False, ("", 0), "m"
         self.reboot()
 
     def reboot(self):
@@ -74,7 +74,7 @@ class ModelVehicle:
             "errors": self.errors,
             "safetyState": {"eStop": "NONE", "fieldViolation": False},
             "agvPosition": dict(
-                zip("xy", self.point), theta=self.yaw, mapId="m", positionInitialized=True
+                zip("xy", self.point), theta=self.yaw, mapId=self.map_id, positionInitialized=True
             ),
             "loads": [{}] * self.load,
         }
@@ -87,6 +87,8 @@ class ModelVehicle:
         first, position = order["nodes"][0], order["nodes"][0]["nodePosition"]
         if self.refuses or self.charging or self.cancelling:
             return "not now"
+        if any(node["nodePosition"]["mapId"] != self.map_id for node in order["nodes"]):
+            return "another map"
         if order["orderId"] == self.order:
             base = [(n["nodeId"], n["sequenceId"]) for n in self.route if n["released"]]
             joins = (first["nodeId"], first["sequenceId"]) == (base[-1] if base else self.last)
@@ -129,6 +131,14 @@ class ModelVehicle:
         self.actions[name] = "FINISHED"
         self.paused = {"startPause": True, "stopPause": False}.get(kind, self.paused)
         self.charging &= kind != "stopCharging"
+        if kind == "initPosition":
+            given = {at["key"]: at["value"] for at in action["actionParameters"]}
+            self.point, self.yaw, self.map_id = (
+                (given["x"], given["y"]),
+                given["theta"],
+                given["mapId"],
+            )
+            self.last = given["lastNodeId"], 0
         if kind == "cancelOrder":
             rolls_on = (
                 self.stops_at_nodes and self.route and self.route[0]["released"] and not self.work
@@ -255,6 +265,9 @@ class Yard:
         if not self.is_down:
             self.master.before_step(self.now)
             self.master.after_step(self.runtime.step(self.now), self.now)
+        self.check_bodies()
+
+    def check_bodies(self):
         scenario = self.site.scenario
         poses = np.array([(*vehicle.point, vehicle.yaw) for vehicle in self.vehicles.values()])
         if scenario.is_mixed:

@@ -6,6 +6,7 @@ import pytest
 
 pytest.importorskip("fastapi", reason="pip install the extra [serve]")
 pytest.importorskip("selenium")
+from buildings.sites import two_levels
 from peers.served import QUICK, Served, rewrite, wait_for
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.keys import Keys
@@ -262,3 +263,21 @@ def test_a_button_that_has_just_slid_under_the_finger_does_nothing(page, served)
     assert page.browser.execute_async_script(CLICK_WHEN_MOVED, button) == "Cancel"
     time.sleep(1)
     assert [order["id"] for order in served.state()["orders"]] == names[1:]
+
+
+def test_an_operator_sees_levels_and_devices_and_raises_the_alarm(browser, tmp_path, compiled):
+    with Served(two_levels(tmp_path, **QUICK), "--real-devices") as api:
+        page = Page(browser, api)
+        page.wait_until_ready()
+        page.sees("robots", "on up")
+        api.post("devices", {"device": "lift", "state": "fault", "reason": HOSTILE})
+        page.sees("devices", HOSTILE)
+        page.sees("problems", "lift")
+        page["source"].send_keys("shelf", Keys.TAB, "12, 4, up", Keys.ENTER)
+        page.sees("orders", "done")
+        page["alarm"].send_keys(Keys.ENTER)
+        page["yes"].send_keys(Keys.ENTER)
+        wait_for(lambda: api.state()["alarm"])
+        page.press("All clear")
+        wait_for(lambda: not api.state()["alarm"])
+        assert not [at for at in browser.get_log("browser") if at["source"] == "javascript"]

@@ -3,6 +3,7 @@
 import pytest
 
 pytest.importorskip("fastapi", reason="pip install the extra [serve]")
+from buildings.sites import two_levels
 from jsonschema import Draft202012Validator
 from oracles.schemas import conforms
 from peers.served import QUICK, Served, rewrite
@@ -67,3 +68,28 @@ def test_legs_are_done_and_a_robot_is_sent_to_a_place(api):
         schema = description | answer["content"]["application/json"]["schema"]
         Draft202012Validator(schema).validate(api.ask(path)[1])
     api.command("resume", robot="amr_1")
+
+
+def test_a_real_lift_is_worked_over_http(tmp_path, compiled):
+    item = {"id": "box", "x": 7, "y": 7}
+    with Served(two_levels(tmp_path, items=[item], **QUICK), "--real-devices") as api:
+
+        def be_the_lift():
+            for want in api.ask("/api/devices")[1]:
+                api.post(
+                    "devices",
+                    {"device": "lift", "state": want["want"], "level": want.get("level", "down")},
+                )
+            return api.status("o") == "done"
+
+        api.post(
+            "orders",
+            {"id": "o", "items": ["box"], "robot": "a", "to": {"x": 7, "y": 6, "level": "up"}},
+        )
+        api.until(be_the_lift)
+        robot = api.robot("a")
+        assert (robot["level"], robot["y"] < 10, api.robot("b")["activity"]) == ("up", True, "idle")
+        api.post("items", {"items": [item | {"level": "up"}]})
+        assert item.items() | {("level", "up")} <= api.ask("/api/items")[1]["items"][0].items()
+        status, answer = api.ask("/api/devices", {"device": "lift", "state": "ready"})
+        assert (status, answer["field"]) == (422, "state")

@@ -86,13 +86,15 @@ class Attendant(NamedTuple):
                     self.interlock.halt_all([robot], f"{gate.words} is not open any more", now)
 
     def _drives_into(self, robot: FleetRobot, number: int, now: float) -> bool:
-        """On the rest of its released piece. One that is past a door goes on."""
+        """On the rest of its piece. One that is past a door goes on, but none in a cabin."""
         if robot.lead_in:
             return self._gates[number].role == LIFT or any(
                 number in self.occupancy.neared_on(robot, way, (robot.hold.facing,) * 2)
                 for way in pairwise(robot.points_ahead())
             )
-        start = robot.position(now).point
+        start, lifts = robot.position(now).point, self.current.scenario.building.lifts
+        if number < len(lifts) and self.riding.is_in_the_cabin(start, lifts[number]):
+            return True
         for here, there in pairwise(robot.piece):
             facings = facing_at(here.place), facing_on(here.place, there.place)
             if number in self.occupancy.neared_on(robot, (start, there.point), facings):

@@ -41,6 +41,7 @@ class Evacuation:
         self._closures, self._interlock, self._triggers = closures, interlock, triggers
         self._considered: set[tuple[FleetRobot, int]] = set()  # with the outing in which it was
         self._names: dict[FleetRobot, str] = {}
+        self._driving_on: set[FleetRobot] = set()  # on what was released before the alarm
 
     @property
     def actions(self) -> Mapping[str, Action]:
@@ -57,9 +58,8 @@ class Evacuation:
             return "the alarm was on already"
         self._closures.set_alarm(True)
         stuck = [at.name for at in self._robots if not at.itinerary and self.is_in_the_way(at)]
-        self._interlock.halt_all(
-            filter(self._must_be_stopped, self._robots), "there is an alarm", now
-        )
+        self._driving_on = {robot for robot in self._robots if robot.released}
+        self._stop_those_that_are_out(now)
         self._triggers.void()
         return f"in the way, and not driving at present: {some(stuck)}" if stuck else ""
 
@@ -67,14 +67,18 @@ class Evacuation:
         gates = self._current.scenario.building.gates
         return any(gates[gate].is_kept_clear for gate in self._occupancy.held_by(robot))
 
-    def _must_be_stopped(self, robot: FleetRobot) -> bool:
-        """One that is in a gate drives on, which is its quickest way out."""
-        gates, piece = self._current.scenario.building.gates, robot.piece
-        if not robot.released:
-            return False
-        ways = (self._occupancy.between(robot, *pair) for pair in pairwise(piece)) if gates else ()
-        are_in = [any(gates[gate].is_kept_clear for gate in own) for own in ways]
-        return not any(are_in[:2])
+    def _stop_those_that_are_out(self, now: float) -> None:
+        """One that is in a gate, or too near to stop, drives on: that is its quickest way out."""
+        self._driving_on = {robot for robot in self._driving_on if robot.released}
+        out = [at for at in self._robots if at in self._driving_on and not self._is_passing(at)]
+        self._driving_on.difference_update(out)
+        self._interlock.halt_all(out, "there is an alarm", now)
+
+    def _is_passing(self, robot: FleetRobot) -> bool:
+        gates = self._current.scenario.building.gates
+        ways = pairwise(robot.piece[:3]) if gates else ()
+        touched = (gate for way in ways for gate in self._occupancy.between(robot, *way))
+        return any(gates[gate].is_kept_clear for gate in touched)
 
     def _all_clear(self, _: Command, __: float) -> str:
         if not self._closures.is_alarmed:
@@ -83,15 +87,20 @@ class Evacuation:
         for robot in self._robots:
             _write(robot, refuge=None)
         self._considered.clear()
+        self._driving_on.clear()
         self._names.clear()
         self._triggers.void()
         return ""
 
     def review(self, now: float) -> None:
+        if self._driving_on:
+            self._stop_those_that_are_out(now)
+        if self._closures.is_alarmed and self._current.scenario.building.refuges:
+            self._give_refuges(now)
+
+    def _give_refuges(self, now: float) -> None:
         """Give the free refuges to the robots that have lately joined, the nearest pairs first."""
         site, refuges = self._current.laid_out, self._current.scenario.building.refuges
-        if not (self._closures.is_alarmed and refuges):
-            return
         is_settling = any(at.state in ARRIVING and now - at.since < SETTLING for at in self._robots)
         new = [
             at

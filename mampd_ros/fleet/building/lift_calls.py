@@ -20,6 +20,7 @@ from mampd_ros.model.building.fittings import Lift
 from mampd_ros.model.grid import Place
 
 LOYALTY = 15.0  # seconds by which a robot prefers the lift that it has chosen
+BOARDING = 2.0  # seconds that are lost even in a lift which is there and free
 AT_THE_LIFT = 6.0  # seconds from its cabin
 ROOMY = 1.5  # times the separation, between two robots that wait
 Order = Callable[[Lift, Iterable[Call], int, float], Iterator[Turn]]
@@ -73,7 +74,7 @@ class LiftCalls:
         """For each lift: what a robot that comes later may expect, in whole turns."""
         turns = [lift.ride_time(0, 1) + EXCHANGE for lift in self._lifts]
         return tuple(
-            EXCHANGE + turn * round(wait / turn) for wait, turn in zip(self._waits.tolist(), turns)
+            BOARDING + turn * round(wait / turn) for wait, turn in zip(self._waits.tolist(), turns)
         )
 
     def wish_of(self, robot: FleetRobot) -> Wish | None:

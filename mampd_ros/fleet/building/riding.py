@@ -103,9 +103,9 @@ class Riding:
         for number, lift in enumerate(self._lifts):
             word, inside = self._devices.word_of(lift.name), self._occupancy.holders_of(number)
             floor = self._floor_named(lift, word.level) if word else None
-            if word and word.state == OPEN and floor is not None:
+            if word and word.state in (OPEN, CLOSED) and floor is not None:
                 self._floors[number] = floor
-                for robot in inside:
+                for robot in inside if word.state == OPEN else ():
                     self._bring(robot, number, floor, now)
             trip = self._trips.get(number)
             if trip and self._has_left(trip.robot, number):
@@ -123,10 +123,15 @@ class Riding:
 
     def _is_aboard(self, robot: FleetRobot, lift: Lift) -> bool:
         """With all the floor that it holds."""
-        sheet, reach = self._current.scenario.sheet, max(lift.size) / 2 if lift.size else IN_A_CABIN
-        points = (sheet.fold(point) for line in robot.held_lines() for point in line)
-        middle = sheet.fold(lift.cabins[0])
-        return not robot.is_driving and all(math.dist(point, middle) <= reach for point in points)
+        points = (point for line in robot.held_lines() for point in line)
+        return not robot.is_driving and all(self.is_in_the_cabin(at, lift) for at in points)
+
+    def is_in_the_cabin(self, point: Point, lift: Lift) -> bool:
+        fold, reach = (
+            self._current.scenario.sheet.fold,
+            max(lift.size) / 2 if lift.size else IN_A_CABIN,
+        )
+        return math.dist(fold(point), fold(lift.cabins[0])) <= reach
 
     def _bring(self, robot: FleetRobot, number: int, floor: int, now: float) -> None:
         lift, sheet, trip = (
@@ -188,7 +193,8 @@ class Riding:
             ):
                 yield Want(lift.name, OPEN, (call.robot.name,), self._level_name(lift, call.start))
             else:
-                yield Want(lift.name, CLOSED, (), self._level_name(lift, floor))
+                level = self._level_name(lift, floor) if number in self._floors else None
+                yield Want(lift.name, CLOSED, (), level)
 
     def _set_out(self, robot: FleetRobot, number: int, now: float) -> None:
         """If it is seen to stand in its place, and has nothing else to do."""

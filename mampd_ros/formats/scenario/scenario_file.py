@@ -1,5 +1,6 @@
 """The scenario file, and `load_problem`."""
 
+import json
 import math
 import os
 import time
@@ -251,7 +252,7 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
         if level not in sheet.names:
             document.fail(f"map_ids names {shown(level)}, which is no level")
     require_levels(orders, scenario, order_table or path)
-    written = {key: keys[key].data for key in BUILDING_KEYS if key in keys}
+    written = {key: json.loads(json.dumps(keys[key].data)) for key in BUILDING_KEYS if key in keys}
     return _with_floors(replace(scenario, sources=written | floors.sources), floors, lane_file)
 
 

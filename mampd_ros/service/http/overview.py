@@ -189,8 +189,8 @@ SITE = answer(
 STOCK_ITEM = answer(
     "StockItem",
     id=TEXT,
-    x=NUMBER.of(lambda item: item.point[0]),
-    y=NUMBER.of(lambda item: item.point[1]),
+    x=NUMBER.of(lambda item: round(item.point[0], 9)),
+    y=NUMBER.of(lambda item: round(item.point[1], 9)),
     level=nullable(TEXT),
     sku=nullable(TEXT).of(lambda item: item.goods.sku),
     quantity=nullable(COUNT).of(lambda item: item.goods.quantity),

@@ -1,0 +1,100 @@
+"""VDA 5050 vehicles, and doors and lifts on the same broker."""
+
+import json
+import math
+from itertools import combinations
+
+import pytest
+from buildings.sites import site_at, two_levels
+from peers.model_vehicles import TICK, Yard
+
+from mampd_ros.formats.messages.devices import read_requests, states_json
+from mampd_ros.model.geometry import Pose
+from mampd_ros.service.vda5050.broker import Message
+from mampd_ros.service.vda5050.device_topics import topic_of
+from mampd_ros.sim.building.premises import Premises
+
+MAPS = {"down": "F0", "up": "F1"}
+
+
+class Body:
+    """A vehicle as a lift sees it."""
+
+    def __init__(self, yard, spec):
+        self.vehicle, self.sheet, self.body = (
+            yard.vehicles[spec.name],
+            yard.site.scenario.sheet,
+            yard.site.body,
+        )
+        self.level, self.vehicle.point = (
+            self.sheet.level_at(spec.start.point),
+            self.sheet.fold(spec.start.point),
+        )
+        self.vehicle.map_id, self.changes_maps = MAPS[self.sheet.names[self.level]], False
+
+    @property
+    def pose(self):
+        return Pose(*self.sheet.unfold(self.vehicle.point, self.level), self.vehicle.yaw)
+
+    def carry_to(self, level):
+        self.level = level
+        if self.changes_maps:
+            self.vehicle.map_id = MAPS[self.sheet.names[level]]
+            self.vehicle.report()
+
+
+class House(Yard):
+    def __init__(self, site, **more):
+        super().__init__(site, map_ids=tuple(MAPS.items()), **more)
+        self.premises = Premises(site.scenario)
+        self.bodies = {spec.name: Body(self, spec) for spec in site.scenario.robots}
+
+    def publish(self, topic, payload):
+        if topic == "mampd/devices/lift/request":
+            self.premises.obey(read_requests(f"[{payload.decode()}]"))
+        else:
+            super().publish(topic, payload)
+
+    def check_bodies(self):
+        self.premises.step(TICK, self.bodies)
+        for word in self.premises.words(self.now):
+            self.up.append(
+                (self.now, Message(topic_of(word.device, "state"), states_json([word]).encode()))
+            )
+        assert self.premises.lifts[0].opening == 1 or not self.premises.in_the_doorway(0)
+        for one, other in combinations(self.bodies.values(), 2):
+            assert math.dist(one.pose.point, other.pose.point) >= 0.5
+
+
+@pytest.mark.parametrize("loss", [0, 0.1])
+def test_vehicles_get_the_map_of_their_level_and_their_position_after_a_ride(tmp_path, loss):
+    house = House(site_at(two_levels(tmp_path)), loss=loss)
+    house.bodies["b"].changes_maps = True
+    house.order("up", ["up"], origin="dock", station="shelf", robot="a")
+    house.order("down", ["down"], origin="shelf", station="dock", robot="b")
+    house.until(lambda: house.premises.loaded_rides == 1)
+    house.restart()
+    house.finish()
+    told, untold = house.vehicles.values()
+    assert len(house.handled()) == 4 and house.refused() == []
+    assert "initPosition" in told.asked and (loss or "initPosition" not in untold.asked)
+    positions = [node["nodePosition"] for order in told.orders for node in order["nodes"]]
+    assert {at["mapId"] for at in positions} == {"F0", "F1"} and max(
+        at["y"] for at in positions
+    ) < 10
+
+
+def test_a_vehicle_on_an_unknown_map_and_a_stale_or_stray_state_count_for_nothing(tmp_path):
+    house = House(site_at(two_levels(tmp_path)))
+    house.vehicles["a"].map_id, house.check_bodies = "cellar", lambda: None
+    state = json.dumps({"device": "lift", "state": "open", "level": "down"}).encode()
+    for message in (
+        Message("mampd/devices/lift/state", state, True),
+        Message("mampd/devices/x/state", state),
+    ):
+        house.up.append((0, message))
+    house.wait(3)
+    assert "on the map 'cellar', but the scenario says 'F0', 'F1'" in house.view("a").trouble
+    assert house.runtime.snapshot().devices[0].state == "unknown"
+    assert "mampd/devices/x/state is malformed" in house.problems()[0].reason
+    assert topic_of("a/b+", "state") == "mampd/devices/a%2Fb%2B/state"
