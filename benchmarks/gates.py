@@ -29,6 +29,7 @@ from buildings.sites import door_in, place, square, write_map, write_site
 from buildings.trials import building_plan, building_trial
 
 SHOWN = "simulated_seconds orders_done contacts breaches door_passages door_stops lift_rides"
+BUSY = 6  # robots in gates, when the alarm is raised
 ROOM = 16  # metres
 
 
@@ -71,6 +72,9 @@ def _halls(folder, robots, chance):
     walls = [
         (x - 0.1, y, x + 0.1, y + h) for x in (ROOM, 2 * ROOM) for y, h in ((0, 4), (6, 8), (16, 4))
     ]
+    walls += [
+        (ROOM * hall + x, 9.9, ROOM * hall + x + 6.5, 10.1) for hall in range(3) for x in (0, 9.5)
+    ]
     keys = {key: [] for key in ("levels", "doors", "zones", "stations", "items", "robots")}
     for level in ("down", "up"):
         keys["levels"].append(
@@ -94,7 +98,7 @@ def _halls(folder, robots, chance):
     shaft = {"size": [1.8, 1.8], "yaw": -math.pi / 2, "levels": ["down", "up"]}
     keys["lifts"] = [place(f"lift_{x}", x, 18.9, **shaft) for x in (2, 46)]
     keys["refuges"] = [
-        place(f"safe_{n}", 1 + n, 10, level=at) for n, at in enumerate(["down", "up"] * 2)
+        place(f"safe_{n}", 1 + n, 8.5, level=at) for n, at in enumerate(["down", "up"] * 2)
     ]
     return load_site(write_site(folder, **keys), driven=True)
 
@@ -134,7 +138,8 @@ def _alarm_on(run):
         clear |= {roles: run.now - began for roles in clear if _in_the_way(run, roles)}
         if run.now == began + 60:
             run.kill_planner(3)
-    return f"inside {before}, clear after {clear}, rides ended {run.world.premises.loaded_rides - rides}"
+    rides = run.world.premises.loaded_rides - rides
+    return f"inside {before}, clear after {clear}, rides ended {rides}"
 
 
 def alarm(flags, folder):
@@ -142,6 +147,7 @@ def alarm(flags, folder):
         site = _halls(folder, 50, random.Random(seed))
         run = _run(site, _orders(site, seed, 0.1), seed, most_open=120)
         run.run(60 + 7 * seed)
+        run.run(300, lambda run: len(_in_the_way(run, ("door", "zone", "lift"))) >= BUSY)
         print(seed, _alarm_on(run))
         done = run.tally.done
         run.command("all_clear")

@@ -23,7 +23,7 @@ from mampd_ros.model.geometry import Pose
 from mampd_ros.model.grid import Array
 from mampd_ros.model.raster import Raster
 from mampd_ros.views.building_plan import COLOURS, BuildingPlan, plan_data
-from mampd_ros.views.floor_image import FLOOR_COLOURS, floor_data
+from mampd_ros.views.floor_image import FLOOR_COLOURS, TITLES, floor_data
 from mampd_ros.views.palette import robot_colour
 from mampd_ros.views.replay import Replay, Trace
 
@@ -47,9 +47,10 @@ def save_picture(replay: Replay, path: Path) -> None:
 
 def _corners(replay: Replay) -> Array:
     height, width = (side * replay.floor.resolution for side in replay.floor.pixels.shape)
-    return np.array(
-        replay.floor.origin.outer(np.array([0, width, width, 0]), np.array([0, 0, height, height]))
-    )
+    sides = np.array([0, width, width, 0]), np.array([0, 0, height, height])
+    corners = np.array(replay.floor.origin.outer(*sides))
+    corners[1, corners[1].argmax()] += TITLES * replay.sheet.has_levels
+    return corners
 
 
 def draw_floor(axes: Any, floor: Raster) -> None:

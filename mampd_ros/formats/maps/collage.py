@@ -47,13 +47,13 @@ class Collage:
             np.array([np.ptp(points, axis=0) for points in inner]) / size - SAME
         ).astype(int)
         side = int(spans.max(axis=0).argmin())  # they follow one another along their shorter sides
-        self._corners = np.zeros_like(spans)
+        self._corners = np.round((lows - lows.min(axis=0)) / size).astype(int)
         pitches = spans[:, side] + math.ceil(gap / size)
         self._corners[:, side], self._spans = np.cumsum(pitches) - pitches, spans
         self._shape = tuple((self._corners + spans).max(axis=0)[::-1].tolist())
         limits.require_at_most(math.prod(self._shape), limits.PIXELS, "pixels of all levels")
-        self._origin = Pose(*frame.outer(*lows[0].tolist()), frame.yaw)
-        shifts = (lows[0] + self._corners * size - lows).tolist()
+        self._origin = Pose(*frame.outer(*(lows[0] - self._corners[0] * size).tolist()), frame.yaw)
+        shifts = (lows[0] + (self._corners - self._corners[0]) * size - lows).tolist()
         borders = lows[0, side] + self._corners[1:, side] * size - gap / 2
         self.sheet = Sheet(
             tuple(extents),
