@@ -285,7 +285,7 @@ class NightShift(RuleBasedStateMachine):
     @precondition(planner_is_up)
     @rule(point=ANY, kind=st.sampled_from(["obstacle", "map_change"]), seconds=SECONDS)
     def put_down_a_pallet(self, point, kind, seconds):
-        clear = [p for p in self.points if self.world.room_at(p) >= self.world.warning_distance]
+        clear = [p for p in self.places if self.world.room_at(p) >= self.world.warning_distance]
         if clear and not (kind == "map_change" and self.sheet.has_levels):
             self.incidents.begin(getattr(self.incidents, kind)(choose(clear, point)))
         self.go(max(seconds, 1))

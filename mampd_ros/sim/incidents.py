@@ -138,6 +138,8 @@ class Incidents:
         point = self.chance.choice(itinerary).point if itinerary else None
         if point is None or self.world.room_at(point) < self.world.warning_distance:
             return False
+        if self.world.premises.is_in_a_gate(point, self.world.site.body.robot_radius):
+            return False
         self.begin(story(point))
         return True
 

@@ -28,10 +28,10 @@ def write_map(folder, name, *walls, size=(WIDTH, HEIGHT)):
     return f"{name}.yaml"
 
 
-def write_lanes(folder, name, *lines):
-    """Each line is a list of points, and is driven both ways."""
+def write_lanes(folder, name, *lines, both_ways=True):
+    """Each line is a list of points."""
     ids = {point: n for n, point in enumerate(dict.fromkeys(at for line in lines for at in line))}
-    ways = [way for line in lines for way in (*pairwise(line), *pairwise(line[::-1]))]
+    ways = [way for line in lines for way in (*pairwise(line), *pairwise(line[::-1] * both_ways))]
     features = [
         {"properties": {"id": n}, "geometry": {"type": "Point", "coordinates": point}}
         for point, n in ids.items()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from buildings.sites import place, square, two_rooms, write_map, write_site
+from buildings.sites import place, square, two_rooms, write_lanes, write_map, write_site
 from buildings.stories import BuildingRun
 from mampd_ros.fleet.requests.inputs import DeviceSeen
 from mampd_ros.service.problems import problems_of
@@ -126,3 +126,21 @@ def test_a_device_that_transfers_does_so_once_across_a_restart(tmp_path):
     assert (first.want, first.items) == ("pick", (order,)) and run.done() == [order]
     assert list(run.devices["feed"].results) == [first.request]
     assert len(run.devices["sink"].results) == 1 and not run.robots["a"].arm.results
+
+
+def test_no_robot_waits_for_a_zone_where_it_shuts_another_in(tmp_path):
+    """Two one-way lanes join at the zone's end, and the shorter lies mostly outside it."""
+    ring = [(10, 0), (14, 0), (14, 6), (-4, 6), (-4, 0), (0, 0), (10, 0)]
+    lanes = write_lanes(tmp_path, "lanes", ring, [(-4, 0), (0, -2), (10, 0)], both_ways=False)
+    zone = {"polygon": [[0, -0.05], [9.8, -0.05], [9.8, 1], [0, 1]], "most_robots": 1}
+    robots = [{"name": name, "start": [x, 6]} for name, x in zip("abcd", (0, 3, 6, 9))]
+    stations = [place("inside", 8, 0, pick_time=15), place("beside", 5, -1), place("end", 14, 3)]
+    run = BuildingRun(
+        write_site(tmp_path, lanes=lanes, zones=[zone], robots=robots, stations=stations)
+    )
+    waiting = {run.site.layout.roadmap.point(at) for at in run.site.layout.vertex_gates}
+    assert -0.9 < min(y for _, y in waiting) < -0.5
+    for origin in ["inside", "beside"] * 4:
+        run.move(origin, "end")
+    run.finish()
+    assert len(run.done()) == 8

@@ -6,11 +6,12 @@ import numpy as np
 import shapely
 
 from mampd_ros.model.building.fittings import Gate, Outline
-from mampd_ros.model.geometry import Segment
+from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.grid import Array
 from mampd_ros.model.hulls import Hull, cores_of
 
 GRAZE = 1e-4  # metres
+ON_A_POINT = 0.01  # metres
 SLIDE = 0.005  # metres; a way along an outline does not count as nearing it
 GateSet = tuple[int, ...]  # their numbers, in order
 
@@ -22,8 +23,11 @@ def _shape_of(outline: Outline, is_polygon: bool) -> shapely.Geometry:
 
 
 class GateFloor:
-    def __init__(self, gates: Sequence[Gate]) -> None:
+    def __init__(self, gates: Sequence[Gate], more: Sequence[tuple[int, Point]] = ()) -> None:
+        """`more` has points that belong to gates too, for a robot whose centre is on them."""
         parts = [(number, gate, at) for number, gate in enumerate(gates) for at in gate.outlines]
+        on_point = Gate("", "", (), reach=ON_A_POINT, by_body=False)
+        parts += [(number, on_point, (point,)) for number, point in more]
         self._shapes = np.array([_shape_of(at, gate.is_polygon) for _, gate, at in parts], object)
         self._owners = np.array([number for number, _, _ in parts], int)
         self._reaches = np.array([gate.reach for _, gate, _ in parts])

@@ -20,7 +20,7 @@ from mampd_ros.sim.robots import SimulatedRobot
 REPEAT_SECONDS = 1.0
 GRAZE = 1e-3  # metres
 IN_A_CABIN = 0.6  # metres from the middle of one that has no size
-NEAR_A_DOOR = 3.0  # metres
+NEAR_A_DOOR = 1.5  # metres from a body; its last waypoint before the door is nearer
 
 Robots = Mapping[str, SimulatedRobot]
 
@@ -81,12 +81,14 @@ class Premises:
         poses = np.array([(at.pose.x, at.pose.y, at.pose.yaw) for at in robots])
         centres, outlines = shapely.points(poses[:, :2]), Outlines([at.body for at in robots])
         reach = NEAR_A_DOOR + max(at.body.robot_radius for at in robots)
+        reach += max(gate.reach for _, gate in self._owners)
         whose, parts = self._tree.query(centres, "dwithin", reach)
         gaps = shapely.distance(outlines.at(whose, poses[whose]), self._shapes[parts])
         for robot, part, gap in zip(whose.tolist(), parts.tolist(), gaps.tolist()):
             number, gate = self._owners[part]
-            self.near[number].add(names[robot])
             least = outlines.radii[robot] + gate.reach
+            if gap <= least + NEAR_A_DOOR:
+                self.near[number].add(names[robot])
             if not gate.by_body:  # the reach of a polygon is only there for errors of position
                 gap, least = (
                     self._shapes[part].distance(centres[robot]),

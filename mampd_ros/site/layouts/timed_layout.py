@@ -21,6 +21,7 @@ from mampd_ros.model.scenario import LEAST_TOLERANCE, Body
 from mampd_ros.model.stances import Build, Stances, facing_at, kind_at
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.floor.space import Space
+from mampd_ros.site.layouts.approaches import approaches
 from mampd_ros.site.layouts.layout import Layout, Request
 from mampd_ros.site.layouts.rides import rides_on
 from mampd_ros.site.layouts.timed_problem import cells_over, headway_of, tick_for
@@ -76,7 +77,12 @@ class TimedLayout(Layout):
 
     @cached_property
     def gate_floor(self) -> GateFloor:
-        return GateFloor(self.building.gates)
+        gates, roadmap = self.building.gates, self.roadmap
+        drawn = GateFloor(gates)
+        if not any(gate.most for gate in self.building.zones):
+            return drawn
+        touched = drawn.sets_on(roadmap.starts, roadmap.ends, self._swept_on(roadmap))
+        return GateFloor(gates, list(approaches(roadmap, gates, touched, self.separation)))
 
     def hull_on(self, way: Segment, kind: int, facing: float) -> Hull:
         """What a robot sweeps on a straight way."""
@@ -90,9 +96,11 @@ class TimedLayout(Layout):
 
     def gates_on(self, roadmap: Roadmap) -> dict[int, GateSet]:
         """For those of its edges that touch any."""
+        return self.gate_floor.sets_on(roadmap.starts, roadmap.ends, self._swept_on(roadmap))
+
+    def _swept_on(self, roadmap: Roadmap) -> Array:
         starts, ends = roadmap.starts, roadmap.ends
-        hulls = roadmap.swept.rows if self.builds else disc_hulls(starts, ends, self.separation / 2)
-        return self.gate_floor.sets_on(starts, ends, hulls)
+        return roadmap.swept.rows if self.builds else disc_hulls(starts, ends, self.separation / 2)
 
     def gates_at(self, roadmap: Roadmap) -> dict[int, GateSet]:
         """The same for its vertices."""
