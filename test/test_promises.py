@@ -248,3 +248,36 @@ def test_a_journal_of_format_3_opens_whole_and_its_orders_get_done(tmp_path):
     for _ in range(1000):
         run.step()
     assert heard == {"tote": ("done", '{"wave":7}'), "load": ("done", None), "legs": ("done", None)}
+
+
+def test_the_flags_for_buildings_stay_and_are_listed():
+    flags = build_parser().parse_args(["simulate", "s", "--device-faults", "1", "--alarms", "2"])
+    assert (flags.device_faults, flags.alarms) == (1, 2) and "--device-faults --alarms" in PAGE
+    assert build_parser().parse_args(["serve", "--real-devices"]).real_devices
+
+
+def test_a_plan_of_format_5_opens_whole(tmp_path):
+    plan = mampd_ros.load_plan(STORED / "building/plan.json")
+    mampd_ros.save_plan(plan, tmp_path / "again.json")
+    stored, again = (
+        json.loads(p.read_text()) for p in (STORED / "building/plan.json", tmp_path / "again.json")
+    )
+    assert [name for _, name in plan.robots[0].levels] == ["down", "up", "down"]
+    assert plan.problem.robots[0].start_spot.level == "down"
+    assert stored.pop("problem").keys() <= again["problem"].keys()
+    assert stored["format"] == 5 and stored.items() <= again.items()
+
+
+def test_a_building_and_its_journal_of_format_4_open_whole_and_their_orders_get_done(tmp_path):
+    journal, heard = Journal(shutil.copy(STORED / "building/journal.db", tmp_path / "j.db")), {}
+    run = Simulation(load_site(STORED / "building/site.yaml", driven=True), journal=journal)
+    run.on_status = lambda status: heard.update({status.id: status.state})
+    fleet, building = run.runtime.snapshot(), run.site.scenario.building
+    assert [gate.name for gate in building.gates] == ["lift", "gate", "crossing"]
+    assert (fleet.is_alarmed, fleet.robots[0].level, fleet.robots[0].load) == (True, "up", 1)
+    assert building.sheet.name_at(fleet.closures[0].outline[0]) == "up"
+    run.robots["a"].pose = fleet.robots[0].pose
+    FleetApi(run.runtime).take_commands([Command("go on", "all_clear")], run.now)
+    for _ in range(300):
+        run.step()
+    assert heard == {"up": "done"} and not run.world.gate_judge.breaches
