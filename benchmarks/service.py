@@ -1,6 +1,6 @@
 """The figures of docs/benchmarks.md for `mampd serve`. Everything runs on loopback.
 
-usage: service.py vehicles map|lanes|nodes [rough] [SENT.json]
+usage: service.py vehicles map|lanes|nodes|mixed [rough] [SENT.json]
        service.py extension [SECONDS]
        service.py posting [CLIENTS]
        service.py page [PICTURE.png]
@@ -45,17 +45,30 @@ from peers.served import Served, wait_for
 from sketches import SAMPLE
 
 LARGE = Design(16, 2, 5, 10, 8, robots=100, items=1000, stations=12)
-KILL_SECONDS, LONGEST_RUN, NEEDLESS = 15, 1500, 0.3
+MIXED = [
+    "Model20",
+    "ModelVehicle",
+    "Model30",
+    "Model30",
+    "OnRos",
+    "LikeIsaac",
+    "BySchema",
+    "NeedsTheta",
+    "ModelVehicle",
+]
+KILL_SECONDS, LONGEST_RUN, NEEDLESS = 10, 1500, 0.3
 
 
 def vehicles(folder, kind, rough="", sent=None):
-    """Ten vehicles and 200 orders. If it is rough, something is killed every few seconds."""
-    if kind == "map":
-        path = over_mqtt.on_a_map(folder, 10)
+    """Ten vehicles, or twelve mixed ones, and 200 orders. If it is rough, things are killed."""
+    makes = MIXED * (kind == "mixed")
+    if kind in ("map", "mixed"):
+        path = over_mqtt.on_a_map(folder, 12 if makes else 10)
     else:
         path = over_mqtt.on_lanes(folder, 10, file_nodes_only=kind == "nodes")
-    with over_mqtt.Plant(path, loss=0.1 * (rough == "rough")) as plant:
+    with over_mqtt.Plant(path, loss=0.1 * (rough == "rough"), makes=makes) as plant:
         api, victims, kills = plant.api, [plant.vehicle, plant.broker, plant.api], 0
+        victims += [plant.models] if makes else []
         api.until(lambda: all(robot["state"] == "active" for robot in api.state()["robots"]))
         orders, began, since, stops = plant.order(200), time.monotonic(), {}, []
         kill_at = began + KILL_SECONDS
@@ -64,7 +77,7 @@ def vehicles(folder, kind, rough="", sent=None):
             stops += [now - since[name] for name in since.keys() - idle]
             since = {name: since.get(name, now) for name in idle}
             if rough == "rough" and now > kill_at:
-                plant.restart(victims[kills % 3], random.uniform(0.5, 3))
+                plant.restart(victims[kills % len(victims)], random.uniform(0.5, 3))
                 kills, kill_at, since = kills + 1, time.monotonic() + KILL_SECONDS, {}
             for robot in state["robots"]:
                 if robot["state"] == "jumped":
@@ -73,6 +86,7 @@ def vehicles(folder, kind, rough="", sent=None):
                         "/api/commands",
                         {"id": str(now), "command": "confirm_pose", "robot": robot["name"]},
                     )
+            _settle_doubts(api, state, folder)
             time.sleep(0.1)
         long = [round(seconds, 1) for seconds in stops if seconds > NEEDLESS]
         print(
@@ -86,6 +100,19 @@ def vehicles(folder, kind, rough="", sent=None):
         )
         if sent:
             Path(sent).write_text(json.dumps(plant.watcher.sent))
+
+
+def _settle_doubts(api, state, folder):
+    """As an operator would, who looks at the vehicle."""
+    doubts = [
+        at["remedies"][0]["command"] for at in state["problems"] if "forgotten" in at["reason"]
+    ]
+    for command in doubts:
+        is_done = (
+            tuple(command["stop"].rsplit("/", 3)[::2]) in over_mqtt.what_vehicles_did(folder)[1]
+        )
+        print("settling", command["stop"], is_done, flush=True)
+        api.ask("/api/commands", command | {"id": str(time.time()), "done": is_done})
 
 
 def _standing_needlessly(state, reports):

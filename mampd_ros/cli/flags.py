@@ -2,12 +2,21 @@
 
 import argparse
 import math
+import os
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+
+from mampd_ros.model.errors import InputError
+
+if TYPE_CHECKING:
+    from mampd_ros.service.vda5050.mqtt import Access
 
 OBJECTIVES, METHODS = ("flowtime", "ttd", "makespan"), ("auto", "vns-pbs", "vns-ecbs")
 MODELS = ("steps", "timed")
 MOST_COUNTS = 200
+MQTT_PORT, MQTT_TLS_PORT = 1883, 8883
 
 AddFlag = Callable[..., object]  # a parser's `add_argument`
 
@@ -81,3 +90,39 @@ def add_solver_flags(add: AddFlag, threads: str) -> None:
     )
     add("--seed", type=at_least(0), default=0, metavar="N")
     add("--threads", type=at_least(1), metavar="N", help=f"default: {threads}")
+
+
+def _broker(text: str) -> tuple[str, int | None]:
+    if "@" in text:  # the text is not shown, as it may hold a password
+        raise argparse.ArgumentTypeError(
+            "give the login in MAMPD_MQTT_USER and MAMPD_MQTT_PASSWORD"
+        )
+    try:
+        parts = urlsplit(f"//{text}")
+        if parts.hostname and not parts.path and parts.port != 0:
+            return parts.hostname.encode("idna").decode(), parts.port
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected HOST or HOST:PORT, not {text!r}")
+
+
+def add_broker_flags(add: AddFlag, summary: str, is_required: bool = False) -> None:
+    add("--mqtt", type=_broker, required=is_required, metavar="HOST:PORT", help=summary)
+    add("--mqtt-tls", action="store_true", help="encrypt, and verify the broker's certificate")
+    add("--mqtt-ca", type=Path, metavar="FILE", help="the same, trusting this authority")
+    add("--mqtt-cert", type=Path, metavar="FILE", help="the same, showing this certificate and key")
+
+
+def access_of(flags: argparse.Namespace) -> "Access | None":
+    from mampd_ros.service.vda5050.mqtt import Access
+
+    uses_tls = bool(flags.mqtt_tls or flags.mqtt_ca or flags.mqtt_cert)
+    if flags.mqtt is None:
+        if uses_tls:
+            raise InputError("the flags for TLS need --mqtt HOST:PORT")
+        return None
+    user, password = (os.environ.get(f"MAMPD_MQTT_{key}") or None for key in ("USER", "PASSWORD"))
+    if password and not user:
+        raise InputError("MAMPD_MQTT_PASSWORD is set, but MAMPD_MQTT_USER is not")
+    host, port = flags.mqtt[0], flags.mqtt[1] or (MQTT_TLS_PORT if uses_tls else MQTT_PORT)
+    return Access(host, port, user, password, uses_tls, flags.mqtt_ca, flags.mqtt_cert)

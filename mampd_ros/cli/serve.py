@@ -1,6 +1,5 @@
 """`mampd serve`."""
 
-import argparse
 import hashlib
 import os
 import sys
@@ -8,10 +7,16 @@ from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import urlsplit
 
 from mampd_ros.cli.console import interruptible
-from mampd_ros.cli.flags import OBJECTIVES, AddFlag, add_model_flag, at_least
+from mampd_ros.cli.flags import (
+    OBJECTIVES,
+    AddFlag,
+    access_of,
+    add_broker_flags,
+    add_model_flag,
+    at_least,
+)
 from mampd_ros.formats.parsing.values import naming
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.process import drop_unwritten_logs, ending_signals, say
@@ -26,22 +31,7 @@ if TYPE_CHECKING:
 SUMMARY = (
     "run a fleet with an HTTP API and an operator's page: VDA 5050 vehicles, or simulated ones"
 )
-MQTT_PORT, MQTT_TLS_PORT = 1883, 8883
 SAMPLE_RATE, ORDER_SIZE = 240.0, 2
-
-
-def _broker(text: str) -> tuple[str, int | None]:
-    if "@" in text:  # the text is not shown, as it may hold a password
-        raise argparse.ArgumentTypeError(
-            "give the login in MAMPD_MQTT_USER and MAMPD_MQTT_PASSWORD"
-        )
-    try:
-        parts = urlsplit(f"//{text}")
-        if parts.hostname and not parts.path and parts.port != 0:
-            return parts.hostname.encode("idna").decode(), parts.port
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"expected HOST or HOST:PORT, not {text!r}")
 
 
 def add_flags(add: AddFlag) -> None:
@@ -49,15 +39,7 @@ def add_flags(add: AddFlag) -> None:
     add("--host", default="127.0.0.1", help="any but a loopback address needs MAMPD_TOKEN")
     add("--port", type=at_least(0, most=65535), default=8080, help="0 takes a free one (8080)")
     add("--journal", type=Path, metavar="FILE", help="with --mqtt, default: in ~/.local/state")
-    add(
-        "--mqtt",
-        type=_broker,
-        metavar="HOST:PORT",
-        help="the broker; without it, robots are simulated",
-    )
-    add("--mqtt-tls", action="store_true", help="encrypt, and verify the broker's certificate")
-    add("--mqtt-ca", type=Path, metavar="FILE", help="the same, trusting this authority")
-    add("--mqtt-cert", type=Path, metavar="FILE", help="the same, showing this certificate and key")
+    add_broker_flags(add, "the broker; without it, robots are simulated")
     add(
         "--rate",
         type=at_least(0, float, 1e6),
@@ -124,20 +106,9 @@ def run(flags: Namespace) -> None:
 
 
 def _access(flags: Namespace) -> "Access | None":
-    from mampd_ros.service.vda5050.mqtt import Access
-
-    uses_tls = bool(flags.mqtt_tls or flags.mqtt_ca or flags.mqtt_cert)
-    if flags.mqtt is None:
-        if uses_tls:
-            raise InputError("the flags for TLS need --mqtt HOST:PORT")
-        return None
-    if flags.scenario is None or flags.rate:
+    if flags.mqtt and (flags.scenario is None or flags.rate):
         raise InputError("--mqtt drives real vehicles: give their scenario, and no --rate")
-    user, password = (os.environ.get(f"MAMPD_MQTT_{key}") or None for key in ("USER", "PASSWORD"))
-    if password and not user:
-        raise InputError("MAMPD_MQTT_PASSWORD is set, but MAMPD_MQTT_USER is not")
-    host, port = flags.mqtt[0], flags.mqtt[1] or (MQTT_TLS_PORT if uses_tls else MQTT_PORT)
-    return Access(host, port, user, password, uses_tls, flags.mqtt_ca, flags.mqtt_cert)
+    return access_of(flags)
 
 
 def _site(flags: Namespace) -> "Site":
@@ -171,6 +142,7 @@ def _with_vehicles(
     master = Master(runtime, broker, lambda: clock.lag)
     loop = Loop(runtime, master, clock, say)
     loop.hub.more_problems, loop.hub.check_robot = master.problems, master.check_robot
+    loop.hub.conversation_of = master.conversation_of
     return loop
 
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass, fields, replace
 
 Scalar = str | float | bool
 Parameters = tuple[tuple[str, Scalar | tuple[Scalar, ...]], ...]  # of picks and drops, by key
-VERSIONS = ("2.0", "2.1")
+VERSIONS = ("2.0", "2.1", "3.0")
 
 
 @dataclass(frozen=True)
 class Vehicle:
-    """None is whatever the scenario says for all; and for `version` and `map_id`, in the end,
-    whatever the vehicle reports."""
+    """None is whatever the scenario says for all; and for `version`, `map_id` and `dialect`, in
+    the end, whatever the vehicle shows."""
 
     manufacturer: str | None = None
     serial: str | None = None
@@ -21,6 +21,7 @@ class Vehicle:
     horizon: int | None = None  # nodes
     action_parameters: Parameters = ()
     map_ids: tuple[tuple[str, str], ...] = ()  # by level
+    dialect: tuple[str, ...] | None = None
 
     def over(self, defaults: "Vehicle") -> "Vehicle":
         own = {field.name: getattr(self, field.name) for field in fields(self)}

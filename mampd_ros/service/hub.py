@@ -57,6 +57,7 @@ class Hub:
         self.check_robot: Callable[[RobotSpec], None] = lambda _: None
         self.set_broken: Callable[[str, bool], None] | None = None  # for simulated robots
         self.simulates_devices = False
+        self.conversation_of: Callable[[str], dict[str, Any] | None] | None = None  # for vehicles
         self._calls: queue.SimpleQueue[tuple[Callable[[float], Any], Future]] = queue.SimpleQueue()
         self._orders: queue.SimpleQueue[tuple[list[Request], Future]] = queue.SimpleQueue()
         self._overview: Overview | None = None

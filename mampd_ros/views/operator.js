@@ -104,6 +104,11 @@ function listen() {
     alarm: async () => (await confirmed("Raise the alarm? All robots leave doorways, lifts and crossings, and stop.", "Raise the alarm")) && command({ command: "alarm" }),
     "resume-all": () => command({ command: "resume", fleet_only: true }),
     ...Object.fromEntries(["pause", "resume", "charge", "retire", "reinstate"].map((action) => [action, forChosen(action)])),
+    messages: async () => {
+      const { name } = chosenRobot(), answer = await ask(`vehicles/${encodeURIComponent(name)}`).catch(() => ({ status: 0 }));
+      if (answer.status === 200) showConversation(name, answer.data);
+      else tell(answer);
+    },
     break: setBroken(true), repair: setBroken(false),
     map: (event) => {
       const robot = view.dragged <= 4 && view.mayPan && map.robotAt(event);

@@ -116,6 +116,7 @@ function showRobots(state, onChoose) {
   $("resume").disabled = !chosen.paused;
   $("retire").disabled = chosen.state === "retired";
   $("reinstate").disabled = chosen.state !== "retired";
+  $("messages").hidden = !state.vehicles;
   $("break").hidden = $("repair").hidden = !state.simulated;
 }
 

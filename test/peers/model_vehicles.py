@@ -1,20 +1,20 @@
-"""Vehicles that keep strictly to VDA 5050, a broker in memory, and a clock that runs fast."""
+"""Model vehicles under master control, with a broker in memory and a clock that runs fast."""
 
 import json
 import math
 import random
 from collections import Counter, deque
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, cycle
 
 import numpy as np
+from paho.mqtt.client import topic_matches_sub
 
 from mampd_ros.fleet.api import FleetApi
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import VEHICLES, Settings
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.model.geometry import heading
 from mampd_ros.model.order import Order
 from mampd_ros.model.vehicle import Vehicle
 from mampd_ros.service.vda5050.broker import Message
@@ -22,172 +22,8 @@ from mampd_ros.service.vda5050.master import Master
 from mampd_ros.sim.contacts import ContactJudge, Moves
 from mampd_ros.sim.workers import Counted
 from mampd_ros.site.site import Site
-
-TICK = 0.1
-OVER = ("FINISHED", "FAILED")
-
-
-class ModelVehicle:
-    """It reports only on events and every 30 s, and stops at once when it is cancelled."""
-
-    def __init__(self, spec, send):
-        self.name, self.send, self.point, self.yaw = (
-            spec.name,
-            send,
-            spec.start.point,
-            spec.start.yaw,
-        )
-        self.version, self.mode, self.is_online, self.charge = (
-            "2.1.0",
-            "AUTOMATIC",
-            True,
-            100 * spec.charge,
-        )
-        self.load, self.handled, self.refused, self.orders, self.asked = 0, [], [], [], []
-        self.ignores, self.fails_next, self.refuses, self.omits, self.more = (), 0, False, (), {}
-        self.stops_at_nodes, self.last, self.map_id = False, ("", 0), "m"
-        self.reboot()
-
-    def reboot(self):
-        self.order, self.update, self.route, self.actions, self.errors = "", 0, [], {}, []
-        self.paused = self.charging = False
-        self.work, self.worked, self.cancelling, self.quiet = [], 0.0, None, math.inf
-
-    @property
-    def is_driving(self):
-        return bool(self.route and self.route[0]["released"] and not (self.work or self.paused))
-
-    def report(self):
-        self.quiet = 0.0
-        state = {
-            "version": self.version,
-            "orderId": self.order,
-            "orderUpdateId": self.update,
-            "lastNodeId": self.last[0],
-            "lastNodeSequenceId": self.last[1],
-            "nodeStates": [{"released": node["released"]} for node in self.route],
-            "actionStates": [{"actionId": k, "actionStatus": v} for k, v in self.actions.items()],
-            "driving": self.is_driving,
-            "paused": self.paused,
-            "batteryState": {"batteryCharge": self.charge, "charging": self.charging},
-            "operatingMode": self.mode,
-            "errors": self.errors,
-            "safetyState": {"eStop": "NONE", "fieldViolation": False},
-            "agvPosition": dict(
-                zip("xy", self.point), theta=self.yaw, mapId=self.map_id, positionInitialized=True
-            ),
-            "loads": [{}] * self.load,
-        }
-        if self.is_online:
-            self.send(
-                self, "state", {k: v for k, v in (state | self.more).items() if k not in self.omits}
-            )
-
-    def _fault_of(self, order):
-        first, position = order["nodes"][0], order["nodes"][0]["nodePosition"]
-        if self.refuses or self.charging or self.cancelling:
-            return "not now"
-        if any(node["nodePosition"]["mapId"] != self.map_id for node in order["nodes"]):
-            return "another map"
-        if order["orderId"] == self.order:
-            base = [(n["nodeId"], n["sequenceId"]) for n in self.route if n["released"]]
-            joins = (first["nodeId"], first["sequenceId"]) == (base[-1] if base else self.last)
-            return "" if joins and order["orderUpdateId"] > self.update else "does not join"
-        if self.route or self.work or first["sequenceId"]:
-            return "busy"
-        is_near = (
-            math.dist(self.point, (position["x"], position["y"])) <= position["allowedDeviationXY"]
-        )
-        return "" if is_near else "too far"
-
-    def take_order(self, order):
-        if (order["orderId"], order["orderUpdateId"]) == (self.order, self.update):
-            return
-        if fault := self._fault_of(order):
-            self.refused.append(fault)
-            references = [{"referenceKey": "orderId", "referenceValue": order["orderId"]}]
-            self.errors = [
-                {"errorType": "orderError", "errorLevel": "WARNING", "errorReferences": references}
-            ]
-            return self.report()
-        self.orders.append(order)
-        nodes = order["nodes"]
-        for node, edge in zip(nodes[1:], order["edges"]):
-            node["speed"], node["orientation"] = edge["maxSpeed"], edge.get("orientation")
-        is_new = order["orderId"] != self.order
-        self.order, self.update, self.errors = order["orderId"], order["orderUpdateId"], []
-        self.route = [node for node in self.route if node["released"]] + nodes[1:]
-        self.actions = {} if is_new else self.actions
-        self.actions |= {
-            a["actionId"]: "WAITING" for n in nodes[not is_new :] for a in n["actions"]
-        }
-        return self._arrive(nodes[0]) if is_new else self.report()
-
-    def take_instant(self, action):
-        kind, name = action["actionType"], action["actionId"]
-        self.asked.append(kind)
-        if kind in self.ignores:
-            return
-        self.actions[name] = "FINISHED"
-        self.paused = {"startPause": True, "stopPause": False}.get(kind, self.paused)
-        self.charging &= kind != "stopCharging"
-        if kind == "initPosition":
-            given = {at["key"]: at["value"] for at in action["actionParameters"]}
-            self.point, self.yaw, self.map_id = (
-                (given["x"], given["y"]),
-                given["theta"],
-                given["mapId"],
-            )
-            self.last = given["lastNodeId"], 0
-        if kind == "cancelOrder":
-            rolls_on = (
-                self.stops_at_nodes and self.route and self.route[0]["released"] and not self.work
-            )
-            self.clear([self.route[0] | {"actions": []}] if rolls_on else [])
-            if rolls_on:
-                self.actions[name], self.cancelling = "RUNNING", name
-        self.report()
-
-    def clear(self, route=()):
-        self.actions = {k: v if v in OVER else "FAILED" for k, v in self.actions.items()}
-        self.route, self.work, self.worked = list(route), [], 0.0
-
-    def _arrive(self, node):
-        self.last, self.work = (node["nodeId"], node["sequenceId"]), list(node["actions"])
-        self.yaw = node["nodePosition"].get("theta", self.yaw)
-        if self.cancelling:
-            self.actions[self.cancelling], self.cancelling = "FINISHED", None
-        self.report()
-
-    def step(self):
-        self.quiet += TICK
-        self.charge = min(self.charge + TICK * self.charging, 100)
-        if self.work and not self.paused:
-            self._do(self.work[0])
-        elif self.is_driving:
-            node = self.route[0]
-            (x, y), goal = self.point, (node["nodePosition"]["x"], node["nodePosition"]["y"])
-            if node["orientation"] is not None and math.dist(self.point, goal) > 1e-3:
-                self.yaw = math.remainder(heading((x, y), goal) + node["orientation"], math.tau)
-            share = min(TICK * node["speed"] / max(math.dist(self.point, goal), 1e-9), 1)
-            self.point = x + share * (goal[0] - x), y + share * (goal[1] - y)
-            if share == 1:
-                self._arrive(self.route.pop(0))
-        if self.quiet >= (5 if self.charging else 30):
-            self.report()
-
-    def _do(self, action):
-        self.actions[action["actionId"]], self.worked = "RUNNING", self.worked + TICK
-        if self.worked < 1:
-            return
-        kind, fails = action["actionType"], self.fails_next > 0
-        self.actions[action["actionId"]] = "FAILED" if fails else "FINISHED"
-        self.work, self.worked, self.fails_next = self.work[1:], 0.0, self.fails_next - fails
-        self.charging = kind == "startCharging" and not fails
-        if kind != "startCharging" and "actionDescription" in action and not fails:
-            self.load += 1 if kind == "pick" else -1
-            self.handled.append(tuple(action["actionDescription"].rsplit("/", 3)[:3]))
-        self.report()
+from peers.model_vehicle import TICK, ModelVehicle
+from peers.vehicle_wire import prefix_of
 
 
 class Slow(Counted):
@@ -201,44 +37,39 @@ class Slow(Counted):
         return future
 
 
-class Yard:
-    """It is the broker too. Waiting fails as soon as two vehicles touch."""
+class Air:
+    """A broker with its vehicles. It keeps what they say on `connection` and `factsheet`."""
 
-    error = ""
+    error, secrets = "", ()
 
-    def __init__(self, site, loss=0.0, delay=0.0, seed=0, **vehicle):
-        shared = Vehicle("acme", **vehicle)
-        kinds = {name: replace(kind, vehicle=shared) for name, kind in site.scenario.kinds.items()}
-        scenario = replace(site.scenario, vehicle=shared, kinds=kinds)
-        self.judge = ContactJudge(site.walls)
-        self.site, self.loss, self.delay = Site(scenario, driven=True), loss, delay
-        self.chance, self.now, self.journal = random.Random(seed), 1e9, Journal()
-        self.up, self.down, self.is_down, self.workers = deque(), deque(), False, Slow(seed)
-        self.vehicles = {spec.name: ModelVehicle(spec, self.send) for spec in scenario.robots}
-        self.restart()
+    def __init__(self, loss=0.0, delay=0.0, seed=0):
+        self.loss, self.delay, self.chance, self.now = loss, delay, random.Random(seed), 1e9
+        self.up, self.down, self.patterns, self.retained = deque(), deque(), [], {}
+        self.vehicles = {}
 
-    def restart(self):
-        self.journal.discard()
-        self.up.clear()
-        settings = Settings(progress_source=VEHICLES, confirm_stops=True)
-        self.runtime = Runtime(
-            self.site.scenario, settings, self.journal, self.workers, self.now, self.site
-        )
-        self.master, self.fleet_api = Master(self.runtime, self), FleetApi(self.runtime)
+    def add(self, spec, make=ModelVehicle):
+        self.vehicles[spec.name] = vehicle = make(spec, self.send, lambda: self.now)
+        return vehicle
 
     def subscribe(self, pattern):
-        self.pattern = pattern
+        if pattern not in self.patterns:
+            self.patterns.append(pattern)
+            kept = (at for at in self.retained.items() if topic_matches_sub(pattern, at[0]))
+            self.up.extend((self.now, Message(*message, True)) for message in kept)
 
     def send(self, vehicle, topic, data):
         payload = data if isinstance(data, bytes) else json.dumps(data).encode()
+        path = f"{prefix_of(vehicle.version)}/acme/{vehicle.name}/{topic}"
+        if topic in ("connection", "factsheet"):
+            self.retained[path] = payload
         if topic == "connection" or self.chance.random() >= self.loss:
-            self.up.append(
-                (self.now + self.delay, Message(f"uagv/v2/acme/{vehicle.name}/{topic}", payload))
-            )
+            self.up.append((self.now + self.delay, Message(path, payload)))
 
     def publish(self, topic, payload):
-        if self.chance.random() >= self.loss:
-            self.down.append((self.now + self.delay, (*topic.split("/")[-2:], json.loads(payload))))
+        *_, name, last = topic.split("/")
+        is_heard = topic.startswith(prefix_of(self.vehicles[name].version))
+        if is_heard and self.chance.random() >= self.loss:
+            self.down.append((self.now + self.delay, (name, last, json.loads(payload))))
 
     def _due(self, line):
         while line and line[0][0] <= self.now:
@@ -248,20 +79,43 @@ class Yard:
         return list(self._due(self.up))
 
     def connect(self, name, is_online):
-        vehicle = self.vehicles[name]
-        vehicle.is_online = is_online
-        state = "ONLINE" if is_online else "CONNECTIONBROKEN"
-        self.send(vehicle, "connection", {"version": vehicle.version, "connectionState": state})
+        self.vehicles[name].connect("ONLINE" if is_online else "CONNECTIONBROKEN")
 
     def step(self):
         self.now += TICK
         for name, topic, data in self._due(self.down):
-            if self.vehicles[name].is_online and topic == "order":
-                self.vehicles[name].take_order(data)
-            elif self.vehicles[name].is_online:
-                self.vehicles[name].take_instant(data["actions"][0])
+            if self.vehicles[name].is_online:
+                self.vehicles[name].receive(topic, data)
         for vehicle in self.vehicles.values():
             vehicle.step()
+
+
+class Yard(Air):
+    """Waiting fails as soon as two vehicles touch. `makes` are the vehicles' classes, in turn."""
+
+    def __init__(self, site, loss=0.0, delay=0.0, seed=0, makes=(ModelVehicle,), **vehicle):
+        super().__init__(loss, delay, seed)
+        shared = Vehicle("acme", **vehicle)
+        kinds = {name: replace(kind, vehicle=shared) for name, kind in site.scenario.kinds.items()}
+        scenario = replace(site.scenario, vehicle=shared, kinds=kinds)
+        self.judge, self.site = ContactJudge(site.walls), Site(scenario, driven=True)
+        self.journal, self.is_down, self.workers = Journal(), False, Slow(seed)
+        for spec, make in zip(scenario.robots, cycle(makes)):
+            self.add(spec, make)
+        self.restart()
+
+    def restart(self):
+        self.journal.discard()
+        self.up.clear()
+        self.patterns.clear()
+        settings = Settings(progress_source=VEHICLES, confirm_stops=True)
+        self.runtime = Runtime(
+            self.site.scenario, settings, self.journal, self.workers, self.now, self.site
+        )
+        self.master, self.fleet_api = Master(self.runtime, self), FleetApi(self.runtime)
+
+    def step(self):
+        super().step()
         if not self.is_down:
             self.master.before_step(self.now)
             self.master.after_step(self.runtime.step(self.now), self.now)
@@ -310,9 +164,12 @@ class Yard:
         return [fault for vehicle in self.vehicles.values() for fault in vehicle.refused]
 
 
-def rough_shift(site, seed, orders=8):
+def rough_shift(site, seed, orders=8, makes=(ModelVehicle,)):
     """Orders amid lost and late messages, outages, restarts and pauses. Returns what went wrong."""
-    yard, chance = Yard(site, loss=0.1, delay=0.1 * (seed % 3), seed=seed), random.Random(seed)
+    yard, chance = (
+        Yard(site, loss=0.1, delay=0.1 * (seed % 3), seed=seed, makes=makes),
+        random.Random(seed),
+    )
     names, scenario, yard.workers.looks = list(yard.vehicles), site.scenario, 5 * (seed % 4)
     for vehicle in yard.vehicles.values():
         vehicle.stops_at_nodes = chance.random() < 0.5
@@ -349,4 +206,5 @@ def rough_shift(site, seed, orders=8):
                 yard.command("settle", stop=stop.id, done=is_done)
     yard.finish(1)
     once = Counter((f"o{n}", "0", kind) for n in range(orders) for kind in ("pick", "drop"))
-    return [*(yard.handled() - once), *(once - yard.handled()), *yard.refused()]
+    refusals = (fault for at in yard.vehicles.values() if not at.is_odd for fault in at.refused)
+    return [*(yard.handled() - once), *(once - yard.handled()), *refusals]

@@ -7,11 +7,12 @@ import random
 import shutil
 import socket
 import subprocess
+import sys
 import threading
 import time
 from collections import Counter, defaultdict
 from contextlib import ExitStack, suppress
-from itertools import combinations
+from itertools import combinations, cycle
 
 import numpy as np
 import yaml
@@ -24,7 +25,13 @@ from peers.served import QUICK, Served, free_port, wait_for
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
 HAS_VEHICLES = shutil.which("node") and (ROOT / "test/vehicles/node_modules").is_dir()
-REFUSALS = ("validationError", "orderError", "orderUpdateError", "noRouteError")
+REFUSALS = (
+    "validationError",
+    "orderError",
+    "orderUpdateError",
+    "noRouteError",
+    "VALIDATION_FAILURE",
+)
 VDA5050 = {
     "manufacturer": "acme",
     "action_parameters": {"stationType": "floor", "loadType": "EPAL", "duration": 0.05},
@@ -113,6 +120,12 @@ class LossyLine:
         self._server.close()
 
 
+def _is_of_an_order(error):
+    """A greeting in a spelling that the vehicle does not know is refused too."""
+    references = error.get("errorReferences", ())
+    return not any(at["referenceValue"] in ("instantActions", "") for at in references)
+
+
 class Watcher:
     """Hears everything at the broker."""
 
@@ -120,7 +133,9 @@ class Watcher:
         self.states, self.refusals, self.sent = {}, set(), defaultdict(list)
         self.on_message = lambda serial, topic, data: None
         self.client = Client(CallbackAPIVersion.VERSION2)
-        self.client.on_connect = lambda client, *_: client.subscribe("uagv/#")
+        self.client.on_connect = lambda client, *_: client.subscribe(
+            [("uagv/#", 0), ("vda5050/#", 0)]
+        )
         self.client.on_message = self._hear
         self.client.reconnect_delay_set(1, 1)
         self.client.connect("127.0.0.1", port)
@@ -131,7 +146,8 @@ class Watcher:
         with suppress(ValueError, KeyError):
             data = json.loads(message.payload)
             if topic == "state":
-                self.refusals |= {str(e) for e in data["errors"] if e["errorType"] in REFUSALS}
+                errors = (e for e in data["errors"] if e["errorType"] in REFUSALS)
+                self.refusals |= {f"{serial}: {e}" for e in errors if _is_of_an_order(e)}
                 self.states[serial] = data
             elif topic in ("order", "instantActions"):
                 self.sent[topic].append(data)
@@ -154,6 +170,15 @@ def vehicles(folder, port, robots, controller=(), **adapter):
         "controller": dict(controller),
     }
     return Process("node", ROOT / "test/vehicles/run.js", json.dumps(settings))
+
+
+def model_vehicles(folder, port, robots, makes):
+    vehicles = [
+        {"name": r.name, "make": make, "x": r.start.x, "y": r.start.y}
+        for r, make in zip(robots, cycle(makes))
+    ]
+    settings = {"folder": str(folder), "port": port, "vehicles": vehicles}
+    return Process(sys.executable, ROOT / "test/peers/mqtt_vehicles.py", json.dumps(settings))
 
 
 def what_vehicles_did(folder):
@@ -214,9 +239,12 @@ def on_lanes(folder, robots, **vda5050):
 
 
 class Plant(ExitStack):
-    """A broker, a planner and its vehicles. The first vehicle has a process of its own."""
+    """A broker, a planner and its vehicles. The first vehicle has a process of its own.
 
-    def __init__(self, path, loss=0.0, **options):
+    The last ones are our models, one for each of the `makes`, in a third process.
+    """
+
+    def __init__(self, path, loss=0.0, makes=(), **options):
         super().__init__()
         self.folder, self.scenario = path.parent, read_scenario(path)
         with ExitStack() as stack:
@@ -224,7 +252,10 @@ class Plant(ExitStack):
             port = self.broker.port
             self.watcher = Watcher(port)
             stack.callback(self.watcher.close)
-            first, *others = self.scenario.robots
+            count = len(self.scenario.robots) - len(makes)
+            (first, *others), models = self.scenario.robots[:count], self.scenario.robots[count:]
+            if makes:
+                self.models = stack.enter_context(model_vehicles(self.folder, port, models, makes))
             self.vehicle = stack.enter_context(vehicles(self.folder, port, [first], **options))
             stack.enter_context(vehicles(self.folder, port, others, **options))
             if loss:

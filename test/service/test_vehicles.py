@@ -55,12 +55,12 @@ def test_every_stop_is_done_once_whatever_is_lost_or_restarted(site, seed):
     assert rough_shift(SITES[site](), seed, orders=6) == []
 
 
-def test_a_free_way_is_one_base_with_its_action_and_the_rest_is_the_horizon():
+def test_a_free_way_is_one_base_that_ends_with_its_action():
     yard, vehicle = under_way()
     nodes = vehicle.orders[0]["nodes"]
     base = [node for node in nodes if node["released"]]
     assert [node["sequenceId"] for node in nodes] == list(range(0, 2 * len(nodes), 2))
-    assert base[-1]["nodePosition"]["x"] == 9.5 and len(base) < min(len(nodes), 5)
+    assert base[-1]["nodePosition"]["x"] == 9.5 and len(base) == len(nodes) < 5
     assert [action["actionType"] for node in nodes for action in node["actions"]] == ["pick"]
     yard.finish()
     assert yard.handled() == ONCE and "cancelOrder" not in vehicle.asked
@@ -198,10 +198,10 @@ def test_vehicles_on_other_topics_are_named():
     yard = Yard(hall())
     yard.vehicles["A"].is_online = False
     online = b'{"version": "3.0.0", "connectionState": "ONLINE"}'
-    for topic in ("vda5050/v3/acme/A/connection", "uagv/v2/acme/Z/connection"):
+    for topic in ("uagv/v4/acme/A/connection", "uagv/v2/acme/Z/connection"):
         yard.up.append((0, Message(topic, online, True)))
     yard.wait(2)
-    assert "vda5050/v3" in yard.view("A").trouble and "acme/Z" in yard.problems()[0].reason
+    assert "uagv/v4" in yard.view("A").trouble and "acme/Z" in yard.problems()[0].reason
 
 
 def test_the_work_of_a_vehicle_that_refuses_orders_goes_to_others():
@@ -309,7 +309,7 @@ def test_the_limits_of_a_factsheet_are_kept():
     yard = Yard(hall("A" + "." * 40 + "1$"))
     vehicle, times = yard.vehicles["A"], []
     limits = {"maxArrayLens": {"order.nodes": 3}, "timing": {"minOrderInterval": 2}}
-    yard.send(vehicle, "factsheet", {"protocolLimits": limits})
+    vehicle.factsheet = {"protocolLimits": limits}
     yard.order("o", "1", station="pack")
     while not yard.handled():
         yard.wait(0.05)
@@ -350,7 +350,8 @@ def test_a_vehicle_that_follows_a_line_needs_no_position():
     vehicle.omits, vehicle.last = ("agvPosition",), ("a", 0)
     yard.order("o", "1")
     yard.finish()
-    assert [edge["edgeId"] for edge in vehicle.orders[0]["edges"]] == ["ab", "bc", "cd", "da"]
+    edges = [edge["edgeId"] for order in vehicle.orders for edge in order["edges"]]
+    assert edges == ["ab", "bc", "cd", "da"]
 
 
 def on_a_long_lane(*omits):

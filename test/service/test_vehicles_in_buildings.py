@@ -6,7 +6,8 @@ from itertools import combinations
 
 import pytest
 from buildings.sites import site_at, two_levels
-from peers.model_vehicles import TICK, Yard
+from peers.model_vehicle import TICK, Model30, ModelVehicle
+from peers.model_vehicles import Yard
 
 from mampd_ros.formats.messages.devices import read_requests, states_json
 from mampd_ros.model.geometry import Pose
@@ -66,9 +67,9 @@ class House(Yard):
             assert math.dist(one.pose.point, other.pose.point) >= 0.5
 
 
-@pytest.mark.parametrize("loss", [0, 0.1])
-def test_vehicles_get_the_map_of_their_level_and_their_position_after_a_ride(tmp_path, loss):
-    house = House(site_at(two_levels(tmp_path)), loss=loss)
+@pytest.mark.parametrize(("loss", "make"), [(0, ModelVehicle), (0.1, ModelVehicle), (0, Model30)])
+def test_vehicles_get_the_map_of_their_level_and_their_position_after_a_ride(tmp_path, loss, make):
+    house = House(site_at(two_levels(tmp_path)), loss=loss, makes=[make])
     house.bodies["b"].changes_maps = True
     house.order("up", ["up"], origin="dock", station="shelf", robot="a")
     house.order("down", ["down"], origin="shelf", station="dock", robot="b")

@@ -57,10 +57,14 @@ def where_of(stored: Any) -> Any:
 
 
 def record_of(spec: RobotSpec) -> Record:
-    """A site without levels has no keys for them."""
+    """The keys that earlier releases lack are there only if they are used."""
 
     def used(pairs: list[tuple[str, Any]]) -> Record:
-        return {key: value for key, value in pairs if value or key not in ("level", "map_ids")}
+        return {
+            key: value
+            for key, value in pairs
+            if value or key not in ("level", "map_ids", "dialect")
+        }
 
     return asdict(spec, dict_factory=used)
 
@@ -71,7 +75,9 @@ def spec_of(record: Record) -> RobotSpec:
     if vehicle:
         parameters = stored_parameters(vehicle["action_parameters"])
         map_ids = stored_parameters(vehicle.get("map_ids", []))
-        vehicle = Vehicle(**vehicle | {"action_parameters": parameters, "map_ids": map_ids})
+        dialect = tuple(vehicle.get("dialect", ())) or None
+        parts = {"action_parameters": parameters, "map_ids": map_ids, "dialect": dialect}
+        vehicle = Vehicle(**vehicle | parts)
     return RobotSpec(
         str(record["name"]),
         _pose_of(record["start"]),

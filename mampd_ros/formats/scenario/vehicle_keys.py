@@ -5,8 +5,19 @@ import re
 from dataclasses import replace
 from typing import Any
 
+from mampd_ros.formats.dialects import NAMES
 from mampd_ros.formats.parsing.free_values import JSON_NUMBER
-from mampd_ros.formats.parsing.shapes import ID, TEXT, Keys, Shape, by_name, integer, number
+from mampd_ros.formats.parsing.shapes import (
+    ID,
+    TEXT,
+    Keys,
+    Shape,
+    by_name,
+    choice,
+    integer,
+    number,
+    one_or_many,
+)
 from mampd_ros.formats.parsing.values import Text, Value, shown
 from mampd_ros.model import limits
 from mampd_ros.model.vehicle import VERSIONS, Parameters, Scalar, Vehicle
@@ -24,7 +35,7 @@ def _topic_level(value: Value) -> str:
 def _version(value: Value) -> str:
     found = re.fullmatch(r"v?([0-9]+\.[0-9]+)(\.[0-9]{1,3})?", value.text())
     if found is None or found[1] not in VERSIONS:
-        value.fail(f"expected 2.0.0 or 2.1.0, not {shown(value.data)}")
+        value.fail(f"expected 2.0.0, 2.1.0 or 3.0.0, not {shown(value.data)}")
     return found[1] + (found[2] or ".0")
 
 
@@ -35,6 +46,11 @@ def _parameters(whole: Value) -> Parameters:
         whole.fail(f"{len(values)} are over the limit of {limits.ACTION_PARAMETERS}")
     names = {Value(key, whole.source, whole.path, whole.line).id(): key for key in values}
     return tuple((name, _parameter(values[names[name]])) for name in sorted(names))
+
+
+def _dialect(value: Value) -> tuple[str, ...]:
+    entries = value.entries(len(NAMES)) if isinstance(value.data, list) else [value]
+    return tuple(entry.choice(NAMES) for entry in entries) or value.fail("expected a name")
 
 
 def _map_ids(whole: Value) -> tuple[tuple[str, str], ...]:
@@ -78,6 +94,7 @@ SHARED_KEYS = Keys(
     optional={
         "manufacturer": LEVEL,
         "version": Shape(TEXT.schema, _version),
+        "dialect": Shape(one_or_many(choice(*NAMES)).schema, _dialect),
         "interface": LEVEL,
         "map_id": ID,
         "map_ids": Shape(by_name(ID).schema, _map_ids).about("by the name of a level"),

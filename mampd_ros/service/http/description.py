@@ -24,7 +24,7 @@ ALIASES = (
 )
 FAILURES = {
     400: "The body is not JSON",
-    404: "There is no such order, or no map yet",
+    404: "There is no such order or vehicle, or no map yet",
     409: "The id was used for something else, or the fleet's state does not allow it",
     413: "The body is too large",
     415: "The content type is not application/json",

@@ -28,7 +28,7 @@ from mampd_ros.model.building.sheet import Sheet, in_words
 from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Line
 from mampd_ros.model.order import Where
-from mampd_ros.service.hub import Overview
+from mampd_ros.service.hub import Hub, Overview
 from mampd_ros.site.site import Site
 from mampd_ros.views.building_plan import building_plan, plan_data
 from mampd_ros.views.floor_image import floor_data, known_area
@@ -150,6 +150,7 @@ STATE = answer(
     time=NUMBER.of(lambda at: at.fleet.now + at.fleet.clock_offset),
     paused=TRUTH.of(lambda at: at.fleet.is_paused),
     simulated=TRUTH,
+    vehicles=TRUTH.about("the robots speak VDA 5050"),
     site_revision=COUNT,
     problems=list_of(
         answer("Problem", level=TEXT, subject=TEXT, reason=TEXT, remedies=list_of(REMEDY))
@@ -196,6 +197,17 @@ STOCK_ITEM = answer(
     quantity=nullable(COUNT).of(lambda item: item.goods.quantity),
     size=COUNT.of(lambda item: item.goods.size),
 )
+CONVERSATION = answer(
+    "Conversation",
+    vehicle=TEXT,
+    version=nullable(TEXT),
+    dialect=list_of(TEXT),
+    causes=by_name(TEXT).about("why each deviation is assumed"),
+    refusals=list_of(ANY_OBJECT).about("the latest first, each with the order that was refused"),
+    messages=by_name(ANY_OBJECT).about(
+        "the last on each topic, with `topic`, `time` and `payload`"
+    ),
+)
 STOCK = answer("Stock", items=list_of(STOCK_ITEM))
 
 
@@ -203,9 +215,10 @@ def stock_data(items: list[StockView]) -> dict[str, Any]:
     return STOCK.write(SimpleNamespace(items=items))
 
 
-def state_data(overview: Overview, most_orders: int, is_simulated: bool) -> dict[str, Any]:
+def state_data(overview: Overview, most_orders: int, hub: Hub) -> dict[str, Any]:
     listed = overview._replace(orders=overview.orders[:most_orders])
-    return STATE.write(SimpleNamespace(**listed._asdict(), simulated=is_simulated))
+    fronts = {"simulated": hub.set_broken is not None, "vehicles": hub.conversation_of is not None}
+    return STATE.write(SimpleNamespace(**listed._asdict(), **fronts))
 
 
 def site_data(site: Site, items: list[str]) -> dict[str, Any]:

@@ -16,7 +16,15 @@ from mampd_ros.service.events import Bookmark
 from mampd_ros.service.http import metrics
 from mampd_ros.service.http.answers import Refusal, as_json
 from mampd_ros.service.http.description import Description
-from mampd_ros.service.http.overview import SITE, STATE, STOCK, site_data, state_data, stock_data
+from mampd_ros.service.http.overview import (
+    CONVERSATION,
+    SITE,
+    STATE,
+    STOCK,
+    site_data,
+    state_data,
+    stock_data,
+)
 from mampd_ros.service.http.stream import EventStream, stream
 from mampd_ros.service.hub import Hub, Overview
 
@@ -25,7 +33,7 @@ PAGE_FILES = (
     "drawing.js",
     "operator.js",
     "operator.css",
-    *(f"operator_{part}.js" for part in ("map", "lists", "gestures", "block")),
+    *(f"operator_{part}.js" for part in ("map", "lists", "gestures", "block", "vehicle")),
 )
 MEDIA_TYPES = {"js": "text/javascript", "css": "text/css", "html": "text/html"}
 
@@ -55,7 +63,7 @@ def reading_routes(hub: Hub, description: Description) -> APIRouter:
         orders: Annotated[int, Query(ge=0, le=MOST_LISTED_ORDERS)] = LISTED_ORDERS,
     ) -> Response:
         """Problems, robots, the plan's figures, and so many of the oldest open `orders`."""
-        return as_json(state_data(await overview(orders), orders, hub.set_broken is not None))
+        return as_json(state_data(await overview(orders), orders, hub))
 
     @router.get("/api/site", **description.of_query(SITE, 404))
     async def site() -> Response:
@@ -80,6 +88,15 @@ def reading_routes(hub: Hub, description: Description) -> APIRouter:
         """What we want of doors, lifts and stations' devices. Ask at least once a second."""
         wants = await asyncio.wrap_future(hub.call(lambda _: hub.fleet_api.wants()))
         return as_json(DEVICE_REQUESTS.write(wants))
+
+    @router.get("/api/vehicles/{robot}", **description.of_query(CONVERSATION, 404))
+    async def conversation(robot: str) -> Response:
+        """What was last said to a VDA 5050 vehicle and by it, and its refusals."""
+        ask = hub.conversation_of or (lambda _: None)
+        found = await asyncio.wrap_future(hub.call(lambda _: ask(robot)))
+        if not found:
+            raise Refusal(404, f"there is no vehicle {shown(robot)}", "robot")
+        return as_json(found)
 
     as_events = description.of_query(TEXT, 422, 503, media_type="text/event-stream")
 

@@ -13,6 +13,8 @@ class Message(NamedTuple):
 class Broker(Protocol):
     error: str  # why it is out of reach; empty while it is connected
 
+    secrets: tuple[str, ...]  # of our login
+
     def subscribe(self, pattern: str) -> None: ...
 
     def publish(self, topic: str, payload: bytes) -> None: ...

@@ -1,14 +1,13 @@
 """Stops and charges as actions: each is sent until it has a result, and never done twice.
 
-An action's id is a token for its stop, and then its order's id. So a result is recognised after a
-restart of the planner too. If a vehicle has forgotten an action that it may have done, its `loads`
+An action's id tells its stop, so a result is recognised after a restart of the planner too.
+If a vehicle has forgotten an action that it may have done, its `loads`
 decide; and without those, the operator. A vehicle with no load sensor may send the same `loads`
 for ever, so they count only once they have been seen to change.
 """
 
-import hashlib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -17,9 +16,10 @@ from mampd_ros.fleet.reports.outputs import StopView
 from mampd_ros.fleet.requests.inputs import StopResult
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.order import DROP, PICK
-from mampd_ros.model.vehicle import Parameters, merged
-from mampd_ros.service.vda5050.orders import HARD, Action
-from mampd_ros.service.vda5050.reports import ActionState, VehicleState
+from mampd_ros.model.vehicle import merged
+from mampd_ros.service.vda5050.wire.line import Line
+from mampd_ros.service.vda5050.wire.orders import HARD, Action
+from mampd_ros.service.vda5050.wire.reports import ActionState, VehicleState
 
 START_CHARGING = "startCharging"
 NEARLY_FULL = 98.0  # per cent
@@ -38,17 +38,18 @@ class Errand:
 
 
 class Errands:
-    def __init__(self, robot: str, identity: str, parameters: Parameters, course: Course) -> None:
-        self.robot, self.identity, self.parameters = robot, identity, parameters
-        self.open = {self._token(s.id): Errand(s, None) for s in course.stops if not s.is_charge}
+    def __init__(self, robot: str, line: Line, course: Course) -> None:
+        self.robot, self._line, self.parameters = robot, line, line.settings.action_parameters
+        self.open = {stop.id: Errand(stop, None) for stop in course.stops if not stop.is_charge}
         self._answered: set[str] = set()  # stops that are still listed
         self._charged: dict[str, float] = {}  # when the present charge last had a result
-        self._recalled = {self._token(stop_id): stop_id for stop_id in course.recalled}
+        self._recalled = set(course.recalled)
         self.surplus = 0  # loads that it reports beyond ours, when it has nothing to do
         self._load_counts: set[int] = set()  # the first two that it has reported
 
-    def _token(self, stop_id: str) -> str:
-        return hashlib.sha256(f"{self.identity}/{stop_id}".encode()).hexdigest()[:12]
+    def _stop_of(self, action_id: str, stop_ids: Iterable[str]) -> str | None:
+        ids = self._line.ids
+        return next((name for name in stop_ids if ids.is_for(action_id, name)), None)
 
     @property
     def doubts(self) -> list[StopView]:
@@ -59,7 +60,7 @@ class Errands:
         listed = {stop.id for stop in course.stops}
         self._answered &= listed
         due = [stop for stop in course.stops if stop.released and stop.id not in self._answered]
-        if not due or any(self._token(stop.id) in self.open for stop in due):
+        if not due or any(stop.id in self.open for stop in due):
             return []
         if due[0].is_charge:
             battery, since = state.battery_state, now - self._charged.get(due[0].id, -math.inf)
@@ -69,21 +70,21 @@ class Errands:
         return list(takewhile(lambda stop: not stop.is_charge and stop.yaw == due[0].yaw, due))
 
     def actions_for(self, stops: list[StopView], course: Course, order: str) -> tuple[Action, ...]:
-        """From now on these count as sent."""
         actions = []
         for stop in stops:
-            token, own = self._token(stop.id), course.parameters.get(stop.id, ())
-            action = Action(
-                f"{token}.{order}", stop.kind, HARD, stop.id, merged(self.parameters, own)
-            )
+            name, own = self._line.ids.for_stop(stop.id, order), course.parameters.get(stop.id, ())
+            action = Action(name, stop.kind, HARD, stop.id, merged(self.parameters, own))
             if stop.is_charge:
                 action = action._replace(type=START_CHARGING, parameters=())
-            self.open[token] = Errand(stop, action.id)
             actions.append(action)
         return tuple(actions)
 
+    def note_sent(self, stops: list[StopView], actions: Iterable[Action]) -> None:
+        """The first so many as there are actions."""
+        self.open |= {stop.id: Errand(stop, action.id) for stop, action in zip(stops, actions)}
+
     def _errand_of(self, action_id: str) -> Errand | None:
-        return self.open.get(action_id.partition(".")[0])
+        return self.open.get(self._stop_of(action_id, self.open) or "")
 
     def is_called_off(self, actions: Collection[Action], course: Course) -> bool:
         offered = {stop.id for stop in course.stops if stop.released}
@@ -104,9 +105,11 @@ class Errands:
         if state.loads is not None and len(self._load_counts) < 2:
             self._load_counts.add(len(state.loads))
         for action in state.action_states:
-            errand, token = self._errand_of(action.action_id), action.action_id.partition(".")[0]
-            if errand is None and token in self._recalled and action.action_status == "FINISHED":
-                results.append(StopResult(self.robot, self._recalled.pop(token), True))
+            errand = self._errand_of(action.action_id)
+            recalled = self._stop_of(action.action_id, self._recalled)
+            if errand is None and recalled and action.action_status == "FINISHED":
+                self._recalled.remove(recalled)
+                results.append(StopResult(self.robot, recalled, True))
             if errand is None:
                 continue
             is_own = errand.action_id in (None, action.action_id)
@@ -116,12 +119,12 @@ class Errands:
             elif action.action_status == "FAILED" and action.action_id in live:
                 results.append(self._close(errand, now, _cause_of(action, state)))
             elif action.action_status == "FAILED" and errand.action_id == action.action_id:
-                del self.open[self._token(errand.stop.id)]
+                del self.open[errand.stop.id]
         return results
 
     def _close(self, errand: Errand, now: float, failure: str) -> StopResult:
         stop = errand.stop
-        del self.open[self._token(stop.id)]
+        del self.open[stop.id]
         if stop.is_charge:
             self._charged = {stop.id: now}
         else:
@@ -146,24 +149,26 @@ class Errands:
             return []  # `course.load` does not count those yet
         surplus = len(state.loads or ()) - course.load
         if not self.open:
-            self.surplus, self._recalled = 0 if state.loads is None else surplus, {}
-        failed = {at.action_id.partition(".")[0] for at in state.action_states if at.is_over}
-        for token, errand in list(self.open.items()):
+            self.surplus, self._recalled = 0 if state.loads is None else surplus, set()
+        failed = {
+            self._stop_of(at.action_id, self.open) for at in state.action_states if at.is_over
+        }
+        for errand in list(self.open.values()):
             stop = errand.stop
             is_away = position is not None and math.dist(position, (stop.x, stop.y)) > AT_STOP
-            is_known = token in failed or (remembers and errand.action_id and not errand.was_seen)
+            is_known = stop.id in failed or (remembers and errand.action_id and not errand.was_seen)
             is_counted = state.loads is not None and len(self._load_counts) > 1 and not self.surplus
             is_counted &= stop.kind in (PICK, DROP)
             change = (stop.kind == PICK) - (stop.kind == DROP)
             if stop.is_charge or stop.id not in listed:
-                del self.open[token]
+                del self.open[stop.id]
             elif is_counted and surplus * change > 0 and is_away:
                 errand.is_in_doubt = True
             elif is_counted and surplus * change > 0:
                 results.append(self._close(errand, now, ""))
                 surplus -= change
             elif is_counted or (not errand.is_in_doubt and (is_away or is_known)):
-                del self.open[token]
+                del self.open[stop.id]
             else:
                 errand.is_in_doubt = True
         return results

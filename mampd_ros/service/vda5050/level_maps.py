@@ -4,7 +4,7 @@ from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.errors import some
 from mampd_ros.model.lanes import Lanes
 from mampd_ros.model.vehicle import Vehicle
-from mampd_ros.service.vda5050.orders import Node, OrderMessage
+from mampd_ros.service.vda5050.wire.orders import Node, OrderMessage
 
 
 class LevelMaps:

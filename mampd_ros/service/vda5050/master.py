@@ -2,48 +2,47 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from mampd_ros.fleet.api import FleetApi
 from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.scenario import RobotSpec, Scenario
-from mampd_ros.service.problems import ERROR, NOTE, WARNING, Alert, to_settle
-from mampd_ros.service.vda5050 import reports
+from mampd_ros.service.problems import ERROR, NOTE, WARNING, Alert, for_robot, to_settle
 from mampd_ros.service.vda5050.broker import Broker, Message
 from mampd_ros.service.vda5050.contact import Contact
 from mampd_ros.service.vda5050.device_topics import DeviceTopics
-from mampd_ros.service.vda5050.factsheets import Physique, contradictions
 from mampd_ros.service.vda5050.level_maps import LevelMaps
 from mampd_ros.service.vda5050.pilot import Pilot
 from mampd_ros.service.vda5050.routes import NodeMaker
-from mampd_ros.service.vda5050.versions import DEFAULT_INTERFACE, MAJOR, Address
+from mampd_ros.service.vda5050.wire import reports
+from mampd_ros.service.vda5050.wire.addresses import TOPICS, Address, addresses_for, split_topic
+from mampd_ros.service.vda5050.wire.factsheets import Factsheet, contradictions
+from mampd_ros.service.vda5050.wire.line import Line, Unusable
 
-TOPICS = ("state", "visualization", "connection", "factsheet")
 REFRESH = 0.25  # seconds between two looks at a vehicle of which there is no news
 REMEMBERED = 60.0  # seconds for which a malformed message stays a problem
 MOST_STRANGERS = 20
 
 
-def address_of(spec: RobotSpec, scenario: Scenario, others: Sequence[Address]) -> Address:
+def addresses_of(spec: RobotSpec, scenario: Scenario, others: Sequence[Address]) -> list[Address]:
     """Raises InputError if it has none of its own."""
     if fault := scenario.fault_of_kind(spec.kind):
         raise InputError(f"robot {spec.name} cannot be added: {fault}")
     own = scenario.vehicle_of(spec)
     if own.manufacturer is None:
         raise InputError(f"robot {spec.name} needs a manufacturer: on it, or under vda5050")
-    address = Address(
-        own.interface or DEFAULT_INTERFACE, MAJOR, own.manufacturer, own.serial or spec.name
-    )
-    if any(other[2:] == address[2:] for other in others):
+    addresses = addresses_for(own, own.manufacturer, own.serial or spec.name)
+    if any(other.name == addresses[0].name for other in others):
         raise InputError(f"robot {spec.name} has the manufacturer and serial of another")
-    return address
+    return addresses
 
 
 def require_addresses(scenario: Scenario) -> None:
     addresses: list[Address] = []
     for spec in scenario.robots:
-        addresses.append(address_of(spec, scenario, addresses))
+        addresses += addresses_of(spec, scenario, addresses)[:1]
 
 
 class Master:
@@ -56,7 +55,7 @@ class Master:
         self._clock_lag = clock_lag
         self.runtime, self.broker, self.fleet_api = runtime, broker, FleetApi(runtime)
         self.pilots: dict[str, Pilot] = {}
-        self._by_serial: dict[tuple[str, str], Pilot] = {}
+        self._by_serial: dict[str, Pilot] = {}
         self._identity = runtime.journal.identity()
         self._routes: dict[str, NodeMaker] = {}  # by kind
         self._kinds: dict[str, str] = {}  # by robot
@@ -66,33 +65,38 @@ class Master:
         self._unusable: dict[str, str] = {}  # robots that have no address
         self._strangers: set[str] = set()
         self._devices = DeviceTopics(runtime, broker)
-        broker.subscribe("+/+/+/+/connection")
+
+    def _addresses_for(self, spec: RobotSpec) -> list[Address]:
+        pilots = list(self.pilots.values())
+        others = [pilot.contact.line.address for pilot in pilots if pilot.name != spec.name]
+        return addresses_of(spec, self.runtime.current.scenario, others)
 
     def check_robot(self, spec: RobotSpec) -> None:
         """Raises InputError if it could not be added. Any thread may call it."""
-        others = [
-            pilot.contact.address for pilot in list(self.pilots.values()) if pilot.name != spec.name
-        ]
-        address_of(spec, self.runtime.current.scenario, others)
+        self._addresses_for(spec)
 
     def _add(self, spec: RobotSpec, now: float) -> None:
         scenario, course = self.runtime.current.scenario, self.fleet_api.course_of(spec.name)
         assert course is not None
         try:
-            address = address_of(spec, scenario, [p.contact.address for p in self.pilots.values()])
+            addresses = self._addresses_for(spec)
         except InputError as error:
             self._unusable[spec.name] = str(error)
             return
         settings = scenario.vehicle_of(spec)
+        line = Line(settings, addresses, self.broker, self._identity, self._clock_lag)
         maps = LevelMaps(scenario.sheet, settings, scenario.kind_named(spec.kind).lanes)
-        contact = Contact(settings, address, maps, self.broker.publish, self._clock_lag, now)
-        contact.absence = f"nothing has come on {address.topic('state')}; switch it on"
-        pilot = Pilot(spec.name, contact, self._identity, course)
-        self.pilots[spec.name] = self._by_serial[address.manufacturer, address.serial] = pilot
+        pilot = Pilot(spec.name, Contact(line, maps, now), course)
+        self.pilots[spec.name] = self._by_serial[line.address.name] = pilot
         self._kinds[spec.name] = spec.kind
-        self._strangers.discard(f"{address.manufacturer}/{address.serial}")
-        for topic in ("state", "visualization", "factsheet"):
-            self.broker.subscribe(address._replace(interface="+", major="+").topic(topic))
+        self._strangers.discard(line.address.name)
+        # No wildcard stands for the interface, as a broker may allow us only our own.
+        for interface in dict.fromkeys(address.interface for address in addresses):
+            for topic in TOPICS:
+                self.broker.subscribe(
+                    line.address._replace(interface=interface, major="+").topic(topic)
+                )
+            self.broker.subscribe(f"{interface}/+/+/+/connection")
 
     def before_step(self, now: float) -> None:
         if not self._due:
@@ -123,61 +127,55 @@ class Master:
             )
 
     def _receive(self, message: Message, now: float) -> None:
-        *levels, topic = message.topic.split("/")
-        if len(levels) != len(Address._fields) or topic not in TOPICS or not message.payload:
+        parts = split_topic(message.topic)
+        if parts is None or not message.payload:
             return
-        address = Address(*levels)
-        pilot = self._by_serial.get((address.manufacturer, address.serial))
+        (address, topic), pilot = parts, self._by_serial.get(parts[0].name)
         try:
             if pilot is None:
-                self._note_stranger(address, topic, message.payload)
-            elif address != pilot.contact.address:
+                self._note_stranger(address, message.payload)
+            elif address not in pilot.contact.line.addresses:
                 self._note_wrong_topic(pilot, topic, message)
-            elif not message.is_retained or topic in ("connection", "factsheet"):
+            elif _counts(message, address, topic, pilot.contact):
                 self._due[pilot.name] = -math.inf
-                self._read(pilot, topic, message.payload, now)
+                self._take(
+                    pilot, pilot.contact.line.read(address, topic, message.payload, now), now
+                )
         except InputError as error:
-            if pilot is not None and str(error) != pilot.contact.absence:
+            if pilot is not None and isinstance(error, Unusable):
+                pilot.contact.absence = str(error)
+            elif pilot is not None:
                 self._faults[pilot.name] = now, f"{message.topic} is malformed: {error}"
 
-    def _note_stranger(self, address: Address, topic: str, payload: bytes) -> None:
-        name = f"{address.manufacturer}/{address.serial}"[: reports.LONGEST_TEXT]
+    def _note_stranger(self, address: Address, payload: bytes) -> None:
+        name = address.name[: reports.LONGEST_TEXT]
         self._strangers.discard(name)
-        is_online = reports.read(reports.Connection, payload).connection_state == "ONLINE"
-        if is_online and len(self._strangers) < MOST_STRANGERS:
+        if _says_online(payload) and len(self._strangers) < MOST_STRANGERS:
             self._strangers.add(name)
 
     def _note_wrong_topic(self, pilot: Pilot, topic: str, message: Message) -> None:
         if pilot.contact.absence and (topic == "state" or pilot.contact.state is None):
-            own = pilot.contact.address.topic(topic)
+            own = pilot.contact.line.address.topic(topic)
             pilot.contact.absence = (
                 f"it speaks on {message.topic[: reports.LONGEST_TEXT]}, not on {own}; "
-                "set it to VDA 5050 2.0 or 2.1 and to this interface"
+                "correct its version and interface, on board or in the scenario"
             )
 
-    def _read(self, pilot: Pilot, topic: str, payload: bytes, now: float) -> None:
+    def _take(self, pilot: Pilot, part: reports.Part, now: float) -> None:
         contact, kind = pilot.contact, self._kinds[pilot.name]
-        if topic == "factsheet":
-            contact.limits = reports.read(reports.Factsheet, payload).protocol_limits
-            body = self.runtime.current.scenario.kind_named(kind).body
-            physique = reports.read(Physique, payload)
-            self._contradictions[pilot.name] = list(contradictions(physique, body))
-        elif topic == "visualization":
-            seen = reports.read(reports.Visualization, payload)
-            if seen.agv_position and not contact.absence:
-                pilot.take_position(seen, seen.agv_position, now)
-        elif topic == "state":
-            contact.check_version(payload)
-            pilot.take_state(
-                reports.read(reports.VehicleState, payload), self._routes.get(kind), now
-            )
-        elif reports.read(reports.Connection, payload).connection_state == "ONLINE":
-            contact.asked_at.pop("stateRequest", None)
-            contact.unanswered = 0
-            contact.check_version(payload)
-        else:
-            contact.absence = "it is offline; bring it back"
-            pilot.steer(None, None, now)
+        match part:
+            case reports.VehicleState():
+                pilot.take_state(part, self._routes.get(kind), now)
+            case reports.Visualization() if part.agv_position and not contact.absence:
+                pilot.take_position(part, part.agv_position, now)
+            case reports.Connection():
+                pilot.take_connection(part.connection_state, now)
+            case Factsheet():
+                body = self.runtime.current.scenario.kind_named(kind).body
+                self._contradictions[pilot.name] = list(contradictions(part, body))
+
+    def conversation_of(self, name: str) -> dict[str, Any] | None:
+        return self.pilots[name].contact.line.record() if name in self.pilots else None
 
     def after_step(self, update: Update, now: float) -> None:
         self._devices.send(update.wants or ())
@@ -209,6 +207,17 @@ class Master:
                 found.append(Alert(WARNING, name, reason))
             for level, fault in self._contradictions.get(name, ()):
                 found.append(Alert(level, name, f"by its factsheet {fault}; correct its kind"))
+            greeting = pilot.contact.line.greeting
+            if greeting.is_settled and not greeting.is_answered:
+                found.append(
+                    Alert(
+                        WARNING, name, "it answers no instant action, so a pause may not reach it"
+                    )
+                )
+            if pilot.contact.is_hibernating:
+                found.append(
+                    Alert(NOTE, name, "it hibernates", (for_robot("Wake it", "resume", name),))
+                )
             if pilot.refusal:
                 found.append(Alert(WARNING, name, pilot.refusal))
             if pilot.warnings:
@@ -217,3 +226,16 @@ class Master:
             reason = f"online, but not in the scenario: {some(sorted(self._strangers))}"
             found.append(Alert(NOTE, "vehicles", reason))
         return found
+
+
+def _says_online(payload: bytes) -> bool:
+    return reports.parsed(payload).get("connectionState") in ("ONLINE", "HIBERNATING")
+
+
+def _counts(message: Message, address: Address, topic: str, contact: Contact) -> bool:
+    """The broker may still have what a vehicle once said in another version."""
+    if message.is_retained and topic not in ("connection", "factsheet"):
+        return False
+    if address == contact.line.address:
+        return True
+    return bool(contact.absence) and (topic != "connection" or _says_online(message.payload))

@@ -39,6 +39,8 @@ class MqttBroker:
         self.error = f"connecting to {self._name}"
         self._unread: deque[Message | None] = deque(maxlen=MOST_UNREAD)
         self._patterns: list[str] = []
+        self._is_subscribed = False  # to anything; a broker may allow only some versions' topics
+        self.secrets = tuple(filter(None, (access.password, access.user)))
         self._client = client = Client(CallbackAPIVersion.VERSION2, f"mampd-{secrets.token_hex(6)}")
         if access.user is not None:
             client.username_pw_set(access.user, access.password)
@@ -58,14 +60,17 @@ class MqttBroker:
             advice = "check MAMPD_MQTT_USER and MAMPD_MQTT_PASSWORD"
             self.error = f"{self._name} refuses us ({reason}); {advice}"
             return
-        self.error = ""
+        self.error, self._is_subscribed = "", False
         for pattern in list(self._patterns):
             client.subscribe(pattern, qos=1)
 
     def _on_subscribe(
         self, _client: Client, _data: Any, _id: int, reasons: Any, _more: Any
     ) -> None:
-        if any(reason.is_failure for reason in reasons):
+        self._is_subscribed |= not all(reason.is_failure for reason in reasons)
+        if self._is_subscribed:
+            self.error = ""
+        else:
             self.error = f"{self._name} does not let us subscribe to the vehicles' topics"
 
     def _on_connect_fail(self, _client: Client, _data: Any) -> None:
@@ -82,8 +87,9 @@ class MqttBroker:
         self._unread.append(Message(message.topic, message.payload, message.retain))
 
     def subscribe(self, pattern: str) -> None:
-        self._patterns.append(pattern)
-        self._client.subscribe(pattern, qos=1)
+        if pattern not in self._patterns:
+            self._patterns.append(pattern)
+            self._client.subscribe(pattern, qos=1)
 
     def publish(self, topic: str, payload: bytes) -> None:
         if self._client.is_connected():

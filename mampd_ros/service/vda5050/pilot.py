@@ -1,18 +1,24 @@
 """Looks after one vehicle: tells the runtime what it reports, and makes it keep to its course."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from mampd_ros.fleet.common.backoff import doubling
 from mampd_ros.fleet.reports.courses import Course
 from mampd_ros.fleet.requests.inputs import ChargeSeen, Input, VehicleSeen
+from mampd_ros.formats import dialects
+from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
-from mampd_ros.service.vda5050.contact import CANCEL, INSTANT, Contact
+from mampd_ros.service.vda5050.answers import Answers
+from mampd_ros.service.vda5050.contact import Contact
 from mampd_ros.service.vda5050.errands import Errands
 from mampd_ros.service.vda5050.orderer import Orderer
-from mampd_ros.service.vda5050.reports import Error, Header, Position, VehicleState
 from mampd_ros.service.vda5050.routes import NodeMaker
 from mampd_ros.service.vda5050.whereabouts import Whereabouts
+from mampd_ros.service.vda5050.wire.orders import OrderMessage
+from mampd_ros.service.vda5050.wire.reports import Error, Header, Position, VehicleState
+from mampd_ros.service.vda5050.wire.versions import ANSWERS
 
 # Seconds.
 RESEND, REPEAT = 0.5, 1.0  # an order; an instant action
@@ -21,29 +27,16 @@ PLACE_AGAIN = 5.0  # a vehicle may take a while to load a map
 PATIENCE = 10.0  # for an order to be acknowledged, and for a cancel to take effect
 QUIET_SHARE = 0.75  # of the timeout. An idle vehicle lists each request until its next order
 FIRST_REST, LONGEST_REST = 2.0, 120.0  # without work, after a refusal
-REFUSALS = ("validationError", "orderError", "orderUpdateError", "noRouteError")
-OWN_DOING = (*REFUSALS, "noOrderToCancel", "instantActionError", "orderActionError")
+HIBERNATING = "it hibernates; resume wakes it"
 BETWEEN_NODES = "it may stand between two nodes; drive it onto one, or resume if it is on one"
 RETIRE = "or retire it if it is off the floor"
 
 
-def is_cancelling(state: VehicleState) -> bool:
-    """It may still roll on to its next node."""
-    return any(not at.is_over and at.action_id.startswith(CANCEL) for at in state.action_states)
-
-
-def is_idle(state: VehicleState) -> bool:
-    """Whether it has nothing left of any order, and so takes a new one."""
-    unfinished = (action.action_id for action in state.action_states if not action.is_over)
-    has_actions = any(not name.startswith(INSTANT) for name in unfinished)
-    return not (state.node_states or has_actions or is_cancelling(state))
-
-
 class Pilot:
-    def __init__(self, name: str, contact: Contact, identity: str, course: Course) -> None:
+    def __init__(self, name: str, contact: Contact, course: Course) -> None:
         self.name, self.contact, self.course = name, contact, course
-        self.errands = Errands(name, identity, contact.settings.action_parameters, course)
-        self.orderer = Orderer(contact, self.errands, f"{identity[:4]}-")
+        self.errands = Errands(name, contact.line, course)
+        self.orderer, self._answers = Orderer(contact, self.errands), Answers(contact)
         self.news: list[Input] = []  # for the runtime
         self.refusal = ""  # of its last order
         self.whereabouts = Whereabouts(contact)
@@ -51,13 +44,19 @@ class Pilot:
         self._refusals, self._rests_until = 0, -math.inf
         self._busy_since = math.inf  # with something that it should not do any more
         self._charges_since = math.inf  # although it was told to stop
-        self._holds_pause = False
+        self._holds_pause = self._must_wake = self._has_overrun = False
+        self._known_errors: list[Error] = []  # when its last order was first sent
         self._resumed_at = course.resumed_at
 
     def take_state(self, state: VehicleState, routes: NodeMaker | None, now: float) -> None:
         before, assignment = self.contact.state, self.orderer.assignment
         state = self.contact.take_state(state, now)
-        if assignment and (assignment.is_forgotten(state) or not state.is_automatic):
+        dialect = self.contact.line.dialect
+        if assignment and assignment.is_overrun(state):
+            self._has_overrun = not dialect.learn(dialects.NO_HORIZON, "it drove on past its base")
+            self._give_up("it drove on past its base", now)
+        is_muddled = dialect.has_doubled_actions(state)
+        if assignment and (assignment.is_forgotten(state) or is_muddled or not state.is_automatic):
             self.orderer.assignment = None
         self._follow_order(state, before.errors if before else [], now)
         self.news.append(
@@ -69,23 +68,44 @@ class Pilot:
         assignment = self.orderer.assignment
         live = [action.id for action in assignment.actions] if assignment else []
         self.news += self.errands.results_in(state, live, now)
+        if assignment is None or assignment.is_acknowledged:
+            self._known_errors = state.errors
         if assignment is None:
             return
-        message = assignment.message
+        message, new = assignment.message, [at for at in state.errors if at not in known_errors]
         if (state.order_id, state.order_update_id) == (message.order_id, message.update_id):
             assignment.is_acknowledged, assignment.known_end = True, message.last_sequence
             self.refusal, self._refusals = "", 0
-            if is_idle(state):
+            self.contact.line.dialect.note_taken(message)
+            critical = [error for error in new if error.error_level == "CRITICAL"]
+            if critical:
+                self._give_up(f"it cannot go on ({critical[0]})", now, critical)
+            elif state.is_idle:
                 self.orderer.assignment = None
             return
-        for error in state.errors:
-            is_news = error not in known_errors or error.refers_to(message.order_id)
-            if error.error_type in REFUSALS and is_news:
-                self._give_up(f"it refused an order ({error})", now)
-                return
+        refusals = self.contact.line.version.refusals
+        errors = [
+            error
+            for error in state.errors
+            if (
+                error in new and (error.error_type in refusals or error.refers_to(message.order_id))
+            )
+            or (error.error_type in refusals and error.refers_to(message.order_id))
+        ]
+        if errors:
+            self._note_refusal(message, f"it refused an order ({errors[0]})", errors, now)
 
-    def _give_up(self, why: str, now: float) -> None:
+    def _note_refusal(self, order: OrderMessage, why: str, errors: list[Error], now: float) -> None:
+        line = self.contact.line
+        if line.dialect.note_refusal(order, errors, line.factsheet):
+            self._refusals = 0
+        if dialects.STALE_STATE in line.dialect and self.contact.state:  # it may hide an old order
+            self.contact.cancel(self.contact.state, now, REPEAT)
+        self._give_up(why, now, errors)
+
+    def _give_up(self, why: str, now: float, errors: Sequence[Error] = ()) -> None:
         """Its work goes to others, and it is tried again later."""
+        self.contact.line.note_refusal(why, list(errors), now)
         self.orderer.assignment, self.refusal = None, why
         self._rests_until = now + doubling(FIRST_REST, self._refusals, LONGEST_REST)
         self._refusals += 1
@@ -112,11 +132,18 @@ class Pilot:
             contact.seen_at, whereabouts.has_restarted = now, False
 
     def _has_stopped(self, state: VehicleState) -> bool:
-        may_move = state.driving or state.base_left or is_cancelling(state)
+        may_move = state.driving or state.base_left or state.is_cancelling
+        may_move = may_move or not self.contact.line.greeting.is_settled
         return state.is_automatic and not (may_move or self.contact.has_order_in_the_air)
 
     def _trouble_in(self, state: VehicleState, now: float) -> str:
         fatal = [error for error in state.errors if error.error_level == "FATAL"]
+        if self.contact.is_hibernating:
+            return HIBERNATING
+        if self._has_overrun:
+            return "it drives on past its base, which is not safe; give it the dialect no-horizon"
+        if self.contact.line.fault:
+            return f"{self.contact.line.fault}; change that on board, {RETIRE}"
         if not state.is_automatic:
             return f"it is in the mode {state.operating_mode}; switch it to AUTOMATIC, {RETIRE}"
         if fatal:
@@ -135,31 +162,62 @@ class Pilot:
     def warnings(self) -> list[Error]:
         state = None if self.contact.absence else self.contact.state
         errors = state.errors if state else []
-        return [e for e in errors if e.error_level != "FATAL" and e.error_type not in OWN_DOING]
+        own_doing = (*self.contact.line.version.refusals, *ANSWERS)
+        return [e for e in errors if e.error_level != "FATAL" and e.error_type not in own_doing]
+
+    def take_connection(self, word: str, now: float) -> None:
+        contact = self.contact
+        contact.is_hibernating = word == "HIBERNATING"
+        if word == "ONLINE":
+            contact.asked_at.pop("stateRequest", None)
+            contact.unanswered, self._must_wake = 0, False
+        if word == "HIBERNATING" and (contact.absence or not contact.state):
+            contact.absence = HIBERNATING
+        elif word == "HIBERNATING":
+            self.orderer.assignment = None
+        elif word != "ONLINE":
+            contact.absence = "it is offline; bring it back"
+        self.steer(None, None, now)
 
     def steer(self, course: Course | None, routes: NodeMaker | None, now: float) -> None:
         """Send what is due. `course` is None unless it is fresh from the runtime."""
-        contact, state = self.contact, self.contact.state
+        contact = self.contact
         if course is not None:
             self._take_course(course)
+        if contact.is_hibernating:
+            contact.heard_at = max(contact.heard_at, now - QUIET_SHARE * contact.timeout)
+            if self._must_wake:
+                contact.ask("stopHibernation", now, POLL_ABSENT)
+        else:
+            self._keep_in_touch(routes if course else None, now)
+        self._tell(now)
+
+    def _keep_in_touch(self, routes: NodeMaker | None, now: float) -> None:
+        contact, state, line = self.contact, self.contact.state, self.contact.line
         if not contact.absence and now - contact.heard_at > contact.timeout:
             contact.absence = f"it has sent no state for {contact.timeout:g} s; bring it back"
+        may_be_asked = state is None or state.is_automatic
+        if may_be_asked and not line.greeting.is_settled:
+            line.greet(not contact.absence, now)
         if state is None or contact.absence:
             self.orderer.assignment = None
-            if state is None or state.is_automatic:
+            if may_be_asked and line.greeting.is_settled:
                 contact.ask("stateRequest", now, doubling(POLL_ABSENT, contact.unanswered // 5, 60))
         elif state.is_automatic:
             self._keep_pause(state, now)
-            self._keep_order(state, routes if course else None, now)
-            self._poll(state, now)
-        self._tell(now)
+            self._keep_order(state, routes, now)
+            self._answers.give(state, self.orderer.assignment is not None, now)
+            if line.greeting.is_settled:
+                self._poll(state, now)
+        elif state.operating_mode == "INTERVENED" and not (state.is_idle or state.is_cancelling):
+            contact.cancel(state, now, REPEAT)  # or it would go on from wherever it is left
 
     def _take_course(self, course: Course) -> None:
         was_paused, self.course = self.course.is_paused, course
         assignment = self.orderer.assignment
         if course.resumed_at != self._resumed_at:
             self._resumed_at, self._holds_pause = course.resumed_at, True
-            self._rests_until = -math.inf
+            self._rests_until, self._must_wake = -math.inf, self.contact.is_hibernating
             self.contact.assume_paused()
             if self._told.trouble == BETWEEN_NODES and not was_paused:
                 self.whereabouts.may_be_past_its_node = False
@@ -182,10 +240,11 @@ class Pilot:
 
     def _keep_order(self, state: VehicleState, routes: NodeMaker | None, now: float) -> None:
         assignment, contact = self.orderer.assignment, self.contact
-        if assignment is None and not is_idle(state):
+        if assignment is None and not state.is_idle:
             self._cancel(state, now)
             return
-        self._busy_since, interval = math.inf, contact.limits.timing.min_order_interval
+        interval = contact.line.factsheet.protocol_limits.timing.min_order_interval
+        self._busy_since = math.inf
         if assignment is None and not contact.has_order_in_the_air:
             self._clear_up(state, now)
         if self._is_on_the_wrong_map:
@@ -193,16 +252,25 @@ class Pilot:
             return
         if not self._takes_orders(state, now) or now - contact.ordered_at < interval:
             return
-        if assignment and not assignment.is_acknowledged:
-            if now - assignment.since > PATIENCE + interval:
-                self._give_up("it does not acknowledge its order", now)
-            elif now - contact.ordered_at >= RESEND:
-                contact.send_order(assignment.message, now)
-                contact.ask("stateRequest", now, RESEND)  # it may be the answer that was lost
-        elif routes and assignment:
-            self.orderer.extend(self.course, routes, state, now)
-        elif routes and not (contact.has_order_in_the_air or state.driving):
-            self._begin_order(state, routes, now)
+        try:
+            if assignment and not assignment.is_acknowledged:
+                self._repeat(assignment.message, state, now - assignment.since - interval, now)
+            elif routes and assignment:
+                self.orderer.extend(self.course, routes, state, now)
+            elif routes and not (contact.has_order_in_the_air or state.driving):
+                self._begin_order(state, routes, now)
+        except InputError as error:
+            self._give_up(str(error), now)
+
+    def _repeat(self, order: OrderMessage, state: VehicleState, waited: float, now: float) -> None:
+        contact = self.contact
+        if waited > PATIENCE:
+            errors = [error for error in state.errors if error not in self._known_errors]
+            words = "".join(f" ({error})" for error in errors[:1])
+            self._note_refusal(order, f"it does not acknowledge its order{words}", errors, now)
+        elif now - contact.ordered_at >= RESEND and dialects.SENT_ONCE not in contact.line.dialect:
+            contact.send_order(order, now)
+            contact.ask("stateRequest", now, RESEND)  # it may be the answer that was lost
 
     @property
     def _is_on_the_wrong_map(self) -> bool:
@@ -222,7 +290,10 @@ class Pilot:
                 ("y", round(y, 4)),
                 ("theta", math.remainder(pose.yaw, math.tau)),
             )
-            names = ("mapId", map_id), ("lastNodeId", routes.name_near(pose.point))
+            names = (
+                ("mapId", map_id),
+                ("lastNodeId", self.contact.line.ids.fitted(routes.name_near(pose.point))),
+            )
             self.contact.ask("initPosition", now, PLACE_AGAIN, (*place, *names))
             self.contact.ask("stateRequest", now, REPEAT)
 
@@ -244,6 +315,7 @@ class Pilot:
     def _takes_orders(self, state: VehicleState, now: float) -> bool:
         safety = state.safety_state
         is_held = state.paused or safety.field_violation or safety.e_stop != "NONE"
+        is_held = is_held or not self.contact.line.greeting.is_settled
         return not (is_held or self.whereabouts.fault or self._trouble_in(state, now))
 
     def _cancel(self, state: VehicleState, now: float) -> None:
@@ -251,15 +323,15 @@ class Pilot:
         if self.errands.is_at_work(state, self.course):
             return
         self._busy_since = math.inf if state.driving or state.paused else min(self._busy_since, now)
-        if not is_cancelling(state):
-            self.contact.ask("cancelOrder", now, REPEAT)
+        if not state.is_cancelling:
+            self.contact.cancel(state, now, REPEAT)
 
     def _clear_up(self, state: VehicleState, now: float) -> None:
         whereabouts = self.whereabouts
         if whereabouts.pose is None or self.course.has_jumped:
             return
         position = None if whereabouts.was_steered else whereabouts.pose.point
-        remembers = state.order_id.startswith(self.orderer.prefix) and not whereabouts.was_steered
+        remembers = self.contact.line.ids.is_ours(state.order_id) and not whereabouts.was_steered
         self.news += self.errands.clear_up(state, self.course, position, remembers, now)
         whereabouts.was_steered &= bool(self.errands.open)
 
@@ -276,4 +348,3 @@ class Pilot:
             interval = POLL_WORKING
         if now - contact.heard_at >= interval:
             contact.ask("stateRequest", now, min(interval, POLL_ABSENT))
-        contact.ask("factsheetRequest", now, math.inf)

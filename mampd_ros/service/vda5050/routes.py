@@ -6,10 +6,10 @@ from itertools import pairwise
 
 from mampd_ros.fleet.reports.courses import Mark
 from mampd_ros.fleet.work.stops import FACING
-from mampd_ros.model.geometry import Point, project
+from mampd_ros.model.geometry import Point, heading, project
 from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.lanes import Lane
-from mampd_ros.service.vda5050.orders import Node
+from mampd_ros.service.vda5050.wire.orders import Node
 from mampd_ros.site.layouts.lane_layout import LaneLayout
 from mampd_ros.site.mixed_layout import lanes_under
 from mampd_ros.site.site import Site
@@ -139,9 +139,11 @@ class NodeMaker:
             edge = (
                 lane.name if is_whole else f"{lane.name}:{_code(start.point)}:{_code(mark.point)}"
             )
+        arrival = start.arrival if before == mark.point else heading(before, mark.point)
+        arrival = arrival if mark.facing == TURNING else mark.facing
         speed = min(self.site.body.max_speed, *(own.limit for own in passed))
         return self._with_actions(
-            Node(name, mark.point, mark.number, self.deviation, edge, speed), lane
+            Node(name, mark.point, mark.number, self.deviation, edge, speed, arrival=arrival), lane
         )
 
     def _name_of(self, point: Point, lane: Lane | None) -> str:

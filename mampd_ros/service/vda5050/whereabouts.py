@@ -2,8 +2,8 @@
 
 from mampd_ros.model.geometry import Pose
 from mampd_ros.service.vda5050.contact import Contact
-from mampd_ros.service.vda5050.reports import Header, Position, VehicleState
 from mampd_ros.service.vda5050.routes import NodeMaker
+from mampd_ros.service.vda5050.wire.reports import Header, Position, VehicleState
 
 
 class Whereabouts:

@@ -1,4 +1,4 @@
-"""What we tell vehicles, in our own terms. `versions` puts it into theirs."""
+"""What we tell vehicles, in our own terms. `writing` puts it into theirs."""
 
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ class Node(NamedTuple):
     orientation: float | None = None  # of the vehicle to the edge, if that matters
     yaw_deviation: float = FACING
     facing: float = TURNING  # that of its mark
+    arrival: float = 0.0  # the way that it points when it gets there
 
 
 class OrderMessage(NamedTuple):

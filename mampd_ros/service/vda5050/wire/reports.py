@@ -1,13 +1,17 @@
 """What vehicles tell us: the parts of their messages that we use. All else is ignored."""
 
-from typing import Annotated, Literal, TypeVar
+import json
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 from pydantic.alias_generators import to_camel
+from pydantic_core import from_json
 
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
+from mampd_ros.service.vda5050.wire.ids import is_cancel, is_instant
 
 LONGEST_TEXT = 300
 Metres = Annotated[float, Field(ge=-limits.COORDINATE, le=limits.COORDINATE)]
@@ -20,11 +24,14 @@ class Part(BaseModel):
 
 class Header(Part):
     version: Words
+    header_id: Any = None
     timestamp: Words = ""
 
 
 class Connection(Header):
-    connection_state: Literal["ONLINE", "OFFLINE", "CONNECTIONBROKEN"]
+    connection_state: Literal[
+        "ONLINE", "OFFLINE", "CONNECTIONBROKEN", "CONNECTION_BROKEN", "HIBERNATING"
+    ]
 
 
 class Position(Part):
@@ -41,17 +48,22 @@ class Position(Part):
 
 class Visualization(Header):
     version: Words = ""
+    reference_state_header_id: int | None = None
     agv_position: Position | None = None
 
 
 class NodeState(Part):
     released: bool
+    sequence_id: int | None = None
 
 
 class ActionState(Part):
     action_id: str
-    action_status: Literal["WAITING", "INITIALIZING", "RUNNING", "PAUSED", "FINISHED", "FAILED"]
+    action_status: Literal[
+        "WAITING", "INITIALIZING", "RUNNING", "PAUSED", "RETRIABLE", "FINISHED", "FAILED"
+    ]
     result_description: Words | None = None
+    is_instant: bool = False  # where the version tells, also of those that others have sent
 
     @property
     def is_over(self) -> bool:
@@ -67,13 +79,15 @@ class Error(Part):
     error_type: Words
     error_level: Words
     error_description: Words | None = None
+    error_hint: Words | None = None
     error_references: tuple[Reference, ...] | None = None
 
     def refers_to(self, value: str) -> bool:
         return any(reference.reference_value == value for reference in self.error_references or ())
 
     def __str__(self) -> str:
-        return ": ".join(filter(None, (self.error_type, self.error_description)))
+        """In the vehicle's own words."""
+        return ": ".join(filter(None, (self.error_type, self.error_description, self.error_hint)))
 
 
 class BatteryState(Part):
@@ -84,6 +98,14 @@ class BatteryState(Part):
 class SafetyState(Part):
     e_stop: Words
     field_violation: bool
+
+
+class Request(Part):
+    """For a zone, or for the corridor of an edge."""
+
+    request_id: str
+    request_type: Words
+    request_status: Words
 
 
 class VehicleState(Header):
@@ -102,6 +124,28 @@ class VehicleState(Header):
     agv_position: Position | None = None
     distance_since_last_node: float | None = None
     loads: list[Part] | None = None
+    zone_requests: list[Request] = Field(default_factory=list)
+    edge_requests: list[Request] = Field(default_factory=list)
+
+    @property
+    def is_cancelling(self) -> bool:
+        """It may still roll on to its next node."""
+        return any(not at.is_over and is_cancel(at.action_id) for at in self.action_states)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether it has nothing left of any order, and so takes a new one."""
+        unfinished = (at for at in self.action_states if not (at.is_over or at.is_instant))
+        has_actions = any(not is_instant(action.action_id) for action in unfinished)
+        return not (self.node_states or has_actions or self.is_cancelling)
+
+    @property
+    def named_ids(self) -> set[str]:
+        """Of its actions, and whatever its errors refer to."""
+        references = (at for error in self.errors for at in error.error_references or ())
+        return {at.action_id for at in self.action_states} | {
+            at.reference_value for at in references
+        }
 
     @property
     def is_automatic(self) -> bool:
@@ -113,36 +157,28 @@ class VehicleState(Header):
         return sum(node.released for node in self.node_states)
 
 
-class Lengths(Part):
-    """0 is no limit."""
-
-    nodes: int = Field(0, alias="order.nodes", ge=0)
-    edges: int = Field(0, alias="order.edges", ge=0)
-    actions: int = Field(0, alias="node.actions", ge=0)
-
-
-class Timing(Part):
-    min_order_interval: float = Field(0.0, ge=0, le=60)
-
-
-class ProtocolLimits(Part):
-    max_array_lens: Lengths = Lengths.model_validate({})
-    timing: Timing = Timing.model_validate({})
-
-
-class Factsheet(Part):
-    protocol_limits: ProtocolLimits = ProtocolLimits()
-
-
 Kind = TypeVar("Kind", bound=Part)
 
 
-def read(kind: type[Kind], payload: bytes) -> Kind:
-    """Raises InputError, which names the field."""
+def parsed(payload: bytes, is_finite: bool = False) -> dict[str, Any]:
+    """Raises InputError."""
     limits.require_at_most(len(payload), limits.MQTT_MESSAGE_BYTES, "bytes")
     try:
-        return kind.model_validate_json(payload)
+        data = from_json(payload)
+        if is_finite:
+            json.dumps(data, allow_nan=False)
+    except ValueError as error:
+        raise InputError(f"invalid JSON: {error}") from None
+    if not isinstance(data, dict):
+        raise InputError("expected a JSON object")
+    return data
+
+
+def read(kind: type[Kind], data: dict[str, Any], keys: Mapping[str, str]) -> Kind:
+    """Raises InputError, which names the field by the vehicle's own `keys`."""
+    try:
+        return kind.model_validate(data)
     except ValidationError as error:
         first = error.errors(include_input=False)[0]
-        field = ".".join(map(str, first["loc"]))
+        field = ".".join(keys.get(str(part), str(part)) for part in first["loc"])
         raise InputError(": ".join(filter(None, (field, first["msg"])))) from None

@@ -4,18 +4,15 @@ import hashlib
 
 from mampd_ros.model.lanes import LaneAction
 from mampd_ros.model.vehicle import merged
-from mampd_ros.service.vda5050.orders import Action, Node, OrderMessage
+from mampd_ros.service.vda5050.wire.orders import Action, Node, OrderMessage
 
 
 def with_file_actions(message: OrderMessage) -> OrderMessage:
-    """As it is sent. The node at which an update joins has had its own already."""
     order, first = message.order_id, message.first_sequence
 
     def completed(index: int, node: Node) -> Node:
         name = f"{first + 2 * index}/{node.id}"
-        at_node = (
-            _required(node.file_actions, name, order) if index or not message.update_id else ()
-        )
+        at_node = _required(node.file_actions, name, order)
         on_edge = _required(node.edge_file_actions, f"{name}/{node.edge}", order)
         fixed = {at.type: at.parameters for at in node.file_actions if not at.is_required}
         ours = (
