@@ -256,6 +256,13 @@ def test_the_flags_for_buildings_stay_and_are_listed():
     assert build_parser().parse_args(["serve", "--real-devices"]).real_devices
 
 
+def test_the_flags_for_commissioning_stay_and_are_listed():
+    given = "--mqtt localhost --interface a --listen 1 --drive b/c --distance 4 --speed 1 -o d.json"
+    flags = build_parser().parse_args(["commission", *given.split()])
+    assert (flags.interface, flags.drive, flags.distance, flags.speed) == ("a", "b/c", 4, 1)
+    assert "--interface --listen --drive --distance --speed -o --output" in PAGE
+
+
 def test_a_plan_of_format_5_opens_whole(tmp_path):
     plan = mampd_ros.load_plan(STORED / "building/plan.json")
     mampd_ros.save_plan(plan, tmp_path / "again.json")

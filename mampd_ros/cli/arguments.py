@@ -10,6 +10,7 @@ from mampd_ros import __version__
 from mampd_ros.cli import (
     bench,
     check,
+    commission,
     demo,
     draft,
     gazebo,
@@ -29,6 +30,7 @@ COMMANDS = (
     render,
     simulate,
     serve,
+    commission,
     demo,
     gazebo,
     nav2,

@@ -6,8 +6,21 @@ import subprocess
 import pytest
 
 pytest.importorskip("paho.mqtt", reason="pip install the extra [serve]")
-from peers.over_mqtt import HAS_VEHICLES, MOSQUITTO, Mosquitto, Plant, on_a_map, on_lanes
-from peers.served import Served
+from peers.over_mqtt import (
+    HAS_VEHICLES,
+    MOSQUITTO,
+    Mosquitto,
+    Plant,
+    model_vehicles,
+    on_a_map,
+    on_lanes,
+    vehicles,
+)
+from peers.served import Served, wait_for
+
+from mampd_ros.cli.main import main
+from mampd_ros.model.geometry import Pose
+from mampd_ros.model.scenario import RobotSpec
 
 pytestmark = [
     pytest.mark.skipif(not MOSQUITTO, reason="apt install mosquitto"),
@@ -33,7 +46,7 @@ def test_vehicles_do_their_orders_on_the_nodes_of_a_lane_file(tmp_path):
 
 @needs_vehicles
 def test_nothing_is_lost_or_done_twice_amid_lost_messages_and_kills(tmp_path):
-    with Plant(on_a_map(tmp_path, 4), loss=0.1) as plant:
+    with Plant(on_a_map(tmp_path, 4), loss=0.1, makes=["Model30", "OnRos"]) as plant:
         orders, states = plant.order(10), plant.watcher.states
         for process in (plant.vehicle, plant.broker, plant.api):
             states.clear()
@@ -61,9 +74,8 @@ def test_a_vehicle_charges_pauses_and_goes_on(tmp_path):
         api.until(lambda: api.status(orders[0]) == "done")
         api.until(lambda: states["amr_1"]["batteryState"]["charging"])
         assert_all_is_done(plant, orders + plant.order(1, seed=1))
-        sent = {
-            message["actions"][0]["actionType"] for message in plant.watcher.sent["instantActions"]
-        }
+        lists = (at.get("instantActions", ()) for at in plant.watcher.sent["instantActions"])
+        sent = {action["actionType"] for actions in lists for action in actions}
         assert {"startPause", "cancelOrder", "stopCharging"} <= sent
 
 
@@ -86,3 +98,42 @@ def test_a_broker_with_tls_and_a_password_is_reached_and_its_refusal_is_named(tm
         with Served(*flags, "--mqtt-ca", certificate, **login, MAMPD_MQTT_PASSWORD="right") as api:
             api.until(lambda: "broker" not in api.problems())
     assert len(list((tmp_path / "state/mampd_ros").glob("site-*.db"))) == 1
+
+
+@needs_vehicles
+def test_vehicles_are_listed_and_one_is_tried(tmp_path, capsys, monkeypatch):
+    monkeypatch.setenv("MAMPD_MQTT_USER", "floor")  # which is the name of its map too
+    robots = [RobotSpec(name, Pose(0, y)) for y, name in enumerate("ab")]
+    with (
+        Mosquitto(tmp_path) as broker,
+        vehicles(tmp_path, broker.port, robots[:1], vehicleSpeed=0.6),
+    ):
+        flags = ["commission", "--mqtt", f"127.0.0.1:{broker.port}", "--listen", "2"]
+        with model_vehicles(tmp_path, broker.port, robots[1:], ["Model30"]):
+            wait_for(lambda: len(list(tmp_path.glob("*.log"))) == 2)
+            assert main(flags) == 0
+        listed = capsys.readouterr().out
+        more = ["--drive", "acme/a", "--speed", "0.6", "-o", str(tmp_path / "said.json")]
+        assert main([*flags, *more]) == 0
+    tried, said = capsys.readouterr().out, (tmp_path / "said.json").read_text()
+    assert "acme/b: VDA 5050 3.0.0" in listed and "under `instantActions`" in listed
+    assert "FAILED" not in tried and "passed: cancels" in tried and "instant-actions-key" in tried
+    assert '"orderId"' in said and "floor" not in said + tried and str(broker.port) not in said
+
+
+@needs_vehicles
+def test_the_page_shows_the_conversation_with_a_vehicle(tmp_path, browser):
+    with Plant(on_a_map(tmp_path, 1)) as plant:
+        assert_all_is_done(plant, plant.order(1))
+        browser.get(plant.api.url)
+        button = browser.find_element("id", "messages")
+        wait_for(button.is_displayed)
+        button.click()
+        wait_for(lambda: "order, at" in browser.find_element("id", "conversation").text)
+        assert "instant-actions-key" in browser.find_element("id", "conversation").text
+        assert (
+            browser.find_element("id", "conversation-save")
+            .get_attribute("href")
+            .startswith("blob:")
+        )
+        assert plant.api.ask("/api/vehicles/nobody")[0] == 404

@@ -1,0 +1,1 @@
+"""Finds out how a vehicle differs from the standard, before it joins a fleet."""
