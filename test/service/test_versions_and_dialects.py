@@ -101,6 +101,24 @@ def test_edges_get_ids_of_their_own_once_a_vehicle_asks_for_that():
     assert dialect_of(yard) == ["unique-edges"] and yard.handled() == ONCE
 
 
+def test_the_last_node_of_an_earlier_order_is_no_overrun():
+    class Lags(ModelVehicle):
+        def state(self):
+            state = super().state()
+            ahead = [at["sequenceId"] for at in state["nodeStates"] if not at["released"]]
+            return (
+                state | {"lastNodeId": "earlier", "lastNodeSequenceId": ahead[0]}
+                if ahead
+                else state
+            )
+
+    yard = Yard(site_of("A" + "." * 60 + "1$", 2, "timed"), makes=[Lags])
+    yard.order("o", "1", station="pack")
+    yard.until(lambda: any(not at["nodes"][-1]["released"] for at in yard.vehicles["A"].orders))
+    yard.wait(3)
+    assert dialect_of(yard) == ["strict"]
+
+
 def test_only_version_2_0_is_looked_for_on_the_topics_of_version_1():
     def majors(version):
         return {at.major for at in addresses_for(Vehicle(version=version), "acme", "A")}

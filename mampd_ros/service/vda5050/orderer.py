@@ -18,6 +18,7 @@ from mampd_ros.model.geometry import Pose, angle_between
 from mampd_ros.service.vda5050.contact import Contact
 from mampd_ros.service.vda5050.errands import Errands
 from mampd_ros.service.vda5050.routes import NodeMaker
+from mampd_ros.service.vda5050.wire.ids import Ids
 from mampd_ros.service.vda5050.wire.orders import Action, Node, OrderMessage
 from mampd_ros.service.vda5050.wire.reports import VehicleState
 
@@ -46,14 +47,13 @@ class Assignment:
         is_cut_short = not state.node_states and state.last_node_sequence_id < self.known_end
         return state.order_id != self.message.order_id or is_cut_short
 
-    def is_overrun(self, state: VehicleState) -> bool:
-        """Whether the vehicle has driven on past its base."""
+    def is_overrun(self, state: VehicleState, ids: Ids) -> bool:
+        """Whether it has driven on past its base. Its last node may be of an earlier order."""
         is_ours = self.known_end is not None and state.order_id == self.message.order_id
-        return (
-            is_ours
-            and self.message.last_sequence
-            < state.last_node_sequence_id
-            <= self.message.last_sequence + 2 * len(self.message.horizon)
+        return is_ours and any(
+            state.last_node_sequence_id == self.message.last_sequence + 2 * count
+            and state.last_node_id == ids.fitted(node.id)
+            for count, node in enumerate(self.message.horizon, 1)
         )
 
 

@@ -52,7 +52,7 @@ class Pilot:
         before, assignment = self.contact.state, self.orderer.assignment
         state = self.contact.take_state(state, now)
         dialect = self.contact.line.dialect
-        if assignment and assignment.is_overrun(state):
+        if assignment and assignment.is_overrun(state, self.contact.line.ids):
             self._has_overrun = not dialect.learn(dialects.NO_HORIZON, "it drove on past its base")
             self._give_up("it drove on past its base", now)
         is_muddled = dialect.has_doubled_actions(state)
