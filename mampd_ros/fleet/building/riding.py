@@ -133,6 +133,20 @@ class Riding:
         )
         return math.dist(fold(point), fold(lift.cabins[0])) <= reach
 
+    def _is_clear_of_the_sill(self, robot: FleetRobot, lift: Lift) -> bool:
+        """One that is aboard: it stands in its place, or has room all round."""
+        if lift.size is None:
+            return True
+        roadmap, fold = self._occupancy.layout.roadmap, self._current.scenario.sheet.fold
+        stands = [fold(roadmap.point(at)) for at in roadmap.sources[roadmap.is_ride].tolist()]
+        room = min(lift.size) / 2 - robot.body.robot_radius - robot.body.tolerance
+        return all(
+            math.dist(fold(point), fold(lift.cabins[0])) <= room
+            or any(math.dist(fold(point), stand) <= robot.body.tolerance for stand in stands)
+            for line in robot.held_lines()
+            for point in line
+        )
+
     def _bring(self, robot: FleetRobot, number: int, floor: int, now: float) -> None:
         lift, sheet, trip = (
             self._lifts[number],
@@ -148,6 +162,9 @@ class Riding:
         ):
             if is_there:
                 del self._trips[number]
+            return
+        if not self._is_clear_of_the_sill(robot, lift):  # the cabin may have left without it
+            self._levels.ask_operator(robot, now)
             return
         old = robot.itinerary[0] if robot.itinerary else None
 
