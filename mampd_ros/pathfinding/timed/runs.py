@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mampd_ros.kernels.compiling import Array, helper, inline, wide
+from mampd_ros.kernels.compiling import Array, inline, wide
 from mampd_ros.kernels.ways import (
     Ways,
     angle,
@@ -42,7 +42,7 @@ def lay_edge(ways: Ways, run: Array, edge: int, heading_before: float, cap: floa
         run[0].cap = min(run[0].cap, way.length / (bend * ways.turn))
 
 
-@helper
+@inline
 def time_run(ways: Ways, run: Array, time: float, speed: float, stops: bool) -> tuple[float, bool]:
     """Drive on from that time and speed, and come to rest at the end if the run `stops`.
 
@@ -72,7 +72,7 @@ def time_run(ways: Ways, run: Array, time: float, speed: float, stops: bool) -> 
     return time, is_too_late
 
 
-@helper
+@inline
 def first_window(table: Bookings, run: Array, low: int, high: int, latest: int) -> tuple[int, int]:
     """The first stretch of departures, from `low` to `high`, with which the run meets nobody.
 

@@ -107,7 +107,7 @@ def _gets_on_by_short_edge(ways: Ways, to_goal: Array, vertex: int) -> bool:
     return False
 
 
-@helper
+@inline
 def _set_out(ways: Ways, search: Frontier, to_goal: Array, index: int, halt: float) -> None:
     """From rest, turn onto each edge. `halt` is what any real turn costs besides."""
     rest = search.nodes[index]
@@ -156,7 +156,7 @@ def _first_untried(ways: Ways, search: Frontier, index: int, time: float, speed:
     return low
 
 
-@helper
+@inline
 def _try_edge(table: Bookings, search: Frontier, to_goal: Array, index: int) -> None:
     """Narrow a run's window to the first departures that clear this edge too."""
     ways, node, latest = table.ways, search.nodes[index], search.state[0].latest
@@ -199,7 +199,7 @@ def _roll_on(ways: Ways, search: Frontier, to_goal: Array, index: int) -> None:
     push(search, stop, time, float(to_goal[edge.target]))
 
 
-@helper
+@inline
 def _time_ending(ways: Ways, search: Frontier, roll: int, metres: float) -> tuple[int, int]:
     """Time the last `metres` or more of a run that stops, into `search.run`.
 
@@ -227,7 +227,7 @@ def _time_ending(ways: Ways, search: Frontier, roll: int, metres: float) -> tupl
     return count, before
 
 
-@helper
+@inline
 def _try_stop(table: Bookings, search: Frontier, to_goal: Array, index: int) -> None:
     """Braking changes the times of a run's last pieces, so those are tested again."""
     ways, node = table.ways, search.nodes[index]
