@@ -148,5 +148,5 @@ SHED = """<model version="0.0.4" name="shed">
     <link point="a"><allowedOperation name="CHARGE"/></link>
   </location>
   <location name="Shut" type="Dock" locked="true"><link point="b"/></location>
-  <block name="Junction"/>
+  <block name="Junction"><member name="b"/></block>
 </model>"""

@@ -59,7 +59,7 @@ class Story(SimulatedRobots):
             yield
 
     def state(self):
-        return state_data(self.loop.hub.overview(9, self.loop.clock()), 9, True)
+        return state_data(self.loop.hub.overview(9, self.loop.clock()), 9, self.loop.hub)
 
 
 def test_whatever_ends_the_loop_stops_the_robots_first(compiled):

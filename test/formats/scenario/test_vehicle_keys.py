@@ -31,7 +31,7 @@ def test_a_robots_keys_win_and_values_keep_their_types(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ("version: 3.0.0", "vda5050.version: expected 2.0.0 or 2.1.0"),
+        ("version: 1.1.0", "vda5050.version: expected 2.0.0, 2.1.0 or 3.0.0"),
         ("manufacturer: a/b", "MQTT cannot use"),
         ("mapid: x", "did you mean 'map_id'"),
         ("action_parameters: {a: {b: c}}", "action_parameters.a: expected text"),
