@@ -146,7 +146,7 @@ class Fleet:
         self.building = building = Attendant(
             current, roster.robots, closures, interlock, devices, occupancy, keeper,
             Outages(current, devices),
-            DoorCalls(current, roster.robots, occupancy),
+            DoorCalls(current, roster.robots, occupancy, keeper),
             StationCalls(current, roster.robots, handling),
             lifts,
             Riding(current, occupancy, devices, lifts, traffic, handling, interlock, levels,

@@ -140,7 +140,7 @@ def test_in_an_alarm_no_robot_stays_in_a_doorway_or_crossing(tmp_path, x):
     assert run.devices["d0"].opening == 0 and not run.is_finished
 
 
-# In the last two, a lift leaves of its own accord while a robot stands on its sill.
-@pytest.mark.parametrize("seed", [*range(6), 1458, 1467])
+# In 1458 and 1467 a lift leaves while a robot stands on its sill. In 2219 a door is far off.
+@pytest.mark.parametrize("seed", [*range(6), 1458, 1467, 2219])
 def test_random_buildings_stay_safe_and_finish_whatever_fails(seed):
     assert building_trial(seed)[0] == []

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.gates.devices import CLOSED, OPEN, Want
+from mampd_ros.fleet.gates.keeper import Bar, GateKeeper
 from mampd_ros.fleet.gates.occupancy import Occupancy
 from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
 from mampd_ros.fleet.work.stops import dwell_of
@@ -22,8 +23,13 @@ class DoorCalls:
     """Owns until when each door is wanted for each robot."""
 
     def __init__(
-        self, current: CurrentSite, robots: Sequence[FleetRobot], occupancy: Occupancy
+        self,
+        current: CurrentSite,
+        robots: Sequence[FleetRobot],
+        occupancy: Occupancy,
+        keeper: GateKeeper,
     ) -> None:
+        self._keeper = keeper
         self._current, self._robots, self._occupancy = current, robots, occupancy
         self._until = defaultdict[int, dict[str, float]](dict)
         self._looked_at = -math.inf
@@ -33,7 +39,8 @@ class DoorCalls:
         if building.doors and abs(now - self._looked_at) >= LOOK_INTERVAL:
             self._looked_at, longest = now, max(door.open_time for door in building.doors)
             for robot in (robot for robot in self._robots if robot.itinerary):
-                for number in self._doors_ahead(robot, window_of, longest, now):
+                ahead = self._doors_ahead(robot, window_of, longest, now)
+                for number in (*ahead, *self._doors_awaited(robot)):
                     self._until[number][robot.name] = now + LINGER
         for number, gate in enumerate(building.gates):
             if gate.role == DOOR:
@@ -41,6 +48,13 @@ class DoorCalls:
                 own |= {robot.name: now + LINGER for robot in self._occupancy.holders_of(number)}
                 self._until[number] = own
                 yield Want(gate.name, OPEN if own else CLOSED, tuple(sorted(own)))
+
+    def _doors_awaited(self, robot: FleetRobot) -> list[int]:
+        """It may stand far from one, if it may halt nowhere on the way there."""
+        is_waiting = not (robot.is_driving or robot.itinerary[0].stops)
+        bar = self._keeper.bar_of(robot) if is_waiting else None
+        gates = self._current.scenario.building.gates if bar else ()
+        return [number for number, gate in enumerate(gates) if bar == Bar(DOOR, gate.name)]
 
     def _doors_ahead(
         self, robot: FleetRobot, window_of: WindowOf, longest: float, now: float
