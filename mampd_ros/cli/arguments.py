@@ -7,7 +7,7 @@ inside `run`, so that `mampd check` or `--help` does not wait for numba or Matpl
 import argparse
 
 from mampd_ros import __version__
-from mampd_ros.cli import (
+from mampd_ros.cli.commands import (
     bench,
     check,
     commission,

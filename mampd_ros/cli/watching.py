@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 
 def watch(simulation: "Simulation", seconds: float, picture: Path | None) -> None:
+    from mampd_ros.sim.recording import record
     from mampd_ros.sim.world import TICK
     from mampd_ros.views.pictures import save_picture
     from mampd_ros.views.replay import Recorder
@@ -21,7 +22,7 @@ def watch(simulation: "Simulation", seconds: float, picture: Path | None) -> Non
 
         def each_tick(_: object) -> bool:
             if picture:
-                simulation.record(recorder)
+                record(simulation, recorder)
             ticker.say(
                 f"{simulation.now:7.0f} s simulated: {tally.done} of {tally.sent} orders done"
             )

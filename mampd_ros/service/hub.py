@@ -86,6 +86,10 @@ class Hub:
         self._wake()
         return future
 
+    def close(self) -> None:
+        """Ends the streams of events."""
+        self.is_closed = True
+
     def serve(self, now: float) -> None:
         """On the fleet's thread, as are all methods below."""
         deadline = time.monotonic() + SERVING_SECONDS

@@ -11,11 +11,10 @@ import numpy as np
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.fleet import Fleet
-from mampd_ros.fleet.gates.devices import UNKNOWN
 from mampd_ros.fleet.planning.workload import Rule
 from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.requests.commands import Answer, Command
-from mampd_ros.fleet.requests.inputs import Commands, DeviceSeen, Input, NewMap, Orders
+from mampd_ros.fleet.requests.inputs import Commands, Input, NewMap, Orders
 from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.order import Order
@@ -27,7 +26,6 @@ from mampd_ros.sim.time_use import TimeUse
 from mampd_ros.sim.workers import PLAN_TIMES
 from mampd_ros.sim.world import TICK
 from mampd_ros.site.site import Site
-from mampd_ros.views.replay import Recorder
 
 
 class Simulation:
@@ -178,20 +176,6 @@ class Simulation:
             self.step()
             if each_tick and each_tick(self) is True:
                 return
-
-    def record(self, recorder: Recorder) -> None:
-        if recorder.is_full:
-            return
-        names = [spec.name for spec in self.site.scenario.robots]
-        next_stops = []
-        for robot in (self.fleet.by_name[name] for name in names):
-            stop = next(iter(robot.committed + robot.later_stops), None)
-            next_stops.append(
-                None if stop is None else (stop.action or "", stop.task.item, stop.point)
-            )
-        devices = self.world.premises.devices.items()
-        recorder.note_devices(at.word() or DeviceSeen(name, UNKNOWN) for name, at in devices)
-        recorder.sample(self.now, [self.robots[name].pose for name in names], next_stops)
 
     def report(self) -> dict[str, Any]:
         tally, world, hours = self.tally, self.world, max(self.now, TICK) / 3600

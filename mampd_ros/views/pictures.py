@@ -254,8 +254,10 @@ def _page(replay: Replay) -> bytes:
             [*local(point), round(float(seconds), 2)] for point, seconds in replay.lost.items()
         ],
     }
-    files = resources.files(__package__)
-    script = "\n".join((files / name).read_text("utf-8") for name in ("drawing.js", "replay.js"))
-    page = (files / "replay.html").read_text("utf-8").replace("/*SCRIPT*/", script)
+    files = resources.files(__package__) / "pages"
+    script = "\n".join(
+        (files / name).read_text("utf-8") for name in ("common/drawing.js", "replay/replay.js")
+    )
+    page = (files / "replay/replay.html").read_text("utf-8").replace("/*SCRIPT*/", script)
     # With every "<" escaped, no name can end the script element.
     return page.replace('"DATA"', json.dumps(data).replace("<", "\\u003c")).encode()

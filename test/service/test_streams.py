@@ -38,7 +38,7 @@ class Follower:
 
 def test_the_count_stays_true_when_many_come_at_once_and_when_they_go():
     hub = Hub(Run("A.1").runtime, lambda: hub.serve(0.0))
-    app = new_app(hub, None)
+    app = new_app(hub)
 
     async def crowd():
         followers = [Follower(app) for _ in range(101)]

@@ -14,12 +14,13 @@ class HttpFront:
         if not port:
             return
         require_libraries()
+        from mampd_ros.service.http.app import new_app
         from mampd_ros.service.http.server import HttpServer
 
         self._server = HttpServer(host, port)
         wanted = node.create_guard_condition(lambda: self._serve(node.now()))
         self._hub = Hub(runtime, wanted.trigger)
-        self._server.start(self._hub)
+        self._server.start(new_app(self._hub), self._hub.close)
         node.get_logger().info(f"the operator's page is at {self._server.url}")
 
     def _serve(self, now: float) -> None:

@@ -1,7 +1,8 @@
-"""Who may ask: whoever has the token, or without one this machine; and never another web site."""
+"""Who may ask: whoever has a token, or without one this machine; and never another web site."""
 
 import ipaddress
 import secrets
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
@@ -13,6 +14,7 @@ POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src data:; connect-src 'self'; "
     "frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
 )
+MAY_ACT = "mampd.may_act"
 HEADERS = {
     "Content-Security-Policy": POLICY,
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -30,9 +32,16 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+class Tokens(NamedTuple):
+    to_act: str | None = None
+    to_look: str | None = None
+
+
 class Guard:
-    def __init__(self, app: ASGIApp, token: str | None) -> None:
-        self.app, self.token = app, token
+    """It tells the routes in the scope, under `MAY_ACT`, which of the tokens a request has."""
+
+    def __init__(self, app: ASGIApp, tokens: Tokens) -> None:
+        self.app, self.tokens = app, tokens
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_guarded(message: Message) -> None:
@@ -45,26 +54,35 @@ class Guard:
         if refusal is not None:
             asks = {"WWW-Authenticate": "Bearer"} if refusal.status == 401 else None
             app = as_json(refusal.body, refusal.status, asks)
-        await app(scope, receive, send_guarded)
+        await app({**scope, MAY_ACT: self._may_act(scope)}, receive, send_guarded)
+
+    def _may_act(self, scope: Scope) -> bool:
+        return self.tokens.to_act is None or _has_token(scope, self.tokens.to_act)
 
     def _refusal(self, scope: Scope) -> Refusal | None:
         headers, path = Headers(scope=scope), scope["path"]
         host, origin = headers.get("host", "").lower(), headers.get("origin")
         # A web site can point a name of its own at 127.0.0.1, and then counts as our own page.
-        if self.token is None and not is_loopback(_name_in(host)):
+        if self.tokens.to_act is None and not is_loopback(_name_in(host)):
             return Refusal(403, "without MAMPD_TOKEN, ask for localhost or 127.0.0.1", "Host")
         if scope["method"] == "GET" and (path == "/" or path.startswith("/page/")):
             return None  # the page's own files hold nothing of the site
         is_foreign = headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
         if is_foreign or (origin is not None and origin.lower().partition("://")[2] != host):
             return Refusal(403, "pages of other web sites may not use this API", "Origin")
-        scheme, _, given = headers.get("authorization", "").partition(" ")
-        if self.token is None or (
-            scheme.lower() == "bearer"
-            and secrets.compare_digest(given.strip().encode(), self.token.encode())
-        ):
+        if self._may_act(scope):
             return None
-        return Refusal(401, "send the token as Authorization: Bearer TOKEN", "Authorization")
+        if not _has_token(scope, self.tokens.to_look):
+            return Refusal(401, "send the token as Authorization: Bearer TOKEN", "Authorization")
+        if scope["method"] != "GET":
+            return Refusal(403, "this token may look, but not act", "Authorization")
+        return None
+
+
+def _has_token(scope: Scope, token: str | None) -> bool:
+    scheme, _, given = Headers(scope=scope).get("authorization", "").partition(" ")
+    is_bearer = token is not None and scheme.lower() == "bearer"
+    return is_bearer and secrets.compare_digest(given.strip().encode(), str(token).encode())
 
 
 def _name_in(host: str) -> str:

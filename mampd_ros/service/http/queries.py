@@ -2,7 +2,6 @@
 
 import asyncio
 import unicodedata
-from importlib import resources
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Response
@@ -29,18 +28,6 @@ from mampd_ros.service.http.stream import EventStream, stream
 from mampd_ros.service.hub import Hub, Overview
 
 LISTED_ORDERS, MOST_LISTED_ORDERS, LISTED_ITEMS = 2_000, 10_000, 2_000
-PAGE_FILES = (
-    "drawing.js",
-    "operator.js",
-    "operator.css",
-    *(f"operator_{part}.js" for part in ("map", "lists", "gestures", "block", "vehicle")),
-)
-MEDIA_TYPES = {"js": "text/javascript", "css": "text/css", "html": "text/html"}
-
-
-def _file(name: str) -> Response:
-    content = (resources.files("mampd_ros.views") / name).read_bytes()
-    return Response(content, media_type=MEDIA_TYPES[name.rpartition(".")[2]])
 
 
 def reading_routes(hub: Hub, description: Description) -> APIRouter:
@@ -113,15 +100,5 @@ def reading_routes(hub: Hub, description: Description) -> APIRouter:
     )
     async def prometheus() -> Response:
         return Response(metrics.metrics_text(await overview(0)), media_type=metrics.CONTENT_TYPE)
-
-    @router.get("/", include_in_schema=False)
-    async def page() -> Response:
-        return _file("operator.html")
-
-    @router.get("/page/{name}", include_in_schema=False)
-    async def page_file(name: str) -> Response:
-        if name not in PAGE_FILES:
-            raise Refusal(404, "the page has no such file")
-        return _file(name)
 
     return router

@@ -67,6 +67,7 @@ def run(flags: Namespace) -> None:
     from mampd_ros.fleet.planning.workers import Threads
     from mampd_ros.fleet.requests.inputs import Orders
     from mampd_ros.fleet.runtime import Runtime
+    from mampd_ros.service.http.app import new_app
     from mampd_ros.service.http.server import HttpServer
 
     access, server = _access(flags), HttpServer(flags.host, flags.port)
@@ -93,7 +94,7 @@ def run(flags: Namespace) -> None:
         else:
             loop = _with_simulation(runtime, site, clock, flags)
         loading = runtime.hold_for(workers.warm_up(say))
-        server.start(loop.hub)
+        server.start(new_app(loop.hub), loop.hub.close)
         stack.callback(server.close)
         stop = stack.enter_context(interruptible(*ending_signals()))
         kind = "VDA 5050 vehicles" if access else "simulated robots"
