@@ -219,7 +219,9 @@ def extension(folder, seconds=120):
             loop.run(stop)
     figures = (1000 * np.percentile(broker.seconds, [50, 95, 99])).round()
     print(f"{len(broker.seconds)} extensions; median, 95th and 99th percentile: {figures} ms")
-    print(f"{broker.states / int(seconds):.0f} states a second; {runtime.items_delivered} items")
+    print(
+        f"{broker.states / int(seconds):.0f} states a second; {runtime.fleet.book.delivered} items"
+    )
     print(f"closest approach {over_mqtt.what_vehicles_did(folder)[0]:.2f} m")
 
 

@@ -46,3 +46,5 @@
     stall_timeout: 30.0
     # seconds that a robot waits for a late one before a replan
     replan_delay: 5.0
+    # days for which the journal keeps the detail of what happened
+    history_days: 90.0

@@ -421,7 +421,7 @@ class NightShift(RuleBasedStateMachine):
             Command(name, "block", name="b0", polygon=((x, y), (x + 0.3, y), (x, y + 0.3))),
             Command(name, "unblock", name="b0"),
         ][kind - 3]
-        (receipt,) = fleet_api.take_commands([command], now)
+        receipt = fleet_api.take_commands([command], now)[0].result()
         assert receipt.is_accepted or command.action != "pause"
         self.answered["commands", name] = (
             None if receipt.answer.reason.startswith("it holds") else receipt.is_accepted

@@ -45,6 +45,11 @@ class Run(Simulation):
         self.until(lambda: name in self.answers, 1)
         return self.answers[name]
 
+    def reload(self, scenario):
+        self.written, name = scenario, self.command("reload")
+        self.until(lambda: name in self.answers, 10)
+        return self.answers[name]
+
     def restart(self):
         self.start_planner(self.runtime.journal)
         self.step()

@@ -140,11 +140,10 @@ def test_a_journal_of_format_1_is_whole_after_its_migration(tmp_path):
     journal = Journal(path)
     before = [journal.open_records(table) for table in ("orders", "stock", "robots")]
     finished = journal.last_finished(9)
-    journal.put("commands", "c", {}, is_open=False)
-    journal.flush()
+    Simulation(load_site(STORED / "scenario.yaml"), journal=journal)
     journal.close()
     journal = Journal(path)
-    assert journal.version == 2 and journal.last_finished(9) == finished
+    assert journal.version == 5 and journal.last_finished(9) == finished
     assert [journal.open_records(table) for table in ("orders", "stock", "robots")] == before
 
 

@@ -18,8 +18,8 @@ from mampd_ros.fleet.robots.robot import FleetRobot
 
 PACKAGE = ROOT / "mampd_ros"
 MOST_MODULES = 20
-NEVER_WRITTEN = """spec index tracker pace place point limit piece task step yaw seconds source
-    station device job tasks"""
+NEVER_WRITTEN = """index tracker pace place point limit piece task step yaw seconds source
+    station device job tasks digests"""
 
 
 def test_no_folder_has_too_many_modules():

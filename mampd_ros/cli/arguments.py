@@ -18,8 +18,10 @@ from mampd_ros.cli.commands import (
     nav2,
     plan,
     render,
+    report,
     serve,
     simulate,
+    size,
     warmup,
 )
 
@@ -29,7 +31,9 @@ COMMANDS = (
     plan,
     render,
     simulate,
+    size,
     serve,
+    report,
     commission,
     demo,
     gazebo,

@@ -1,12 +1,13 @@
-"""Progress on stderr, and Ctrl-C as a request to wrap up."""
+"""Progress on stderr, figures on stdout, and Ctrl-C as a request to wrap up."""
 
 import gc
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.process import say
@@ -61,3 +62,16 @@ def require_json_name(output: Path | None, source: Path) -> None:
         raise InputError(
             f"{output}: this output is JSON; give it a name of its own, such as out.json"
         )
+
+
+def figure_text(value: float | str | dict[str, float] | None) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {share:.1%}" for name, share in value.items() if share)
+    if isinstance(value, str):
+        return value
+    return "-" if value is None else f"{round(value, 3):.10g}"
+
+
+def print_figures(figures: Mapping[str, Any]) -> None:
+    for name, value in figures.items():
+        print(f"{name:20} {figure_text(value)}")

@@ -11,10 +11,10 @@ if TYPE_CHECKING:
 
 
 def watch(simulation: "Simulation", seconds: float, picture: Path | None) -> None:
-    from mampd_ros.sim.recording import record
+    from mampd_ros.sim.recording import marks_of, record
     from mampd_ros.sim.world import TICK
     from mampd_ros.views.pictures import save_picture
-    from mampd_ros.views.replay import Recorder
+    from mampd_ros.views.recorder import Recorder
 
     get_ready()
     recorder, ticker, tally = Recorder(simulation.site, TICK), Ticker(), simulation.tally
@@ -36,7 +36,7 @@ def watch(simulation: "Simulation", seconds: float, picture: Path | None) -> Non
             "orders done": str(tally.done),
             "items per hour": rate,
         }
-        save_picture(recorder.replay(figures), picture)
+        save_picture(recorder.replay(figures, marks_of(simulation)), picture)
         say(
             f"wrote {picture}"
             + (", with only the first part of this long run" if recorder.is_full else "")

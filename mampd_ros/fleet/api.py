@@ -3,17 +3,17 @@
 Call it only from the thread that steps the runtime. Whatever it accepts is in the journal.
 """
 
+from concurrent.futures import Future
 from itertools import islice
 
 from mampd_ros.fleet.gates.devices import Want
 from mampd_ros.fleet.reports.courses import Course, course_of
-from mampd_ros.fleet.reports.outputs import OrderView, StockView
-from mampd_ros.fleet.requests.commands import Command
+from mampd_ros.fleet.reports.outputs import Found, HeldUp, StockList
+from mampd_ros.fleet.requests.commands import Answer, Command
 from mampd_ros.fleet.requests.inputs import StockChange
-from mampd_ros.fleet.requests.orders import Request, Status
+from mampd_ros.fleet.requests.orders import Request, Status, Unreadable
 from mampd_ros.fleet.requests.receipts import Receipt
 from mampd_ros.fleet.runtime import Runtime
-from mampd_ros.fleet.work.jobs import Job
 
 
 class FleetApi:
@@ -23,19 +23,22 @@ class FleetApi:
     def take_orders(self, requests: list[Request], now: float) -> list[Receipt]:
         return self.runtime.fleet.submit(requests, now)
 
-    def take_commands(self, commands: list[Command], now: float) -> list[Receipt]:
-        fleet = self.runtime.fleet
-        return [fleet.commands.handle(command, now) for command in commands]
+    def take_commands(self, commands: list[Command], now: float) -> "list[Future[Receipt]]":
+        return [self.runtime.take_command(command, now) for command in commands]
+
+    def note_unreadable(self, command: Unreadable, now: float) -> None:
+        """For the history."""
+        self.runtime.fleet.commands.note(command, Answer(command.id, False, command.reason), now)
 
     def take_stock(self, change: StockChange, now: float) -> None:
         """Raises InputError or JournalError, and then changes nothing."""
         self.runtime.fleet.move_stock(change, now)
 
-    def status_of(self, order_id: str) -> Status | None:
+    def find(self, order_id: str) -> Found | None:
         """Raises JournalError."""
         book = self.runtime.fleet.book
         job = book.find(order_id)
-        return None if job is None else book.stored_status(job)
+        return None if job is None else Found(job.order, book.stored_status(job))
 
     def open_statuses(self) -> list[Status]:
         return [job.told for job in self.runtime.fleet.book.jobs.values() if job.told]
@@ -47,33 +50,46 @@ class FleetApi:
             (own, self.runtime.fleet.book.parse(key, record).status()) for own, key, record in rows
         ]
 
-    def open_orders(self, most: int, now: float) -> list[OrderView]:
+    def open_orders(self) -> list[Found]:
         """The oldest first."""
-        fleet = self.runtime.fleet
-        reasons = self.runtime.reasons(now)
+        jobs = self.runtime.fleet.book.jobs.values()
+        return [Found(job.order, job.told or job.status()) for job in jobs]
 
-        def is_hindered(job: Job) -> bool:
-            found = (fleet.planner.hindrance_of(task) for task in job.tasks if task.is_open)
-            return any(hindrance and not hindrance.is_usual for hindrance in found)
-
+    def oldest_orders(self, most: int) -> list[Found]:
         return [
-            OrderView(job.order, job.status(), reasons.stop_to_settle(job), is_hindered(job))
-            for job in islice(fleet.book.jobs.values(), most)
+            Found(job.order, job.status())
+            for job in islice(self.runtime.fleet.book.jobs.values(), most)
         ]
 
-    def stock_names(self, most: int) -> list[str]:
-        return list(islice(self.runtime.fleet.book.stock.points, most))
+    def held_up_orders(self, now: float) -> list[HeldUp]:
+        """Those that may need an operator, wherever they are in the queue."""
+        fleet, reasons = self.runtime.fleet, self.runtime.reasons(now)
+        found = []
+        for job in fleet.book.jobs.values():
+            tasks = [
+                at
+                for at in job.tasks
+                if at.is_open and (at.robot or at.is_hindered or at.lacks_charge or at.not_before)
+            ]
+            hindrances = map(fleet.planner.hindrance_of, tasks)
+            stop = reasons.stop_to_settle(job) if tasks else None
+            if stop or any(hindrance and not hindrance.is_usual for hindrance in hindrances):
+                found.append(HeldUp(job.order.id, job.reason, stop))
+        return found
 
-    def stock_of(self, name: str | None, sku: str | None) -> list[StockView]:
-        """The items with that name and that article. None is any."""
+    def stock(self) -> StockList:
         stock = self.runtime.fleet.book.stock
-        names = stock.points if sku is None else stock.items_of(sku)
-        wanted = names if name is None else [name] if name in names else []
-        sheet, points = self.runtime.current.scenario.sheet, stock.points
-        return [
-            StockView(own, sheet.fold(points[own]), stock.goods_at(own), sheet.name_at(points[own]))
-            for own in wanted
-        ]
+        return StockList(dict(stock.points), dict(stock.goods), self.runtime.current.scenario)
+
+    def clients_time(self, now: float) -> float:
+        return now + self.runtime.fleet.book.clock_offset
+
+    def items_per_hour(self, seconds: float, now: float) -> float:
+        """Over the last so many, also across a restart. Raises JournalError."""
+        time = self.clients_time(now)
+        query = "SELECT total(items) FROM drops WHERE time > ? AND time <= ?"
+        [(items,)] = self.runtime.journal.ask(query, time - seconds, time)
+        return 3600 * items / min(max(time - self.runtime.chronicle.first_time, 60.0), seconds)
 
     def wants(self) -> list[Want]:
         return self.runtime.fleet.building.devices.wants

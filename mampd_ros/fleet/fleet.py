@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from mampd_ros.fleet.building.attendant import Attendant
 from mampd_ros.fleet.building.doors import DoorCalls
@@ -15,7 +16,8 @@ from mampd_ros.fleet.building.outages import Outages
 from mampd_ros.fleet.building.riding import Riding
 from mampd_ros.fleet.building.stations import StationCalls
 from mampd_ros.fleet.common.current_site import CurrentSite
-from mampd_ros.fleet.common.journal import BUILDINGS_FORMAT, Journal, JournalError, Write, Writes
+from mampd_ros.fleet.common.history_tables import ORDER, request_note
+from mampd_ros.fleet.common.journal import Journal, JournalError, Writes
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.continuous.assembly import continuous_planner
@@ -31,9 +33,10 @@ from mampd_ros.fleet.planning.takeover import Takeover
 from mampd_ros.fleet.planning.workers import Workers
 from mampd_ros.fleet.planning.workload import Rule
 from mampd_ros.fleet.preview import PreviewMode, PreviewTakeover, StampFollower
+from mampd_ros.fleet.requests.commands import RELOAD
 from mampd_ros.fleet.requests.inputs import StockChange, StopResult
 from mampd_ros.fleet.requests.orders import Amend, Cancel, Request
-from mampd_ros.fleet.requests.receipts import Receipt
+from mampd_ros.fleet.requests.receipts import Outcome, Receipt
 from mampd_ros.fleet.robots.mode import Mode
 from mampd_ros.fleet.robots.outbox import Outbox
 from mampd_ros.fleet.robots.pauses import Pauses
@@ -41,7 +44,7 @@ from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.robots.stamper import Stamper
 from mampd_ros.fleet.supervision.charging import Charging, charge_id, is_charge_id
-from mampd_ros.fleet.supervision.command_effects import CommandEffects
+from mampd_ros.fleet.supervision.command_effects import Action, CommandEffects
 from mampd_ros.fleet.supervision.command_handler import CommandHandler
 from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.fleet.supervision.level_watch import LevelWatch
@@ -54,6 +57,7 @@ from mampd_ros.fleet.supervision.summons import Summoning
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.fleet.work.admission import Admission
+from mampd_ros.fleet.work.job_records import index_old_orders
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stop_making import StopMaker
 from mampd_ros.fleet.work.stops import Stop
@@ -105,9 +109,7 @@ class Fleet:
             self._assemble(settings, workers, rule, now)
             self._records.restore(has_started_over)
             self.commands.finish_interrupted(now)
-            if current.scenario.sheet.has_levels:
-                names = {"names": current.scenario.sheet.names}
-                journal.put_all({("decisions", "levels"): Write(names, version=BUILDINGS_FORMAT)})
+            journal.migrate(partial(index_old_orders, now=now))
         except JournalError as error:
             raise InputError(str(error)) from None
         except InputError as error:
@@ -167,7 +169,10 @@ class Fleet:
             self._summoning, levels, triggers,
         )  # fmt: skip
         actions = {**self._effects.actions, **building.evacuation.actions}
-        self.commands = CommandHandler(actions, journal, self._commit)
+        actions[RELOAD] = Action(lambda *_: None, lambda *_: "")  # a start has read the file anyway
+        self.commands = CommandHandler(
+            actions, journal, self._commit, lambda now: now + book.clock_offset
+        )
         self._records = RobotRecords(
             current, mode, journal, roster, book, traffic, handling, charging, outbox
         )
@@ -198,16 +203,30 @@ class Fleet:
             return self.planner.blocker_of(robot)
         return self.traffic.waits_for(robot)
 
-    def follow_site(self, old: Site | None, now: float) -> None:
+    def follow_site(self, old: Site | None, now: float, is_reloaded: bool = False) -> None:
         """Another site is in force than the `old` one."""
         self.book.stock.follow_site()
         self.closures.follow_site()
         self.building.occupancy.follow_site()
         self.roster.place_depots()
-        self.interlock.follow_site(old, now)
+        self.interlock.follow_site(old, now, is_reloaded)
         self._reach.follow_site()
         if old is None:
             self._recall_moved(now)
+
+    def follow_reload(self, old: Site, now: float) -> None:
+        """The same, if its scenario is another too."""
+        self.planner.follow_reload(old)
+        self.roster.follow_reload(now)
+        self.book.stock.follow_reload(old.scenario)
+        self.book.follow_reload()
+        self.follow_site(old, now, is_reloaded=True)
+        self.building.follow_reload(old, now)
+        self.charging.follow_reload(old)
+        self.handling.renew(self._reach.stop_made_anew, now)
+        self.handling.recall_without_stock(now)
+        self.interlock.closures_changed(now)
+        self._triggers.void()
 
     def submit(self, requests: list[Request], now: float) -> list[Receipt]:
         self.set_time(now)
@@ -220,11 +239,19 @@ class Fleet:
         for job in redirected:
             self.handling.recall_drops(job)
         receipts = admission.carry_out()
+        self._note_refusals(requests, receipts, now)
         if admission.amended:
             self._triggers.need()
         if any(isinstance(request, Cancel | Amend) for request in requests):
             self.handling.recall_ended(now)
         return receipts
+
+    def _note_refusals(self, requests: list[Request], receipts: list[Receipt], now: float) -> None:
+        """Such an order has no record, so the history would not know of it."""
+        for request, (outcome, answer, _) in zip(requests, receipts):
+            if outcome is Outcome.INVALID:
+                time = now + self.book.clock_offset
+                self.journal.note(request_note(time, ORDER, request.id, False, answer.reason, {}))
 
     def set_time(self, now: float) -> None:
         if self.book.set_time(now):

@@ -25,6 +25,7 @@ class Publisher:
     def __init__(self) -> None:
         self._robots: set[str] = set()
         self._site: Site | None = None
+        self._reloads = 0
         self._plan: Figures | None = None
         self._paths: dict[str, tuple] = {}
         self._limits: dict[str, Limits] = {}
@@ -48,6 +49,7 @@ class Publisher:
         update = Update(
             new_robots=[robot.spec for robot in fleet.robots if robot.name not in self._robots],
             site=None if site is self._site else site,
+            is_reloaded=fleet.current.reloads != self._reloads,
             plan=None if planning.plan is self._plan else planning.plan,
             replanned=[robot.name for robot in fleet.outbox.take_replanned(is_stored)],
             statuses=fleet.book.take_statuses(is_stored),
@@ -58,7 +60,7 @@ class Publisher:
         update.problems["plan"] = planning.error and f"planning failed: {planning.error}"
         update.problems["journal"] = fleet.journal.error
         self._robots.update(spec.name for spec in update.new_robots)
-        self._site, self._plan = site, planning.plan
+        self._site, self._plan, self._reloads = site, planning.plan, fleet.current.reloads
         for robot in fleet.outbox.take_unsent(is_stored):
             stops = snapshots.stops_of(fleet, robot)
             if stops != self._stops.get(robot.name):

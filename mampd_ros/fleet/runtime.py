@@ -11,12 +11,15 @@ from concurrent.futures import Future
 from mampd_ros.fleet.common.journal import Journal, JournalError
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.history.chronicle import Chronicle
 from mampd_ros.fleet.planning.workers import Workers
 from mampd_ros.fleet.planning.workload import Rule
 from mampd_ros.fleet.publisher import Publisher
+from mampd_ros.fleet.reloading.reloader import Reloader, ScenarioReader
 from mampd_ros.fleet.reports import snapshots
 from mampd_ros.fleet.reports.outputs import ItemPoints, Snapshot, Update
 from mampd_ros.fleet.reports.reasons import Reasons
+from mampd_ros.fleet.requests.commands import RELOAD, Answer, Command
 from mampd_ros.fleet.requests.inputs import (
     ChargeSeen,
     ClockOffset,
@@ -33,7 +36,8 @@ from mampd_ros.fleet.requests.inputs import (
     Switch,
     VehicleSeen,
 )
-from mampd_ros.fleet.requests.orders import Request
+from mampd_ros.fleet.requests.orders import Request, Unreadable
+from mampd_ros.fleet.requests.receipts import Receipt
 from mampd_ros.fleet.robots import stamps
 from mampd_ros.fleet.site_builder import SiteBuilder
 from mampd_ros.methods.warmup import is_compiled
@@ -54,6 +58,7 @@ class Runtime:
         site: The scenario's site, if it has a map. Otherwise post a `NewMap`.
         simulated_time: The clock is a simulator's. It reads 0 until that runs, and may start over.
         rule: A dispatch rule to use instead of the routing.
+        read_scenario: For the command `reload`.
 
     Raises:
         InputError: The journal is damaged, or is another site's.
@@ -69,11 +74,13 @@ class Runtime:
         site: Site | None = None,
         simulated_time: bool = False,
         rule: Rule | None = None,
+        read_scenario: ScenarioReader | None = None,
     ) -> None:
         self.settings, self.journal, self.workers = settings, journal, workers
         self.simulated_time, self.rule = simulated_time, rule
         self.site_builder = SiteBuilder(scenario, settings.measured, workers, site)
         self.current = self.site_builder.current
+        self._reloader = Reloader(self.site_builder, read_scenario)
         self._held_up_by = ""
         self._send_stops: Callable[[Update, float], None] | None = None
         self._inputs: queue.SimpleQueue[Input] = queue.SimpleQueue()
@@ -81,9 +88,9 @@ class Runtime:
         self._has_skipped = self._must_start_over = self._clock_went_back = False
         self._publisher = Publisher()
         self._problems: dict[str, str] = {}  # for the next update
-        self.fleet = self._open_fleet(now)
+        self._open_fleet(now)
 
-    def _open_fleet(self, now: float) -> Fleet:
+    def _open_fleet(self, now: float) -> None:
         def has_started_over(stored: float) -> bool:
             went_back = self._clock_went_back or 0 < now < stored - CLOCK_JUMP
             return self.simulated_time and went_back
@@ -92,7 +99,7 @@ class Runtime:
         fleet = Fleet(*parts, now, has_started_over, self._hurry_stops, self.rule)
         if self.current.site is not None and self._has_clock(now):
             fleet.follow_site(None, now)
-        return fleet
+        self.fleet, self.chronicle = fleet, Chronicle(fleet, self.workers.faults)
 
     def send_stops_through(self, send: Callable[[Update, float], None]) -> None:
         """A front end's way to tell robots to stop, ahead of the step's update and of the disk."""
@@ -139,6 +146,7 @@ class Runtime:
             return self._take_update(now)
         self._follow_map(now)
         if self._has_clock(now):
+            self._reloader.poll(self.fleet, now)
             self.fleet.collect_plan(now)
             if now == before:
                 self.fleet.planner.end_batch()
@@ -163,7 +171,7 @@ class Runtime:
         if self.journal.error:
             return
         try:
-            self.fleet = self._open_fleet(now)
+            self._open_fleet(now)
         except InputError as error:
             self._problems["clock"] = f"the clock was set, and {error}"
             return
@@ -212,12 +220,25 @@ class Runtime:
                 self.site_builder.receive(item)
             case Commands():
                 for command in item.commands:
-                    fleet.commands.handle(command, now)
+                    self.take_command(command, now)
             case Switch():
                 self.switch(item, now)
 
+    def take_command(self, command: Command | Unreadable, now: float) -> "Future[Receipt]":
+        """Only a reload is answered later."""
+        if isinstance(command, Command) and command.action == RELOAD:
+            return self._reloader.ask(command)
+        answer: Future[Receipt] = Future()
+        answer.set_result(self.fleet.commands.handle(command, now))
+        return answer
+
     def switch(self, switch: Switch, now: float) -> str:
         """Returns the cause if that is refused."""
+        refusal = self._switch(switch, now)
+        self.fleet.commands.note(Command("", switch.value), Answer(None, not refusal, refusal), now)
+        return refusal
+
+    def _switch(self, switch: Switch, now: float) -> str:
         try:
             if switch is Switch.PAUSE:
                 self.fleet.pause_for_now(now)
@@ -265,8 +286,12 @@ class Runtime:
 
     def _take_update(self, now: float) -> Update:
         problems, self._problems = self._problems, {}
+        if self._has_clock(now) and not self._must_start_over:
+            self.chronicle.look(self.reasons(now))
         self.fleet.store(now)
-        return self._publisher.news(self.fleet, self.reasons(now), problems)
+        update = self._publisher.news(self.fleet, self.reasons(now), problems)
+        self.chronicle.hear(update.statuses, now)
+        return update
 
     def _hurry_stops(self, now: float) -> None:
         if self._send_stops is not None:
@@ -280,11 +305,6 @@ class Runtime:
     @property
     def is_planning(self) -> bool:
         return self.fleet.planner.is_planning
-
-    @property
-    def items_delivered(self) -> int:
-        """Since the start."""
-        return self.fleet.book.delivered
 
     def snapshot(self) -> Snapshot:
         """The fleet as of the last step."""
@@ -308,7 +328,8 @@ class Runtime:
     def stop_robots(self, now: float) -> Update:
         """The last step before the program ends: nobody would watch the robots after it."""
         if self.fleet.mode.sends_paths and self._has_clock(now):
-            self.switch(Switch.PAUSE, now)
+            self._switch(Switch.PAUSE, now)
+        self.chronicle.note(now)
         return self._take_update(now)
 
     def close(self, patience: float = 2.0) -> None:

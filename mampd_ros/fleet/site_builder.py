@@ -4,7 +4,7 @@ import math
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
-from typing import Final
+from typing import Any, Final
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.ownership import sole_writer
@@ -17,7 +17,7 @@ from mampd_ros.site.site import Site
 # New lines stop every robot, so a map that is still being made gets them only this often.
 RELAY_INTERVAL = 20.0  # seconds
 
-_write = sole_writer(__name__, CurrentSite, "scenario site")
+_write = sole_writer(__name__, CurrentSite, "scenario site reloads")
 
 
 class SiteBuilder:
@@ -30,6 +30,7 @@ class SiteBuilder:
         self.driven, self.workers = driven, workers
         self.error = ""
         self._latest = scenario  # with the maps that have arrived
+        self._arrived: dict[str, Any] = {}
         self._has_changed = False
         self._building: Future | None = None
         self._relaid_at = -math.inf
@@ -43,20 +44,32 @@ class SiteBuilder:
     def is_busy(self) -> bool:
         return self._building is not None
 
-    def take_scenario(self, scenario: Scenario) -> None:
-        """Its site replaces the present one once it is laid out."""
-        self._latest, self._has_changed = scenario, True
+    @property
+    def arrived(self) -> dict[str, Any]:
+        """The maps and masks that stand in for the scenario's own, by its fields."""
+        return dict(self._arrived)
+
+    def take_reloaded(self, site: Site) -> None:
+        """It is in force at once. A map that has come since it was laid out follows."""
+        self._building, self._latest, self.error = None, replace(site.scenario, **self._arrived), ""
+        self._has_changed = any(
+            getattr(site.scenario, key) is not at for key, at in self._arrived.items()
+        )
+        _write(self.current, scenario=site.scenario, site=site, reloads=self.current.reloads + 1)
 
     def receive(self, new: NewMap | NewSpeedMask) -> None:
-        old = self._latest
-        if isinstance(new, NewSpeedMask):
-            if old.model == TIMED and not new.mask.same_as(old.speed_mask):
-                self._latest = replace(old, speed_mask=new.mask)
-        elif new.is_keepout and not new.raster.same_as(old.keepout):
-            self._latest = replace(old, keepout=new.raster)
-        elif not new.is_keepout and not new.raster.same_as(old.map):
-            self._latest = replace(old, map=new.raster)
-        self._has_changed |= self._latest is not old
+        floor: Any = new.mask if isinstance(new, NewSpeedMask) else new.raster
+        key = (
+            "speed_mask"
+            if isinstance(new, NewSpeedMask)
+            else "keepout"
+            if new.is_keepout
+            else "map"
+        )
+        is_used = key != "speed_mask" or self._latest.model == TIMED
+        if is_used and not floor.same_as(getattr(self._latest, key)):
+            self._arrived[key] = floor
+            self._latest, self._has_changed = replace(self._latest, **self._arrived), True
 
     def poll(self, now: float) -> None:
         """Put a new site in force when one is ready, and lay the next out in the background."""

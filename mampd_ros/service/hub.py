@@ -7,7 +7,7 @@ steps, and never waits for a client.
 import math
 import queue
 import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from mampd_ros.fleet.api import FleetApi
 from mampd_ros.fleet.common.journal import JournalError
-from mampd_ros.fleet.reports.outputs import OrderView, Snapshot, Update
+from mampd_ros.fleet.reports.outputs import Found, Snapshot, Update
 from mampd_ros.fleet.requests.orders import CANCELLED, DONE, REJECTED, Request, Status
 from mampd_ros.fleet.requests.receipts import Receipt
 from mampd_ros.fleet.runtime import Runtime
@@ -28,13 +28,13 @@ Result = TypeVar("Result")
 SERVING_SECONDS = 0.02  # at a stretch, before the fleet has its turn again
 FRESH_SECONDS = 0.2  # for which all clients get the same overview
 THROUGHPUT_SECONDS = 600
-ORDERS_FOR_PROBLEMS, LAST_FINISHED = 300, 20
+LAST_FINISHED = 20
 REMEMBERED = 60.0  # seconds for which a bad input stays a problem
 
 
 class Overview(NamedTuple):
     fleet: Snapshot
-    orders: list[OrderView]
+    orders: list[Found]
     finished: list[Status]  # the latest first
     problems: list[Alert]
     items_per_hour: float
@@ -65,7 +65,6 @@ class Hub:
         self._finished: dict[str | None, Status] = {}
         self._ended: Counter[str] = Counter()
         self._open: set[str | None] = set()
-        self._deliveries: deque[tuple[float, int]] = deque(maxlen=THROUGHPUT_SECONDS)
         self._faults: dict[str, tuple[float, str]] = {}
 
     def call(self, work: Callable[[float], Result], changes: bool = False) -> "Future[Result]":
@@ -79,6 +78,10 @@ class Hub:
         self._calls.put((change if changes else work, future))
         self._wake()
         return future
+
+    def note_stock_moved(self) -> None:
+        """On the fleet's thread."""
+        self._site_revision += 1
 
     def submit(self, requests: list[Request]) -> "Future[list[Receipt]]":
         future: Future[list[Receipt]] = Future()
@@ -130,8 +133,6 @@ class Hub:
         for subject in update.problems.keys() - {"plan", "journal"}:
             if update.problems[subject]:
                 self._faults[subject] = now, update.problems[subject]
-        if not self._deliveries or abs(now - self._deliveries[-1][0]) >= 1:
-            self._deliveries.append((now, self.runtime.items_delivered))
 
     def _note_status(self, status: Status) -> None:
         if status.state not in (DONE, CANCELLED, REJECTED):
@@ -146,12 +147,15 @@ class Hub:
         if len(self._finished) > LAST_FINISHED:
             del self._finished[next(iter(self._finished))]
 
-    def overview(self, most_orders: int, now: float) -> Overview:
-        last, most = self._overview, max(most_orders, ORDERS_FOR_PROBLEMS)
+    def overview(self, most: int, now: float) -> Overview:
+        """With the `most` oldest open orders."""
+        last, rate = self._overview, 0.0
         is_fresh = abs(now - self._overview_at) < FRESH_SECONDS
         if last and is_fresh and len(last.orders) >= min(most, last.fleet.orders_open):
             return last
-        fleet, orders = self.runtime.snapshot(), self.fleet_api.open_orders(most, now)
+        fleet, orders = self.runtime.snapshot(), self.fleet_api.oldest_orders(most)
+        with suppress(JournalError):
+            rate = self.fleet_api.items_per_hour(THROUGHPUT_SECONDS, now)
         others = self.more_problems(now) + [
             Alert(ERROR if subject == "site" else WARNING, subject, text)
             for subject, (since, text) in self._faults.items()
@@ -162,15 +166,9 @@ class Hub:
             fleet,
             orders,
             list(reversed(self._finished.values())),
-            problems_of(fleet, orders, others),
-            self._items_per_hour(),
+            problems_of(fleet, self.fleet_api.held_up_orders(now), others),
+            rate,
             dict(self._ended),
             self._site_revision,
         )
         return self._overview
-
-    def _items_per_hour(self) -> float:
-        if len(self._deliveries) < 2:
-            return 0.0
-        (began, before), (now, delivered) = self._deliveries[0], self._deliveries[-1]
-        return 3600 * max(delivered - before, 0) / max(now - began, 1.0)

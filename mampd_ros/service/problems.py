@@ -1,15 +1,15 @@
 """What needs an operator, each with its reason and the commands that may mend it."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any, NamedTuple
 
-from mampd_ros.fleet.reports.outputs import OrderView, RobotView, Snapshot
+from mampd_ros.fleet.history.incidents import PASSING
+from mampd_ros.fleet.reports.outputs import HeldUp, RobotView, Snapshot
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.model.errors import some
 
 ERROR, WARNING, NOTE = LEVELS = ("error", "warning", "note")
-PASSING = 5.0  # seconds for which stopping and rejoining are no news
 MOST_ORDERS = 20
 
 
@@ -23,6 +23,7 @@ class Alert(NamedTuple):
     subject: str
     reason: str
     remedies: tuple[Remedy, ...] = ()
+    order: str | None = None
 
 
 def for_robot(label: str, command: str, robot: str) -> Remedy:
@@ -36,14 +37,23 @@ def to_settle(stop: str) -> tuple[Remedy, ...]:
     )
 
 
-def problems_of(fleet: Snapshot, orders: list[OrderView], others: list[Alert]) -> list[Alert]:
+def problems_of(fleet: Snapshot, orders: list[HeldUp], others: list[Alert]) -> list[Alert]:
     """The worst first. `others` are those of the front ends."""
     found = [*others, *_of_fleet(fleet)]
     found += [
         Alert(ERROR, device.name, device.trouble) for device in fleet.devices if device.trouble
     ]
     found += filter(None, (_of_robot(robot, fleet) for robot in fleet.robots))
-    found += islice(_of_orders(orders), MOST_ORDERS)
+    of_orders = list(_of_orders(orders))
+    found += of_orders[:MOST_ORDERS]
+    if unlisted := len(of_orders[MOST_ORDERS:]):
+        found.append(
+            Alert(WARNING, "orders", f"{unlisted} more problems of this kind are not listed")
+        )
+    if late := fleet.orders_late:
+        found.append(
+            Alert(NOTE, "late orders", f"{late} {'is' if late == 1 else 'are'} late, or will be")
+        )
     found += _of_batteries(fleet)
     found += [Alert(NOTE, robot.name, robot.slowness) for robot in fleet.robots if robot.slowness]
     found += [Alert(NOTE, at.name, at.battery_note) for at in fleet.robots if at.battery_note]
@@ -77,14 +87,17 @@ def _of_fleet(fleet: Snapshot) -> Iterator[Alert]:
         yield Alert(WARNING, "fleet", f"waiting for {fleet.waiting_for}")
 
 
-def _of_orders(orders: list[OrderView]) -> Iterator[Alert]:
-    for order, status, stop, _ in orders:
+def _of_orders(orders: list[HeldUp]) -> Iterator[Alert]:
+    """Those that wait for the same thing are one problem."""
+    alike = defaultdict[str, list[str]](list)
+    for name, reason, stop in orders:
         if stop is not None:
-            yield Alert(WARNING, f"order {order.id}", status.reason, to_settle(stop))
-    held_up = [view for view in orders if view.is_hindered and view.stop_to_settle is None]
-    if held_up:
-        more = f" and {len(held_up) - 1} more" if len(held_up) > 1 else ""
-        yield Alert(WARNING, f"order {held_up[0].order.id}{more}", held_up[0].status.reason)
+            yield Alert(WARNING, f"order {name}", reason, to_settle(stop), name)
+        else:
+            alike[reason].append(name)
+    for reason, (first, *others) in alike.items():
+        more = f" and {len(others)} more" if others else ""
+        yield Alert(WARNING, f"order {first}{more}", reason, order=first)
 
 
 def _of_batteries(fleet: Snapshot) -> Iterator[Alert]:

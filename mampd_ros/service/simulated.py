@@ -8,6 +8,7 @@ from dataclasses import replace
 from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.requests.inputs import Orders
 from mampd_ros.fleet.robots.lifecycle import RobotState
+from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.errors import FieldError
 from mampd_ros.model.geometry import Pose
@@ -30,7 +31,7 @@ def _pose_on(site: Site, place: Place, yaw: float) -> Pose:
 
 
 class SimulatedRobots:
-    """A robot that is retired is carried away, and put on its depot when it is reinstated.
+    """A robot that is retired is carried away, and put at its depot when it is reinstated.
 
     Args:
         orders: In the order of their times `at`, which count from when the fleet can plan.
@@ -40,7 +41,7 @@ class SimulatedRobots:
     def __init__(
         self, runtime: Runtime, site: Site, orders: Iterable[Order], has_devices: bool = True
     ) -> None:
-        self.runtime, self.site = runtime, site
+        self.runtime = runtime
         self.crew = Crew(site, Faults(), runtime.settings, has_devices)
         self.world = self.crew.world
         self._orders, self._run = iter(orders), secrets.token_hex(2)
@@ -53,6 +54,10 @@ class SimulatedRobots:
                 self.world.robots[robot.name].pose = Pose(*line[-1], robot.position(0.0).yaw)
             if self.crew.batteries:
                 self.crew.batteries.levels[robot.name] = robot.power.level
+
+    @property
+    def site(self) -> Site:
+        return self.runtime.current.laid_out
 
     def before_step(self, now: float) -> None:
         self._carry_robots()
@@ -78,9 +83,21 @@ class SimulatedRobots:
             if robot.state is RobotState.RETIRED:
                 world.lift(robot.name)
             elif robot.name in world.off_floor and robot.depot is not None:
-                home, facing = _pose_on(self.site, robot.depot, 0.0), facing_at(robot.depot)
-                if not fleet.traffic.holders(robot, [[home.point]], True, facing):
-                    world.set_down(robot.name, home)
+                self._set_down(robot, robot.depot)
+
+    def _set_down(self, robot: FleetRobot, depot: Place) -> None:
+        """On its depot, or as near to that as there is room."""
+        site, traffic, taken = (
+            self.site.of(robot.spec.kind),
+            self.runtime.fleet.traffic,
+            set[Place](),
+        )
+        place: Place | None = depot
+        while place and traffic.holders(robot, [[site.point(place)]], True, facing_at(place)):
+            taken.add(place)
+            place = site.place_for(site.point(depot), taken)
+        if place:
+            self.world.set_down(robot.name, _pose_on(site, place, 0.0))
 
     def _move_out_of_walls(self, spec: RobotSpec) -> None:
         site = self.site.of(spec.kind)

@@ -27,6 +27,11 @@ class Crew:
         self._links: dict[str, tuple[Link, Link]] = {}  # to each robot, and from it
         self._to_devices, self._from_devices = (Link(faults, self._chance) for _ in range(2))
 
+    def _rebuild(self, site: Site, now: float) -> None:
+        self.world.rebuild(site, now)
+        if site.scenario.battery and self.batteries is None:
+            self.batteries = Batteries(self.world)
+
     def _links_of(self, name: str) -> tuple[Link, Link]:
         if name not in self._links:
             self._links[name] = Link(self.faults, self._chance), Link(self.faults, self._chance)
@@ -47,7 +52,9 @@ class Crew:
                 link.send(PoseSeen(name, pose, now, now), now, reliable=False)
             is_due = pose is not None and now % REPORT_SECONDS < TICK
             if is_due and self.batteries and self.batteries.battery_of(robot):
-                link.send(ChargeSeen(name, self.batteries.levels[name]), now, reliable=False)
+                link.send(
+                    ChargeSeen(name, self.batteries.levels.get(name, 1.0)), now, reliable=False
+                )
             for result in robot.results(TICK):
                 link.send(result, now)
             for message in link.receive(now + TICK / 2):
@@ -63,6 +70,8 @@ class Crew:
         return heard + words if is_heard else []
 
     def send(self, update: Update, now: float) -> None:
+        if update.is_reloaded and update.site:
+            self._rebuild(update.site, now)
         for name, stops in update.stops.items() if self.confirms_stops or self.batteries else ():
             self._links_of(name)[0].send({"stops": stops}, now)
         for name, view in () if self.has_devices else update.levels.items():

@@ -11,18 +11,20 @@ import numpy as np
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.fleet import Fleet
+from mampd_ros.fleet.history.time_use import Doing, TimeUse
 from mampd_ros.fleet.planning.workload import Rule
+from mampd_ros.fleet.reports.activity import Activity
 from mampd_ros.fleet.reports.outputs import Update
 from mampd_ros.fleet.requests.commands import Answer, Command
 from mampd_ros.fleet.requests.inputs import Commands, Input, NewMap, Orders
 from mampd_ros.fleet.requests.orders import Status
 from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.model.order import Order
+from mampd_ros.sim.batteries import Batteries
 from mampd_ros.sim.crew import Crew
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.incidents import Incidents
 from mampd_ros.sim.tally import Tally
-from mampd_ros.sim.time_use import TimeUse
 from mampd_ros.sim.workers import PLAN_TIMES
 from mampd_ros.sim.world import TICK
 from mampd_ros.site.site import Site
@@ -49,7 +51,8 @@ class Simulation:
         plan_time: str = "counted",
         most_open: float = math.inf,
     ) -> None:
-        self.site, self.faults, self.rule = site, faults or Faults(), rule
+        self.faults, self.rule = faults or Faults(), rule
+        self.written = site.scenario  # what a reload finds in the file
         self.settings = replace(settings or Settings(), progress_source="odom")
         if self.faults.stop_failures:
             self.settings = replace(self.settings, confirm_stops=True)
@@ -58,7 +61,7 @@ class Simulation:
         self.on_status: Callable[[Status], object] = lambda status: None
         self.on_answer: Callable[[Answer], object] = lambda answer: None
         self.crew = Crew(site, self.faults, self.settings)
-        self.world, self.batteries = self.crew.world, self.crew.batteries
+        self.world = self.crew.world
         self.robots = self.world.robots
         self.workers = PLAN_TIMES[plan_time](self.settings.seed, lambda: self.now)
         self.incidents = Incidents(self)
@@ -77,11 +80,26 @@ class Simulation:
         else:
             site = self.site
         runtime = Runtime(
-            scenario, self.settings, journal, self.workers, self.now, site, rule=self.rule
+            scenario,
+            self.settings,
+            journal,
+            self.workers,
+            self.now,
+            site,
+            rule=self.rule,
+            read_scenario=lambda: self.written,
         )
         for new_map in self._maps.values():
             runtime.post(new_map)
         return runtime
+
+    @property
+    def site(self) -> Site:
+        return self.world.site
+
+    @property
+    def batteries(self) -> Batteries | None:
+        return self.crew.batteries
 
     @property
     def fleet(self) -> Fleet:
@@ -142,10 +160,9 @@ class Simulation:
             self._outbox.clear()
             self._step_planner()
         self.crew.deliver(self.now)
-        if self.is_planner_down or self._late:
-            self.time_use.sample_without_planner(self.fleet, self._is_moving)
-        else:
-            self.time_use.sample(self.fleet)
+        doings = self.runtime.chronicle.doings
+        is_held_up = self.is_planner_down or self._late
+        self.time_use.add(map(self._without_planner, doings) if is_held_up else doings, TICK)
 
     def _step_planner(self) -> None:
         """One that takes longer than a tick says nothing until it is over, and reads nothing."""
@@ -156,8 +173,18 @@ class Simulation:
             (_, update), self._late = self._late, None
             self.pass_on(update)
 
-    def _is_moving(self, name: str) -> bool:
-        return name in self.robots and bool(self.robots[name].course.targets)
+    def _without_planner(self, doing: Doing) -> Doing:
+        """While that is down or busy, robots get to the ends of their paths."""
+        is_moving = doing.robot in self.robots and self.robots[doing.robot].course.targets
+        has_arrived = doing.activity is Activity.DRIVING and not is_moving
+        return Doing(doing.robot, Activity.WAITING_FOR_PLAN) if has_arrived else doing
+
+    def close(self) -> None:
+        """Ends the history, and closes the journal."""
+        if not self.is_planner_down:
+            self.runtime.chronicle.note(self.now)
+            self.fleet.store(self.now)
+        self.runtime.journal.close()
 
     def pass_on(self, update: Update) -> None:
         self.crew.send(update, self.now)
@@ -216,9 +243,7 @@ class Simulation:
             "plan_seconds_p95": plan_p95,
             "plan_seconds_max": plan_max,
             "time_shares": {at.value: share for at, share in self.time_use.shares().items()},
-            "bottleneck": self.time_use.bottleneck(
-                self.site.station_points, self.site.scenario.sheet
-            ),
+            "bottleneck": self.time_use.bottleneck(),
         } | ({"kinds": self._kind_reports()} if len(self.site.kinds) > 1 else {})
 
     def _kind_reports(self) -> dict[str, dict[str, Any]]:

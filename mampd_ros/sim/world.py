@@ -58,6 +58,15 @@ class World:
         for spec in site.scenario.robots:
             self.add(spec)
 
+    def rebuild(self, site: Site, now: float) -> None:
+        """After a reload: it is as its scenario now says, and new robots are put onto it."""
+        self.site = site
+        self.premises.rebuild(site.scenario)
+        self.gate_judge.follow_premises(now)
+        for spec in (spec for spec in site.scenario.robots if spec.name not in self.robots):
+            self.add(spec)
+            self._moved_unseen.add(spec.name)
+
     def add(self, spec: RobotSpec) -> None:
         body, seed = self.site.scenario.body_of(spec), self._seed + len(self.robots)
         robot = SimulatedRobot(

@@ -11,7 +11,7 @@ import shapely
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.raster import FREE, KEEPOUT, Raster
-from mampd_ros.model.scenario import RobotSpec, Scenario, Zone
+from mampd_ros.model.scenario import Scenario, Zone
 from mampd_ros.site.layouts.free_layout import FreeLayout
 from mampd_ros.site.layouts.lane_layout import LaneLayout
 from mampd_ros.site.layouts.timed_layout import TimedLayout
@@ -70,32 +70,42 @@ def timed_layout(scenario: Scenario, floor: Raster, walls: Raster, driven: bool)
 
 
 def kind_layout(
-    whole: Scenario, kind: str, floor: Raster, walls: Raster, driven: bool
+    whole: Scenario, kind: str, floor: Raster, walls: Raster, driven: bool, drawn_for: Scenario
 ) -> TimedLayout:
-    scenario, robots = whole.for_kind(kind), [r for r in whole.robots if r.kind == kind]
+    scenario = whole.for_kind(kind)
     try:
         if not scenario.body.is_oriented:
             return timed_layout(scenario, floor, walls, driven)
         rules = TrafficRules(scenario.body, scenario.zones, scenario.speed_mask, scenario.building)
-        named, starts = _named_places(scenario, kind, robots), [r.start.point for r in robots]
+        named, starts = (
+            _named_places(whole, kind),
+            [r.start.point for r in whole.robots if r.kind == kind],
+        )
+        wanted = [at.point for at in _named_places(drawn_for, kind)]
         return PoseLayout(
-            (floor, walls), scenario.lanes, scenario.body, rules, named, starts, driven
+            (floor, walls), scenario.lanes, scenario.body, rules, named, starts, wanted, driven
         )
     except InputError as error:
         raise InputError(for_kind(kind, str(error))) from None
 
 
-def mixed_layout(scenario: Scenario, floor: Raster, walls: Raster, driven: bool) -> MixedLayout:
+def mixed_layout(
+    scenario: Scenario, floor: Raster, walls: Raster, driven: bool, drawn_for: Scenario
+) -> MixedLayout:
+    """Lines go through the places of `drawn_for`."""
     if scenario.file_nodes_only:
         raise InputError("file_nodes_only needs one kind of robot: a disc that never reverses")
     parts = {
-        kind: kind_layout(scenario, kind, floor_for(kind, floor, scenario.zones), walls, driven)
+        kind: kind_layout(
+            scenario, kind, floor_for(kind, floor, scenario.zones), walls, driven, drawn_for
+        )
         for kind in scenario.kinds
     }
     return MixedLayout(parts, floor, scenario.body, driven)
 
 
-def _named_places(scenario: Scenario, kind: str, robots: Sequence[RobotSpec]) -> list[Named]:
+def _named_places(scenario: Scenario, kind: str) -> list[Named]:
+    robots = [robot for robot in scenario.robots if robot.kind == kind]
     named = [Named(robot.start.point, robot.start.yaw) for robot in robots]
     named += [Named(robot.depot) for robot in robots if robot.depot]
     named += [

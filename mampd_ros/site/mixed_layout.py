@@ -9,7 +9,7 @@ from copy import copy
 
 import numpy as np
 
-from mampd_ros.model.geometry import Point
+from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.grid import Array, Place
 from mampd_ros.model.hulls import TURNING, Hulls
 from mampd_ros.model.raster import Raster
@@ -104,6 +104,18 @@ class MixedLayout(TimedLayout):
     def has_places_of(self, other: Layout) -> bool:
         return isinstance(other, MixedLayout) and all(
             part.has_places_of(old) for part, old in zip(self._parts, other.parts)
+        )
+
+    def counterpart(self, place: Place, other: Layout) -> Place | None:
+        if not isinstance(other, MixedLayout):
+            return None
+        kind = kind_at(place)
+        own = self._parts[kind].counterpart(place, other.parts[kind])
+        return own and _of_kind(own, kind)
+
+    def keeps_way(self, way: Segment, other: Layout, kind: int = 0) -> bool:
+        return isinstance(other, MixedLayout) and self._parts[kind].keeps_way(
+            way, other.parts[kind]
         )
 
     def place_of(self, vertex: int) -> Place:

@@ -42,7 +42,8 @@ class Site:
     """
     Args:
         scenario: With the map and masks as they are now.
-        previous: The site before one of those changed under a running fleet.
+        previous: The site before it changed under a running fleet. Lines are drawn through the
+            same places as there, even if those have moved, so that robots can stay on them.
         driven: Real robots will drive it, so it leaves room for their `tolerance`.
         keep_lines: Do not move the grid lines of `previous`, even for better ones.
         lenient: A start, depot or station with no place is None, and one of the `faults`.
@@ -63,6 +64,7 @@ class Site:
         lenient: bool = False,
     ) -> None:
         self.scenario, self.body, self._driven = scenario, scenario.body, driven
+        self.drawn_for: Scenario = previous.drawn_for if previous else scenario
         self.is_timed = scenario.model == TIMED
         occupancy = occupancy_of(scenario)
         if occupancy is None:
@@ -131,10 +133,11 @@ class Site:
     def _lay(self, floor: Raster, previous: Layout | None, keep_lines: bool) -> Layout:
         scenario = self.scenario
         if not self.is_timed:
-            anchors = laying.anchors_of(scenario)
+            anchors = laying.anchors_of(self.drawn_for)
             return GridLayout(floor, self.body, anchors, previous, self._driven, keep_lines)
-        lay = laying.mixed_layout if scenario.is_mixed else laying.timed_layout
-        return lay(scenario, floor, self.walls, self._driven)
+        if scenario.is_mixed:
+            return laying.mixed_layout(scenario, floor, self.walls, self._driven, self.drawn_for)
+        return laying.timed_layout(scenario, floor, self.walls, self._driven)
 
     @cached_property
     def unmasked(self) -> Layout:
@@ -143,7 +146,7 @@ class Site:
             return self.kinds[0].unmasked
         if self.scenario.is_mixed:
             return laying.kind_layout(
-                self.scenario, self.kind, self.walls, self.walls, self._driven
+                self.scenario, self.kind, self.walls, self.walls, self._driven, self.drawn_for
             )
         if self.floor is self.walls:
             return self.layout

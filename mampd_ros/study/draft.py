@@ -10,6 +10,7 @@ from scipy import ndimage
 from mampd_ros.model.building.sheet import OnLevel
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Point
+from mampd_ros.model.grid import Array
 from mampd_ros.model.order import Where
 from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import Body
@@ -38,18 +39,30 @@ class Draft(NamedTuple):
     notes: Sequence[str] = ()
 
 
-def draft_on(floor: Raster, body: Body, wish: Wish, seed: int) -> Draft:
-    """All in the largest connected part of the floor. Robots and stations get the open places."""
-    space, (robots, stations, items) = Space(floor, body.disc + SPARE), wish
+def _candidates(floor: Raster, body: Body, seed: int) -> tuple[Array, Array]:
+    """Points in the largest connected part of the floor, and the room at each, in discs."""
+    space = Space(floor, body.disc + SPARE)
     parts = ndimage.label(space.room)[0]
     if not parts.any():
+        return np.zeros((0, 2)), np.zeros(0)
+    corners = np.argwhere(parts == np.bincount(parts[parts > 0]).argmax())
+    corners = np.random.default_rng(seed).permutation(corners)[:CANDIDATES]
+    return space.points_of(corners).round(2), space.distances[tuple(corners.T)] / body.disc
+
+
+def open_places(floor: Raster, body: Body) -> list[Point]:
+    """Where a robot can stand, and others can pass it."""
+    points, room = _candidates(floor, body, 0)
+    return [(x, y) for x, y in points[room >= ROOM_TO_PASS].tolist()]
+
+
+def draft_on(floor: Raster, body: Body, wish: Wish, seed: int) -> Draft:
+    """Robots and stations get the open places."""
+    (points, room), (robots, stations, items) = _candidates(floor, body, seed), wish
+    if not len(points):
         raise InputError(
             f"a robot with a radius of {body.robot_radius:g} m fits nowhere; {SMALLER}"
         )
-    corners = np.argwhere(parts == np.bincount(parts[parts > 0]).argmax())
-    corners = np.random.default_rng(seed).permutation(corners)[:CANDIDATES]
-    points = space.points_of(corners).round(2)
-    room = space.distances[tuple(corners.T)] / body.disc
     open_first = points[np.argsort(-room.clip(max=ROOM_TO_PASS), kind="stable")]
     parked = spread(map(tuple, open_first.tolist()), robots + stations, 2 * body.spacing, [])
     if len(parked) < robots + stations:

@@ -12,7 +12,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.reports.activity import Activity
 from mampd_ros.methods.warmup import warm_up
 from mampd_ros.model.grid import Array
 from mampd_ros.model.order import Order
@@ -21,7 +23,6 @@ from mampd_ros.model.scenario import Scenario
 from mampd_ros.sim.demand import random_orders
 from mampd_ros.sim.faults import Faults
 from mampd_ros.sim.simulation import Simulation
-from mampd_ros.sim.waits import Waits
 from mampd_ros.site.site import Site
 from mampd_ros.study.baseline import oldest_first
 from mampd_ros.views.pictures import draw_floor
@@ -45,14 +46,14 @@ class Trial:
     plan_time: str = "counted"
     most_open: float = math.inf
 
-    def simulation(self, site: Site | None = None) -> Simulation:
+    def simulation(self, site: Site | None = None, journal: Journal | None = None) -> Simulation:
         orders: Iterable[Order] = self.orders
         if self.rate:
             orders = random_orders(self.scenario, self.rate, self.order_size, self.settings.seed)
         rule = oldest_first if self.baseline else None
         site = site or Site(self.scenario, driven=True)
         return Simulation(
-            site, orders, self.settings, self.faults, None, rule, self.plan_time, self.most_open
+            site, orders, self.settings, self.faults, journal, rule, self.plan_time, self.most_open
         )
 
 
@@ -64,10 +65,12 @@ class Sized(NamedTuple):
 def run_trial(trial: Trial) -> Sized:
     warm_up()
     simulation = trial.simulation()
-    waits = Waits(simulation)
-    simulation.run(trial.seconds, lambda _: waits.sample())
+    simulation.run(trial.seconds)
+    use, sheet = simulation.time_use, trial.scenario.sheet
+    waiting = use.shares()[Activity.WAITING_FOR_ROBOTS] + use.shares()[Activity.WAITING_FOR_STATION]
+    places = np.reshape([(*sheet.place(at), own) for at, own in use.waits().items()], (-1, 3))
     sizes = {"robots": len(trial.scenario.robots), "chargers": len(trial.scenario.chargers)}
-    return Sized(sizes | simulation.report() | {"waiting_share": waits.share}, waits.places())
+    return Sized(sizes | simulation.report() | {"waiting_share": waiting}, places)
 
 
 def run_trials(trials: list[Trial], pool: Executor, tell: Callable[[str], object]) -> list[Sized]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mampd_ros.model.building.fittings import DOOR, LIFT, ZONE, Building, Gate
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.geometry import Line, Point
 from mampd_ros.model.grid import Array
 
@@ -68,3 +69,15 @@ def plan_data(plan: BuildingPlan, zero: Point = (0.0, 0.0)) -> dict[str, Any]:
         for figure in plan.figures
     ]
     return {"gates": gates, "titles": [[name, *local(at)] for name, at in plan.titles.items()]}
+
+
+def levels_data(sheet: Sheet, points: Array) -> list[dict[str, Any]]:
+    """For `drawing.js`. A level `begins` there along the sheet's axis, and has some points."""
+    levels, numbers = [], sheet.levels_at(points)
+    for number, (name, begins) in enumerate(zip(sheet.names, (None, *sheet.borders))):
+        own = points[numbers == number]
+        bounds = [own.min(axis=0).tolist(), own.max(axis=0).tolist()] if len(own) else None
+        levels.append(
+            {"name": name, "shift": sheet.shifts[number], "begins": begins, "bounds": bounds}
+        )
+    return levels if sheet.names[0] else []

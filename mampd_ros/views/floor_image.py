@@ -1,4 +1,4 @@
-"""The floor as the two pages draw it."""
+"""The floor as the pages draw it."""
 
 import base64
 import io
@@ -31,15 +31,19 @@ def floor_data(floor: Raster, zero: Point = (0.0, 0.0)) -> dict[str, Any]:
     }
 
 
+def corners_of_floor(floor: Raster) -> list[Point]:
+    """Of the rectangle round all that is known to be floor; none if nothing is."""
+    is_known = np.isin(floor.pixels, (FREE, KEEPOUT))
+    if not is_known.any():
+        return []
+    rows, columns = (np.flatnonzero(is_known.any(axis=axis))[[0, -1]] for axis in (1, 0))
+    corners = ((column, row) for row in rows for column in columns)
+    return [floor.origin.outer(*np.multiply(corner, floor.resolution)) for corner in corners]
+
+
 def known_area(site: Site) -> tuple[Array, Array]:
     """Two corners round the roadmap, and all floor that the map knows."""
     points = list(site.layout.roadmap.points)
-    is_known = np.isin(site.floor.pixels, (FREE, KEEPOUT))
-    if site.scenario.map is not None and is_known.any():
-        rows, columns = (np.flatnonzero(is_known.any(axis=axis))[[0, -1]] for axis in (1, 0))
-        for row, column in ((row, column) for row in rows for column in columns):
-            points.append(
-                site.floor.origin.outer(*np.multiply((column, row), site.floor.resolution))
-            )
+    points += corners_of_floor(site.floor) if site.scenario.map is not None else []
     titles = 0.0, TITLES * site.scenario.sheet.has_levels
     return np.min(points, axis=0) - BORDER, np.max(points, axis=0) + BORDER + titles

@@ -2,8 +2,6 @@
 
 import base64
 import io
-import json
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +24,7 @@ from mampd_ros.views.building_plan import COLOURS, BuildingPlan, plan_data
 from mampd_ros.views.floor_image import FLOOR_COLOURS, TITLES, floor_data
 from mampd_ros.views.palette import robot_colour
 from mampd_ros.views.replay import Replay, Trace
+from mampd_ros.views.single_file import single_file
 
 SUFFIXES = (".png", ".gif", ".html")
 INK = "#1f2937"
@@ -241,7 +240,8 @@ def _page(replay: Replay) -> bytes:
                 "depot": local(trace.depot),
                 "xy": packed((trace.xy - zero).astype("<f4").tobytes()),
                 "activity": packed(trace.activity.tobytes()),
-                "rides": np.flatnonzero(np.diff(replay.sheet.levels_at(trace.xy))).tolist(),
+                "leaps": np.flatnonzero(replay.leaps_in(trace.xy)).tolist(),
+                "lost": [[*local(at), round(float(own), 2)] for at, own in trace.lost.items()],
             }
             | body_data(trace)
             for index, trace in enumerate(replay.traces)
@@ -250,14 +250,6 @@ def _page(replay: Replay) -> bytes:
         "stations": [[name, *local(point)] for name, point in replay.stations.items()],
         "building": plan_data(replay.building, zero.tolist()),
         "words": [[frame, at.device, at.state, at.level] for frame, at in replay.words],
-        "lost": [
-            [*local(point), round(float(seconds), 2)] for point, seconds in replay.lost.items()
-        ],
+        "marks": [mark._asdict() for mark in replay.marks],
     }
-    files = resources.files(__package__) / "pages"
-    script = "\n".join(
-        (files / name).read_text("utf-8") for name in ("common/drawing.js", "replay/replay.js")
-    )
-    page = (files / "replay/replay.html").read_text("utf-8").replace("/*SCRIPT*/", script)
-    # With every "<" escaped, no name can end the script element.
-    return page.replace('"DATA"', json.dumps(data).replace("<", "\\u003c")).encode()
+    return single_file("replay/replay.html", ("common/drawing.js", "replay/replay.js"), (), data)

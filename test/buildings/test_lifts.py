@@ -69,7 +69,7 @@ def test_a_kill_during_a_ride_loses_neither_the_lift_nor_the_level(tmp_path):
     run.finish()
     run.restart()
     run.wait(3)
-    assert run.view("a").level == run.where("a")[2] and run.runtime.journal.version == 4
+    assert run.view("a").level == run.where("a")[2]
 
 
 def test_a_lift_that_goes_elsewhere_takes_its_robots_level_along(tmp_path):

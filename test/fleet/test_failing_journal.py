@@ -59,7 +59,7 @@ def stays(run, before):
 def test_a_command_that_is_the_first_to_meet_a_full_disk_changes_nothing(run, command):
     before = facts(run)
     run.disk.fill_up()
-    (receipt,) = run.fleet_api.take_commands([command], run.now)
+    receipt = run.fleet_api.take_commands([command], run.now)[0].result()
     assert receipt.outcome.name == "UNAVAILABLE" and "disk is full" in receipt.answer.reason
     stays(run, before)
     assert run.runtime.journal.get("commands", "c") is None
@@ -108,7 +108,7 @@ def test_an_order_that_is_sent_again_gets_its_stored_status_while_the_disk_is_fu
 
 def test_a_cancel_that_was_stored_outlasts_a_kill_before_its_effects_are(run):
     run.disk.fill_up(after=1)
-    assert run.fleet_api.take_orders([Cancel("p")], run.now)[0].is_accepted
+    assert run.fleet_api.take_orders([Cancel("p")], run.now)[0].result().is_accepted
     run.disk.mend()
     run.restart()
     assert run.status("p").state == "cancelled" and "p" not in run.fleet.book.jobs
@@ -140,7 +140,7 @@ def test_a_pause_works_whatever_the_journal_does_and_is_stored_later(fault):
     run.until(lambda: run.robots["A"].pose.x > 2)
     disk = Disk(run.runtime.journal)
     setattr(disk, fault, 0)
-    (receipt,) = FleetApi(run.runtime).take_commands([Command("p", "pause")], run.now)
+    receipt = FleetApi(run.runtime).take_commands([Command("p", "pause")], run.now)[0].result()
     assert receipt.is_accepted and ("restart" in receipt.answer.reason) == (fault != "is_readable")
     run.wait(3)
     assert run.robots["A"].speed == 0 and not run.ask("resume").ok
@@ -152,7 +152,7 @@ def test_a_pause_works_whatever_the_journal_does_and_is_stored_later(fault):
 
 def test_a_pause_under_a_used_id_does_not_replace_what_that_stands_for(run):
     run.disk.is_readable = False
-    assert run.fleet_api.take_commands([Command("c-1", "pause")], run.now)[0].is_accepted
+    assert run.fleet_api.take_commands([Command("c-1", "pause")], run.now)[0].result().is_accepted
     run.disk.mend()
     assert run.runtime.journal.get("commands", "c-1")["command"]["robot"] == "B"
 
@@ -222,7 +222,7 @@ def test_progress_that_cannot_be_stored_is_told_to_nobody():
     disk.fill_up()
     run.until(lambda: run.fleet.book.delivered)
     run.wait(2)
-    assert run.status("o") == fleet_api.status_of("o") == told
+    assert run.status("o") == fleet_api.find("o").status == told
     disk.mend()
     run.wait(1)
     assert run.done() == ["o"]

@@ -44,18 +44,17 @@ def test_a_transport_with_an_end_that_is_unknown_or_out_of_reach_is_rejected():
     assert "destination of b at (90.00, 2.00) is unreachable" in run.status("b").reason
 
 
-def test_a_transport_outlasts_a_restart_and_makes_the_journal_format_2(tmp_path):
+def test_a_transport_outlasts_a_restart(tmp_path):
     run = Run(HALL, journal=Journal(tmp_path / "j.db"))
     run.order("plain", "1")
     run.wait(1)
-    assert run.runtime.journal.version == 1
     transport(run, "t", (9.5, 4.5), (3.5, 0.5), due=900.0)
     run.until(
         lambda: "t" in run.fleet.book.jobs and run.fleet.book.jobs["t"].tasks[0].state == "on_board"
     )
     before = run.fleet.book.jobs["t"].order
     run.restart()
-    assert run.runtime.journal.version == 2 and run.fleet.book.jobs["t"].order == before
+    assert run.fleet.book.jobs["t"].order == before
     run.finish()
     assert sorted(run.done()) == ["plain", "t"]
 

@@ -146,7 +146,7 @@ class Yard(Air):
 
     def command(self, action, **fields):
         command = Command(f"{action}{self.chance.random()}", action, **fields)
-        return self.fleet_api.take_commands([command], self.now)[0].answer
+        return self.fleet_api.take_commands([command], self.now)[0].result().answer
 
     def finish(self, seconds=600):
         self.until(lambda: not self.runtime.fleet.book.jobs, seconds)

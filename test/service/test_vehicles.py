@@ -100,7 +100,7 @@ def test_a_vehicle_that_is_out_of_our_hands_keeps_its_whole_base(fault):
         vehicle.report()
     yard.wait(60)
     assert fault in yard.view("A").trouble and yard.view("A").held[0][-1] == (9.5, 0.5)
-    assert fault in yard.fleet_api.status_of("o").reason
+    assert fault in yard.fleet_api.find("o").status.reason
     assert not yard.command("retire", robot="A").ok
     vehicle.mode = "AUTOMATIC"
     yard.connect("A", True)
@@ -473,7 +473,7 @@ def test_a_flat_battery_and_orders_that_cannot_be_planned_are_problems():
     yard.vehicles["A"].charge = 10
     yard.vehicles["A"].report()
     yard.wait(0.5)
-    problems = problems_of(yard.runtime.snapshot(), yard.fleet_api.open_orders(9, yard.now), [])
+    problems = problems_of(yard.runtime.snapshot(), yard.fleet_api.held_up_orders(yard.now), [])
     reasons = {problem.subject: problem.reason for problem in problems}
     assert "block b" in reasons["order o and 1 more"] and "under the reserve" in reasons["A"]
 

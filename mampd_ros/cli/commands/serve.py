@@ -5,6 +5,7 @@ import os
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,7 @@ from mampd_ros.model.process import drop_unwritten_logs, ending_signals, say
 if TYPE_CHECKING:
     from mampd_ros.fleet.common.clock import SteadyClock
     from mampd_ros.fleet.runtime import Runtime
+    from mampd_ros.model.scenario import Scenario
     from mampd_ros.service.loop import Loop
     from mampd_ros.service.vda5050.mqtt import Access
     from mampd_ros.site.site import Site
@@ -39,6 +41,13 @@ def add_flags(add: AddFlag) -> None:
     add("--host", default="127.0.0.1", help="any but a loopback address needs MAMPD_TOKEN")
     add("--port", type=at_least(0, most=65535), default=8080, help="0 takes a free one (8080)")
     add("--journal", type=Path, metavar="FILE", help="with --mqtt, default: in ~/.local/state")
+    add(
+        "--history-days",
+        type=at_least(0.001, float, 1e5),
+        default=90.0,
+        metavar="N",
+        help="for which the journal keeps the detail of what happened (90)",
+    )
     add_broker_flags(add, "the broker; without it, robots are simulated")
     add(
         "--rate",
@@ -79,9 +88,18 @@ def run(flags: Namespace) -> None:
         progress_source=VEHICLES if access else "odom",
         confirm_stops=access is not None,
         trust_jumps=access is None,
+        history_days=flags.history_days,
     )
     journal = Journal(flags.journal or (_usual_journal(flags.scenario) if access else None))
-    runtime = Runtime(site.scenario, settings, journal, workers, clock(), site)
+    runtime = Runtime(
+        site.scenario,
+        settings,
+        journal,
+        workers,
+        clock(),
+        site,
+        read_scenario=partial(_scenario, flags),
+    )
     orders = site.scenario.orders or ()
     if any(order.due is not None and order.due < clock() for order in orders):
         say("warning: some of the scenario's orders are late: `due` is seconds since 1970 here")
@@ -122,6 +140,19 @@ def _site(flags: Namespace) -> "Site":
         with naming(flags.scenario):
             require_addresses(site.scenario)
     return site
+
+
+def _scenario(flags: Namespace) -> "Scenario":
+    """As its file has it now."""
+    from mampd_ros.formats.samples import sample_scenario
+    from mampd_ros.formats.scenario.scenario_file import read_scenario
+    from mampd_ros.service.vda5050.master import require_addresses
+    from mampd_ros.site.starts import with_starts_apart
+
+    scenario = read_scenario(flags.scenario or sample_scenario(), model=flags.model)
+    if flags.mqtt:
+        require_addresses(scenario)
+    return with_starts_apart(scenario)
 
 
 def _usual_journal(scenario: Path) -> Path:

@@ -5,12 +5,13 @@ import math
 import time
 from argparse import Namespace
 from collections import Counter
+from contextlib import closing
 from dataclasses import fields
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mampd_ros.cli.console import get_ready, require_json_name
+from mampd_ros.cli.console import figure_text, get_ready, print_figures, require_json_name
 from mampd_ros.cli.flags import (
     MOST_COUNTS,
     OBJECTIVES,
@@ -132,6 +133,7 @@ def add_flags(add: AddFlag) -> None:
     )
     add("--seed", type=at_least(0), default=0, metavar="N")
     add("--replay", type=Path, metavar="FILE", help="save the run as .html, .gif or .png")
+    add("--journal", type=Path, metavar="FILE", help="keep the shift's journal, for mampd report")
     add("--plot", type=Path, metavar="FILE.png", help="throughput, latency, and where robots wait")
     add_worker_flags(add)
     add("-o", "--output", type=Path, metavar="REPORT.json")
@@ -165,6 +167,7 @@ def _add_fault_flags(add: AddFlag) -> None:
 
 
 def run(flags: Namespace) -> None:
+    from mampd_ros.fleet.common.journal import Journal
     from mampd_ros.formats.scenario.scenario_file import load_site
     from mampd_ros.views.pictures import require_picture_name
 
@@ -177,15 +180,19 @@ def run(flags: Namespace) -> None:
     is_study = max(map(len, ranges)) > 1 or flags.plot or flags.scheduler
     if is_study and flags.plan_time == "measured" and (flags.jobs > 1 or flags.scheduler):
         say("warning: runs that share a machine slow one another's planning, and that is measured")
-    if is_study and flags.replay:
-        raise InputError("--replay is for one run; it does not go with --plot or a range of sizes")
+    for flag in (flag for flag in ("replay", "journal") if is_study and vars(flags)[flag]):
+        raise InputError(f"--{flag} is for one run; it does not go with --plot or a range of sizes")
+    if flags.journal and flags.journal.exists() and flags.journal.stat().st_size:
+        raise InputError(f"{flags.journal} exists; a simulated shift needs a journal of its own")
     most = max(flags.agents, default=None)
     site = load_site(flags.scenario, most, flags.capacity, driven=True, model=flags.model)
     trials = [_trial(flags, scenario) for scenario in _variants(flags, site.scenario)]
     if is_study:
         _compare(flags, trials, site)
     else:
-        _run_one(flags, trials[0].simulation(None if flags.chargers or flags.kind else site))
+        whole = None if flags.chargers or flags.kind else site
+        with closing(trials[0].simulation(whole, Journal(flags.journal))) as simulation:
+            _run_one(flags, simulation)
 
 
 def _variants(flags: Namespace, scenario: Scenario) -> list[Scenario]:
@@ -245,10 +252,9 @@ def _run_one(flags: Namespace, simulation: "Simulation") -> None:
     report = simulation.report()
     _save(flags.output, report)
     kinds = report.pop("kinds", {})
-    for name, value in report.items():
-        print(f"{name:20} {_shown(value)}")
+    print_figures(report)
     for kind, figures in kinds.items():
-        text = ", ".join(f"{name} {_shown(value)}" for name, value in figures.items())
+        text = ", ".join(f"{name} {figure_text(value)}" for name, value in figures.items())
         print(f"{'kind ' + (kind or '-'):20} {text}")
 
 
@@ -270,7 +276,7 @@ def _compare(flags: Namespace, trials: list["Trial"], site: "Site") -> None:
     for report, _ in outcomes:
         cells = [(kind, report["kinds"][kind]["robots"]) for kind in kinds]
         cells += [(name, report[name]) for name in names]
-        print(*(_shown(value).rjust(len(name)) for name, value in cells), sep="  ")
+        print(*(figure_text(value).rjust(len(name)) for name, value in cells), sep="  ")
     print(f"wrote {picture}")
 
 
@@ -279,14 +285,6 @@ def _save(path: Path | None, data: object) -> None:
 
     if path:
         write_file(path, json.dumps(data, indent=1) + "\n")
-
-
-def _shown(value: float | str | dict[str, float] | None) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{name} {share:.1%}" for name, share in value.items() if share)
-    if isinstance(value, str):
-        return value
-    return "-" if value is None else f"{round(value, 3):.10g}"
 
 
 def _orders_for(flags: Namespace, scenario: Scenario) -> list[Order]:

@@ -22,6 +22,7 @@ from mampd_ros.model.building.fittings import DOOR, LIFT, Gate
 from mampd_ros.model.roadmap import shaft_point
 from mampd_ros.model.stances import facing_at, facing_on
 from mampd_ros.site.floor.keepoff import Keepoff
+from mampd_ros.site.site import Site
 
 STRANDED_AFTER = 10.0  # seconds for which a robot may stand in a lift without an itinerary
 ALARM = "the alarm (all_clear ends it)"
@@ -50,6 +51,17 @@ class Attendant(NamedTuple):
         """Raises FieldError."""
         self.devices.hear(word, now)
         self.stations.take_result(word, now)
+
+    def follow_reload(self, old: Site, now: float) -> None:
+        """Gates may have other numbers now, and devices may have come or gone."""
+        self.devices.follow_reload(old.scenario.building, now)
+        self.outages.review()
+        self.keeper.follow_reload()
+        self.lifts.follow_reload()
+        self.riding.follow_reload(old, now)
+        self.evacuation.forget_refuges()
+        self.keeper.look()
+        self.closures.shut(dict(self._closed_floor(now)), self._idle_stations())
 
     def watch(self, now: float) -> None:
         """Before anybody is released: take what devices say, and stop whom that concerns."""

@@ -31,7 +31,7 @@ class DoorCalls:
     ) -> None:
         self._keeper = keeper
         self._current, self._robots, self._occupancy = current, robots, occupancy
-        self._until = defaultdict[int, dict[str, float]](dict)
+        self._until = defaultdict[str, dict[str, float]](dict)
         self._looked_at = -math.inf
 
     def wants(self, window_of: WindowOf, now: float) -> Iterator[Want]:
@@ -41,12 +41,12 @@ class DoorCalls:
             for robot in (robot for robot in self._robots if robot.itinerary):
                 ahead = self._doors_ahead(robot, window_of, longest, now)
                 for number in (*ahead, *self._doors_awaited(robot)):
-                    self._until[number][robot.name] = now + LINGER
+                    self._until[building.gates[number].name][robot.name] = now + LINGER
         for number, gate in enumerate(building.gates):
             if gate.role == DOOR:
-                own = {name: end for name, end in self._until[number].items() if end > now}
+                own = {name: end for name, end in self._until[gate.name].items() if end > now}
                 own |= {robot.name: now + LINGER for robot in self._occupancy.holders_of(number)}
-                self._until[number] = own
+                self._until[gate.name] = own
                 yield Want(gate.name, OPEN if own else CLOSED, tuple(sorted(own)))
 
     def _doors_awaited(self, robot: FleetRobot) -> list[int]:

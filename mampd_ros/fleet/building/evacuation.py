@@ -84,13 +84,16 @@ class Evacuation:
         if not self._closures.is_alarmed:
             return "there was no alarm"
         self._closures.set_alarm(False)
+        self.forget_refuges()
+        self._driving_on.clear()
+        self._triggers.void()
+        return ""
+
+    def forget_refuges(self) -> None:
         for robot in self._robots:
             _write(robot, refuge=None)
         self._considered.clear()
-        self._driving_on.clear()
         self._names.clear()
-        self._triggers.void()
-        return ""
 
     def review(self, now: float) -> None:
         if self._driving_on:

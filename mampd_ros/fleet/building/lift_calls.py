@@ -69,6 +69,11 @@ class LiftCalls:
     def _lifts(self) -> Sequence[Lift]:
         return self._current.scenario.building.lifts
 
+    def follow_reload(self) -> None:
+        """The queues form again in the next round of paths."""
+        self._ways, self._wishes, self._queues, self._places = None, {}, {}, {}
+        self._waits = np.zeros(len(self._lifts))
+
     @property
     def waits(self) -> tuple[float, ...]:
         """For each lift: what a robot that comes later may expect, in whole turns."""

@@ -25,6 +25,7 @@ class Outages:
     def review(self) -> None:
         building, devices = self._current.scenario.building, self._devices
         self._causes.clear()
+        self._overdue = {name: at for name, at in self._overdue.items() if name in building.devices}
         for name, role in building.devices.items():
             word = devices.word_of(name)
             if devices.is_silent(name):

@@ -22,6 +22,7 @@ from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.model.building.fittings import Lift
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Place
+from mampd_ros.site.site import Site
 
 CALL_AHEAD = 10.0  # seconds before the cabin must set out, to be there in time
 IN_A_CABIN = 0.5  # metres from the middle of one that has no size
@@ -67,6 +68,21 @@ class Riding:
     @property
     def _lifts(self) -> Sequence[Lift]:
         return self._current.scenario.building.lifts
+
+    def follow_reload(self, old: Site, now: float) -> None:
+        """A lift with a robot in it is the same, but may have another number."""
+        lifts, layout = old.scenario.building.lifts, self._current.laid_out.layout
+        numbers = {
+            n: self._lifts.index(lift) for n, lift in enumerate(lifts) if lift in self._lifts
+        }
+        self._floors = {numbers[n]: floor for n, floor in self._floors.items() if n in numbers}
+        trips = dict(self._trips)
+        self._trips.clear()
+        for number, trip in trips.items():
+            place = layout.counterpart(trip.place, old.layout)
+            self._trips[numbers[number]] = trip._replace(place=place or trip.place)
+            if place is None:
+                self._interlock.halt_all([trip.robot], "the site changed under its path", now)
 
     def lift_of(self, robot: FleetRobot) -> int | None:
         """While it is between two levels."""

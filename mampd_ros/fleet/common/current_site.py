@@ -12,6 +12,7 @@ class CurrentSite:
 
     scenario: Scenario
     site: Site | None = None  # until there is a map
+    reloads: int = 0
 
     @property
     def body(self) -> Body:

@@ -4,10 +4,11 @@ Writes are gathered and then committed together by `flush`. The fleet publishes 
 not flushed, so whatever a client or a robot has seen is still known after a crash. A request's
 own writes are handed to `flush`, before it is carried out: if that fails, nothing of them stays.
 
+*Notes* for the history go with the next commit. If they alone cannot be stored, that stops nothing.
+
 Format 2 adds the tables for commands, and the keys of orders that release 1.0 lacks. Format 3 adds
-the counts of stock, orders with terms, and `goto`. Format 4 adds levels and the alarm. A journal
-keeps its format until it needs a later one, so that a site which uses nothing new can go back to an
-earlier release.
+the counts of stock, orders with terms, and `goto`. Format 4 adds levels and the alarm, and format 5
+the history. An earlier format is read as it is, and must be migrated before it is written to.
 """
 
 import fcntl
@@ -15,20 +16,29 @@ import json
 import os
 import secrets
 import sqlite3
+import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from mampd_ros.fleet.common import history_tables
+from mampd_ros.fleet.common.history_tables import Note, OrderEntry
 from mampd_ros.model.errors import InputError, MampdError
 
-FORMAT = BUILDINGS_FORMAT = 4
+FORMAT = 5
 APPLICATION_ID = 0x4D4D5044  # "MMPD"
 # Each with the format that adds it. `decisions` has what commands left in force.
 TABLES = {"orders": 1, "stock": 1, "robots": 1, "commands": 2, "decisions": 2, "counts": 3}
+LIVE_TABLES = ("stock", "robots", "decisions", "counts")
+CHECKED_BYTES = 2**26  # of a larger file only the live tables are checked, or a start would be slow
+MOST_NOTES = 100_000  # that wait for a disk which fails
 IDENTITY = "identity"
 COLUMNS = "(id TEXT PRIMARY KEY, open INTEGER NOT NULL, record TEXT NOT NULL)"
 REMEMBERED_WITHOUT_FILE = 10_000  # finished orders, and commands
+
+DAMAGE = LookupError, TypeError, ValueError, AttributeError  # as a record that is parsed raises
 
 Record = dict[str, Any]
 Parsed = TypeVar("Parsed")
@@ -41,11 +51,15 @@ class JournalError(MampdError):
 class Write(NamedTuple):
     record: Record | None  # None deletes
     is_open: bool = True
-    version: int = 1  # the first format that can hold it
     replaces: bool = True  # a record that has the same id
+    entry: OrderEntry | None = None
 
 
 Writes = dict[tuple[str, str], Write]  # by table and id
+
+
+def text_of(record: Record) -> str:
+    return json.dumps(record, separators=(",", ":"))
 
 
 class Journal:
@@ -55,6 +69,8 @@ class Journal:
     def __init__(self, path: Path | None = None) -> None:
         self.path, self._lock = path, None
         self._pending: Writes = {}
+        self._notes: deque[Note] = deque(maxlen=MOST_NOTES)
+        self._turn = threading.Lock()
         self.error = ""  # while writes are pending because they failed
         self.version = 1
         try:
@@ -62,7 +78,9 @@ class Journal:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 self._lock = open(f"{path.resolve()}.lock", "w")  # noqa: SIM115
                 fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self.database = sqlite3.connect(path or ":memory:", timeout=0.1, isolation_level=None)
+            self.database = sqlite3.connect(
+                path or ":memory:", timeout=0.1, isolation_level=None, check_same_thread=False
+            )
             self._prepare()
         except (OSError, sqlite3.Error, InputError) as error:
             self.close()
@@ -84,18 +102,27 @@ class Journal:
             raise InputError(
                 f"format {self.version} is from a later release; this one reads up to {FORMAT}"
             )
-        verdict = ask("PRAGMA quick_check")
-        if verdict != "ok":
-            raise sqlite3.DatabaseError(verdict)
+        is_small = ask("PRAGMA page_count") * ask("PRAGMA page_size") <= CHECKED_BYTES
+        live = (name for name in LIVE_TABLES if TABLES[name] <= self.version)
+        for part in [""] if is_small else (f"({name})" for name in live):
+            if (verdict := ask(f"PRAGMA quick_check{part}")) != "ok":
+                raise sqlite3.DatabaseError(verdict)
         self.database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
         if is_new:
-            self.database.executescript(
-                "BEGIN;"
-                + "".join(f"CREATE TABLE {name} {COLUMNS};" for name in TABLES if TABLES[name] == 1)
-                + "CREATE INDEX open_orders ON orders (open);"
-                + f"PRAGMA application_id = {APPLICATION_ID};"
-                + "PRAGMA user_version = 1; COMMIT;"
-            )
+            self.database.execute("BEGIN")
+            self._create_tables(after=0)
+            self.database.execute("CREATE INDEX open_orders ON orders (open)")
+            self.database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            self.database.execute("COMMIT")
+            self.version = FORMAT
+
+    def note(self, *notes: Note) -> None:
+        self._notes += notes
+
+    def ask(self, query: str, *values: object) -> list[Any]:
+        """What is flushed. Other threads may use it only for a journal that has no file."""
+        with self._turn, self._failing("read"):
+            return self.database.execute(query, values).fetchall()
 
     def put(self, table: str, key: str, record: Record, is_open: bool = True) -> None:
         self._pending[table, key] = Write(record, is_open)
@@ -109,6 +136,7 @@ class Journal:
     def discard(self) -> None:
         """Take back everything that is not flushed yet, as a crash would."""
         self._pending.clear()
+        self._notes.clear()
         self.error = ""
 
     def get(self, table: str, key: str) -> Record | None:
@@ -124,8 +152,7 @@ class Journal:
 
     def mark(self) -> int:
         """A number that grows with each change of an order that is flushed."""
-        with self._failing("read"):
-            return int(self.database.execute("SELECT max(rowid) FROM orders").fetchone()[0] or 0)
+        return int(self.ask("SELECT max(rowid) FROM orders")[0][0] or 0)
 
     def finished_after(self, mark: int, count: int) -> list[tuple[int, str, Record]]:
         """The first orders that have ended since a `mark`, each after its own."""
@@ -156,40 +183,54 @@ class Journal:
             self._commit(self._pending | (request or {}))
         except JournalError as error:
             self.error = str(error) if self._pending else ""
-            raise
-        self.discard()
+            if self._pending or request:
+                raise
+        else:
+            self.discard()
 
     def _commit(self, writes: Writes) -> None:
-        if not writes:
+        if not writes and not self._notes:
             return
-        tables = {table for table, _ in writes}
-        version = max(
-            self.version, *(max(TABLES[key[0]], at.version) for key, at in writes.items())
-        )
-        with self._failing("written"):
-            self.database.execute("BEGIN IMMEDIATE")
-            if version > self.version:
-                self._migrate_to(version)
+        with self._transaction():
             for (table, key), write in writes.items():
                 self._write(table, key, write)
+            for note in self._notes:
+                self.database.execute(*note)
             if self.path is None:
-                for table in tables & {"orders", "commands"}:
+                for table in {table for table, _ in writes} & {"orders", "commands"}:
                     self._forget_oldest(table)
-            self.database.execute("COMMIT")
-        self.version = version
 
-    def _migrate_to(self, version: int) -> None:
-        for table in (name for name, first in TABLES.items() if self.version < first <= version):
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with self._turn, self._failing("written"):
+            self.database.execute("BEGIN IMMEDIATE")
+            yield
+            self.database.execute("COMMIT")
+
+    def migrate(self, fill_history: Callable[[sqlite3.Connection], None]) -> None:
+        """To the present format, all at once. Raises JournalError."""
+        if self.version < FORMAT:
+            with self._transaction():
+                self._create_tables(after=self.version)
+                fill_history(self.database)
+            self.version = FORMAT
+
+    def _create_tables(self, after: int) -> None:
+        for table in (name for name, first in TABLES.items() if first > after):
             self.database.execute(f"CREATE TABLE {table} {COLUMNS}")
-        self.database.execute(f"PRAGMA user_version = {version}")
+        for statement in history_tables.SCHEMA:
+            self.database.execute(statement)
+        self.database.execute(f"PRAGMA user_version = {FORMAT}")
 
     def _write(self, table: str, key: str, write: Write) -> None:
         if write.record is None:
             self.database.execute(f"DELETE FROM {table} WHERE id = ?", (key,))
-        else:
-            row = key, write.is_open, json.dumps(write.record, separators=(",", ":"))
-            clash = "REPLACE" if write.replaces else "IGNORE"
-            self.database.execute(f"INSERT OR {clash} INTO {table} VALUES (?, ?, ?)", row)
+            return
+        clash = "REPLACE" if write.replaces else "IGNORE"
+        row = key, write.is_open, text_of(write.record)
+        self.database.execute(f"INSERT OR {clash} INTO {table} VALUES (?, ?, ?)", row)
+        if write.entry is not None:
+            history_tables.index_order(self.database, key, write.entry)
 
     def _forget_oldest(self, table: str) -> None:
         self.database.execute(
@@ -213,7 +254,7 @@ class Journal:
         """Whatever goes wrong in this block is blamed on the record. So do nothing else in it."""
         try:
             yield
-        except (LookupError, TypeError, ValueError, AttributeError) as error:
+        except DAMAGE as error:
             cause = f"damaged record {key!r} in {table}: {error!r}"
             raise JournalError(f"journal {self.path} cannot be read: {cause}") from None
 

@@ -35,6 +35,9 @@ class Settings:
     settle_time: float = _setting(1.0, "seconds for which a stopped robot must be seen standing")
     stall_timeout: float = _setting(30.0, "seconds without progress before a robot's work is moved")
     replan_delay: float = _setting(5.0, "seconds that a robot waits for a late one before a replan")
+    history_days: float = _setting(
+        90.0, "days for which the journal keeps the detail of what happened"
+    )
 
     def __post_init__(self) -> None:
         self.options(moving=False)

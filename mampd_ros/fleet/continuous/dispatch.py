@@ -34,6 +34,7 @@ from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.methods.live.distances import Distances
 from mampd_ros.model.errors import MampdError
 from mampd_ros.routing.choices.chooser import Outline
+from mampd_ros.site.site import Site
 
 # Times the last routing's own seconds, from its end to the next: for news, and for the sake of it.
 URGENT_REST, USUAL_REST = 1.0, 10.0
@@ -126,6 +127,10 @@ class Dispatch:
 
     def start_afresh(self) -> None:
         self._is_afresh = True
+
+    def follow_reload(self, old: Site) -> None:
+        self._adopter.follow_reload(old)
+        self.distances = None
 
     def is_due(self, now: float) -> bool:
         rested = now - self._ended_at

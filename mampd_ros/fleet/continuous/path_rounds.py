@@ -152,6 +152,11 @@ class PathRounds:
     def note_routes(self) -> None:
         self._has_news = True
 
+    def loosen_all(self) -> None:
+        """Only what is released stays."""
+        self._fixer.loosen(self._robots)
+        self._last, self._has_news = None, True
+
     def leave_out(self, robots: Collection[FleetRobot], now: float) -> None:
         """Until the next call, these stay at the ends of their itineraries, and others keep off.
 

@@ -10,6 +10,7 @@ from mampd_ros.fleet.planning.live_planner import Hindrance, PlannerState
 from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
 from mampd_ros.fleet.work.jobs import Job, Task
 from mampd_ros.model.geometry import Point
+from mampd_ros.site.site import Site
 
 
 class ContinuousPlanner:
@@ -75,6 +76,11 @@ class ContinuousPlanner:
         self._dispatch.start_afresh()
         self._rescue.forgive()
         self._triggers.void()
+
+    def follow_reload(self, old: Site) -> None:
+        self._paths.loosen_all()
+        self._dispatch.follow_reload(old)
+        self._rescue.forgive()
 
     def is_due(self, now: float) -> bool:
         return self._dispatch.is_due(now) or self._paths.is_due(now) or self._rescue.is_due(now)

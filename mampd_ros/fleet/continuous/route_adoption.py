@@ -18,6 +18,7 @@ from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.fleet.work.stop_making import StopMaker, steps_in
 from mampd_ros.fleet.work.stops import Stop, doable
 from mampd_ros.model.grid import Place
+from mampd_ros.site.site import Site
 
 DRIFT = 2.0  # seconds; a route whose times have changed by less is no news
 PACE_MEMORY, SLOWEST = 0.05, 0.7  # the weight of each round; the share of time lost, at most
@@ -55,6 +56,16 @@ class RouteAdopter:
 
     def note_traffic(self, lost: float) -> None:
         self._lost += PACE_MEMORY * (min(lost, SLOWEST) - self._lost)
+
+    def follow_reload(self, old: Site) -> None:
+        """Until the next routing."""
+        layout = self._current.laid_out.layout
+        places = {
+            robot: layout.counterpart(end.place, old.layout) for robot, end in self.ends.items()
+        }
+        self.ends = {
+            robot: self.ends[robot]._replace(place=at) for robot, at in places.items() if at
+        }
 
     def adopt(self, routed: Routed) -> Outcome:
         job, routes = routed.job, {}

@@ -70,7 +70,7 @@ def require_known(building: Building, word: DeviceSeen) -> None:
 class Devices:
     def __init__(self, current: CurrentSite, settings: Settings, now: float) -> None:
         self._current, self._settle_time = current, settings.settle_time
-        self._now = self._began = now
+        self._now, self._known_since = now, dict.fromkeys(current.scenario.building.devices, now)
         self._heard: dict[str, Heard] = {}
         self._asked: dict[str, Asked] = {}
         self.asked: Final[Mapping[str, Asked]] = self._asked
@@ -78,6 +78,13 @@ class Devices:
     @property
     def wants(self) -> list[Want]:
         return [asked.want for asked in self._asked.values()]
+
+    def follow_reload(self, old: Building, now: float) -> None:
+        roles = self._current.scenario.building.devices
+        for name in (name for name, role in old.devices.items() if roles.get(name) != role):
+            for table in (self._heard, self._asked, self._known_since):
+                table.pop(name, None)
+        self._known_since = dict.fromkeys(roles, now) | self._known_since
 
     def set_time(self, now: float) -> None:
         self._now = now
@@ -97,7 +104,7 @@ class Devices:
 
     def is_silent(self, name: str) -> bool:
         """For longer than it may be."""
-        return self.word_of(name) is None and self._now - self._began > FRESH_FOR
+        return self.word_of(name) is None and self._now - self._known_since[name] > FRESH_FOR
 
     def ask(self, wants: Iterable[Want], now: float) -> None:
         """All that we want from now on."""

@@ -53,6 +53,10 @@ class GateKeeper:
     def _gates(self) -> Sequence[Gate]:
         return self._current.scenario.building.gates
 
+    def follow_reload(self) -> None:
+        self._bars.clear()
+        vars(self).pop("clusters", None)
+
     def look(self) -> None:
         """At who is where, before anybody is released."""
         if self._gates and self._current.site:

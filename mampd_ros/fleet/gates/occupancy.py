@@ -45,6 +45,7 @@ class Occupancy:
     def follow_site(self) -> None:
         self._touched.clear()
         self._own.clear()
+        self._turns = {}
 
     def touched_on(self, robot: FleetRobot, way: Segment, facing: float = TURNING) -> GateSet:
         key = way, robot.spec.kind, facing

@@ -13,6 +13,7 @@ from mampd_ros.fleet.planning.floor_survey import Barrier
 from mampd_ros.fleet.robots.robot import FleetRobot, Waypoint
 from mampd_ros.fleet.work.jobs import Job, Task
 from mampd_ros.model.geometry import Point
+from mampd_ros.site.site import Site
 
 
 class Hindrance(NamedTuple):
@@ -76,6 +77,9 @@ class LivePlanner(Protocol):
 
     def replan(self) -> None:
         """On an operator's word."""
+
+    def follow_reload(self, old: Site) -> None:
+        """Before the other parts do. All its plans will be void."""
 
     def is_due(self, now: float) -> bool: ...
 

@@ -5,9 +5,12 @@ from itertools import product
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.robots.lifecycle import RobotState
+from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.work.jobs import ON_BOARD, WAITING, Job, Task
 from mampd_ros.fleet.work.order_book import OrderBook
+from mampd_ros.fleet.work.stop_making import StopMaker, where_of
+from mampd_ros.fleet.work.stops import Stop
 from mampd_ros.model.grid import Place
 from mampd_ros.model.order import Order, Where
 from mampd_ros.site.order_terms import for_each_kind, kinds_for, lack_of_room
@@ -69,6 +72,35 @@ class Reach:
         if source is not None and task.job.order.legs:
             return self._current.laid_out.of(kind).drop_place(source)
         return None if source is None else self.place_for(kind, source, task.job.destination, yaw)
+
+    def stop_made_anew(self, robot: FleetRobot, stop: Stop) -> Stop | None:
+        """Where the present site has it, if anywhere."""
+        task, site, choice = (
+            stop.task,
+            self._current.site_of(robot.spec),
+            (stop.source, stop.station),
+        )
+        where, goal = where_of(task, stop.step, stop.station), stop.station or task.job.destination
+        if not site.scenario.admits(robot.spec.kind, where):
+            return None
+        if stop.is_drop or task.job.order.legs:
+            place = robot.depot if where is None else site.drop_place(where)
+        else:
+            name = stop.source or task.item
+            source = (
+                self._book.stock.points.get(name) if stop.source else self._book.source_of(task)
+            )
+            place = (
+                self.place_for(robot.spec.kind, source, goal, self.yaw_for(task, name))
+                if source
+                else None
+            )
+        maker = StopMaker(self._current.scenario, self._book.stock)
+        return (
+            maker.stop_at(task, stop.step, site.point(place), stop.time, place, choice)
+            if place
+            else None
+        )
 
     def has_way_to(self, goal: Where | None, job: Job) -> bool:
         """For each robot that has some of it on board, or else for any that may take it."""

@@ -29,6 +29,7 @@ from mampd_ros.fleet.work.jobs import Job, Task
 from mampd_ros.model.errors import InputError, MampdError
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.plan import Plan
+from mampd_ros.site.site import Site
 
 REFILL_SHARE = 0.08  # with a backlog, plan again when this much of the window is done
 REVISE_SHARE = 0.2  # the same without one, as a large plan drifts, and its routes can be bettered
@@ -117,6 +118,9 @@ class Replanner:
         is_ahead = rank(job.tasks[0], self._settings) < self._backlog.last_rank
         if not self._backlog.exists or is_ahead or job.order.due is not None:
             self._batches.note(now)
+
+    def follow_reload(self, old: Site) -> None:
+        """The next whole plan takes all of it in."""
 
     def end_batch(self) -> None:
         self._batches.end()

@@ -11,6 +11,8 @@ from mampd_ros.fleet.work.jobs import WAITING
 from mampd_ros.model.building.fittings import ZONE
 from mampd_ros.model.geometry import Point
 
+NEARLY = 0.005  # of a full charge
+
 
 class Activity(Enum):
     DRIVING = "driving"
@@ -42,6 +44,12 @@ def activities(fleet: Fleet) -> dict[FleetRobot, Activity]:
     return found
 
 
+def is_charged(fleet: Fleet, robot: FleetRobot) -> bool:
+    """A robot may stay on its charger then."""
+    battery = fleet.current.scenario.kind_named(robot.spec.kind).battery
+    return battery is None or robot.power.level >= battery.charge_to - NEARLY
+
+
 def spot_of(point: Point) -> Point:
     """Equal for a place and the end of a path to it, which may differ by a rounding error."""
     return round(point[0], 6), round(point[1], 6)
@@ -65,7 +73,8 @@ def _activity_of(fleet: Fleet, robot: FleetRobot, served: set[Point]) -> Activit
     if bar is not None:
         return Activity.WAITING_FOR_ROBOTS if bar.role == ZONE else Activity.WAITING_FOR_DEVICES
     if not robot.has_plans or fleet.closures.is_alarmed:
-        return Activity.CHARGING if robot.power.dock else Activity.IDLE
+        is_charging = robot.power.dock and not is_charged(fleet, robot)
+        return Activity.CHARGING if is_charging else Activity.IDLE
     if fleet.planner.waits_for_room(robot):
         return Activity.WAITING_FOR_ROBOTS
     first = _first_in_line(fleet, robot)

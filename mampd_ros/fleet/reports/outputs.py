@@ -12,7 +12,7 @@ from mampd_ros.fleet.robots.stamps import TimedPose
 from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Line, Point, Pose
 from mampd_ros.model.order import Order
-from mampd_ros.model.scenario import Goods, RobotSpec
+from mampd_ros.model.scenario import Goods, RobotSpec, Scenario
 from mampd_ros.site.site import Site
 
 
@@ -69,6 +69,7 @@ class Update:
 
     new_robots: list[RobotSpec] = field(default_factory=list)
     site: Site | None = None
+    is_reloaded: bool = False  # its scenario is another
     plan: Figures | None = None  # if one was adopted
     stops: dict[str, list[StopView]] = field(default_factory=dict)  # by robot; send these first
     limits: dict[str, Limits] = field(default_factory=dict)  # and these
@@ -103,6 +104,10 @@ class RobotView:
     level: str | None = None  # none while that is unknown, or it rides in a lift
     asks_level: bool = False  # `confirm_pose` must give it
     activity: str = ""
+    doing: str = ""  # in words
+    goal: Point | None = None  # of that
+    orders: tuple[str, ...] = ()
+    is_sent: bool = False  # by `goto`
 
 
 @dataclass(frozen=True)
@@ -148,6 +153,7 @@ class Snapshot:
     journal_error: str
     orders_open: int
     orders_queued: int
+    orders_late: int
     items_on_board: int
     items_delivered: int
     stock: int
@@ -162,18 +168,23 @@ class Snapshot:
         return "all robots have left doorways, lifts and crossings, and do no work"
 
 
-class OrderView(NamedTuple):
+class Found(NamedTuple):
     order: Order
     status: Status
-    stop_to_settle: str | None
-    is_hindered: bool  # the last plan could not take one of its items
 
 
-class StockView(NamedTuple):
+class HeldUp(NamedTuple):
+    """An order."""
+
     id: str
-    point: Point  # in the map frame
-    goods: Goods
-    level: str | None
+    reason: str
+    stop_to_settle: str | None
+
+
+class StockList(NamedTuple):
+    points: dict[str, Point]
+    goods: dict[str, Goods]
+    scenario: Scenario
 
 
 class ItemPoints(NamedTuple):

@@ -13,7 +13,7 @@ from mampd_ros.fleet.planning.floor_survey import Barrier
 from mampd_ros.fleet.planning.intake import unknown_items
 from mampd_ros.fleet.planning.live_planner import Hindrance
 from mampd_ros.fleet.planning.prospects import ALARM
-from mampd_ros.fleet.reports.activity import bar_of
+from mampd_ros.fleet.reports.activity import bar_of, is_charged
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.traffic.joining import enclosure
@@ -95,7 +95,7 @@ class Reasons:
             and self.fleet.current.scenario.kind_named(robot.spec.kind).battery
         ):
             if power.dock:
-                return f"charging at {power.dock}"
+                return "" if is_charged(self.fleet, robot) else f"charging at {power.dock}"
             if power.is_ordered or power.level < power.minimum + SPENT:
                 return self._wait_for_charger(robot)
         if not trouble and power.is_ordered and not power.charger:

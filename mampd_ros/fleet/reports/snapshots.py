@@ -8,6 +8,7 @@ from mampd_ros.fleet.common.own_faults import OwnFaults
 from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.gates.devices import UNKNOWN
 from mampd_ros.fleet.reports.activity import Activity, activities
+from mampd_ros.fleet.reports.doings import errand_of, orders_of
 from mampd_ros.fleet.reports.outputs import (
     ClosureView,
     DeviceView,
@@ -57,6 +58,7 @@ def snapshot_of(fleet: Fleet, reasons: Reasons, faults: OwnFaults) -> Snapshot:
         journal_error=fleet.journal.error,
         orders_open=len(book.jobs),
         orders_queued=sum(not job.told or job.told.state == QUEUED for job in book.jobs.values()),
+        orders_late=sum(job.is_late for job in book.jobs.values()),
         items_on_board=sum(book.loads.values()),
         items_delivered=book.delivered,
         stock=len(book.stock.points),
@@ -70,6 +72,7 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons, activity: Act
     site, depot, pose = fleet.current.site, robot.depot, robot.position(reasons.now)
     is_lost = robot.state is RobotState.JUMPED and not robot.tracker.knows_level
     is_between = is_lost or fleet.building.riding.lift_of(robot) is not None
+    errand = errand_of(fleet, robot)
     return RobotView(
         name=robot.name,
         state=robot.state,
@@ -95,6 +98,10 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons, activity: Act
         level=None if is_between else fleet.current.scenario.sheet.name_at(pose.point),
         asks_level=fleet.levels.is_in_doubt(robot),
         activity=activity.value,
+        doing=errand.words,
+        goal=errand.goal,
+        orders=orders_of(robot),
+        is_sent=robot.summons is not None,
     )
 
 

@@ -10,11 +10,13 @@ from mampd_ros.model.order import Where
 from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.model.vehicle import Vehicle, stored_parameters
 
+RELOAD = "reload"
+
 
 @dataclass(frozen=True)
 class Command:
     """`action` is one of retire, reinstate, confirm_pose, pause, resume, settle, add_robot, block,
-    unblock, charge, end_charge, goto, alarm and all_clear. Each uses only some of the fields.
+    unblock, charge, end_charge, goto, alarm, all_clear and reload. Each uses only some fields.
     """
 
     id: str

@@ -22,7 +22,7 @@ from mampd_ros.model.stances import facing_at, facing_on
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Waypoint:
-    place: Place
+    place: Place  # Traffic
     point: Point
     limit: float = math.inf  # metres per second on the way here
     # Stamper
@@ -154,7 +154,7 @@ class FleetRobot:
     released piece. While it is JOINING, it first drives along `lead_in` to `itinerary[0]`.
     """
 
-    spec: RobotSpec
+    spec: RobotSpec  # Roster
     index: int
     tracker: Tracker
     pace: Pace = field(default_factory=Pace)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Final
 
 from mampd_ros.fleet.common.current_site import CurrentSite
-from mampd_ros.fleet.common.journal import Journal, Write
+from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.ownership import sole_writer
 from mampd_ros.fleet.common.settings import VEHICLES, Settings
 from mampd_ros.fleet.requests.commands import record_of, spec_of
@@ -15,12 +15,12 @@ from mampd_ros.fleet.robots.tracking import Tracker
 from mampd_ros.fleet.robots.vehicle_tracking import VehicleTracker
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.grid import Place
-from mampd_ros.model.scenario import RobotSpec
+from mampd_ros.model.scenario import RobotSpec, Scenario
 from mampd_ros.site.placing import charger_under
 
 ADDED = "robot:"  # begins a key in the journal's table of decisions
 
-_write = sole_writer(__name__, FleetRobot, "state since cause depot")
+_write = sole_writer(__name__, FleetRobot, "spec state since cause depot")
 
 
 class Roster:
@@ -36,6 +36,7 @@ class Roster:
         self.robots: Final[Sequence[FleetRobot]] = self._robots
         self.by_name: Final[Mapping[str, FleetRobot]] = self._by_name
         added = journal.read_all("decisions", lambda key, at: key.startswith(ADDED) and spec_of(at))
+        self._added = {spec.name for spec in added if spec}
         for spec in [*current.scenario.robots, *added]:
             if spec and spec.name not in self._by_name:
                 if fault := current.scenario.fault_of_kind(spec.kind):
@@ -65,13 +66,25 @@ class Roster:
 
     def add(self, spec: RobotSpec, now: float) -> FleetRobot:
         """A robot that the scenario does not have, as a command gives it."""
-        write = Write(record_of(spec), version=3 if spec.kind else 1)
-        spec = spec.on(self._current.scenario.sheet)
-        self._journal.put_all({("decisions", ADDED + spec.name): write})
+        record, spec = record_of(spec), spec.on(self._current.scenario.sheet)
+        self._added.add(spec.name)
+        self._journal.put("decisions", ADDED + spec.name, record)
         depot = self.free_depot_for(spec)
         robot = self._enlist(spec, now)
         _write(robot, depot=depot)
         return robot
+
+    def is_listed(self, name: str, scenario: Scenario) -> bool:
+        """Whether a start with that scenario would have the robot."""
+        return name in self._added or any(spec.name == name for spec in scenario.robots)
+
+    def follow_reload(self, now: float) -> None:
+        """One that has left the scenario is retired, and stays so until a restart."""
+        for spec in self._current.scenario.robots:
+            if spec.name in self._by_name:
+                _write(self._by_name[spec.name], spec=spec)
+            else:
+                self._enlist(spec, now)
 
     def on(
         self, robot: FleetRobot, event: RobotEvent, now: float, cause: str | None = None

@@ -27,6 +27,7 @@ from mampd_ros.model.geometry import angle_between
 from mampd_ros.model.hulls import TURNING
 from mampd_ros.model.nearness import too_near
 from mampd_ros.model.stances import facing_at
+from mampd_ros.site.site import Site
 
 REVIEW_INTERVAL = 1.0  # seconds
 SAVED_EVERY = 0.01  # of a full charge
@@ -128,6 +129,26 @@ class Charging:
         """It is sent elsewhere."""
         self._set(robot, robot.power._replace(is_ordered=False))
         self._give(robot, None)
+
+    def follow_reload(self, old: Site) -> None:
+        """A robot whose charger has moved, or is not for it any more, gets one anew."""
+        scenario = self._current.scenario
+        for robot in self._robots:
+            site, before = self._current.site_of(robot.spec), old.of(robot.spec.kind)
+            kept = {
+                name
+                for name in (robot.power.charger, robot.power.dock)
+                if name in site.charger_points
+                and name
+                and scenario.may_charge_at(robot.name, name)
+                and site.charger_points[name] == before.charger_points.get(name)
+            }
+            if robot.power.dock not in kept:
+                self.undock(robot)
+            if robot.power.charger and robot.power.charger not in kept:
+                self._give(robot, None)
+            if not scenario.kind_named(robot.spec.kind).battery:
+                self._set(robot, Power(robot.power.level, is_reported=robot.power.is_reported))
 
     def undock(self, robot: FleetRobot) -> None:
         """It has been taken off the floor."""

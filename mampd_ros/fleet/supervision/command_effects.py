@@ -111,6 +111,10 @@ class CommandEffects:
     def _check_reinstate(self, command: Command, _: float) -> None:
         if self._robot(command.robot).state is not RobotState.RETIRED:
             raise InputError(f"{command.robot} is not retired")
+        if not self._roster.is_listed(command.robot or "", self._current.scenario):
+            raise InputError(
+                f"{command.robot} is not in the scenario any more; put it back, and reload"
+            )
         self._current.scenario.sheet.number_of(command.level)
 
     def _set_level(self, robot: FleetRobot, level: str) -> None:

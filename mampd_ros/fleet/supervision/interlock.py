@@ -1,6 +1,7 @@
 """Stops every robot whose floor is not safe any more."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.plan_triggers import PlanTriggers
@@ -12,6 +13,7 @@ from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.model.geometry import Point, distance_to_line, segments_of
+from mampd_ros.model.stances import kind_at
 from mampd_ros.site.floor.pixels import clearance
 from mampd_ros.site.site import Site
 
@@ -85,12 +87,18 @@ class Interlock:
                 self.halt(robot, RobotEvent.STOPPED, f"its path crosses {cause}", now)
         self._triggers.need()
 
-    def follow_site(self, old: Site | None, now: float) -> None:
+    def follow_site(self, old: Site | None, now: float, is_reloaded: bool = False) -> None:
         """Only robots whose released piece is not on the new one are stopped."""
         site, traffic = self._current.laid_out, self._traffic
         for robot in self._roster:
-            if old and robot.itinerary and not self._can_go_on(robot, old, site):
-                self.halt(robot, RobotEvent.STOPPED, "the map changed under its path", now)
+            if not (old and robot.itinerary):
+                continue
+            is_named = (
+                self._rename(robot, old) if is_reloaded else site.layout.has_places_of(old.layout)
+            )
+            if not (is_named and self._can_go_on(robot, old, site)):
+                cause = f"the {'site' if is_reloaded else 'map'} changed under its path"
+                self.halt(robot, RobotEvent.STOPPED, cause, now)
         traffic.follow_site(self._roster)
         for robot in self._roster:
             self._clear_floor_of(robot, now)
@@ -99,10 +107,20 @@ class Interlock:
         if any(traffic.is_barred(at) for robot in self._roster for at in robot.itinerary):
             self._triggers.need()
 
+    def _rename(self, robot: FleetRobot, old: Site) -> bool:
+        """Gives its waypoints the places of the new layout, if that has them and their ways."""
+        layout, kind = self._current.laid_out.layout, kind_at(robot.itinerary[0].place)
+        if layout.has_places_of(old.layout):
+            return True
+        places = [layout.counterpart(waypoint.place, old.layout) for waypoint in robot.itinerary]
+        ways = (way for way in pairwise(at.point for at in robot.itinerary) if way[0] != way[1])
+        if None in places or not all(layout.keeps_way(way, old.layout, kind) for way in ways):
+            return False
+        self._traffic.rename(robot, list(filter(None, places)))
+        return True
+
     def _can_go_on(self, robot: FleetRobot, old: Site, site: Site) -> bool:
         """Also has the waypoints barred that the new map does not allow."""
-        if not site.layout.has_places_of(old.layout):
-            return False
         places, limits = zip(*((waypoint.place, waypoint.limit) for waypoint in robot.itinerary))
         self._traffic.bar(robot, site.layout.allows(places, limits))
         if any(map(self._traffic.is_barred, self._mode.bound_to(robot))):

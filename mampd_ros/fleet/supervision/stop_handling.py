@@ -9,6 +9,8 @@ it either do the stop or repeat its result.
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from operator import contains
 
 from mampd_ros.fleet.common.backoff import doubling
 from mampd_ros.fleet.common.current_site import CurrentSite
@@ -362,6 +364,32 @@ class StopHandling:
             if drops and (self._is_serving(robot) or self._may_be_at(robot, drops[0], now)):
                 return True
         return False
+
+    def renew(self, made_anew: Callable[[FleetRobot, Stop], Stop | None], now: float) -> None:
+        """After a reload. Each stop that is not fixed is as `made_anew` gives it. A fixed one that
+        differs is called off, unless the robot may be doing it already."""
+
+        def differs(robot: FleetRobot, stop: Stop) -> bool:
+            new = made_anew(robot, stop)
+            return new is None or not new.is_like(stop)
+
+        outdated = set[Stop]()
+        for robot in self._roster:
+            routed = {stop: made_anew(robot, stop) for stop in robot.work.routed}
+            renewed = tuple(new or old for old, new in routed.items())
+            self._set(robot, robot.work._replace(routed=renewed))
+            fixed = (at for at in robot.committed + robot.later_stops if at not in renewed)
+            outdated.update(at for at in fixed if differs(robot, at))
+            outdated.update(stop for stop, new in routed.items() if new is None)
+        self.recall(lambda stop: stop in outdated, now)
+        for robot in self._roster:
+            offered = self.offered(robot)
+            is_there = offered and (
+                self._is_serving(robot) or self._may_be_at(robot, offered[0], now)
+            )
+            stops = robot.later_stops if is_there else robot.committed + robot.later_stops
+            if off := {at for at in stops if at in outdated and not at.is_first}:
+                self._strike(robot, partial(contains, off))
 
     def recall_drops(self, job: Job) -> None:
         for robot in self._roster:

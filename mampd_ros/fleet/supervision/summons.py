@@ -54,7 +54,7 @@ class Summoning:
     def _set(self, robot: FleetRobot, summons: Summons | None) -> None:
         _write(robot, summons=summons)
         given = self._current.scenario.sheet.given
-        write = Write(summons and summons._asdict() | {"point": given(summons.point)}, version=3)
+        write = Write(summons and summons._asdict() | {"point": given(summons.point)})
         self._journal.put_all({("decisions", SENT + robot.name): write})
         self._triggers.need()
 

@@ -12,7 +12,7 @@ from typing import Final, NamedTuple
 
 from mampd_ros.fleet.common.backoff import doubling
 from mampd_ros.fleet.common.current_site import CurrentSite
-from mampd_ros.fleet.common.journal import BUILDINGS_FORMAT, Journal, Record, Write
+from mampd_ros.fleet.common.journal import Journal, Record, Write
 from mampd_ros.fleet.requests.commands import line_of
 from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.hulls import Hull
@@ -58,7 +58,7 @@ class Closures:
 
     def set_alarm(self, is_on: bool) -> None:
         self._is_alarmed = is_on
-        self._journal.put_all({ALARM: Write({} if is_on else None, version=BUILDINGS_FORMAT)})
+        self._journal.put_all({ALARM: Write({} if is_on else None)})
 
     @property
     def idle_stations(self) -> Mapping[str, str]:

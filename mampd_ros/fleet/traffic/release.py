@@ -22,6 +22,7 @@ from mampd_ros.fleet.robots.robot import FleetRobot, Hold, Prefix, Waypoint
 from mampd_ros.fleet.traffic.closures import Closures
 from mampd_ros.fleet.traffic.slots import CLAIM, HELD, PLANNED, Slot, Slots
 from mampd_ros.model.geometry import Line, Point, Segment, angle_between, heading
+from mampd_ros.model.grid import Place
 from mampd_ros.model.hulls import TURNING, Hull
 from mampd_ros.model.stances import facing_at, facing_on
 
@@ -29,6 +30,7 @@ TURNING_BACK = 2.1  # radians; beyond such a corner, a pose would fit the way th
 SAME_POINT = 2e-3  # metres
 
 _write = sole_writer(__name__, FleetRobot, "itinerary released lead_in hold outings passed")
+_write_waypoint = sole_writer(__name__, Waypoint, "place")
 
 
 class Visit(NamedTuple):
@@ -99,6 +101,11 @@ class Traffic:
         self._slots.lay_on(self._current.laid_out)
         for robot in robots:
             self._claim(robot)
+
+    def rename(self, robot: FleetRobot, places: Sequence[Place]) -> None:
+        """What the places of its itinerary are called in a new layout."""
+        for waypoint, place in zip(robot.itinerary, places, strict=True):
+            _write_waypoint(waypoint, place=place)
 
     def bar(self, robot: FleetRobot, is_allowed: Iterable[bool]) -> None:
         """For each of its waypoints: whether the map still has the way there."""

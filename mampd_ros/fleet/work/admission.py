@@ -15,7 +15,7 @@ from mampd_ros.fleet.requests.orders import (
     Unreadable,
 )
 from mampd_ros.fleet.requests.receipts import Outcome, Receipt
-from mampd_ros.fleet.work.job_records import write_of
+from mampd_ros.fleet.work.job_records import digest_of, write_of
 from mampd_ros.fleet.work.jobs import ON_BOARD, Job
 from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.model import limits
@@ -99,7 +99,7 @@ class Admission:
         if isinstance(request, Cancel) and draft.is_open and not draft.ended:
             self._drafts[job] = replace(draft, ended=CANCELLED, reason=ON_REQUEST)
             return Ruling(Effect.CANCEL, job, request)
-        if isinstance(request, Cancel) or request in (draft.order, draft.sent):
+        if isinstance(request, Cancel) or _is_sent_again(request, draft):
             return Ruling(Effect.REPEAT, job, request)
         cause = request.reason if isinstance(request, Unreadable) else "its content differs"
         return Ruling(
@@ -170,6 +170,12 @@ class Admission:
             assert isinstance(receipt.answer, Status)
             self._book.answer(receipt.answer)
         return receipt
+
+
+def _is_sent_again(request: Request, job: Job) -> bool:
+    if job.digests and isinstance(request, Order):
+        return digest_of(request) in job.digests
+    return request in (job.order, job.sent)
 
 
 def _receipt(step: Ruling, status: Status) -> Receipt:

@@ -100,6 +100,7 @@ class Job:
     station: str | None = None  # the one of `to_any` that is chosen
     sent: Order | None = None  # as it came, if it has been amended since
     pencilled: Pencilled | None = None
+    digests: tuple[str, ...] = ()  # of its order, once the history has forgotten that
 
     @property
     def is_open(self) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Final
 
 from mampd_ros.fleet.common.current_site import CurrentSite
+from mampd_ros.fleet.common.history_tables import drop_note
 from mampd_ros.fleet.common.journal import Journal, Record, Writes
 from mampd_ros.fleet.common.ownership import sole_writer
 from mampd_ros.fleet.requests.inputs import StockChange
@@ -208,6 +209,12 @@ class OrderBook:
         self._next_time = min(self._next_time, job.order.not_before or math.inf)
         self._save(job)
 
+    def follow_reload(self) -> None:
+        """Any place may have moved, so a routing that is under way is of no use."""
+        self.redirections += 1
+        for task in self.tasks():
+            _write_task(task, has_moved=True)
+
     def choose(self, task: Task, source: str | None, station: str | None) -> None:
         """Where an article is taken from, and where an order with `to_any` goes."""
         if source not in (None, task.source) and task.state == WAITING:
@@ -288,7 +295,9 @@ class OrderBook:
             _write_task(task, size=self.size_of(task))
             self._take_from_stock(task)
         done = task.step + 1
-        self.delivered += legs[done - 1].do == DROP if legs else done == 2
+        if legs[done - 1].do == DROP if legs else done == 2:
+            self.delivered += 1
+            self._journal.note(drop_note(self.now + self.clock_offset))
         state = DELIVERED if done == (len(legs) or 2) else ON_BOARD
         if legs and job.ended and state == ON_BOARD and not job.order.loads_after[done]:
             state = VOID

@@ -11,7 +11,7 @@ from mampd_ros.model import limits
 from mampd_ros.model.building.sheet import OnLevel, point_of
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point
-from mampd_ros.model.scenario import PLAIN_GOODS, TIMED, Goods
+from mampd_ros.model.scenario import PLAIN_GOODS, TIMED, Goods, Scenario
 
 
 class Count(NamedTuple):
@@ -67,6 +67,32 @@ class Stock:
         counted = {name: count.as_of(self._listed(name)) for name, count in self._counts.items()}
         for name, goods in (scenario.goods | counted).items():
             self._set_goods(name, goods if name in self._points else PLAIN_GOODS)
+
+    def points_under(self, scenario: Scenario) -> dict[str, Point]:
+        """As they would be after a reload."""
+        changes = {
+            name: at
+            for name, (at, _) in self._changes.items()
+            if not _is_edited(name, self._current.scenario, scenario)
+        }
+        return {name: at for name, at in (scenario.items | changes).items() if at is not None}
+
+    def articles_under(self, scenario: Scenario) -> dict[str | None, list[str]]:
+        """The same for the items of each article."""
+        counted = {
+            name: at.as_of(scenario.goods.get(name, PLAIN_GOODS))
+            for name, at in self._counts.items()
+        }
+        items = dict[str | None, list[str]]()
+        for name, goods in (scenario.goods | counted).items():
+            items.setdefault(goods.sku, []).append(name)
+        return items
+
+    def follow_reload(self, old: Scenario) -> None:
+        """Where an item's place is edited in the scenario, that has the last word."""
+        for name in [at for at in self._changes if _is_edited(at, old, self._current.scenario)]:
+            del self._changes[name]
+            self._journal.delete("stock", name)
 
     def _listed(self, name: str) -> Goods:
         return self._current.scenario.goods.get(name, PLAIN_GOODS)
@@ -162,6 +188,11 @@ class Stock:
         self._points[name] = point
         if yaw is not None:
             self._yaws[name] = yaw
+
+
+def _is_edited(item: str, old: Scenario, new: Scenario) -> bool:
+    before, after = ((at.items.get(item), at.item_yaws.get(item)) for at in (old, new))
+    return before != after
 
 
 def _parse(name: str, record: Record) -> tuple[str, Point | OnLevel | None, float | None]:

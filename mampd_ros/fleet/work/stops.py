@@ -1,5 +1,6 @@
 """A pick, a drop or a leg, and the id by which robots and operators know it."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from mampd_ros.model.order import DROP, PICK, WAIT
 from mampd_ros.model.scenario import Body
 
 LEG = "leg"
+SAME_POINT = 1e-6  # metres
 FACING = 0.15  # radians from a stop's yaw at which a robot counts as facing that way
 
 
@@ -115,6 +117,11 @@ class Stop:
     def may_be_called_off(self) -> bool:
         """Whether the robot would be left with nothing on board for its task."""
         return self.is_first or (self.is_due and not self.task.loads)
+
+    def is_like(self, other: "Stop") -> bool:
+        """Whether a robot would do the two at one place, and in one way."""
+        is_there = math.dist(self.point, other.point) <= SAME_POINT
+        return is_there and (self.yaw, self.device) == (other.yaw, other.device)
 
     def seconds_for(self, body: Body) -> float:
         if self.seconds is not None:

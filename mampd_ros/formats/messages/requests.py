@@ -155,6 +155,7 @@ COMMAND_KEYS = {
     "goto": Keys({"robot": ID, "to": WHERE}),
     "alarm": Keys(),
     "all_clear": Keys(),
+    "reload": Keys(),
 }
 
 

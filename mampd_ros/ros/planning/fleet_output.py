@@ -42,9 +42,8 @@ class FleetOutput:
         self._markers = node.publisher(MarkerArray, "markers", LATCHED)
         self._grid = node.publisher(OccupancyGrid, "planning_grid", LATCHED)
         self._map = node.publisher(OccupancyGrid, "planning_map", LATCHED)
-        self._building = runtime.current.scenario.building
-        if self._building.devices:
-            self._wants = node.publisher(String, "device_requests", PLAIN)
+        self._wants: Any = None
+        self._offer_wants()
         self._floor: Raster | None = None
         self._picture = Picture(node.frame, shows_released=runtime.settings.measured)
         self._markers_at, self._is_picture_old = 0.0, True
@@ -52,13 +51,17 @@ class FleetOutput:
         self._timed_sent: dict[str, list[TimedPose]] = {}
         self._spare_poses: list = []
 
+    def _offer_wants(self) -> None:
+        if self._wants is None and self.runtime.current.scenario.building.devices:
+            self._wants = self.node.publisher(String, "device_requests", PLAIN)
+
     def add_robot(self, name: str) -> None:
         self._robots[name] = RobotTopics(
             self.node.publisher(Path, f"{name}/timed_path", LATCHED),
             self.node.publisher(Path, f"{name}/released_path", LATCHED),
             self.node.publisher(String, f"{name}/stops", LATCHED),
             self.node.publisher(String, f"{name}/speed_limits", LATCHED),
-            self._building.sheet.has_levels
+            self.runtime.current.scenario.sheet.has_levels
             and self.node.publisher(String, f"{name}/level", LATCHED),
         )
 
@@ -79,6 +82,7 @@ class FleetOutput:
         """Stops and releases first, for they are what robots wait for."""
         self.publish_paths(update, now)
         if update.wants is not None:
+            self._offer_wants()
             self._wants.publish(String(data=requests_json(update.wants)))
         self._timed_due |= dict.fromkeys(update.replanned)
         self._publish_timed_paths(now)

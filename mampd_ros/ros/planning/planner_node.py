@@ -35,6 +35,7 @@ from mampd_ros.formats.messages.devices import read_states
 from mampd_ros.formats.messages.requests import read_commands, read_orders, read_stock
 from mampd_ros.formats.messages.robot_topics import read_stop_result
 from mampd_ros.formats.parsing.values import naming
+from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model import limits
 from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.errors import InputError, some
@@ -69,6 +70,7 @@ class PlannerNode(BaseNode):
         self.output = FleetOutput(self, self.runtime)
         self.runtime.send_stops_through(self.output.publish_paths)
         self._names: list[str] = []
+        self._fitting_topics: set[str] = set()
         self._noted: set[tuple[str, int]] = set()
         self._feeds: list[PoseFeed] = []
         self._drivers: list[DriverWatch] = []
@@ -99,7 +101,17 @@ class PlannerNode(BaseNode):
         with naming(self.scenario_path):
             site = Site(scenario, driven=settings.measured) if scenario.has_floor else None
         simulated = self.get_parameter("use_sim_time").value
-        runtime = Runtime(scenario, settings, journal, self.workers, self.now(), site, simulated)
+        read = partial(read_scenario, self.scenario_path, model=model or None)
+        runtime = Runtime(
+            scenario,
+            settings,
+            journal,
+            self.workers,
+            self.now(),
+            site,
+            simulated,
+            read_scenario=read,
+        )
         runtime.post(Orders(list(scenario.orders or ())))
         return runtime
 
@@ -112,8 +124,19 @@ class PlannerNode(BaseNode):
         self._orders = self._listen(String, "orders", self._on_orders)
         self._listen(PoseArray, "pick_poses", self._on_pick_poses)
         self._listen(PointStamped, "clicked_point", self._on_clicked_point)
-        if self.runtime.current.scenario.building.devices:
-            self._listen(String, "device_states", self._on_device_states, REPORTS)
+        self._listen_to_fittings()
+
+    def _listen_to_fittings(self) -> None:
+        """To devices and batteries, as soon as the scenario has any."""
+        scenario, topics = self.runtime.current.scenario, dict[str, tuple[type, Callable, Any]]()
+        if scenario.building.devices:
+            topics["device_states"] = String, self._on_device_states, REPORTS
+        for name in self._names if scenario.battery else ():
+            topics[f"{name}/battery_state"] = BatteryState, partial(self._on_battery, name), POSES
+        for topic in topics.keys() - self._fitting_topics:
+            kind, callback, qos = topics[topic]
+            self._listen(kind, topic, callback, qos)
+            self._fitting_topics.add(topic)
 
     def _subscribe_to_maps(self) -> list[SiteTopic]:
         """A map on a topic does not say which level it is of."""
@@ -129,10 +152,6 @@ class PlannerNode(BaseNode):
         name, settings = robot.name, self.runtime.settings
         self._names.append(name)
         self.output.add_robot(name)
-        if self.runtime.current.scenario.battery:
-            self._listen(
-                BatteryState, f"{name}/battery_state", partial(self._on_battery, name), POSES
-            )
         if settings.measured:
             self._listen(String, f"{name}/stop_result", partial(self._on_stop_result, name))
             source, on_pose = settings.progress_source, partial(self._on_pose, name)
@@ -242,6 +261,8 @@ class PlannerNode(BaseNode):
     def _forward(self, update: Update, now: float) -> None:
         for robot in update.new_robots:
             self._add_robot(robot)
+        if update.new_robots or update.is_reloaded:
+            self._listen_to_fittings()
         for subject, problem in update.problems.items():
             self.health.set(subject, problem)
         if update.site is not None:

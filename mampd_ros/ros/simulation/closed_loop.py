@@ -25,7 +25,7 @@ from mampd_ros.ros.simulation.map_node import publish_maps
 from mampd_ros.ros.simulation.simulator_node import Robots
 from mampd_ros.sim.faults import Faults
 from mampd_ros.site.site import Site
-from mampd_ros.views.replay import NextStop, Recorder
+from mampd_ros.views.recorder import NextStop, Recorder
 
 START_SECONDS = 600.0  # may include the one-time compilation
 WATCH_SECONDS = 0.05

@@ -5,6 +5,7 @@ from fastapi import FastAPI
 from mampd_ros.service.http.changes import changing_routes
 from mampd_ros.service.http.description import Description
 from mampd_ros.service.http.errors import answer_errors
+from mampd_ros.service.http.history import history_routes
 from mampd_ros.service.http.pages import page_routes
 from mampd_ros.service.http.queries import reading_routes
 from mampd_ros.service.hub import Hub
@@ -16,6 +17,7 @@ def new_app(hub: Hub) -> FastAPI:
     description = Description()
     app.include_router(changing_routes(hub, description))
     app.include_router(reading_routes(hub, description))
+    app.include_router(history_routes(hub, description))
     app.include_router(page_routes("operator"))
     answer_errors(app, hub.runtime.workers.faults.note)
     app.openapi = lambda: description.whole(app)  # type: ignore[method-assign]

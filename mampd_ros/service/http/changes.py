@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TypeVar
 
 from fastapi import APIRouter, Request, Response
@@ -9,7 +10,7 @@ from starlette.concurrency import run_in_threadpool
 
 from mampd_ros.fleet.gates.devices import require_known
 from mampd_ros.fleet.requests.commands import Command
-from mampd_ros.fleet.requests.orders import Cancel
+from mampd_ros.fleet.requests.orders import Cancel, Unreadable
 from mampd_ros.fleet.requests.orders import Request as OrderRequest
 from mampd_ros.fleet.requests.receipts import Outcome, Receipt
 from mampd_ros.formats.messages.devices import DEVICE_STATES, states_in
@@ -118,15 +119,26 @@ def changing_routes(hub: Hub, description: Description) -> APIRouter:
             entries = COMMANDS.read(body)
             return [_command_in(entry, hub) for entry in entries]
 
-        commands, is_list = await _read(request, read)
+        try:
+            commands, is_list = await _read(request, read)
+        except (InputError, Refusal) as error:
+            hub.call(partial(hub.fleet_api.note_unreadable, Unreadable(None, str(error))))
+            raise
         done = hub.call(lambda now: hub.fleet_api.take_commands(commands, now), changes=True)
-        return _answer(await asyncio.wrap_future(done), is_list)
+        answers = await asyncio.wrap_future(done)
+        return _answer([await asyncio.wrap_future(answer) for answer in answers], is_list)
 
     @router.post("/items", **description.of_change(ITEMS, STORED))
     async def change_items(request: Request) -> Response:
         """Add, move, count or remove stock locations."""
         change, _ = await _read(request, ITEMS.read)
-        await asyncio.wrap_future(hub.call(lambda now: hub.fleet_api.take_stock(change, now), True))
+
+        def take(now: float) -> None:
+            hub.fleet_api.take_stock(change, now)
+            if change.points:
+                hub.note_stock_moved()
+
+        await asyncio.wrap_future(hub.call(take, changes=True))
         return as_json({"ok": True})
 
     @router.post("/devices", **description.of_change(DEVICE_STATES, STORED))

@@ -29,6 +29,7 @@ class _Figures(Collector):
         overview, fleet = self.overview, self.overview.fleet
         yield GaugeMetricFamily("mampd_orders_open", "Orders not ended yet", fleet.orders_open)
         yield GaugeMetricFamily("mampd_orders_queued", "Orders in no plan", fleet.orders_queued)
+        yield GaugeMetricFamily("mampd_orders_late", "Open ones, by ETA", fleet.orders_late)
         yield GaugeMetricFamily("mampd_paused", "1 while the fleet is paused", fleet.is_paused)
         yield CounterMetricFamily("mampd_items_delivered", "Items", fleet.items_delivered)
         yield CounterMetricFamily("mampd_plans", "Plans adopted", fleet.plans_made)

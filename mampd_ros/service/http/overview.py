@@ -1,14 +1,16 @@
 """The fleet and its site as JSON."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from types import SimpleNamespace
 from typing import Any
 
 from mampd_ros.fleet.planning.figures import Figures
-from mampd_ros.fleet.reports.outputs import OrderView, Snapshot, StockView
-from mampd_ros.formats.messages.statuses import ORDER_STATUS, PLAN_KEYS, STATUS_KEYS
+from mampd_ros.fleet.reports.outputs import Snapshot, StockList
+from mampd_ros.formats.messages.found_orders import FOUND_ORDER
+from mampd_ros.formats.messages.statuses import ORDER_STATUS, PLAN_KEYS
 from mampd_ros.formats.parsing.shapes import (
     ANY_OBJECT,
     COUNT,
@@ -24,35 +26,20 @@ from mampd_ros.formats.parsing.shapes import (
     nullable,
     record,
 )
-from mampd_ros.model.building.sheet import Sheet, in_words
-from mampd_ros.model.errors import some
+from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.geometry import Line
-from mampd_ros.model.order import Where
+from mampd_ros.model.scenario import PLAIN_GOODS
 from mampd_ros.service.hub import Hub, Overview
 from mampd_ros.site.site import Site
-from mampd_ros.views.building_plan import building_plan, plan_data
+from mampd_ros.views.building_plan import building_plan, levels_data, plan_data
 from mampd_ros.views.floor_image import floor_data, known_area
 
 DIGITS = 3
+DRAWN_ITEMS, LISTED_PER_ROBOT = 20_000, 8
 
 
 def answer(name: str, /, **keys: Shape) -> Shape:
     return record(Keys(keys), may_grow=True).named(name)
-
-
-def _summary(view: OrderView) -> str:
-    def named(where: Where) -> str:
-        return where if isinstance(where, str) else in_words(where)
-
-    order = view.order
-    if order.legs:
-        return some((f"{leg.do or 'pass'} at {named(leg.at)}" for leg in order.legs), 3)
-    things = [*order.items, *(f"{quantity} x {sku}" for sku, quantity in order.lines)]
-    source = some(things, 3) if order.origin is None else named(order.origin)
-    end = view.status.station or order.destination
-    if end is None and order.to_any:
-        return f"{source} to one of {some(order.to_any, 3)}"
-    return f"{source} to {'the depot' if end is None else named(end)}"
 
 
 def _figures(plan: Figures) -> dict[str, Any]:
@@ -75,7 +62,8 @@ def _robots_of(fleet: Snapshot) -> Iterator[SimpleNamespace]:
     sheet = _sheet_of(fleet)
     for robot in fleet.robots:
         held = [list(map(sheet.fold, line)) for line in robot.held]
-        folded = {"pose": sheet.fold_pose(robot.pose), "held": held}
+        folded: dict[str, Any] = {"pose": sheet.fold_pose(robot.pose), "held": held}
+        folded["goal"] = robot.goal and sheet.given(robot.goal)
         yield SimpleNamespace(**vars(robot) | folded, last_level=sheet.name_at(robot.pose.point))
 
 
@@ -86,13 +74,6 @@ def _closures_of(fleet: Snapshot) -> Iterator[SimpleNamespace]:
         yield SimpleNamespace(name=closure.name, outline=outline, level=level)
 
 
-def _levels_of(sheet: Sheet) -> list[SimpleNamespace]:
-    levels = zip(sheet.names, sheet.shifts, (None, *sheet.borders))
-    return [
-        SimpleNamespace(name=name, shift=shift, begins=at) for name, shift, at in levels if name
-    ]
-
-
 def _building_of(site: Site) -> dict[str, Any]:
     return plan_data(building_plan(site.scenario.building, site.layout.roadmap.points))
 
@@ -100,18 +81,6 @@ def _building_of(site: Site) -> dict[str, Any]:
 ROUNDED = replace(NUMBER, write=lambda value: round(value, DIGITS))
 LINE = replace(
     list_of(POINT), write=lambda line: [(round(x, DIGITS), round(y, DIGITS)) for x, y in line]
-)
-ORDER_KEYS = Keys(
-    {
-        "due": nullable(NUMBER).of(lambda view: view.order.due),
-        "priority": COUNT.of(lambda view: view.order.priority),
-        "summary": TEXT.of(_summary),
-    }
-)
-OPEN_ORDER = Shape(
-    record(STATUS_KEYS | ORDER_KEYS, may_grow=True).schema,
-    write=lambda view: STATUS_KEYS.write(view.status) | ORDER_KEYS.write(view),
-    name="OpenOrder",
 )
 ROBOT = answer(
     "Robot",
@@ -132,6 +101,10 @@ ROBOT = answer(
     level=nullable(TEXT).about("null without levels, in a lift, and while it is unknown"),
     last_level=nullable(TEXT).about("that of x, y and held, even then"),
     activity=TEXT,
+    doing=TEXT.about("in words"),
+    goal=nullable(Shape({"type": "array"})).about("of that: x, y and perhaps a level"),
+    orders=list_of(TEXT).of(lambda robot: robot.orders[:LISTED_PER_ROBOT]),
+    sent=TRUTH.of(lambda robot: robot.is_sent).about("by goto"),
 )
 DEVICE = answer(
     "Device",
@@ -151,28 +124,31 @@ STATE = answer(
     paused=TRUTH.of(lambda at: at.fleet.is_paused),
     simulated=TRUTH,
     vehicles=TRUTH.about("the robots speak VDA 5050"),
+    may_act=TRUTH.about("false with the token that may only look"),
     site_revision=COUNT,
     problems=list_of(
-        answer("Problem", level=TEXT, subject=TEXT, reason=TEXT, remedies=list_of(REMEDY))
+        answer(
+            "Problem",
+            level=TEXT,
+            subject=TEXT,
+            reason=TEXT,
+            remedies=list_of(REMEDY),
+            order=nullable(TEXT),
+        )
     ),
     robots=list_of(ROBOT).of(lambda at: _robots_of(at.fleet)),
     closures=list_of(CLOSURE).of(lambda at: _closures_of(at.fleet)),
     devices=list_of(DEVICE).of(lambda at: at.fleet.devices),
     alarm=TRUTH.of(lambda at: at.fleet.is_alarmed),
-    orders=list_of(OPEN_ORDER),
+    orders=list_of(FOUND_ORDER),
     orders_open=COUNT.of(lambda at: at.fleet.orders_open),
+    orders_late=COUNT.of(lambda at: at.fleet.orders_late),
     finished=list_of(ORDER_STATUS),
     items_delivered=COUNT.of(lambda at: at.fleet.items_delivered),
     items_per_hour=NUMBER.of(lambda at: round(at.items_per_hour, 1)),
     plan=nullable(replace(ANY_OBJECT, write=_figures)).of(lambda at: at.fleet.plan),
 )
 KIND = answer("Kind", robot_radius=NUMBER, footprint=nullable(LINE))
-LEVEL = answer(
-    "Level",
-    name=TEXT,
-    shift=POINT.about("from the map frame to where this answer has the level's points"),
-    begins=nullable(NUMBER).about("there, along `level_axis`"),
-)
 SITE = answer(
     "Site",
     floor=ANY_OBJECT.of(lambda at: floor_data(at.site.floor)),
@@ -182,8 +158,17 @@ SITE = answer(
     chargers=by_name(POINT).of(lambda at: at.site.charger_points),
     lanes=list_of(LINE).of(lambda at: _lines_of(at.site)),
     kinds=by_name(KIND).of(lambda at: {own.kind: own.body for own in at.site.kinds}),
-    items=list_of(TEXT),
-    levels=list_of(LEVEL).of(lambda at: _levels_of(at.site.scenario.sheet)),
+    items=list_of(Shape({"type": "array"})),
+    has_counts=TRUTH,
+    device_stations=by_name(TEXT).of(
+        lambda at: {
+            own.name: name for name, own in at.site.scenario.building.station_devices.items()
+        }
+    ),
+    is_timed=TRUTH.of(lambda at: at.site.is_timed),
+    levels=list_of(ANY_OBJECT).of(
+        lambda at: levels_data(at.site.scenario.sheet, at.site.layout.roadmap.points)
+    ),
     level_axis=POINT.of(lambda at: at.site.scenario.sheet.axis),
     building=ANY_OBJECT.of(lambda at: _building_of(at.site)),
 )
@@ -211,15 +196,27 @@ CONVERSATION = answer(
 STOCK = answer("Stock", items=list_of(STOCK_ITEM))
 
 
-def stock_data(items: list[StockView]) -> dict[str, Any]:
+def stock_data(stock: StockList, names: Iterable[str]) -> dict[str, Any]:
+    sheet = stock.scenario.sheet
+    items = (
+        SimpleNamespace(
+            id=name,
+            point=sheet.fold(stock.points[name]),
+            level=sheet.name_at(stock.points[name]),
+            goods=stock.goods.get(name, PLAIN_GOODS),
+        )
+        for name in names
+    )
     return STOCK.write(SimpleNamespace(items=items))
 
 
-def state_data(overview: Overview, most_orders: int, hub: Hub) -> dict[str, Any]:
+def state_data(overview: Overview, most_orders: int, hub: Hub, may_act: bool) -> dict[str, Any]:
     listed = overview._replace(orders=overview.orders[:most_orders])
     fronts = {"simulated": hub.set_broken is not None, "vehicles": hub.conversation_of is not None}
-    return STATE.write(SimpleNamespace(**listed._asdict(), **fronts))
+    return STATE.write(SimpleNamespace(**listed._asdict(), **fronts, may_act=may_act))
 
 
-def site_data(site: Site, items: list[str]) -> dict[str, Any]:
-    return SITE.write(SimpleNamespace(site=site, items=items))
+def site_data(site: Site, stock: StockList) -> dict[str, Any]:
+    drawn = islice(stock.points.items(), DRAWN_ITEMS)
+    items = [(name, round(x, DIGITS), round(y, DIGITS)) for name, (x, y) in drawn]
+    return SITE.write(SimpleNamespace(site=site, items=items, has_counts=bool(stock.goods)))

@@ -23,8 +23,11 @@ def topic_of(device: str, last: str) -> str:
 class DeviceTopics:
     def __init__(self, runtime: Runtime, broker: Broker) -> None:
         self._runtime, self._broker = runtime, broker
-        if runtime.current.scenario.building.devices:
-            broker.subscribe(f"{PREFIX}+/state")
+        self.follow_site()
+
+    def follow_site(self) -> None:
+        if self._runtime.current.scenario.building.devices:
+            self._broker.subscribe(f"{PREFIX}+/state")
 
     def is_for_us(self, message: Message) -> bool:
         return (

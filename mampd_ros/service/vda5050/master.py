@@ -181,6 +181,8 @@ class Master:
         self._devices.send(update.wants or ())
         if update.site is not None:
             self._routes = {own.kind: NodeMaker(own) for own in update.site.kinds}
+        if update.is_reloaded:
+            self._devices.follow_site()
         for spec in update.new_robots:
             self._add(spec, now)
         self._due |= dict.fromkeys(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import shapely
@@ -29,21 +30,34 @@ class Premises:
     """Gates go by their numbers. A robot is in one by its true body, with no margin."""
 
     def __init__(self, scenario: Scenario) -> None:
+        self.rides = self.loaded_rides = 0
+        self._robots: Robots = {}
+        self._said: dict[str, tuple[DeviceSeen, float]] = {}
+        self._built: dict[object, Any] = {}  # each device, by what the scenario says of it
+        self.rebuild(scenario)
+
+    def rebuild(self, scenario: Scenario) -> None:
+        """Devices that are the same go on as they were."""
         building, self.scenario = scenario.building, scenario
-        self.lifts = [LiftCabin(lift, building.sheet) for lift in building.lifts]
-        self.doors = [*self.lifts, *(Door(at.name, at.open_time) for at in building.doors)]
-        self._conveyors = {
-            device.name: Conveyor(device.name, partial(self._seconds_at, station), self._transfer)
+        built: dict[object, Any] = {
+            lift: LiftCabin(lift, building.sheet) for lift in building.lifts
+        }
+        built |= {door: Door(door.name, door.open_time) for door in building.doors}
+        built |= {
+            (station, device): Conveyor(
+                device.name, partial(self._seconds_at, station), self._transfer
+            )
             for station, device in building.station_devices.items()
         }
+        self._built = built = {key: self._built.get(key, new) for key, new in built.items()}
+        self.lifts: list[LiftCabin] = [built[lift] for lift in building.lifts]
+        self.doors: list[Door] = [*self.lifts, *(built[door] for door in building.doors)]
+        self._conveyors = {pair[1].name: built[pair] for pair in building.station_devices.items()}
         self.devices: dict[str, Device] = {**{at.name: at for at in self.doors}, **self._conveyors}
         for cabin in self.lifts:
             cabin.on_arrival = partial(self._carry, cabin.lift)
-        self.rides = self.loaded_rides = 0
         self.inside: list[set[str]] = [set() for _ in building.gates]
         self.near: list[set[str]] = [set() for _ in building.gates]
-        self._robots: Robots = {}
-        self._said: dict[str, tuple[DeviceSeen, float]] = {}
         parts = [(n, gate, at) for n, gate in enumerate(building.gates) for at in gate.outlines]
         self._owners = [(number, gate) for number, gate, _ in parts]
         self._shapes = np.array([_shape_of(at, gate.is_polygon) for _, gate, at in parts], object)

@@ -19,6 +19,7 @@ from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.floor.patches import pulled_taut
 from mampd_ros.site.floor.sight import Sight
 from mampd_ros.site.floor.space import Space
+from mampd_ros.site.layouts.layout import Layout
 from mampd_ros.site.layouts.passages import narrow_edges
 from mampd_ros.site.layouts.timed_layout import Links, TimedLayout, open_ways, points_of
 from mampd_ros.site.roadmaps.directions import Directions
@@ -90,6 +91,9 @@ class FreeLayout(TimedLayout):
 
     def _one_way(self, roadmap: Roadmap) -> Roadmap:
         return self._directions.laid_on(roadmap)
+
+    def has_places_of(self, other: Layout) -> bool:
+        return isinstance(other, FreeLayout)
 
     def place_of(self, vertex: int) -> Place:
         return *self.roadmap.point(vertex), NO_LANE

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from mampd_ros.model.errors import InputError, some
-from mampd_ros.model.geometry import Point
+from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.grid import Array, Place
 from mampd_ros.model.lanes import Lane, Lanes
 from mampd_ros.model.raster import FREE, Raster
@@ -83,7 +83,22 @@ class LaneLayout(TimedLayout):
 
     def has_places_of(self, other: Layout) -> bool:
         """A new obstacle beside a curve may have it rounded otherwise."""
-        return isinstance(other, LaneLayout) and self._lanes == other._lanes
+        if not isinstance(other, LaneLayout):
+            return False
+        return self._lanes == other._lanes and np.array_equal(self.net.points, other.net.points)
+
+    def counterpart(self, place: Place, other: Layout) -> Place | None:
+        """Lanes go by their numbers, and by their names from one layout to the next."""
+        if not isinstance(other, LaneLayout):
+            return None
+        lanes = self.net.lanes[self._projections(self.point(place), 2 * SAME_POINT)[0]].tolist()
+        same = [lane for lane in lanes if self._lanes[lane] == other._lanes[int(place[2])]]
+        if not same and self.node_at(self.point(place)) is None:
+            return None
+        return next(((place[0], place[1], lane, *place[3:]) for lane in same or lanes), None)
+
+    def keeps_way(self, way: Segment, other: Layout, kind: int = 0) -> bool:
+        return isinstance(other, LaneLayout) and self.lane_along(*way) == other.lane_along(*way)
 
     @property
     def warnings(self) -> list[str]:

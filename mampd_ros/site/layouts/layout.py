@@ -182,6 +182,14 @@ class Layout(ABC):
         """Whether the places of an earlier layout still mean the same."""
         return True
 
+    def counterpart(self, place: Place, other: "Layout") -> Place | None:
+        """What a place of an earlier layout is called here, if it is still there."""
+        return place if self.has_places_of(other) else None
+
+    def keeps_way(self, way: Segment, other: "Layout", kind: int = 0) -> bool:
+        """Whether the lane under a short way is as it was in an earlier layout."""
+        return True
+
     def is_like(self, other: "Layout") -> bool:
         """Whether it has the same ways."""
         mine, theirs = ((at.starts, at.ends, at.limits) for at in (self.roadmap, other.roadmap))

@@ -38,13 +38,14 @@ def map_ways(
     rules: TrafficRules,
     body: Body,
     named: Sequence[Named],
+    wanted: list[Point],
     starts: Array,
 ) -> PoseNet:
     """`open_floor` is the layout of the turning circle, if that fits anywhere."""
     spacing, points = max(body.narrow.spacing, 2 * narrow.radius), [at.point for at in named]
     bearing = open_floor.made.bearing if open_floor else bearing_of(narrow.floor)
     axis = bearing + narrow.floor.origin.yaw
-    nets = [_lattice(narrow, bearing, axis, spacing, points)] if body.footprint else []
+    nets = [_lattice(narrow, bearing, axis, spacing, wanted)] if body.footprint else []
     spurs = Spurs(fit, narrow, sight, axis, spacing)
     for line in (line for at in named for line in spurs.through(at, body.snap_distance)):
         chain = np.arange(len(line))

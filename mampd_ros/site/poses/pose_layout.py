@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.geometry import Point
+from mampd_ros.model.geometry import Point, Segment
 from mampd_ros.model.grid import Array, Place
 from mampd_ros.model.hulls import TURNING, Hulls
 from mampd_ros.model.lanes import Lanes
@@ -58,9 +58,10 @@ class PoseLayout(TimedLayout):
         rules: TrafficRules,
         named: Sequence[Named],
         starts: Sequence[Point],
+        wanted: list[Point],
         driven: bool,
     ) -> None:
-        """`floors` are with the keepout mask, and without."""
+        """`floors` are with the keepout mask, and without. Lines try to go through `wanted`."""
         floor, walls = floors
         super().__init__(floor, body.narrow, rules, driven)
         self.body, self._sight = body, Sight(walls, body.narrow.disc)
@@ -76,8 +77,10 @@ class PoseLayout(TimedLayout):
                 raise InputError(
                     f"a body {2 * fit.envelope.side:g} m wide, with its margins, fits nowhere"
                 )
-            self.plain = self._open_floor_of(walls, [at.point for at in named], driven)
-            posed = map_ways(self.plain, fit, self.space, self._sight, rules, body, named, points)
+            self.plain = self._open_floor_of(walls, wanted, driven)
+            posed = map_ways(
+                self.plain, fit, self.space, self._sight, rules, body, named, wanted, points
+            )
         self.net, self.facings, slant, in_line = posed
         if not len(self.net.pairs):
             raise InputError("its body fits along no way")
@@ -117,6 +120,18 @@ class PoseLayout(TimedLayout):
     def has_places_of(self, other: Layout) -> bool:
         """Its lines move with the map."""
         return self.is_like(other)
+
+    def counterpart(self, place: Place, other: Layout) -> Place | None:
+        if not isinstance(other, PoseLayout):
+            return None
+        own: Place | None = place
+        if isinstance(self.plain, LaneLayout) and other.plain and place[2] != NO_LANE:
+            own = self.plain.counterpart(place, other.plain)
+        return own if own and len(self.links(own)[0]) else None
+
+    def keeps_way(self, way: Segment, other: Layout, kind: int = 0) -> bool:
+        old = other.plain if isinstance(other, PoseLayout) else None
+        return self.plain is None or old is None or self.plain.keeps_way(way, old)
 
     def _place(self, point: Sequence[float], lane: int, facing: float) -> Place:
         return float(point[0]), float(point[1]), int(lane), 0, float(facing)

@@ -17,8 +17,7 @@ def test_orders_stock_and_robots_follow_a_new_scenario(each_model):
         items=old.items | {"2": (3.5, 1.5)},
         body=replace(old.body, drop_time=4.0),
     )
-    run.runtime.site_builder.take_scenario(new)
-    run.wait(1)
+    assert run.reload(new).reason == "added station dock; added item 2"
     run.order("new", "2", station="dock")
     run.finish()
     assert sorted(run.done()) == ["new", "old"]

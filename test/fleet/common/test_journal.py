@@ -59,7 +59,7 @@ def test_a_second_planner_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ("PRAGMA user_version = 5", "later release"),
+        ("PRAGMA user_version = 6", "later release"),
         ("PRAGMA application_id = 1", "not a journal"),
         ("INSERT INTO orders VALUES ('x', 1, '{}')", "damaged record"),
         ("INSERT INTO stock VALUES ('x', 1, 'no')", "damaged record"),

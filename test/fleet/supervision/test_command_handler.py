@@ -1,13 +1,12 @@
 """An operator's commands."""
 
 import math
-import sqlite3
 
 import pytest
 from runs import Run
 from sketches import site_of
 
-from mampd_ros.fleet.common.journal import Journal
+from mampd_ros.fleet.common.journal import TABLES, Journal
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.requests.commands import Command
 from mampd_ros.fleet.requests.inputs import Commands, Orders, Switch
@@ -24,7 +23,7 @@ WALL = (4.9, 2.0), (5.1, 2.0), (5.1, 3.0), (4.9, 3.0)  # across the upper aisle,
 
 
 def dump(journal):
-    return [line for line in journal.database.iterdump() if '"robots"' not in line]
+    return [journal.ask(f"SELECT * FROM {table}") for table in TABLES if table != "robots"]
 
 
 @pytest.mark.parametrize(
@@ -164,18 +163,11 @@ def test_an_order_behind_a_block_waits_and_names_it():
     run.finish()
 
 
-def test_the_first_command_makes_the_journal_format_2(tmp_path):
-    def version():
-        return sqlite3.connect(tmp_path / "j.db").execute("PRAGMA user_version").fetchone()[0]
-
+def test_a_pause_by_name_outlasts_the_closing_of_the_journal(tmp_path):
     run = Run(LOOP, journal=Journal(tmp_path / "j.db"))
     run.order("o", "1")
-    run.post(Switch.RESUME)
-    run.ask("retire", robot="nobody")
     run.wait(5)
-    assert version() == 1
     run.ask("pause", robot="B")
-    assert version() == 2
     run.runtime.journal.close()
     run.start_planner(Journal(tmp_path / "j.db"))
     run.finish()

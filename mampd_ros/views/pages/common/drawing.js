@@ -1,4 +1,4 @@
-// What the replay page and the operator's page both draw with. Names are only ever set as text.
+// What all pages draw their maps with. Names are only ever set as text.
 "use strict";
 const $ = (id) => document.getElementById(id);
 const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
@@ -72,6 +72,24 @@ function drawBuilding(context, screen, { gates, titles }, words) {
   context.restore();
 }
 
+// Levels are drawn side by side. These two go from the map frame to there, and back.
+function onSheet(site, [x, y], level) {
+  const [dx, dy] = site.levels.find(({ name }) => name === level)?.shift ?? [0, 0];
+  return [x + dx, y + dy];
+}
+
+function levelAt({ levels, level_axis: [right, up] }, [x, y]) {
+  return levels.findLast(({ begins }) => begins == null || x * right + y * up >= begins) ?? { shift: [0, 0] };
+}
+
+function traceLines(context, screen, lines) {
+  context.beginPath();
+  for (const line of lines) {
+    context.moveTo(...screen(...line[0]));
+    for (const point of line) context.lineTo(...screen(...point));
+  }
+}
+
 // The part of a site that a canvas shows. `bounds` are two corners in metres.
 class MapView {
   constructor(canvas, onChange) {
@@ -94,7 +112,32 @@ class MapView {
   // Pixels per metre.
   get scale() {
     const [[left, bottom], [right, top]] = this.bounds;
-    return this.zoomed * 0.96 * Math.min(this.canvas.clientWidth / (right - left), this.canvas.clientHeight / (top - bottom));
+    return this.zoomed * 0.96 * Math.min((this.canvas.clientWidth || 1) / (right - left), (this.canvas.clientHeight || 1) / (top - bottom));
+  }
+
+  // Whether a point is on the canvas, and so many pixels from its rim.
+  shows([x, y], rim = 0) {
+    const { clientWidth: width, clientHeight: height } = this.canvas, k = this.scale;
+    return Math.abs(x - this.x) * k <= width / 2 - rim && Math.abs(y - this.y) * k <= height / 2 - rim;
+  }
+
+  // Goes to some points, at no more than `scale` pixels per metre.
+  goTo(points, scale) {
+    const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis])), span = (values) => Math.max(...values) - Math.min(...values);
+    const fitting = 0.85 * Math.min(this.canvas.clientWidth / span(xs), this.canvas.clientHeight / span(ys));
+    this.zoomed = Math.max((this.zoomed * Math.min(scale, fitting)) / this.scale, 1);
+    if (this.zoomed === 1) return this.fit();
+    Object.assign(this, { x: Math.min(...xs) + span(xs) / 2, y: Math.min(...ys) + span(ys) / 2 });
+    this.onChange();
+  }
+
+  // Arrow keys pan, plus and minus zoom, and 0 fits. True if it was one of those.
+  takeKey(event) {
+    const name = { ArrowUp: "w", ArrowDown: "s", ArrowLeft: "a", ArrowRight: "d" }[event.key] ?? event.key;
+    if (!Object.hasOwn(this.keys, name) || event.ctrlKey || event.metaKey || event.altKey) return false;
+    event.preventDefault();
+    this.keys[name]();
+    return true;
   }
 
   projection() {
@@ -110,7 +153,7 @@ class MapView {
   // The index of the point that a click has hit, or -1.
   hit(event, points, radius) {
     const [x, y] = this.pointOf(event), gaps = points.map((point) => Math.hypot(point[0] - x, point[1] - y));
-    const least = Math.min(...gaps);
+    const least = gaps.reduce((low, gap) => Math.min(low, gap), Infinity);
     return least < Math.max(16 / this.scale, radius) ? gaps.indexOf(least) : -1;
   }
 

@@ -1,190 +1,140 @@
-// The operator's page: asks the server for the state, and sends it what the operator decides.
+// The operator's page: what it knows, how it keeps that fresh, and its frame.
 "use strict";
-const POLL_MS = 250, PATIENCE_MS = 3000, SENDING_MS = 10000, NOTICE_MS = 8000, LISTED_ORDERS = 100;
-const SAME_COMMAND_MS = 120000; // later, the same press means a new command
+const POLL_MS = 250, LISTS_MS = 1000, FIGURES_MS = 10000;
+const WALL = matchMedia("(min-width: 1800px)"); // as in operator.css
+const TABS = {
+  problems: ["Problems", problemsView], robots: ["Robots", robotsView], orders: ["Orders", ordersView, refreshOrders],
+  shift: ["Shift", shiftView, refreshShift], site: ["Site", siteView, refreshStock],
+};
+
+// All views are drawn from this: the server's `state` and `site`, and what the person has chosen.
+const page = { state: null, site: null, siteRevision: null, heardAt: null, tab: "robots", robot: null, orderId: null, order: null, picking: null };
 const map = new LiveMap($("map"));
-const outbox = new Outbox(post), guard = new GestureGuard(() => notify("The list has just moved, so nothing was done. Press again.", true));
-let state = null, heardAt = null, siteRevision = null, noticeTimer = 0, pausesPressed = 0;
+const guard = new GestureGuard(() => notify("The list has just moved, so nothing was done. Press again.", true));
 
-const newId = (prefix) => `${prefix}-${crypto.getRandomValues(new Uint32Array(1))[0].toString(36)}`;
-const chosenRobot = () => state.robots.find((robot) => robot.name === $("chosen").value);
-
-async function ask(path, body) {
-  const token = sessionStorage.getItem("token"), headers = token ? { Authorization: `Bearer ${token}` } : {};
-  const sending = body ? { method: "POST", body: JSON.stringify(body), headers: { ...headers, "Content-Type": "application/json" } } : { headers };
-  const response = await fetch(`api/${path}`, { ...sending, signal: AbortSignal.timeout(body ? SENDING_MS : PATIENCE_MS) });
-  return { status: response.status, data: await response.json() };
-}
-
-function closing(dialog) {
-  dialog.returnValue = "";
-  dialog.showModal();
-  return new Promise((resolve) => dialog.addEventListener("close", () => resolve(dialog.returnValue), { once: true }));
-}
-
-async function confirmed(question, action) {
-  $("question-text").textContent = question;
-  $("yes").textContent = action;
-  return (await closing($("question"))) === "yes";
-}
-
-function notify(text, isError = false) {
-  clearTimeout(noticeTimer);
-  Object.assign($("notice"), { textContent: text, className: isError ? "error" : "" });
-  noticeTimer = setTimeout(() => ($("notice").textContent = ""), isError ? 2 * NOTICE_MS : NOTICE_MS);
-}
-
-// Sending again is harmless, so that is tried once; but nothing may overtake a pause.
-function post(path, body) {
-  const before = pausesPressed;
-  return ask(path, body).catch((error) => (pausesPressed === before ? ask(path, body) : Promise.reject(error)));
-}
-
-// Says what became of a request, and returns its status.
-function tell({ status, data }, success) {
-  if (status === 200) notify([success, data.reason].filter(Boolean).join(": "));
-  else if (status) notify(`Refused: ${data.error}`, true);
-  else if (status === 0) notify("No answer from the planner. Try again: it will not be done twice.", true);
-  return status;
-}
-
-const send = async (path, body, success) => tell(await outbox.send(path, body, () => body), success);
-
-async function command(keys) {
-  const { command: action, robot } = keys, what = `Done: ${action.replace("_", " ")} ${robot ?? keys.name ?? keys.stop ?? (action.match(/pause|resume/) ? "all" : "")}`.trim();
-  const sendOnce = async (body) => tell(await outbox.send("commands", body, () => ({ id: newId("page"), ...body }), SAME_COMMAND_MS), what);
-  if (action === "pause") { // each press counts: an old id would only repeat its answer
-    pausesPressed++;
-    return send("commands", { id: newId("page"), ...keys }, what);
+function openTab(name) {
+  if (name !== page.tab) {
+    Object.assign(page, { tab: name, picking: null, marked: null });
+    map.followed = null;
+    if (blocking.isOpen) setBlocking(false);
+    $("panel").scrollTop = 0;
+    TABS[name][2]?.();
   }
-  const question = `Retire ${robot}? Do this only once it is off the floor: other robots will drive over its place.`;
-  if (action === "retire" && !(await confirmed(question, "Retire"))) return 0;
-  const status = await sendOnce(keys);
-  if (action !== "retire" || status !== 409) return status;
-  const doubt = `${robot} still reports, or may still be driving. Have you seen that it is off the floor?`;
-  return (await confirmed(doubt, "Retire anyway")) ? sendOnce({ ...keys, force: true }) : 0;
+  render();
 }
 
-// A station's name, or two numbers and perhaps a level; otherwise null.
-function placeOf(text) {
-  if (Object.hasOwn(map.site.stations, text)) return text;
-  const level = map.site.levels.map(({ name }) => name).find((name) => text.endsWith(name) && /[,;\s]$/.test(text.slice(0, -name.length)));
-  const point = level && placeOf(text.slice(0, -level.length).replace(/[,;\s]+$/, ""));
-  if (Array.isArray(point)) return { x: point[0], y: point[1], level };
-  const numbers = text.split(/\s*[,;]\s*|\s+/).map((part) => (part ? Number(part) : NaN));
-  return numbers.length === 2 && numbers.every(Number.isFinite) ? numbers : null;
+// Brings an element into sight, and the chosen row of its list too.
+function reveal(id) {
+  $("panel").querySelector(".list [aria-current=true]")?.scrollIntoView({ block: "nearest" });
+  $(id)?.focus({ preventScroll: true });
+  $(id)?.scrollIntoView({ block: "nearest" });
 }
 
-async function placeOrder(event) {
-  event.preventDefault();
-  const source = $("source").value.trim(), goal = $("goal").value.trim(), stock = map.site.items;
-  const items = stock.includes(source) ? [source] : source.split(",").map((item) => item.trim()).filter(Boolean);
-  const from = items.every((item) => stock.includes(item)) ? null : placeOf(source);
-  const order = { id: newId("order"), ...(from ? { from } : { items }) }, typed = [source, goal, $("due").value, $("kind").value];
-  if ($("kind").value) order.kind = $("kind").value;
-  if (goal) order.to = placeOf(goal) ?? goal;
-  if ($("due").value) order.due = state.time + 60 * Number($("due").value);
-  const answer = await outbox.send("orders", typed, () => order);
-  if (tell(answer, `Placed ${answer.body?.id}`) === 200 && $("source").value.trim() === source) $("source").value = "";
+function headerView({ robots, orders_open: open, orders_late: late, paused, alarm, simulated, may_act: mayAct }) {
+  const inService = robots.filter((robot) => robot.state !== "retired"), charges = inService.map((robot) => robot.charge).filter((charge) => charge != null);
+  return [
+    h("h1", null, "Fleet ", simulated && h("span.tag", null, "simulated")), !mayAct && h("span.tag", null, "You may only look"),
+    facts([
+      ["Robots at work", h("span", { id: "working" }, `${robots.filter(isAtWork).length} of ${inService.length}`)],
+      ["Open orders", h("span", { id: "open" }, open.toLocaleString(), late > 0 && h("span.bad", null, `, ${late.toLocaleString()} late`))],
+      ["Done in the last hour", shift.lastHour?.orders_done.toLocaleString() ?? "–"], ["Lowest battery", charges.length > 0 && percent(Math.min(...charges))],
+    ], "dl.figures"),
+    h("div", { id: "fleet-tools" },
+      commandButton({ command: "alarm" }, undefined, { id: "alarm", disabled: alarm }),
+      commandButton({ command: "resume", fleet_only: true }, "Resume all", { id: "resume-all", disabled: !paused }),
+      commandButton({ command: "pause" }, "Pause all", { id: "pause-all", name: "button.danger" })),
+  ];
 }
 
-function choose(name) {
-  map.chosen = $("chosen").value = name;
-  show();
+function toolsView() {
+  const { keys } = map.view, levels = page.site?.levels.filter(({ bounds }) => bounds) ?? [];
+  const showLevel = ({ target }) => (target.value ? map.view.goTo(levels.find(({ name }) => name === target.value).bounds, Infinity) : keys[0]());
+  const hint = blocking.isOpen ? "Drag over the area." : page.picking && (page.picking.what === "goods" ? "Tap the items." : "Tap the place.");
+  return [
+    chooser("−", keys["-"], { "aria-label": "Zoom out" }), chooser("+", keys["+"], { "aria-label": "Zoom in" }), chooser("Fit", () => { map.followed = null; keys[0](); }),
+    levels.length > 1 && h("select", { "aria-label": "Level", onchange: showLevel }, h("option", { value: "" }, "All levels"), levels.map(({ name }) => h("option", { value: name }, name))),
+    hint && h("p", null, hint),
+  ];
 }
 
-function listen() {
-  const { view } = map, keys = { ...view.keys, ArrowUp: view.keys.w, ArrowDown: view.keys.s, ArrowLeft: view.keys.a, ArrowRight: view.keys.d };
-  const forChosen = (action) => () => command({ command: action, robot: chosenRobot().name });
-  const setBroken = (broken) => () => send("simulation", { robot: chosenRobot().name, broken }, `Done: ${broken ? "break" : "repair"} ${chosenRobot().name}`);
-  const blockForm = new BlockForm(map, command);
-  const clicks = {
-    in: keys["+"], out: keys["-"], fit: keys[0],
-    "pause-all": () => command({ command: "pause" }),
-    alarm: async () => (await confirmed("Raise the alarm? All robots leave doorways, lifts and crossings, and stop.", "Raise the alarm")) && command({ command: "alarm" }),
-    "resume-all": () => command({ command: "resume", fleet_only: true }),
-    ...Object.fromEntries(["pause", "resume", "charge", "retire", "reinstate"].map((action) => [action, forChosen(action)])),
-    messages: async () => {
-      const { name } = chosenRobot(), answer = await ask(`vehicles/${encodeURIComponent(name)}`).catch(() => ({ status: 0 }));
-      if (answer.status === 200) showConversation(name, answer.data);
-      else tell(answer);
-    },
-    break: setBroken(true), repair: setBroken(false),
-    map: (event) => {
-      const robot = view.dragged <= 4 && view.mayPan && map.robotAt(event);
-      if (robot) choose(robot.name);
-    },
-  };
-  for (const [id, action] of Object.entries(clicks)) $(id).onclick = action;
-  $("map").onkeydown = (event) => {
-    if (!Object.hasOwn(keys, event.key) || event.ctrlKey || event.metaKey || event.altKey) return;
-    event.preventDefault();
-    keys[event.key]();
-  };
-  document.onkeydown = (event) => { if (event.key === "Escape") blockForm.setOpen(false); };
-  $("chosen").onchange = () => choose($("chosen").value);
-  $("order-form").onsubmit = placeOrder;
-}
-
-function show() {
+function render() {
+  const { state } = page, count = state ? urgentProblems().length : 0;
+  if (!state) return;
+  if (WALL.matches && page.tab === "problems") page.tab = "robots";
   guard.watch(() => {
-    showFigures(state);
-    showProblems(state.problems, command);
-    showOrders(state, (id) => send("orders", { id, cancel: true }, `Cancelled ${id}`));
-    showRobots(state, choose);
-    showDevices(state.devices);
+    patch($("header"), headerView(state));
+    patch($("worst"), !WALL.matches && worstView());
+    patch($("wall"), WALL.matches && [!count && allIsWell(), problemsView()]);
+    patch($("tools"), toolsView());
+    patch($("tabs"), Object.entries(TABS).map(([name, [title]]) =>
+      chooser([title, name === "problems" && count > 0 && h("span.count", null, count)], () => openTab(name), { id: `tab-${name}`, "aria-current": name === page.tab && "page" })));
+    patch($("panel"), TABS[page.tab][1]());
   });
+  $("panel").setAttribute("aria-label", TABS[page.tab][0]);
+  $("map").classList.toggle("picking", Boolean(page.picking) || blocking.isOpen);
+  document.title = count ? `(${count}) Fleet` : "Fleet";
   map.redraw();
 }
 
-async function loadSite() {
-  const { status, data: site } = await ask("site");
-  if (status !== 200) return;
-  const isFirst = !map.site, stations = Object.keys(site.stations);
-  await map.setSite(site);
-  siteRevision = state.site_revision;
-  for (const [id, names] of [["sources", [...site.items, ...stations]], ["goals", stations]]) {
-    $(id).replaceChildren(...names.map((name) => new Option("", name)));
-  }
-  const kinds = Object.keys(site.kinds).filter(Boolean);
-  $("kind").replaceChildren(new Option("any kind", ""), ...kinds.map((name) => new Option(name, name)));
-  $("kind-choice").hidden = Object.keys(site.kinds).length < 2;
-  $("block-level").replaceChildren(...site.levels.map(({ name }) => new Option(name, name)));
-  $("level-choice").hidden = !site.levels.length;
-  $("charge").hidden = !Object.keys(site.chargers).length;
-  if (isFirst) document.body.dataset.ready = "yes";
+function chooseOnMap(event) {
+  if (page.picking) return takeFromMap(map.thingAt(event, { goods: ["item"], place: ["station"], goal: ["station", "charger", "item"] }[page.picking.what]));
+  const { kind, name } = map.thingAt(event, ["robot", "station", "device", "item"]);
+  ({ robot: chooseRobot, station: (search) => listOrders({ search, state: "open" }), device: chooseFitting, item: chooseItem })[kind]?.(name);
 }
 
-async function logIn() {
-  $("login-text").textContent = sessionStorage.getItem("token") ? "That token is wrong. Try again" : "This fleet needs its token";
-  await closing($("login"));
-  sessionStorage.setItem("token", $("token").value.replace(/[^!-~]/g, ""));
-  $("token").value = "";
+function listen() {
+  const canvas = $("map");
+  listenForBlocks(canvas);
+  canvas.onclick = (event) => page.site && map.view.dragged <= 4 && !blocking.isOpen && chooseOnMap(event);
+  canvas.onkeydown = (event) => {
+    if (map.view.takeKey(event)) map.followed = null;
+    else if (event.key === "Enter" && page.site) chooseOnMap({ offsetX: canvas.clientWidth / 2, offsetY: canvas.clientHeight / 2 });
+  };
+  document.onkeydown = (event) => {
+    if (event.key !== "Escape" || !page.site) return;
+    page.picking = null;
+    setBlocking(false);
+  };
+  WALL.onchange = render;
+}
+
+async function loadSite() {
+  const revision = page.state.site_revision, { status, data: site } = await ask("site", null, SENDING_MS);
+  if (status !== 200) return;
+  await map.setSite(site);
+  Object.assign(page, { site, siteRevision: revision });
+  render();
+  document.body.dataset.ready = "yes";
 }
 
 function showConnection(fault) {
-  const since = heardAt ? ` What you see is from ${heardAt.toLocaleTimeString()}, and robots may have moved.` : "";
-  write($("lost"), fault ? `No connection to the planner.${since} Trying again…` : "");
+  const since = page.heardAt ? ` What you see is from ${page.heardAt.toLocaleTimeString()}, and robots may have moved.` : "";
+  patch($("lost"), fault && `No connection to the planner.${since} Trying again…`);
   if ($("lost").hidden === fault) guard.watch(() => ($("lost").hidden = !fault));
   document.body.classList.toggle("stale", fault);
   if (fault) document.title = "No connection";
 }
 
 async function refresh() {
-  const { status, data } = await ask(`state?orders=${LISTED_ORDERS}`);
+  const { status, data } = await ask("state?orders=0"), isFirst = !page.state;
   if (status === 401) return logIn();
   if (status !== 200) throw new Error(data.error);
-  if (!state) listen();
-  [state, heardAt] = [data, new Date()];
+  Object.assign(page, { state: data, heardAt: new Date() });
   showConnection(false);
-  map.setState(state);
-  show();
-  if (state.site_revision !== siteRevision) await loadSite();
+  map.setRobots(data.robots);
+  render();
+  if (isFirst) refreshLastHour();
+  if (data.site_revision !== page.siteRevision) await loadSite();
 }
 
-(async () => {
+async function every(milliseconds, work) {
   for (;;) {
-    await refresh().catch(() => showConnection(true));
-    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    await work();
+    await new Promise((resolve) => setTimeout(resolve, milliseconds));
   }
-})();
+}
+
+listen();
+every(POLL_MS, () => refresh().catch(() => showConnection(true)));
+every(LISTS_MS, () => page.state && !document.hidden && page.tab !== "shift" && TABS[page.tab][2]?.());
+every(FIGURES_MS, () => page.state && !document.hidden && Promise.all([refreshLastHour(), page.tab === "shift" && shiftForm.get("span") !== "168" && refreshShift()]));

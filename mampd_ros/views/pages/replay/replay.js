@@ -2,14 +2,15 @@
 const data = JSON.parse($("data").textContent);
 const bytes = (text) => Uint8Array.from(atob(text), (c) => c.charCodeAt(0));
 const floats = (text = "") => new Float32Array(bytes(text).buffer);
-const robots = data.robots.map((r) => ({ body: { robot_radius: data.radius }, ...r, xy: floats(r.xy), yaws: floats(r.yaws), activity: bytes(r.activity), rides: new Set(r.rides) }));
+const robots = data.robots.map((r) => ({ body: { robot_radius: data.radius }, ...r, xy: floats(r.xy), yaws: floats(r.yaws), activity: bytes(r.activity), leaps: new Set(r.leaps) }));
 const last = Math.max(1, ...robots.map((r) => r.activity.length - 1));
 // In the order of the activity codes.
-const ACTIVITIES = [["Idle", "#e5e9ef"], ["Driving", "#6b9bf2"], ["Waiting", "#dc2626"], ["Picking, dropping", "#15803d"]];
+const ACTIVITIES = [["Idle", "#e5e9ef"], ["Driving", "#6b9bf2"], ["Waiting", "#dc2626"], ["Picking, dropping", "#15803d"], ["Out of service", "#1f2937"], ["Off the floor", "#a78bfa"]];
+const OUT_OF_SERVICE = 4, OFF_THE_FLOOR = 5;
 const LANES_UP_TO = 16; // larger fleets get a stacked chart
 const view = { frame: 0, playing: false, robot: -1 };
 const map = new MapView($("map"), draw);
-const worstLoss = data.lost.reduce((most, spot) => Math.max(most, spot[2]), 1e-9);
+let lost = []; // x, y and seconds, of the robots that are shown
 let chart = null; // the timeline without its cursor
 
 const activityAt = (robot, frame) => robot.activity[Math.floor(frame)] ?? 0;
@@ -17,7 +18,7 @@ const activityAt = (robot, frame) => robot.activity[Math.floor(frame)] ?? 0;
 function positionAt(robot, frame) {
   const end = robot.activity.length - 1;
   const a = 2 * Math.min(Math.floor(frame), end), b = 2 * Math.min(Math.floor(frame) + 1, end);
-  const part = robot.rides.has(Math.floor(frame)) ? 0 : frame % 1;
+  const part = robot.leaps.has(Math.floor(frame)) ? 0 : frame % 1;
   return [0, 1].map((axis) => robot.xy[a + axis] * (1 - part) + robot.xy[b + axis] * part);
 }
 
@@ -28,7 +29,7 @@ function yawAt({ yaws }, frame) {
 
 function trail(context, screen, robot, from, to, width) {
   Object.assign(context, { lineWidth: width, lineJoin: "round", lineCap: "round", strokeStyle: robot.colour });
-  const reach = (frame) => context[robot.rides.has(frame - 1) ? "moveTo" : "lineTo"](...screen(...positionAt(robot, frame)));
+  const reach = (frame) => context[robot.leaps.has(frame - 1) ? "moveTo" : "lineTo"](...screen(...positionAt(robot, frame)));
   context.beginPath();
   for (let frame = Math.max(from, 0); frame < to; frame = Math.floor(frame) + 1) reach(frame);
   reach(to);
@@ -38,7 +39,8 @@ function trail(context, screen, robot, from, to, width) {
 function drawMap() {
   const context = map.drawFloor(), screen = map.projection(), k = map.scale;
   const radius = Math.max(data.radius * k, 2), chosen = robots[view.robot], few = robots.length <= 40;
-  for (const [x, y, seconds] of $("heat").checked ? data.lost : []) {
+  const worstLoss = lost.reduce((most, spot) => Math.max(most, spot[2]), 1e-9);
+  for (const [x, y, seconds] of $("heat").checked ? lost : []) {
     const weight = Math.sqrt(seconds / worstLoss);
     disc(context, screen(x, y), radius * (1 + 1.4 * weight), `rgba(220,38,38,${0.08 + 0.4 * weight})`);
   }
@@ -57,11 +59,13 @@ function drawMap() {
     if (soon && (!chosen || robot === view.robot)) disc(context, screen(x, y), radius * (chosen ? 0.8 : 0.55), "#fff", robots[robot].colour);
   }
   for (const robot of robots) {
-    const at = screen(...positionAt(robot, view.frame));
+    const at = screen(...positionAt(robot, view.frame)), activity = activityAt(robot, view.frame);
+    if (activity === OFF_THE_FLOOR) continue;
     context.globalAlpha = chosen && robot !== chosen ? 0.45 : 1;
     context.lineWidth = Math.min(1.5, radius / 4);
     outline(context, robot.body, at, yawAt(robot, view.frame), k, robot === chosen ? 6 : 2, robot.colour, "#fff");
-    if (robot === chosen || (radius > 7 && (few || radius > 14))) label(context, robot.name, [at[0], at[1] - Math.max(robot.body.robot_radius * k, 2) - 6], "#1f2937");
+    if (activity === OUT_OF_SERVICE) label(context, `✕ ${robot.name}: out of service`, [at[0], at[1] - radius - 6], "#b91c1c");
+    else if (robot === chosen || (radius > 7 && (few || radius > 14))) label(context, robot.name, [at[0], at[1] - Math.max(robot.body.robot_radius * k, 2) - 6], "#1f2937");
   }
 }
 
@@ -72,7 +76,7 @@ function chartOf(width, height) {
     const codes = shown.map((robot) => activityAt(robot, (x / width) * last));
     const lanes = shown.length <= LANES_UP_TO, unit = height / shown.length;
     let top = 0;
-    const bands = lanes ? codes.map((code) => [code, 1]) : [0, 2, 3, 1].map((code) => [code, codes.filter((c) => c === code).length]);
+    const bands = lanes ? codes.map((code) => [code, 1]) : [0, 5, 4, 2, 3, 1].map((code) => [code, codes.filter((c) => c === code).length]);
     for (const [code, count] of bands) {
       context.fillStyle = ACTIVITIES[code][1];
       context.fillRect(x, Math.round(top), 1, Math.round(top + count * unit) - Math.round(top) - (lanes ? 2 : 0));
@@ -96,6 +100,8 @@ function drawTimeline() {
     context.textAlign = tick === 0 ? "left" : tick === 6 ? "right" : "center";
     context.fillText(clock((tick / 6) * last * data.frameSeconds), GUTTER + (tick / 6) * span, height - 7);
   }
+  context.textAlign = "center";
+  for (const { since } of marksShown()) label(context, "▼", [GUTTER + (since / data.frameSeconds / last) * span, 6], "#b91c1c");
   context.fillStyle = "#111827";
   context.fillRect(GUTTER + (view.frame / last) * (span - 2), 0, 2, tall);
 }
@@ -108,12 +114,29 @@ function draw() {
   drawTimeline();
 }
 
+// Those of the chosen robot, and those that are of no robot.
+const marksShown = () => data.marks.filter(({ subject }) => view.robot < 0 || subject === robots[view.robot].name || robots.every(({ name }) => name !== subject));
+
+function showLosses(shown) {
+  const byPlace = new Map();
+  for (const [x, y, seconds] of shown.flatMap((robot) => robot.lost)) byPlace.set(`${x} ${y}`, [x, y, seconds + (byPlace.get(`${x} ${y}`)?.[2] ?? 0)]);
+  lost = [...byPlace.values()];
+  $("lost").textContent = `${Math.round(lost.reduce((sum, spot) => sum + spot[2], 0))} s`;
+  $("incidents").replaceChildren();
+  $("incident-list").hidden = !data.marks.length;
+  for (const { since, until, subject, reason } of marksShown()) {
+    const button = add($("incidents"), "button", `${clock(since)} to ${clock(until)}, ${subject}: ${reason}`);
+    button.onclick = () => seek(since / data.frameSeconds);
+  }
+}
+
 function select(index) {
   view.robot = $("robot").value = Math.max(-1, Math.min(index, robots.length - 1));
-  const shown = view.robot < 0 ? robots : [robots[view.robot]], frames = [0, 0, 0, 0];
+  const shown = view.robot < 0 ? robots : [robots[view.robot]], frames = ACTIVITIES.map(() => 0);
+  showLosses(shown);
   for (const robot of shown) for (let frame = 0; frame < last; frame++) frames[activityAt(robot, frame)]++;
   $("shares").replaceChildren();
-  for (const code of [1, 2, 3, 0]) {
+  for (const code of [1, 2, 3, 0, ...[OUT_OF_SERVICE, OFF_THE_FLOOR].filter((own) => frames[own])]) {
     const row = add($("shares"), "p");
     add(row, "i").style.background = ACTIVITIES[code][1];
     add(row, "span", ACTIVITIES[code][0]);
@@ -186,5 +209,4 @@ for (const [name, value] of data.figures) {
 robots.forEach((robot, index) => (add($("robot"), "option", robot.name).value = index));
 for (const option of $("speed").options) option.textContent += "×";
 $("scrub").max = last;
-$("lost").textContent = `${Math.round(data.lost.reduce((sum, spot) => sum + spot[2], 0))} s`;
 map.show(data.floor, [[0, 0], data.size]).then(() => { listen(); select(-1); document.body.dataset.ready = "yes"; });

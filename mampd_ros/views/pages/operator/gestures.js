@@ -27,7 +27,7 @@ class GestureGuard {
 
   // Makes a change to the page, and remembers the places that buttons have left.
   watch(change) {
-    const before = [...document.querySelectorAll("button")].map((button) => [button, button.getBoundingClientRect()]);
+    const before = [...document.querySelectorAll("button:not([data-harmless])")].map((button) => [button, button.getBoundingClientRect()]);
     change();
     const now = performance.now();
     this.vacated = this.vacated.filter((place) => now < place.until);

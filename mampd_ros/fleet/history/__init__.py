@@ -1,0 +1,1 @@
+"""What has happened: how it gets into the journal, and the questions that it answers."""

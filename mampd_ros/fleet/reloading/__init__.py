@@ -1,0 +1,1 @@
+"""The command `reload`: another scenario comes into force while the robots drive."""

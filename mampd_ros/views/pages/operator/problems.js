@@ -1,0 +1,46 @@
+// Is anything wrong, and what do I do?
+"use strict";
+const LEVEL_WORDS = { error: "✕ Needs you", warning: "⚠ Warning", note: "Note" };
+
+const urgentProblems = () => page.state.problems.filter((problem) => problem.level !== "note");
+
+// What choosing its subject does, if there is more to see of that.
+function wayTo({ subject, order }) {
+  if (order != null) return () => chooseOrder(order);
+  if (subject === "late orders") return () => listOrders({ state: "late" });
+  if (page.state.robots.some((robot) => robot.name === subject)) return () => chooseRobot(subject);
+  return page.site && map.pointNamed(subject) ? () => chooseFitting(subject) : null;
+}
+
+const remedyButtons = ({ subject, remedies }) => remedies.map(({ label, command: keys }) => {
+  const text = keys.command === "confirm_pose" && !keys.level ? COMMAND_WORDS.confirm_pose : label;
+  return commandButton(keys, text, { "aria-label": `${text}: ${subject}` });
+});
+
+function problemView(problem, tag, ...more) {
+  const { level, subject, reason, remedies } = problem, show = wayTo(problem), number = urgentProblems().indexOf(problem) + 1;
+  const key = JSON.stringify([level, subject, remedies.length ? remedies : reason]);
+  return h(`${tag}.problem`, { key, class: level },
+    h("p", null, h("b", null, number ? `${number}. ` : ""), show ? chooser(subject, show, { name: "button.link" }) : h("b", null, capital(subject)),
+      " ", h("small", null, LEVEL_WORDS[level]), ` ${capital(plain(reason))}.`),
+    remedyButtons(problem), more);
+}
+
+const allIsWell = () => h("div.problem.well", null, h("p", null, h("b", null, "✓ All is well.")));
+
+function problemsView() {
+  const { problems } = page.state, urgent = urgentProblems();
+  return [
+    h("h2", null, urgent.length ? counted(urgent.length, "problem") : "No problems"),
+    h("ul.problems", { id: "problems" }, problems.map((problem) => problemView(problem, "li"))),
+    !problems.length && h("p.quiet", null, "Whatever needs you will show here, with the button that mends it."),
+  ];
+}
+
+function worstView() {
+  const [worst, ...others] = urgentProblems();
+  if (!worst) return allIsWell();
+  const all = () => openTab("problems");
+  if (page.tab === "problems") return h("div.problem", { class: worst.level }, h("p", null, h("b", null, `⚠ ${counted(others.length + 1, "problem")}`), ", numbered in the list and on the map."));
+  return problemView(worst, "div", others.length > 0 && chooser(`${others.length} more`, all));
+}
