@@ -13,6 +13,7 @@ from mampd_ros.cli.commands import (
     commission,
     demo,
     draft,
+    edit,
     gazebo,
     generate,
     nav2,
@@ -27,6 +28,7 @@ from mampd_ros.cli.commands import (
 
 COMMANDS = (
     draft,
+    edit,
     check,
     plan,
     render,

@@ -5,7 +5,8 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
-from itertools import islice
+from itertools import islice, takewhile
+from operator import eq
 from typing import Any
 
 from mampd_ros.fleet.reports.outputs import StockList
@@ -41,7 +42,8 @@ class Names:
 
     def unknown(self, what: str, text: str) -> InputError:
         near = (name for name in self._folded if name[:1] == text[:1].casefold())
-        close = difflib.get_close_matches(text.casefold()[:100], [*islice(near, MOST_COMPARED)], 1)
+        close = difflib.get_close_matches(text.casefold()[:100], [*islice(near, MOST_COMPARED)], 50)
+        close.sort(key=lambda name: -sum(takewhile(bool, map(eq, name, text.casefold()))))
         hint = f" Did you mean {self._folded[close[0]][0]}?" if close else ""
         return InputError(f"There is no {what} “{text[:100]}”.{hint}")
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mampd_ros.fleet.history.report import Shift, report_on
+from mampd_ros.fleet.history.report import Shift, report_on, time_use_in
 from mampd_ros.fleet.requests.orders import DONE, Status
 from mampd_ros.methods.warmup import warm_up
 from mampd_ros.study.fleets import CYCLES, Fleets, with_quick_batteries
@@ -47,6 +47,10 @@ class Verdict(NamedTuple):
     is_site_limited: bool  # more robots were tried, and did not help
 
 
+def _places_on(trial: Trial) -> int:
+    return sum(robot.capacity for robot in trial.scenario.robots)
+
+
 def outcome_of(trial: Trial) -> Outcome:
     """An order that is still open counts with its age."""
     warm_up()
@@ -58,13 +62,15 @@ def outcome_of(trial: Trial) -> Outcome:
 
     simulation.on_status = note
     simulation.run(trial.seconds)
-    report = report_on(simulation.runtime.journal.ask, Shift(settled), simulation.now)
+    ask = simulation.runtime.journal.ask
+    report = report_on(ask, Shift(settled), simulation.now)
     latencies += (simulation.now - since for since in simulation.tally.open_since.values())
-    is_paced = latencies and trial.most_open == math.inf
+    is_paced, use = trial.most_open == math.inf, time_use_in(ask, Shift(settled))
+    has_backlog = not is_paced or len(simulation.tally.open_since) > _places_on(trial)
     return Outcome(
         report["orders_per_hour"],
-        float(np.percentile(latencies, 95)) if is_paced else None,
-        report["bottleneck"],
+        float(np.percentile(latencies, 95)) if is_paced and latencies else None,
+        use.bottleneck(has_backlog),
         not simulation.batteries or simulation.batteries.lowest > 0,
     )
 
@@ -151,8 +157,9 @@ class Search:
         trial, fleet = self._trial, self._fleets.with_counts(robots, chargers)
         trial = replace(trial, scenario=with_quick_batteries(fleet, trial.seconds)[0])
         if self._goal.latency is None:
-            places = sum(robot.capacity for robot in fleet.robots)
-            trial = replace(trial, rate=ENDLESS_DEMAND, most_open=OPEN_PER_PLACE * places)
+            trial = replace(
+                trial, rate=ENDLESS_DEMAND, most_open=OPEN_PER_PLACE * _places_on(trial)
+            )
         each = [replace(trial, settings=replace(trial.settings, seed=seed)) for seed in seeds]
         return list(self._pool.map(outcome_of, each))
 

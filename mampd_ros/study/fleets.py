@@ -14,7 +14,8 @@ CYCLES = 3  # of a battery, in a run
 
 
 class Fleets:
-    """The listed ones come first. On a map, further ones are put where the floor is most open.
+    """The listed ones come first. On a map, further ones are put on open floor, where a robot
+    and a charger share a place.
 
     Args:
         kind: Whose number varies.
@@ -26,16 +27,15 @@ class Fleets:
         if not self._listed:
             raise InputError(f"the scenario has no robot of the kind {kind}")
         self.has_batteries = site.scenario.kind_named(kind).battery is not None
-        spots = _free_places(site.of(kind), most * (1 + self.has_batteries))
-        self._starts, self._docks = (spots[::2], spots[1::2]) if self.has_batteries else (spots, [])
+        self._spots = _free_places(site.of(kind), most)
         self.listed_robots, self.listed_chargers = len(self._listed), len(site.scenario.chargers)
-        self.most_robots = min(self.listed_robots + len(self._starts), most)
+        self.most_robots = min(self.listed_robots + len(self._spots), most)
 
     def most_chargers(self, robots: int) -> int:
         """More than these are of no use, or have no place."""
         if not self.has_batteries:
             return self.listed_chargers
-        return max(min(robots, self.listed_chargers + len(self._docks)), self.listed_chargers)
+        return max(min(robots, self.listed_chargers + len(self._spots)), self.listed_chargers)
 
     def with_counts(self, robots: int, chargers: int) -> Scenario:
         scenario, model = self._scenario, self._listed[-1]
@@ -43,12 +43,12 @@ class Fleets:
         names = (name for name in (f"added_{number}" for number in count(1)) if name not in taken)
         added = [
             replace(model, name=name, start=Pose(*point), depot=None, odom_origin=None)
-            for point, name in zip(self._starts[: max(robots - self.listed_robots, 0)], names)
+            for point, name in zip(self._spots[: max(robots - self.listed_robots, 0)], names)
         ]
         kept = [
             at for at in scenario.robots if at.kind != self._kind or at in self._listed[:robots]
         ]
-        docks = [*scenario.chargers.items(), *zip(names, self._docks)][:chargers]
+        docks = [*scenario.chargers.items(), *zip(names, self._spots)][:chargers]
         return replace(scenario, robots=(*kept, *added), chargers=dict(docks))
 
 

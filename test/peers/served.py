@@ -1,4 +1,4 @@
-"""`mampd serve` as a process of its own, and a client for it."""
+"""`mampd serve` or `mampd edit` as a process of its own, and a client for it."""
 
 import http.client
 import json
@@ -86,9 +86,9 @@ class Api:
 
 
 class Served(Api):
-    def __init__(self, *arguments, **environment):
+    def __init__(self, *arguments, command="serve", **environment):
         super().__init__(free_port())
-        self._command = [sys.executable, "-m", "mampd_ros.cli", "serve", *map(str, arguments)]
+        self._command = [sys.executable, "-m", "mampd_ros.cli", command, *map(str, arguments)]
         self._environment = os.environ | environment
         self.start()
 

@@ -1,9 +1,14 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
+from runs import Run
 from sketches import plan_of, problem_of
 
+from mampd_ros.sim.recording import marks_of, record
+from mampd_ros.sim.world import TICK
 from mampd_ros.views.pictures import save_picture
+from mampd_ros.views.recorder import Recorder
 from mampd_ros.views.replay import replay_of_plan
 
 HOSTILE = "</script><img src=x onerror=document.title='owned'>"
@@ -44,3 +49,30 @@ def test_the_page_works_by_keyboard_and_keeps_names_as_text(browser, replay, tmp
     body.send_keys(" ")
     wait.until(lambda _: len(set(text("clock").split(" / "))) == 1 and text("play") == "Play")
     assert browser.title == "Fleet replay" and not browser.get_log("browser")
+
+
+def test_a_robot_that_is_carried_away_has_lost_that_time_and_leaves_no_path(browser, tmp_path):
+    from peers.pages import Page
+    from selenium.webdriver.common.keys import Keys
+
+    run = Run("A.......1 .#######. B.......$")
+    recorder = Recorder(run.site, TICK)
+    run.order("o", "1", station="pack")
+    run.faults = run.incidents.faults = replace(run.faults, repair_time=20)
+    run.incidents.has_operator = True
+    run.until(lambda: record(run, recorder) or run.robots["A"].pose.x > 6)
+    run.incidents.begin(run.incidents.removal("A"), "A")
+    run.until(lambda: record(run, recorder) or run.now > 60)
+    replay = recorder.replay({}, marks_of(run))
+    carried, other = replay.traces
+    assert sum(carried.lost.values()) >= 20 > sum(other.lost.values())
+    line = replay.broken(carried.xy)
+    assert np.nanmax(np.hypot(*np.diff(line, axis=0).T)) < 1 and np.isnan(line).any()
+    save_picture(replay, tmp_path / "p.html")
+    page = Page(browser, (tmp_path / "p.html").as_uri()).ready()
+    page.sees("incidents", "A: silent")
+    page["robot"].send_keys("A")
+    page.sees("shares", "Out of service")
+    page.sees("lost", f"{sum(carried.lost.values()):.0f} s")
+    page["robot"].send_keys(Keys.DOWN)
+    assert not page.all("#incidents button") and not page.errors()

@@ -49,7 +49,9 @@ def run(flags: Namespace) -> None:
     for note in draft.notes:
         log.warning("%s: %s", flags.map, note)
     name = shlex.quote(str(flags.output))
-    print(f"wrote {flags.output}\nsee the site:  mampd check {name}")
+    print(
+        f"wrote {flags.output}\nmake it yours: mampd edit {name}\nsee the site:  mampd check {name}"
+    )
     print(f"see it run:    mampd serve {name} --rate 200")
 
 

@@ -133,6 +133,8 @@ def _lines_on(verdict: "Verdict", fleets: "Fleets") -> Iterator[str]:
     if verdict.is_site_limited:
         yield f"More robots do not help: {_line_on(largest)}."
         yield f"What limits the site: {largest.runs[0].bottleneck}"
+        if largest.runs[0].bottleneck.startswith("Demand"):
+            yield "So an order waits for no robot, and takes that long to drive and to handle."
     elif not best.meets:
         yield (
             f"More robots may help, but {largest.robots} is the most that --most-robots, "

@@ -22,6 +22,7 @@ from mampd_ros.fleet.history.retention import forget_old
 from mampd_ros.fleet.history.time_use import WAIT, Doing, TimeUse, doings_in, stations_by_spot
 from mampd_ros.fleet.reports.reasons import Reasons
 from mampd_ros.fleet.requests.orders import Status
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.model.geometry import Point
 from mampd_ros.site.site import Site
 
@@ -42,6 +43,7 @@ class Chronicle:
         self._stations: dict[Point, str] = {}
         self.first_time = math.inf  # that the history covers
         self._sampled_at = self._looked_at = self._noted_at = -math.inf
+        self._states: list[RobotState] = []
         self.doings: Sequence[Doing] = ()  # as of the last sample
 
     def look(self, reasons: Reasons) -> None:
@@ -55,8 +57,9 @@ class Chronicle:
             self.doings = doings_in(self._fleet, self._stations)
             self._use.add(self.doings, max(now - self._sampled_at, 0.0))
             self._sampled_at = now
-        if abs(now - self._looked_at) >= INCIDENTS_EVERY:
-            self._looked_at = now
+        states = [robot.state for robot in self._fleet.robots]
+        if states != self._states or abs(now - self._looked_at) >= INCIDENTS_EVERY:
+            self._states, self._looked_at = states, now
             self._incidents.look(self._fleet, reasons, time)
             self._incidents.note_own_faults(self._faults.count, self._faults.latest, time)
         if now // NOTED_EVERY != self._noted_at // NOTED_EVERY and not self._journal.error:

@@ -38,7 +38,7 @@ def within(column: str) -> str:
 def report_on(ask: Ask, shift: Shift, now: float | None = None) -> Report:
     """`now` is the clients' time, if the planner is running."""
     since, until = _covered(ask, shift, now)
-    use, hours = _time_use(ask, shift), max(until - since, 1.0) / HOUR
+    use, hours = time_use_in(ask, shift), max(until - since, 1.0) / HOUR
     orders, shares = _orders(ask, shift, until), use.shares()
     [(items,)] = ask(f"SELECT total(items) FROM drops WHERE {within('time')}", *shift)
     return {
@@ -77,7 +77,7 @@ def _covered(ask: Ask, shift: Shift, now: float | None) -> tuple[float, float]:
     return since, max(min(shift.until, max(known)), since)
 
 
-def _time_use(ask: Ask, shift: Shift) -> TimeUse:
+def time_use_in(ask: Ask, shift: Shift) -> TimeUse:
     """Over the periods that the shift touches."""
     query = (
         "SELECT what, name, total(seconds) AS sum FROM time_use WHERE time > ?1 - ?3 AND time < ?2 "

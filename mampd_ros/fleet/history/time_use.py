@@ -22,7 +22,7 @@ DEVICE = "device"  # a robot waits for it
 WAIT = "wait"  # a robot waits in that square metre
 WAITS = Activity.WAITING_FOR_ROBOTS, Activity.WAITING_FOR_STATION, Activity.WAITING_FOR_DEVICES
 NOTABLE = 0.15  # of the robots' time
-SATURATED = 0.75  # of a station's
+SATURATED, BUSY = 0.75, 0.5  # of a station's
 CAUSES = {
     Activity.WAITING_FOR_ROBOTS: "Traffic: robots spend {} of their time waiting for one another.",
     Activity.WAITING_FOR_STATION: "Queues: robots spend {} of their time in line for a stop.",
@@ -107,15 +107,20 @@ class TimeUse:
         clock = self._seconds[CLOCK][""] or 1.0
         return [(name, own / clock) for name, own in Counter(self._seconds[what]).most_common()]
 
-    def bottleneck(self) -> str:
-        """A sentence."""
+    def bottleneck(self, has_backlog: bool = False) -> str:
+        """A sentence. With a backlog all along, a robot is idle only as it would be of no use."""
         shares, queued = self.shares(), self._seconds[QUEUE]
+        is_held_back = has_backlog and shares[Activity.IDLE] >= NOTABLE
         # The routing keeps robots idle rather than send them into a queue.
         largest_wait = max(shares[at] for at in CAUSES if at is not Activity.IDLE)
         is_queueing = shares[Activity.WAITING_FOR_STATION] >= max(NOTABLE, largest_wait)
         is_at_stations = queued.get(STATION, 0.0) > queued.get(SPOT, 0.0)
         for name, use in self.use_of(STATION)[:1]:
-            if use >= SATURATED or (is_queueing and is_at_stations):
+            if (
+                use >= SATURATED
+                or (is_queueing and is_at_stations)
+                or (is_held_back and use >= BUSY)
+            ):
                 return (
                     f"The station {name}: a robot works there {use:.0%} of the time, and robots "
                     f"spend {shares[Activity.WAITING_FOR_STATION]:.0%} of theirs in queues."
@@ -123,8 +128,9 @@ class TimeUse:
         for where, use in self.use_of(SPOT)[:1]:
             if use >= SATURATED:
                 return f"Queues: a robot works at {where} {use:.0%} of the time."
-        cause = max(CAUSES, key=shares.__getitem__)
-        if shares[cause] >= NOTABLE:
+        causes = (at for at in CAUSES if not (is_held_back and at is Activity.IDLE))
+        cause = max(causes, key=shares.__getitem__)
+        if shares[cause] >= NOTABLE or is_held_back:
             worst = "".join(name for name, _ in self.use_of(DEVICE)[:1])
             return CAUSES[cause].format(f"{shares[cause]:.0%}", worst)
         busy = shares[Activity.DRIVING] + shares[Activity.WORKING]

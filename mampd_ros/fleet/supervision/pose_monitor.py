@@ -241,7 +241,8 @@ class PoseMonitor:
         if self._interlock.is_on_held_floor(robot, pose.point):
             way = []
         else:
-            self._roster.on(robot, RobotEvent.STRAYED, now)
+            if not hold.any_pose_will_do:  # one that has only just come has had no path
+                self._roster.on(robot, RobotEvent.STRAYED, now)
             way = [pose.point, robot.tracker.heading_for(now)]
         shift = max((math.dist(old, new) for old, new in zip(hold.heading, way)), default=0.0)
         if len(way) != len(hold.heading) or shift > robot.body.tolerance / 2:

@@ -52,6 +52,12 @@ def is_lane_file(path: Path) -> bool:
     return any(map(read_yaml(path).get, ("features", "layouts", "origins", "levels")))
 
 
+def is_route_graph(path: Path) -> bool:
+    """Whether it is nav2's, as JSON."""
+    is_json = _first_sign(read_bytes(path, limits.LANE_FILE_BYTES)) == b"{"
+    return is_json and _document(path).get("features") is not None
+
+
 def _first_sign(data: bytes) -> bytes:
     return data.lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n")[:1]
 

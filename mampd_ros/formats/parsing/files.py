@@ -1,10 +1,15 @@
 """All reading and writing of files goes through here."""
 
 import codecs
+import io
 import logging
 import os
 import re
 import secrets
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from mampd_ros.model import limits
@@ -22,9 +27,23 @@ MARKS = (
 )
 
 
-def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
+_stand_ins: ContextVar[Mapping[str, bytes] | None] = ContextVar("stand_ins", default=None)
+
+
+@contextmanager
+def standing_in(contents: Mapping[Path, bytes]) -> Iterator[None]:
+    """On this thread, those files read as if they had been saved so."""
+    token = _stand_ins.set({os.path.abspath(path): data for path, data in contents.items()})
     try:
-        with open(path, "rb") as file:
+        yield
+    finally:
+        _stand_ins.reset(token)
+
+
+def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
+    stand_in = (_stand_ins.get() or {}).get(os.path.abspath(path))
+    try:
+        with open(path, "rb") if stand_in is None else io.BytesIO(stand_in) as file:
             chunks, size = [], 0
             while size <= most and (chunk := file.read(2**20)):
                 chunks.append(chunk)
@@ -44,10 +63,29 @@ def read_text(path: Path, most: int = limits.FILE_BYTES) -> str:
     return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
-def _decode(data: bytes, path: Path) -> str:
+def _unicode_in(data: bytes) -> str | None:
+    """Which of its encodings, if the first bytes say so."""
     encoding = next((name for mark, name in MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def encoded_like(old: bytes, text: str) -> bytes:
+    """With the encoding and the line ends of a file. If that lacks a letter, it becomes UTF-8."""
+    encoding = _unicode_in(old) or "utf-8"
+    if old.decode(encoding, "ignore") != old.decode(encoding, "replace"):
+        encoding = os.environ.get(ENCODING_VARIABLE) or "cp1252"
+    if "\r\n" in old.decode(encoding, "ignore"):
+        text = text.replace("\n", "\r\n")
+    try:
+        return text.encode(encoding)
+    except UnicodeEncodeError:
+        return text.encode("utf-8-sig", "replace")
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = _unicode_in(data)
     try:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -89,6 +127,8 @@ def write_file(path: Path, content: str | bytes) -> None:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
+            with suppress(OSError):  # as for a new file
+                shutil.copymode(target, draft)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)

@@ -25,7 +25,7 @@ def read_table(
     """Rows as mappings with the keys of `columns`, whose values list the headings accepted."""
     text = read_text(path, limits.MESSAGE_BYTES * 4)
     try:
-        reader, header, where = _find_header(text, path, columns, required.split())
+        reader, header, where = find_header(text, path, columns, required.split())
         rows = []
         for cells in reader:
             cells = [cell.strip() for cell in cells]
@@ -48,14 +48,15 @@ def columns_in(path: Path, columns: Mapping[str, Sequence[str]], required: str) 
     """Which of them the file has; none if it cannot be read so."""
     try:
         text = read_text(path, limits.MESSAGE_BYTES * 4)
-        return set(_find_header(text, path, columns, required.split())[2])
+        return set(find_header(text, path, columns, required.split())[2])
     except (InputError, csv.Error):
         return set()
 
 
-def _find_header(
+def find_header(
     text: str, path: Path, columns: Mapping[str, Sequence[str]], required: list[str]
 ) -> tuple:
+    """A reader that has just read it; its cells; and where each of the columns is."""
     for delimiter in DELIMITERS:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         for cells in islice(reader, HEADER_WITHIN):

@@ -20,6 +20,7 @@ from mampd_ros.site.roadmaps.lane_places import NamedPlace
 
 MOST_YAW = 6.3
 ITEM_COLUMNS = {"id": ("id", "item", "item id", "item_id"), "x": ("x",), "y": ("y",)}
+YAW_COLUMNS = {"yaw": ("yaw", "yaw (rad)", "yaw [rad]")}
 GOODS_KEYS = {"sku": ID, "quantity": integer(0, limits.QUANTITY), "size": integer(1, limits.SIZE)}
 GOODS_COLUMNS = {name: (name,) for name in (*GOODS_KEYS, "level")}
 UNREAD_SHEET = Sheet()
@@ -147,7 +148,7 @@ def warn_of_columns(
 
 
 def item_rows(path: Path, with_yaws: bool = False, with_goods: bool = False) -> list[Value]:
-    columns = ITEM_COLUMNS | ({"yaw": ("yaw", "yaw (rad)", "yaw [rad]")} if with_yaws else {})
+    columns = ITEM_COLUMNS | (YAW_COLUMNS if with_yaws else {})
     rows = read_table(path, columns | (GOODS_COLUMNS if with_goods else {}), "id x y", "x y yaw")
     if rows and rows[-1].data.get("id", "").lower().rstrip(":") in TOTALS:
         rows[-1].fail("this looks like a spreadsheet's total; delete the row, or rename the item")

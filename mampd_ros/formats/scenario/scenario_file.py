@@ -152,7 +152,7 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
     document = read_yaml(path)
     document.require_format(FORMAT)
     if isinstance(document.data, dict) and {"image", "resolution"} <= document.data.keys():
-        document.fail("this is a nav2 map, not a scenario; name it under 'map' in a scenario file")
+        document.fail("this is a nav2 map, not a scenario; mampd draft writes one for it")
     keys = document.fields("robots", OPTIONAL_KEYS)
     vehicle, nodes_only = _vehicle_keys(keys)
     kinds = kinds_of(document, keys, vehicle, has_lanes(keys))

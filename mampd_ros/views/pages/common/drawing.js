@@ -127,7 +127,11 @@ class MapView {
     const fitting = 0.85 * Math.min(this.canvas.clientWidth / span(xs), this.canvas.clientHeight / span(ys));
     this.zoomed = Math.max((this.zoomed * Math.min(scale, fitting)) / this.scale, 1);
     if (this.zoomed === 1) return this.fit();
-    Object.assign(this, { x: Math.min(...xs) + span(xs) / 2, y: Math.min(...ys) + span(ys) / 2 });
+    const sides = [this.canvas.clientWidth, this.canvas.clientHeight];
+    [this.x, this.y] = [xs, ys].map((values, axis) => { // with no more than it must of what lies beside the site
+      const [low, high] = this.bounds.map((corner) => corner[axis]), half = Math.min((0.4 * sides[axis]) / this.scale, (high - low) / 2);
+      return Math.min(Math.max(Math.min(...values) + span(values) / 2, low + half), high - half);
+    });
     this.onChange();
   }
 

@@ -1,8 +1,8 @@
 // The live map of the operator's page.
 "use strict";
 const GOLDEN_TURN = 0.618034, NAMED_UP_TO = 40, RED = "#b91c1c", AMBER = "#92400e", INK = "#1f2937", BLUE = "#1d4ed8";
-const CLOSE_UP = 9; // pixels of a robot's radius, at least, once it is chosen
-const ITEM_NAMES_FROM = 45; // pixels per metre
+const CLOSE_UP = 5; // pixels of a robot's radius, at least, once it is chosen
+const ITEM_NAMES_FROM = 45, CHARGER_NAMES_FROM = 36; // pixels per metre
 
 // As in rviz and the pictures.
 const colourOf = (index) => `hsl(${360 * ((0.58 + index * GOLDEN_TURN) % 1)} 70% ${[42, 50, 35][index % 3]}%)`;
@@ -115,7 +115,7 @@ class LiveMap {
     drawBuilding(context, screen, site.building, new Map(state.devices.map((device) => [device.name, device])));
     context.lineCap = "round";
     for (const [name, point] of Object.entries(site.stations)) station(context, name, screen(...point), radius);
-    for (const [name, point] of Object.entries(site.chargers)) station(context, `ϟ ${name}`, screen(...point), radius, "#bbf7d0", "#166534");
+    for (const [name, point] of Object.entries(site.chargers)) station(context, this.view.scale < CHARGER_NAMES_FROM ? "ϟ" : `ϟ ${name}`, screen(...point), radius, "#bbf7d0", "#166534");
   }
 
   drawClosures(context, screen, radius) {
@@ -144,7 +144,7 @@ class LiveMap {
     this.robots.forEach((robot, index) => {
       const at = screen(...onSheet(page.site, this.glide(robot, now), robot.last_level));
       if (robot.state !== "retired") this.drawRobot(context, robot, at, colourOf(index), chosen.has(robot.name), troubled.has(robot.name));
-      if (chosen.has(robot.name) && robot.goal) this.drawGoal(context, at, screen(...this.pointOfPlace(robot.goal)));
+      if (chosen.has(robot.name) && robot.goal && robot.activity !== "working") this.drawGoal(context, at, screen(...this.pointOfPlace(robot.goal)));
     });
   }
 
@@ -171,7 +171,7 @@ class LiveMap {
   // The places of what is chosen, and each problem under its number in the list.
   drawMarks(context, screen, radius) {
     context.font = "700 13px system-ui, sans-serif";
-    for (const [name, point] of [...(page.tab === "orders" && page.order ? this.placesOf(page.order) : []), ...(page.marked ? [page.marked] : [])]) {
+    for (const [name, point] of [...(page.tab === "orders" && page.order && !page.isOrdering ? this.placesOf(page.order) : []), ...(page.marked ? [page.marked] : [])]) {
       const [x, y] = screen(...point);
       context.lineWidth = 3;
       disc(context, [x, y], radius + 7, null, BLUE);

@@ -68,7 +68,7 @@ function newOrderView() {
     h("div.choices", null, ORDER_SORTS.map(([sort, text]) => chooser(text, () => { page.picking = null; form.set("sort", sort); }, { "aria-pressed": (sort === "move") === isMove }))),
     isMove ? form.named("from", "From", "place", { placeholder: "a station, or x, y" })
       : form.named("goods", "Items", "goods", { placeholder: page.site?.has_counts ? "such as 3 x an article, or items" : "with commas between them" }),
-    form.named("to", "To", "place", { placeholder: "a station, or x, y; empty is the robot's depot", ...goals }),
+    form.named("to", "To", "place", { placeholder: "station, or x, y; else its depot", ...goals }),
     h("div.fields", null, form.input("priority", "Priority", { placeholder: "0; higher goes first" }), form.input("due", "Due in, min", { inputmode: "decimal" })),
     moreFields(isMove),
   ], "Place the order", placeOrder, chooser("Back", close))];

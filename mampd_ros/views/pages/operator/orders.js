@@ -147,7 +147,7 @@ function ordersView() {
   return [
     page.state.may_act && h("div.buttons", null, chooser("New order", beginOrder, { name: "button.main", id: "new-order" })),
     page.order && orderCard(page.order),
-    h("div.fields", null, orderFilter.input("search", "Find an order", { type: "search", placeholder: "order, item, station, robot", maxlength: 200, after }),
+    h("div.fields", null, orderFilter.input("search", "Find an order", { type: "search", placeholder: "or item, station, robot", maxlength: 200, after }),
       orderFilter.input("state", "Show", { options: ORDER_FILTERS, after })),
     error && h("p.error", null, error),
     h("ul.rows", { id: "orders" }, found?.orders.map(orderRow)),

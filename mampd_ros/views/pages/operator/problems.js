@@ -1,6 +1,6 @@
 // Is anything wrong, and what do I do?
 "use strict";
-const LEVEL_WORDS = { error: "✕ Needs you", warning: "⚠ Warning", note: "Note" };
+const LEVEL_WORDS = { error: "needs you:", warning: "warning:", note: "note:" };
 
 const urgentProblems = () => page.state.problems.filter((problem) => problem.level !== "note");
 
@@ -22,7 +22,7 @@ function problemView(problem, tag, ...more) {
   const key = JSON.stringify([level, subject, remedies.length ? remedies : reason]);
   return h(`${tag}.problem`, { key, class: level },
     h("p", null, h("b", null, number ? `${number}. ` : ""), show ? chooser(subject, show, { name: "button.link" }) : h("b", null, capital(subject)),
-      " ", h("small", null, LEVEL_WORDS[level]), ` ${capital(plain(reason))}.`),
+      " ", h("small", null, LEVEL_WORDS[level]), ` ${plain(reason)}.`),
     remedyButtons(problem), more);
 }
 
