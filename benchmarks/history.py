@@ -39,7 +39,7 @@ DAYS, SHIFT, OPEN, WATCHED = 40, 8 * 3600, 5000, 20.0
 
 def _hall(folder):
     flags = (
-        "--scenario --name hall --robots 50 --aisles 10 --aisle-width 2 --items 600 --stations 6"
+        "--scenario --name hall --robots 50 --aisles 10 --aisle-width 2 --items 300 --stations 6"
     )
     mampd(["generate", "-o", str(folder), *flags.split()])
     return folder / "hall.yaml"
@@ -115,7 +115,8 @@ def _watch(api, meanwhile):
     stop.set()
     thread.join()
     shares = {name: f"{count / doings.total():.1%}" for name, count in doings.most_common()}
-    return f"the fleet answers in {np.percentile(delays, 99):.3f} s (99%), {max(delays):.3f} s at most; {shares}"
+    usual, most = np.percentile(delays, [99, 100])
+    return f"the fleet answers in {usual:.3f} s (99%), {most:.3f} s at most; {shares}"
 
 
 def _fill(api, scenario, count):
@@ -133,9 +134,7 @@ def large(given, folder):
     scenario = read_scenario(site)
     _old_journal(journal, scenario, given.orders)
     api, seconds = _timed(lambda: Served(site, "--journal", journal))
-    print(
-        f"migrated in {seconds:.0f} s, to {journal.stat().st_size / given.orders:.0f} bytes an order"
-    )
+    print(f"migrated in {seconds:.0f} s, to {journal.stat().st_size / given.orders:.0f} bytes each")
     with api:
         _fill(api, scenario, OPEN + 200)
         time.sleep(10)

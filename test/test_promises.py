@@ -33,9 +33,13 @@ FLAGS = {
         --safety-steps --delay-chance --longest-delay --breakdowns --breakdown-time --noise
         --baseline --replay -o --output --latency --loss --stop-failures --strays --reboots
         --removals --obstacles --map-changes --restarts --repair-time --model
-        --chargers --plot --jobs --scheduler --plan-time --open-orders --kind""",
+        --chargers --plot --jobs --scheduler --plan-time --open-orders --kind --journal""",
     "serve": """--host --port --journal --mqtt --mqtt-tls --mqtt-ca --mqtt-cert --rate --model
-        --objective --safety-steps --threads""",
+        --objective --safety-steps --threads --history-days""",
+    "size": """--throughput --latency --order-size --kind --most-robots --seeds --duration --model
+        --jobs --scheduler -o --output""",
+    "report": "--since --until -o --output",
+    "edit": "--port",
     "demo": "--physics --orders --model -o --output",
     "gazebo": "-o --output --stamped --no-stamped --lidar",
     "nav2": "-o --output --base-frame --stamped --no-stamped",
@@ -52,7 +56,7 @@ SIGNATURES = {
 }
 PARAMETERS = """objective method time_limit replan_time_limit threads seed safety_steps journal
     progress_source confirm_stops batch_time item_wait priority_time pose_timeout settle_time
-    stall_timeout replan_delay map_frame trust_jumps model http_port http_host"""
+    stall_timeout replan_delay map_frame trust_jumps model http_port http_host history_days"""
 PAGE = (ROOT / "docs/public-interface.md").read_text(encoding="utf-8")
 
 

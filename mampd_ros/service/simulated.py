@@ -82,6 +82,8 @@ class SimulatedRobots:
                 self._move_out_of_walls(robot.spec)
             if robot.state is RobotState.RETIRED:
                 world.lift(robot.name)
+            elif robot.name in world.off_floor and robot.tracker.pose:  # heard a moment ago
+                world.set_down(robot.name, robot.tracker.pose)
             elif robot.name in world.off_floor and robot.depot is not None:
                 self._set_down(robot, robot.depot)
 

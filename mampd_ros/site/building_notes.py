@@ -20,6 +20,13 @@ def _gates_under(
         yield from ((name, gate) for gate in (layout.gates_under(place) if place else ()))
 
 
+def lift_under(layout: Layout, scenario: Scenario, place: Place | None) -> str:
+    """In words; empty if a robot on that place touches none."""
+    building = scenario.building
+    gates = layout.gates_under(place) if place and building.lifts else ()
+    return next((building.gates[at].words for at in gates if building.gates[at].role == LIFT), "")
+
+
 def building_faults(layout: Layout, scenario: Scenario, placed: Placement) -> Iterator[str]:
     gates = scenario.building.gates
     if not (gates and isinstance(layout, TimedLayout)):

@@ -17,7 +17,7 @@ from mampd_ros.model.raster import KEEPOUT, Raster
 from mampd_ros.model.scenario import TIMED, Scenario
 from mampd_ros.model.stances import kind_at
 from mampd_ros.site import laying, placing
-from mampd_ros.site.building_notes import building_faults, building_notes
+from mampd_ros.site.building_notes import building_faults, building_notes, lift_under
 from mampd_ros.site.charger_notes import chargers_in_the_way
 from mampd_ros.site.endurance import Endurance
 from mampd_ros.site.floor.keepoff import Keepoff
@@ -291,10 +291,16 @@ class Site:
             self._goals.clear()
         point, yaw = self.scenario.point_at(where), self.scenario.yaw_at(where)
         if (point, yaw) not in self._goals:
-            reach, nearest = self.body.snap_distance, self.layout.nearest
-            place = nearest(point, reach, self.home_regions, (), yaw)
-            self._goals[point, yaw] = place or nearest(point, reach, None, (), yaw)
+            place = self._stop_near(point, self.home_regions, yaw)
+            self._goals[point, yaw] = place or self._stop_near(point, None, yaw)
         return self._goals[point, yaw]
+
+    def _stop_near(
+        self, point: Point, regions: Collection[int] | None, yaw: float | None
+    ) -> Place | None:
+        """A lift's floor is given only for a ride, so no robot would get to a stop there."""
+        place = self.layout.nearest(point, self.body.snap_distance, regions, (), yaw)
+        return None if lift_under(self.layout, self.scenario, place) else place
 
     def pick_place(
         self, source: Where, goal: Where | None, regions: Collection[int], yaw: float | None = None
@@ -310,8 +316,7 @@ class Site:
         if isinstance(source, str):
             place = self.drop_place(source)
             return place if place is not None and self.layout.region_of(place) in regions else None
-        point, reach = self.scenario.point_at(source), self.body.snap_distance
-        return self.layout.nearest(point, reach, regions, (), yaw) if regions else None
+        return self._stop_near(self.scenario.point_at(source), regions, yaw) if regions else None
 
     def out_of_reach(
         self, item: str, source: Where, goal: Where | None, regions: Collection[int]
@@ -346,6 +351,9 @@ class Site:
             return "it is outside the map" if self.scenario.map else cause
         if self.floor.pixels[row, column] == KEEPOUT:
             return f"it is in a keepout zone, and {cause}"
+        for site in self.kinds:
+            if lift := lift_under(site.layout, self.scenario, site.place_for(point)):
+                return f"a robot there would be in {lift}"
         if self.body.footprint and not self.body.reverse_speed:
             cause += " without reversing,"
         if self.is_timed:

@@ -116,12 +116,17 @@ class Search:
             has_helped = is_overloaded or after > (1 + GAIN * (sizes[-1] / sizes[-2] - 1)) * before
         if not has_helped and not self._with_all_chargers(sizes[-1]).meets:
             sizes = sorted({*sizes, (sizes[-2] + sizes[-1]) // 2})  # traffic may have passed a peak
-        enough = next((size for size in sizes if self._with_all_chargers(size).meets), None)
-        if enough is None:
-            top = max(map(self._score, sizes))
-            return next(at for at in sizes if self._score(at) * (1 + GAIN) >= top), not has_helped
+        is_met = any(self._with_all_chargers(size).meets for size in sizes)
+        top = max(map(self._score, sizes))
+
+        def will_do(size: int) -> bool:
+            if is_met:
+                return self._with_all_chargers(size).meets
+            return self._score(size) * (1 + GAIN) >= top
+
+        enough = next(filter(will_do, sizes))
         too_few = max((size for size in sizes if size < enough), default=0)
-        return _least(too_few, enough, lambda size: self._with_all_chargers(size).meets), False
+        return _least(too_few, enough, will_do), not (is_met or has_helped)
 
     def _rate(self, robots: int) -> float:
         return self._with_all_chargers(robots).runs[0].orders_per_hour

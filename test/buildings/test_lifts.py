@@ -144,3 +144,13 @@ def test_in_an_alarm_no_robot_stays_in_a_doorway_or_crossing(tmp_path, x):
 @pytest.mark.parametrize("seed", [*range(6), 1458, 1467, 2219])
 def test_random_buildings_stay_safe_and_finish_whatever_fails(seed):
     assert building_trial(seed)[0] == []
+
+
+@pytest.mark.parametrize(
+    "keys", [{"items": ["sill"], "station": "dock"}, {"origin": "dock", "to": (9.45, 8.0)}]
+)
+def test_an_order_with_a_stop_on_the_sill_is_rejected_and_not_left_waiting(tmp_path, keys):
+    run = BuildingRun(two_levels(tmp_path, items=[{"id": "sill", "x": 9.45, "y": 8.0}]))
+    run.order("o", **{"items": ["o"]} | keys)
+    run.until(lambda: run.is_finished, 60)
+    assert run.heard[-1].state == "rejected" and "would be in the lift" in run.heard[-1].reason

@@ -10,6 +10,8 @@ from nav_msgs.msg import Odometry, Path
 from oracles.schemas import conforms
 from peers.over_dds import collect, placeholder, until
 
+from mampd_ros.fleet.history.reader import reading_file
+from mampd_ros.fleet.history.report import Shift, report_on
 from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.geometry import Pose
 from mampd_ros.ros.common.plumbing import PLAIN
@@ -180,3 +182,22 @@ def test_a_follower_that_is_killed_is_named_and_no_floor_is_closed(client, tmp_p
         until(client, lambda: paths and len(paths[-1].poses) > 1)
         assert not client.wait(lambda: any(key.startswith("closed") for key in fleet()), 12)
         assert "its follower" in fleet()["a"]
+
+
+def test_a_reload_moves_the_station_of_an_open_order_and_is_in_the_report(floor):
+    def reload_with(*stations):
+        text = yaml.safe_dump(SCENARIO | {"stations": list(stations)})
+        (floor.folder / "site.yaml").write_text(text)
+        return floor.ask("reload")
+
+    with floor.planner():
+        floor.ask("pause", robot="a")
+        floor.ask("pause", robot="b")
+        floor.order()
+        assert "needs the station pack" in reload_with()["reason"]
+        assert reload_with({"name": "pack", "x": 3.5, "y": 1.5})["reason"] == "changed station pack"
+        floor.ask("resume", robot="a")
+        until(floor.client, lambda: floor.client.state_of("o") == "done")
+        assert floor.a.pose.x < 3.7
+        with reading_file(floor.folder / "j.db") as ask:
+            assert report_on(ask, Shift())["orders_done"] == 1

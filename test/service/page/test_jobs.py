@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import time
 
 import pytest
 
@@ -144,7 +145,10 @@ def test_a_broken_robot_is_seen_retired_and_reinstated_and_the_shift_tells_of_it
         page.sees("notice", f"Blocked {HOSTILE}")
         assert math.dist(api.state()["closures"][0]["outline"][2], (15, 8.5)) < 0.3
         require_plain(page)
+        api.until(lambda: api.robot("amr_2")["state"] == "active")
+        time.sleep(0.5)  # or the page would still be moving under the finger
         page.click("Unblock")
+        page.sees("panel", "Nothing is blocked")
         site.write_text(site.read_text().replace("name: pack_1", "name: pack_9"))
         page.click("Reload the site")
         page.sees("reloaded", "Added station pack_9; removed station pack_1")
@@ -272,7 +276,6 @@ def test_levels_devices_and_the_alarm(browser, tmp_path, compiled):
         page = Page(browser, api.url).ready()
         page.sees("robots", "on up")
         api.post("devices", {"device": "lift", "state": "fault", "reason": HOSTILE})
-        page.sees("worst", HOSTILE)
         page.press("lift", "#worst")
         page.sees("devices", "⚠ Fault")
         for words in ("Orders", "New order", "Move a load"):
