@@ -13,6 +13,7 @@ from mampd_ros.kernels.instance import build_instance
 from mampd_ros.kernels.timed_instance import build_timed_instance
 from mampd_ros.kernels.ways import ways_of
 from mampd_ros.methods import anytime, published
+from mampd_ros.methods.exact.search import exact, require_suitable
 from mampd_ros.methods.solving.feasibility import fits_one_trip
 from mampd_ros.methods.solving.run import Progress, Run
 from mampd_ros.methods.solving.solution import objective_value, robot_plans
@@ -26,7 +27,13 @@ from mampd_ros.model.validation.validator import validate
 from mampd_ros.routing.bounds.quick_bound import quick_bound
 from mampd_ros.routing.tours.trips import left_out
 
-METHODS = {"auto": anytime.auto, "vns-pbs": published.vns_pbs, "vns-ecbs": published.vns_ecbs}
+EXACT = "exact"
+METHODS = {
+    "auto": anytime.auto,
+    "vns-pbs": published.vns_pbs,
+    "vns-ecbs": published.vns_ecbs,
+    EXACT: exact,
+}
 MOST_THREADS = 256
 COMPILING = "compiling the solvers, which takes a minute or two and happens only once"
 
@@ -37,7 +44,8 @@ class Options:
 
     Attributes:
         objective: "flowtime" (drive little), "ttd" (deliver soon) or "makespan" (finish soon).
-        method: "auto", or one of the paper's: "vns-pbs" or "vns-ecbs".
+        method: "auto"; "exact", which proves the optimum of a small problem under `steps`; or one
+            of the paper's: "vns-pbs" or "vns-ecbs".
         time_limit: Seconds for the whole solve, compilation aside.
         iterations: An amount of work instead of a clock. With the same `seed` and `threads`, a
             run can then be repeated exactly.
@@ -94,7 +102,7 @@ def solve(
 
     Raises:
         NoPlanError: There is no plan, or none was found in time. The text says which.
-        InputError: The problem is past one of the limits.
+        InputError: The problem is past one of the limits, or does not suit the method.
     """
     options = options or Options()
     warm_up(lambda: progress and progress(Progress(COMPILING, 0.0, None, 0)))
@@ -112,6 +120,8 @@ def solve_within(
     threads = options.threads or usable_cores()
     fits, work = fits_one_trip(problem), budget.longer(-_closing_time(problem, options))
     one_trip = fits and options.objective != MAKESPAN
+    if options.method == EXACT:
+        require_suitable(problem, options.objective, fits)
     with ThreadPoolExecutor(threads) as pool:
         means = work, pool, threads, options.seed, progress
         if problem.has_terms:
@@ -135,7 +145,7 @@ def solve_within(
 
 
 def _why_none(options: Options, budget: Budget) -> str:
-    if not (budget.over or options.method == "auto" or options.iterations):
+    if not (budget.over or options.method in ("auto", EXACT) or options.iterations):
         return f"{options.method} found no paths for its routes; the method auto may"
     return "stopped before a plan was found" if budget.stop.is_set() else "none found in time"
 
@@ -147,13 +157,14 @@ def _solved(run: Run, options: Options, bound_covers: str) -> Plan | None:
         return None
     run.budget.effort.add(Unit.PIECES, sum(len(track.moves) for track in run.best.tracks))
     instance, (routes, tracks) = run.instance, run.best
+    counts_traffic = options.method == EXACT  # in its bound
     return Plan(
         run.problem,
         robot_plans(run.problem, instance, run.ways, run.best),
         options.objective,
         flowtime=objective_value(instance, routes, "flowtime", tracks),
         ttd=objective_value(instance, routes, "ttd", tracks),
-        routing_cost=max(cost_without_traffic(run), run.lower_bound),
+        routing_cost=max(cost_without_traffic(run), 0 if counts_traffic else run.lower_bound),
         lower_bound=run.lower_bound,
         bound_covers=bound_covers,
         method=options.method,

@@ -13,7 +13,7 @@ from mampd_ros.model.errors import InputError
 if TYPE_CHECKING:
     from mampd_ros.service.vda5050.mqtt import Access
 
-OBJECTIVES, METHODS = ("flowtime", "ttd", "makespan"), ("auto", "vns-pbs", "vns-ecbs")
+OBJECTIVES, METHODS = ("flowtime", "ttd", "makespan"), ("auto", "vns-pbs", "vns-ecbs", "exact")
 MODELS = ("steps", "timed")
 MOST_COUNTS = 200
 MQTT_PORT, MQTT_TLS_PORT = 1883, 8883

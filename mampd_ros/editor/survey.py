@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mampd_ros.formats.parsing.files import warnings_kept
 from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.errors import FieldError, InputError
 from mampd_ros.model.geometry import Point
@@ -30,7 +31,8 @@ Finding = dict[str, Any]
 def survey(path: Path) -> dict[str, Any]:
     """It has no `site` if the scenario cannot be read, and no `reach` if it cannot be laid out."""
     try:
-        scenario = read_scenario(path)
+        with warnings_kept() as warnings:
+            scenario = read_scenario(path)
     except InputError as error:
         return {"findings": [unreadable(error, path)]}
     if not scenario.has_floor:
@@ -47,7 +49,7 @@ def survey(path: Path) -> dict[str, Any]:
     ]
     findings += [
         _finding("warning", note, _point_named_in(note, scenario))
-        for note in (*scenario.notes, *inspection.site.warnings)
+        for note in (*dict.fromkeys(warnings), *scenario.notes, *inspection.site.warnings)
     ]
     reach = list(map(_reach_data, inspection.coverages))
     return found | {"findings": findings[:MOST_FINDINGS], "count": len(findings), "reach": reach}
@@ -61,6 +63,8 @@ def unreadable(error: InputError, path: Path) -> Finding:
     """It names the row, if it is of one; and not the line, which is of no file yet."""
     field = error.field if isinstance(error, FieldError) else ""
     text = re.sub(rf"^{re.escape(str(path))}(:[0-9]+)?: ", "", str(error))
+    if field == "robots":
+        text = "there is no robot yet; place one"
     row = ROW.match(field)
     if row:
         text = text.removeprefix(row[0]).lstrip(".: ")

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from mampd_ros.formats.parsing.files import write_file
 from mampd_ros.study.bench import Row
 
-COLOURS = {"auto": "#1d4ed8", "vns-pbs": "#ea580c", "vns-ecbs": "#15803d"}
+COLOURS = {"auto": "#1d4ed8", "vns-pbs": "#ea580c", "vns-ecbs": "#15803d", "exact": "#7e22ce"}
 
 
 def draw_charts(rows: list[Row], folder: Path) -> None:

@@ -1,6 +1,7 @@
 """A building's levels and gates as all pictures draw them: lines and names on the sheet."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from mampd_ros.model.building.fittings import DOOR, LIFT, ZONE, Building, Gate
 from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.geometry import Line, Point
 from mampd_ros.model.grid import Array
+from mampd_ros.model.scenario import Zone
 
 COLOURS = {DOOR: "#9a3412", LIFT: "#6d28d9", ZONE: "#0e7490"}
 RING = [(math.cos(angle), math.sin(angle)) for angle in np.linspace(0, math.tau, 17)]
@@ -41,19 +43,25 @@ def _line_of(gate: Gate, outline: tuple[Point, ...]) -> Line:
     return [*outline, outline[0]] if gate.is_polygon else list(outline)
 
 
-def building_plan(building: Building, points: Array) -> BuildingPlan:
-    """`points` are those of the roadmap."""
+def building_plan(building: Building, points: Array, zones: Sequence[Zone] = ()) -> BuildingPlan:
+    """`points` are those of the roadmap. Those `zones` that are no gates are drawn too."""
     sheet, figures = building.sheet, dict[tuple[int, int], Figure]()
     for number, gate in enumerate(building.gates):
         for outline in gate.outlines:
             new = Figure(gate.name, gate.role, sheet.name_at(outline[0]), [])
             figure = figures.setdefault((number, sheet.level_at(outline[0])), new)
             figure.lines.append(_line_of(gate, outline))
+    guarded = {gate.name for gate in building.zones}
+    ruled = [
+        Figure(zone.name, ZONE, sheet.name_at(zone.polygon[0]), [[*zone.polygon, zone.polygon[0]]])
+        for zone in zones
+        if zone.name not in guarded
+    ]
     levels, titles = sheet.levels_at(points), {}
     for level in np.unique(levels).tolist() if sheet.has_levels else ():
         (left, _), (right, top) = points[levels == level].min(0), points[levels == level].max(0)
         titles[sheet.names[level]] = float(left + right) / 2, float(top) + ABOVE
-    return BuildingPlan(list(figures.values()), titles)
+    return BuildingPlan([*figures.values(), *ruled], titles)
 
 
 def plan_data(plan: BuildingPlan, zero: Point = (0.0, 0.0)) -> dict[str, Any]:

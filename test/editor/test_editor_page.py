@@ -49,7 +49,7 @@ def test_from_a_map_to_a_site_of_ones_own_with_no_yaml_typed(browser, mampd, tmp
         use(page, "Choose an area", (0.2, 0.2), (29.8, 14.8))
         page.sees("chosen", "22 things")
         page.click("Delete")
-        page.sees("findings", "robot")
+        page.sees("findings", "no robot yet")
         use(page, "Robot", (2, 12.5), (2, 3))
         use(page, "Station", (2, 7.5))
         page.type("thing-title", HOSTILE, Keys.ENTER)

@@ -2,7 +2,14 @@
 
 import heapq
 import math
-from itertools import combinations, count, permutations, product
+from itertools import (
+    combinations,
+    combinations_with_replacement,
+    count,
+    pairwise,
+    permutations,
+    product,
+)
 
 from scipy.sparse.csgraph import shortest_path
 
@@ -86,10 +93,11 @@ def best_paths(problem, objective, routes):
 
 
 def best_plan(problem, objective):
-    """The optimum over all one-trip plans of two robots."""
+    """The optimum over all one-trip plans."""
     numbers, best = range(len(problem.items)), math.inf
-    for order, cut in product(permutations(numbers), range(len(numbers) + 1)):
-        routes = order[:cut], order[cut:]
+    all_cuts = combinations_with_replacement(range(len(numbers) + 1), len(problem.robots) - 1)
+    for order, cuts in product(permutations(numbers), all_cuts):
+        routes = [order[first:end] for first, end in pairwise((0, *cuts, len(order)))]
         if all(len(route) <= robot.capacity for route, robot in zip(routes, problem.robots)):
             best = min(best, best_paths(problem, objective, routes))
     return best

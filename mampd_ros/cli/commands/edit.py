@@ -1,6 +1,5 @@
 """`mampd edit`."""
 
-import logging
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -26,9 +25,6 @@ def run(flags: Namespace) -> None:
     from mampd_ros.service.http.server import HttpServer
 
     editor, server = Editor(flags.scenario), HttpServer(HOST, flags.port)
-    logging.getLogger("mampd_ros").setLevel(
-        logging.ERROR
-    )  # or each check would repeat its warnings
     server.start(editor_app(editor))
     with interruptible(*ending_signals()) as stop:
         say(f"open {server.url} in a browser; Ctrl-C ends", sys.stdout)

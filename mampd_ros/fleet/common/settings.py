@@ -6,7 +6,7 @@ from typing import Any
 
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
-from mampd_ros.planner import Options
+from mampd_ros.planner import EXACT, Options
 
 PROGRESS_SOURCES = ("clock", "odom", "amcl")
 VEHICLES = "vda5050"  # the source of a fleet that is not on ROS
@@ -41,6 +41,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         self.options(moving=False)
+        if self.method == EXACT:
+            raise InputError("the method exact is for one-shot plans, and not for a live fleet")
         if self.progress_source not in (*PROGRESS_SOURCES, VEHICLES):
             raise InputError(f"progress_source must be one of {', '.join(PROGRESS_SOURCES)}")
         if not 1 <= self.safety_steps <= limits.SAFETY_STEPS:

@@ -7,6 +7,7 @@ import os
 import re
 import secrets
 import shutil
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -134,3 +135,20 @@ def write_file(path: Path, content: str | bytes) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+@contextmanager
+def warnings_kept() -> Iterator[list[str]]:
+    """Lists the warnings about what this thread reads, instead of logging them."""
+    kept, thread = list[str](), threading.get_ident()
+
+    def may_pass(record: logging.LogRecord) -> bool:
+        if record.thread == thread:
+            kept.append(record.getMessage())
+        return record.thread != thread
+
+    log.addFilter(may_pass)
+    try:
+        yield kept
+    finally:
+        log.removeFilter(may_pass)

@@ -71,7 +71,7 @@ def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
 
 def _format_for(plan: Plan) -> int:
     problem = plan.problem
-    if problem.building.bears_on_plans:
+    if problem.building.bears_on_plans or plan.lower_bound > plan.routing_cost:
         return 5
     if problem.timed and problem.timed.builds:
         return 4

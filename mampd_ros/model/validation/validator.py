@@ -312,5 +312,5 @@ def _cost_faults(plan: Plan) -> Iterator[str]:
     for name, stated, true in (("flowtime", plan.flowtime, flowtime), ("ttd", plan.ttd, ttd)):
         if stated != true:
             yield f"{name} is stated as {stated}, but is {true}"
-    if not plan.lower_bound <= plan.routing_cost <= plan.cost:
-        yield "lower_bound <= routing_cost <= cost does not hold"
+    if max(plan.lower_bound, plan.routing_cost) > plan.cost:
+        yield "lower_bound or routing_cost is above the cost"

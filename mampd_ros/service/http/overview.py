@@ -75,7 +75,8 @@ def _closures_of(fleet: Snapshot) -> Iterator[SimpleNamespace]:
 
 
 def _building_of(site: Site) -> dict[str, Any]:
-    return plan_data(building_plan(site.scenario.building, site.layout.roadmap.points))
+    scenario = site.scenario
+    return plan_data(building_plan(scenario.building, site.layout.roadmap.points, scenario.zones))
 
 
 ROUNDED = replace(NUMBER, write=lambda value: round(value, DIGITS))

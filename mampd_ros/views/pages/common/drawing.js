@@ -9,6 +9,8 @@ function add(parent, tag, text = "") {
   return element;
 }
 
+const namesDrawn = new WeakMap(); // the boxes of a context's names, since it was cleared
+
 // Clears a canvas, and returns its context and size in CSS pixels.
 function contextOf(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
@@ -17,6 +19,7 @@ function contextOf(canvas) {
   const context = canvas.getContext("2d");
   context.scale(devicePixelRatio, devicePixelRatio);
   context.font = "12px system-ui, sans-serif";
+  namesDrawn.set(context, []);
   return [context, width, height];
 }
 
@@ -44,10 +47,18 @@ function label(context, text, [x, y], colour) {
   context.fillText(text, x, y);
 }
 
+// A label that is left out where it would cover another such.
+function nameLabel(context, text, [x, y], colour) {
+  const boxes = namesDrawn.get(context) ?? [], half = context.measureText(text).width / 2;
+  if (boxes.some((box) => Math.abs(box.x - x) < box.half + half && Math.abs(box.y - y) < 12)) return;
+  boxes.push({ x, y, half });
+  label(context, text, [x, y], colour);
+}
+
 function station(context, name, [x, y], radius, fill = "#bfdbfe", ink = "#1d4ed8") {
   context.fillStyle = fill;
   context.fillRect(x - 1.6 * radius, y - 1.6 * radius, 3.2 * radius, 3.2 * radius);
-  label(context, name, [x, y + 1.6 * radius + 13], ink);
+  nameLabel(context, name, [x, y + 1.6 * radius + 13], ink);
 }
 
 // The names of levels, and the gates. `words` has the state and the level of each device, by its name.

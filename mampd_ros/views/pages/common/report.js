@@ -36,9 +36,9 @@ function logsView(report) {
 function reportView(report, site) {
   const stations = Object.entries(report.station_use), [[left, bottom], [right, top]] = site?.bounds ?? [[0, 0], [1, 1]];
   const late = report.late_share == null ? null : `${report.orders_late} (${percent(report.late_share)})`;
-  const worst = report.waits.slice(0, NAMED_WAITS).map((at, index) => `${index + 1}: ${duration(at.seconds)} at ${placeWords(at)}`);
+  const worst = report.waits.slice(0, NAMED_WAITS).map((at, index) => `${duration(at.seconds)} at (${placeWords(at)}), marked ${index + 1}`);
   return [
-    h("p.quiet", null, `From ${moment(report.since)}, for ${duration(report.seconds)}, with ${counted(report.robots, "robot")}.`),
+    h("p.quiet", null, `From ${moment(report.since, 0)}, for ${duration(report.seconds)}, with ${counted(report.robots, "robot")}.`),
     facts([
       ["Orders done", report.orders_done.toLocaleString()], ["Orders an hour", Math.round(report.orders_per_hour).toLocaleString()],
       ["Items", report.items_delivered.toLocaleString()], ["Half took under", duration(report.latency_median_s)], ["95% took under", duration(report.latency_p95_s)],

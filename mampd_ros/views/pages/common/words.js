@@ -17,7 +17,7 @@ function duration(seconds) {
 // The day is left out if it is that of `today`.
 function moment(time, today = Date.now() / 1000, withSeconds = true) {
   if (time == null) return null;
-  if (time < FIRST_DATE) return time ? `after ${duration(time)}` : "the start";
+  if (time < FIRST_DATE) return time >= 1 ? `after ${duration(time)}` : "the start";
   const date = new Date(1000 * time), isToday = date.toDateString() === new Date(1000 * today).toDateString();
   return date.toLocaleString([], { dateStyle: isToday ? undefined : "medium", timeStyle: withSeconds ? "medium" : "short" });
 }

@@ -112,7 +112,7 @@ function drawRobots(context, screen, radius) {
       label(context, "P", [depot[0], depot[1] + 4], "#5b21b6");
     }
     outline(context, body, start, poseOf(row.start)[2] ?? 0, view.scale, 3.5, "#7c3aed");
-    if (robots.length <= 40 || radius > 12) label(context, row.name, [start[0], start[1] - Math.max(body.robot_radius * view.scale, 3.5) - 6], "#5b21b6");
+    if (robots.length <= 40 || radius > 12) nameLabel(context, row.name, [start[0], start[1] - Math.max(body.robot_radius * view.scale, 3.5) - 6], "#5b21b6");
   }
 }
 

@@ -37,7 +37,7 @@ const ROBOT = {
 // A field is a key, its title, its sort, and what shows while it is empty.
 const KINDS = ["kinds", "Only for the kinds", "kinds"], YAW = ["yaw", "Robots face, degrees", "degrees", "any way"];
 const THINGS = {
-  robots: { word: "robot", stem: "amr_", ...ROBOT, fields: [["kind", "Kind", "kind"], ["capacity", "Carries, items", "whole"]] },
+  robots: { word: "robot", stem: "amr_", ...ROBOT, fields: [["kind", "Kind", "kind"], ["capacity", "Carries, items", "whole", "1"]] },
   stations: {
     word: "station", stem: "station_", ...POINT,
     fields: [YAW, ["slots", "Orders at a time", "whole", "any"], ["pick_time", "A pick takes, s", "number"], ["drop_time", "A drop takes, s", "number"], ["device", "Its machine", "text", "none"], KINDS],

@@ -41,11 +41,13 @@ function placeZone(taps) {
 function placeCharger(taps) {
   const hasBattery = draft.now.settings.battery || draft.rows("chargers").length;
   atPoint("chargers")(taps);
-  if (!hasBattery) draft.set({ battery: FIRST_BATTERY });
+  if (hasBattery) return;
+  draft.set({ battery: FIRST_BATTERY });
+  notify("The robots now have batteries that last 4 hours and charge in 1. Correct that under “The robots and the planning”.");
 }
 
 function placeRobot([{ point, level }]) {
-  const { kind, capacity } = draft.rows("robots").at(-1) ?? {};
+  const { kind, capacity } = draft.rows("robots").at(-1) ?? draft.stored.rows.robots.at(-1) ?? {};
   place("robots", { kind, start: point, level, capacity });
 }
 
@@ -70,7 +72,8 @@ function chooseArea([first, last]) {
   const isInside = (point) => [0, 1].every((axis) => (point[axis] - first.at[axis]) * (point[axis] - last.at[axis]) <= 0);
   editor.chosen = Object.keys(THINGS).flatMap((list) => draft.rows(list)
     .filter((row) => sheetPoints(list, row).length > 0 && sheetPoints(list, row).every(isInside)).map(({ uid }) => ({ list, uid })));
-  editor.tool = "select";
+  if (editor.chosen.length) editor.tool = "select";
+  else notify("Nothing lies wholly in that area. Tap two other corners.");
 }
 
 // Each is done after so many `taps`, or else by "Finish". `barred` may give a reason.

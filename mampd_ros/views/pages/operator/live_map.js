@@ -182,7 +182,7 @@ class LiveMap {
       const [x, y] = screen(...point), colour = level === "error" ? RED : AMBER;
       context.lineWidth = 3;
       disc(context, [x, y], radius + 5, null, colour);
-      label(context, `⚠ ${number}. ${subject}`, [x, y - radius - 10], colour);
+      label(context, `⚠ ${number}. ${subject}`, [x, y > radius + 24 ? y - radius - 10 : y + radius + 20], colour);
     }
   }
 }

@@ -79,6 +79,7 @@ function render() {
 function chooseOnMap(event) {
   if (page.picking) return takeFromMap(map.thingAt(event, { goods: ["item"], place: ["station"], goal: ["station", "charger", "item"] }[page.picking.what]));
   const { kind, name } = map.thingAt(event, ["robot", "station", "device", "item"]);
+  if (page.tab === "orders" && page.isOrdering && takeIntoOrder(map.thingAt(event, ["station", "item"]))) return;
   ({ robot: chooseRobot, station: (search) => listOrders({ search, state: "open" }), device: chooseFitting, item: chooseItem })[kind]?.(name);
 }
 

@@ -11,6 +11,15 @@ function beginOrder() {
   ($("order-goods") ?? $("order-from")).focus();
 }
 
+// A tap on an item or a station, while no field has asked for one. False for any other.
+function takeIntoOrder(thing) {
+  const isMove = orderForm.get("sort") === "move", isItem = thing.kind === "item";
+  if (isItem ? isMove : thing.kind !== "station") return false;
+  const name = isItem ? "goods" : isMove && !orderForm.get("from") ? "from" : "to";
+  orderForm.set(name, isItem && orderForm.get(name) ? `${orderForm.get(name)}, ${thing.name}` : thing.name);
+  return true;
+}
+
 // It can be read out, and found by its start.
 const newOrderId = () => newId(`order-${new Date().toTimeString().slice(0, 8).replaceAll(":", "")}`).slice(0, 17);
 

@@ -1,0 +1,1 @@
+"""The method `exact`: routing and pathfinding together, with a proof."""
