@@ -32,6 +32,7 @@ from mampd_ros.fleet.runtime import Runtime
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.formats.scenario.scenario_file import load_site
+from mampd_ros.methods.warmup.parts import ALL
 from mampd_ros.service.loop import Loop, SteadyClock
 from mampd_ros.service.vda5050.master import Master
 from mampd_ros.service.vda5050.mqtt import Access, MqttBroker
@@ -195,7 +196,7 @@ def extension(folder, seconds=120):
     )
     reporting = {"publishStateInterval": 500, "publishVisualizationInterval": 0}
     robots, workers = site.scenario.robots, Threads()
-    workers.warm_up(print).result()
+    workers.warm_up(ALL, print).result()
     with (
         over_mqtt.Mosquitto(folder) as mosquitto,
         over_mqtt.vehicles(folder, mosquitto.port, robots, reporting, tickRate=10),

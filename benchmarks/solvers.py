@@ -20,7 +20,7 @@ from mampd_ros import NoPlanError, Options, load_problem, solve
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.instance import build_instance
 from mampd_ros.kernels.routes import total_cost
-from mampd_ros.methods.warmup import warm_up
+from mampd_ros.methods.warmup.loading import warm_up
 from mampd_ros.routing.moves.editing import nearest_items
 from mampd_ros.routing.one_trip.annealing import anneal
 from mampd_ros.routing.one_trip.assignment import first_routes

@@ -21,8 +21,8 @@ from scipy import ndimage
 from mampd_ros import MampdError, Options, solve
 from mampd_ros.cli.console import get_ready
 from mampd_ros.formats.lanes.lane_file import read_levels
+from mampd_ros.formats.problem_file import load_problem
 from mampd_ros.formats.scenario.level_keys import read_raster
-from mampd_ros.formats.scenario.scenario_file import load_problem
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.motion import STRAIGHT_ON, fastest_profile, signed_bends
 from mampd_ros.model.raster import Raster

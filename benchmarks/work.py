@@ -2,6 +2,7 @@
 
 usage: work.py peer ROWS.csv EXAMPLES [SHARE [ROW...]]
        work.py gap SITE.yaml [SECONDS]
+       work.py proofs EXAMPLES [TASKS]
        work.py transports
        work.py batteries HOURS [none]
        work.py bounds COUNT
@@ -77,6 +78,17 @@ def peer(table, examples, share=0.5, *chosen):
     print(f"mean {np.mean(ratios):.3f}, worst {max(ratios):.3f}")
 
 
+def proofs(examples, tasks=100, *chosen):
+    """`chosen` are such as 3:timed:ttd."""
+    cases = [at.split(":") for at in chosen] or product("135", MODELS, ("flowtime", "ttd"))
+    for capacity, model, objective in cases:
+        row = {"tasks": tasks, "task_file": 0, "agents": 20, "capacity": capacity}
+        problem = whole_problem(Site(replace(kiva(Path(examples), row), model=model)), 0)
+        plan = solve(problem, Options(objective, time_limit=10))
+        costs = f"{plan.lower_bound} <= {plan.routing_cost} <= {plan.cost}"
+        print(capacity, model, objective, costs, f"{plan.certified_gap:.1%}", flush=True)
+
+
 def gap(site, seconds=10):
     for model in MODELS:
         scenario = read_scenario(Path(site), model=model).with_fleet(8, None)
@@ -138,5 +150,6 @@ def bounds(count):
 
 if __name__ == "__main__":
     get_ready()
-    commands = {command.__name__: command for command in (peer, gap, transports, batteries, bounds)}
+    parts = peer, proofs, gap, transports, batteries, bounds
+    commands = {command.__name__: command for command in parts}
     commands[sys.argv[1]](*sys.argv[2:])

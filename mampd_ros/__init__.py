@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mampd_ros.formats.plans.plan_file import load_plan as load_plan
     from mampd_ros.formats.plans.plan_file import save_plan as save_plan
-    from mampd_ros.formats.scenario.scenario_file import load_problem as load_problem
+    from mampd_ros.formats.problem_file import load_problem as load_problem
     from mampd_ros.model.errors import InputError as InputError
     from mampd_ros.model.errors import InvalidPlanError as InvalidPlanError
     from mampd_ros.model.errors import MampdError as MampdError
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 __version__ = "1.1.0"
 
 _HOMES = {
-    "load_problem": "formats.scenario.scenario_file",
+    "load_problem": "formats.problem_file",
     "solve": "planner",
     "Options": "planner",
     "Problem": "model.problem",

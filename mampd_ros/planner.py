@@ -1,7 +1,6 @@
 """`solve`: the one entry point to all solvers."""
 
 import math
-import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -18,11 +17,12 @@ from mampd_ros.methods.solving.feasibility import fits_one_trip
 from mampd_ros.methods.solving.run import Progress, Run
 from mampd_ros.methods.solving.solution import objective_value, robot_plans
 from mampd_ros.methods.solving.without_traffic import cost_without_traffic
-from mampd_ros.methods.warmup import warm_up
-from mampd_ros.methods.with_terms.solver import TermsSolver
+from mampd_ros.methods.warmup.loading import still_to_compile, warm_up
+from mampd_ros.methods.warmup.parts import Parts, parts_to_solve
 from mampd_ros.model.errors import InputError, NoPlanError
 from mampd_ros.model.plan import ANY_TRIPS, ONE_TRIP, Plan
 from mampd_ros.model.problem import MAKESPAN, OBJECTIVES, Problem
+from mampd_ros.model.process import usable_cores
 from mampd_ros.model.validation.validator import validate
 from mampd_ros.routing.bounds.quick_bound import quick_bound
 from mampd_ros.routing.tours.trips import left_out
@@ -35,7 +35,7 @@ METHODS = {
     EXACT: exact,
 }
 MOST_THREADS = 256
-COMPILING = "compiling the solvers, which takes a minute or two and happens only once"
+COMPILING = "compiling the solvers, which happens only once"
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def solve(
 ) -> Plan:
     """Decide who picks what, and find collision-free paths.
 
-    The first call after an installation compiles the solvers, for a minute or two.
+    The first call after an installation compiles the solvers that it needs, in other processes.
 
     Args:
         problem: From `load_problem`.
@@ -105,7 +105,10 @@ def solve(
         InputError: The problem is past one of the limits, or does not suit the method.
     """
     options = options or Options()
-    warm_up(lambda: progress and progress(Progress(COMPILING, 0.0, None, 0)))
+    parts = parts_for(problem, options)
+    if progress and still_to_compile(parts):
+        progress(Progress(COMPILING, 0.0, None, 0))
+    warm_up(parts)
     budget = Budget.begin(options.time_limit, options.iterations, stop)
     return solve_within(problem, options, budget, progress)
 
@@ -125,6 +128,8 @@ def solve_within(
     with ThreadPoolExecutor(threads) as pool:
         means = work, pool, threads, options.seed, progress
         if problem.has_terms:
+            from mampd_ros.methods.with_terms.solver import TermsSolver  # it is slow to import
+
             plan = TermsSolver(problem, options.objective, *means).solve(options.method)
         else:
             ways, patient = (
@@ -175,8 +180,10 @@ def _solved(run: Run, options: Options, bound_covers: str) -> Plan | None:
     )
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def parts_for(problem: Problem, options: Options) -> Parts:
+    """The kernels that `solve` needs."""
+    one_trip = fits_one_trip(problem) and options.objective != MAKESPAN
+    return parts_to_solve(problem, one_trip, uses_vns=options.method.startswith("vns"))
 
 
 def _closing_time(problem: Problem, options: Options) -> float:

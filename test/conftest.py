@@ -25,7 +25,7 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.g
 @pytest.fixture(scope="session")
 def compiled():
     """For tests of other processes, whose timeouts leave no room for the compilation."""
-    from mampd_ros.methods.warmup import warm_up
+    from mampd_ros.methods.warmup.loading import warm_up
 
     warm_up()
 

@@ -15,8 +15,10 @@ from sketches import counted, instance_of, random_problem
 from mampd_ros.kernels.timed_instance import build_timed_instance
 from mampd_ros.kernels.ways import ways_of
 from mampd_ros.routing.bounds.detour_bound import detour_bounds
-from mampd_ros.routing.bounds.loads import loads_of, sweep_work
+from mampd_ros.routing.bounds.load_sweeps import LoadSweeps
+from mampd_ros.routing.bounds.loads import loads_of, slot_loads_of, sweep_work
 from mampd_ros.routing.bounds.quick_bound import quick_bound
+from mampd_ros.routing.bounds.slot_sweeps import SlotSweeps
 from mampd_ros.routing.bounds.trip_bound import TripBound
 
 OBJECTIVES = ("flowtime", "ttd", "makespan")
@@ -112,13 +114,18 @@ def best_trips(problem, objective):
 
 
 def bounds_of(problem, objective, seed):
-    """The quick bound, the searched one, and one from wild prizes with the stations merged."""
+    """The quick bound, the searched one, and the best from wild prizes on coarser loads."""
     instance, chance = instance_for(problem, objective), np.random.default_rng(seed)
     bound, count = TripBound(instance, objective), len(problem.items)
     bound.prove(counted(400))
     room = int(instance.robots["capacity"].max())
     merged = loads_of(instance, room, sweep_work(count, 1 + seed % 2, room))
-    wild = bound.bound_with(merged, chance.normal(0, 3, count), counted(1).stop)
+    slots = slot_loads_of(instance, room, min(room, 1 + seed // 2 % 2))
+    tolls = chance.normal(0, 3, len(problem.robots)) * (objective != "ttd")
+    wild = max(
+        bound.bound_with(sweeps, chance.normal(0, 3, count), tolls, lambda: False)[0]
+        for sweeps in (LoadSweeps(merged), SlotSweeps(slots))
+    )
     return quick_bound(instance, objective, one_trip=False), bound.value, wild
 
 

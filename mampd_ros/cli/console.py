@@ -2,26 +2,51 @@
 
 import gc
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.process import say
 
+if TYPE_CHECKING:
+    from mampd_ros.methods.warmup.parts import Parts
+
+BAR, BACK_UP = 20, "\x1b[F"  # characters; a terminal's code for the start of the line before
 NOT_JSON = (".yaml", ".yml", ".map", ".tsp", ".csv", ".pgm", ".png", ".gif", ".html", ".db")
 
 
-def get_ready() -> None:
-    """Load the solvers, and say so if they must be compiled first."""
-    from mampd_ros.methods.warmup import warm_up
-    from mampd_ros.planner import COMPILING
+def get_ready(parts: "Parts | None" = None) -> None:
+    """Load those parts of the solvers, or all. If any had to be compiled, the rest follow."""
+    from mampd_ros.methods.warmup.loading import compile_the_rest, still_to_compile, warm_up
+    from mampd_ros.methods.warmup.parts import ALL
 
-    warm_up(lambda: say(COMPILING))
+    is_first_use = bool(still_to_compile(parts or ALL))
+    warm_up(parts or ALL, CompileBar().show)
+    if is_first_use:
+        compile_the_rest()
     gc.freeze()  # numba leaves so many objects that each full collection takes 0.1 s
+
+
+class CompileBar:
+    """On a terminal it is one line that fills. Elsewhere it is a line for each quarter."""
+
+    def __init__(self) -> None:
+        self._shown = -1
+
+    def show(self, share: float) -> None:
+        from mampd_ros.planner import COMPILING
+
+        is_terminal = sys.stderr.isatty()
+        filled = int(share * BAR) if is_terminal else int(share * 4) * BAR // 4
+        if filled > self._shown:
+            line = f"{COMPILING} [{'#' * filled:<{BAR}}] {filled / BAR:.0%}"
+            say(BACK_UP * (is_terminal and self._shown >= 0) + line)
+            self._shown = filled
 
 
 class Ticker:

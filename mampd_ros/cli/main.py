@@ -1,6 +1,5 @@
 """The entry point of `mampd`: exit codes, and nothing else."""
 
-import logging
 import os
 import sys
 
@@ -14,7 +13,9 @@ def main(argv: list[str] | None = None) -> int:
     prepare_process()
     from mampd_ros.cli.arguments import build_parser
 
-    arguments = build_parser().parse_args(argv)
+    arguments = build_parser(sys.argv[1:] if argv is None else argv).parse_args(argv)
+    import logging  # which --version and --help need not wait for
+
     logging.basicConfig(format="warning: %(message)s")
     try:
         arguments.run(arguments)

@@ -11,12 +11,15 @@ if TYPE_CHECKING:
 
 
 def watch(simulation: "Simulation", seconds: float, picture: Path | None) -> None:
+    from mampd_ros.methods.warmup.loading import still_to_compile
+    from mampd_ros.methods.warmup.parts import parts_to_set_out
     from mampd_ros.sim.recording import marks_of, record
     from mampd_ros.sim.world import TICK
     from mampd_ros.views.pictures import save_picture
     from mampd_ros.views.recorder import Recorder
 
-    get_ready()
+    first = parts_to_set_out(simulation.site.is_timed, is_driven=True)
+    get_ready(first if still_to_compile() else None)
     recorder, ticker, tally = Recorder(simulation.site, TICK), Ticker(), simulation.tally
     with interruptible() as stop:
 

@@ -12,7 +12,7 @@ from mampd_ros.fleet.common.journal import Journal, JournalError
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.history.chronicle import Chronicle
-from mampd_ros.fleet.planning.workers import Workers
+from mampd_ros.fleet.planning.workers import Threads, Workers
 from mampd_ros.fleet.planning.workload import Rule
 from mampd_ros.fleet.publisher import Publisher
 from mampd_ros.fleet.reloading.reloader import Reloader, ScenarioReader
@@ -40,9 +40,9 @@ from mampd_ros.fleet.requests.orders import Request, Unreadable
 from mampd_ros.fleet.requests.receipts import Receipt
 from mampd_ros.fleet.robots import stamps
 from mampd_ros.fleet.site_builder import SiteBuilder
-from mampd_ros.methods.warmup import is_compiled
+from mampd_ros.methods.warmup.parts import parts_to_set_out
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.scenario import Scenario
+from mampd_ros.model.scenario import TIMED, Scenario
 from mampd_ros.site.site import Site
 
 CLOCK_JUMP = 1.0  # seconds backwards that mean a simulation was reset
@@ -108,10 +108,16 @@ class Runtime:
     def _has_clock(self, now: float) -> bool:
         return not (self.simulated_time and now == 0)
 
-    def hold_for(self, loading: Future) -> Future:
-        """Plan nothing until the solvers are loaded."""
-        what = "load" if is_compiled() else "compile, which happens once"
-        self._held_up_by = f"the solvers to {what}"
+    def load_solvers(self, workers: Threads, tell: Callable[[float], object]) -> Future:
+        """Nothing is planned until that is done. `tell` gets the progress of a compilation."""
+
+        def note(share: float) -> None:
+            self._held_up_by = f"the solvers to compile, which happens once: {share:.0%} done"
+            tell(share)
+
+        self._held_up_by = "the solvers to load"
+        first = parts_to_set_out(self.current.scenario.model == TIMED, self.settings.measured)
+        loading = workers.warm_up(first, note)
         loading.add_done_callback(self._end_hold)
         return loading
 

@@ -46,7 +46,10 @@ def source_digest(package: Path) -> str:
 
 @cache
 def cache_folder() -> Path:
-    """A writable folder for compiled kernels; a temporary one if the user has no cache."""
+    """A writable folder for compiled kernels; a temporary one if the user has no cache.
+
+    It is two below where NUMBA_CACHE_DIR must point, for another process to share it.
+    """
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "mampd_ros"
     folder = root / source_digest(Path(__file__).parent.parent)
@@ -54,7 +57,8 @@ def cache_folder() -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        return Path(tempfile.mkdtemp(prefix="mampd_ros_"))
+        folder = Path(tempfile.mkdtemp(prefix="mampd_ros_"), root.name, folder.name)
+        folder.mkdir(parents=True)
     return folder
 
 

@@ -46,3 +46,7 @@ def report_crash(error: Exception) -> int:
     """Returns the exit code."""
     say("".join(traceback.format_exception(error)) + f"error: {InternalError(repr(error))}")
     return CRASHED
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

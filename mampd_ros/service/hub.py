@@ -32,6 +32,10 @@ LAST_FINISHED = 20
 REMEMBERED = 60.0  # seconds for which a bad input stays a problem
 
 
+class Closed(Exception):
+    """The request was not carried out."""
+
+
 class Overview(NamedTuple):
     fleet: Snapshot
     orders: list[Found]
@@ -76,7 +80,7 @@ class Hub:
             return work(now)
 
         self._calls.put((change if changes else work, future))
-        self._wake()
+        self._tell_of_a_request()
         return future
 
     def note_stock_moved(self) -> None:
@@ -86,12 +90,27 @@ class Hub:
     def submit(self, requests: list[Request]) -> "Future[list[Receipt]]":
         future: Future[list[Receipt]] = Future()
         self._orders.put((requests, future))
-        self._wake()
+        self._tell_of_a_request()
         return future
 
     def close(self) -> None:
-        """Ends the streams of events."""
+        """Once the fleet's thread serves no more. It ends the streams of events too."""
         self.is_closed = True
+        self._refuse_all()
+
+    def _tell_of_a_request(self) -> None:
+        if self.is_closed:
+            self._refuse_all()
+        else:
+            self._wake()
+
+    def _refuse_all(self) -> None:
+        for waiting in (self._calls, self._orders):
+            with suppress(queue.Empty):
+                while True:
+                    future = waiting.get_nowait()[1]
+                    if future.set_running_or_notify_cancel():
+                        future.set_exception(Closed("the planner is shutting down"))
 
     def serve(self, now: float) -> None:
         """On the fleet's thread, as are all methods below."""

@@ -3,7 +3,8 @@
 import random
 from collections import Counter
 from collections.abc import Iterator
-from itertools import count
+from dataclasses import replace
+from itertools import chain, count
 
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.order import Line, Order
@@ -29,3 +30,9 @@ def random_orders(
         named = tuple(name for name, sku in zip(wanted, skus) if sku is None)
         lines = tuple(Line(*line) for line in Counter(filter(None, skus)).items())
         yield Order(f"o-{number}", named, chance.choice(stations), at=time, lines=lines)
+
+
+def from_now_on(orders: Iterator[Order]) -> Iterator[Order]:
+    """The same stream, with no wait for its first order."""
+    first = next(orders)
+    return (replace(order, at=order.at - first.at) for order in chain([first], orders))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from mampd_ros.formats.parsing.files import write_file
 from mampd_ros.formats.parsing.tables import read_own_table, table_text
-from mampd_ros.formats.scenario.scenario_file import load_problem
+from mampd_ros.formats.problem_file import load_problem
 from mampd_ros.model.errors import InputError, InvalidPlanError, MampdError, NoPlanError
 from mampd_ros.model.problem import Problem
 from mampd_ros.planner import Options, solve

@@ -11,7 +11,7 @@ import numpy as np
 
 from mampd_ros.fleet.history.report import Shift, report_on, time_use_in
 from mampd_ros.fleet.requests.orders import DONE, Status
-from mampd_ros.methods.warmup import warm_up
+from mampd_ros.methods.warmup.loading import warm_up
 from mampd_ros.study.fleets import CYCLES, Fleets, with_quick_batteries
 from mampd_ros.study.sizing import Trial
 

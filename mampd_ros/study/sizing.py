@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from mampd_ros.fleet.common.journal import Journal
 from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.reports.activity import Activity
-from mampd_ros.methods.warmup import warm_up
+from mampd_ros.methods.warmup.loading import warm_up
 from mampd_ros.model.grid import Array
 from mampd_ros.model.order import Order
 from mampd_ros.model.raster import Raster

@@ -108,7 +108,7 @@ def test_an_order_that_is_sent_again_gets_its_stored_status_while_the_disk_is_fu
 
 def test_a_cancel_that_was_stored_outlasts_a_kill_before_its_effects_are(run):
     run.disk.fill_up(after=1)
-    assert run.fleet_api.take_orders([Cancel("p")], run.now)[0].result().is_accepted
+    assert run.fleet_api.take_orders([Cancel("p")], run.now)[0].is_accepted
     run.disk.mend()
     run.restart()
     assert run.status("p").state == "cancelled" and "p" not in run.fleet.book.jobs

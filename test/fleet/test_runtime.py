@@ -1,5 +1,6 @@
 import threading
 from concurrent.futures import Future
+from types import SimpleNamespace
 
 import numpy as np
 from peers.disks import Disk
@@ -27,7 +28,7 @@ def runtime_with(workers, **settings):
 
 def test_orders_from_many_threads_each_get_a_status():
     runtime, heard = runtime_with(Counted(0)), set()
-    runtime.hold_for(Future())
+    runtime.load_solvers(SimpleNamespace(warm_up=lambda *_: Future()), print)
 
     def send(client):
         for number in range(100):

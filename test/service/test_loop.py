@@ -9,6 +9,8 @@ import time
 
 import pytest
 
+from mampd_ros.service.hub import Closed
+
 pytest.importorskip("fastapi", reason="pip install the extra [serve]")
 from peers.served import Api, free_port
 from sketches import SAMPLE, site_of
@@ -59,7 +61,7 @@ class Story(SimulatedRobots):
             yield
 
     def state(self):
-        return state_data(self.loop.hub.overview(9, self.loop.clock()), 9, self.loop.hub)
+        return state_data(self.loop.hub.overview(9, self.loop.clock()), 9, self.loop.hub, True)
 
 
 def test_whatever_ends_the_loop_stops_the_robots_first(compiled):
@@ -111,3 +113,10 @@ def test_the_server_goes_on_when_its_log_cannot_be_written_and_ends_in_order(com
         assert process.wait(30) == 0
     finally:
         process.kill()
+
+
+def test_requests_that_wait_when_the_planner_ends_are_refused_at_once():
+    hub = Story().loop.hub
+    answers = [hub.call(print), hub.submit([Order("o", ("1",))])]
+    hub.close()
+    assert all(isinstance(at.exception(0), Closed) for at in (*answers, hub.call(print)))

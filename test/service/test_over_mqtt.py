@@ -123,17 +123,14 @@ def test_vehicles_are_listed_and_one_is_tried(tmp_path, capsys, monkeypatch):
 
 @needs_vehicles
 def test_the_page_shows_the_conversation_with_a_vehicle(tmp_path, browser):
+    from peers.pages import Page  # which needs selenium
+
     with Plant(on_a_map(tmp_path, 1)) as plant:
         assert_all_is_done(plant, plant.order(1))
-        browser.get(plant.api.url)
-        button = browser.find_element("id", "messages")
-        wait_for(button.is_displayed)
-        button.click()
-        wait_for(lambda: "order, at" in browser.find_element("id", "conversation").text)
-        assert "instant-actions-key" in browser.find_element("id", "conversation").text
-        assert (
-            browser.find_element("id", "conversation-save")
-            .get_attribute("href")
-            .startswith("blob:")
-        )
+        page = Page(browser, plant.api.url).ready()
+        page.find("[data-robot]").click()
+        page.click("Messages")
+        page.sees("conversation", "order, at")
+        page.sees("conversation", "instant-actions-key")
+        assert page.button("Save for its maker")
         assert plant.api.ask("/api/vehicles/nobody")[0] == 404

@@ -15,9 +15,7 @@ from mampd_ros.cli.flags import (
     at_least,
 )
 from mampd_ros.model.errors import InputError, InvalidPlanError
-from mampd_ros.model.process import say
-
-SUMMARY = "run folders of instances; write CSV and charts; resume if interrupted"
+from mampd_ros.model.process import say, usable_cores
 
 
 def add_flags(add: AddFlag) -> None:
@@ -32,7 +30,7 @@ def add_flags(add: AddFlag) -> None:
 
 
 def run(flags: Namespace) -> None:
-    from mampd_ros.planner import Options, usable_cores
+    from mampd_ros.planner import Options
     from mampd_ros.study.bench import Case, find_instances, run_cases, workers
     from mampd_ros.study.charts import draw_charts
 

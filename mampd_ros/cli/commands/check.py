@@ -6,8 +6,6 @@ from pathlib import Path
 from mampd_ros.cli.flags import AddFlag, add_model_flag
 from mampd_ros.model.errors import InputError, NoPlanError
 
-SUMMARY = "validate a plan file, or show what is made of a scenario's site"
-
 
 def add_flags(add: AddFlag) -> None:
     add("plan", type=Path, metavar="PLAN.json|SCENARIO.yaml")

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from mampd_ros.service.vda5050.commissioning.trial import Trial
     from mampd_ros.service.vda5050.mqtt import MqttBroker
 
-SUMMARY = "list the VDA 5050 vehicles on a broker, and try one on a short drive"
 TICK = 0.02  # seconds
 LONGEST_GREETING = 40.0  # seconds more, for a vehicle that is there and has not answered yet
 PARTING = 0.3  # seconds for the last message to get out

@@ -13,14 +13,13 @@ from mampd_ros.cli.console import get_ready
 from mampd_ros.cli.flags import AddFlag, add_model_flag, at_least
 from mampd_ros.cli.watching import watch
 from mampd_ros.model.errors import InputError, NoPlanError
-from mampd_ros.model.order import Order
 from mampd_ros.model.process import say
 from mampd_ros.ros.common.distribution import NO_ROS, has_ros
 
 if TYPE_CHECKING:
+    from mampd_ros.model.order import Order
     from mampd_ros.site.site import Site
 
-SUMMARY = "let the planner node drive simulated robots through a batch of orders"
 DEMO_SECONDS = 3600.0
 PRIVATE_DOMAINS = range(30, 100)
 
@@ -82,7 +81,7 @@ def run(flags: Namespace) -> None:
     print(f"{simulation.tally.done} of {len(orders)} orders done in {simulation.now:.0f} s")
 
 
-def _demo_over_dds(site: "Site", orders: list[Order], flags: Namespace) -> None:
+def _demo_over_dds(site: "Site", orders: "list[Order]", flags: Namespace) -> None:
     from mampd_ros.model.plan import percent
     from mampd_ros.views.pictures import save_picture
 

@@ -15,7 +15,6 @@ from mampd_ros.model.errors import InputError
 if TYPE_CHECKING:
     from mampd_ros.study.draft import Draft
 
-SUMMARY = "write a first scenario for your map or lanes, with robots, stations and items"
 MOST = 200  # of each, in a file that is meant to be edited
 
 

@@ -8,7 +8,6 @@ from mampd_ros.cli.console import interruptible
 from mampd_ros.cli.flags import AddFlag, at_least
 from mampd_ros.model.process import ending_signals, say
 
-SUMMARY = "place stations, items, chargers, zones, doors, lifts and lanes on the map, in a browser"
 HOST = "127.0.0.1"
 
 

@@ -6,8 +6,6 @@ from pathlib import Path
 from mampd_ros.cli.flags import AddFlag, add_stamped_flag
 from mampd_ros.ros.common.distribution import stamped_by_default
 
-SUMMARY = "write a Gazebo Harmonic world and its ros_gz_bridge configuration"
-
 
 def add_flags(add: AddFlag) -> None:
     add("scenario", type=Path, metavar="SCENARIO.yaml")

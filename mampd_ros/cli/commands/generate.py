@@ -7,8 +7,6 @@ from pathlib import Path
 
 from mampd_ros.cli.flags import AddFlag, at_least
 
-SUMMARY = "make warehouses with instances, or a scenario"
-
 
 def add_flags(add: AddFlag) -> None:
     add("-o", "--output", type=Path, required=True, metavar="DIR")

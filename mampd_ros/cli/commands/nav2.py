@@ -7,8 +7,6 @@ from mampd_ros.cli.flags import AddFlag, add_stamped_flag
 from mampd_ros.model.errors import some
 from mampd_ros.ros.common.distribution import stamped_by_default
 
-SUMMARY = "write nav2's parameters for each robot of a scenario"
-
 
 def add_flags(add: AddFlag) -> None:
     add("scenario", type=Path, metavar="SCENARIO.yaml")

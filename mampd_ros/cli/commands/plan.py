@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from mampd_ros.model.plan import Plan
 
 NAMED_ORDERS = 20
-SUMMARY = "plan a scenario, or a benchmark map with its instance"
 
 
 def add_flags(add: AddFlag) -> None:
@@ -47,10 +46,9 @@ def add_flags(add: AddFlag) -> None:
 
 
 def run(flags: Namespace) -> None:
-    from mampd_ros.formats.plans.plan_file import save_plan
-    from mampd_ros.formats.scenario.scenario_file import load_problem
+    from mampd_ros.formats.problem_file import load_problem
     from mampd_ros.methods.solving.run import Progress
-    from mampd_ros.planner import Options, solve
+    from mampd_ros.planner import Options, parts_for, solve
 
     require_json_name(flags.output, flags.file)
     options = Options(
@@ -64,7 +62,7 @@ def run(flags: Namespace) -> None:
         safety_steps=flags.safety_steps,
         model=flags.model,
     )
-    get_ready()
+    get_ready(parts_for(problem, options))
     ticker = Ticker()
 
     def show(progress: Progress) -> None:
@@ -77,6 +75,8 @@ def run(flags: Namespace) -> None:
     with interruptible() as stop:
         result = solve(problem, options, progress=show, stop=stop)
     if flags.output:
+        from mampd_ros.formats.plans.plan_file import save_plan
+
         save_plan(result, flags.output)
     print(result)
     for remark in _remarks(result):

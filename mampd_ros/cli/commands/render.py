@@ -5,8 +5,6 @@ from pathlib import Path
 
 from mampd_ros.cli.flags import AddFlag
 
-SUMMARY = "draw a plan as a picture, an animation or a replay page"
-
 
 def add_flags(add: AddFlag) -> None:
     add("plan", type=Path, metavar="PLAN.json")

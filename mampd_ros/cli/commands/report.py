@@ -8,7 +8,6 @@ from mampd_ros.cli.console import print_figures
 from mampd_ros.cli.flags import AddFlag
 from mampd_ros.model.errors import InputError
 
-SUMMARY = "say how a shift went, from its journal; the planner may be running"
 SUFFIXES = ".json", ".csv", ".html"
 LISTS = "hours", "waits", "incident_log", "command_log"
 

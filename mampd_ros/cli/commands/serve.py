@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mampd_ros.cli.console import interruptible
+from mampd_ros.cli.console import CompileBar, interruptible
 from mampd_ros.cli.flags import (
     OBJECTIVES,
     AddFlag,
@@ -18,7 +18,6 @@ from mampd_ros.cli.flags import (
     add_model_flag,
     at_least,
 )
-from mampd_ros.formats.parsing.values import naming
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.process import drop_unwritten_logs, ending_signals, say
 
@@ -30,9 +29,6 @@ if TYPE_CHECKING:
     from mampd_ros.service.vda5050.mqtt import Access
     from mampd_ros.site.site import Site
 
-SUMMARY = (
-    "run a fleet with an HTTP API and an operator's page: VDA 5050 vehicles, or simulated ones"
-)
 SAMPLE_RATE, ORDER_SIZE = 240.0, 2
 
 
@@ -111,7 +107,7 @@ def run(flags: Namespace) -> None:
             loop = _with_vehicles(runtime, access, clock, stack)
         else:
             loop = _with_simulation(runtime, site, clock, flags)
-        loading = runtime.hold_for(workers.warm_up(say))
+        runtime.load_solvers(workers, CompileBar().show)
         server.start(new_app(loop.hub), loop.hub.close)
         stack.callback(server.close)
         stop = stack.enter_context(interruptible(*ending_signals()))
@@ -120,7 +116,7 @@ def run(flags: Namespace) -> None:
         say(f"open {server.url} in a browser; Ctrl-C ends", sys.stdout)
         loop.run(stop)
     drop_unwritten_logs()
-    if not loading.done():  # a compilation cannot be interrupted, nor safely outlived
+    if workers.is_loading:  # a compilation cannot be interrupted, nor safely outlived
         os._exit(0)
 
 
@@ -131,6 +127,7 @@ def _access(flags: Namespace) -> "Access | None":
 
 
 def _site(flags: Namespace) -> "Site":
+    from mampd_ros.formats.parsing.values import naming
     from mampd_ros.formats.samples import sample_scenario
     from mampd_ros.formats.scenario.scenario_file import load_site
     from mampd_ros.service.vda5050.master import require_addresses
@@ -183,12 +180,12 @@ def _with_simulation(
 ) -> "Loop":
     from mampd_ros.service.loop import Loop
     from mampd_ros.service.simulated import SimulatedRobots
-    from mampd_ros.sim.demand import random_orders
+    from mampd_ros.sim.demand import from_now_on, random_orders
 
     rate = SAMPLE_RATE if flags.rate is None and flags.scenario is None else flags.rate
     if rate and not site.scenario.items:
         raise InputError(f"{flags.scenario}: there are no items to order; leave out --rate")
-    orders = random_orders(site.scenario, rate, ORDER_SIZE, 0) if rate else ()
+    orders = from_now_on(random_orders(site.scenario, rate, ORDER_SIZE, 0)) if rate else ()
     robots = SimulatedRobots(runtime, site, orders, has_devices=not flags.real_devices)
     loop = Loop(runtime, robots, clock, say)
     loop.hub.set_broken, loop.hub.simulates_devices = robots.set_broken, not flags.real_devices

@@ -23,18 +23,16 @@ from mampd_ros.cli.flags import (
     kind_counts,
 )
 from mampd_ros.cli.watching import watch
-from mampd_ros.formats.parsing.values import naming
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.order import Date, Order
 from mampd_ros.model.process import say
-from mampd_ros.model.scenario import Scenario
 
 if TYPE_CHECKING:
+    from mampd_ros.model.order import Order
+    from mampd_ros.model.scenario import Scenario
     from mampd_ros.sim.simulation import Simulation
     from mampd_ros.site.site import Site
     from mampd_ros.study.sizing import Trial
 
-SUMMARY = "run a live fleet against simulated robots, faster than real time"
 MOST_REASONS = 5
 INCIDENTS = {
     "strays": "a robot leaves its path; half of them then go silent",
@@ -195,7 +193,9 @@ def run(flags: Namespace) -> None:
             _run_one(flags, simulation)
 
 
-def _variants(flags: Namespace, scenario: Scenario) -> list[Scenario]:
+def _variants(flags: Namespace, scenario: "Scenario") -> "list[Scenario]":
+    from mampd_ros.formats.parsing.values import naming
+
     fleets = [scenario.with_fleet(size, None) for size in flags.agents or [None]]
     kinds = dict(flags.kind)
     if math.prod(map(len, kinds.values())) > MOST_COUNTS:
@@ -208,7 +208,7 @@ def _variants(flags: Namespace, scenario: Scenario) -> list[Scenario]:
         return [fleet.with_chargers(count) for count in flags.chargers for fleet in fleets]
 
 
-def _trial(flags: Namespace, scenario: Scenario) -> "Trial":
+def _trial(flags: Namespace, scenario: "Scenario") -> "Trial":
     from mampd_ros.fleet.common.settings import Settings
     from mampd_ros.sim.faults import Faults
     from mampd_ros.study.sizing import Trial
@@ -287,8 +287,9 @@ def _save(path: Path | None, data: object) -> None:
         write_file(path, json.dumps(data, indent=1) + "\n")
 
 
-def _orders_for(flags: Namespace, scenario: Scenario) -> list[Order]:
+def _orders_for(flags: Namespace, scenario: "Scenario") -> "list[Order]":
     from mampd_ros.formats.scenario.order_files import read_order_file
+    from mampd_ros.model.order import Date
 
     if flags.rate and flags.orders:
         raise InputError("give either --rate or --orders")

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from mampd_ros.study.fewest import Tried, Verdict
     from mampd_ros.study.fleets import Fleets
 
-SUMMARY = "find the fewest robots and chargers that meet a throughput, or a latency too"
 FIGURES = {"orders_per_hour": "orders an hour", "latency_p95_s": "s for 95% of the orders"}
 
 

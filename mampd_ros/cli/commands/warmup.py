@@ -5,8 +5,6 @@ from argparse import Namespace
 from mampd_ros.cli.console import get_ready
 from mampd_ros.cli.flags import AddFlag
 
-SUMMARY = "compile the solvers now, so that the first plan need not wait"
-
 
 def add_flags(add: AddFlag) -> None:
     """This command has none."""

@@ -19,6 +19,8 @@ from mampd_ros.fleet.work.jobs import Task
 from mampd_ros.methods.live.distances import Distances
 from mampd_ros.methods.live.router import Routing, route
 from mampd_ros.methods.live.terms_router import route_with_terms
+from mampd_ros.methods.warmup.loading import warm_up
+from mampd_ros.methods.warmup.parts import CHOICES
 from mampd_ros.model.grid import Array
 from mampd_ros.model.plan import ANY_TRIPS
 from mampd_ros.model.problem import MAKESPAN, Handover
@@ -53,6 +55,8 @@ class RoutingJob:
         """`distances` are those of the last one."""
         layout, lot, settings = self.site.layout, self.lot, self.settings
         assert isinstance(layout, TimedLayout)
+        if any(load.terms for load in lot.loads):
+            warm_up((CHOICES,))  # at a first start they come after the robots have set out
         budget, may_take = workers.budget(settings.options(moving=True).time_limit), self.may_take
         basis = layout, self.closed, self.lift_waits
         if distances is None or (distances.layout, distances.closed, distances.waits) != basis:

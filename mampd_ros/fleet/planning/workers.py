@@ -12,11 +12,12 @@ from mampd_ros.fleet.common.own_faults import OwnFaults
 from mampd_ros.fleet.planning.background_routing import Collector
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.methods.later_routes import better_stops
-from mampd_ros.methods.warmup import warm_up
+from mampd_ros.methods.warmup.loading import load_the_rest, still_to_compile, warm_up
+from mampd_ros.methods.warmup.parts import ALL, Parts
 from mampd_ros.model.errors import MampdError
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.problem import Problem
-from mampd_ros.planner import COMPILING, Options, solve
+from mampd_ros.planner import Options, solve
 
 IMPROVING_PER_ITEM, COLLECTING_SECONDS = 0.01, 0.05
 SWITCH_SECONDS = 0.0005  # what the solver waits for the interpreter after each kernel call
@@ -44,6 +45,8 @@ class Threads:
     def __init__(self) -> None:
         self.stop, self._seeds = threading.Event(), count()
         self.faults = OwnFaults()
+        self._first: Future | None = None
+        self._rest: Future | None = None
 
     def start(self, work: Callable[[], Any]) -> Future:
         future: Future = Future()
@@ -52,15 +55,29 @@ class Threads:
         ).start()
         return future
 
-    def warm_up(self, say: Callable[[str], object]) -> Future:
-        """Begin to load the solvers, and then set the interpreter up for a live fleet."""
+    def warm_up(self, first: Parts, tell: Callable[[float], object]) -> Future:
+        """Begin to load the solvers, and then set the interpreter up for a live fleet.
+
+        If any must be compiled, it is done as soon as the `first` are there.
+        """
+
+        def rest() -> None:
+            load_the_rest(self.stop)
+            gc.freeze()
 
         def work() -> None:
-            warm_up(lambda: say(COMPILING))
+            is_compiled = not still_to_compile()
+            warm_up(ALL if is_compiled else first, tell)
             gc.freeze()  # or each full collection of numba's many objects holds up the releases
             sys.setswitchinterval(SWITCH_SECONDS)
+            self._rest = None if is_compiled else self.start(rest)
 
-        return self.start(work)
+        self._first = self.start(work)
+        return self._first
+
+    @property
+    def is_loading(self) -> bool:
+        return any(work and not work.done() for work in (self._first, self._rest))
 
     def solve(self, problem: Problem, options: Options) -> Plan:
         return solve(problem, options, stop=self.stop)

@@ -2,14 +2,11 @@
 
 import json
 import math
-import os
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from mampd_ros.formats.maps.benchmark_files import read_benchmark
 from mampd_ros.formats.parsing.documents import read_yaml
 from mampd_ros.formats.parsing.files import beside, log
 from mampd_ros.formats.parsing.shapes import ID, TRUTH, Keys, integer, list_of, number
@@ -40,7 +37,6 @@ from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.nearness import too_near
 from mampd_ros.model.order import Order
-from mampd_ros.model.problem import Problem
 from mampd_ros.model.scenario import (
     MODELS,
     STEPS,
@@ -53,11 +49,9 @@ from mampd_ros.model.scenario import (
     StationRules,
 )
 from mampd_ros.model.vehicle import Vehicle
-from mampd_ros.site.layouts.timed_problem import timed_twin
 from mampd_ros.site.roadmaps.lane_places import NamedPlace
 from mampd_ros.site.site import Site
 from mampd_ros.site.starts import with_starts_apart
-from mampd_ros.site.whole_problem import whole_problem
 
 FORMAT = 2
 TIMED_KEYS = ("lanes", "zones", "speed_mask", *MIXED_KEYS, *BUILDING_KEYS)
@@ -87,44 +81,6 @@ MOST_EVEN_WEAR = 3600.0
 TRY_TIMED = "planned under the model steps; add `model: timed` for true times and straight paths"
 
 
-def load_problem(
-    path: str | os.PathLike[str],
-    instance: str | os.PathLike[str] | None = None,
-    *,
-    agents: int | None = None,
-    capacity: int | None = None,
-    safety_steps: int | None = None,
-    model: str | None = None,
-) -> Problem:
-    """Read a scenario, or a MovingAI map with its `.tsp` instance.
-
-    Args:
-        path: The scenario's YAML file, or the `.map` file.
-        instance: The `.tsp` file that goes with a `.map`.
-        agents: Take only the first so many robots.
-        capacity: The items that a robot carries at once. It replaces that of every robot.
-        safety_steps: The headway between two robots, in the times that `cell_size` takes at
-            `max_speed`. Default: 1 for a scenario, and 0 for a benchmark.
-        model: "steps" or "timed". It overrules the scenario's.
-
-    Returns:
-        The scenario's orders as one problem; without orders, a pick of each item.
-
-    Raises:
-        InputError: A file or an argument is wrong.
-        NoPlanError: Some items are out of reach. The text names them.
-    """
-    path = Path(path)
-    if instance is not None:
-        problem = read_benchmark(path, Path(instance), agents, capacity, safety_steps or 0)
-        return timed_twin(problem) if _checked(model) == TIMED else problem
-    if path.suffix.lower() in (".map", ".tsp"):
-        raise InputError(f"{path}: a benchmark takes two files: MAP.map INSTANCE.tsp")
-    site = load_site(path, agents, capacity, model=model)
-    with naming(path):
-        return whole_problem(site, 1 if safety_steps is None else safety_steps, time.time())
-
-
 def load_site(
     path: Path,
     agents: int | None = None,
@@ -141,7 +97,7 @@ def load_site(
     return site
 
 
-def _checked(model: str | None) -> str | None:
+def checked_model(model: str | None) -> str | None:
     if model is not None and model not in MODELS:
         raise InputError(f"model must be one of {', '.join(MODELS)}, not {model!r}")
     return model
@@ -194,7 +150,9 @@ def read_scenario(path: Path, with_maps: bool = True, model: str | None = None) 
     else:
         orders = orders_of(rows("orders", limits.QUEUED_ORDERS), names)
     is_new = is_format_2 or has_yaws or bool(items.others or stations.others)
-    model, notes = _model_of(keys, _checked(model), is_new or _has_new_keys(keys, orders), has_yaws)
+    model, notes = _model_of(
+        keys, checked_model(model), is_new or _has_new_keys(keys, orders), has_yaws
+    )
     if table and model == TIMED:
         item_rows = records.item_rows(table, True, is_format_2)
         items = records.places_of(item_rows, "id", sheet, **records.GOODS_KEYS)

@@ -41,6 +41,7 @@ from mampd_ros.model.building.sheet import Sheet
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.order import Order
 from mampd_ros.model.scenario import RobotSpec
+from mampd_ros.planner import COMPILING
 from mampd_ros.ros.common.convert import charge_of, raster_of, require_frame
 from mampd_ros.ros.common.health import Health
 from mampd_ros.ros.common.plumbing import POSES, REPORTS, REQUESTS, BaseNode, run_node
@@ -76,7 +77,7 @@ class PlannerNode(BaseNode):
         self._drivers: list[DriverWatch] = []
         self._steady_clock = SteadyClock()
         self._transforms = Transforms(self)
-        self.runtime.hold_for(self.workers.warm_up(self.get_logger().info))
+        self.runtime.load_solvers(self.workers, self._tell_of_compiling)
         self._http = HttpFront(self, self.runtime)
         self._subscribe()
         self._site_topics = self._subscribe_to_maps()
@@ -84,6 +85,9 @@ class PlannerNode(BaseNode):
             self.create_service(Trigger, f"~/{switch.value}", partial(self._serve, switch))
         self.every(TICK_SECONDS, self._tick)
         self.every(DIAGNOSTICS_SECONDS, self._diagnose)
+
+    def _tell_of_compiling(self, share: float) -> None:
+        self.get_logger().info(f"{COMPILING}: {share:.0%}", throttle_duration_sec=10.0)
 
     def _new_runtime(self) -> Runtime:
         model = self.parameter("model")

@@ -6,7 +6,6 @@ and moving within a group is free. Nodes are the items, and then the groups.
 """
 
 import math
-from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -17,19 +16,26 @@ from mampd_ros.kernels.instance import OWN_DEPOT, Instance
 
 MOST_GROUPS = 40
 FAR = 1e9  # steps
+GRAIN = 16.0  # parts of a step. It is a power of two, so that all sums are exact
 
 
 class Loads(NamedTuple):
     group: Array  # of each item
     legs: Array  # [node, node]: steps, with the dwell of a pick reached, or of a drop left
     starts: Array  # [robot, item]: steps until it is picked
-    ends: Array  # [group]: the cost from the last drop on
+    homeward: Array  # [robot, group]: the cost from the last drop on
+    outward: Array  # [robot, item]: as `starts`, from its depot
     idle: Array  # [robot]: its cost with no item
     by_load: bool
-    # For each size of load, [load, group]:
-    more: list[Array]  # the load with one more item for that group
-    fewer: list[Array]  # the load with one less, or -1
-    may_leave: list[Array]  # whether a robot may drive off from that group with that load
+    is_merged: Array  # [group]
+    slots: int  # the most items in a load
+    copies: int = 1  # of each robot
+    cover: int = 1  # how often those serve each item
+
+    @property
+    def ends(self) -> Array:
+        """[group]: whichever robot it is."""
+        return self.homeward.min(axis=0)
 
     def weight(self, left: int) -> int:
         """What a step costs while a robot has so many items still to drop."""
@@ -45,30 +51,53 @@ def sweep_work(items: int, groups: int, capacity: int) -> float:
 
 def loads_of(instance: Instance, capacity: int, most_work: float) -> Loads | None:
     """With as many groups as `most_work` for one sweep allows; None if that is not even one."""
-    count, robots = len(instance.items), instance.robots
+    count = len(instance.items)
     sizes = [n for n in range(1, MOST_GROUPS + 1) if sweep_work(count, n, capacity) <= most_work]
-    if not sizes:
-        return None
-    group, members = _grouped(instance, sizes[-1])
+    return _loads_with(instance, *_grouped(instance, sizes[-1]), capacity) if sizes else None
+
+
+def slot_loads_of(instance: Instance, capacity: int, slots: int) -> Loads:
+    """With a group for each item, and only some of a robot's slots.
+
+    Give each item of a real route one of the robot's slots, and put those in a ring. The stops of
+    any few neighbours then make a route for a robot with so few slots, on which no stop comes
+    later. There are `capacity` such routes, and each item is on `slots` of them.
+    """
+    goals, depots = instance.items["destination"], instance.robots["depot"]
+    members = [depots if goal == OWN_DEPOT else np.array([goal]) for goal in goals.tolist()]
+    shared = math.gcd(capacity, slots)
+    copies, cover, count = capacity // shared, slots // shared, len(goals)
+    # Flowtime is the mean of the copies. A dwell that is of one item alone counts in full there.
+    stretch = 1.0 if instance.by_load else math.floor(GRAIN * copies / cover) / GRAIN
+    loads = _loads_with(instance, np.arange(count), members, slots, stretch)
+    np.fill_diagonal(loads.legs[count:, :count], FAR)
+    return loads._replace(copies=copies, cover=cover)
+
+
+def _loads_with(
+    instance: Instance, group: Array, members: list[Array], slots: int, stretch: float = 1.0
+) -> Loads:
+    count, robots, pick = len(instance.items), instance.robots, stretch * instance.pick_steps
     steps = np.where(instance.into == UNREACHABLE, FAR, instance.into).T  # [from, to]
     nodes = [*np.arange(count)[:, None], *members]
     onward = np.array([steps[locations].min(axis=0) for locations in nodes])
     legs = np.column_stack([onward[:, locations].min(axis=1) for locations in nodes])
+    is_apart = legs[count:, count:] > 0  # else it is one visit
+    is_alone = (~(is_apart & is_apart.T)).sum(axis=1) == 1
     dwell = np.array([instance.locations["dwell"][locations].min() for locations in members])
+    dwell = dwell * np.where(is_alone, stretch, 1.0)
     legs[count:, :count] += dwell[:, None]
-    legs[count:, count:] += dwell[:, None] * (legs[count:, count:] > 0)  # else it is one visit
-    legs[:, :count] += instance.pick_steps
+    legs[count:, count:] += dwell[:, None] * is_apart
+    legs[:, :count] += pick
     np.fill_diagonal(legs, FAR)
-    home = onward[count:, robots["depot"]].min(axis=1)
-    starts = steps[robots["start"], :count] + robots["ready"][:, None] + instance.pick_steps
+    home = onward[count:, robots["depot"]].T
+    starts = steps[robots["start"], :count] + robots["ready"][:, None] + pick
     starts[~instance.allowed.T] = FAR
-    is_merged = np.array([len(locations) > 1 for locations in members])
     idle = steps[robots["start"], robots["depot"]] + robots["ready"]
-    ends, idle = (
-        (home + dwell * (home > 0)) * (not instance.by_load),
-        idle * (not instance.by_load),
-    )
-    return Loads(group, legs, starts, ends, idle, instance.by_load, *_links(is_merged, capacity))
+    homeward, idle = (at * (not instance.by_load) for at in (home + dwell * (home > 0), idle))
+    outward = steps[robots["depot"], :count] + pick
+    is_merged = np.array([len(locations) > 1 for locations in members])
+    return Loads(group, legs, starts, homeward, outward, idle, instance.by_load, is_merged, slots)
 
 
 def _grouped(instance: Instance, most: int) -> tuple[Array, list[Array]]:
@@ -89,18 +118,3 @@ def _grouped(instance: Instance, most: int) -> tuple[Array, list[Array]]:
         np.concatenate([own[own != OWN_DEPOT], depots if OWN_DEPOT in own else depots[:0]])
         for own in members
     ]
-
-
-def _links(is_merged: Array, capacity: int) -> tuple[list[Array], list[Array], list[Array]]:
-    """A robot leaves a single station only with nothing more for it: keeping it never pays."""
-    groups = range(len(is_merged))
-    sized = [list(combinations_with_replacement(groups, size)) for size in range(capacity + 1)]
-    more, fewer = [], [np.full((1, len(groups)), -1)]
-    for loads, larger in zip(sized, sized[1:]):
-        number = {load: index for index, load in enumerate(larger)}
-        more.append(
-            np.array([[number[tuple(sorted((*load, g)))] for g in groups] for load in loads])
-        )
-        fewer.append(np.full((len(larger), len(groups)), -1))
-        fewer[-1][more[-1], np.arange(len(groups))] = np.arange(len(loads))[:, None]
-    return more, fewer, [(links < 0) | is_merged for links in fewer]

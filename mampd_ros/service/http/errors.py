@@ -9,8 +9,9 @@ from starlette.exceptions import HTTPException
 from mampd_ros.fleet.common.journal import JournalError
 from mampd_ros.model.errors import FieldError, InputError
 from mampd_ros.service.http.answers import Refusal, as_json
+from mampd_ros.service.hub import Closed
 
-ERRORS = Refusal, InputError, JournalError, HTTPException, RequestValidationError, Exception
+ERRORS = Refusal, InputError, JournalError, Closed, HTTPException, RequestValidationError, Exception
 
 
 def answer_errors(app: FastAPI, note_own_fault: Callable[[Exception], object]) -> None:
@@ -32,7 +33,7 @@ def _refusal_for(error: Exception) -> Refusal:
             return Refusal(422, str(error), error.field)
         case InputError():
             return Refusal(422, str(error))
-        case JournalError():
+        case JournalError() | Closed():
             return Refusal(503, str(error))
         case HTTPException():
             return Refusal(error.status_code, f"{error.detail.lower()}; see /openapi.json")

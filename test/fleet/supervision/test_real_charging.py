@@ -86,7 +86,7 @@ def test_robots_park_on_their_chargers_and_charge_there(model):
     run.order("o", "1", station="pack")
     run.until(lambda: run.is_finished, 60)
     run.wait(200)
-    assert min(run.batteries.levels.values()) > 0.99 and run.view("B").reason == "charging at b"
+    assert min(run.batteries.levels.values()) > 0.99 and run.view("B").charger == "b"
 
 
 def test_a_robot_lends_the_charger_that_it_parks_on():

@@ -30,7 +30,7 @@ else:
     from launch.actions import IncludeLaunchDescription
     from peers.over_dds import until
 
-    from mampd_ros.methods.warmup import warm_up
+    from mampd_ros.methods.warmup.loading import warm_up
     from mampd_ros.ros.simulation.client import Client
 
     @pytest.mark.launch_test
