@@ -1,10 +1,12 @@
 """What the nodes and launch files do with parameters before ROS starts."""
 
+import math
 import subprocess
 import sys
 
 import pytest
 import yaml
+from buildings.sites import two_levels
 from sketches import ROOT
 
 from mampd_ros import InputError
@@ -84,4 +86,11 @@ def test_rviz_looks_at_the_site_wherever_that_lies(tmp_path):
     )
     config = yaml.safe_load(rviz_config(read_scenario(tmp_path / "s.yaml")))
     view = config["Visualization Manager"]["Views"]["Current"]
-    assert (view["X"], view["Y"], view["Scale"]) == (-153, 55, 10)
+    assert (view["X"], view["Y"], view["Scale"]) == (-153, 55, pytest.approx(940 / 96))
+
+
+def test_rviz_has_all_levels_in_view(tmp_path):
+    scenario = read_scenario(two_levels(tmp_path))
+    view = yaml.safe_load(rviz_config(scenario))["Visualization Manager"]["Views"]["Current"]
+    starts = [robot.start.point for robot in scenario.robots]
+    assert all(math.dist(at, (view["X"], view["Y"])) * view["Scale"] < 350 for at in starts)

@@ -16,7 +16,7 @@ PIECE = (
 LEAP = 1e-4  # seconds
 ONE_TRIP = "all plans in which each robot makes one trip"
 LOOSE_ABOVE = 0.3  # the best routing found, over the bound
-LOOSE = " (loose: the bound is far below the best routing found)"
+LOOSE = "which is too loose to judge the plan by"
 ANY_TRIPS = "all plans, with any number of trips"
 
 
@@ -109,8 +109,8 @@ class Costs:
             f"{robots} robots, {items} items, makespan {self.makespan} ({method})\n"
             f"cost ({self.objective}): {self.cost}{seconds if self.model == TIMED else ''}\n"
             f"routing cost: {self.routing_cost}, gap {percent(self.gap)}\n"
-            f"lower bound: {self.lower_bound}, certified gap {percent(self.certified_gap)}"
-            + (LOOSE if self.bound_is_loose else "")
+            f"lower bound: {self.lower_bound}, "
+            + (LOOSE if self.bound_is_loose else f"certified gap {percent(self.certified_gap)}")
         )
 
 

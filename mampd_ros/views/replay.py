@@ -115,8 +115,9 @@ def replay_of_plan(plan: Plan) -> Replay:
         "items": str(len(problem.items)),
         plan.objective: f"{plan.cost_seconds:.1f} s" if timed else str(plan.cost),
         "gap": percent(plan.gap),
-        "certified gap": percent(plan.certified_gap),
     }
+    if not plan.bound_is_loose:
+        figures["certified gap"] = percent(plan.certified_gap)
     stations = timed.stations if timed else {name: grid.point(at) for name, at in problem.stations}
     floor = problem.floor or _floor_of_grid(grid)
     roadmap = None

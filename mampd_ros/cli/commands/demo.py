@@ -103,7 +103,9 @@ def _demo_over_dds(site: "Site", orders: "list[Order]", flags: Namespace) -> Non
         loop.run(orders, DEMO_SECONDS, say)
     plan, done = loop.first_plan, sum(loop.client.state_of(order.id) == "done" for order in orders)
     gap, certified = (percent(json.loads(plan[key])) for key in ("gap", "certified_gap"))
-    figures = {f"cost ({plan['objective']})": plan["cost"], "gap": gap, "certified gap": certified}
+    figures = {f"cost ({plan['objective']})": plan["cost"], "gap": gap}
+    if not json.loads(plan["bound_is_loose"]):
+        figures["certified gap"] = certified
     print(*(f"{name}: {value}" for name, value in figures.items()), sep="\n")
     print(
         f"{done} of {len(orders)} orders done in {loop.taken_seconds:.0f} s "

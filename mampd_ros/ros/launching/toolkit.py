@@ -124,7 +124,7 @@ def rviz(values: Values, use_sim_time: bool, with_nav2: bool = False) -> list:
     if not is_true(values["rviz"]):
         return []
     require("rviz2")
-    scenario, (folder, removal) = scenario_of(values), scratch_folder()
+    scenario, (folder, removal) = scenario_of(values, with_maps=True), scratch_folder()
     write_file(folder / "fleet.rviz", rviz_config(scenario))
     first = scenario.robots[0].name
     trees = [(f"/{topic}", f"{first}/{topic}") for topic in ("tf", "tf_static") if with_nav2]

@@ -169,7 +169,7 @@ def demo(*arguments):
 
 def test_the_demo_closes_the_loop(compiled, tmp_path):
     printed = demo("--orders", 6, "-o", tmp_path / "demo.png")
-    assert "6 of 6 orders done" in printed and "certified gap" in printed
+    assert "6 of 6 orders done" in printed and "gap: " in printed
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -167,15 +167,12 @@ def obeys_rviz(array):
         assert marker.header.frame_id == "map" and marker.color.a > 0 and marker.lifetime.sec > 0
         assert marker.pose.orientation.w == 1 and len(marker.colors) in (0, len(marker.points))
         assert all(math.isfinite(p.x + p.y + p.z) for p in [*marker.points, marker.pose.position])
-        used = {Marker.TEXT_VIEW_FACING: [1, 0, 1], Marker.LINE_STRIP: [1, 0, 0]}.get(
+        used = {Marker.TEXT_VIEW_FACING: [1, 0, 1], Marker.LINE_LIST: [1, 0, 0]}.get(
             marker.type, [1] * 3
         )
         assert [scale.x > 0, scale.y > 0, scale.z > 0] == used
-        assert (
-            marker.text.strip()
-            if is_text
-            else len(marker.points) > (marker.type == Marker.LINE_STRIP)
-        )
+        assert marker.text.strip().isascii() and bool(marker.text if is_text else marker.points)
+        assert marker.type != Marker.LINE_LIST or len(marker.points) % 2 == 0
 
 
 def test_bad_input_gets_a_reason_and_the_next_request_works(client, planner):
