@@ -12,11 +12,11 @@ import tempfile
 import time
 from pathlib import Path
 
-ROOT = Path(__file__).parent.parent
-sys.path.append(str(ROOT / "test"))
+sys.path.append(str(Path(__file__).parent.parent / "test"))
 from peers import served
 from peers.browsers import chromium
 
+ROOT = Path(__file__).parent.parent
 MAMPD, REPEATS = [sys.executable, "-m", "mampd_ros.cli"], 11
 PLACES = "return page.state?.robots.map((robot) => [robot.x, robot.y])"
 
