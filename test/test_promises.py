@@ -291,3 +291,8 @@ def test_a_building_and_its_journal_of_format_4_open_whole_and_their_orders_get_
     for _ in range(300):
         run.step()
     assert heard == {"up": "done"} and not run.world.gate_judge.breaches
+
+
+def test_a_plan_whose_bound_counts_traffic_opens_whole():
+    plan = mampd_ros.load_plan(STORED / "exact/plan.json")
+    assert (plan.method, plan.routing_cost, plan.certified_gap) == ("exact", 14, 0)

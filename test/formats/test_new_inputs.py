@@ -9,7 +9,7 @@ from lane_samples import BUILDING, PLANT, lif, route_graph
 from runs import Run
 from sketches import ROOT
 
-from mampd_ros import InputError
+from mampd_ros import InputError, InvalidPlanError, load_plan
 from mampd_ros.formats.lanes.lane_file import read_levels
 from mampd_ros.formats.messages.requests import read_commands, read_orders
 from mampd_ros.formats.scenario.scenario_file import load_site, read_scenario
@@ -133,8 +133,17 @@ def test_too_many_commands_get_one_answer():
 
 @pytest.mark.parametrize("name", [*LANE_FILES, *SITE_FILES])
 def test_damaged_files_give_only_our_errors(tmp_path, name):
-    assert 0 < fuzz_file(tmp_path, name, 40) < 40
+    assert 0 < fuzz_file(tmp_path, name, 40) <= 40 - (not name.endswith(".json"))
 
 
 def test_damaged_messages_give_only_reasons():
     assert 200 < fuzz_messages(500) < 1000
+
+
+def test_a_plan_with_a_pose_far_away_is_refused_before_its_way_is_drawn_out(tmp_path):
+    data = json.loads((ROOT / "test/stored/kinds/plan.json").read_text())
+    data["robots"][1]["trajectory"][3][1] = 9e6
+    (tmp_path / "plan.json").write_text(json.dumps(data))
+    with pytest.raises(InvalidPlanError) as refusal:
+        load_plan(tmp_path / "plan.json")
+    assert "obstacle" not in str(refusal.value)

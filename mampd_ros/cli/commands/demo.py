@@ -104,7 +104,7 @@ def _demo_over_dds(site: "Site", orders: "list[Order]", flags: Namespace) -> Non
     plan, done = loop.first_plan, sum(loop.client.state_of(order.id) == "done" for order in orders)
     gap, certified = (percent(json.loads(plan[key])) for key in ("gap", "certified_gap"))
     figures = {f"cost ({plan['objective']})": plan["cost"], "gap": gap}
-    if not json.loads(plan["bound_is_loose"]):
+    if plan["bound_is_loose"] == "False":
         figures["certified gap"] = certified
     print(*(f"{name}: {value}" for name, value in figures.items()), sep="\n")
     print(

@@ -43,7 +43,15 @@ def validate(plan: Plan) -> None:
     mutual = body_faults if timed and timed.builds else mutual
     _require_none(_shape_faults(plan))
     plan = plan.on_the_sheet
-    for check in (own, _item_faults, terms_faults, mutual, building_faults, _cost_faults):
+    for check in (
+        own,
+        _wall_faults,
+        _item_faults,
+        terms_faults,
+        mutual,
+        building_faults,
+        _cost_faults,
+    ):
         _require_none(check(plan))
 
 
@@ -100,13 +108,17 @@ def _robot_faults(plan: Plan) -> Iterator[str]:
 
 
 def _timed_faults(plan: Plan) -> Iterator[str]:
-    problem, timed = plan.problem, plan.problem.timed
-    assert timed is not None
+    problem = plan.problem
     for index, robot in enumerate(plan.robots):
         yield from trajectory_faults(problem, index, robot)
         yield from _handling_faults(problem, index, robot)
+
+
+def _wall_faults(plan: Plan) -> Iterator[str]:
+    """Only for sound trajectories: one that leaps a long way would take all memory."""
+    problem, timed = plan.problem, plan.problem.timed
     # A live fleet makes several plans a second, all on edges that have been tested for walls.
-    if problem.handover or not (problem.floor and timed.wall_gap):
+    if problem.handover or not (timed and problem.floor and timed.wall_gap):
         return
     if timed.builds:
         is_on_lanes = (timed.roadmap.lanes != NO_LANE).any()
