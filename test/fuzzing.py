@@ -31,7 +31,7 @@ SITE_FILES += [
     for name in ("site.yaml", "plan.json")
 ]
 ON_LANES = """
-lanes: {file: lanes, whole: true}
+lanes: {file: lane_file, whole: true}
 robot_radius: 0.25
 snap_distance: 3
 robots: [{name: a, start: [0, 0]}]
@@ -58,7 +58,7 @@ def fuzz_file(folder, name, rounds, seed=0):
     opened = folder / Path(name).with_name("site.yaml")
     if name in LANE_FILES:
         (folder / "site.yaml").write_text(ON_LANES)
-        path, original, load = folder / "lanes", LANE_FILES[name].encode(), load_site
+        path, original, load = folder / "lane_file", LANE_FILES[name].encode(), load_site
     else:
         path, original, load = folder / name, (folder / name).read_bytes(), load_problem
     if name.endswith("plan.json"):
