@@ -10,6 +10,7 @@ from mampd_ros.model.building.fittings import Building
 from mampd_ros.model.errors import some
 from mampd_ros.model.geometry import Point
 from mampd_ros.model.order import Order
+from mampd_ros.site.causes import out_of_reach_at
 from mampd_ros.site.coverage import Coverage, coverage_of
 from mampd_ros.site.layouts.free_layout import FreeLayout
 from mampd_ros.site.mixed_layout import lanes_under
@@ -112,7 +113,7 @@ def inspect(site: Site) -> Inspection:
         for name, place in places.items():
             if place is None or layout.region_of(place) not in site.home_regions:
                 point = points[name]
-                reason = f"{kind} {name} at {site.out_of_reach_at(point)}"
+                reason = f"{kind} {name} at {out_of_reach_at(site, point)}"
                 lost.append(Unreachable(name, point, reason))
                 if place is not None:  # otherwise it is among the site's faults already
                     faults.append(reason)

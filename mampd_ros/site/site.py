@@ -13,7 +13,7 @@ from mampd_ros.model.geometry import Point
 from mampd_ros.model.grid import Place
 from mampd_ros.model.order import Order, Where
 from mampd_ros.model.problem import FOREVER, Handover, Problem
-from mampd_ros.model.raster import KEEPOUT, Raster
+from mampd_ros.model.raster import Raster
 from mampd_ros.model.scenario import TIMED, Scenario
 from mampd_ros.model.stances import kind_at
 from mampd_ros.site import laying, placing
@@ -78,11 +78,11 @@ class Site:
         self._kinds: dict[str, Site] = {}
         own: dict[str, placing.Placement] = {}
         if isinstance(self.layout, GridLayout):
-            placed = placing.place_on_grid(self.layout, scenario, self._reach)
+            placed = placing.place_on_grid(self.layout, scenario, self.reach)
         elif isinstance(self.layout, MixedLayout):
             placed, own = place_kinds(self.layout, scenario)
         else:
-            placed = placing.place_exactly(self.layout, scenario, self._reach)
+            placed = placing.place_exactly(self.layout, scenario, self.reach)
         lanes = lanes_under(self.layout)
         if lanes and (fault := frame_fault(lanes, scenario, placed)):
             (placed.faults if placed.faults else placed.warnings).insert(0, fault)
@@ -249,10 +249,10 @@ class Site:
     ) -> Place | None:
         """The nearest place in sight of a point, for a robot that must keep clear of `taken`."""
         others = {place for place in taken if place is not None}
-        return self.layout.nearest(point, self._reach, None, others, yaw)
+        return self.layout.nearest(point, self.reach, None, others, yaw)
 
     @property
-    def _reach(self) -> float:
+    def reach(self) -> float:
         return max(self.body.snap_distance, self.layout.spacing)
 
     @property
@@ -317,62 +317,6 @@ class Site:
             place = self.drop_place(source)
             return place if place is not None and self.layout.region_of(place) in regions else None
         return self._stop_near(self.scenario.point_at(source), regions, yaw) if regions else None
-
-    def out_of_reach(
-        self, item: str, source: Where, goal: Where | None, regions: Collection[int]
-    ) -> str:
-        """Why `pick_place` finds nothing: because of the item, or else of its goal."""
-        point = self.scenario.point_at(source)
-        for where in (at for at in (source, goal) if not self.scenario.admits(self.kind, at)):
-            return f"station {where} does not admit it"
-        if (
-            goal is None
-            or self.pick_place(source, None, regions, self.scenario.item_yaws.get(item)) is None
-        ):
-            return f"item {item} at {self.out_of_reach_at(point)}"
-        where = self.scenario.point_at(goal)
-        if self.drop_place(goal) is None:
-            cause = self.cause_at(where)
-        else:
-            origin = self.scenario.sheet.describe(point)
-            cause = f"there is no way to it from {origin}, where {item} is picked"
-            cause += self.mask_between(point, where)
-        what = f"station {goal}" if isinstance(goal, str) else f"the destination of {item}"
-        return f"{what} at {self.scenario.sheet.describe(where)} is unreachable: {cause}"
-
-    def out_of_reach_at(self, point: Point) -> str:
-        return f"{self.scenario.sheet.describe(point)} is unreachable: {self.cause_at(point)}"
-
-    def cause_at(self, point: Point) -> str:
-        """Why no robot can get to a point."""
-        cause = f"no robot can get within {self.body.snap_distance:g} m (snap_distance)"
-        row, column, is_on_map = self.floor.pixel_at(*np.array(point))
-        if not is_on_map:
-            return "it is outside the map" if self.scenario.map else cause
-        if self.floor.pixels[row, column] == KEEPOUT:
-            return f"it is in a keepout zone, and {cause}"
-        for site in self.kinds:
-            if lift := lift_under(site.layout, self.scenario, site.place_for(point)):
-                return f"a robot there would be in {lift}"
-        if self.body.footprint and not self.body.reverse_speed:
-            cause += " without reversing,"
-        if self.is_timed:
-            cause += " with no obstacle in between, and back again"
-        return cause + self.mask_between(point, self.scenario.robots[0].home)
-
-    def mask_between(self, one: Point, other: Point) -> str:
-        """The end of a sentence about two points with no way between them, if the mask does it."""
-        if self.floor is self.walls:
-            return ""
-        layout = self.unmasked
-        here, there = (
-            {
-                layout.vertex_regions[at]
-                for _, at in layout.roadmap.vertices_near(point, self._reach)
-            }
-            for point in (one, other)
-        )
-        return "; the keepout mask closes the way" if here & there else ""
 
     def problem(
         self,

@@ -14,6 +14,7 @@ from mampd_ros.model.scenario import PLAIN_GOODS, RobotSpec
 from mampd_ros.model.stances import kind_at
 from mampd_ros.model.terms import Source, Terms
 from mampd_ros.site import order_terms
+from mampd_ros.site.causes import cause_at, out_of_reach
 from mampd_ros.site.layouts.layout import Driver, Load
 from mampd_ros.site.site import Site
 
@@ -106,7 +107,7 @@ class TermsFinder:
                 where = (
                     f"leg {number} of order {order.id} at {self._scenario.sheet.describe(point)}"
                 )
-                reason = f"{where} is unreachable: {site.cause_at(point)}"
+                reason = f"{where} is unreachable: {cause_at(site, point)}"
                 return Unreachable(order.id, point, reason)
         terms = order_terms.terms_of_legs(site, order)
         assert terms is not None
@@ -122,7 +123,7 @@ class TermsFinder:
         sources = tuple(filter(None, (self._source(order, item, ends) for item in items)))
         if not sources:
             where = order.origin or scenario.items[items[0]]
-            reason = site.out_of_reach(items[0], where, order.destinations[0], site.home_regions)
+            reason = out_of_reach(site, items[0], where, order.destinations[0], site.home_regions)
             return Unreachable(items[0], scenario.point_at(where), reason)
         targets = tuple(filter(None, (order_terms.target_at(site, end) for end in ends)))
         return Terms(sources, targets, robot=order.robot, together=order.together)

@@ -15,6 +15,7 @@ from mampd_ros.model.geometry import corners, point_gaps, segments_of
 from mampd_ros.model.grid import Array, Place
 from mampd_ros.model.hulls import Hulls
 from mampd_ros.model.stances import hulls_between
+from mampd_ros.site.causes import mask_between
 from mampd_ros.site.floor.keepoff import Keepoff
 from mampd_ros.site.layouts.layout import Load
 from mampd_ros.site.layouts.open_floor import OpenFloor
@@ -232,7 +233,7 @@ class FloorSurvey:
             keepoffs = self.floor.barriers(goal, origin)
         if keepoffs is None:
             points = self.site.point(origin), self.site.point(goal)
-            return ["the keepout mask" if self.site.mask_between(*points) else "the map's walls"]
+            return ["the keepout mask" if mask_between(self.site, *points) else "the map's walls"]
         return list(dict.fromkeys(self.closed[keepoff] for keepoff in keepoffs))
 
     def barriers_around(self, robot: FleetRobot) -> list[Barrier]:

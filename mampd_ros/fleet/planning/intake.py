@@ -11,6 +11,7 @@ from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.model.errors import some
 from mampd_ros.model.order import Order
 from mampd_ros.model.scenario import TIMED
+from mampd_ros.site.causes import out_of_reach_at
 from mampd_ros.site.order_terms import lack_of_room, room_for_legs
 
 
@@ -69,7 +70,7 @@ class Intake:
             self._reach.has_way_to(at, job) for at in order.destinations
         ):
             point = self._current.scenario.point_at(order.destinations[0] or "")
-            return self._current.site.out_of_reach_at(point)
+            return out_of_reach_at(self._current.site, point)
         if job.is_begun and not any(map(self._has_free_slot, order.destinations)):
             return f"it is begun, and there is no free slot at {some(order.destinations)}"
         return ""

@@ -13,6 +13,7 @@ from mampd_ros.fleet.work.stop_making import StopMaker, where_of
 from mampd_ros.fleet.work.stops import Stop
 from mampd_ros.model.grid import Place
 from mampd_ros.model.order import Order, Where
+from mampd_ros.site.causes import out_of_reach, out_of_reach_at
 from mampd_ros.site.order_terms import for_each_kind, kinds_for, lack_of_room
 from mampd_ros.site.site import Site
 
@@ -151,7 +152,7 @@ class Reach:
         if source is None:
             return f"item {task.item} is not in stock"
         goal = task.job.order.destinations[0]
-        return self._current.laid_out.of(kind).out_of_reach(name, source, goal, self.regions)
+        return out_of_reach(self._current.laid_out.of(kind), name, source, goal, self.regions)
 
     def _sources_of(self, task: Task) -> Iterator[tuple[str, Where]]:
         stock, source = self._book.stock, self._book.source_of(task)
@@ -197,7 +198,7 @@ class Reach:
         for number, leg in enumerate(order.legs):
             if self.place_for(site.kind, order.legs[0].at, leg.at) is None:
                 point = site.scenario.point_at(leg.at)
-                return f"leg {number} at {site.out_of_reach_at(point)}"
+                return f"leg {number} at {out_of_reach_at(site, point)}"
         robot = self._roster.by_name.get(order.robot or "")
         home = site.layout.region_of(robot.depot) if robot and robot.depot else None
         regions = map(site.layout.region_of, self._pick_places(site, task))

@@ -13,6 +13,7 @@ from mampd_ros.model.geometry import Point
 from mampd_ros.model.order import Where
 from mampd_ros.model.scenario import RobotSpec
 from mampd_ros.model.stances import envelope_of
+from mampd_ros.site.causes import out_of_reach
 from mampd_ros.site.order_terms import kinds_for, lack_of_room
 from mampd_ros.site.site import Site
 
@@ -131,7 +132,7 @@ class Losses:
                     self._new.of(trip.kinds[0]),
                     trip.sources[0][0] if trip.sources else trip.goals[0],
                 )
-                cause = own.out_of_reach(task.item, source or "", trip.goals[0], own.home_regions)
+                cause = out_of_reach(own, task.item, source or "", trip.goals[0], own.home_regions)
                 return f"could not be done: {cause}"
         return ""
 

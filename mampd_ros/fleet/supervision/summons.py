@@ -16,6 +16,7 @@ from mampd_ros.fleet.work.order_book import OrderBook
 from mampd_ros.model.building.sheet import Sheet, in_words, point_of
 from mampd_ros.model.errors import FieldError, InputError
 from mampd_ros.model.order import Where
+from mampd_ros.site.causes import cause_at
 
 SENT = "goto:"  # begins a key in the journal's table of decisions
 
@@ -85,7 +86,7 @@ class Summoning:
         place = site.of(robot.spec.kind).drop_place(point)
         home = robot.depot and site.layout.region_of(robot.depot)
         if place is None or home not in (None, site.layout.region_of(place)):
-            raise FieldError(f"{name} is unreachable: {site.cause_at(point)}", "to")
+            raise FieldError(f"{name} is unreachable: {cause_at(site, point)}", "to")
         for other in (
             at for at in self._roster if at is not robot and at.state is not RobotState.RETIRED
         ):
