@@ -110,3 +110,12 @@ def test_work_goes_to_the_robot_that_has_the_charge_for_it():
     assert not plan_of(replace(problem, robots=(weak, strong))).robots[0].picks
     with pytest.raises(NoPlanError, match=r"no robot has the charge .* for 1"):
         plan_of(replace(problem, robots=(weak, replace(strong, latest=9))))
+
+
+@pytest.mark.parametrize(("capacity", "share"), [(1, 0.98), (2, 0.8), (3, 0.62)])
+def test_the_bound_is_near_the_routing_for_transports_between_many_places(capacity, share):
+    problem = random_problem(0, (14, 14), robots=4, items=80, walls=0, pick_steps=0, safety_steps=0)
+    robots = tuple(replace(at, depot=at.start, capacity=capacity) for at in problem.robots)
+    goals = [item.cell for item in problem.items[40:]]
+    plan = plan_of(with_goals(replace(problem, robots=robots), *goals), iterations=3000)
+    assert share * plan.routing_cost <= plan.lower_bound <= plan.routing_cost

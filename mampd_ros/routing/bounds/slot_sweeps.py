@@ -34,9 +34,9 @@ class Legs(NamedTuple):
         return self.pick_drop.diagonal()
 
 
-def slot_work(items: int, slots: int) -> float:
-    """As `sweep_work`."""
-    return float(items) ** (slots + 1)
+def slot_work(items: int, slots: int, copies: int) -> float:
+    """As `sweep_work`, with a sweep's part in sharing the picks out to the robots' copies."""
+    return 4.0 * items**2 + 2.0 * items**3 * (slots > 1) + copies * (items + 2000.0)
 
 
 class SlotSweeps(LoadSweeps):

@@ -22,6 +22,7 @@ from mampd_ros.routing.bounds.load_sweeps import LoadSweeps
 from mampd_ros.routing.bounds.loads import FAR, GRAIN, Loads, loads_of, slot_loads_of
 from mampd_ros.routing.bounds.slot_sweeps import SlotSweeps, slot_work
 from mampd_ros.routing.bounds.soft_routes import SoftRoutes
+from mampd_ros.routing.bounds.successors import least_flowtime, successors_work
 
 WORK_PER_SECOND = 6e8  # legs in a proof, for each second of the time limit
 MOST_WORK, MOST_ITEMS, MOST_CAPACITY = 2e10, 1500, 40
@@ -46,15 +47,32 @@ class TripBound:
         if is_carried or not 0 < self.count <= MOST_ITEMS or not 0 < capacity <= MOST_CAPACITY:
             return
         places = len(np.unique(self.instance.items["destination"]))
-        if places >= SCATTERED * self.count:
-            has_time = slot_work(self.count, 2) <= self._work_for_a_sweep(budget) / 2
-            slots = min(capacity, 2 if has_time else 1)
+        is_scattered = places >= SCATTERED * self.count
+        if is_scattered and not self.instance.by_load:
+            self._prove_by_successors(capacity, budget)
+        slots = self._slots_for(capacity, budget) if is_scattered else 0
+        if slots:
             sweeps = SlotSweeps(slot_loads_of(self.instance, capacity, slots))
             self._prove_by(sweeps, budget.share(1.0 if slots == capacity else SLOTS_SHARE))
-            if slots == capacity:
-                return
-        if loads := loads_of(self.instance, capacity, self._work_for_a_sweep(budget)):
+        if slots < capacity and (
+            loads := loads_of(self.instance, capacity, self._work_for_a_sweep(budget))
+        ):
             self._prove_by(LoadSweeps(loads), budget)
+
+    def _prove_by_successors(self, capacity: int, budget: Budget) -> None:
+        work = successors_work(self.count, capacity * len(self.robots))
+        if work <= self._work_for_a_sweep(budget) * self.count:
+            flowtime = least_flowtime(slot_loads_of(self.instance, capacity, 1))
+            self.value = max(self.value, self._for_the_objective(flowtime))
+
+    def _for_the_objective(self, total: int) -> int:
+        return -(-total // len(self.robots)) if self.objective == MAKESPAN else total
+
+    def _slots_for(self, capacity: int, budget: Budget) -> int:
+        """The most that there is time for, which may be none."""
+        copies, work = capacity * len(self.robots), self._work_for_a_sweep(budget)
+        choices = range(min(capacity, 2), 0, -1)
+        return next((at for at in choices if slot_work(self.count, at, copies) <= work), 0)
 
     def _work_for_a_sweep(self, budget: Budget) -> float:
         seconds = min(budget.left, budget.steps(1.0) / ITERATIONS_PER_SECOND)
@@ -99,7 +117,7 @@ class TripBound:
         else:
             value = math.ceil(total / loads.copies)
         tolls = np.mean(np.minimum(worth[self.count // 2 :], FAR), axis=0)
-        return -(-value // len(self.robots)) if self.objective == MAKESPAN else value, tolls
+        return self._for_the_objective(value), tolls
 
     def _scaled_prizes(self, sweeps: LoadSweeps, budget: Budget, rounds: int) -> Iterator[Array]:
         count, loads = self.count, sweeps.loads
