@@ -137,7 +137,7 @@ class Page:
     def require_sound(self):
         """No barrier, no error of a script, nothing too wide, and no text run as code."""
         is_wide = self.browser.execute_script(
-            "return document.documentElement.scrollWidth > innerWidth"
+            "return document.documentElement.scrollWidth > document.documentElement.clientWidth"
         )
         assert (barriers(self.browser), self.errors(), is_wide) == ([], [], False)
         assert "owned" not in self.browser.title

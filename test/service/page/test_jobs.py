@@ -2,7 +2,6 @@
 
 import math
 import shutil
-import time
 
 import pytest
 
@@ -145,8 +144,7 @@ def test_a_broken_robot_is_seen_retired_and_reinstated_and_the_shift_tells_of_it
         page.sees("notice", f"Blocked {HOSTILE}")
         assert math.dist(api.state()["closures"][0]["outline"][2], (15, 8.5)) < 0.3
         require_plain(page)
-        api.until(lambda: api.robot("amr_2")["state"] == "paused")
-        time.sleep(0.5)  # or the page would still be moving under the finger
+        assert page.shows(page["pause-all"])
         page.click("Unblock")
         page.sees("panel", "Nothing is blocked")
         site.write_text(site.read_text().replace("name: pack_1", "name: pack_9"))
