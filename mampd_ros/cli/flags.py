@@ -62,6 +62,16 @@ def add_worker_flags(add: AddFlag) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
+def add_order_size_flag(add: AddFlag) -> None:
+    add(
+        "--order-size",
+        type=at_least(1, most=1000),
+        default=2,
+        metavar="N",
+        help="most items in a random order (2)",
+    )
+
+
 def add_model_flag(add: AddFlag) -> None:
     add("--model", choices=MODELS, help="of time; default: the scenario's")
 

@@ -17,6 +17,7 @@ from mampd_ros.cli.flags import (
     OBJECTIVES,
     AddFlag,
     add_model_flag,
+    add_order_size_flag,
     add_worker_flags,
     at_least,
     counts,
@@ -63,13 +64,7 @@ LATENCIES_TO_SETTLE = 4  # a site with a slow network must wait longer for its r
 def add_flags(add: AddFlag) -> None:
     add("scenario", type=Path, metavar="SCENARIO.yaml")
     add("--rate", type=at_least(1e-3, float, 1e6), metavar="N", help="random orders per hour")
-    add(
-        "--order-size",
-        type=at_least(1, most=1000),
-        default=2,
-        metavar="N",
-        help="most items in a random order (2)",
-    )
+    add_order_size_flag(add)
     add(
         "--orders", type=Path, metavar="FILE", help="orders as CSV or YAML; default: the scenario's"
     )

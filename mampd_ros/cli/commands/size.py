@@ -7,7 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mampd_ros.cli.console import get_ready, require_json_name
-from mampd_ros.cli.flags import AddFlag, add_model_flag, add_worker_flags, at_least
+from mampd_ros.cli.flags import (
+    AddFlag,
+    add_model_flag,
+    add_order_size_flag,
+    add_worker_flags,
+    at_least,
+)
 from mampd_ros.model import limits
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.process import say
@@ -31,13 +37,7 @@ def add_flags(add: AddFlag) -> None:
     add(
         "--latency", type=at_least(1, float), metavar="S", help="within which 95%% of them are done"
     )
-    add(
-        "--order-size",
-        type=at_least(1, most=1000),
-        default=2,
-        metavar="N",
-        help="most items in a random order (2)",
-    )
+    add_order_size_flag(add)
     add("--kind", metavar="KIND", help="whose number varies; default: that of the last robot")
     add("--most-robots", type=at_least(1, most=limits.ROBOTS), default=64, metavar="N", help="(64)")
     add(
