@@ -80,14 +80,8 @@ def vehicles(folder, kind, rough="", sent=None):
             if rough == "rough" and now > kill_at:
                 plant.restart(victims[kills % len(victims)], random.uniform(0.5, 3))
                 kills, kill_at, since = kills + 1, time.monotonic() + KILL_SECONDS, {}
-            for robot in state["robots"]:
-                if robot["state"] == "jumped":
-                    print("confirming the pose of", robot["name"], flush=True)
-                    api.ask(
-                        "/api/commands",
-                        {"id": str(now), "command": "confirm_pose", "robot": robot["name"]},
-                    )
-            _settle_doubts(api, state, folder)
+            for command in plant.attend(state):
+                print("as an operator:", command, flush=True)
             time.sleep(0.1)
         long = [round(seconds, 1) for seconds in stops if seconds > NEEDLESS]
         print(
@@ -101,19 +95,6 @@ def vehicles(folder, kind, rough="", sent=None):
         )
         if sent:
             Path(sent).write_text(json.dumps(plant.watcher.sent))
-
-
-def _settle_doubts(api, state, folder):
-    """As an operator would, who looks at the vehicle."""
-    doubts = [
-        at["remedies"][0]["command"] for at in state["problems"] if "forgotten" in at["reason"]
-    ]
-    for command in doubts:
-        is_done = (
-            tuple(command["stop"].rsplit("/", 3)[::2]) in over_mqtt.what_vehicles_did(folder)[1]
-        )
-        print("settling", command["stop"], is_done, flush=True)
-        api.ask("/api/commands", command | {"id": str(time.time()), "done": is_done})
 
 
 def _standing_needlessly(state, reports):

@@ -126,11 +126,17 @@ def _is_of_an_order(error):
     return not any(at["referenceValue"] in ("instantActions", "") for at in references)
 
 
+def _order_of(error):
+    references = error.get("errorReferences", ())
+    return next((at["referenceValue"] for at in references if at["referenceKey"] == "orderId"), "")
+
+
 class Watcher:
     """Hears everything at the broker."""
 
     def __init__(self, port):
-        self.states, self.refusals, self.sent = {}, set(), defaultdict(list)
+        self.states, self.sent = {}, defaultdict(list)
+        self.refusals = {}  # the vehicle and the order of each
         self.on_message = lambda serial, topic, data: None
         self.client = Client(CallbackAPIVersion.VERSION2)
         self.client.on_connect = lambda client, *_: client.subscribe(
@@ -147,7 +153,9 @@ class Watcher:
             data = json.loads(message.payload)
             if topic == "state":
                 errors = (e for e in data["errors"] if e["errorType"] in REFUSALS)
-                self.refusals |= {f"{serial}: {e}" for e in errors if _is_of_an_order(e)}
+                self.refusals |= {
+                    f"{serial}: {e}": (serial, _order_of(e)) for e in errors if _is_of_an_order(e)
+                }
                 self.states[serial] = data
             elif topic in ("order", "instantActions"):
                 self.sent[topic].append(data)
@@ -247,6 +255,7 @@ class Plant(ExitStack):
     def __init__(self, path, loss=0.0, makes=(), **options):
         super().__init__()
         self.folder, self.scenario = path.parent, read_scenario(path)
+        self._forgotten = set()  # vehicles, and the orders that they had when they were killed
         with ExitStack() as stack:
             self.broker = stack.enter_context(Mosquitto(self.folder))
             port = self.broker.port
@@ -281,14 +290,32 @@ class Plant(ExitStack):
     def restart(self, process, seconds):
         process.kill()
         time.sleep(seconds)
+        if process is self.vehicle:
+            name, orders = self.scenario.robots[0].name, list(self.watcher.sent["order"])
+            self._forgotten |= {(name, order["orderId"]) for order in orders}
         process.start()
 
+    def attend(self, state):
+        """As an operator would, who looks at a restarted vehicle. Returns what that took."""
+        jumped = (robot["name"] for robot in state["robots"] if robot["state"] == "jumped")
+        commands = [{"command": "confirm_pose", "robot": name} for name in jumped]
+        for doubt in (at for at in state["problems"] if "forgotten" in at["reason"]):
+            command, handled = doubt["remedies"][0]["command"], what_vehicles_did(self.folder)[1]
+            commands.append(
+                command | {"done": tuple(command["stop"].rsplit("/", 3)[::2]) in handled}
+            )
+        for command in commands:
+            self.api.ask("/api/commands", command | {"id": str(time.time_ns())})
+        return commands
+
     def verdict(self, orders):
+        """A vehicle that restarts unnoticed is right to refuse an update of its old order."""
         closest, handled = what_vehicles_did(self.folder)
+        refusals = dict(self.watcher.refusals).items()
         once = Counter((order, kind) for order in orders for kind in ("pick", "drop"))
         return {
             "done": sum(self.api.status(order) == "done" for order in orders),
             "not_once": dict((handled - once) + (once - handled)),
-            "refusals": sorted(self.watcher.refusals),
+            "refusals": sorted(words for words, of in refusals if of not in self._forgotten),
             "closest": round(float(closest), 3),
         }

@@ -53,6 +53,9 @@ def test_nothing_is_lost_or_done_twice_amid_lost_messages_and_kills(tmp_path):
             plant.api.until(lambda: len(states) == 4)
             plant.api.until(lambda: any(state["driving"] for state in list(states.values())))
             plant.restart(process, 0.5)
+        plant.api.until(
+            lambda: not (plant.attend(state := plant.api.state()) or state["orders_open"])
+        )
         assert_all_is_done(plant, orders)
         assert plant.line.lost
 

@@ -408,6 +408,18 @@ def test_a_vehicle_that_restarts_lost_does_not_pick_twice(boot):
     assert yard.handled() == ONCE
 
 
+def test_an_update_that_reaches_a_vehicle_after_an_unnoticed_restart_does_no_harm():
+    yard = Yard(hall())
+    for item in "123":
+        yard.order(f"o{item}", item, station="pack")
+    yard.until(lambda: any(data.get("orderUpdateId") for _, (*_, data) in yard.down))
+    name = next(name for _, (name, _, data) in yard.down if data.get("orderUpdateId"))
+    yard.vehicles[name].reboot()
+    yard.finish()
+    assert yard.vehicles[name].refused
+    assert list(yard.handled().values()) == [1] * 6
+
+
 def test_a_pick_that_was_wiped_while_the_planner_was_down_is_the_operators_to_settle():
     yard, vehicle = under_way()
     vehicle.omits, yard.is_down = ("loads",), True
