@@ -12,7 +12,7 @@ from mampd_ros.pathfinding.window.goals import Goals
 from mampd_ros.pathfinding.window.network import Network
 from mampd_ros.pathfinding.window.pushing import MANNER, improve
 from mampd_ros.pathfinding.window.schedule import Schedule
-from mampd_ros.pathfinding.window.window_search import Search, new_search
+from mampd_ros.pathfinding.window.search_memory import Search, new_search
 
 TWO_FROM = 64  # robots
 TRIES_AT_ONCE = 20_000

@@ -82,6 +82,26 @@ def bucket_of(search: Frontier, kind: int, stage: int, where: int) -> int:
     return (stage * 40503 + 2 * where + (kind != REST)) & (len(search.buckets) - 1)
 
 
+@inline
+def new_child(search: Frontier, parent: int, kind: int, where: int) -> int:
+    """A copy of a node. When memory is out the last is used again, and the search gives up."""
+    state = search.state[0]
+    index = min(state.nodes, len(search.nodes) - 1)
+    state.nodes = index + 1
+    search.nodes[index] = search.nodes[parent]
+    node = search.nodes[index]
+    node.parent, node.kind, node.where = parent, kind, where
+    return index
+
+
+@inline
+def remember(search: Frontier, index: int) -> None:
+    node = search.nodes[index]
+    bucket = bucket_of(search, wide(node.kind), wide(node.stage), wide(node.where))
+    node.sibling = search.buckets[bucket]
+    search.buckets[bucket] = index
+
+
 @helper
 def clear(search: Frontier) -> None:
     state = search.state[0]

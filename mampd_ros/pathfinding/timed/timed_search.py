@@ -28,9 +28,11 @@ from mampd_ros.pathfinding.timed.frontier import (
     bucket_of,
     clear,
     list_windows,
+    new_child,
     pop,
     push,
     rank_anew,
+    remember,
 )
 from mampd_ros.pathfinding.timed.runs import (
     first_window,
@@ -39,6 +41,7 @@ from mampd_ros.pathfinding.timed.runs import (
     safe_until,
     time_run,
 )
+from mampd_ros.pathfinding.timed.tracing import heading_before, time_ending, trace
 
 FIRST_GREED, MORE_GREED = 1e-3, 0.2
 # Nodes before a search first becomes greedier: for a first plan, for its repair, and if thorough.
@@ -49,26 +52,6 @@ STAGE_BY_STAGE = 1e5  # a worth of stages with which the search only goes back i
 LEAST_BRAKING = 0.41  # times speed / acceleration: what stopping adds, even to the shortest run
 TURNING_BACK = 2.1  # radians
 SPARE_NODES = 1024  # more than one expansion needs on any usual roadmap
-
-
-@inline
-def _child(search: Frontier, parent: int, kind: int, where: int) -> int:
-    """A copy of a node. When memory is out the last is used again, and the search gives up."""
-    state = search.state[0]
-    index = min(state.nodes, len(search.nodes) - 1)
-    state.nodes = index + 1
-    search.nodes[index] = search.nodes[parent]
-    node = search.nodes[index]
-    node.parent, node.kind, node.where = parent, kind, where
-    return index
-
-
-@inline
-def _remember(search: Frontier, index: int) -> None:
-    node = search.nodes[index]
-    bucket = bucket_of(search, wide(node.kind), wide(node.stage), wide(node.where))
-    node.sibling = search.buckets[bucket]
-    search.buckets[bucket] = index
 
 
 @inline
@@ -126,18 +109,12 @@ def _set_out(ways: Ways, search: Frontier, to_goal: Array, index: int, halt: flo
             continue
         ready = rest.low + tick_after(turn * ways.turn + (halt if turn > STRAIGHT_ON else 0.0))
         if ready < rest.high:
-            child = _child(search, index, wide(TRY), wide(edge))
+            child = new_child(search, index, wide(TRY), wide(edge))
             node = search.nodes[child]
             node.low, node.time, node.speed, node.pieces, node.is_rough = ready, 0.0, 0.0, 0, False
             if pause >= 0:
                 node.high = min(node.high, ready + pause)
             _push_try(ways, search, to_goal, child)
-
-
-@inline
-def _heading_before(ways: Ways, search: Frontier, index: int) -> float:
-    parent = search.nodes[search.nodes[index].parent]
-    return math.nan if parent.kind == REST else ways.edges[parent.where].heading
 
 
 @inline
@@ -162,7 +139,7 @@ def _try_edge(table: Bookings, search: Frontier, to_goal: Array, index: int) -> 
     ways, node, latest = table.ways, search.nodes[index], search.state[0].latest
     edge = ways.edges[node.where]
     run, cap = search.run[: edge.parts], search.caps[node.stage]
-    lay_edge(ways, run, wide(node.where), _heading_before(ways, search, index), cap)
+    lay_edge(ways, run, wide(node.where), heading_before(ways, search, index), cap)
     time, is_too_late = time_run(ways, run, node.time, node.speed, False)
     low = _first_untried(ways, search, index, time, run[-1].speed)
     if low > min(node.high, latest):
@@ -175,13 +152,13 @@ def _try_edge(table: Bookings, search: Frontier, to_goal: Array, index: int) -> 
         _push_try(ways, search, to_goal, index)
         return
     if high < node.high:
-        later = _child(search, index, wide(TRY), wide(node.where))
+        later = new_child(search, index, wide(TRY), wide(node.where))
         search.nodes[later].parent, search.nodes[later].low = node.parent, high + 1
         _push_try(ways, search, to_goal, later)
     node.kind, node.high, node.time, node.speed = ROLL, high, time, run[-1].speed
     node.pieces += edge.parts
     node.is_rough |= is_too_late
-    _remember(search, index)
+    remember(search, index)
     _roll_on(ways, search, to_goal, index)
 
 
@@ -193,38 +170,10 @@ def _roll_on(ways: Ways, search: Frontier, to_goal: Array, index: int) -> None:
         fits = node.pieces + ways.edges[onward].parts <= len(search.run)
         keeps_gear = ways.edges[onward].gear == edge.gear < ON_THE_SPOT
         if fits and keeps_gear and angle(edge.heading, ways.edges[onward].heading) <= STRAIGHT_ON:
-            _push_try(ways, search, to_goal, _child(search, index, wide(TRY), wide(onward)))
-    stop = _child(search, index, wide(STOP), wide(node.where))
+            _push_try(ways, search, to_goal, new_child(search, index, wide(TRY), wide(onward)))
+    stop = new_child(search, index, wide(STOP), wide(node.where))
     time = node.low + node.time + LEAST_BRAKING * node.speed / ways.acceleration
     push(search, stop, time, float(to_goal[edge.target]))
-
-
-@inline
-def _time_ending(ways: Ways, search: Frontier, roll: int, metres: float) -> tuple[int, int]:
-    """Time the last `metres` or more of a run that stops, into `search.run`.
-
-    Returns how many pieces those are, and the node before them.
-    """
-    nodes, before, count = search.nodes, roll, 0
-    while nodes[before].kind != REST and metres > 0:
-        edge = ways.edges[nodes[before].where]
-        count, metres = count + edge.parts, metres - edge.parts * edge.length
-        before = wide(nodes[before].parent)
-    slot, cap = count, search.caps[nodes[roll].stage]
-    while roll != before:
-        slot -= ways.edges[nodes[roll].where].parts
-        lay_edge(
-            ways,
-            search.run[slot:],
-            wide(nodes[roll].where),
-            _heading_before(ways, search, roll),
-            cap,
-        )
-        roll = wide(nodes[roll].parent)
-    is_whole = nodes[before].kind == REST
-    time, speed = (0.0, 0.0) if is_whole else (nodes[before].time, nodes[before].speed)
-    time_run(ways, search.run[:count], time, speed, True)
-    return count, before
 
 
 @inline
@@ -237,7 +186,7 @@ def _try_stop(table: Bookings, search: Frontier, to_goal: Array, index: int) -> 
     if _is_outdone(ways, search, where, soonest, edge.heading):
         return
     metres = math.inf if node.is_rough else ways.top_speed**2 / (2 * ways.acceleration)
-    run = search.run[: _time_ending(ways, search, wide(node.parent), metres)[0]]
+    run = search.run[: time_ending(ways, search, wide(node.parent), metres)[0]]
     low, high = first_window(table, run, wide(node.low), wide(node.high), search.state[0].latest)
     arrival = low + run[-1].last
     if low > high or _is_outdone(ways, search, where, arrival, edge.heading):
@@ -249,10 +198,10 @@ def _try_stop(table: Bookings, search: Frontier, to_goal: Array, index: int) -> 
     if pause >= 0 and to_goal[edge.target] > 0:
         node.high = min(node.high, arrival + tick_after(math.pi * ways.turn) + pause)
         if low + pause <= last:  # it may have to come later, as it cannot wait here
-            again = _child(search, node.parent, wide(STOP), onto)
+            again = new_child(search, node.parent, wide(STOP), onto)
             search.nodes[again].low, search.nodes[again].high = low + pause, last
             push(search, again, float(arrival + pause), float(to_goal[edge.target]))
-    _remember(search, index)
+    remember(search, index)
     push(search, index, float(arrival), float(to_goal[edge.target]))
 
 
@@ -266,10 +215,10 @@ def _serve(instance: Instance, row: Array, table: Bookings, search: Frontier, in
     done = max(done, search.stages[stage].earliest) + search.stages[stage].dwell
     if done > rest.high or _is_outdone(ways, search, (stage + 1, wide(rest.where)), done, heading):
         return
-    child = _child(search, index, wide(REST), wide(rest.where))
+    child = new_child(search, index, wide(REST), wide(rest.where))
     node = search.nodes[child]
     node.stage, node.low, node.heading = stage + 1, done, heading
-    _remember(search, child)
+    remember(search, child)
     _enter_stage(instance, row, table, search, stage + 1)
     left = instance.distances[instance.locations[row[stage + 1]].row, rest.where]
     push(search, child, float(done), float(left))
@@ -310,45 +259,10 @@ def _begin(instance: Instance, row: Array, table: Bookings, search: Frontier, re
     node.low, node.high = ready, safe_until(table, standing_piece(ways, start), ready)
     node.heading = ways.yaws[row[0]]
     if node.high >= ready:
-        _remember(search, wide(0))
+        remember(search, wide(0))
         _enter_stage(instance, row, table, search, wide(1))
         left = instance.distances[instance.locations[row[1]].row, start]
         push(search, wide(0), float(ready), float(left))
-
-
-@helper
-def _trace(ways: Ways, search: Frontier, index: int, paths: Motions, robot: int) -> bool:
-    """Write the path that ends in a node, from its end backwards. False if it does not fit."""
-    nodes, pieces, slot, earlier = search.nodes, paths.pieces[robot], 1, index
-    while nodes[earlier].parent != NOBODY:
-        parent = nodes[nodes[earlier].parent]
-        if nodes[earlier].kind == REST and parent.kind == ROLL:
-            slot += parent.pieces + 1
-        earlier = wide(nodes[earlier].parent)
-    if slot > len(pieces):
-        return False
-    paths.count[robot], paths.arrival[robot], leaves = slot, nodes[index].low, wide(FOREVER)
-    while True:
-        node = nodes[index]
-        if node.parent != NOBODY and nodes[node.parent].kind == REST:
-            paths.served[robot, node.stage - 1] = node.low - search.stages[node.stage - 1].dwell
-            index = wide(node.parent)
-            continue
-        slot -= 1
-        stand = pieces[slot]
-        stand.piece, stand.last = standing_piece(ways, wide(node.where)), leaves
-        stand.first = 0 if node.parent == NOBODY else node.low
-        if node.parent == NOBODY:
-            return True
-        count, index = _time_ending(ways, search, wide(node.parent), math.inf)
-        slot, leaves = slot - count, wide(node.time)
-        for offset, stretch in enumerate(search.run[:count]):
-            own = pieces[slot + offset]
-            own.piece, own.first, own.last = (
-                stretch.piece,
-                leaves + stretch.first,
-                leaves + stretch.last,
-            )
 
 
 @inline
@@ -435,4 +349,4 @@ def find_timed_path(
     table.counts[HOLD * fleet + robot] = True
     if index < 0:
         return index
-    return paths.arrival[robot] if _trace(ways, search, index, paths, robot) else wide(GAVE_UP)
+    return paths.arrival[robot] if trace(ways, search, index, paths, robot) else wide(GAVE_UP)

@@ -15,7 +15,7 @@ from mampd_ros.pathfinding.window.schedule import (
     counts,
     visits_on,
 )
-from mampd_ros.pathfinding.window.window_search import Search
+from mampd_ros.pathfinding.window.search_memory import Search
 
 MOST_STEPS_AHEAD = 200
 

@@ -45,12 +45,11 @@ from mampd_ros.pathfinding.window.schedule import (
     unbook,
     visits_on,
 )
+from mampd_ros.pathfinding.window.search_memory import Search, is_within
 from mampd_ros.pathfinding.window.window_search import (
-    Search,
     cost_of_staying,
     find_path,
     horizon_after,
-    is_within,
     note_queue,
     trace,
 )
