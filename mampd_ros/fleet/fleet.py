@@ -355,7 +355,7 @@ class Fleet:
         self.journal.flush(request)
 
     def store(self, now: float) -> None:
-        self.book.note_lateness(self.book.changed, now)
+        self.book.note_lateness(self.book.news.changed, now)
         if abs(now - self._timed_at) >= LATENESS_INTERVAL:
             self._timed_at = now
             self.book.note_lateness(

@@ -111,7 +111,7 @@ class Publisher:
 
     def _explain_orders(self, book: OrderBook, reasons: Reasons) -> None:
         """Give their reasons to the orders that have changed, and now and then to all."""
-        for job in book.changed:
+        for job in book.news.changed:
             book.explain(job, reasons.of_order(job))
         if abs(reasons.now - self._explained_at) >= EXPLAIN_INTERVAL:
             self._explained_at = reasons.now

@@ -188,7 +188,7 @@ class Dispatch:
             return False
         (job, _, result), self._routing = self._routing, None
         routed, self._ended_at = result.result(), now
-        self._book.reconsider(task.job for task in job.lot.tasks if task.robot is None)
+        self._book.news.reconsider(task.job for task in job.lot.tasks if task.robot is None)
         if isinstance(routed, MampdError):
             self.failures, self.error = self.failures + 1, str(routed)
             return False

@@ -360,7 +360,7 @@ class Replanner:
         if len(new) == 1 and setback.reason:  # one failure may only be a busy machine
             self._book.set_aside(new[0], now + SET_ASIDE_SECONDS)
             self._hindered[new[0]] = Hindrance(f"planning failed: {reason}")
-        self._book.reconsider(task.job for task in new)
+        self._book.news.reconsider(task.job for task in new)
         self._setbacks[frozenset(robots)] = setback._replace(
             reason=reason,
             barriers=tuple(survey.barriers_around(robots[0])),

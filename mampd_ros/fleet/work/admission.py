@@ -168,7 +168,7 @@ class Admission:
         """What was stored is news anyway, but an amendment may not show in the status."""
         if receipt.outcome is not Outcome.STORED or (isinstance(step, Ruling) and step.amended):
             assert isinstance(receipt.answer, Status)
-            self._book.answer(receipt.answer)
+            self._book.news.answer(receipt.answer)
         return receipt
 
 

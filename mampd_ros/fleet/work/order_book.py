@@ -1,4 +1,4 @@
-"""Owns the accepted orders and their progress. It stores them, and says what clients must hear."""
+"""Owns the accepted orders and their progress, and stores them."""
 
 import math
 from collections import Counter
@@ -14,6 +14,7 @@ from mampd_ros.fleet.requests.inputs import StockChange
 from mampd_ros.fleet.requests.orders import QUEUED, REJECTED, Status
 from mampd_ros.fleet.work.job_records import job_of, write_of
 from mampd_ros.fleet.work.jobs import DELIVERED, LOST, ON_BOARD, VOID, WAITING, Job, Pencilled, Task
+from mampd_ros.fleet.work.status_news import StatusNews
 from mampd_ros.fleet.work.stock import Stock
 from mampd_ros.model.errors import InputError, some
 from mampd_ros.model.geometry import Point
@@ -22,12 +23,11 @@ from mampd_ros.site.order_terms import room_for_legs
 
 PICK_ATTEMPTS = 3
 REPUBLISHED = 1000  # finished orders whose state is sent again after a restart
-ETA_CHANGE = 5.0  # seconds; less than this is not news
 
 _write_job = sole_writer(
     __name__,
     Job,
-    "order created times ended reason viable removed told is_late station sent pencilled",
+    "order created times ended reason viable removed is_late station sent pencilled",
 )
 _write_task = sole_writer(
     __name__,
@@ -44,7 +44,6 @@ class OrderBook:
         self._current, self._journal, self.now = current, journal, now
         self._jobs: dict[str, Job] = {}
         self._unchecked: dict[Job, float] = {}
-        self._changed: dict[Job, None] = {}
         self._unsaved: dict[Job, None] = {}
         self._loads: Counter[str | None] = Counter()
         self._room_used: Counter[str | None] = Counter()
@@ -53,7 +52,6 @@ class OrderBook:
         self.stock: Final = Stock(current, journal)
         self.jobs: Final[Mapping[str, Job]] = self._jobs
         self.unchecked: Final[Mapping[Job, float]] = self._unchecked  # for reach, and since when
-        self.changed: Final[Collection[Job]] = self._changed  # those whose status may be news
         self.loads: Final[Mapping[str | None, int]] = self._loads  # on board, by robot; or 0
         self.room_used: Final[Mapping[str | None, int]] = self._room_used  # the same by size
         self.errands: Final[Mapping[str | None, Task]] = self._errands  # orders of legs under way
@@ -61,7 +59,7 @@ class OrderBook:
         self.redirections = 0  # how often an order was given another destination
         self.clock_offset = 0.0  # by which due times and ETAs are ahead of the fleet's clock
         finished = journal.last_finished(REPUBLISHED)
-        self._answers = [self.parse(key, record).status() for key, record in finished]
+        self.news: Final = StatusNews([self.parse(*stored).status() for stored in finished])
         removed = self.stock.removed
         for job in journal.read_all("orders", job_of):
             self._restore(job, removed, now)
@@ -72,7 +70,8 @@ class OrderBook:
             return job_of(order_id, record)
 
     def _restore(self, job: Job, removed: set[str], now: float) -> None:
-        self._jobs[job.order.id], self._unchecked[job], self._changed[job] = job, now, None
+        self._jobs[job.order.id], self._unchecked[job] = job, now
+        self.news.note(job)
         _write_job(job, created=min(job.created, now))  # simulated time may have started again
         for task in job.tasks:
             self._count_load(task, 1)
@@ -185,7 +184,8 @@ class OrderBook:
     def _save(self, job: Job) -> None:
         finished = None if job.is_open else job.times.finished or self.now + self.clock_offset
         _write_job(job, times=job.times._replace(finished=finished))
-        self._unsaved[job] = self._changed[job] = None
+        self._unsaved[job] = None
+        self.news.note(job)
 
     def save(self) -> None:
         """Hand the journal the orders that have changed. Call it before each commit."""
@@ -231,7 +231,7 @@ class OrderBook:
 
     def pass_check(self, job: Job) -> None:
         del self._unchecked[job]
-        self._changed[job] = None
+        self.news.note(job)
         if not job.viable:
             _write_job(job, viable=True)
             self._save(job)
@@ -252,7 +252,7 @@ class OrderBook:
         """Plan a task for a robot, or take that back. What is on board, or may be, stays there."""
         if task.is_open:
             _write_task(task, eta=None if eta is None else eta + self.clock_offset)
-            self._changed[task.job] = None
+            self.news.note(task.job)
         if task.state == WAITING and not task.is_pinned:
             _write_task(task, robot=robot, source=robot and task.source)
         if robot is None and task.job.ended and task.is_open and not (task.loads or task.is_pinned):
@@ -261,7 +261,7 @@ class OrderBook:
     def pencil_in(self, job: Job, pencilled: Pencilled | None) -> None:
         if pencilled != job.pencilled:
             _write_job(job, pencilled=pencilled)
-            self._changed[job] = None
+            self.news.note(job)
 
     def pin(self, task: Task, is_pinned: bool) -> None:
         """The doubt itself is stored with the robot."""
@@ -364,7 +364,7 @@ class OrderBook:
         for task in self.tasks():
             if task.eta is not None:
                 _write_task(task, eta=task.eta + leap)
-                self._changed[task.job] = None
+                self.news.note(task.job)
 
     def note_lateness(self, jobs: Iterable[Job], now: float) -> None:
         now += self.clock_offset
@@ -375,38 +375,12 @@ class OrderBook:
     def explain(self, job: Job, reason: str) -> None:
         if not job.ended and job.reason != reason:
             _write_job(job, reason=reason)
-            self._changed[job] = None
-
-    def reconsider(self, jobs: Iterable[Job]) -> None:
-        """Their reasons may be others now."""
-        self._changed |= dict.fromkeys(jobs)
-
-    def answer(self, status: Status) -> None:
-        """To a request that changed nothing."""
-        self._answers.append(status)
+            self.news.note(job)
 
     def take_statuses(self, stored: bool) -> list[Status]:
-        """What clients should hear. While the journal fails, that is only answers to requests."""
-        answers, self._answers = self._answers, []
-        if not stored:
-            return answers
-        news = []
-        for job in self._changed:
-            status = job.status()
-            if _is_news(job.told, status):
-                news.append(status)
-                _write_job(job, told=status)
+        """What clients should hear. An order is let go once they are told that it is finished."""
+        for job in self.news.changed if stored else ():
             if not job.is_open:
                 self._jobs.pop(job.order.id, None)
                 self._unchecked.pop(job, None)
-        self._changed.clear()
-        # Answers go first: they are older than the changes, and the last word must be the newest.
-        return answers + news
-
-
-def _is_news(told: Status | None, status: Status) -> bool:
-    if told is None or told._replace(eta=status.eta) != status:
-        return True
-    if told.eta is None or status.eta is None:
-        return told.eta != status.eta
-    return abs(status.eta - told.eta) > ETA_CHANGE
+        return self.news.take(stored)
