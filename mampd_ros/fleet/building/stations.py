@@ -8,7 +8,8 @@ from mampd_ros.fleet.gates.devices import DONE, FAILED, READY, Want
 from mampd_ros.fleet.requests.inputs import DeviceSeen
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
-from mampd_ros.fleet.supervision.stop_handling import StopHandling, stops_at_hand
+from mampd_ros.fleet.supervision.presence import stops_at_hand
+from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.work.stops import Stop, StopId
 
 NOTICE = 15.0  # seconds at full speed, from which a robot is announced

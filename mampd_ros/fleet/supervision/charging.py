@@ -8,7 +8,6 @@ whenever it is parked, and stays free for work meanwhile.
 
 import math
 from collections.abc import Collection, Sequence
-from itertools import compress
 
 from mampd_ros.fleet.common.current_site import CurrentSite
 from mampd_ros.fleet.common.ownership import sole_writer
@@ -20,13 +19,16 @@ from mampd_ros.fleet.robots.rates import CHARGING, DRIVING, RESTING, TAPER, Gaug
 from mampd_ros.fleet.robots.robot import FleetRobot, Power
 from mampd_ros.fleet.robots.roster import Roster
 from mampd_ros.fleet.supervision.charge_needs import ChargeNeeds
-from mampd_ros.fleet.work.jobs import WAITING, Task
+from mampd_ros.fleet.supervision.charger_choice import (
+    best_charger,
+    depot_chargers,
+    due_to_leave,
+    ends_on,
+    free_chargers,
+    home_of,
+)
+from mampd_ros.fleet.work.jobs import WAITING
 from mampd_ros.fleet.work.order_book import OrderBook
-from mampd_ros.fleet.work.stops import FACING
-from mampd_ros.model.geometry import angle_between
-from mampd_ros.model.hulls import TURNING
-from mampd_ros.model.nearness import too_near
-from mampd_ros.model.stances import facing_at
 from mampd_ros.site.site import Site
 
 REVIEW_INTERVAL = 1.0  # seconds
@@ -75,9 +77,7 @@ class Charging:
         self._cut_off: dict[str, Barriers] = {}  # those of them that were out of reach, and why
         self._floor: tuple = ()
         self._gauges: dict[FleetRobot, Gauge] = {}
-        self._pushed_at: dict[
-            FleetRobot, tuple[float, float]
-        ] = {}  # off its charger: the last times
+        self._pushed_at: dict[FleetRobot, tuple[float, float]] = {}  # off a charger, when last
         self._metered_at, self._reviewed_at = now, -math.inf
 
     def _needs_of(self, robot: FleetRobot) -> ChargeNeeds:
@@ -200,25 +200,13 @@ class Charging:
             saved = level if abs(level - power.saved_level) >= SAVED_EVERY else power.saved_level
             self._set(robot, power._replace(level=level, saved_level=saved))
 
-    def _home_of(self, robot: FleetRobot) -> str | None:
-        """The charger that is its depot."""
-        site = self._current.site
-        return site.charger_at.get(robot.depot) if site and robot.depot else None
-
     def _note_docking(self, robot: FleetRobot, now: float) -> None:
         """A charge begins with the release of the way there, and ends with that of a way off."""
         power, site = robot.power, self._current.site
-        name = power.dock or power.charger or self._home_of(robot)
-        if name is None or site is None:
+        if site is None or not (name := power.dock or power.charger or home_of(site, robot)):
             return
         site = site.of(robot.spec.kind)
-        place = site.chargers.get(name)
-        end = robot.piece[-1].point if robot.itinerary else robot.position(now).point
-        is_there = (
-            place is not None and math.dist(end, site.point(place)) <= 2 * site.body.tolerance
-        )
-        if place and robot.itinerary and facing_at(place) != TURNING:
-            is_there &= angle_between(robot.piece[-1].yaw, facing_at(place)) <= FACING
+        is_there = ends_on(site, robot, name, now)
         is_due = power.dock is not None or (
             len(robot.itinerary) == robot.released + 1
             and not (robot.committed or robot.work.routed)
@@ -274,13 +262,14 @@ class Charging:
                 self._review_kind(robots, now)
 
     def _review_kind(self, robots: list[FleetRobot], now: float) -> None:
-        needs, kind = self._needs_of(robots[0]), robots[0].spec.kind
+        site, needs, kind = self._current.laid_out, self._needs_of(robots[0]), robots[0].spec.kind
         for robot in robots:
             self._look_after(needs, robot, now)
         unplanned = [t for t in self._book.tasks() if t.state == WAITING and t.robot is None]
         unplanned = [task for task in unplanned if task.job.order.kind in (None, kind)]
         waiting = [t for t in unplanned if not (t.is_hindered or self._book.is_early(t.job))]
-        self._end_sessions(needs, robots, waiting, bool(unplanned))
+        for robot in due_to_leave(site, needs, robots, waiting, bool(unplanned)):
+            self._end_session(robot)
         lacking = {task.job.order.robot for task in waiting if task.lacks_charge}
         others = [
             r for r in robots if r.itinerary and r.depot and not (r.power.charger or r.summons)
@@ -290,9 +279,7 @@ class Charging:
             is_wanted = None in lacking or robot.name in lacking
             if not self._serve(needs, others[index:], is_wanted and robot.power.busy_at < now):
                 break
-        for robot in (
-            robot for robot in others if not (robot.power.charger or self._home_of(robot))
-        ):
+        for robot in (at for at in others if not (at.power.charger or home_of(site, at))):
             is_wanted = None in lacking or robot.name in lacking
             if now - robot.power.busy_at < LULL or (waiting and not lacking):
                 continue
@@ -337,27 +324,6 @@ class Charging:
         if robot.power.is_full and robot.power.charger:
             self._end_session(robot)
 
-    def _end_sessions(
-        self, needs: ChargeNeeds, robots: list[FleetRobot], waiting: list[Task], is_any_open: bool
-    ) -> None:
-        """As many robots leave as the idle ones lack the room, and those that orders name."""
-        named = {task.job.order.robot for task in waiting}
-        wanted = sum(task.job.order.robot is None for task in waiting)
-        for robot in robots:
-            is_idle = bool(robot.itinerary) and not (robot.has_plans or robot.committed)
-            if is_idle and not (robot.power.charger or robot.summons) and needs.is_of_use(robot):
-                wanted -= robot.spec.capacity
-        on_chargers = [r for r in robots if r.power.charger and r.itinerary]
-        for robot in sorted(on_chargers, key=lambda robot: -robot.power.level):
-            power = robot.power
-            is_wanted = (
-                wanted > 0 or robot.name in named or (is_any_open and power.level >= needs.full)
-            )
-            is_home = power.charger == self._home_of(robot)  # it charges on, and is free for work
-            if power.level >= power.leave_at and not power.is_ordered and (is_wanted or is_home):
-                wanted -= robot.spec.capacity
-                self._end_session(robot)
-
     def _end_session(self, robot: FleetRobot) -> None:
         """What no robot had the charge for is for the next plan to judge."""
         self._book.note_lack_of_charge(())
@@ -380,32 +346,15 @@ class Charging:
         return donor is not None or bool(self._free_chargers())
 
     def _free_chargers(self) -> set[str]:
-        site, robots = self._current.laid_out, self._robots
-        taken = {r.power.charger for r in robots} | {
-            r.power.dock for r in robots if not r.itinerary
-        }
-        for point in (robot.summons.point for robot in robots if robot.summons):
-            near = site.charger_points.items()
-            taken |= {name for name, at in near if too_near(math.dist(at, point), site.separation)}
-        if site.scenario.is_mixed:  # a large robot on one charger may cover the next
-            used = [
-                site.of(r.spec.kind).chargers[r.power.charger]
-                for r in robots
-                if r.power.charger in site.chargers
-            ]
-            places = list(site.charger_at)
-            taken |= {
-                site.charger_at[at] for at in compress(places, ~site.layout.are_clear(places, used))
-            }
-        return site.chargers.keys() - taken - self._resting.keys()
+        return free_chargers(self._current.laid_out, self._robots) - self._resting.keys()
 
     def _send(self, robot: FleetRobot, leave_at: float, may_borrow: bool = True) -> bool:
-        """To its own charger, or the nearest free one, or at last one that is another's depot."""
-        needs, free, home = self._needs_of(robot), self._free_chargers(), self._home_of(robot)
-        owned = {self._home_of(at) for at in self._robots if at.state is not RobotState.RETIRED}
+        """False if there is no charger for it. To borrow is to use another's depot."""
+        site, needs, free = self._current.laid_out, self._needs_of(robot), self._free_chargers()
+        depots = depot_chargers(site, self._robots)
         ways = needs.endurance.to_chargers(robot.piece[-1].place, robot.name) if free else {}
-        names = [name for name in ways if name in free and (may_borrow or name not in owned)]
-        name = min(names, key=lambda at: (at != home, at in owned, ways[at]), default=None)
+        usable = {at: ways[at] for at in ways if at in free and (may_borrow or at not in depots)}
+        name = best_charger(usable, home_of(site, robot), depots)
         if name is not None:
             self._give(robot, name)
             power = robot.power._replace(leave_at=min(leave_at, needs.full), is_full=False)

@@ -21,6 +21,7 @@ from mampd_ros.fleet.robots.tracking import Expectation, Verdict, last_reached
 from mampd_ros.fleet.robots.vehicle_tracking import VehicleTracker
 from mampd_ros.fleet.supervision.interlock import Interlock
 from mampd_ros.fleet.supervision.level_watch import LevelWatch
+from mampd_ros.fleet.supervision.presence import is_at_pending
 from mampd_ros.fleet.supervision.rejoining import Rejoining
 from mampd_ros.fleet.supervision.stalls import StallHandling
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
@@ -85,7 +86,7 @@ class PoseMonitor:
                 robot.pace.note(body, pose.point, now, room)
         else:
             self._roster.on(robot, RobotEvent.HEARD, now)
-        if self._handling.is_at_pending(robot, pose.point):
+        if is_at_pending(robot, pose.point):
             self._handling.note_may_have_begun(robot)
 
     def hear_of(self, robot: FleetRobot, word: VehicleSeen, now: float) -> None:
@@ -220,7 +221,7 @@ class PoseMonitor:
             self._keep_clear_of(robot, now)
             return
         self._rejoining.stand(robot, point, now)
-        if robot.work.pending and not self._handling.is_at_pending(robot, point):
+        if robot.work.pending and not is_at_pending(robot, point):
             self._handling.leave_pending(robot)
         if may_join:
             self._rejoining.join(robot, point, now)

@@ -6,8 +6,6 @@ only on evidence: the robot was watched all the time, and was never near it. Oth
 it either do the stop or repeat its result.
 """
 
-import math
-from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from operator import contains
@@ -20,11 +18,12 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.robots.outbox import Outbox
 from mampd_ros.fleet.robots.robot import FleetRobot, Prefix, Waypoint, Work
 from mampd_ros.fleet.robots.roster import Roster
+from mampd_ros.fleet.supervision.presence import is_at_pending, is_serving, may_be_at, stops_at_hand
 from mampd_ros.fleet.work.jobs import ON_BOARD, VOID, WAITING, Job, Task
 from mampd_ros.fleet.work.order_book import PICK_ATTEMPTS, OrderBook
+from mampd_ros.fleet.work.shortages import picks_without_room, picks_without_stock
 from mampd_ros.fleet.work.stops import LEG, Stop, StopId, doable, lacks_mates, shares_time
 from mampd_ros.model.errors import InputError
-from mampd_ros.model.geometry import Point
 from mampd_ros.model.order import PICK, Order
 
 FIRST_DROP_PAUSE, LONGEST_DROP_PAUSE = 10.0, 60.0  # seconds, so that the station is not hogged
@@ -104,10 +103,6 @@ class StopHandling:
         for stop in (stop for stop in stops if stop.is_last):
             self._book.assign(stop.task, robot.name, stop.time + stop.seconds_for(robot.body))
 
-    def _room_taken_by(self, stop: Stop) -> int:
-        """Less than nothing for a drop."""
-        return (stop.is_first - stop.is_last) * self._book.size_of(stop.task, stop.source)
-
     def _is_confirmed(self, stop: Stop) -> bool:
         return (self._settings.confirm_stops and stop.action is not None) or stop.is_transferred
 
@@ -125,10 +120,6 @@ class StopHandling:
     def awaited(self, robot: FleetRobot, name: StopId | None) -> Stop | None:
         """The stop of that id, if its result may come from this robot."""
         return next((s for s in (*robot.committed, *robot.work.in_doubt) if s.id == name), None)
-
-    def is_at_pending(self, robot: FleetRobot, point: Point) -> bool:
-        stops = robot.work.pending
-        return bool(stops) and math.dist(point, stops[0].point) <= 2 * robot.body.tolerance
 
     def note_may_have_begun(self, robot: FleetRobot) -> None:
         """It is at its pending stops, or cannot be seen."""
@@ -329,9 +320,9 @@ class StopHandling:
             if not picks:
                 continue
             offered = [stop for stop in self.offered(robot) if stop in picks]
-            if self._is_serving(robot):
+            if is_serving(robot, self._settings):
                 picks = [stop for stop in picks if stop not in offered]
-            elif offered and self._may_be_at(robot, offered[0], now):
+            elif offered and may_be_at(robot, offered[0], self._settings, now):
                 self._doubt(robot, offered)
             self._take_back(robot, picks, keep_doubts=True)
         for task in list(self._book.errands.values()):  # those whose next leg is on no route
@@ -341,16 +332,9 @@ class StopHandling:
 
     def recall_without_stock(self, now: float) -> None:
         """Call off the picks for which the stock has not enough any more, or robots no room."""
-        stock, seen = self._book.stock, Counter[str]()
         stops = [stop for robot in self._roster for stop in robot.committed]
         stops += [stop for robot in self._roster for stop in robot.later_stops]
-        lacking = set()
-        for stop in (stop for stop in stops if stop.is_first and not stop.task.job.order.legs):
-            task, goods = stop.task, stock.goods_at(stop.task.item)
-            seen[task.item] += 1
-            is_short = goods.quantity is not None and seen[task.item] > goods.quantity
-            if not task.is_pinned and (is_short or task.article not in (None, goods.sku)):
-                lacking.add(stop)
+        lacking = picks_without_stock(self._book.stock, stops)
         self.recall(lambda stop: stop in lacking, now)
         for robot in self._roster:
             self._recall_picks_without_room(robot)
@@ -361,7 +345,7 @@ class StopHandling:
             drops = [stop for stop in self.offered(robot) if stop.task.job is job and stop.is_drop]
             if any(stop.task.job is job and stop.is_drop for stop in robot.work.in_doubt):
                 return True
-            if drops and (self._is_serving(robot) or self._may_be_at(robot, drops[0], now)):
+            if self._may_be_doing(robot, drops, now):
                 return True
         return False
 
@@ -383,10 +367,7 @@ class StopHandling:
             outdated.update(stop for stop, new in routed.items() if new is None)
         self.recall(lambda stop: stop in outdated, now)
         for robot in self._roster:
-            offered = self.offered(robot)
-            is_there = offered and (
-                self._is_serving(robot) or self._may_be_at(robot, offered[0], now)
-            )
+            is_there = self._may_be_doing(robot, self.offered(robot), now)
             stops = robot.later_stops if is_there else robot.committed + robot.later_stops
             if off := {at for at in stops if at in outdated and not at.is_first}:
                 self._strike(robot, partial(contains, off))
@@ -397,48 +378,25 @@ class StopHandling:
                 self._strike(robot, lambda stop: stop.task.job is job and stop.is_drop)
         self._triggers.void()
 
-    def _is_serving(self, robot: FleetRobot) -> bool:
-        if robot.itinerary:
-            return not robot.is_driving
-        unconfirmed = robot.work.may_have_begun and not self._settings.confirm_stops
-        return robot.work.serving_since is not None or unconfirmed
-
-    def _may_be_at(self, robot: FleetRobot, stop: Stop, now: float) -> bool:
-        """Whether it can get to the stop, and do it, before it hears that the stop is off."""
-        pose, body = robot.tracker.pose, robot.body
-        if not self._settings.confirm_stops:
+    def _may_be_doing(self, robot: FleetRobot, stops: Sequence[Stop], now: float) -> bool:
+        if not stops:
             return False
-        if pose is None or robot.tracker.suspects:
-            return True
-        if not robot.itinerary and robot.work.may_have_begun:
-            return True
-        unseen = now - robot.tracker.heard_at
-        reach = 2 * body.tolerance + body.max_speed * (self._settings.settle_time + unseen)
-        return math.dist(pose.point, stop.point) <= reach
+        return is_serving(robot, self._settings) or may_be_at(robot, stops[0], self._settings, now)
 
     def _recall_picks_without_room(self, robot: FleetRobot) -> None:
         """The robot has more on board than its plan reckoned with."""
-        load, too_many = self._book.room_used[robot.name], list[Stop]()
-        for stop in robot.committed + robot.later_stops:
-            size = self._book.size_of(stop.task, stop.source)
-            if stop.is_first and size and load + size > robot.spec.capacity:
-                too_many.append(stop)
-            elif not any(pick.task is stop.task for pick in too_many):
-                load += self._room_taken_by(stop)
+        room = robot.spec.capacity - self._book.room_used[robot.name]
+        too_many = picks_without_room(self._book, robot.committed + robot.later_stops, room)
         self._take_back(robot, too_many, keep_doubts=True)
 
     def write_off(self, robot: FleetRobot, now: float) -> list[Task]:
         """The robot has left the floor with whatever it had. Returns what that is, or may be."""
         tasks = [task for task in self._book.tasks() if task.is_open and task.robot == robot.name]
         pose = robot.tracker.pose
-        begun = robot.work.pending if pose and self.is_at_pending(robot, pose.point) else ()
+        begun = robot.work.pending if pose and is_at_pending(robot, pose.point) else ()
         for task in tasks:
             has_it = task.state == ON_BOARD or task.is_pinned or any(s.task is task for s in begun)
             self._book.write_off(task, robot.name, has_it, now)
         self._set(robot, robot.work._replace(pending=(), in_doubt=(), recalled=()))
         self._triggers.void()
         return tasks
-
-
-def stops_at_hand(robot: FleetRobot) -> tuple[Stop, ...]:
-    return robot.itinerary[0].stops if robot.itinerary else robot.work.pending
