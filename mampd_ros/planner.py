@@ -17,7 +17,7 @@ from mampd_ros.methods.solving.feasibility import fits_one_trip
 from mampd_ros.methods.solving.run import Progress, Run
 from mampd_ros.methods.solving.solution import objective_value, robot_plans
 from mampd_ros.methods.solving.without_traffic import cost_without_traffic
-from mampd_ros.methods.warmup.loading import still_to_compile, warm_up
+from mampd_ros.methods.warmup.loading import is_all_loaded, still_to_compile, warm_up
 from mampd_ros.methods.warmup.parts import Parts, parts_to_solve
 from mampd_ros.model.errors import InputError, NoPlanError
 from mampd_ros.model.plan import ANY_TRIPS, ONE_TRIP, Plan
@@ -105,10 +105,7 @@ def solve(
         InputError: The problem is past one of the limits, or does not suit the method.
     """
     options = options or Options()
-    parts = parts_for(problem, options)
-    if progress and still_to_compile(parts):
-        progress(Progress(COMPILING, 0.0, None, 0))
-    warm_up(parts)
+    load_kernels(problem, options, progress)
     budget = Budget.begin(options.time_limit, options.iterations, stop)
     return solve_within(problem, options, budget, progress)
 
@@ -178,6 +175,17 @@ def _solved(run: Run, options: Options, bound_covers: str) -> Plan | None:
         history=tuple(run.history),
         left_out=tuple(left_out(instance, routes).tolist()),
     )
+
+
+def load_kernels(
+    problem: Problem, options: Options, progress: Callable[[Progress], None] | None = None
+) -> None:
+    if is_all_loaded():
+        return
+    parts = parts_for(problem, options)
+    if progress and still_to_compile(parts):
+        progress(Progress(COMPILING, 0.0, None, 0))
+    warm_up(parts)
 
 
 def parts_for(problem: Problem, options: Options) -> Parts:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def watch(simulation: "Simulation", seconds: float, picture: Path | None) -> None:
-    from mampd_ros.methods.warmup.loading import still_to_compile
+    from mampd_ros.methods.warmup.loading import worth_waiting_for
     from mampd_ros.methods.warmup.parts import parts_to_set_out
     from mampd_ros.sim.recording import marks_of, record
     from mampd_ros.sim.world import TICK
@@ -19,7 +19,7 @@ def watch(simulation: "Simulation", seconds: float, picture: Path | None) -> Non
     from mampd_ros.views.recorder import Recorder
 
     first = parts_to_set_out(simulation.site.is_timed, is_driven=True)
-    get_ready(first if still_to_compile() else None)
+    get_ready(worth_waiting_for(first))
     recorder, ticker, tally = Recorder(simulation.site, TICK), Ticker(), simulation.tally
     with interruptible() as stop:
 

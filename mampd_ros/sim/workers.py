@@ -16,10 +16,9 @@ from mampd_ros.fleet.planning.workers import IMPROVING_PER_ITEM
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.kernels.effort import Effort, Unit
 from mampd_ros.methods.later_routes import better_stops
-from mampd_ros.methods.warmup.loading import warm_up
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.problem import Problem
-from mampd_ros.planner import Options, parts_for, solve, solve_within
+from mampd_ros.planner import Options, load_kernels, solve, solve_within
 
 ITERATIONS = 100  # that `replan_time_limit` buys, unless its counted seconds run out first
 ROUTING_PER_SECOND, ROUTING_PER_ITEM = 200, 1.5  # iterations; a core does about 600 a second
@@ -89,7 +88,7 @@ class Counted:
         iterations = max(min(len(problem.items), most), ITERATIONS)
         options = replace(options, iterations=iterations, threads=1, seed=next(self._seeds))
         budget = replace(self.budget(options.time_limit), iterations=iterations)
-        warm_up(parts_for(problem, options))
+        load_kernels(problem, options)
         return solve_within(problem, options, budget)
 
     def improve(self, plan: Plan, kept_until: int, seconds: float) -> Collector:

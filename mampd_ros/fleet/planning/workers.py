@@ -12,8 +12,13 @@ from mampd_ros.fleet.common.own_faults import OwnFaults
 from mampd_ros.fleet.planning.background_routing import Collector
 from mampd_ros.kernels.budget import Budget
 from mampd_ros.methods.later_routes import better_stops
-from mampd_ros.methods.warmup.loading import load_the_rest, still_to_compile, warm_up
-from mampd_ros.methods.warmup.parts import ALL, Parts
+from mampd_ros.methods.warmup.loading import (
+    is_all_loaded,
+    load_the_rest,
+    warm_up,
+    worth_waiting_for,
+)
+from mampd_ros.methods.warmup.parts import Parts
 from mampd_ros.model.errors import MampdError
 from mampd_ros.model.plan import Plan
 from mampd_ros.model.problem import Problem
@@ -66,11 +71,10 @@ class Threads:
             gc.freeze()
 
         def work() -> None:
-            is_compiled = not still_to_compile()
-            warm_up(ALL if is_compiled else first, tell)
+            warm_up(worth_waiting_for(first), tell)
             gc.freeze()  # or each full collection of numba's many objects holds up the releases
             sys.setswitchinterval(SWITCH_SECONDS)
-            self._rest = None if is_compiled else self.start(rest)
+            self._rest = None if is_all_loaded() else self.start(rest)
 
         self._first = self.start(work)
         return self._first

@@ -18,6 +18,15 @@ def still_to_compile(parts: Parts = ALL) -> Parts:
     return tuple(part for part in parts if part not in _loaded and not part.is_compiled)
 
 
+def is_all_loaded() -> bool:
+    return len(_loaded) == len(ALL)
+
+
+def worth_waiting_for(first: Parts) -> Parts:
+    """Loading takes little time, so it is all parts unless any must be compiled."""
+    return first if still_to_compile() else ALL
+
+
 def warm_up(parts: Parts = ALL, tell: Callable[[float], object] = lambda share: None) -> None:
     """If any must be compiled first, `tell` gets the share that is done, from 0 to 1."""
     if missing := still_to_compile(parts):

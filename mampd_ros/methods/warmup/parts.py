@@ -1,8 +1,9 @@
 """The kernels in parts that can be compiled side by side, and which parts each use needs."""
 
 from collections.abc import Callable
-from functools import partial
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 from mampd_ros.kernels.compiling import cache_folder
@@ -26,13 +27,9 @@ class Part(NamedTuple):
         return self.mark.exists()
 
 
-def _call_live(part: str) -> None:
-    from mampd_ros.methods.warmup import live_calls  # which most one-shot plans need not wait for
-
-    if part == "window":
-        live_calls.call_window()
-    else:
-        live_calls.call_live_routing(has_terms=part == "choices")
+def _live_calls() -> ModuleType:
+    """Most one-shot plans need not wait for this import."""
+    return import_module("mampd_ros.methods.warmup.live_calls")
 
 
 ROUTES = Part("routes", one_shot_calls.call_routes, 8)
@@ -41,9 +38,9 @@ TOURS = Part("tours", one_shot_calls.call_tours, 10)
 STEPS = Part("steps", one_shot_calls.call_steps, 10, "repair")
 STEP_TRIPS = Part("step_trips", one_shot_calls.call_step_trips, 5, "repair")
 TIMED = Part("timed", one_shot_calls.call_timed, 30, "repair")
-WINDOW = Part("window", partial(_call_live, "window"), 25)
-QUEUES = Part("queues", partial(_call_live, "queues"), 8)
-CHOICES = Part("choices", partial(_call_live, "choices"), 21)
+WINDOW = Part("window", lambda: _live_calls().call_window(), 25)
+QUEUES = Part("queues", lambda: _live_calls().call_live_routing(has_terms=False), 8)
+CHOICES = Part("choices", lambda: _live_calls().call_live_routing(has_terms=True), 21)
 
 Parts = tuple[Part, ...]
 ALL = ROUTES, VNS, TOURS, STEPS, STEP_TRIPS, TIMED, WINDOW, QUEUES, CHOICES
