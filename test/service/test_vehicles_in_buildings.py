@@ -99,3 +99,47 @@ def test_a_vehicle_on_an_unknown_map_and_a_stale_or_stray_state_count_for_nothin
     assert house.runtime.snapshot().devices[0].state == "unknown"
     assert "mampd/devices/x/state is malformed" in house.problems()[0].reason
     assert topic_of("a/b+", "state") == "mampd/devices/a%2Fb%2B/state"
+
+
+class MayGetLost(ModelVehicle):
+    is_lost = False
+
+    def state(self):
+        state = super().state()
+        state["agvPosition"]["positionInitialized"] = not self.is_lost
+        return state
+
+    def take_instant(self, action):
+        self.is_lost &= action["actionType"] != "initPosition"
+        super().take_instant(action)
+
+
+def on_the_way_up(tmp_path):
+    house = House(site_at(two_levels(tmp_path)), makes=[MayGetLost])
+    house.order("up", ["up"], origin="dock", station="shelf", robot="a")
+    return house, house.vehicles["a"], house.runtime.fleet.by_name["a"]
+
+
+def test_a_vehicle_that_loses_its_position_during_a_ride_is_told_it(tmp_path):
+    house, vehicle, robot = on_the_way_up(tmp_path)
+    house.until(lambda: house.runtime.fleet.building.riding.lift_of(robot) is not None)
+    house.wait(2)
+    vehicle.is_lost = True
+    vehicle.report()
+    house.finish()
+    assert len(house.handled()) == 2
+
+
+@pytest.mark.parametrize("is_in_the_cabin", [False, True])
+def test_a_lost_vehicle_that_may_have_moved_unseen_is_told_no_position(tmp_path, is_in_the_cabin):
+    house, vehicle, robot = on_the_way_up(tmp_path)
+    fleet = house.runtime.fleet
+    house.until(lambda: fleet.levels.is_in_a_lift(robot) and vehicle.is_driving)
+    house.until(lambda: not is_in_the_cabin or fleet.building.riding.lift_of(robot) is not None)
+    house.connect("a", False)
+    house.wait(10)
+    vehicle.reboot()
+    vehicle.is_lost = True
+    house.connect("a", True)
+    house.wait(30)
+    assert "initPosition" not in vehicle.asked and "set its position" in house.view("a").trouble

@@ -16,6 +16,7 @@ from mampd_ros.model.vehicle import Vehicle
 from mampd_ros.service.vda5050.broker import Message
 from mampd_ros.service.vda5050.wire.addresses import addresses_for
 from mampd_ros.service.vda5050.wire.ids import Ids, instant_id, is_cancel, is_instant
+from mampd_ros.service.vda5050.wire.reports import time_of
 from mampd_ros.site.site import Site
 
 STRICT = Model20, ModelVehicle, Model30
@@ -295,6 +296,24 @@ def test_only_a_critical_error_ends_an_order(level, stops):
     assert "NODE_UNREACHABLE: a box" in yard.problems()[0].reason
     yard.finish()
     assert ("cancelOrder" in vehicle.asked) == stops
+
+
+def test_a_vehicle_gets_no_work_while_it_has_an_error_that_no_order_clears():
+    yard, vehicle = ordered(Model30)
+    vehicle.errors = [{"errorType": "BLOCKED_ZONE_VIOLATION", "errorLevel": "CRITICAL"}]
+    yard.wait(10)
+    assert not vehicle.orders and "BLOCKED_ZONE_VIOLATION" in yard.view("A").trouble
+    vehicle.errors = []
+    vehicle.report()
+    yard.finish()
+
+
+@pytest.mark.parametrize(
+    ("rest", "seconds"),
+    [("Z", 0), (".12Z", 0.12), (".123456789Z", 0.123456), (".5+01:00", -3599.5)],
+)
+def test_a_timestamp_may_have_any_number_of_decimals(rest, seconds):
+    assert time_of(f"1970-01-02T00:00:00{rest}") == pytest.approx(86400 + seconds, abs=1e-6)
 
 
 def test_a_retriable_action_is_skipped_and_counts_as_an_attempt():

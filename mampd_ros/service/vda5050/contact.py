@@ -1,7 +1,6 @@
 """What one vehicle last said, whether it is there, and what may still be on its way to it."""
 
 import math
-from datetime import datetime
 
 from mampd_ros.formats.dialects import NO_PAUSE
 from mampd_ros.model.vehicle import Parameters
@@ -10,7 +9,13 @@ from mampd_ros.service.vda5050.wire.file_actions import with_file_actions
 from mampd_ros.service.vda5050.wire.ids import is_instant
 from mampd_ros.service.vda5050.wire.line import Line
 from mampd_ros.service.vda5050.wire.orders import OrderMessage
-from mampd_ros.service.vda5050.wire.reports import Header, Position, VehicleState, Visualization
+from mampd_ros.service.vda5050.wire.reports import (
+    Header,
+    Position,
+    VehicleState,
+    Visualization,
+    time_of,
+)
 
 TIMEOUT = 45.0  # seconds; a vehicle that stands need report only every 30 s
 # Seconds for which an order may be on its way: to a vehicle that never answers, and to any other.
@@ -80,9 +85,8 @@ class Contact:
         follows = header.reference_state_header_id if isinstance(header, Visualization) else None
         if follows is not None and self.state and isinstance(self.state.header_id, int):
             return follows >= self.state.header_id
-        try:
-            stamp = datetime.fromisoformat(header.timestamp.replace("Z", "+00:00")).timestamp()
-        except (ValueError, OverflowError, OSError):
+        stamp = time_of(header.timestamp)
+        if stamp is None:
             return True
         if 0 < self._stamp - stamp < OVERTAKEN and not self.absence:
             return False

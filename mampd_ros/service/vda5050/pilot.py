@@ -18,7 +18,7 @@ from mampd_ros.service.vda5050.routes import NodeMaker
 from mampd_ros.service.vda5050.whereabouts import Whereabouts
 from mampd_ros.service.vda5050.wire.orders import OrderMessage
 from mampd_ros.service.vda5050.wire.reports import Error, Header, Position, VehicleState
-from mampd_ros.service.vda5050.wire.versions import ANSWERS
+from mampd_ros.service.vda5050.wire.versions import ANSWERS, LASTING
 
 # Seconds.
 RESEND, REPEAT = 0.5, 1.0  # an order; an instant action
@@ -50,6 +50,8 @@ class Pilot:
 
     def take_state(self, state: VehicleState, routes: NodeMaker | None, now: float) -> None:
         before, assignment = self.contact.state, self.orderer.assignment
+        if self.contact.absence:
+            self.whereabouts.note_absence()
         state = self.contact.take_state(state, now)
         dialect = self.contact.line.dialect
         if assignment and assignment.is_overrun(state, self.contact.line.ids):
@@ -148,6 +150,8 @@ class Pilot:
             return f"it is in the mode {state.operating_mode}; switch it to AUTOMATIC, {RETIRE}"
         if fatal:
             return f"it reports a fatal error ({fatal[0]}); mend that, {RETIRE}"
+        for error in (error for error in state.errors if error.error_type in LASTING):
+            return f"it cannot drive ({error}); mend that, {RETIRE}"
         if state.safety_state.e_stop not in ("NONE", "AUTOACK"):
             return f"its emergency stop is on; release that, {RETIRE}"
         if state.paused and not (self._holds_pause or self.course.is_paused):
@@ -274,9 +278,10 @@ class Pilot:
 
     @property
     def _is_on_the_wrong_map(self) -> bool:
-        """After a ride. One that changes its map by itself needs no telling."""
+        """After a ride. One that changes its map by itself needs no telling, and one that may
+        have moved since its last pose must not be told that."""
         pose, whereabouts = self.course.in_the_lift, self.whereabouts
-        if pose is None or self.orderer.assignment:
+        if pose is None or self.orderer.assignment or not whereabouts.has_stood_still:
             return False
         level = self.contact.maps.sheet.name_at(pose.point)
         return bool(whereabouts.fault) or whereabouts.level not in (None, level)

@@ -15,11 +15,25 @@ class Whereabouts:
         self.has_restarted = False  # since that pose
         self.was_steered = False  # by hand, so it may have been anywhere
         self.may_be_past_its_node = False  # only without a position
+        self.has_stood_still = False  # since its last pose, by all that it has said, with no gap
 
     def take_state(
         self, state: VehicleState, before: VehicleState | None, routes: NodeMaker | None
     ) -> Pose | None:
-        """Returns a new pose, if there is one."""
+        """Returns a new pose, if there is one. `before` is its last state."""
+        pose = self._pose_in(state, before, routes)
+        is_unchanged = before is not None and _progress_of(before) == _progress_of(state)
+        is_at_rest = state.is_automatic and not (state.driving or state.base_left)
+        has_stayed = self.pose is not None or (self.has_stood_still and is_unchanged)
+        self.has_stood_still = is_at_rest and has_stayed
+        return pose
+
+    def note_absence(self) -> None:
+        self.has_stood_still = False
+
+    def _pose_in(
+        self, state: VehicleState, before: VehicleState | None, routes: NodeMaker | None
+    ) -> Pose | None:
         self.was_steered |= not state.is_automatic
         self.has_restarted |= bool(before and before.order_id and not state.order_id)
         if state.agv_position is not None:
@@ -51,3 +65,7 @@ class Whereabouts:
         elif point is None:
             self.fault = "its last node is not in the lane file; drive it onto one"
         return self.pose
+
+
+def _progress_of(state: VehicleState) -> tuple[str, int]:
+    return state.order_id, state.order_update_id

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from datetime import datetime
 from typing import Any
 
 from mampd_ros.formats.dialects import DEVIATIONS
 from mampd_ros.model.errors import some
 from mampd_ros.service.vda5050.commissioning.listener import Heard
 from mampd_ros.service.vda5050.wire import reports
+from mampd_ros.service.vda5050.wire.reports import time_of
 
 HEADER = ("headerId", "timestamp", "manufacturer", "serialNumber", "edgeStates")  # we need none
 CLOCK_SLACK = 5.0  # seconds
@@ -56,12 +56,10 @@ def _of_header(heard: Heard, data: dict[str, Any], time: float) -> Iterator[str]
     named = data.get("manufacturer", address.manufacturer), data.get("serialNumber", address.serial)
     if named != (address.manufacturer, address.serial):
         yield "the manufacturer or serial in its state is not that of its topic"
-    try:
-        stamp = datetime.fromisoformat(data["timestamp"].replace("Z", "+00:00")).timestamp()
-    except KeyError:
+    if "timestamp" not in data:
         return
-    except (AttributeError, ValueError, OverflowError, OSError):
+    stamp = time_of(str(data["timestamp"]))
+    if stamp is None:
         yield "its timestamp is not in ISO 8601"
-        return
-    if abs(stamp - time) > CLOCK_SLACK:
+    elif abs(stamp - time) > CLOCK_SLACK:
         yield f"its clock is {stamp - time:+.0f} s off this computer's"

@@ -1,7 +1,9 @@
 """What vehicles tell us: the parts of their messages that we use. All else is ignored."""
 
 import json
+import re
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
@@ -16,6 +18,15 @@ from mampd_ros.service.vda5050.wire.ids import is_cancel, is_instant
 LONGEST_TEXT = 300
 Metres = Annotated[float, Field(ge=-limits.COORDINATE, le=limits.COORDINATE)]
 Words = Annotated[str, AfterValidator(lambda text: " ".join(text.split())[:LONGEST_TEXT])]
+
+
+def time_of(timestamp: str) -> float | None:
+    """The standard's have two decimals, and Python 3.10 reads only three or six."""
+    even = re.sub(r"\.\d+", lambda found: found[0].ljust(7, "0")[:7], timestamp)
+    try:
+        return datetime.fromisoformat(even.replace("Z", "+00:00")).timestamp()
+    except (ValueError, OverflowError, OSError):
+        return None
 
 
 class Part(BaseModel):

@@ -115,6 +115,8 @@ VERSIONS = {
         "3.0", "v3", "vda5050", REFUSALS_3, KEYS_3, {"initPosition": "initializePosition"}
     ),
 }
+# The critical errors of 3.0 that a new order does not clear.
+LASTING = ("OUTSIDE_OF_CORRIDOR", "BLOCKED_ZONE_VIOLATION", "RELEASE_LOST", "ZONE_ACTION_CONFLICT")
 # Errors by which a vehicle only answers an action of ours.
 ANSWERS = (
     "noOrderToCancel",
