@@ -1,6 +1,7 @@
 """What the bridge makes of Open-RMF's doors, lifts and workcells."""
 
 from mampd_ros.fleet.gates.devices import Want
+from mampd_ros.service.rmf.alarm import Alarm
 from mampd_ros.service.rmf.sessions import DoorSessions, LiftSessions, LiftState
 from mampd_ros.service.rmf.workcells import Workcells
 
@@ -36,6 +37,7 @@ def test_a_lift_is_open_only_for_our_session_and_while_it_stays():
         {"motion_state": 1},
     ):
         assert lifts.word_of(there._replace(**change)).state == "moving"
+    assert lifts.word_of(there._replace(motion_state=3)).state == "open"
     assert lifts.word_of(there._replace(current_mode=3)).reason == "it is in fire mode"
 
 
@@ -44,7 +46,38 @@ def test_a_transfer_is_asked_for_until_it_has_a_result_or_has_left_the_queue():
     assert cells.word_of("c", 0, [], 1).state == "ready" and cells.due([pick]) == [pick]
     assert cells.take_result("c", "r0", 1, 2) is None and cells.take_result("c", "r1", 0, 2) is None
     assert [cells.word_of("c", 1, *at).state for at in (([], 1.5), (["r1"], 3))] == ["busy"] * 2
-    assert cells.word_of("c", 0, [], 4).request == "r1" and cells.due([pick]) == []
+    assert cells.word_of("c", 0, [], 4).state == "busy" and cells.due([pick]) == [pick]
+    assert cells.word_of("c", 0, [], 6).request == "r1" and cells.due([pick]) == []
     again = pick._replace(request="r2")
     assert cells.due([again]) == [again] and cells.take_result("c", "r2", 2, 5).state == "failed"
     assert cells.due([]) == [] and cells.word_of("c", 2, [], 6).state == "fault"
+
+
+def test_a_failure_counts_although_the_next_state_overtakes_it():
+    cells = Workcells()
+    cells.due([Want("c", "pick", request="r1")])
+    cells.take_result("c", "r1", 0, 1)
+    assert cells.word_of("c", 0, [], 3).state == "busy"
+    assert cells.take_result("c", "r1", 2, 2.9).state == "failed"
+    assert cells.word_of("c", 0, [], 9).state == "failed"
+
+
+def test_an_alarm_is_repeated_until_the_planner_has_taken_it():
+    alarm = Alarm()
+    alarm.hear(True)
+    first = alarm.due
+    alarm.hear(True)
+    alarm.take_answer("another's", True)
+    assert alarm.due == first and first["command"] == "alarm"
+    alarm.take_answer(first["id"], False)
+    assert alarm.due["command"] == "alarm" and alarm.due["id"] != first["id"]
+    alarm.take_answer(alarm.due["id"], True)
+    assert alarm.due is None
+    alarm.hear(False)
+    assert alarm.due["command"] == "all_clear"
+
+
+def test_an_old_all_clear_does_not_end_an_alarm_that_the_bridge_has_not_raised():
+    alarm = Alarm()
+    alarm.hear(False)
+    assert alarm.due is None

@@ -17,6 +17,7 @@ from mampd_ros.ros.common.convert import seconds_of
 from mampd_ros.ros.common.distribution import how_to_install
 from mampd_ros.ros.common.health import Health
 from mampd_ros.ros.common.plumbing import PLAIN, REPORTS, BaseNode, run_node
+from mampd_ros.ros.devices.rmf_alarm import RmfAlarm
 from mampd_ros.service.rmf.sessions import DOOR_OPEN, DoorSessions, LiftSessions, LiftState
 from mampd_ros.service.rmf.workcells import Workcells
 
@@ -48,6 +49,7 @@ class RmfBridgeNode(BaseNode):
         self._words = self.publisher(String, "device_states", MANY)
         self._requests: dict[str, Any] = {}
         self._connect()
+        RmfAlarm(self.health, self._requester)
         self.health.watch(self.subscription(String, "device_requests", self._on_wants, PLAIN))
         self.every(DIAGNOSTICS_SECONDS, self._diagnose)
 

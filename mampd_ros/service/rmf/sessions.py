@@ -13,7 +13,7 @@ from mampd_ros.fleet.requests.inputs import DeviceSeen
 DOOR_CLOSED, DOOR_MOVING, DOOR_OPEN = range(3)  # of a lift's door too
 DOOR_FAULTS = {3: "it is offline", 4: "its state is unknown"}
 LIFT_FAULTS = {3: "it is in fire mode", 4: "it is offline", 5: "it is in emergency mode"}
-LIFT_STOPPED = 0
+LIFT_MOVING = 1, 2  # up and down. A lift need not know its motion
 
 
 class DoorSessions:
@@ -74,7 +74,7 @@ class LiftSessions:
         self._held = self._held | {name} if is_ours else self._held - {name}
         if state.current_mode in LIFT_FAULTS:
             return DeviceSeen(name, FAULT, level, reason=LIFT_FAULTS[state.current_mode])
-        stays = state.motion_state == LIFT_STOPPED and state.destination_floor in ("", level)
+        stays = state.motion_state not in LIFT_MOVING and state.destination_floor in ("", level)
         if (
             stays
             and level

@@ -3,10 +3,12 @@
 import json
 
 from buildings.sites import two_levels
-from std_msgs.msg import String
+from std_msgs.msg import Bool, String
 from visualization_msgs.msg import MarkerArray
 
+from mampd_ros.ros.common.health import Health
 from mampd_ros.ros.common.plumbing import LATCHED
+from mampd_ros.ros.devices.rmf_alarm import RmfAlarm
 from mampd_ros.ros.simulation.client import node_process
 
 
@@ -34,3 +36,16 @@ def test_a_load_goes_up_by_a_lift_that_speaks_on_topics(client, tmp_path):
     assert [round(metres) for metres in levels[1]["pose"][:2]] == [9, 9]
     assert {"down", "up", "lift: open on up", "gate: open"} <= texts
     assert "device: gate" in client.diagnostics["mampd_planner: fleet"]
+
+
+def test_open_rmfs_fire_alarm_reaches_a_planner_that_starts_later(client, tmp_path):
+    def alarm():
+        return client.diagnostics.get("mampd_planner: fleet", {}).get("alarm")
+
+    trigger = client.publisher(Bool, "fire_alarm_trigger", LATCHED)
+    trigger.publish(Bool(data=True))
+    RmfAlarm(Health(client), "mampd")
+    with node_process("planner", scenario=two_levels(tmp_path), progress_source="odom"):
+        assert client.wait(lambda: alarm() == "True", 120)
+        trigger.publish(Bool(data=False))
+        assert client.wait(lambda: alarm() == "False", 120)
