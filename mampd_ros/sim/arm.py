@@ -86,9 +86,9 @@ class Arm:
             self.load.remove(load_of(stop))
         self.on_handled(stop)
 
-    def be_served(self, request: str) -> None:
+    def be_served(self, stop_id: str) -> None:
         """A station's device has done the stop of that id."""
-        for stop in (stop for stop in self.stops if stop.id == request):
+        for stop in (stop for stop in self.stops if stop.id == stop_id):
             self._handle(stop)
 
     def results_to_send(self, seconds: float) -> list[StopResult]:

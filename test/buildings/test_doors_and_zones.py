@@ -116,6 +116,17 @@ def test_no_robot_gets_to_a_station_until_its_device_is_ready(tmp_path):
     run.finish()
 
 
+def test_an_order_id_that_recurs_after_a_new_journal_is_another_request(tmp_path):
+    requests = set()
+    for seconds in (0, 5):
+        run = with_belts(tmp_path, transfers=True)
+        run.wait(seconds)
+        run.move("in", "out")
+        run.until(lambda run=run: run.devices["feed"].want.request)
+        requests.add(run.devices["feed"].want.request)
+    assert len(requests) == 2
+
+
 def test_a_device_that_transfers_does_so_once_across_a_restart(tmp_path):
     run = with_belts(tmp_path, transfers=True, pick_time=6)
     order = run.move("in", "out")

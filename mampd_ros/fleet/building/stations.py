@@ -44,12 +44,12 @@ class StationCalls:
 
     def take_result(self, word: DeviceSeen, now: float) -> None:
         """One that no robot waits for has been heard before."""
-        name = StopId.parse(word.request or "") if word.state in (DONE, FAILED) else None
+        name = StopId.parse(stop_in(word.request)) if word.state in (DONE, FAILED) else None
         for robot in (at for at in self._robots if name and at.state is not RobotState.RETIRED):
             stop = self._handling.awaited(robot, name)
-            if not (
-                stop and stop.is_transferred and stop.device and stop.device.name == word.device
-            ):
+            if not (stop and stop.is_transferred and stop.device):
+                continue
+            if (word.device, word.request) != (stop.device.name, _request_for(stop)):
                 continue
             if word.state == DONE:
                 self._handling.finish(robot, stop)
@@ -59,4 +59,15 @@ class StationCalls:
 
 
 def _transfer(want: Want, stop: Stop) -> Want:
-    return want._replace(want=stop.action or "", items=(stop.task.item,), request=str(stop.id))
+    return want._replace(
+        want=stop.action or "", items=(stop.task.item,), request=_request_for(stop)
+    )
+
+
+def _request_for(stop: Stop) -> str:
+    """A device remembers these for longer than a journal may last, and orders' ids then recur."""
+    return f"{stop.id}@{stop.task.job.times.created:.0f}"
+
+
+def stop_in(request: str | None) -> str:
+    return (request or "").rpartition("@")[0]

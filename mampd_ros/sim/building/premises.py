@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from mampd_ros.fleet.building.stations import stop_in
 from mampd_ros.fleet.gates.devices import Want
 from mampd_ros.fleet.requests.inputs import DeviceSeen
 from mampd_ros.model.building.fittings import Lift
@@ -153,7 +154,7 @@ class Premises:
             return not self._robots  # they are another simulator's
         if min(math.dist(robot.pose.point, at) for at in points) > robot.body.snap_distance:
             return False
-        robot.arm.be_served(want.request or "")
+        robot.arm.be_served(stop_in(want.request))
         return True
 
 
