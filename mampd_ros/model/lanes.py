@@ -21,6 +21,7 @@ class Lane(NamedTuple):
     max_speed: float = float("inf")  # metres per second
     speed_share: float = 1.0  # of the robots' own top speed
     is_backwards: bool = False  # a robot that can reverse must do so here
+    is_forwards: bool = False  # it must not
 
 
 class Landmark(NamedTuple):

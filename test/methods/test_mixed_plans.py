@@ -143,6 +143,17 @@ def test_a_lane_that_is_drawn_in_reverse_is_driven_in_reverse():
     assert not planned(scenario, move("p", "b", "a")).robots[0].trajectory[:, 3].any()
 
 
+@pytest.mark.parametrize("is_forwards", [False, True])
+def test_a_lane_that_is_for_driving_forwards_is_not_driven_in_reverse(is_forwards):
+    nodes = {"a": (0.0, 0.0), "b": (1.0, 0.0)}
+    ways = [Lane("in", "a", "b"), Lane("out", "b", "a", is_forwards=is_forwards)]
+    scenario = fleet_on(
+        Lanes(nodes, ways), {"truck": TRUCK}, [("truck", (0, 0, 0))], stations=nodes
+    )
+    yaws = planned(scenario, move("p", "b", "a")).robots[0].trajectory[:, 3]
+    assert yaws.any() == is_forwards
+
+
 def test_legs_and_totes_stay_with_one_robot_of_a_kind_that_can_do_them():
     legs = Order("l", ("l",), legs=(Leg("nook", "pick"), Leg("bay", "scan"), Leg("west", "drop")))
     tote = Order("t", ("a", "b", "c"), "east", together=True)

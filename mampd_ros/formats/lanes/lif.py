@@ -3,7 +3,7 @@
 import math
 
 from mampd_ros.formats.lanes.findings import Findings
-from mampd_ros.formats.lanes.lif_rules import read_rules
+from mampd_ros.formats.lanes.lif_rules import must_face_forwards, read_rules
 from mampd_ros.formats.lanes.parts import MOST_DEGREE, choose, curve_points, listed, speed_of
 from mampd_ros.formats.parsing.values import Value
 from mampd_ros.model import limits
@@ -54,9 +54,11 @@ def read_lif(
             found.ignore(f"edges to nodes that are barred to {vehicle_type}")
         else:
             via, limit = _via(properties.get("trajectory")), speed_of(properties.get("maxSpeed"))
-            found.add_lane(Lane(name, ends[0], ends[1], via, limit))
+            is_forwards = False
             with found.unless_faulty():
+                is_forwards = must_face_forwards(properties)
                 found.lane_actions[name] = read_rules(found, name, properties, is_whole)
+            found.add_lane(Lane(name, ends[0], ends[1], via, limit, is_forwards=is_forwards))
     _read_landmarks(found, chosen, allowed)
     if not is_alone:
         _read_lifts(found, layouts, vehicle_type)

@@ -71,13 +71,18 @@ def _rules_in(properties: Value) -> Iterator[str]:
         states = (loads.get(key) for key in ("loaded", "unloaded"))
         if listed(loads, "loadSetNames") or any(at and not at.truth() for at in states):
             yield "load restrictions"
-    if not _may_face_forwards(properties):
+    if (facings := _facings(properties)) and not any(facings):
         yield "driving orientations"
 
 
-def _may_face_forwards(properties: Value) -> bool:
+def must_face_forwards(properties: Value) -> bool:
+    return set(_facings(properties)) == {True}
+
+
+def _facings(properties: Value) -> list[bool]:
+    """For each orientation that an edge allows, whether it is forwards. With none, any will do."""
     single, kind = properties.get("vehicleOrientation"), properties.get("orientationType")
     given = [single] if single else listed(properties, "vehicleOrientations")
-    if given and kind and str(kind.data).upper() == "GLOBAL":
-        return False
-    return not given or any(abs(math.remainder(at.number(), math.tau)) < 1e-3 for at in given)
+    if kind and str(kind.data).upper() == "GLOBAL":
+        return [False] * len(given)
+    return [abs(math.remainder(at.number(), math.tau)) < 1e-3 for at in given]

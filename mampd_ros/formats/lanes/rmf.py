@@ -103,7 +103,9 @@ def _of_graph(found: Findings, lanes: list[Value], graph: str | None) -> list[Va
 
 def _read_lane(found: Findings, start: str, end: str, keys: dict[str, Value]) -> Lane:
     limit = speed_of(keys.get("speed_limit"))
-    found.add_lane(lane := Lane(f"{start}-{end}", start, end, max_speed=limit))
+    is_forwards = any(str(keys[key].data) == "forward" for key in keys.keys() & ORIENTATIONS)
+    lane = Lane(f"{start}-{end}", start, end, max_speed=limit, is_forwards=is_forwards)
+    found.add_lane(lane)
     if _is_set(keys, "bidirectional") or _is_set(keys, "is_bidirectional"):
         found.add_lane(Lane(f"{end}-{start}", end, start, max_speed=limit))
     for key in keys.keys() & ORIENTATIONS:

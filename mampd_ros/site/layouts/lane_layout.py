@@ -121,12 +121,11 @@ class LaneLayout(TimedLayout):
         return 1 - np.count_nonzero(is_free) / len(is_on_map)
 
     @property
-    def backwards(self) -> Array:
-        """[lane of the net], each way: whether its file asks robots to reverse along it."""
-        rows = [
-            [way in own and own[way].is_backwards for way in (False, True)] for own in self._lanes
-        ]
-        return np.array(rows, bool)
+    def gears(self) -> Array:
+        """[lane of the net], each way: 1 if its file asks for forwards, -1 for reverse, or 0."""
+        lanes = [own.get(way) for own in self._lanes for way in (False, True)]
+        gears = [lane.is_forwards - lane.is_backwards if lane else 0 for lane in lanes]
+        return np.array(gears, int).reshape(-1, 2)
 
     def node_at(self, point: Point) -> str | None:
         """The name of the lane file's node there."""

@@ -27,5 +27,5 @@ def lane_ways(lanes: LaneLayout, fit: Fit, named: Sequence[Named], starts: Array
     ways = np.array([way for way, _ in cuts], int)
     assert lanes.space is not None
     net = with_turning_places(net.cut(ways, np.array([*cuts.values()]))[0], fit, lanes.space)
-    plain = Ways(net, np.zeros(len(net.pairs), bool), lanes.backwards[net.lanes], STRAIGHT_ON)
+    plain = Ways(net, np.zeros(len(net.pairs), bool), lanes.gears[net.lanes], STRAIGHT_ON)
     return lifted(plain, fit, lanes.body.reverse_speed, starts)

@@ -69,7 +69,7 @@ def map_ways(
     def lifted_with(cuts: list[Cut]) -> PoseNet:
         is_open = is_line | ~pass_through(net, cuts)
         own = net.only(is_open)
-        ways = Ways(own, is_swung[is_open], np.zeros(own.limits.shape, bool), IN_LINE, kept)
+        ways = Ways(own, is_swung[is_open], np.zeros(own.limits.shape, int), IN_LINE, kept)
         return lifted(ways, fit, body.reverse_speed, starts)
 
     cuts = []

@@ -27,7 +27,7 @@ class Ways(NamedTuple):
 
     net: Net
     is_swung: Array  # [way]: it is driven with room to turn all along, so it is not lifted
-    must_reverse: Array  # as `net.limits`
+    gears: Array  # as `net.limits`: 1 for only forwards, -1 for only in reverse, or 0
     in_line: float  # radians by which two ways may differ, and be driven as one
     kept: int = 0  # so many of the first vertices keep their numbers
 
@@ -50,11 +50,12 @@ def lifted(ways: Ways, fit: Fit, reverse_speed: float, starts: Array) -> PoseNet
     slants = abs(np.sin(facings[poses] - headings[:, None])).max(axis=1, initial=0.0)
     slants[slants < IN_LINE] = 0.0
 
-    nets, must_reverse = [base.only(ways.is_swung)], ways.must_reverse[~ways.is_swung]
+    nets, gears = [base.only(ways.is_swung)], ways.gears[~ways.is_swung]
     for forwards, turn in enumerate((0.0, math.pi)):
         limits = straight.limits.copy()
         limits[:, 1 - forwards] = limits[:, 1 - forwards].clip(max=reverse_speed)
-        limits[must_reverse[:, forwards] & (reverse_speed > 0), forwards] = 0.0
+        limits[(gears[:, forwards] < 0) & (reverse_speed > 0), forwards] = 0.0
+        limits[gears[:, 1 - forwards] > 0, 1 - forwards] = 0.0
         limits[~fit.drives(ones, others, headings + turn, -slants * fit.envelope.swing)] = 0.0
         pairs = len(base.points) + ((poses - len(base.points)) ^ forwards)
         nets.append(Net(points, pairs, limits, straight.lanes))

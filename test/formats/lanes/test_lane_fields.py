@@ -143,6 +143,19 @@ def test_what_an_edge_forbids_is_named(read, keys, words):
     assert read(lif_line(**keys)).unkept == ([words] if words else [])
 
 
+@pytest.mark.parametrize(
+    ("keys", "is_forwards"),
+    [
+        ({}, False),
+        ({"vehicleOrientation": 0}, True),
+        ({"vehicleOrientations": [0, 3.14159]}, False),
+    ],
+)
+def test_an_edge_may_be_for_driving_forwards_only(read, keys, is_forwards):
+    lanes = read(lif_line(**keys)).lanes
+    assert next(lane for lane in lanes if lane.name == "ab").is_forwards == is_forwards
+
+
 def test_a_fault_in_what_the_lanes_can_do_without_is_only_named(read):
     document = lif_line(actions=[{"actionType": ""}])
     document["layouts"][0]["nodes"][0]["vehicleTypeNodeProperties"][0]["theta"] = "None"
