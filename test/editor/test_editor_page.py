@@ -1,8 +1,10 @@
 """The editor in a real browser."""
 
+import json
 import shutil
 
 import pytest
+from buildings.sites import write_lanes
 
 pytest.importorskip("fastapi", reason="pip install the extra [serve]")
 pytest.importorskip("selenium")
@@ -124,6 +126,24 @@ def test_by_keyboard_a_fault_shows_on_the_spot_and_a_change_on_disk_is_noticed(b
         page.type("filter", "newer")
         page.sees("list-stations", "newer")
         page.require_sound()
+
+
+def test_both_halves_of_a_split_lane_keep_its_share_of_the_speed(browser, tmp_path):
+    file = tmp_path / write_lanes(tmp_path, "lanes", [(2, 2), (16, 2)])
+    graph = json.loads(file.read_text())
+    for edge in graph["features"][2:]:
+        edge["properties"]["metadata"] = {"speed_limit": 30.0}
+    file.write_text(json.dumps(graph))
+    robots = [{"name": "a", "start": [2, 2]}]
+    path = write_site(tmp_path, map=write_map(tmp_path, "hall"), lanes=file.name, robots=robots)
+    with Served(path, command="edit") as editor:
+        page = Page(browser, editor.url).ready()
+        use(page, "Lane", (9, 2), (9, 8))
+        page.click("Finish")
+        save(page)
+    assert (
+        sorted(lane.speed_share for lane in read_scenario(path).lanes.lanes) == [0.3] * 4 + [1] * 2
+    )
 
 
 def test_lanes_are_drawn_joined_turned_and_deleted(browser, tmp_path):

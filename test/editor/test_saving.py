@@ -262,6 +262,21 @@ def test_a_route_graph_keeps_what_else_it_has_and_its_own_frame(tmp_path):
     assert read_scenario(path).lanes.nodes["1"] == (16, 0)
 
 
+def test_a_lane_that_is_made_from_another_has_its_rules_but_not_its_operations(tmp_path):
+    file = tmp_path / write_lanes(tmp_path, "lanes", [(0, 0), (5, 0), (5, 5)])
+    graph = json.loads(file.read_text())
+    source = graph["features"][3]["properties"]
+    source |= {"metadata": {"speed_limit": 30.0, "name": "slow"}, "cost": 2.0, "operations": {}}
+    file.write_text(json.dumps(graph))
+    path = write_site(tmp_path, lanes=file.name, robots=[{"name": "a", "start": [0, 0]}])
+    first, _, last = (at["properties"]["id"] for at in graph["features"][:3])
+    row = {"id": "99", "start": str(first), "end": str(last), "like": str(source["id"])}
+    save(path, edges={"added": [row]})
+    ends = {"id": 99, "startid": first, "endid": last}
+    added = json.loads(file.read_text())["features"][-1]["properties"]
+    assert added == ends | {"metadata": {"speed_limit": 30.0}, "cost": 2.0}
+
+
 def test_a_lane_file_of_another_format_is_shown_and_never_rewritten(tmp_path):
     (tmp_path / "plant.xml").write_text(PLANT)
     path = write_site(tmp_path, lanes="plant.xml", robots=[{"name": "a", "start": [0, 0]}])

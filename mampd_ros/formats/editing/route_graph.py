@@ -10,6 +10,7 @@ from mampd_ros.model.geometry import Point, Pose
 EMPTY = '{"type": "FeatureCollection", "name": "graph", "features": []}'
 DIGITS = 4
 METADATA = {"name": "name", "max_speed": "abs_speed_limit"}  # by the keys of an edge's row
+COSTS = "cost", "overridable"
 
 
 def _part(feature: Row, name: str) -> Row:
@@ -105,11 +106,7 @@ class RouteGraph:
     def _edge(self, row: Row, old: Row, points: dict[str, Any], moved: dict[str, Any]) -> Row:
         """One whose end has moved becomes straight."""
         ends = row["start"], row["end"]
-        feature: Row = (
-            copy.deepcopy(self._edges[row["id"]])
-            if old
-            else {"type": "Feature", "properties": {"id": int(row["id"])}}
-        )
+        feature = copy.deepcopy(self._edges[row["id"]]) if old else self._new_edge(row)
         own = feature["properties"]
         if ends != (old.get("start"), old.get("end")) or not moved.keys().isdisjoint(ends):
             own["startid"], own["endid"] = map(self._id_of, ends)
@@ -121,6 +118,15 @@ class RouteGraph:
             value = float(row[key]) if key == "max_speed" and key in row else row.get(key)
             own["metadata"] = without_nones(_part(own, "metadata") | {METADATA[key]: value})
         return feature
+
+    def _new_edge(self, row: Row) -> Row:
+        """With the rules of the edge that it is `like`, but for those that its row has."""
+        like = _part(self._edges.get(str(row.get("like")), {}), "properties")
+        rules = {key: like[key] for key in COSTS if key in like}
+        shown = METADATA.values()
+        if metadata := {key: at for key, at in _part(like, "metadata").items() if key not in shown}:
+            rules["metadata"] = metadata
+        return {"type": "Feature", "properties": {"id": int(row["id"]), **rules}}
 
 
 def _is_at(node: Row, old: Row | None) -> bool:

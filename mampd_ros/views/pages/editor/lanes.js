@@ -28,9 +28,10 @@ function freeLaneId() {
 
 const addNode = ([x, y], level) => draft.add("nodes", { id: freeLaneId(), x, y, level })[0];
 
+// One that is `like` another also gets those of its rules in the file that are not shown here.
 function addEdge(start, end, like = {}) {
   const isThere = draft.rows("edges").some((edge) => edge.start === start.id && edge.end === end.id && edge.level === start.level);
-  if (start !== end && !isThere) draft.add("edges", { id: freeLaneId(), start: start.id, end: end.id, level: start.level, name: like.name, max_speed: like.max_speed });
+  if (start !== end && !isThere) draft.add("edges", { id: freeLaneId(), start: start.id, end: end.id, level: start.level, name: like.name, max_speed: like.max_speed, like: like.like ?? like.id });
 }
 
 function splitEdge(edge, point) {
