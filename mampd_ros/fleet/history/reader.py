@@ -99,8 +99,11 @@ def _migrated_copy(database: sqlite3.Connection) -> Iterator[Journal]:
 def _connected(path: Path, failure: Callable[[str], Exception]) -> Iterator[sqlite3.Connection]:
     """All its queries see the journal as of one moment."""
     whole = path.resolve()
-    # A reader makes a file beside the journal. Where it may not, no planner is writing either.
-    is_at_rest = not os.access(whole.parent, os.W_OK) and not Path(f"{whole}-wal").exists()
+    # Unless a planner has, a reader makes files beside the journal. Those of another user would
+    # keep the planner from writing.
+    is_own = whole.exists() and whole.stat().st_uid == os.geteuid()
+    may_make_files = is_own and os.access(whole.parent, os.W_OK)
+    is_at_rest = not (may_make_files or Path(f"{whole}-wal").exists())
     address = f"{whole.as_uri()}?mode=ro&immutable={is_at_rest:d}"
     try:
         with closing(sqlite3.connect(address, uri=True, isolation_level=None)) as database:

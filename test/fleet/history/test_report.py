@@ -140,6 +140,13 @@ def test_a_history_that_cannot_be_written_stops_nothing_and_is_caught_up():
     assert report_of(run)["commands_refused"] == 1
 
 
+def test_another_user_leaves_no_file_that_would_lock_the_planner_out(mampd, tmp_path, monkeypatch):
+    path = shutil.copy(ROOT / "test/stored/history/journal.db", tmp_path / "j.db")
+    monkeypatch.setattr("os.geteuid", lambda: path.stat().st_uid + 1)
+    mampd("report", path)
+    assert list(tmp_path.glob("j.db*")) == [path]
+
+
 @pytest.mark.parametrize(("name", "done"), [("journal.db", 1), ("history/journal.db", 2)])
 def test_a_stored_journal_gives_a_report_and_is_left_as_it_is(mampd, tmp_path, name, done):
     path = shutil.copy(ROOT / "test/stored" / name, tmp_path / "j?#.db")
