@@ -23,7 +23,9 @@ class LevelChange:
         self._localisation, self._clock = localisation, clock
         self.problem = ""
         self._level: str | None = None
+        self._own_map: str | None = None  # that level's
         self._map: str | None = None  # that is not loaded yet
+        self._loaded_at: int | None = None  # the last that was, by the map server's clock
         self._pose: Pose | None = None  # that is not set yet
         self._next_at = 0.0
 
@@ -34,6 +36,7 @@ class LevelChange:
     def follow(self, level: str, map_path: str | None, pose: Pose | None) -> None:
         if level != self._level:
             self._level, self._map, self._pose, self._next_at = level, map_path, pose, 0.0
+            self._own_map = map_path
         self.check()
 
     def check(self) -> None:
@@ -48,9 +51,16 @@ class LevelChange:
             self._localisation.set_pose(self._pose)
             self._pose, self._next_at = None, self._clock() + SETTLE_SECONDS
 
-    def on_loaded(self, path: str, is_done: bool) -> None:
+    def on_loaded(self, path: str, is_done: bool, loaded_at: int) -> None:
         if path != self._map:
             return
         self.problem = "" if is_done else f"the map {path}, which its map server cannot load"
         if is_done:
+            self._loaded_at = loaded_at
             self._map, self._next_at = None, self._clock() + SETTLE_SECONDS * bool(self._pose)
+
+    def on_map(self, loaded_at: int) -> None:
+        """The map server has published one. After a restart, that is of the robot's first level."""
+        if self._map is None and loaded_at != self._loaded_at:
+            self._map = self._own_map
+            self.check()

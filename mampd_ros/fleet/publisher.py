@@ -79,16 +79,21 @@ class Publisher:
         return wants
 
     def _add_level(self, update: Update, fleet: Fleet, robot: FleetRobot) -> None:
-        """A robot in a lift is told its pose too, once for each level."""
+        """A robot in a lift is told its pose too, once for each level. That is taken back when it
+        has moved, as a driver that restarts would believe it."""
         scenario, tracker, old = fleet.current.scenario, robot.tracker, self._levels.get(robot.name)
         name, is_aboard = scenario.sheet.names[tracker.level], fleet.levels.is_in_a_lift(robot)
-        if not tracker.knows_level or (
-            old and old.level == name and (is_aboard or old.pose is None)
-        ):
+        pose = scenario.sheet.fold_pose(tracker.pose) if tracker.pose and is_aboard else None
+        if not tracker.knows_level:
             return
+        if old and old.level == name:
+            room = 2 * robot.body.tolerance
+            if old.pose is None or (pose and math.dist(pose.point, old.pose.point) <= room):
+                return
+            pose = None
+        elif robot.is_driving and not old:
+            pose = None
         sources = scenario.sources.get("levels", [scenario.sources])[tracker.level :]
-        is_placed = is_aboard and tracker.pose and (old or not robot.is_driving)
-        pose = scenario.sheet.fold_pose(tracker.pose) if tracker.pose and is_placed else None
         view = LevelView(robot.name, name, sources[0].get("map") if sources else None, pose)
         update.levels[robot.name] = self._levels[robot.name] = view
 

@@ -38,6 +38,25 @@ def test_a_load_goes_up_and_the_eta_knows_the_ride(tmp_path):
     assert eta == pytest.approx(run.now, abs=8) and run.view("a").level == "up"
 
 
+def test_the_pose_after_a_ride_is_taken_back_once_the_robot_has_moved(tmp_path):
+    run, told = BuildingRun(two_levels(tmp_path, robots=ALONE)), []
+    riding(run)
+    fleet, step = run.runtime.fleet, run.runtime.step
+
+    def watched(now):
+        update = step(now)
+        told.extend(update.levels.values())
+        return update
+
+    run.runtime.step = watched
+    run.until(lambda: len(told) == 2)
+    assert [view.pose and view.pose.point for view in told] == [pytest.approx((9, 9)), None]
+    assert (
+        fleet.levels.is_in_a_lift(fleet.by_name["a"])
+        and math.dist(run.where("a")[:2], (9, 9)) < 0.5
+    )
+
+
 def test_robots_at_one_point_of_two_levels_do_not_wait_for_each_other(tmp_path):
     robots = [{"name": "a", "start": [2, 2]}, {"name": "b", "start": [2, 2], "level": "up"}]
     run = BuildingRun(two_levels(tmp_path, robots=robots))

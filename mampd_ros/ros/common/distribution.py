@@ -17,6 +17,11 @@ def stamped_by_default() -> bool:
         return os.environ.get("ROS_DISTRO", "") >= FIRST_STAMPED
 
 
+def nav2_can_reverse() -> bool:
+    """Humble's controller turns reversing off if it may also turn on the spot."""
+    return os.environ.get("ROS_DISTRO") != "humble"
+
+
 def how_to_install(packages: list[str]) -> str:
     distro = os.environ.get("ROS_DISTRO", "<distro>")
     debs = " ".join(f"ros-{distro}-{name.replace('_', '-')}" for name in packages)

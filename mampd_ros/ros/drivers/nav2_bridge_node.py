@@ -19,7 +19,7 @@ from mampd_ros.formats.messages.robot_topics import (
 from mampd_ros.model.errors import InputError
 from mampd_ros.model.geometry import Pose
 from mampd_ros.ros.common.convert import path_message, poses_of
-from mampd_ros.ros.common.distribution import how_to_install
+from mampd_ros.ros.common.distribution import how_to_install, nav2_can_reverse
 from mampd_ros.ros.common.health import Health
 from mampd_ros.ros.common.plumbing import LATCHED, PLAIN, POSES, BaseNode, call_and_forget, run_node
 
@@ -44,7 +44,10 @@ class Nav2BridgeNode(BaseNode):
         self.robot, prefix = self.robot_parameter()
         self.frame = self.parameter("map_frame")
         self._new_goal = partial(FollowPath.Goal, **self._plugins(FollowPath.Goal))
-        self.driver = Nav2Driver(self, time.monotonic, self._report, self.parameter("reverses"))
+        reverses = self.parameter("reverses")
+        if reverses and not nav2_can_reverse():
+            raise InputError("this nav2 cannot both reverse and turn; set reverse_speed to 0")
+        self.driver = Nav2Driver(self, time.monotonic, self._report, reverses)
         self.health = Health(self)
         self._is_closing = False
         self._level = Nav2Localisation(self.health, prefix, self.parameter("map_folder")).change

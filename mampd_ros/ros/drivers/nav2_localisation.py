@@ -7,6 +7,8 @@ from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav2_msgs.srv import ClearEntireCostmap, LoadMap
+from nav_msgs.msg import OccupancyGrid
+from rclpy.time import Time
 from std_msgs.msg import String
 
 from mampd_ros.drive.level_change import LevelChange
@@ -27,6 +29,7 @@ class Nav2Localisation:
         clearing = f"{prefix}local_costmap/clear_entirely_local_costmap"
         self._clearer = node.create_client(ClearEntireCostmap, clearing)
         self._poses = node.publisher(PoseWithCovarianceStamped, f"{prefix}initialpose", PLAIN)
+        self._map_topic, self._maps = f"{prefix}map", None
         node.subscription(String, self._topic, self._on_level, LATCHED)
 
     def _on_level(self, message: String) -> None:
@@ -35,6 +38,14 @@ class Nav2Localisation:
             if path and self._folder:
                 path = str(PurePath(self._folder) / PurePath(path).name)
             self.change.follow(level, path, pose)
+            if path and self._maps is None:
+                node = self._health.node
+                self._maps = node.subscription(
+                    OccupancyGrid, self._map_topic, self._on_map, LATCHED
+                )
+
+    def _on_map(self, message: OccupancyGrid) -> None:
+        self.change.on_map(_load_time_of(message))
 
     def load_map(self, path: str) -> bool:
         is_ready = bool(self._loader.service_is_ready())
@@ -44,7 +55,9 @@ class Nav2Localisation:
         return is_ready
 
     def _on_answer(self, path: str, future: Any) -> None:
-        self.change.on_loaded(path, future.result().result == LoadMap.Response.RESULT_SUCCESS)
+        answer = future.result()
+        is_done = answer.result == LoadMap.Response.RESULT_SUCCESS
+        self.change.on_loaded(path, is_done, _load_time_of(answer.map))
 
     def set_pose(self, pose: Pose) -> None:
         node = self._health.node
@@ -56,3 +69,7 @@ class Nav2Localisation:
         self._poses.publish(message)
         if self._clearer.service_is_ready():
             call_and_forget(self._clearer, ClearEntireCostmap.Request())
+
+
+def _load_time_of(grid: OccupancyGrid) -> int:
+    return int(Time.from_msg(grid.info.map_load_time).nanoseconds)

@@ -108,6 +108,14 @@ def test_the_map_is_published_for_late_subscribers(client):
 
 
 @needs("nav2_msgs")
+def test_the_bridge_does_not_reverse_with_humbles_nav2(monkeypatch, capfd):
+    monkeypatch.setenv("ROS_DISTRO", "humble")
+    with node_process("nav2_bridge", robot="a", reverses=True) as bridge:
+        assert bridge.wait(30) == 2
+    assert "set reverse_speed to 0" in capfd.readouterr().err
+
+
+@needs("nav2_msgs")
 def test_the_bridge_sends_extends_cancels_and_reports(client):
     from nav2_msgs.action import FollowPath
     from rclpy.action import ActionServer, CancelResponse
