@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>mampd_ros</name>
-  <version>1.1.0</version>
+  <version>1.2.0</version>
   <description>Fleet planner for ROS 2 warehouses: who picks what, and collision-free paths</description>
   <maintainer email="maintainers@mampd-ros.invalid">The mampd_ros project</maintainer>
   <license>Apache-2.0</license>

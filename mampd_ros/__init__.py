@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from mampd_ros.planner import Options as Options
     from mampd_ros.planner import solve as solve
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 _HOMES = {
     "load_problem": "formats.problem_file",

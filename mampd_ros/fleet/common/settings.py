@@ -24,7 +24,9 @@ class Settings:
     replan_time_limit: float = _setting(0.2, "seconds for a plan while robots drive")
     threads: int = _setting(0, "solver threads; 0 uses every core")
     seed: int = _setting(0, "seed of the solver's random numbers")
-    safety_steps: int = _setting(1, "steps for which a cell stays empty between two robots")
+    safety_steps: int = _setting(
+        1, "headway between two robots, in the times that cell_size takes at max_speed"
+    )
     progress_source: str = _setting("clock", "clock (preview: releases nothing), odom or amcl")
     confirm_stops: bool = _setting(False, "wait for <robot>/stop_result at each pick and drop")
     trust_jumps: bool = _setting(False, "believe a pose that jumps, with no confirm_pose")
