@@ -127,6 +127,23 @@ def test_only_version_2_0_is_looked_for_on_the_topics_of_version_1():
     assert majors("2.0.0") == {"v1", "v2"} and majors("2.1.0") == {"v2"}
 
 
+@pytest.mark.parametrize("broker_forgets", [False, True])
+def test_after_a_restart_an_idle_vehicle_is_asked_in_the_way_that_it_answered_before(
+    broker_forgets,
+):
+    yard, vehicle = ordered(odd.BySchema)
+    yard.finish()
+    yard.wait(60)
+    vehicle.report()  # so that it will say nothing by itself for 30 s
+    yard.step()
+    if broker_forgets:
+        yard.retained.clear()
+    yard.restart()
+    yard.wait(6)
+    assert yard.view("A").state.value == "active"
+    assert dialect_of(yard) == ["action-name-key", "lowercase-deviation"]
+
+
 def test_a_vehicle_that_answers_no_instant_action_gets_every_spelling_and_is_named():
     yard, vehicle = ordered(Model20)
     vehicle.receive = lambda topic, data: vehicle.asked.append(data)

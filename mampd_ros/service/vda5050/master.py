@@ -14,6 +14,7 @@ from mampd_ros.service.vda5050.broker import Broker, Message
 from mampd_ros.service.vda5050.contact import Contact
 from mampd_ros.service.vda5050.device_topics import DeviceTopics
 from mampd_ros.service.vda5050.level_maps import LevelMaps
+from mampd_ros.service.vda5050.manners import Manners
 from mampd_ros.service.vda5050.pilot import Pilot
 from mampd_ros.service.vda5050.routes import NodeMaker
 from mampd_ros.service.vda5050.wire import reports
@@ -57,6 +58,7 @@ class Master:
         self.pilots: dict[str, Pilot] = {}
         self._by_serial: dict[str, Pilot] = {}
         self._identity = runtime.journal.identity()
+        self._manners = Manners(runtime.journal)
         self._routes: dict[str, NodeMaker] = {}  # by kind
         self._kinds: dict[str, str] = {}  # by robot
         self._contradictions: dict[str, list[tuple[str, str]]] = {}
@@ -85,6 +87,7 @@ class Master:
             return
         settings = scenario.vehicle_of(spec)
         line = Line(settings, addresses, self.broker, self._identity, self._clock_lag)
+        self._manners.recall(line)
         maps = LevelMaps(scenario.sheet, settings, scenario.kind_named(spec.kind).lanes)
         pilot = Pilot(spec.name, Contact(line, maps, now), course)
         self.pilots[spec.name] = self._by_serial[line.address.name] = pilot
@@ -166,6 +169,7 @@ class Master:
         match part:
             case reports.VehicleState():
                 pilot.take_state(part, self._routes.get(kind), now)
+                self._manners.note(contact.line)
             case reports.Visualization() if part.agv_position and not contact.absence:
                 pilot.take_position(part, part.agv_position, now)
             case reports.Connection():

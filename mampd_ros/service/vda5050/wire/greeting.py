@@ -1,7 +1,8 @@
 """Finds out by harmless instant actions how a vehicle spells them, before it gets any order.
 
 Only 2.0 has several spellings. Another is tried only on a vehicle that has been heard, as one that
-is just starting may not survive a key that it does not know.
+is just starting may not survive a key that it does not know. But one that
+stands may say nothing for 30 s, so at first it is asked in the spelling that it answered before.
 """
 
 import math
@@ -24,10 +25,14 @@ class Greeting:
     def __init__(self, dialect: Dialect, send: Callable[[str, Spelling], str]) -> None:
         self._dialect, self._send = dialect, send
         self.is_settled = self.is_answered = False
+        self.spelling: Spelling = ()  # that it has answered, now or before our start
         self._sent: dict[str, Spelling] = {}
         self._tries = self._unheard_tries = 0
         self._due: float | None = None
         self._errors: list = []
+
+    def recall(self, spelling: Spelling) -> None:
+        self.spelling = spelling
 
     def _spellings(self, family: str) -> list[Spelling]:
         if family != "2.0" or self._dialect.is_given or dialects.INSTANT_KEY in self._dialect:
@@ -41,7 +46,7 @@ class Greeting:
         answered = [spelling for name, spelling in self._sent.items() if name in state.named_ids]
         if answered and not self.is_answered:
             self._settle(answered[0], "it answered only that spelling")
-            self.is_answered = True
+            self.is_answered, self.spelling = True, answered[0]
         elif self._tries % TRIES and any(error not in self._errors for error in state.errors):
             self._tries, self._due = self._tries - self._tries % TRIES + TRIES, -math.inf
         self._errors = state.errors
@@ -64,7 +69,11 @@ class Greeting:
             is_safe = len(spellings) > 1 and not self._dialect.is_built_on_ros
             self._settle((dialects.EVERY_SPELLING,) * is_safe, "it answered no instant action")
             return
-        spelling = spellings[self._tries // TRIES % len(spellings)] if is_heard else ()
+        if is_heard:
+            spelling = spellings[self._tries // TRIES % len(spellings)]
+        else:
+            is_worth_a_try = self.spelling in spellings and self._unheard_tries < TRIES
+            spelling = self.spelling if is_worth_a_try else ()
         kinds = ["factsheetRequest", *["stateRequest"] * (dialects.NO_PAUSE not in self._dialect)]
         self._sent |= {self._send(kind, spelling): spelling for kind in kinds}
         self._sent = dict(list(self._sent.items())[-2 * TRIES * ROUNDS * len(spellings) :])

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from mampd_ros.formats import dialects
 from mampd_ros.model.errors import InputError
@@ -29,6 +29,15 @@ KINDS: dict[str, type[reports.Part]] = {
 
 class Unusable(InputError):
     """A message is sound, and says that the vehicle cannot be driven for now."""
+
+
+class Manner(NamedTuple):
+    """In which a vehicle has answered."""
+
+    version: str
+    interface: str
+    major: str
+    spelling: Spelling
 
 
 class Line:
@@ -63,6 +72,20 @@ class Line:
     def ids(self) -> ids.Ids:
         lengths = self.factsheet.protocol_limits.max_string_lens
         return ids.Ids(self._identity, lengths.id_len, lengths.id_numerical_only)
+
+    @property
+    def manner(self) -> Manner | None:
+        if self.version_name is None or not self.greeting.is_answered:
+            return None
+        address = self.address
+        return Manner(self.version_name, address.interface, address.major, self.greeting.spelling)
+
+    def expect(self, manner: Manner) -> None:
+        """Until it speaks, and unless the scenario says otherwise."""
+        address = self.address._replace(interface=manner.interface, major=manner.major)
+        if address in self.addresses and self.settings.version in (None, manner.version):
+            self.address, self.version_name = address, manner.version
+            self.greeting.recall(manner.spelling)
 
     def read(self, address: Address, topic: str, payload: bytes, now: float) -> reports.Part:
         """Raises InputError. A state or a connection makes that address the vehicle's."""
