@@ -144,8 +144,8 @@ class Stopwatch(MqttBroker):
             self.cleared[robot.name] = self.heard[robot.name]
             finish(handling, robot, stop)
 
-        def timed_release(traffic, robot):
-            is_longer = release(traffic, robot)
+        def timed_release(traffic, robot, keeper):
+            is_longer = release(traffic, robot, keeper)
             is_at_its_end = robot.itinerary[-1] is robot.piece[-1]
             if is_at_its_end and robot.work.routed and not is_longer:  # it waits for the plan
                 return False

@@ -77,6 +77,16 @@ def test_a_base_is_extended_while_a_plan_is_being_made():
     assert len(vehicle.handled) == 4 and "cancelOrder" not in vehicle.asked
 
 
+def test_a_vehicle_that_reports_all_the_time_gets_work_soon_after_our_start():
+    yard = Yard(hall(ROW))
+    yard.order("o", "1", station="pack")
+    end = yard.now + 8
+    while yard.now < end:
+        yard.vehicles["A"].report()
+        yard.step()
+    assert yard.vehicles["A"].orders
+
+
 def test_a_vehicle_that_stands_may_be_quiet_but_not_for_ever():
     yard = Yard(hall(ROW))
     vehicle = yard.vehicles["A"]

@@ -346,7 +346,7 @@ class Pilot:
         has_actions = any(not action.is_over for action in state.action_states)
         interval = QUIET_SHARE * contact.timeout
         if contact.has_order_in_the_air and self.orderer.assignment is None:
-            interval = RESEND
+            contact.ask("stateRequest", now, RESEND)  # only an answer shows that no order will come
         elif state.driving or state.base_left:
             interval = POLL_WORKING if now - contact.seen_at < POLL_DRIVING else POLL_DRIVING
         elif has_actions:
