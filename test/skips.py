@@ -10,6 +10,7 @@ EXCUSED = {
     "ros/launching/test_launch_files.py": "needs launch_testing, and this package built by colcon",
     "test_odometry_is_placed_by_the_tf_tree": "needs tf2_ros",
     "test_the_bridge_sends_extends_cancels_and_reports": "needs nav2_msgs",
+    "test_the_bridge_does_not_reverse_with_humbles_nav2": "needs nav2_msgs",
 }
 
 

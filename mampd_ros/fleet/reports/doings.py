@@ -49,6 +49,9 @@ def errand_of(fleet: Fleet, robot: FleetRobot) -> Errand:
         return Errand(
             f"{'idle, charged' if is_charged(fleet, robot) else 'charging'} at {power.dock}"
         )
+    charger = fleet.current.laid_out.charger_at.get(robot.itinerary[0].place)
+    if charger and power.is_full and not robot.has_plans:  # its charge has been ended
+        return Errand(f"idle, charged at {charger}")
     if power.charger:
         return Errand(f"going to charge at {power.charger}", goal)
     return Errand("idle, going to park", goal) if robot.has_plans else Errand("idle")

@@ -40,6 +40,13 @@ def test_a_low_robot_leaves_for_waiting_work_and_the_reason_holds_still():
     assert 0.45 < level(run) < 0.6 and len(run.heard) < 10
 
 
+def test_a_robot_whose_charge_has_been_ended_still_says_where_it_stands():
+    home = site_of(ROOM, 1, "timed").scenario.robots[0].start.point
+    run = shift(charge=0.7, chargers={"home": home}, charge_to=0.8)
+    run.wait(90)
+    assert run.view("A").doing == "idle, charged at home"
+
+
 def test_a_robot_leaves_when_its_charge_stops_rising():
     run = shift(charge=0.8)
     run.batteries.quirks["A"] = Quirk(ceiling=0.9)
