@@ -1,7 +1,7 @@
 """The history, and reloads. See docs/benchmarks.md.
 
 python benchmarks/history.py large [--orders 1000000]
-python benchmarks/history.py reloads [--count 200] [--seed 0]
+python benchmarks/history.py reloads [--count 200] [--seed 0] [--vehicles]
 python benchmarks/history.py moved
 """
 
@@ -32,7 +32,9 @@ from mampd_ros.model.process import prepare_process
 sys.path.append(str(Path(__file__).parent.parent / "test"))
 from peers import served
 from peers.served import Served
-from reloads.trials import SITES, reload_trial
+from reloads.edits import SITES
+from reloads.trials import reload_trial
+from reloads.vehicle_trials import vehicle_reload_trial
 
 DAYS, SHIFT, OPEN, WATCHED = 40, 8 * 3600, 5000, 20.0
 
@@ -207,10 +209,10 @@ def moved(_, folder):
 
 
 def reloads(given, folder):
-    counts = Counter()
+    counts, trial = Counter(), vehicle_reload_trial if given.vehicles else reload_trial
     for number, kind in enumerate(SITES):
         own = given.count // len(SITES) + (number < given.count % len(SITES))
-        counts += reload_trial(folder, kind, given.seed + number, own)
+        counts += trial(folder, kind, given.seed + number, own)
     print(dict(sorted(counts.items())))
 
 
@@ -220,6 +222,7 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=parts)
     for name, default in (("orders", 1_000_000), ("count", 200), ("seed", 0)):
         parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--vehicles", action="store_true")
     given = parser.parse_args()
     prepare_process()
     get_ready()

@@ -67,7 +67,8 @@ class Air:
 
     def publish(self, topic, payload):
         *_, name, last = topic.split("/")
-        is_heard = topic.startswith(prefix_of(self.vehicles[name].version))
+        vehicle = self.vehicles.get(name)
+        is_heard = vehicle and topic.startswith(prefix_of(vehicle.version))
         if is_heard and self.chance.random() >= self.loss:
             self.down.append((self.now + self.delay, (name, last, json.loads(payload))))
 
@@ -95,14 +96,17 @@ class Yard(Air):
 
     def __init__(self, site, loss=0.0, delay=0.0, seed=0, makes=(ModelVehicle,), **vehicle):
         super().__init__(loss, delay, seed)
-        shared = Vehicle("acme", **vehicle)
-        kinds = {name: replace(kind, vehicle=shared) for name, kind in site.scenario.kinds.items()}
-        scenario = replace(site.scenario, vehicle=shared, kinds=kinds)
+        self.shared, self.makes = Vehicle("acme", **vehicle), cycle(makes)
+        self.written = scenario = self._with_vehicles(site.scenario)
         self.judge, self.site = ContactJudge(site.walls), Site(scenario, driven=True)
         self.journal, self.is_down, self.workers = Journal(), False, Slow(seed)
-        for spec, make in zip(scenario.robots, cycle(makes)):
-            self.add(spec, make)
+        for spec in scenario.robots:
+            self.add(spec, next(self.makes))
         self.restart()
+
+    def _with_vehicles(self, scenario):
+        kinds = {name: replace(kind, vehicle=self.shared) for name, kind in scenario.kinds.items()}
+        return replace(scenario, vehicle=self.shared, kinds=kinds)
 
     def restart(self):
         self.journal.discard()
@@ -110,7 +114,13 @@ class Yard(Air):
         self.patterns.clear()
         settings = Settings(progress_source=VEHICLES, confirm_stops=True)
         self.runtime = Runtime(
-            self.site.scenario, settings, self.journal, self.workers, self.now, self.site
+            self.site.scenario,
+            settings,
+            self.journal,
+            self.workers,
+            self.now,
+            self.site,
+            read_scenario=lambda: self.written,
         )
         self.master, self.fleet_api = Master(self.runtime, self), FleetApi(self.runtime)
 
@@ -147,6 +157,18 @@ class Yard(Air):
     def command(self, action, **fields):
         command = Command(f"{action}{self.chance.random()}", action, **fields)
         return self.fleet_api.take_commands([command], self.now)[0].result().answer
+
+    def reload(self, scenario):
+        """If that is taken, the vehicles that are new are switched on."""
+        self.written, command = self._with_vehicles(scenario), Command(f"{self.now}", "reload")
+        [receipt] = self.fleet_api.take_commands([command], self.now)
+        self.until(lambda: self._follow_site() or receipt.done(), 30)
+        return receipt.result().answer
+
+    def _follow_site(self):
+        self.site = self.runtime.current.site
+        for spec in (at for at in self.site.scenario.robots if at.name not in self.vehicles):
+            self.add(spec, next(self.makes))
 
     def finish(self, seconds=600):
         self.until(lambda: not self.runtime.fleet.book.jobs, seconds)

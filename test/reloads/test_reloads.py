@@ -9,7 +9,9 @@ from runs import Run
 from mampd_ros.formats.scenario.scenario_file import read_scenario
 from mampd_ros.model.geometry import Pose
 from mampd_ros.model.scenario import RobotSpec, Zone
-from reloads.trials import SITES, reload_trial
+from reloads.edits import SITES
+from reloads.trials import reload_trial
+from reloads.vehicle_trials import vehicle_reload_trial
 
 HALL = "A.........1 ........... B....2....$"
 
@@ -18,6 +20,12 @@ HALL = "A.........1 ........... B....2....$"
 def test_reloads_in_a_busy_shift_lose_no_order_and_cause_no_contact(tmp_path, kind):
     counts = reload_trial(tmp_path, kind, 1, 8)
     assert counts["accepted"] >= 3 and counts["orders"] >= 8
+
+
+@pytest.mark.parametrize("kind", ["hall", "mixed lanes", "levels"])
+def test_vehicles_do_each_stop_once_amid_reloads_and_lost_messages(tmp_path, kind):
+    counts = vehicle_reload_trial(tmp_path, kind, 1, 8)
+    assert counts["accepted"] >= 3 and counts["done"] >= 8
 
 
 @pytest.fixture

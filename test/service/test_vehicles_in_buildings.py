@@ -1,70 +1,14 @@
 """VDA 5050 vehicles, and doors and lifts on the same broker."""
 
 import json
-import math
-from itertools import combinations
 
 import pytest
 from buildings.sites import site_at, two_levels
-from peers.model_vehicle import TICK, Model30, ModelVehicle
-from peers.model_vehicles import Yard
+from peers.houses import House
+from peers.model_vehicle import Model30, ModelVehicle
 
-from mampd_ros.formats.messages.devices import read_requests, states_json
-from mampd_ros.model.geometry import Pose
 from mampd_ros.service.vda5050.broker import Message
 from mampd_ros.service.vda5050.device_topics import topic_of
-from mampd_ros.sim.building.premises import Premises
-
-MAPS = {"down": "F0", "up": "F1"}
-
-
-class Body:
-    """A vehicle as a lift sees it."""
-
-    def __init__(self, yard, spec):
-        self.vehicle, self.sheet, self.body = (
-            yard.vehicles[spec.name],
-            yard.site.scenario.sheet,
-            yard.site.body,
-        )
-        self.level, self.vehicle.point = (
-            self.sheet.level_at(spec.start.point),
-            self.sheet.fold(spec.start.point),
-        )
-        self.vehicle.map_id, self.changes_maps = MAPS[self.sheet.names[self.level]], False
-
-    @property
-    def pose(self):
-        return Pose(*self.sheet.unfold(self.vehicle.point, self.level), self.vehicle.yaw)
-
-    def carry_to(self, level):
-        self.level = level
-        if self.changes_maps:
-            self.vehicle.map_id = MAPS[self.sheet.names[level]]
-            self.vehicle.report()
-
-
-class House(Yard):
-    def __init__(self, site, **more):
-        super().__init__(site, map_ids=tuple(MAPS.items()), **more)
-        self.premises = Premises(site.scenario)
-        self.bodies = {spec.name: Body(self, spec) for spec in site.scenario.robots}
-
-    def publish(self, topic, payload):
-        if topic == "mampd/devices/lift/request":
-            self.premises.obey(read_requests(f"[{payload.decode()}]"))
-        else:
-            super().publish(topic, payload)
-
-    def check_bodies(self):
-        self.premises.step(TICK, self.bodies)
-        for word in self.premises.words(self.now):
-            self.up.append(
-                (self.now, Message(topic_of(word.device, "state"), states_json([word]).encode()))
-            )
-        assert self.premises.lifts[0].opening == 1 or not self.premises.in_the_doorway(0)
-        for one, other in combinations(self.bodies.values(), 2):
-            assert math.dist(one.pose.point, other.pose.point) >= 0.5
 
 
 @pytest.mark.parametrize(("loss", "make"), [(0, ModelVehicle), (0.1, ModelVehicle), (0, Model30)])
