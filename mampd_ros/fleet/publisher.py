@@ -82,8 +82,11 @@ class Publisher:
         """A robot in a lift is told its pose too, once for each level. That is taken back when it
         has moved, as a driver that restarts would believe it."""
         scenario, tracker, old = fleet.current.scenario, robot.tracker, self._levels.get(robot.name)
-        name, is_aboard = scenario.sheet.names[tracker.level], fleet.levels.is_in_a_lift(robot)
-        pose = scenario.sheet.fold_pose(tracker.pose) if tracker.pose and is_aboard else None
+        name, pose = (
+            scenario.sheet.names[tracker.level],
+            fleet.building.riding.pose_in_a_cabin(robot),
+        )
+        pose = scenario.sheet.fold_pose(pose) if pose else None
         if not tracker.knows_level:
             return
         if old and old.level == name:

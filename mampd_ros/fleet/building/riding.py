@@ -20,7 +20,7 @@ from mampd_ros.fleet.supervision.level_watch import LevelWatch
 from mampd_ros.fleet.supervision.stop_handling import StopHandling
 from mampd_ros.fleet.traffic.release import Traffic
 from mampd_ros.model.building.fittings import Lift
-from mampd_ros.model.geometry import Point
+from mampd_ros.model.geometry import Point, Pose
 from mampd_ros.model.grid import Place
 from mampd_ros.site.site import Site
 
@@ -87,6 +87,14 @@ class Riding:
     def lift_of(self, robot: FleetRobot) -> int | None:
         """While it is between two levels."""
         return next((lift for lift, trip in self._trips.items() if trip.robot is robot), None)
+
+    def pose_in_a_cabin(self, robot: FleetRobot) -> Pose | None:
+        """While it is in one that is not under way. It holds the lift from well before that."""
+        pose = robot.tracker.pose
+        if not (pose and robot.tracker.knows_level and self._levels.is_in_a_lift(robot)):
+            return None
+        is_inside = any(self.is_in_the_cabin(pose.point, lift) for lift in self._lifts)
+        return pose if is_inside and self.lift_of(robot) is None else None
 
     def _level_name(self, lift: Lift, floor: int) -> str | None:
         return self._current.scenario.sheet.name_at(lift.cabins[floor])

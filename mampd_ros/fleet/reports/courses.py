@@ -70,18 +70,8 @@ def course_of(fleet: Fleet, robot: FleetRobot) -> Course:
         fleet.pauses.is_commanded(robot.name),
         fleet.pauses.resumed_at(robot.name),
         robot.power.is_full,
-        _pose_in_a_lift(fleet, robot),
+        fleet.building.riding.pose_in_a_cabin(robot),
     )
-
-
-def _pose_in_a_lift(fleet: Fleet, robot: FleetRobot) -> Pose | None:
-    """A robot holds a lift from well before it is in the cabin."""
-    pose, riding = robot.tracker.pose, fleet.building.riding
-    if not (pose and robot.tracker.knows_level and fleet.levels.is_in_a_lift(robot)):
-        return None
-    lifts = fleet.current.scenario.building.lifts
-    is_inside = any(riding.is_in_the_cabin(pose.point, lift) for lift in lifts)
-    return pose if is_inside and riding.lift_of(robot) is None else None
 
 
 def _parameters_of(fleet: Fleet, robot: FleetRobot) -> dict[str, Parameters]:
