@@ -49,6 +49,8 @@ def cause_at(site: Site, point: Point) -> str:
     for own in site.kinds:
         if lift := lift_under(own.layout, site.scenario, own.place_for(point)):
             return f"a robot there would be in {lift}"
+    if site.scenario.lanes:
+        cause += " on a lane,"
     if site.body.footprint and not site.body.reverse_speed:
         cause += " without reversing,"
     if site.is_timed:

@@ -15,9 +15,11 @@ def frame_fault(layout: LaneLayout, scenario: Scenario, placed: Placement) -> st
     places = [*placed.starts, *placed.stations.values(), *placed.chargers.values()]
     if scenario.map is not None and layout.share_in_walls > SUSPICIOUS:
         finding = f"{layout.share_in_walls:.0%} of the lanes lie in obstacles or off the map"
+        advice = ORIGIN_HINT
     elif places.count(None) > SUSPICIOUS * len(places):
         finding = "most starts and stations are far from any lane"
+        advice = f"draw lanes to those, or {ORIGIN_HINT}"
     else:
         return ""
     low, high = (tuple(edge(layout.net.points, axis=0).tolist()) for edge in (np.min, np.max))
-    return f"{finding}; the lanes go from {describe(low)} to {describe(high)}; {ORIGIN_HINT}"
+    return f"{finding}; the lanes go from {describe(low)} to {describe(high)}; {advice}"

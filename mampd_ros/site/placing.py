@@ -148,7 +148,7 @@ def place_exactly(layout: Layout, scenario: Scenario, reach: float) -> Placement
         place = layout.nearest(point, reach, homes, ()) or layout.nearest(point, reach, None, ())
         placement.stations[name] = place
         if place is None:
-            cause = f"there is no room for a robot within {reach:g} m"
+            cause = f"there is no {layout.room_words} within {reach:g} m"
             placement.faults.append(
                 f"{words} at {layout.building.sheet.describe(point)} has no place: {cause}"
             )
@@ -185,7 +185,7 @@ def _apart(
                 if math.dist(place[:2], point) > UNMOVED:
                     moved.append(f"{name} to {layout.building.sheet.describe(layout.point(place))}")
             elif leeway == reach:
-                cause = f"there is no room for a robot within {reach:g} m"
+                cause = f"there is no {layout.room_words} within {reach:g} m"
                 if near and layout.nearest(point, reach, None, ()) is not None:
                     cause = f"the room near it goes to {some(taken[place] for place in near)}"
                 placement.faults.append(

@@ -38,6 +38,8 @@ class LaneLayout(TimedLayout):
     """A lane is closed where the robot's body would touch the floor's obstacles. Its margin may:
     whoever drew the lane has chosen how near it goes."""
 
+    room_words = "open lane"
+
     def __init__(
         self,
         lanes: Lanes,
@@ -65,6 +67,7 @@ class LaneLayout(TimedLayout):
         self.net.limits[~is_clear] = 0.0
         self._closed = np.unique(net.lanes[~is_clear]).tolist()
         self._starts, self._ends = net.points[net.pairs.T]
+        self.closed_ways: Array = np.hstack([self._starts, self._ends])[~is_clear]
         self.middles = cKDTree((self._starts + self._ends) / 2)
 
     def _may_replace_its_chord(self, curve: Array) -> bool:

@@ -75,6 +75,7 @@ class Layout(ABC):
     longest_piece: float  # of a robot's way between two waypoints
     step_seconds: float
     lost: tuple[Point, ...] = ()  # passages that the disc fits through, but no way does
+    room_words = "room for a robot"  # what a place needs
     keeps_to_nodes = False  # robots stop only at the nodes of a lane file
     is_outdated = False  # its lines were kept, although new ones would serve the map better
     builds: tuple[Build, ...] = ()  # none, unless the fleet is mixed
