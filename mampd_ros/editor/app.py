@@ -1,5 +1,6 @@
 """The editor's routes. They are internal: only its page uses them."""
 
+import secrets
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from mampd_ros.editor.saving import Saver
 from mampd_ros.editor.site_files import Contents, SiteFiles
 from mampd_ros.editor.survey import survey, unreadable
 from mampd_ros.fleet.common.own_faults import OwnFaults
@@ -20,12 +22,17 @@ from mampd_ros.service.http.errors import answer_errors
 from mampd_ros.service.http.guard import MAY_ACT
 from mampd_ros.service.http.pages import page_routes
 
+OPEN_PAGES = 8
+
 
 class Editor:
-    """Owns the files as they were last read. Raises InputError if the site cannot be shown."""
+    """Owns the files as they were last read, and as pages have opened them.
+
+    Raises InputError if the site cannot be shown.
+    """
 
     def __init__(self, path: Path) -> None:
-        self._files = SiteFiles(path)
+        self._files, self._savers = SiteFiles(path), dict[str, Saver]()
         if not self._files.scenario.has_floor:
             raise InputError(f"{path}: there is nothing to show; name a map or lanes in it")
 
@@ -35,8 +42,11 @@ class Editor:
         return self._files
 
     def document(self) -> dict[str, Any]:
-        files = self._fresh()
+        files = self._files = SiteFiles(self._files.path)
+        opened = secrets.token_hex(8)
+        self._savers = dict([*self._savers.items(), (opened, Saver(files))][-OPEN_PAGES:])
         return {
+            "opened": opened,
             "file": str(files.path),
             "revision": files.revision,
             "settings": files.settings,
@@ -49,27 +59,32 @@ class Editor:
     def revision(self) -> dict[str, Any]:
         return {"revision": self._fresh().revision}
 
-    def _contents_for(self, text: str) -> Contents:
+    def _draft_in(self, text: str) -> tuple[Saver, Contents]:
+        """With 410, the page must open the files anew, and make its changes to those."""
         body, files = parse_json(text, "body"), self._files
         if body.need("revision").text() != files.revision or not files.is_as_on_disk():
             raise Refusal(409, f"{files.path}, or a file that it names, has changed on disk")
-        return files.contents_with(files.edit_in(body))
+        saver = self._savers.get(body.need("opened").text())
+        draft = saver.opened.contents_with(saver.opened.edit_in(body)) if saver else {}
+        if saver is None or saver.would_overwrite(draft, files):
+            raise Refusal(410, f"{files.path} must be opened again")
+        return saver, draft
 
     def check(self, text: str) -> dict[str, Any]:
         try:
-            with standing_in(self._contents_for(text)):
+            with standing_in(self._draft_in(text)[1]):
                 return survey(self._files.path)
         except InputError as error:
             return {"findings": [unreadable(error, self._files.path)]}
 
     def save(self, text: str) -> dict[str, Any]:
         """A draft may have faults, but not such that it could not be read again."""
-        contents = self._contents_for(text)
-        with standing_in(contents):
-            if not read_scenario(self._files.path).has_floor:
+        (saver, draft), path = self._draft_in(text), self._files.path
+        with standing_in(draft):
+            if not read_scenario(path).has_floor:
                 raise InputError("without its lanes, the site would have no floor")
-        self._files.save(contents)
-        return self.document() | {"written": [path.name for path in contents]}
+        written = [file.name for file in saver.save(draft)]
+        return self.revision() | {"survey": survey(path), "written": written}
 
 
 def editor_app(editor: Editor) -> FastAPI:

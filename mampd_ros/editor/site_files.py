@@ -20,7 +20,6 @@ from mampd_ros.formats.parsing.files import (
     read_bytes,
     read_text,
     standing_in,
-    write_file,
 )
 from mampd_ros.formats.parsing.values import Value
 from mampd_ros.formats.scenario.scenario_file import read_scenario
@@ -48,8 +47,8 @@ class SiteFiles:
     """Raises InputError if the scenario cannot be read."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._contents = path, {path: read_bytes(path)}
-        with standing_in(self._contents):
+        self.path, self.contents = path, {path: read_bytes(path)}
+        with standing_in(self.contents):
             self.scenario = read_scenario(path)
             self._text, data = read_text(path), plain_data(read_yaml(path))
         self.settings = {key: data[key] for key in SETTINGS.split() if key in data}
@@ -69,15 +68,15 @@ class SiteFiles:
                 for level, file in self._lanes.items()
                 for row in getattr(file.graph, key)
             ]
-        self.revision = _digest_of(self._contents.values())
+        self.revision = _digest_of(self.contents.values())
 
     @property
     def has_item_table(self) -> bool:
         return self._table is not None
 
     def _read(self, path: Path) -> str:
-        self._contents[path] = read_bytes(path)
-        with standing_in(self._contents):
+        self.contents[path] = read_bytes(path)
+        with standing_in(self.contents):
             return read_text(path)
 
     def _lane_files(self) -> Iterator[tuple[str, LaneFile]]:
@@ -90,7 +89,7 @@ class SiteFiles:
             file = Path(lanes["file"])
             if not is_route_graph(file):
                 self.lanes_note = f"{file.name} is not a nav2 route graph, so it is only shown."
-            elif file in self._contents:
+            elif file in self.contents:
                 self.lanes_note = f"Several levels share {file.name}, so it is only shown."
             else:
                 graph = RouteGraph(self._read(file), Pose(*lanes.get("origin", ())))
@@ -107,18 +106,18 @@ class SiteFiles:
 
     def is_as_on_disk(self) -> bool:
         with suppress(InputError):
-            return _digest_of(map(read_bytes, self._contents)) == self.revision
+            return _digest_of(map(read_bytes, self.contents)) == self.revision
         return False
 
     def edit_in(self, body: Value) -> Edit:
-        keys = body.fields("revision settings lists")
+        keys = body.fields("opened revision settings lists")
         keys["settings"].fields("", SETTINGS)
         lists = keys["lists"].fields("", " ".join((*LISTS, *GRAPH_LISTS)))
         changes = {key: changes_in(value, len(self.rows[key])) for key, value in lists.items()}
         return Edit(row_in(keys["settings"]), changes)
 
     def contents_with(self, edit: Edit) -> Contents:
-        """Of the files that would change; the scenario is the last. Raises InputError."""
+        """Of all the files. Raises InputError."""
         lists, settings, texts = dict(edit.lists), dict(edit.settings), dict[Path, str]()
         if self._table and "items" in lists:
             texts[self._table[0]] = self._table[1].with_changes(lists.pop("items"))
@@ -133,9 +132,9 @@ class SiteFiles:
         for key, changes in lists.items():
             text = with_changes(text, key, changes, self.rows[key])
         texts |= {self.path: text} if text != self._text else {}
-        contents = {at: encoded_like(self._contents.get(at, b""), own) for at, own in texts.items()}
-        self._require_as_meant(contents, lists)
-        return contents
+        contents = {at: encoded_like(self.contents.get(at, b""), own) for at, own in texts.items()}
+        self._require_as_meant(self.contents | contents, lists)
+        return self.contents | contents
 
     def _with_lanes(
         self, changes: dict[str, Changes], texts: dict[Path, str]
@@ -163,7 +162,7 @@ class SiteFiles:
         """A value that has an anchor may stand for others too."""
         advice = "it shares values by anchors and aliases; write those out, or change it by hand"
         try:
-            with standing_in(self._contents | contents):
+            with standing_in(contents):
                 data = plain_data(read_yaml(self.path))
         except InputError as error:
             raise InputError(
@@ -173,21 +172,6 @@ class SiteFiles:
             meant = lists.get(key, Changes()).applied_to(self.rows[key])
             if _gist(_rows_in(data.get(key))) != _gist(meant):
                 raise InputError(f"{self.path}: this would change other {key} too, as {advice}")
-
-    def save(self, contents: Contents) -> None:
-        """Each file is replaced in one step. If one cannot be, the others are put back."""
-        written = []
-        try:
-            for path, data in contents.items():
-                write_file(path, data)
-                written.append(path)
-        except InputError:
-            for path in written:
-                if path in self._contents:
-                    write_file(path, self._contents[path])
-                else:
-                    path.unlink()
-            raise
 
 
 def _rows_in(data: Any) -> list[Row]:

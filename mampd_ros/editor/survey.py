@@ -18,12 +18,14 @@ from mampd_ros.model.scenario import Scenario
 from mampd_ros.site.coverage import Coverage
 from mampd_ros.site.floor.pixels import floor_of
 from mampd_ros.site.inspection import inspect
+from mampd_ros.site.mixed_layout import lanes_under
 from mampd_ros.site.roadmaps.lane_net import occupancy_of
 from mampd_ros.site.site import Site
 from mampd_ros.views.building_plan import building_plan, levels_data, plan_data
 from mampd_ros.views.floor_image import BORDER, TITLES, corners_of_floor, floor_data
 
 ROW = re.compile(r"(\w+)\[([0-9]+)\]")
+LISTED_LANES = re.compile(r"(?:close the lanes|but never \w+:) (.+?)(?:, | and |$)")
 MOST_FINDINGS, MOST_WAYS, MOST_ITEMS_BY_KIND = 200, 150_000, 5000
 Finding = dict[str, Any]
 
@@ -73,6 +75,8 @@ def unreadable(error: InputError, path: Path) -> Finding:
 
 def _point_named_in(text: str, scenario: Scenario) -> Point | None:
     """Of the thing that it names first."""
+    if listed := LISTED_LANES.search(text):
+        return _middle_of_lane(listed[1], scenario)
     points = {**scenario.stations, **scenario.chargers}
     points |= {gate.name: gate.outlines[0][0] for gate in scenario.building.gates}
     points |= {zone.name: zone.polygon[0] for zone in scenario.zones}
@@ -81,6 +85,15 @@ def _point_named_in(text: str, scenario: Scenario) -> Point | None:
     found = ((re.search(rf"(?<![\w-]){re.escape(at)}(?![\w-])", text), at) for at in named)
     first = min(((own.start(), name) for own, name in found if own), default=None)
     return points[first[1]] if first else None
+
+
+def _middle_of_lane(name: str, scenario: Scenario) -> Point | None:
+    for graph in filter(None, (scenario.lanes, *(at.lanes for at in scenario.kinds.values()))):
+        for lane in (lane for lane in graph.lanes if lane.name == name):
+            line = graph.line_of(lane)
+            (x1, y1), (x2, y2) = line[(len(line) - 1) // 2], line[len(line) // 2]
+            return (x1 + x2) / 2, (y1 + y2) / 2
+    return None
 
 
 def _site_data(scenario: Scenario) -> dict[str, Any]:
@@ -110,7 +123,12 @@ def _site_data(scenario: Scenario) -> dict[str, Any]:
         "lanes": lanes,
         "places": [(name, *sheet.given(point)) for name, point in named.items()],
         "kinds": [
-            {"name": name, "robot_radius": kind.body.robot_radius, "footprint": kind.body.footprint}
+            {
+                "name": name,
+                "robot_radius": kind.body.robot_radius,
+                "footprint": kind.body.footprint,
+                "capacity": kind.capacity,
+            }
             for name, kind in kinds.items()
         ],
         "model": scenario.model,
@@ -126,7 +144,7 @@ def _samples_of(floor: Raster) -> Array:
 
 
 def _reach_data(coverage: Coverage) -> dict[str, Any]:
-    roadmap = coverage.roadmap
+    roadmap, lanes = coverage.roadmap, lanes_under(coverage.layout)
     is_reached = coverage.is_reached[roadmap.sources] & coverage.is_reached[roadmap.targets]
     is_two_way = roadmap.edges_between(roadmap.targets, roadmap.sources) >= 0
     is_drawn = ~is_two_way | (roadmap.sources < roadmap.targets)
@@ -141,6 +159,7 @@ def _reach_data(coverage: Coverage) -> dict[str, Any]:
         "narrow": ways(is_reached & coverage.is_narrow),
         "narrow_words": coverage.narrow_words,
         "cut_off": ways(~is_reached),
+        "closed": lanes.closed_ways[:MOST_WAYS].round(2).ravel().tolist() if lanes else [],
         "unserved": list(_unserved_by(coverage.site)) if coverage.site.scenario.is_mixed else [],
     }
 

@@ -84,6 +84,7 @@ def test_from_a_map_to_a_site_of_ones_own_with_no_yaml_typed(browser, mampd, tmp
         len(at)
         for at in (scenario.robots, scenario.chargers, scenario.zones, scenario.building.doors)
     ] == [2, 1, 1, 1]
+    assert '"4"' not in path.read_text() and "capacity: 4" in path.read_text()
     assert "# the most by which tracking and localisation are off" in path.read_text()
 
 
@@ -128,6 +129,51 @@ def test_by_keyboard_a_fault_shows_on_the_spot_and_a_change_on_disk_is_noticed(b
         page.require_sound()
 
 
+def test_a_robot_on_a_charger_is_chosen_first_and_an_undo_after_a_save_loses_nothing(
+    browser, plant
+):
+    before, charger = plant.read_bytes(), next(iter(read_scenario(plant).chargers.items()))
+    with Served(plant, command="edit") as editor:
+        page = Page(browser, editor.url).ready()
+        page.stroke(charger[1])
+        page.sees("chosen", "Robot ")
+        page.stroke(charger[1])
+        page.sees("chosen", f"Charger {charger[0]}")
+        page.stroke(read_scenario(plant).stations["pack_2"])
+        page.click("Delete")
+        save(page)
+        assert "pack_2" not in plant.read_text()
+        page.click("Undo")
+        save(page)
+    assert plant.read_bytes() == before
+
+
+def test_changes_outlast_a_restart_and_a_renaming_on_disk_or_are_named_as_lost(browser, plant):
+    def move_down(name):
+        page.type("filter", name)
+        page.press(name, "#list-stations")
+        page["map"].send_keys(Keys.SHIFT, Keys.DOWN)
+
+    with Served(plant, command="edit") as editor:
+        page = Page(browser, editor.url).ready()
+        move_down("dock")
+        save(page)
+        move_down("dock")
+        editor.kill()
+        editor.start()
+        save(page)
+        assert read_scenario(plant).stations["dock"] == (28.5, 10.3)
+        move_down("dock")
+        move_down("pack_2")
+        text = plant.read_text().replace("dock", "ramp").replace("pack_2", "pack_9")
+        plant.write_text(text.replace("name: pack_9,", "name: pack_9, yaw: 1,"))
+        page.press("Take it, and keep my changes")
+        page.sees("banner", "Your changes to pack_2 are lost")
+        save(page)
+        page.require_sound()
+    assert read_scenario(plant).stations["ramp"] == (28.5, 10.2)
+
+
 def test_both_halves_of_a_split_lane_keep_its_share_of_the_speed(browser, tmp_path):
     file = tmp_path / write_lanes(tmp_path, "lanes", [(2, 2), (16, 2)])
     graph = json.loads(file.read_text())
@@ -139,7 +185,7 @@ def test_both_halves_of_a_split_lane_keep_its_share_of_the_speed(browser, tmp_pa
     with Served(path, command="edit") as editor:
         page = Page(browser, editor.url).ready()
         use(page, "Lane", (9, 2), (9, 8))
-        page.click("Finish")
+        page.click("End the lane")
         save(page)
     assert (
         sorted(lane.speed_share for lane in read_scenario(path).lanes.lanes) == [0.3] * 4 + [1] * 2
@@ -153,7 +199,7 @@ def test_lanes_are_drawn_joined_turned_and_deleted(browser, tmp_path):
     with Served(path, command="edit") as editor:
         page = Page(browser, editor.url).ready()
         use(page, "Lane", (2, 2), (16, 2.1), (16, 8), (2, 8), (2, 2))
-        page.click("Finish")
+        page.click("End the lane")
         page.click("One way")
         page.stroke((9, 2))
         page.stroke((9, 8))
@@ -162,6 +208,7 @@ def test_lanes_are_drawn_joined_turned_and_deleted(browser, tmp_path):
         page.type("thing-max_speed", "0,4", Keys.ENTER)
         page.stroke((16, 5))
         page.click("Delete")
+        page.sees("list-edges", "Lanes: 6")
         page.sees("verdict", ALL_IS_WELL)
         page.require_sound()
         save(page)
@@ -181,6 +228,9 @@ def test_things_land_on_the_level_that_is_tapped_and_a_lift_on_all(browser, tmp_
         use(page, "Choose", (2, 2))
         page.click("Place its depot")
         page.stroke((2, 8))
+        use(page, "Station", (6, 5))
+        use(page, "Choose")
+        page.stroke((6, 5), (7, 5), (14 + shift[0], 3 + shift[1]))
         page.sees("verdict", ALL_IS_WELL)
         page.require_sound()
         save(page)
@@ -189,6 +239,8 @@ def test_things_land_on_the_level_that_is_tapped_and_a_lift_on_all(browser, tmp_
     assert ((x, y), level) == (near((12, 5), PHONE), "up") and len(
         scenario.building.lifts[0].cabins
     ) == 2
+    x, y, level = scenario.sheet.given(scenario.stations["station_1"])
+    assert ((x, y), level) == (near((14, 3), PHONE), "up")
     assert scenario.robots[0].depot == near((2, 8), PHONE)
 
 

@@ -42,7 +42,7 @@ items: [{id: 007, x: 5.5, y: 12.5},  # first
 model: timed"""
 
 
-def body(editor, settings=None, **lists):
+def body(editor, settings=None, opened=None, **lists):
     whole = {
         name: {
             "changed": [{"at": at, "keys": keys} for at, keys in own.get("changed", {}).items()],
@@ -51,7 +51,8 @@ def body(editor, settings=None, **lists):
         }
         for name, own in lists.items()
     }
-    return json.dumps(editor.revision() | {"settings": settings or {}, "lists": whole})
+    known = editor.revision() | {"opened": opened or editor.document()["opened"]}
+    return json.dumps(known | {"settings": settings or {}, "lists": whole})
 
 
 def save(path, settings=None, **lists):
@@ -183,6 +184,28 @@ def test_a_table_keeps_its_other_columns_its_decimal_commas_and_its_encoding(sit
         save(site, items={"changed": {0: {"id": "=cmd()"}}})
 
 
+def test_what_is_undone_after_a_save_comes_back_byte_for_byte(site):
+    site.write_text(SITE[: SITE.index("items:")] + "items: items.csv\n")
+    table = site.with_name("items.csv")
+    table.write_text('id,x,y,supplier\nA,5.5,12.5,"Müller, GmbH"\nB,6.5,12.5,007\n')
+    before, editor = (site.read_bytes(), table.read_bytes()), Editor(site)
+    opened = editor.document()["opened"]
+    first = {"removed": [0]}
+    editor.save(body(editor, {"robot_radius": 0.3}, opened, items=first, stations=first))
+    assert "Müller" not in table.read_text() and "Anna" not in site.read_text()
+    assert editor.save(body(editor, opened=opened))["written"] == ["items.csv", "site.yaml"]
+    assert (site.read_bytes(), table.read_bytes()) == before
+
+
+def test_a_lane_file_that_someone_has_made_meanwhile_is_not_written_over(site):
+    editor = Editor(site)
+    drawn = body(editor, nodes={"added": NODES}, edges={"added": EDGES})
+    site.with_name("site_lanes.geojson").write_text("mine")
+    with pytest.raises(Refusal, match="opened again"):
+        editor.save(drawn)
+    assert site.with_name("site_lanes.geojson").read_text() == "mine" and site.read_text() == SITE
+
+
 def test_a_change_on_disk_is_never_written_over(site):
     editor = Editor(site)
     stale = body(editor, {"max_speed": 2})
@@ -229,6 +252,19 @@ EDGES = [
     {"id": "3", "start": "1", "end": "2"},
     {"id": "4", "start": "2", "end": "1", "max_speed": 0.5},
 ]
+
+
+def test_a_lane_through_a_rack_is_marked_and_a_station_off_the_lanes_is_told_so(site):
+    editor = Editor(site)
+    points = (1.5, 12.5), (28.5, 12.5), (1.5, 7.5)
+    nodes = [{"id": str(n), "x": x, "y": y} for n, (x, y) in enumerate(points)]
+    ends = ("0", "1"), ("1", "0"), ("0", "2"), ("2", "0")
+    edges = [{"id": str(n), "start": a, "end": b} for n, (a, b) in enumerate(ends, 5)]
+    found = editor.check(body(editor, nodes={"added": nodes}, edges={"added": edges}))
+    points = {finding["text"]: finding["point"] for finding in found["findings"]}
+    assert points["obstacles or the keepout mask close the lanes 5"] == (15, 12.5)
+    assert any("pack_2" in text and "no open lane within 1.5 m" in text for text in points)
+    assert set(found["reach"][0]["closed"][1::2]) == {12.5}
 
 
 def test_first_lanes_get_a_file_for_each_level_that_replaces_no_other(tmp_path):

@@ -4,7 +4,8 @@ const FIRST_DATE = 1e9; // a clock that shows less is a simulation's
 
 const percent = (share) => (share == null ? null : `${(100 * share).toFixed(share > 0 && share < 0.01 ? 1 : 0)}%`);
 const counted = (count, thing) => `${count.toLocaleString()} ${thing}${count === 1 ? "" : "s"}`;
-const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+// A first word with a digit, an underscore, a dash or a dot in it is a name, and stays as it is.
+const capital = (text) => (/^[a-z]+[\d_]|^[a-z]+[-./]\w/i.test(text) ? text : text.charAt(0).toUpperCase() + text.slice(1));
 
 function duration(seconds) {
   if (seconds == null) return null;

@@ -20,22 +20,17 @@ class Draft {
     Object.assign(this, { onChange, uids: 0 });
   }
 
+  // `opened` is how the files were at first, and `stored` how they are on disk.
   load(document) {
     const lists = Object.entries(document.rows).filter(([list]) => list !== "levels");
     const rows = Object.fromEntries(lists.map(([list, own]) => [list, own.map((row, uid) => ({ ...row, uid }))]));
-    Object.assign(this, { document, stored: { rows, settings: document.settings }, undone: [], done: [], gesture: null });
-    this.now = this.stored;
+    const opened = { rows, settings: document.settings };
+    Object.assign(this, { document, revision: document.revision, opened, stored: opened, now: opened, undone: [], done: [], gesture: null });
   }
 
-  // After it has been saved. What was done before can still be undone.
-  saved(document, sent) {
-    const { done, undone, now } = this, uids = new Map(Object.entries(sent.rows).map(([list, rows]) => [list, rows.map((row) => row.uid)]));
-    this.load(document);
-    const isAsSent = (list) => list !== "nodes" && list !== "edges"; // a lane file orders its rows itself
-    const uidOf = (list, row, at) => (isAsSent(list) ? uids.get(list)[at] : sent.rows[list].find((own) => own.id === row.id && own.level === row.level)?.uid ?? `new ${this.uids++}`);
-    const rows = Object.entries(this.stored.rows).map(([list, own]) => [list, own.map((row, at) => ({ ...row, uid: uidOf(list, row, at) }))]);
-    this.stored = { ...this.stored, rows: Object.fromEntries(rows) };
-    Object.assign(this, { done, undone, now: now === sent ? this.stored : now });
+  // What was done before can still be undone.
+  saved(revision, stored) {
+    Object.assign(this, { revision, stored, gesture: null });
   }
 
   rows(list) {
@@ -87,48 +82,59 @@ class Draft {
 
   redo() { this.step("undone", "done"); }
 
-  // As the server takes them. A row that has come back by an undo after a save is a new one.
-  get changes() {
+  changesSince(then) {
     const lists = {};
-    for (const [list, rows] of Object.entries(this.now.rows).filter(([name, own]) => own !== this.stored.rows[name])) {
-      const old = this.stored.rows[list], byUid = new Map(rows.map((row) => [row.uid, row])), known = new Set(old.map((row) => row.uid));
+    for (const [list, rows] of Object.entries(this.now.rows).filter(([name, own]) => own !== then.rows[name])) {
+      const old = then.rows[list], byUid = new Map(rows.map((row) => [row.uid, row])), known = new Set(old.map((row) => row.uid));
       const changed = old.map((row, at) => ({ at, keys: byUid.has(row.uid) && byUid.get(row.uid) !== row ? differences(row, byUid.get(row.uid)) : {} })).filter(({ keys }) => Object.keys(keys).length);
       const removed = old.flatMap((row, at) => (byUid.has(row.uid) ? [] : [at])), added = rows.filter((row) => !known.has(row.uid)).map((row) => merged(row, { uid: null }));
       if (changed.length + removed.length + added.length) lists[list] = { changed, removed, added };
     }
-    return { revision: this.document.revision, settings: differences(this.stored.settings, this.now.settings), lists };
+    return { settings: differences(then.settings, this.now.settings), lists };
   }
 
-  // In the order that the files would have.
-  get inFileOrder() {
-    const rows = Object.entries(this.now.rows).map(([list, own]) => {
-      const places = new Map(this.stored.rows[list].map((row, at) => [row.uid, at]));
-      return [list, own.toSorted((one, other) => (places.get(one.uid) ?? places.size) - (places.get(other.uid) ?? places.size))];
-    });
-    return { ...this.now, rows: Object.fromEntries(rows) };
+  // As the server takes them.
+  get changes() {
+    return { opened: this.document.opened, revision: this.revision, ...this.changesSince(this.opened) };
   }
 
   get isChanged() {
     if (this.judged?.now !== this.now || this.judged.stored !== this.stored) {
-      const { settings, lists } = this.changes;
+      const { settings, lists } = this.changesSince(this.stored);
       this.judged = { now: this.now, stored: this.stored, isChanged: Object.keys({ ...settings, ...lists }).length > 0 };
     }
     return this.judged.isChanged;
   }
 
-  // Takes files that have changed on disk, and makes the same changes to the rows of the same names.
+  // Takes the files as they are on disk, and makes the changes that were not saved to those.
+  // Returns the names of the rows that are gone there, and of those that an undo can only add anew.
   rebase(document) {
-    const { settings, lists } = this.changes, old = this.stored.rows;
+    const { settings, lists } = this.changesSince(this.stored), old = this.stored.rows, gone = [];
+    const anew = Object.keys(lists).flatMap((list) => {
+      const stored = new Set(old[list].map(({ uid }) => uid));
+      return this.rows(list).filter(({ uid }) => Number.isInteger(uid) && !stored.has(uid)).map((row) => row[nameKeyOf(list)] ?? "a zone");
+    });
     this.load(document);
     this.edit(() => {
       this.set(settings);
       for (const [list, { changed, removed, added }] of Object.entries(lists)) {
-        const nameOf = (row) => JSON.stringify([row[nameKeyOf(list)] ?? row.polygon, list === "nodes" || list === "edges" ? row.level : null]);
-        const keys = new Map(changed.map(({ at, keys: own }) => [nameOf(old[list][at]), own])), gone = new Set(removed.map((at) => nameOf(old[list][at])));
-        this.setRows(list, this.rows(list).filter((row) => !gone.has(nameOf(row))));
-        this.change(list, (row) => keys.get(nameOf(row)));
+        const find = counterpartsIn(this.rows(list), old[list], list), dropped = new Set(removed.map((at) => find(old[list][at])));
+        const keys = new Map(changed.map(({ at, keys: own }) => [find(old[list][at]), own]));
+        gone.push(...changed.map(({ at }) => old[list][at]).filter((row) => !find(row)).map((row) => row[nameKeyOf(list)] ?? "a zone"));
+        this.setRows(list, this.rows(list).filter((row) => !dropped.has(row)));
+        this.change(list, (row) => keys.get(row));
         this.add(list, ...added);
       }
     });
+    return { gone, anew };
   }
+}
+
+// Gives for one of the `old` rows the row of its name, or else one that has only been renamed.
+function counterpartsIn(rows, old, list) {
+  const key = nameKeyOf(list), nameOf = (row) => JSON.stringify([row[key] ?? gistOf(row), list === "nodes" || list === "edges" ? row.level : null]);
+  const gistOf = (row) => JSON.stringify(Object.entries(merged(row, { [key]: null, uid: null })).sort(), (_, value) => (typeof value === "object" ? value : String(Number(value) || value)));
+  const oldNames = new Set(old.map(nameOf)), byName = new Map(rows.map((row) => [nameOf(row), row]));
+  const renamed = new Map(rows.filter((row) => !oldNames.has(nameOf(row))).map((row) => [gistOf(row), row]));
+  return (row) => byName.get(nameOf(row)) ?? renamed.get(gistOf(row));
 }

@@ -3,7 +3,7 @@
 const CHECK_AFTER_MS = 250, WATCH_MS = 1500, WORK_MS = 300000, NUDGE = 0.1; // the last in metres
 
 const editor = {
-  site: null, findings: [], count: 0, reach: [], checked: null, // as of the last check
+  site: null, siteOf: null, findings: [], count: 0, reach: [], checked: null, // as of the last check
   tool: "select", taps: [], laneEnd: null, isOneWay: false, pointer: null, chosen: [], typed: {},
   kind: "", showsReach: true, filter: "", openLists: new Set(), mayAct: false,
   trouble: null, isSaving: false,
@@ -13,11 +13,11 @@ const draft = new Draft(() => { checkSoon(); render(); });
 let checkTimer = 0, isChecking = false;
 
 // `state` is the draft that it is of.
-async function takeSurvey({ site, findings, count = findings.length, reach }, state, rows = state.rows) {
-  const thingOf = ([list, at] = []) => THINGS[list] && rows[list][at] && { list, uid: rows[list][at].uid };
+async function takeSurvey({ site, findings, count = findings.length, reach }, state) {
+  const thingOf = ([list, at] = []) => THINGS[list] && state.rows[list][at] && { list, uid: state.rows[list][at].uid };
   Object.assign(editor, { findings: findings.map((finding) => ({ ...finding, thing: thingOf(finding.row ?? []) })), count, checked: state });
   if (site) {
-    Object.assign(editor, { site, reach: reach ?? [] });
+    Object.assign(editor, { site, siteOf: state, reach: reach ?? [] });
     await view.show(site.floor, site.bounds);
   }
   render();
@@ -30,11 +30,12 @@ function checkSoon() {
 
 async function check() {
   if (isChecking || editor.isSaving) return checkSoon();
-  const state = draft.now, { rows } = draft.inFileOrder;
+  const state = draft.now;
   isChecking = true;
   const { status, data } = await tryAsking("check", draft.changes, WORK_MS);
   isChecking = false;
-  if (status !== 409 && status !== 0) await takeSurvey(status === 200 ? data : { findings: [{ level: "error", text: data.error }] }, state, rows);
+  if (status === 410) await load(true);
+  else if (status !== 409 && status !== 0) await takeSurvey(status === 200 ? data : { findings: [{ level: "error", text: data.error }] }, state);
 }
 
 async function load(keepsChanges = false) {
@@ -43,32 +44,42 @@ async function load(keepsChanges = false) {
   if (status !== 200) return setTrouble({ text: data.error });
   setTrouble(null);
   Object.assign(editor, { mayAct: data.may_act, chosen: [], typed: {}, taps: [], laneEnd: null });
-  if (keepsChanges) draft.rebase(data);
+  if (keepsChanges) tellLosses(draft.rebase(data));
   else draft.load(data);
   await takeSurvey(data.survey, draft.stored);
   document.body.dataset.ready = "yes";
 }
 
-async function save() {
+function tellLosses({ gone, anew }) {
+  const listed = (names) => names.slice(0, 5).join(", ") + (names.length > 5 ? ` and ${names.length - 5} more` : "");
+  const words = [
+    gone.length && `Your changes to ${listed(gone)} are lost, as the files have nothing of that name any more.`,
+    anew.length && `What your undo has brought back is added anew, without its comments and other columns: ${listed(anew)}.`,
+  ].filter(Boolean);
+  if (words.length) setTrouble({ text: words.join(" "), isNews: true });
+}
+
+async function save(isFirstTry = true) {
   if (document.activeElement.matches("input")) document.activeElement.blur(); // which takes what is being typed
   if (editor.isSaving || !draft.isChanged) return;
-  const sent = (draft.now = draft.inFileOrder), { changes } = draft;
+  const { now: sent, changes } = draft;
   editor.isSaving = true;
   render();
   const { status, data } = await tryAsking("save", changes, WORK_MS);
   editor.isSaving = false;
+  if (status === 410 && isFirstTry) return load(true).then(() => save(false));
   if (status === 200) {
-    draft.saved(data, sent);
+    draft.saved(data.revision, sent);
     await takeSurvey(data.survey, draft.stored);
     const faults = editor.findings.filter(({ level }) => level === "error").length;
-    notify(`Saved ${data.written.join(", ")}${faults ? `. No fleet will run on it until ${faults === 1 ? "its error is" : `its ${faults} errors are`} mended` : ""}.`, faults > 0);
+    notify(`Saved ${data.written.join(", ") || "as it was"}${faults ? `. No fleet will run on it until ${faults === 1 ? "its error is" : `its ${faults} errors are`} mended` : ""}.`, faults > 0);
   } else notify(`Not saved. ${capital(plain(data.error))}`, true);
   render();
 }
 
 function setTrouble(trouble) {
   editor.trouble = trouble;
-  patch($("banner"), trouble && [h("span", null, trouble.text), trouble.hasChanged && [
+  patch($("banner"), trouble && [h("span", null, trouble.text), trouble.isNews && button("Close", () => setTrouble(null)), trouble.hasChanged && [
     button("Take it, and keep my changes", () => load(true)),
     button("Take it, and drop mine", async () => (await confirmed("Drop all that you have not saved?", "Drop it")) && load()),
   ]]);
@@ -76,13 +87,13 @@ function setTrouble(trouble) {
 
 // A change on disk is taken at once, unless that would lose something.
 async function watch() {
-  const known = draft.document?.revision, { status, data } = await tryAsking("revision", null, WORK_MS);
-  if (editor.isSaving || known !== draft.document?.revision) return;
+  const known = draft.revision, { status, data } = await tryAsking("revision", null, WORK_MS);
+  if (editor.isSaving || known !== draft.revision) return;
   if (status === 401) await logIn();
   else if (status !== 200) setTrouble({ text: status ? `The file on disk cannot be read now: ${data.error}` : "No connection to mampd edit. Your changes are still here; start it again to save them." });
   else if (data.revision === known) {
-    if (editor.trouble && editor.checked !== draft.now) checkSoon();
-    setTrouble(null);
+    if (editor.trouble && !editor.trouble.isNews && editor.checked !== draft.now) checkSoon();
+    if (!editor.trouble?.isNews) setTrouble(null);
   } else if (known && draft.isChanged) setTrouble({ text: "The site has changed on disk since you opened it.", hasChanged: true });
   else {
     await load();
@@ -96,17 +107,18 @@ function headerView() {
     h("h1", null, name, " ", h("span.tag", { id: "saved" }, !editor.mayAct ? "You may only look" : isChanged ? "not saved" : "saved")),
     editor.mayAct && [
       button("Undo", () => draft.undo(), { id: "undo", disabled: !draft.done.length }), button("Redo", () => draft.redo(), { id: "redo", disabled: !draft.undone.length }),
-      button("Save", save, { name: "button.main", id: "save", "aria-busy": editor.isSaving }),
+      button("Save", () => save(), { name: "button.main", id: "save", "aria-busy": editor.isSaving }),
     ],
   ];
 }
 
 function hintView() {
   const { tool, taps } = editor, toggle = () => { editor.isOneWay = !editor.isOneWay; render(); };
+  const isHalfDone = (tool === "zone" && taps.length < 2) || (TOOLS[tool].taps === 2 && taps.length > 0);
   return [
     h("span", null, editor.mayAct ? TOOLS[tool].hint : "Tap a thing to see it."),
     tool === "lane" && button("One way", toggle, { id: "one-way", "aria-pressed": editor.isOneWay }),
-    tool !== "select" && button((tool === "zone" && taps.length < 2) || (TOOLS[tool].taps === 2 && taps.length) ? "Cancel" : "Finish", finishTool, { key: "finish", id: "finish" }),
+    tool !== "select" && button(isHalfDone ? "Cancel" : editor.laneEnd != null ? "End the lane" : "Finish", finishTool, { key: "finish", id: "finish" }),
   ];
 }
 

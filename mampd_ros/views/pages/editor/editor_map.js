@@ -12,7 +12,7 @@ function redraw() {
     frame = 0;
     if (!view.floor) return;
     const context = view.drawFloor(), screen = view.projection(), radius = Math.max(editor.site.kinds[0].robot_radius * view.scale, 3.5);
-    for (const part of [drawReach, drawAreas, drawLanes, drawPlaces, drawRobots, drawMarks, drawTool]) {
+    for (const part of [drawReach, drawAreas, drawLanes, drawClosed, drawPlaces, drawRobots, drawMarks, drawTool]) {
       context.save();
       part(context, screen, radius);
       context.restore();
@@ -26,8 +26,8 @@ function arrow(context, [x, y], yaw, size) {
   context.stroke();
 }
 
-function drawReach(context, screen) {
-  for (const [sort, [strokeStyle, lineWidth, dashes]] of editor.showsReach && shownReach() ? Object.entries(WAY_STYLES) : []) {
+function drawWays(context, screen, styles) {
+  for (const [sort, [strokeStyle, lineWidth, dashes]] of editor.showsReach && shownReach() ? Object.entries(styles) : []) {
     const ends = shownReach()[sort];
     Object.assign(context, { strokeStyle, lineWidth });
     context.setLineDash(dashes);
@@ -40,9 +40,12 @@ function drawReach(context, screen) {
   }
 }
 
+const drawReach = (context, screen) => drawWays(context, screen, WAY_STYLES);
+const drawClosed = (context, screen) => drawWays(context, screen, { closed: [RED, 6, [5, 3]] });
+
 // Zones, doors and lifts. Those of a lane file are drawn as they were last checked.
 function drawAreas(context, screen, radius) {
-  const own = new Set(["zones", "doors", "lifts"].flatMap((list) => [...draft.rows(list), ...draft.stored.rows[list]].filter((row) => THINGS[list].points(row).length).map((row) => nameOf(list, row))));
+  const own = new Set(["zones", "doors", "lifts"].flatMap((list) => [draft.now, editor.siteOf].flatMap(({ rows }) => rows[list]).filter((row) => THINGS[list].points(row).length).map((row) => nameOf(list, row))));
   const { gates, titles } = editor.site.building, isChecked = editor.checked === draft.now;
   drawBuilding(context, screen, { gates: gates.filter(({ name, role }) => !own.has(name) || (role === "lift" && isChecked)), titles }, new Map());
   for (const row of draft.rows("zones")) {
@@ -67,11 +70,11 @@ function drawAreas(context, screen, radius) {
 }
 
 function drawLanes(context, screen) {
-  const edges = draft.rows("edges"), pairs = new Set(edges.map(({ start, end, level }) => `${start} ${end} ${level}`));
+  const edges = draft.rows("edges");
   Object.assign(context, { strokeStyle: "#475569", lineWidth: 2, lineJoin: "round" });
   traceLines(context, screen, draft.document.lanes_note ? editor.site.lanes : edges.map(lineOf));
   context.stroke();
-  for (const edge of edges.filter(({ start, end, level }) => !pairs.has(`${end} ${start} ${level}`))) {
+  for (const edge of edges.filter((own) => !twinOf(own))) {
     const [[x1, y1], [x2, y2]] = endsOf(edge).map((node) => sheetPoints("nodes", node)[0]), line = lineOf(edge);
     arrow(context, screen(...(line.length > 2 ? line[line.length >> 1] : middleOf(line))), Math.atan2(y2 - y1, x2 - x1), 7);
   }
@@ -79,14 +82,14 @@ function drawLanes(context, screen) {
 }
 
 function drawPlaces(context, screen, radius) {
-  const size = Math.max(radius / 2.5, 2);
+  const size = Math.max(radius / 2.5, 2.5);
   for (const list of ["items", "stations", "chargers", "refuges"]) {
     for (const row of draft.rows(list)) {
       const [point] = sheetPoints(list, row);
       if (!point || !view.shows(point, -40)) continue;
       const [x, y] = screen(...point);
-      context.fillStyle = "#d9a441";
-      if (list === "items") context.fillRect(x - size, y - size, 2 * size, 2 * size);
+      Object.assign(context, { fillStyle: "#fcd34d", strokeStyle: INK, lineWidth: 1 });
+      if (list === "items") for (const paint of ["fillRect", "strokeRect"]) context[paint](x - size, y - size, 2 * size, 2 * size);
       if (list === "items" && view.scale >= NAMES_FROM) label(context, row.id, [x, y + size + 12], "#6b4e16");
       if (list === "stations") station(context, row.name, [x, y], radius);
       if (list === "chargers") station(context, `ϟ ${row.name}`, [x, y], radius, "#bbf7d0", "#166534");
@@ -100,7 +103,7 @@ function drawPlaces(context, screen, radius) {
 function drawRobots(context, screen, radius) {
   const robots = draft.rows("robots");
   for (const row of robots) {
-    const [start, depot] = sheetPoints("robots", row).map((point) => screen(...point)), body = editor.site.kinds.find(({ name }) => name === (row.kind ?? "")) ?? editor.site.kinds[0];
+    const [start, depot] = sheetPoints("robots", row).map((point) => screen(...point)), body = kindOf(row);
     if (!start) continue;
     Object.assign(context, { strokeStyle: "#7c3aed", lineWidth: 1.5 });
     if (depot) {

@@ -1,7 +1,7 @@
 // Lanes, as nav2 has them: an edge goes one way between two nodes, so a two-way lane is two edges.
 "use strict";
 const DIRECTIONS = [["both", "both ways"], ["forth", "one way"], ["back", "the other way"]];
-let nodeIndex = { rows: null };
+let nodeIndex = { rows: null }, edgeIndex = { rows: null }, lastLaneId = 0;
 
 function nodeOf(id, level) {
   const rows = draft.rows("nodes");
@@ -10,7 +10,16 @@ function nodeOf(id, level) {
 }
 
 const endsOf = (edge) => [edge.start, edge.end].map((id) => nodeOf(id, edge.level));
-const twinOf = (edge) => draft.rows("edges").find((other) => other.start === edge.end && other.end === edge.start && other.level === edge.level);
+
+function twinOf(edge) {
+  const rows = draft.rows("edges");
+  if (edgeIndex.rows !== rows) edgeIndex = { rows, byEnds: new Map(rows.map((own) => [`${own.start} ${own.end} ${own.level}`, own])) };
+  return edgeIndex.byEnds.get(`${edge.end} ${edge.start} ${edge.level}`);
+}
+
+// The planner's remarks may name either edge of a two-way lane.
+const laneName = (edge) => edge.name || [edge, twinOf(edge)].filter(Boolean).map(({ id }) => id).sort((one, other) => one - other).join("/");
+const isSecondEdge = (edge) => edge.start > edge.end && Boolean(twinOf(edge));
 
 // On the sheet. A curve that the file has stays until one of its ends is moved.
 function lineOf(edge) {
@@ -22,8 +31,9 @@ function lineOf(edge) {
 // The rest is for `Draft.edit`. nav2 wants whole numbers that no other node or edge has; and one
 // that was in the file is not used again, as a running fleet knows lanes by their ids.
 function freeLaneId() {
-  const rows = [draft.now, draft.stored].flatMap((own) => [...own.rows.nodes, ...own.rows.edges]);
-  return String(rows.reduce((most, { id }) => Math.max(most, Number.isInteger(Number(id)) ? Number(id) : 0), 0) + 1);
+  const rows = [draft.now, draft.opened].flatMap((own) => [...own.rows.nodes, ...own.rows.edges]);
+  lastLaneId = rows.reduce((most, { id }) => Math.max(most, Number.isInteger(Number(id)) ? Number(id) : 0), lastLaneId) + 1;
+  return String(lastLaneId);
 }
 
 const addNode = ([x, y], level) => draft.add("nodes", { id: freeLaneId(), x, y, level })[0];

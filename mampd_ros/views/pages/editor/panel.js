@@ -72,8 +72,9 @@ function keyFields(list, row) {
   const isShown = ([, , sort]) => (["kind", "kinds"].includes(sort) ? kinds.some(Boolean) : !["goods", "count"].includes(sort) || hasGoods);
   const isIt = (own) => own.uid === row.uid || (list === "edges" && own === twinOf(row)), take = (key) => (value) => draft.change(list, (own) => isIt(own) && { [key]: value });
   const levels = editor.site.levels.map(({ name }) => [name, name]), hasLevel = levels.length > 1 && !["lifts", "nodes", "edges"].includes(list);
+  const withItsDefault = (own) => (own[0] === "capacity" ? [...own, String(kindOf(row).capacity)] : own);
   return h("div.fields", null,
-    THINGS[list].fields.filter(isShown).map((own) => valueField(`thing-${own[0]}`, own, row[own[0]], take(own[0]), own[2] === "kind" ? kinds.map((name) => [name, name || "plain"]) : null)),
+    THINGS[list].fields.filter(isShown).map(withItsDefault).map((own) => valueField(`thing-${own[0]}`, own, row[own[0]], take(own[0]), own[2] === "kind" ? kinds.map((name) => [name, name || "plain"]) : null)),
     hasLevel && valueField("thing-level", ["level", "Level", "choice"], levelOf(row) ?? levels[0][0], take("level"), levels),
     list === "robots" && valueField("thing-yaw", ["yaw", "Faces, degrees", "degrees", "0"], poseOf(row.start)?.[2],
       (yaw) => draft.change(list, (own) => isIt(own) && { level: levelOf(own), start: [...poseOf(own.start).slice(0, 2), ...(yaw == null ? [] : [yaw])] })),
@@ -140,12 +141,13 @@ function reachView() {
   return reach && [
     field("reach", "The map shows", { options, value: editor.showsReach ? `of ${reach.kind}` : "", oninput }),
     editor.showsReach && h("p.legend", null, h("small", null, h("i"), "open ", h("i.narrow"), `passage ${reach.narrow_words} `, h("i.cut-off"), "out of reach",
+      reach.closed.length > 0 && [" ", h("i.closed"), "lane that an obstacle closes"],
       reach.unserved.length > 0 && `. ✕ marks the ${counted(reach.unserved.length, "place")} that this kind cannot serve`)),
   ];
 }
 
 function listView(list) {
-  const all = draft.rows(list), words = editor.filter.toLowerCase(), isOpen = editor.openLists.has(list) || Boolean(words);
+  const all = draft.rows(list).filter((row) => list !== "edges" || !isSecondEdge(row)), words = editor.filter.toLowerCase(), isOpen = editor.openLists.has(list) || Boolean(words);
   const rows = isOpen ? all.filter((row) => String(nameOf(list, row)).toLowerCase().includes(words)) : all, chosen = new Set(editor.chosen.filter((own) => own.list === list).map(({ uid }) => uid));
   const onclick = (event) => { event.preventDefault(); editor.openLists[isOpen ? "delete" : "add"](list); render(); };
   return rows.length > 0 && h("details", { key: list, id: `list-${list}`, open: isOpen }, h("summary", { onclick }, `${capital(THINGS[list].word)}s: ${rows.length.toLocaleString()}`), isOpen && [

@@ -5,6 +5,7 @@ const rounded = (metres) => Math.round(100 * metres) / 100;
 const numbers = (values) => values.map(Number);
 const isTrue = (value) => /^(true|yes|on)$/i.test(String(value));
 
+const kindOf = (robot) => editor.site.kinds.find(({ name }) => name === (robot.kind ?? "")) ?? editor.site.kinds[0];
 const placeNamed = (name) => editor.site.places.find((place) => place[0] === name)?.slice(1);
 
 // One that has no point is at the lane file's place of its name.
@@ -37,7 +38,7 @@ const ROBOT = {
 // A field is a key, its title, its sort, and what shows while it is empty.
 const KINDS = ["kinds", "Only for the kinds", "kinds"], YAW = ["yaw", "Robots face, degrees", "degrees", "any way"];
 const THINGS = {
-  robots: { word: "robot", stem: "amr_", ...ROBOT, fields: [["kind", "Kind", "kind"], ["capacity", "Carries, items", "whole", "1"]] },
+  robots: { word: "robot", stem: "amr_", ...ROBOT, fields: [["kind", "Kind", "kind"], ["capacity", "Carries, items", "whole"]] },
   stations: {
     word: "station", stem: "station_", ...POINT,
     fields: [YAW, ["slots", "Orders at a time", "whole", "any"], ["pick_time", "A pick takes, s", "number"], ["drop_time", "A drop takes, s", "number"], ["device", "Its machine", "text", "none"], KINDS],
@@ -58,7 +59,7 @@ const THINGS = {
   edges: { word: "lane", points: () => [], fields: [["name", "Name", "text"], ["max_speed", "Speed limit, m/s", "number", "none"]] },
 };
 
-const nameOf = (list, row) => (list === "edges" && row.name) || (row[nameKeyOf(list)] ?? `zone ${draft.rows(list).indexOf(row) + 1}`);
+const nameOf = (list, row) => (list === "edges" ? laneName(row) : row[nameKeyOf(list)] ?? `zone ${draft.rows(list).indexOf(row) + 1}`);
 
 // A lift is on several levels.
 const sheetPoints = (list, row, level = levelOf(row)) => THINGS[list].points(row).map((point) => onSheet(editor.site, point, level));

@@ -1,6 +1,6 @@
 // The tools, and what a tap or a drag on the map does with each.
 "use strict";
-const REACH_PIXELS = 14, DRAG_PIXELS = 4, SQUARE_DEGREES = 4, MOST_IN_A_RACK = 1000;
+const REACH_PIXELS = 14, SAME_PIXELS = 1, DRAG_PIXELS = 4, SQUARE_DEGREES = 4, MOST_IN_A_RACK = 1000;
 const FIRST_BATTERY = { drive_time: 14400, charge_time: 3600 };
 const rack = { stem: "A-", count: 10 }; // what the next one gets
 
@@ -48,7 +48,7 @@ function placeCharger(taps) {
 
 function placeRobot([{ point, level }]) {
   const { kind, capacity } = draft.rows("robots").at(-1) ?? draft.stored.rows.robots.at(-1) ?? {};
-  place("robots", { kind, start: point, level, capacity });
+  place("robots", { kind, start: point, level, capacity: capacity && Number(capacity) });
 }
 
 function placeDepot([{ point, level }]) {
@@ -78,7 +78,7 @@ function chooseArea([first, last]) {
 
 // Each is done after so many `taps`, or else by "Finish". `barred` may give a reason.
 const TOOLS = {
-  select: { title: "Choose", hint: "Tap a thing to see it, and drag it to move it." },
+  select: { title: "Choose", hint: "Tap a thing to see it, and again for what lies beneath. Drag it to move it." },
   area: { title: "Choose an area", hint: "Tap two opposite corners.", taps: 2, use: chooseArea },
   station: { title: "Station", hint: "Tap where robots load and unload.", taps: 1, use: atPoint("stations") },
   rack: { title: "Rack", hint: "Tap its first place, and then its last. They may be on the shelf.", taps: 2, use: placeRack },
@@ -93,7 +93,7 @@ const TOOLS = {
     use: ([{ point: [x, y] }]) => place("lifts", { x, y, levels: editor.site.levels.map(({ name }) => name), size: [2, 2] }),
   },
   refuge: { title: "Refuge", hint: "Tap where a robot waits in an alarm.", taps: 1, use: atPoint("refuges") },
-  lane: { title: "Lane", hint: "Tap along it, and then Finish. Once a site has lanes, robots drive only on those.", taps: 1, barred: () => draft.document.lanes_note, use: extendLane },
+  lane: { title: "Lane", hint: "Tap along it, and end it. Once a site has lanes, robots drive only on those.", taps: 1, barred: () => draft.document.lanes_note, use: extendLane },
 };
 
 function takeTool(name) {
@@ -127,16 +127,22 @@ const isWithin = (polygon, [x, y]) => polygon.filter(([x1, y1], at) => {
   return y1 > y !== y2 > y && x < x1 + ((y - y1) / (y2 - y1)) * (x2 - x1);
 }).length % 2 === 1;
 
-// The nearest point of a thing, with its number as `corner`; or else a line; or else a zone.
+// The things that have the nearest point, each with its number as `corner`. Robots come first.
+function pileAt(at, lists = Object.keys(THINGS)) {
+  const near = lists.flatMap((list) => draft.rows(list).flatMap((row) => levelsOf(list, row).flatMap((level) => sheetPoints(list, row, level)
+    .map(([x, y], corner) => ({ list, row, corner, pixels: Math.hypot(x - at[0], y - at[1]) * view.scale })).filter(({ pixels }) => pixels <= REACH_PIXELS))));
+  const least = near.reduce((low, { pixels }) => Math.min(low, pixels), Infinity), pile = near.filter(({ pixels }) => pixels <= least + SAME_PIXELS);
+  return pile.filter(({ row }, number) => pile.findIndex((other) => other.row === row) === number);
+}
+
+const isChosen = ({ list, row }) => editor.chosen.some((own) => own.list === list && own.uid === row.uid);
+
+// Of that pile the chosen one, or its first; or else a line; or else a zone.
 function thingAt(at, lists = Object.keys(THINGS)) {
+  const pile = pileAt(at, lists);
+  if (pile.length) return pile.find(isChosen) ?? pile[0];
   let best = { gap: REACH_PIXELS / view.scale };
   const offer = (gap, thing) => { if (gap <= best.gap) best = { gap, thing }; }, each = (own) => (lists.includes(own) ? draft.rows(own) : []);
-  for (const list of lists) {
-    for (const row of draft.rows(list)) {
-      for (const level of levelsOf(list, row)) sheetPoints(list, row, level).forEach(([x, y], corner) => offer(Math.hypot(x - at[0], y - at[1]), { list, row, corner }));
-    }
-  }
-  if (best.thing) return best.thing;
   for (const row of each("doors")) offer(nearestOn(sheetPoints("doors", row), at).gap, { list: "doors", row });
   for (const row of each("edges")) offer(nearestOn(lineOf(row), at).gap, { list: "edges", row });
   const zone = each("zones").findLast((row) => isWithin(sheetPoints("zones", row), at));
@@ -150,21 +156,30 @@ function tap(at) {
     editor.taps = taps.length === tool.taps ? [] : taps;
     if (taps.length === tool.taps) draft.edit(() => tool.use(taps));
   } else {
-    const hit = thingAt(at);
+    const pile = pileAt(at), hit = pile[(pile.findIndex(isChosen) + 1) % pile.length] ?? thingAt(at);
     choose(hit?.list, hit ? [hit.row] : []);
   }
   render();
 }
 
 // For `Draft.edit`. The things are as they were before the move. With a `corner`, only that moves.
-function move(things, [dx, dy], corner = null) {
+function move(things, [dx, dy], corner = null, level = null) {
   for (const list of new Set(things.map((thing) => thing.list))) {
     const keys = new Map(things.filter((thing) => thing.list === list && THINGS[list].points(thing.row).length).map(({ row }) => {
       const points = THINGS[list].points(row).map(([x, y], at) => (corner == null || at === corner ? [rounded(x + dx), rounded(y + dy)] : [x, y]));
-      return [row.uid, THINGS[list].moved(row, points)];
+      return [row.uid, { ...THINGS[list].moved(row, points), ...(list !== "lifts" && { level: level ?? levelOf(row) }) }];
     }));
     draft.change(list, (row) => keys.get(row.uid));
   }
+}
+
+// What is dragged whole goes to the pointer's level. A corner, a lift and a lane stay on their own.
+function drag({ at, things, corner, gesture }, pointer) {
+  const [from, to] = [at, pointer].map((point) => levelAt(editor.site, point)), step = [0, 1].map((axis) => pointer[axis] - to.shift[axis] - at[axis] + from.shift[axis]);
+  const isWhole = corner == null || THINGS[things[0].list].points(things[0].row).length === 1;
+  const mayLeave = ({ list, row }) => !["lifts", "nodes", "edges"].includes(list) && (levelOf(row) ?? editor.site.levels[0].name) === from.name;
+  if (from.name === to.name) draft.edit(() => move(things, step, corner), gesture);
+  else if (isWhole && things.every(mayLeave)) draft.edit(() => move(things, step, corner, to.name), gesture);
 }
 
 // A drag that begins on a thing moves it, with all that is chosen along with it. Any other pans.
@@ -173,8 +188,8 @@ function listenToPointer(canvas) {
   let grip = null, drags = 0;
   canvas.addEventListener("pointerdown", (event) => {
     const at = view.pointOf(event), hit = editor.mayAct && editor.tool === "select" && event.isPrimary && thingAt(at);
-    const isChosen = hit && chosenThings().some(({ row }) => row === hit.row), isHeld = hit && hit.list !== "edges" && (isChosen || hit.corner != null || hit.list !== "zones");
-    const things = isChosen ? chosenThings() : [hit];
+    const isHeld = hit && hit.list !== "edges" && (isChosen(hit) || hit.corner != null || hit.list !== "zones");
+    const things = hit && isChosen(hit) ? chosenThings() : [hit];
     grip = isHeld ? { at, things, corner: things.length === 1 ? hit.corner : null, gesture: `drag ${drags++}` } : null;
     view.mayPan = !grip;
   });
@@ -184,7 +199,7 @@ function listenToPointer(canvas) {
     if (!grip || !event.buttons || view.dragged <= DRAG_PIXELS) return;
     editor.chosen = grip.things.map(({ list, row }) => ({ list, uid: row.uid }));
     editor.typed = {};
-    draft.edit(() => move(grip.things, editor.pointer.map((own, axis) => own - grip.at[axis]), grip.corner), grip.gesture);
+    drag(grip, editor.pointer);
   });
   canvas.addEventListener("click", (event) => view.dragged <= DRAG_PIXELS && tap(view.pointOf(event)));
 }
