@@ -370,13 +370,18 @@ class StopHandling:
             is_there = self._may_be_doing(robot, self.offered(robot), now)
             stops = robot.later_stops if is_there else robot.committed + robot.later_stops
             if off := {at for at in stops if at in outdated and not at.is_first}:
-                self._strike(robot, partial(contains, off))
+                self._strike_drops(robot, partial(contains, off))
 
     def recall_drops(self, job: Job) -> None:
         for robot in self._roster:
             if any(stop.task.job is job for stop in robot.committed + robot.later_stops):
-                self._strike(robot, lambda stop: stop.task.job is job and stop.is_drop)
+                self._strike_drops(robot, lambda stop: stop.task.job is job and stop.is_drop)
         self._triggers.void()
+
+    def _strike_drops(self, robot: FleetRobot, goes: Callable[[Stop], bool]) -> None:
+        """Their loads stay on board until the next routing, so later picks may lack the room."""
+        self._strike(robot, goes)
+        self._recall_picks_without_room(robot)
 
     def _may_be_doing(self, robot: FleetRobot, stops: Sequence[Stop], now: float) -> bool:
         if not stops:
