@@ -14,6 +14,7 @@ from mampd_ros.fleet.requests.inputs import StockChange
 from mampd_ros.fleet.requests.orders import Request, Status, Unreadable
 from mampd_ros.fleet.requests.receipts import Receipt
 from mampd_ros.fleet.runtime import Runtime
+from mampd_ros.fleet.work.waits import FOR_STOCK
 
 
 class FleetApi:
@@ -71,10 +72,14 @@ class FleetApi:
                 for at in job.tasks
                 if at.is_open and (at.robot or at.is_hindered or at.lacks_charge or at.not_before)
             ]
-            hindrances = map(fleet.planner.hindrance_of, tasks)
+            hindrances = filter(None, map(fleet.planner.hindrance_of, tasks))
+            unusual = [hindrance for hindrance in hindrances if not hindrance.is_usual]
             stop = reasons.stop_to_settle(job) if tasks else None
-            if stop or any(hindrance and not hindrance.is_usual for hindrance in hindrances):
-                found.append(HeldUp(job.order.id, job.reason, stop))
+            if stop or unusual or job.reason.startswith(FOR_STOCK):
+                barriers = unusual[0].barriers if unusual else ()
+                is_of_floor = all(isinstance(barrier, str) for barrier in barriers)
+                in_the_way = tuple(map(str, barriers)) if is_of_floor else ()
+                found.append(HeldUp(job.order.id, job.reason, stop, in_the_way))
         return found
 
     def stock(self) -> StockList:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from mampd_ros.fleet.history.incidents import PASSING
-from mampd_ros.fleet.reports.outputs import HeldUp, RobotView, Snapshot
+from mampd_ros.fleet.reports.outputs import ClosureView, HeldUp, RobotView, Snapshot
+from mampd_ros.fleet.reports.reasons import MOST_BARRIERS
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.model.errors import some
 
@@ -37,6 +38,10 @@ def to_settle(stop: str) -> tuple[Remedy, ...]:
     )
 
 
+def _to_unblock(label: str, name: str) -> Remedy:
+    return Remedy(label, {"command": "unblock", "name": name})
+
+
 def problems_of(fleet: Snapshot, orders: list[HeldUp], others: list[Alert]) -> list[Alert]:
     """The worst first. `others` are those of the front ends."""
     found = [*others, *_of_fleet(fleet)]
@@ -44,7 +49,7 @@ def problems_of(fleet: Snapshot, orders: list[HeldUp], others: list[Alert]) -> l
         Alert(ERROR, device.name, device.trouble) for device in fleet.devices if device.trouble
     ]
     found += filter(None, (_of_robot(robot, fleet) for robot in fleet.robots))
-    of_orders = list(_of_orders(orders))
+    of_orders = list(_of_orders(orders, fleet.closures))
     found += of_orders[:MOST_ORDERS]
     if unlisted := len(of_orders[MOST_ORDERS:]):
         found.append(
@@ -58,7 +63,7 @@ def problems_of(fleet: Snapshot, orders: list[HeldUp], others: list[Alert]) -> l
     found += [Alert(NOTE, robot.name, robot.slowness) for robot in fleet.robots if robot.slowness]
     found += [Alert(NOTE, at.name, at.battery_note) for at in fleet.robots if at.battery_note]
     for closure in fleet.closures:
-        unblock = Remedy("Unblock", {"command": "unblock", "name": closure.name})
+        unblock = _to_unblock("Unblock", closure.name)
         level = WARNING if closure.is_obstacle else NOTE
         found.append(Alert(level, closure.name, closure.reason, (unblock,)))
     return sorted(found, key=lambda problem: LEVELS.index(problem.level))
@@ -87,17 +92,22 @@ def _of_fleet(fleet: Snapshot) -> Iterator[Alert]:
         yield Alert(WARNING, "fleet", f"waiting for {fleet.waiting_for}")
 
 
-def _of_orders(orders: list[HeldUp]) -> Iterator[Alert]:
+def _of_orders(orders: list[HeldUp], closures: list[ClosureView]) -> Iterator[Alert]:
     """Those that wait for the same thing are one problem."""
-    alike = defaultdict[str, list[str]](list)
-    for name, reason, stop in orders:
-        if stop is not None:
-            yield Alert(WARNING, f"order {name}", reason, to_settle(stop), name)
+    alike = defaultdict[object, list[HeldUp]](list)
+    for order in orders:
+        if (stop := order.stop_to_settle) is not None:
+            yield Alert(WARNING, f"order {order.id}", order.reason, to_settle(stop), order.id)
         else:
-            alike[reason].append(name)
-    for reason, (first, *others) in alike.items():
-        more = f" and {len(others)} more" if others else ""
-        yield Alert(WARNING, f"order {first}{more}", reason, order=first)
+            alike[frozenset(order.in_the_way) or order.reason].append(order)
+    for first, *others in alike.values():
+        more, reason = f" and {len(others)} more" if others else "", first.reason
+        if any(other.reason != reason for other in others):
+            barriers = some(first.in_the_way, MOST_BARRIERS)
+            reason = f"they cannot be fetched or delivered; in the way: {barriers}"
+        names = [at.name for at in closures if at.words in first.in_the_way]
+        remedies = tuple(_to_unblock(f"Unblock {name}", name) for name in names[:MOST_BARRIERS])
+        yield Alert(WARNING, f"order {first.id}{more}", reason, remedies, first.id)
 
 
 def _of_batteries(fleet: Snapshot) -> Iterator[Alert]:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.reports.activity import Activity, activities, bar_of, next_stop_point, spot_of
+from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
+from mampd_ros.fleet.work.jobs import Task
 from mampd_ros.model.building.sheet import OnLevel, point_of
 from mampd_ros.model.geometry import Point
 from mampd_ros.site.site import Site
@@ -20,6 +22,8 @@ STATION, SPOT = "station", "spot"  # a robot works there
 QUEUE = "queue"  # for a STATION or a SPOT
 DEVICE = "device"  # a robot waits for it
 WAIT = "wait"  # a robot waits in that square metre
+WHY = "why"  # a robot is idle or out of service, if that is not the usual cause
+HELD_UP, ALARM, PAUSE = "held up", "alarm", "pause"
 WAITS = Activity.WAITING_FOR_ROBOTS, Activity.WAITING_FOR_STATION, Activity.WAITING_FOR_DEVICES
 NOTABLE = 0.15  # of the robots' time
 SATURATED, BUSY = 0.75, 0.5  # of a station's
@@ -31,6 +35,16 @@ CAUSES = {
     Activity.CHARGING: "Batteries: robots spend {} of their time on chargers.",
     Activity.OUT_OF_SERVICE: "Faults: robots are out of service for {} of their time.",
     Activity.IDLE: "Demand: robots are without work for {} of their time.",
+}
+# Each is a part of an activity, and has its own sentence.
+OTHER_CAUSES = {
+    HELD_UP: (
+        Activity.IDLE,
+        "Held-up orders: robots are without work for {} of their time, "
+        "while orders wait for stock or for a way.",
+    ),
+    ALARM: (Activity.OUT_OF_SERVICE, "The alarm: it stops robots for {} of their time."),
+    PAUSE: (Activity.OUT_OF_SERVICE, "Pauses: robots are paused for {} of their time."),
 }
 
 
@@ -45,10 +59,20 @@ def stations_by_spot(site: Site) -> dict[Point, str]:
 
 
 def doings_in(fleet: Fleet, stations: Mapping[Point, str]) -> list[Doing]:
-    return [
-        Doing(robot.name, activity, tuple(_details_of(fleet, robot, activity, stations)))
-        for robot, activity in activities(fleet).items()
-    ]
+    """Of the idle robots, as many are so for held-up orders as those have items."""
+    held_up, doings = _held_up_tasks(fleet), []
+    for robot, activity in activities(fleet).items():
+        details = list(_details_of(fleet, robot, activity, stations))
+        if activity is Activity.IDLE and next(held_up, None):
+            details.append((WHY, HELD_UP))
+        doings.append(Doing(robot.name, activity, tuple(details)))
+    return doings
+
+
+def _held_up_tasks(fleet: Fleet) -> Iterator[Task]:
+    for task in (task for task in fleet.book.tasks() if task.is_hindered):
+        if (hindrance := fleet.planner.hindrance_of(task)) and not hindrance.is_usual:
+            yield task
 
 
 def _details_of(
@@ -61,6 +85,10 @@ def _details_of(
         yield QUEUE, STATION if next_stop_point(robot) in stations else SPOT
     if activity is Activity.WAITING_FOR_DEVICES and (bar := bar_of(fleet, robot)):
         yield DEVICE, bar.words
+    if activity is Activity.OUT_OF_SERVICE and robot.itinerary:
+        yield WHY, ALARM
+    if activity is Activity.OUT_OF_SERVICE and robot.state is RobotState.PAUSED:
+        yield WHY, PAUSE
     if activity in WAITS:
         x, y, *level = sheet.given(robot.itinerary[0].point)
         yield WAIT, json.dumps([math.floor(x) + 0.5, math.floor(y) + 0.5, *level])
@@ -107,6 +135,15 @@ class TimeUse:
         clock = self._seconds[CLOCK][""] or 1.0
         return [(name, own / clock) for name, own in Counter(self._seconds[what]).most_common()]
 
+    def _losses(self) -> dict[str, float]:
+        """Shares of the robots' time, by the sentence on each."""
+        shares, total = self.shares(), sum(self._seconds[ACTIVITY].values()) or 1.0
+        losses = {sentence: shares[activity] for activity, sentence in CAUSES.items()}
+        for why, (activity, sentence) in OTHER_CAUSES.items():
+            losses[sentence] = self._seconds[WHY].get(why, 0.0) / total
+            losses[CAUSES[activity]] -= losses[sentence]
+        return losses
+
     def bottleneck(self, has_backlog: bool = False) -> str:
         """A sentence. With a backlog all along, a robot is idle only as it would be of no use."""
         shares, queued = self.shares(), self._seconds[QUEUE]
@@ -128,10 +165,12 @@ class TimeUse:
         for where, use in self.use_of(SPOT)[:1]:
             if use >= SATURATED:
                 return f"Queues: a robot works at {where} {use:.0%} of the time."
-        causes = (at for at in CAUSES if not (is_held_back and at is Activity.IDLE))
-        cause = max(causes, key=shares.__getitem__)
-        if shares[cause] >= NOTABLE or is_held_back:
+        losses = self._losses()
+        if is_held_back:
+            del losses[CAUSES[Activity.IDLE]]
+        sentence = max(losses, key=losses.__getitem__)
+        if losses[sentence] >= NOTABLE or is_held_back:
             worst = "".join(name for name, _ in self.use_of(DEVICE)[:1])
-            return CAUSES[cause].format(f"{shares[cause]:.0%}", worst)
+            return sentence.format(f"{losses[sentence]:.0%}", worst)
         busy = shares[Activity.DRIVING] + shares[Activity.WORKING]
         return f"The number of robots: they drive or work for {busy:.0%} of their time."

@@ -1,9 +1,11 @@
 """Whether a task can be done on the floor as it is now, and what hinders it if not."""
 
 from collections.abc import Sequence
+from functools import cache
 
 from mampd_ros.fleet.planning.floor_survey import Barrier, FloorSurvey
 from mampd_ros.fleet.planning.live_planner import Hindrance
+from mampd_ros.fleet.planning.reach import Reach
 from mampd_ros.fleet.robots.robot import FleetRobot
 from mampd_ros.fleet.supervision.charging import Charging
 from mampd_ros.fleet.work.jobs import Task
@@ -98,3 +100,48 @@ def note_cut_offs(survey: FloorSurvey, charging: Charging) -> None:
         place = survey.goal_of(robot)
         if robot not in survey.off_duty and not survey.is_alarmed:
             charging.note_cut_off(robot, cut_off(survey, "", survey.starts[robot], place).barriers)
+
+
+class ShutPlaces:
+    """For the tasks at the back of a long queue, which the routing has not come to.
+
+    It only finds the places that are shut for every robot, and looks at each once.
+    """
+
+    def __init__(self, survey: FloorSurvey, reach: Reach) -> None:
+        self._survey, self._reach = survey, reach
+        self._of_goal = cache(self._hindrance_at)
+        self._of_item: dict[tuple[object, ...], Hindrance | None] = {}
+
+    def hindrance_of(self, task: Task) -> Hindrance | None:
+        order = task.job.order
+        for where in (order.origin, *(leg.at for leg in order.legs), order.destination):
+            if where is not None and (hindrance := self._of_goal(where)):
+                return hindrance
+        if task.article or not order.stock_items:
+            return None
+        key = task.item, order.destination
+        if key not in self._of_item:
+            places = [self._reach.pick_place(task, at.kind) for at in self._survey.site.kinds]
+            self._of_item[key] = self._if_all_shut(places, task.item)
+        return self._of_item[key]
+
+    def _hindrance_at(self, where: Where) -> Hindrance | None:
+        survey = self._survey
+        if where in survey.idle_stations:
+            return Hindrance(f"station {where} is out of order", [survey.idle_stations[str(where)]])
+        return self._if_all_shut(
+            [at.drop_place(where) for at in survey.site.kinds], in_words(where)
+        )
+
+    def _if_all_shut(self, places: list[Place | None], name: str) -> Hindrance | None:
+        """`places` has one for each kind of robot."""
+        survey = self._survey
+        if any(place and survey.regions.get(survey.region_of(place)) for place in places):
+            return None
+        for place in filter(None, places):
+            kind = survey.site.at(place).kind
+            if alike := [own for own in survey.regions.values() if own[0].spec.kind == kind]:
+                start = survey.starts[max(alike, key=len)[0]]
+                return cut_off(survey, f"no robot can get to {name}", start, place)
+        return None

@@ -12,7 +12,7 @@ from mampd_ros.fleet.common.settings import Settings
 from mampd_ros.fleet.planning.floor_survey import FloorSurvey
 from mampd_ros.fleet.planning.live_planner import Hindrance
 from mampd_ros.fleet.planning.own_work import OwnWork
-from mampd_ros.fleet.planning.prospects import cut_off, robots_for
+from mampd_ros.fleet.planning.prospects import ShutPlaces, cut_off, robots_for
 from mampd_ros.fleet.planning.rationing import Rationing
 from mampd_ros.fleet.planning.reach import Reach
 from mampd_ros.fleet.robots import stamps
@@ -300,7 +300,16 @@ class Workload:
                 most_new -= task.robot is None
                 chosen |= loads
                 shares.fill(kinds, len(loads))
-        return chosen, passed_over + sum(entry[-1].job not in met for entry in queue)
+        later = [entry[-1] for entry in queue if entry[-1].job not in met]
+        if only is None and (survey.closed or survey.idle_stations):
+            self._note_shut_places(later)
+        return chosen, passed_over + len(later)
+
+    def _note_shut_places(self, tasks: list[Task]) -> None:
+        shut = ShutPlaces(self.survey, self.reach)
+        for task in (task for task in tasks if task.robot is None and task not in self.hindered):
+            if hindrance := shut.hindrance_of(task):
+                self.hindered[task] = hindrance
 
     def _admitted(self, job: Job, free: Collection[Task], rationing: Rationing) -> dict[Task, Load]:
         tasks = [task for task in job.tasks if task in free and self.now >= task.not_before]

@@ -73,8 +73,9 @@ def _activity_of(fleet: Fleet, robot: FleetRobot, served: set[Point]) -> Activit
     if bar is not None:
         return Activity.WAITING_FOR_ROBOTS if bar.role == ZONE else Activity.WAITING_FOR_DEVICES
     if not robot.has_plans or fleet.closures.is_alarmed:
-        is_charging = robot.power.dock and not is_charged(fleet, robot)
-        return Activity.CHARGING if is_charging else Activity.IDLE
+        if robot.power.dock and not is_charged(fleet, robot):
+            return Activity.CHARGING
+        return Activity.OUT_OF_SERVICE if fleet.closures.is_alarmed else Activity.IDLE
     if fleet.planner.waits_for_room(robot):
         return Activity.WAITING_FOR_ROBOTS
     first = _first_in_line(fleet, robot)

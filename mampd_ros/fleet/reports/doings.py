@@ -1,11 +1,13 @@
 """What a robot is doing, as a person on shift would say it."""
 
+from itertools import takewhile
 from typing import NamedTuple
 
 from mampd_ros.fleet.fleet import Fleet
 from mampd_ros.fleet.reports.activity import is_charged
 from mampd_ros.fleet.robots.lifecycle import RobotState
 from mampd_ros.fleet.robots.robot import FleetRobot
+from mampd_ros.fleet.work.jobs import ON_BOARD
 from mampd_ros.fleet.work.stop_making import where_of
 from mampd_ros.fleet.work.stops import Stop
 from mampd_ros.model.errors import some
@@ -61,7 +63,7 @@ def _at_stops(fleet: Fleet, stops: list[Stop], is_there: bool) -> str:
     first, sheet = stops[0], fleet.current.scenario.sheet
     order, where = first.task.job.order, where_of(first.task, first.step, first.station)
     place = where if isinstance(where, str) else sheet.describe(first.point)
-    alike = (at for at in stops if at.point == first.point and at.action == first.action)
+    alike = takewhile(lambda at: (at.point, at.action) == (first.point, first.action), stops)
     things = some(dict.fromkeys(at.source or at.task.item for at in alike), 2)
     things = "a load" if order.origin or order.legs else things
     if first.action == PICK:
@@ -74,7 +76,11 @@ def _at_stops(fleet: Fleet, stops: list[Stop], is_there: bool) -> str:
     return f"{'at' if is_there else 'going to'} {place}{task}"
 
 
-def orders_of(robot: FleetRobot) -> tuple[str, ...]:
-    """Those that it has stops for, in their order."""
-    stops = robot.committed + robot.later_stops
-    return tuple(dict.fromkeys(stop.task.job.order.id for stop in stops))
+def orders_of(fleet: Fleet, robot: FleetRobot) -> tuple[str, ...]:
+    """Those that it has stops for, in their order; and those of a load that it cannot deliver."""
+    tasks = [stop.task for stop in robot.committed + robot.later_stops]
+    if sum(task.loads for task in set(tasks)) < fleet.book.loads[robot.name]:
+        tasks += (
+            at for at in fleet.book.tasks() if at.robot == robot.name and at.state == ON_BOARD
+        )
+    return tuple(dict.fromkeys(task.job.order.id for task in tasks))

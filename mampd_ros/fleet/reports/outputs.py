@@ -130,6 +130,7 @@ class ClosureView:
     outline: Line  # a block's polygon, or the one point of an obstacle
     reason: str
     is_obstacle: bool
+    words: str  # as what is in the way
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,9 @@ class Snapshot:
     def alarm_words(self) -> str:
         if self.in_the_way:
             return f"still in a doorway, lift or crossing: {some(self.in_the_way)}"
-        return "all robots have left doorways, lifts and crossings, and do no work"
+        driving = some(robot.name for robot in self.robots if robot.activity == "driving")
+        still = f"; still driving: {driving}" if driving else ""
+        return f"all robots have left doorways, lifts and crossings, and do no work{still}"
 
 
 class Found(NamedTuple):
@@ -179,6 +182,7 @@ class HeldUp(NamedTuple):
     id: str
     reason: str
     stop_to_settle: str | None
+    in_the_way: tuple[str, ...] = ()  # closed floor and devices, in words
 
 
 class StockList(NamedTuple):

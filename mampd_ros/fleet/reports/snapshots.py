@@ -100,7 +100,7 @@ def _robot_view(fleet: Fleet, robot: FleetRobot, reasons: Reasons, activity: Act
         activity=activity.value,
         doing=errand.words,
         goal=errand.goal,
-        orders=orders_of(robot),
+        orders=orders_of(fleet, robot),
         is_sent=robot.summons is not None,
     )
 
@@ -117,7 +117,9 @@ def _device_views(fleet: Fleet) -> Iterator[DeviceView]:
 def _closure_views(fleet: Fleet) -> list[ClosureView]:
     closures = fleet.closures
     views = [
-        ClosureView(name, list(block.outline), "blocked; unblock opens it", is_obstacle=False)
+        ClosureView(
+            name, list(block.outline), "blocked; unblock opens it", False, closures.words_for(name)
+        )
         for name, block in closures.blocks.items()
     ]
     for obstacle in closures.closed_obstacles:
@@ -126,7 +128,8 @@ def _closure_views(fleet: Fleet) -> list[ClosureView]:
             f"the way at {where} is closed for now, as robots failed there "
             f"{obstacle.failures} times ({obstacle.cause}); clear it, and send unblock"
         )
-        views.append(ClosureView(obstacle.name, [obstacle.point], reason, is_obstacle=True))
+        words = closures.words_for(obstacle)
+        views.append(ClosureView(obstacle.name, [obstacle.point], reason, True, words))
     return views
 
 

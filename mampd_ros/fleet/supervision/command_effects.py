@@ -263,7 +263,9 @@ class CommandEffects:
     def _charge(self, command: Command, _: float) -> str:
         robot = self._robot(command.robot)
         self._charging.order(robot)
-        return f"{robot.name} charges until it is full, once it has delivered its load"
+        battery = self._current.scenario.kind_named(robot.spec.kind).battery
+        assert battery is not None
+        return f"{robot.name} delivers any load, and then charges to {battery.charge_to:.0%}"
 
     def _check_end_charge(self, command: Command, _: float) -> None:
         self._require_battery(self._robot(command.robot))

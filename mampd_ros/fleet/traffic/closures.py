@@ -104,13 +104,18 @@ class Closures:
     def _update(self) -> None:
         self._closed.clear()
         for obstacle in self.closed_obstacles:
-            where = self._current.scenario.sheet.describe(obstacle.point)
-            words = f"{obstacle.name} at {where} (send unblock once it is gone)"
-            distance = self.obstacle_distance
+            distance, words = self.obstacle_distance, self.words_for(obstacle)
             self._closed[Keepoff((obstacle.point,), distance, disc=distance / 2)] = words
         for name, block in self.blocks.items():
-            self._closed[block] = f"the block {name} (unblock would open it)"
+            self._closed[block] = self.words_for(name)
         self._closed.update(self._shut)
+
+    def words_for(self, closure: Obstacle | str) -> str:
+        """As what is in the way. A block goes by its name."""
+        if isinstance(closure, str):
+            return f"the block {closure} (unblock would open it)"
+        where = self._current.scenario.sheet.describe(closure.point)
+        return f"{closure.name} at {where} (send unblock once it is gone)"
 
     def cause_on(self, way: Segment, hull: Hull | None = None) -> str:
         """What closes a way, in words; empty if it is open. In a mixed fleet it has a hull."""

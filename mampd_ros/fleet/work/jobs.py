@@ -151,12 +151,12 @@ class Job:
         return ""
 
     def will_be_late(self, now: float) -> bool:
-        """By the clock, or by the ETA of any of its items."""
+        """By the clock, by its `not_before`, or by the ETA of any of its items."""
         if self.order.due is None or self.ended:
             return False
         etas = [task.eta for task in self.tasks if task.is_open and task.eta is not None]
         etas += [self.pencilled.time] if self.pencilled and self.is_pencilled else []
-        return max([now, *etas]) > self.order.due
+        return max([now, self.order.not_before or now, *etas]) > self.order.due
 
     @staticmethod
     def of_order(order: Order, now: float, clock_offset: float = 0.0) -> "Job":

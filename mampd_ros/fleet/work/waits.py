@@ -6,6 +6,8 @@ from datetime import datetime, timezone
 from mampd_ros.fleet.work.jobs import FIRST_DATE, WAITING, Job
 from mampd_ros.fleet.work.order_book import OrderBook
 
+FOR_STOCK = "waiting for stock"
+
 
 def wait_for_time(book: OrderBook, job: Job) -> str:
     time = job.order.not_before
@@ -27,5 +29,5 @@ def wait_for_stock(book: OrderBook, job: Job) -> str:
     for (article, name), count in wanted.items():
         supply = stock.supply([name] if article is None else stock.items_of(article))
         if supply < count:
-            return f"waiting for stock: it needs {count} of {name}, and there are {supply}"
+            return f"{FOR_STOCK}: it needs {count} of {name}, and there are {supply}"
     return ""
