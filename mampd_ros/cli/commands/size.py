@@ -76,6 +76,7 @@ def run(flags: Namespace) -> None:
     trial = Trial(
         scenario, Settings(), Faults(), flags.duration, (), goal.throughput, flags.order_size
     )
+    say(_line_on_goal(flags, scenario.battery is not None))
     if not flags.scheduler:
         get_ready()
     with workers(flags.jobs, flags.scheduler) as (pool, _):
@@ -107,6 +108,18 @@ def _counted(count: int, what: str) -> str:
     return f"{count} {what}{'s' * (count != 1)}"
 
 
+def _line_on_goal(flags: Namespace, has_batteries: bool) -> str:
+    items = _counted(flags.order_size, "item")
+    goal = f"The goal is {flags.throughput:g} orders an hour, of up to {items} each"
+    if flags.latency:
+        goal += (
+            f", with 95% done within {flags.latency:g} s. They come at random, so the orders an "
+            "hour below are those that came, and not the most that a fleet could do"
+        )
+    batteries = "" if has_batteries else " The scenario has no battery, so no robot charges."
+    return f"{goal}. Times of picks and drops are the scenario's.{batteries}"
+
+
 def _line_on(tried: "Tried") -> str:
     data, parts = _data_of(tried), []
     for name, words in FIGURES.items():
@@ -120,13 +133,19 @@ def _line_on(tried: "Tried") -> str:
     return f"{fleet}: {', '.join(parts)}, over {_counted(data['seeds'], 'seed')}{flat}"
 
 
+def _miss_of(tried: "Tried") -> str:
+    if not all(run.is_sound for run in tried.runs):
+        return "the charge runs out"
+    return "orders take too long" if tried.runs[0].latency_p95_s else "they do too little"
+
+
 def _lines_on(verdict: "Verdict", fleets: "Fleets") -> Iterator[str]:
     best, largest = verdict.best, verdict.tried[-1]
     if best.meets:
         yield f"The fewest that meet it are {_line_on(best)}."
         fewer = [at for at in verdict.tried if at.robots == best.robots - 1]
         fewer += [at for at in verdict.tried if at[:2] == (best.robots, best.chargers - 1)]
-        yield from (f"Not enough are {_line_on(at)}." for at in fewer)
+        yield from (f"Too few, as {_miss_of(at)}: {_line_on(at)}." for at in fewer)
     else:
         yield f"No fleet that was tried meets it. The nearest is {_line_on(best)}."
     if verdict.is_site_limited:
