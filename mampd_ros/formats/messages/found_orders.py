@@ -1,5 +1,6 @@
 """An order together with its status: as JSON, in a sentence, and as a row of a table."""
 
+from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
@@ -38,7 +39,8 @@ def summary_of(found: Found) -> str:
     order = found.order
     if order.legs:
         return some((f"{leg.do or 'pass'} at {_named(leg.at)}" for leg in order.legs), 3)
-    things = [*order.items, *(f"{quantity} x {sku}" for sku, quantity in order.lines)]
+    things = [f"{n} x {name}" if n > 1 else name for name, n in Counter(order.items).items()]
+    things += (f"{quantity} x {sku}" for sku, quantity in order.lines)
     source = some(things, 3) if order.origin is None else _named(order.origin)
     end = found.status.station or order.destination
     if end is None and order.to_any:
@@ -75,7 +77,7 @@ def _row_of(found: Found) -> dict[str, Any]:
     states = [item.state for item in status.items]
     return {
         **status._asdict(),
-        **dict(zip(TIMES, map(_time_text, times))),
+        **dict(zip(TIMES, map(time_text, times))),
         **{f"items_{state}": states.count(state) for state in ITEM_STATES},
         "summary": summary_of(found),
         "latency_s": round(latency, 3) if is_timed and status.state == "done" else None,
@@ -86,7 +88,7 @@ def _row_of(found: Found) -> dict[str, Any]:
     }
 
 
-def _time_text(time: float | None) -> str | float | None:
+def time_text(time: float | None) -> str | float | None:
     """A date in this machine's zone, or the seconds of a simulation."""
     if time is None or time < FIRST_DATE:
         return time and round(time, 3)

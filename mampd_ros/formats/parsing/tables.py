@@ -100,7 +100,7 @@ def table_text(names: Sequence[str], rows: Iterable[Mapping[str, object]]) -> st
 
 
 def _defused(value: object) -> object:
-    if isinstance(value, str) and not NUMBER.fullmatch(value):
+    if isinstance(value, str) and (value.startswith("+") or not NUMBER.fullmatch(value)):
         risky = value.startswith(("'", *FORMULA_STARTS)) or value.lstrip().startswith(
             FORMULA_STARTS
         )

@@ -197,7 +197,7 @@ def test_users_text_stays_text_in_a_table_and_the_planner_may_be_running(mampd, 
         ("other.db", "not a journal"),
         ("j.db -o j.db", "a name of its own"),
         ("j.db --since yesterday", "since: expected a finite number"),
-        ("j.db --since 2027-01-04", "a date with its offset"),
+        ("j.db --since 2027-13-04", "a date with its offset"),
         ("j.db --since 9 --until 5", "later than since"),
     ],
 )
@@ -218,3 +218,9 @@ def test_simulate_keeps_a_journal_with_the_same_figures_and_never_adds_to_one(ma
     for key in (*COUNTS.split(), "bottleneck", "plan_seconds_max", "incidents"):
         assert report[key] == world[key], key
     assert "a journal of its own" in mampd(*shift, code=2)
+
+
+def test_a_date_without_an_offset_is_in_the_time_zone_of_the_computer(mampd, tmp_path):
+    Run(HALL, journal=Journal(tmp_path / "j.db")).close()
+    printed = mampd("report", "j.db", "--since", "2027-01-04 06:00")
+    assert "2027-01-04T06:00:00" in printed
