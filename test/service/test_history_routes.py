@@ -68,6 +68,12 @@ STOCK = StockList(dict.fromkeys(NAMES, (0, 0)), {"7": Goods("hex bolt")}, SCENAR
             {"items": ["A-01"] * 2, "lines": [{"sku": "hex bolt", "quantity": 3}]},
         ),
         ("A-01, A-0Z", "There is no item or article “A-0Z”. Did you mean A-0"),
+        (
+            "3 hex bolt, A-01 2",
+            {"items": ["A-01"] * 2, "lines": [{"sku": "hex bolt", "quantity": 3}]},
+        ),
+        ("7 A-01", {"items": ["7", "A-01"]}),
+        ("A-2", "Did you mean A-02"),
         ("(12.00, 7.50)", "That is a place"),
         (" , ", "at least one item"),
     ],
@@ -81,12 +87,12 @@ def test_typed_items_are_read_as_meant_or_refused(text, meant):
 
 
 def test_a_typed_place_is_read_as_meant_or_refused():
-    texts = "PACK", "(1.50, 0.5)", "1.5 0.5", "[1.5;0.5]"
-    assert [place_in(text, SCENARIO) for text in texts] == ["pack", *[[1.5, 0.5]] * 3]
+    texts = "PACK", "(1.50, 0.5)", "1.5 0.5", "[1.5;0.5]", "1,5 0,5", "(1,5; 0,5)"
+    assert [place_in(text, SCENARIO) for text in texts] == ["pack", *[[1.5, 0.5]] * 5]
+    assert place_in("1,0", SCENARIO) == place_in("1, 0", SCENARIO) == [1, 0]
     for text, cause in (
         ("pakc", "Did you mean pack"),
         ("1, 2, up", "no level “up”"),
-        ("1,5 2,5", "no level"),
     ):
         with pytest.raises(InputError, match=cause):
             place_in(text, SCENARIO)

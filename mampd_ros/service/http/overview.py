@@ -53,6 +53,12 @@ def _lines_of(site: Site) -> list[Line]:
     return [lanes.line_of(lane) for lanes in graphs if lanes for lane in lanes.lanes]
 
 
+def _one_way_lines_of(site: Site) -> list[Line]:
+    lines = _lines_of(site)
+    ends = {(line[0], line[-1]) for line in lines}
+    return [line for line in lines if (line[-1], line[0]) not in ends]
+
+
 def _sheet_of(fleet: Snapshot) -> Sheet:
     return fleet.site.scenario.sheet if fleet.site else Sheet()
 
@@ -157,7 +163,9 @@ SITE = answer(
     robot_radius=NUMBER.of(lambda at: at.site.body.robot_radius),
     stations=by_name(POINT).of(lambda at: at.site.station_points),
     chargers=by_name(POINT).of(lambda at: at.site.charger_points),
+    refuges=by_name(POINT).of(lambda at: at.site.scenario.building.refuges),
     lanes=list_of(LINE).of(lambda at: _lines_of(at.site)),
+    one_way=list_of(LINE).of(lambda at: _one_way_lines_of(at.site)),
     kinds=by_name(KIND).of(lambda at: {own.kind: own.body for own in at.site.kinds}),
     items=list_of(Shape({"type": "array"})),
     has_counts=TRUTH,

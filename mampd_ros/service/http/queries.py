@@ -30,7 +30,13 @@ from mampd_ros.service.http.overview import (
 )
 from mampd_ros.service.http.stream import EventStream, stream
 from mampd_ros.service.hub import Hub, Overview
-from mampd_ros.service.typed_names import cleaned, goods_in, place_in, starting_with
+from mampd_ros.service.typed_names import (
+    cleaned,
+    goods_in,
+    place_in,
+    require_within_reach,
+    starting_with,
+)
 
 LISTED_ORDERS, MOST_LISTED_ORDERS = 2_000, 10_000
 
@@ -94,7 +100,10 @@ def reading_routes(hub: Hub, description: Description) -> APIRouter:
         if what == "goods":
             return as_json(await run_in_threadpool(goods_in, text, listed))
         others = {*listed.scenario.chargers, *listed.points} if what == "goal" else ()
-        return as_json(await run_in_threadpool(place_in, text, listed.scenario, others))
+        place = await run_in_threadpool(place_in, text, listed.scenario, others)
+        if site := hub.runtime.current.site:
+            await run_in_threadpool(require_within_reach, place, site)
+        return as_json(place)
 
     @router.get("/api/devices", **description.of_query(DEVICE_REQUESTS))
     async def device_requests() -> Response:

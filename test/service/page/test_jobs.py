@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import time
 
 import pytest
 
@@ -103,6 +104,7 @@ def test_an_order_is_placed_followed_found_among_many_amended_and_cancelled(brow
         require_plain(page)
         assert [api.ask("/api/orders/w-250")[1][key] for key in ("priority", "due")] == [9, None]
         page.click("Cancel the order")
+        page.click("Cancel it", "dialog")
         page.sees("notice", "Cancelled w-250. A-03: not fetched")
         page["find-state"].send_keys(Keys.HOME)
         page.type("find-search", "<IMG")
@@ -249,8 +251,27 @@ def test_stock_and_charging(browser, tmp_path, compiled):
         page.press("Orders")
         page.press("New order")
         page.type("order-goods", "2 x Motor")
-        page.type("order-to", "any station", Keys.ENTER)
+        page.press("More")
+        page.type("order-id", "PO-77")
+        page.type("order-to", "500, 500", Keys.ENTER)
+        page.sees("order-to-error", "outside the map")
+        page.type("order-due", "soon")
+        page.type("order-to", "any pack", Keys.ENTER)
+        page.sees("order-due-error", "such as 14:30")
+        page.type(
+            "order-due", time.strftime("%H:%M", time.localtime(time.time() + 7200)), Keys.ENTER
+        )
         page.sees("order-card", "2 x A-")
+        order = api.ask("/api/orders/PO-77")[1]
+        assert order["station"] in ("pack_1", "pack_2")
+        assert order["due"] == pytest.approx(time.time() + 7200, abs=120)
+        require_plain(page)
+        api.post("items", {"items": [{"id": "A-01", "quantity": 0}]})
+        api.post("orders", [{"id": f"s{n}", "items": ["A-01"]} for n in range(3)])
+        page.press("Problems", "nav")
+        page.sees("problems", "order s0 and 2 more")
+        page.press("Correct the count")
+        page.sees("items", "none left")
         require_plain(page)
 
 

@@ -101,6 +101,12 @@ function traceLines(context, screen, lines) {
   }
 }
 
+function arrow(context, [x, y], yaw, size) {
+  const tip = (angle) => [x + size * Math.cos(yaw + angle), y - size * Math.sin(yaw + angle)];
+  traceLines(context, (...point) => point, [[tip(2.5), tip(0), tip(-2.5)]]);
+  context.stroke();
+}
+
 // The part of a site that a canvas shows. `bounds` are two corners in metres.
 class MapView {
   constructor(canvas, onChange) {

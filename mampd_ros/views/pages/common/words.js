@@ -26,7 +26,7 @@ function moment(time, today = Date.now() / 1000, withSeconds = true) {
 // By the commands' names. They are those of the buttons too.
 const COMMAND_WORDS = {
   pause: "Pause", resume: "Resume", retire: "Retire", reinstate: "Reinstate", confirm_pose: "Confirm position", settle: "Settle",
-  add_robot: "Add a robot", block: "Block", unblock: "Unblock", charge: "Charge", end_charge: "End charge", goto: "Send to",
+  add_robot: "Add a robot", block: "Block", unblock: "Unblock", charge: "Charge", end_charge: "End charge", goto: "Send away",
   alarm: "Alarm", all_clear: "All clear", reload: "Reload the site", replan: "Plan afresh",
 };
 
@@ -44,6 +44,9 @@ const PLAIN = [
   [/settle (the stop )?\S+\/\d+\/(pick|drop|leg)\/\d+( if you know how it ended)?/g, "say whether it was done"],
   [/ \(snap_distance\)/g, ""],
   [/(?<=^|\s)pose(s?)\b/g, "position$1"],
+  [/\d{4}-\d\d-\d\dT[\d:]{8}Z/g, (date) => moment(new Date(date) / 1000)],
+  [/ \(unblock would open it\)/g, ""],
+  [/refused another order with this id: its content differs/g, "another order has that number already"],
   [/onto the roadmap/g, "back to where robots drive"],
 ];
 const plain = (text) => PLAIN.reduce((own, [pattern, words]) => own.replace(pattern, words), text ?? "");

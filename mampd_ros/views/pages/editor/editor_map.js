@@ -20,12 +20,6 @@ function redraw() {
   });
 }
 
-function arrow(context, [x, y], yaw, size) {
-  const tip = (angle) => [x + size * Math.cos(yaw + angle), y - size * Math.sin(yaw + angle)];
-  traceLines(context, (...point) => point, [[tip(2.5), tip(0), tip(-2.5)]]);
-  context.stroke();
-}
-
 function drawWays(context, screen, styles) {
   for (const [sort, [strokeStyle, lineWidth, dashes]] of editor.showsReach && shownReach() ? Object.entries(styles) : []) {
     const ends = shownReach()[sort];

@@ -173,6 +173,7 @@ function panelView() {
     rackCard(), chosenCard(), findingsView(), reachView(), note && h("p.quiet", null, note),
     h("h2", null, "On this site"), field("filter", "Find by name", { type: "search", value: editor.filter, oninput }), Object.keys(THINGS).map(listView), settingsView(),
     h("h2", null, "Once it is saved"),
-    h("p", null, "See it run with ", h("code", null, `mampd serve ${/^[\w./-]+$/.test(file) ? file : `'${file.replaceAll("'", "'\\''")}'`} --rate 200`), ". For a fleet that is running, press “Reload the site” on its page."),
+    h("p", null, "See it run with ", h("code", null, `mampd serve ${/^[\w./-]+$/.test(file) ? file : `'${file.replaceAll("'", "'\\''")}'`} --rate 200`)),
+    h("p", null, "For a fleet that is running, press “Reload the site” on its page."),
   ];
 }

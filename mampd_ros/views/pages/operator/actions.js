@@ -58,7 +58,7 @@ const DONE_WORDS = {
 };
 const QUESTIONS = {
   retire: ({ robot }) => [`Retire ${robot}? Do this only once it is off the floor: other robots will drive over its place.`, "Retire"],
-  alarm: () => ["Raise the alarm? All robots leave doorways, lifts and crossings, and stop.", "Raise the alarm"],
+  alarm: () => ["Raise the alarm? All robots leave doorways, lifts and crossings, drive to a refuge if there is one, and stop.", "Raise the alarm"],
 };
 
 async function command(keys) {

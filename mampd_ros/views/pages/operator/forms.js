@@ -1,6 +1,6 @@
 // A form keeps what is typed, suggests names, takes places from the map, and has each error beside its field.
 "use strict";
-const SUGGESTED = 20;
+const SUGGESTED = 20, MOST_MINUTES = 525600;
 
 class Mistake extends Error {
   constructor(name, text) {
@@ -55,7 +55,7 @@ class Form {
     render();
   }
 
-  // These three throw a Mistake.
+  // These four throw a Mistake.
   async read(name, what) {
     const answer = await tryAsking(withQuery(`typed/${what}`, { text: this.get(name) || " " }));
     if (answer.status !== 200) throw new Mistake(answer.status === 422 ? name : "", refusalIn(answer));
@@ -69,6 +69,18 @@ class Form {
       throw new Mistake(name, `Type a ${isWhole ? "whole " : ""}number${least > -Infinity ? ` of ${least} or more` : ""}.`);
     }
     return value;
+  }
+
+  // Minutes from now, or the next time that the clock shows 14:30.
+  time(name) {
+    const now = page.state.time, [, hours, minutes] = this.get(name).match(/^([01]?\d|2[0-3]):([0-5]\d)$/) ?? [], ahead = Number(this.get(name).replace(",", "."));
+    if (hours != null && now >= FIRST_DATE) {
+      const date = new Date(1000 * now);
+      if (date.setHours(hours, minutes, 0, 0) < 1000 * (now - 60)) date.setDate(date.getDate() + 1);
+      return date / 1000;
+    }
+    if (!(ahead >= 0 && ahead <= MOST_MINUTES)) throw new Mistake(name, `Type the minutes from now, up to a year${now >= FIRST_DATE ? ", or a time such as 14:30" : ""}.`);
+    return now + 60 * ahead;
   }
 
   // `fields` has the form's name for each key that the server may blame.

@@ -105,6 +105,10 @@ class LiveMap {
     Object.assign(context, { lineJoin: "round", lineCap: "round", lineWidth: 1.5, strokeStyle: "#b4bcc8" });
     traceLines(context, screen, site.lanes);
     context.stroke();
+    for (const line of site.one_way) {
+      const [[x1, y1], [x2, y2]] = [line[(line.length >> 1) - 1], line[line.length >> 1]], middle = [(x1 + x2) / 2, (y1 + y2) / 2];
+      if (this.view.shows(middle)) arrow(context, screen(...middle), Math.atan2(y2 - y1, x2 - x1), Math.min(0.25 * this.view.scale, 7));
+    }
     for (const [name, point] of this.items) {
       if (!this.view.shows(point)) continue;
       const [x, y] = screen(...point);
@@ -115,6 +119,7 @@ class LiveMap {
     drawBuilding(context, screen, site.building, new Map(state.devices.map((device) => [device.name, device])));
     context.lineCap = "round";
     for (const [name, point] of Object.entries(site.stations)) station(context, name, screen(...point), radius);
+    for (const [name, point] of Object.entries(site.refuges)) station(context, `⌂ ${name}`, screen(...point), radius, "#fde68a", "#854d0e");
     for (const [name, point] of Object.entries(site.chargers)) station(context, this.view.scale < CHARGER_NAMES_FROM ? "ϟ" : `ϟ ${name}`, screen(...point), radius, "#bbf7d0", "#166534");
   }
 
@@ -177,9 +182,10 @@ class LiveMap {
       disc(context, [x, y], radius + 7, null, BLUE);
       label(context, name, [x, y - radius - 12], BLUE);
     }
-    const numbered = urgentProblems().map((problem, index) => [problem, index + 1, this.pointNamed(problem.subject)]);
-    for (const [{ subject, level }, number, point] of numbered.filter(([, , own]) => own).reverse()) {
-      const [x, y] = screen(...point), colour = level === "error" ? RED : AMBER;
+    const placeOf = ({ subject, remedies }) => remedies.find(({ command }) => command.command === "unblock")?.command.name ?? subject;
+    const numbered = urgentProblems().map((problem, index) => [placeOf(problem), problem.level, index + 1]);
+    for (const [subject, level, number] of numbered.filter(([name]) => this.pointNamed(name)).reverse()) {
+      const [x, y] = screen(...this.pointNamed(subject)), colour = level === "error" ? RED : AMBER;
       context.lineWidth = 3;
       disc(context, [x, y], radius + 5, null, colour);
       label(context, `⚠ ${number}. ${subject}`, [x, y > radius + 24 ? y - radius - 10 : y + radius + 20], colour);

@@ -59,14 +59,14 @@ function stateWords(order) {
 }
 
 function itemWords({ state, robot }, order) {
-  if (state === "waiting") return robot ? `${robot} ${isOpen(order) ? "will fetch it" : "may be picking it"}` : "waits for a robot";
+  if (state === "waiting") return robot ? `${robot} ${isOpen(order) ? "will fetch it" : "may be picking it"}` : order.state === "planned" ? "waits for its turn" : "waits for a robot";
   return { on_board: `on ${robot}${isOpen(order) ? "" : ", which still delivers it"}`, delivered: `delivered by ${robot}`, void: "not fetched", lost: "lost with a retired robot" }[state];
 }
 
-// Alike ones are counted.
+// Alike ones are counted. What is on board comes first.
 function itemLines(order) {
   const counts = new Map();
-  for (const item of order.items) {
+  for (const item of order.items.toSorted((one, other) => (other.state === "on_board") - (one.state === "on_board"))) {
     const key = JSON.stringify([item.item === order.id ? "The load" : item.item, itemWords(item, order)]);
     counts.set(key, (counts.get(key) ?? 0) + 1);
   }
@@ -74,10 +74,12 @@ function itemLines(order) {
 }
 
 async function cancelOrder(id) {
+  if (!(await confirmed(`Cancel ${id}? That cannot be undone. What is on board is still delivered.`, "Cancel it", "Keep it"))) return;
   const body = { id, cancel: true }, answer = await outbox.send("orders", body, () => body);
   if (answer.status !== 200) return tell(answer);
   const title = answer.data.state === "cancelled" ? `Cancelled ${id}` : `Too late to cancel ${id}: it is ${answer.data.state}`;
-  notify([title, ...itemLines(answer.data).slice(0, 4)].join(". ") + ".");
+  const since = await askForOrder(id), lines = itemLines((since.status === 200 ? since : answer).data); // by now its picks are called off
+  notify([title, ...lines.slice(0, 4), ...(lines.length > 4 ? ["The order shows the rest"] : [])].join(". ") + ".");
   return refreshOrders();
 }
 
@@ -93,7 +95,7 @@ async function amendOrder(order) {
   const amend = { priority: amendForm.number("priority", { isWhole: true }) ?? order.priority };
   for (const key of ["due", "not_before"]) {
     if (amendForm.get(key).toLowerCase() === "none") amend[key] = null;
-    else if (amendForm.get(key)) amend[key] = page.state.time + 60 * amendForm.number(key, { least: 0 });
+    else if (amendForm.get(key)) amend[key] = amendForm.time(key);
   }
   if (amendForm.get("to")) amend.to = await amendForm.read("to", "place");
   const answer = await outbox.send("orders", [order.id, amendForm.values], () => ({ id: order.id, amend }));
@@ -104,9 +106,10 @@ async function amendOrder(order) {
 }
 
 function amendView(order) {
-  const minutes = { placeholder: "as it is, or none" };
+  const minutes = { placeholder: "as it is" };
   return amendForm.view([
-    h("div.fields", null, amendForm.input("priority", "Priority"), amendForm.input("due", "Due in, min", minutes), page.site?.is_timed && amendForm.input("not_before", "Not before, min", minutes)),
+    h("div.fields", null, amendForm.input("priority", "Priority"), amendForm.input("due", "Due", minutes), page.site?.is_timed && amendForm.input("not_before", "Not before", minutes)),
+    h("p", null, h("small", null, "A time is in minutes from now, or such as 14:30. Type “none” to take it away.")),
     amendForm.named("to", "Take it elsewhere", "place", { placeholder: "as it is" }),
   ], "Save the change", () => amendOrder(order));
 }

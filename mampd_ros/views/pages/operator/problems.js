@@ -17,13 +17,23 @@ const remedyButtons = ({ subject, remedies }) => remedies.map(({ label, command:
   return commandButton(keys, text, { "aria-label": `${text}: ${subject}` });
 });
 
+// For the problems that no command mends.
+function waysOn({ subject, reason, order }) {
+  const [, short] = reason.match(/waiting for stock: it needs \d+ of (.+), and there are \d+$/) ?? [];
+  const findStock = () => { stockFilter.reset({ search: short }); openTab("site"); refreshStock().then(() => reveal("stock-search")); };
+  return [
+    short && page.state.may_act && chooser("Correct the count", findStock),
+    order != null && subject !== `order ${order}` && chooser("All that wait", () => listOrders({ state: "queued" })),
+  ];
+}
+
 function problemView(problem, tag, ...more) {
   const { level, subject, reason, remedies } = problem, show = wayTo(problem), number = urgentProblems().indexOf(problem) + 1;
   const key = JSON.stringify([level, subject, remedies.length ? remedies : reason]);
   return h(`${tag}.problem`, { key, class: level },
     h("p", null, h("b", null, number ? `${number}. ` : ""), show ? chooser(subject, show, { name: "button.link" }) : h("b", null, capital(subject)),
       " ", h("small", null, LEVEL_WORDS[level]), ` ${plain(reason)}.`),
-    remedyButtons(problem), more);
+    remedyButtons(problem), tag === "li" && waysOn(problem), more);
 }
 
 const allIsWell = () => h("div.problem.well", null, h("p", null, h("b", null, "✓ All is well.")));
@@ -41,6 +51,6 @@ function worstView() {
   const [worst, ...others] = urgentProblems();
   if (!worst) return allIsWell();
   const all = () => openTab("problems");
-  if (page.tab === "problems") return h("div.problem", { class: worst.level }, h("p", null, h("b", null, `⚠ ${counted(others.length + 1, "problem")}`), ", numbered in the list and on the map."));
+  if (page.tab === "problems") return h("div.problem", { class: worst.level }, h("p", null, h("b", null, `⚠ ${counted(others.length + 1, "problem")}`), ". The map marks those that have a place."));
   return problemView(worst, "div", others.length > 0 && chooser(`${others.length} more`, all));
 }

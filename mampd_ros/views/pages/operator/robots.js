@@ -22,7 +22,7 @@ function listedRobots() {
 }
 
 // Why it stands, unless that only repeats what it does.
-const waitOf = (robot) => (robot.doing === robot.reason ? "" : plain(robot.reason));
+const waitOf = (robot) => (robot.doing === robot.reason ? "" : plain(robot.reason).replace(/^there is an alarm(, and|;) /, ""));
 
 function robotRow(robot, index, troubled) {
   const about = [robot.kind, robot.level && `on ${robot.level}`].filter(Boolean).join(", ");

@@ -31,7 +31,7 @@ async function refreshLastHour() {
 
 async function saveOrders() {
   const response = await fetched(withQuery("report.csv", chosenSpan()), null, REPORT_MS).catch(() => null);
-  if (response?.ok) download("orders.csv", await response.blob());
+  if (response?.ok) download("orders.csv", new Blob(["\ufeff", await response.blob()], { type: "text/csv" })); // Excel needs the mark to read UTF-8
   else tell(response ? { status: response.status, data: await response.json() } : { status: 0 });
 }
 

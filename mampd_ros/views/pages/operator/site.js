@@ -66,8 +66,8 @@ function devicesView(devices) {
 }
 
 function closuresView(closures) {
-  const row = ({ name }) => h("div.beside", { key: name, id: name === page.fitting ? "chosen-fitting" : null, tabindex: -1 },
-    chooser(name, () => chooseFitting(name), { name: "button.link" }), commandButton({ command: "unblock", name }, undefined, { "aria-label": `Unblock: ${name}` }));
+  const row = ({ name, level }) => h("div.beside", { key: name, id: name === page.fitting ? "chosen-fitting" : null, tabindex: -1 },
+    chooser(name, () => chooseFitting(name), { name: "button.link" }), level && h("small", null, `on ${level}`), commandButton({ command: "unblock", name }, undefined, { "aria-label": `Unblock: ${name}` }));
   return [h("h2", null, "Blocked floor"), closures.length ? closures.map(row) : h("p.quiet", null, "Nothing is blocked."), page.state.may_act && page.site && blockView()];
 }
 
