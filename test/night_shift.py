@@ -205,14 +205,17 @@ class NightShift(RuleBasedStateMachine):
     @precondition(lambda self: self.has_terms and self.planner_is_up())
     @rule(item=ANY, quantity=st.integers(0, 5), seconds=SECONDS)
     def count_stock(self, item, quantity, seconds):
-        """Nobody can count a place while a robot may be picking there."""
-        name, arms = choose(self.goods, item), [robot.arm for robot in self.world.robots.values()]
-        fleet = self.run.fleet
-        stops = [*(s for r in fleet.robots for s in (*r.committed, *r.work.in_doubt))]
-        offered = {s.item for arm in arms for s in arm.stops if s.released}
-        if name not in offered | {stop.task.item for stop in stops}:
+        name = choose(self.goods, item)
+        if self.may_be_counted(name):
             self.set_count(name, quantity)
         self.go(seconds)
+
+    def may_be_counted(self, name):
+        """Nobody can count a place while a robot may be picking there."""
+        fleet, arms = self.run.fleet, [robot.arm for robot in self.world.robots.values()]
+        stops = [*(s for r in fleet.robots for s in (*r.committed, *r.work.in_doubt))]
+        offered = {s.item for arm in arms for s in arm.stops if s.released}
+        return name not in offered | {stop.task.item for stop in stops}
 
     def set_count(self, name, quantity):
         change = StockChange({}, goods={name: {"quantity": quantity}})
@@ -462,7 +465,7 @@ class NightShift(RuleBasedStateMachine):
             task.eta or task.is_pinned for task in tasks if task.is_open
         ):
             for name, left in stock_after(self.goods, self.deeds).items():
-                if left < 20 and any(task.is_open for task in tasks):
+                if left < 20 and any(task.is_open for task in tasks) and self.may_be_counted(name):
                     self.set_count(name, 99)
 
     def check_orders_and_stock(self):
