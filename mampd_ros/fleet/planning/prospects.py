@@ -33,6 +33,10 @@ def cut_off(survey: FloorSurvey, what: str, origin: Place, goal: Place | None) -
     return Hindrance(what, barriers or ["the map"])
 
 
+def _out_of_order(survey: FloorSurvey, station: str) -> Hindrance:
+    return Hindrance(f"station {station} is out of order", [survey.idle_stations[station]])
+
+
 def hindrance_to_deliver(
     survey: FloorSurvey, robot: FleetRobot, task: Task, goal: Where | None
 ) -> Hindrance | None:
@@ -61,7 +65,7 @@ def robots_for(
         (order.origin, *(leg.at for leg in order.legs), goal) if survey.idle_stations else ()
     ):
         if where in survey.idle_stations:
-            return Hindrance(f"station {where} is out of order", [survey.idle_stations[str(where)]])
+            return _out_of_order(survey, str(where))
     robots = survey.regions.get(survey.region_of(place), [])
     who = "no robot can" if only is None else f"{only.name} cannot"
     if not robots or (only is not None and only not in robots):
@@ -129,7 +133,7 @@ class ShutPlaces:
     def _hindrance_at(self, where: Where) -> Hindrance | None:
         survey = self._survey
         if where in survey.idle_stations:
-            return Hindrance(f"station {where} is out of order", [survey.idle_stations[str(where)]])
+            return _out_of_order(survey, str(where))
         return self._if_all_shut(
             [at.drop_place(where) for at in survey.site.kinds], in_words(where)
         )
