@@ -51,6 +51,33 @@ class NeedsTheta(Odd):
         self.report()
 
 
+def complaining(error_type, **references):
+    """Just before it takes each order, it reports an error that is about something else."""
+
+    class Complains(Model20):
+        def take_order(self, order):
+            given = [{"referenceKey": key, "referenceValue": at} for key, at in references.items()]
+            words = {"errorType": error_type, "errorDescription": f"number {self.sent}"}
+            self.errors = [words | {"errorLevel": "WARNING", "errorReferences": given}]
+            self.report()
+            self.put_off = order
+
+        def step(self):
+            if order := vars(self).pop("due", None):
+                super().take_order(order)
+            self.due = vars(self).pop("put_off", None)
+            super().step()
+
+    return Complains
+
+
+COMPLAINTS = [
+    complaining("validationError", topic="instantActions"),
+    complaining("validationError", actionId="3012345678"),
+    complaining("batteryLow"),
+]
+
+
 class DrivesTheHorizon(Odd):
     def take_order(self, order):
         super().take_order(order)

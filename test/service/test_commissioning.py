@@ -56,6 +56,13 @@ def test_nothing_is_found_in_a_correct_vehicle(make, loss):
     assert not bench.vehicle.route and not bench.vehicles["001"].orders
 
 
+@pytest.mark.parametrize("make", [*odd.COMPLAINTS, odd.complaining("validationError")])
+def test_an_error_about_something_else_fails_no_check(make):
+    bench = Bench(make)
+    assert findings_in(bench.drive()) == []
+    assert bench.scenario()["robots"][0]["dialect"] == ["strict"]
+
+
 @pytest.mark.parametrize(
     ("make", "words", "dialect"),
     [

@@ -90,6 +90,14 @@ def test_a_dialect_is_found_before_the_first_pause_or_cancel(make, dialect):
     assert yard.handled() == ONCE
 
 
+@pytest.mark.parametrize("make", odd.COMPLAINTS)
+def test_an_error_about_something_else_is_no_refusal_of_the_order(make):
+    yard, vehicle = ordered(make)
+    yard.finish()
+    assert dialect_of(yard) == ["strict"] and yard.handled() == ONCE
+    assert not yard.master.conversation_of("A")["refusals"] and "cancelOrder" not in vehicle.asked
+
+
 def test_edges_get_ids_of_their_own_once_a_vehicle_asks_for_that():
     class Fussy(odd.NeedsTheta):
         def fault_of(self, order):

@@ -88,7 +88,7 @@ class Pilot:
         refusals = self.contact.line.version.refusals
         errors = [
             error
-            for error in state.errors
+            for error in state.order_errors
             if (
                 error in new and (error.error_type in refusals or error.refers_to(message.order_id))
             )
@@ -269,7 +269,7 @@ class Pilot:
     def _repeat(self, order: OrderMessage, state: VehicleState, waited: float, now: float) -> None:
         contact = self.contact
         if waited > PATIENCE:
-            errors = [error for error in state.errors if error not in self._known_errors]
+            errors = [error for error in state.order_errors if error not in self._known_errors]
             words = "".join(f" ({error})" for error in errors[:1])
             self._note_refusal(order, f"it does not acknowledge its order{words}", errors, now)
         elif now - contact.ordered_at >= RESEND and dialects.SENT_ONCE not in contact.line.dialect:

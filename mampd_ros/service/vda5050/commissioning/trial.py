@@ -126,13 +126,16 @@ class Trial:
             return (self._state.order_id, self._state.order_update_id) == ids
 
         def new_errors() -> list[Error]:
-            return [error for error in self._state.errors if error not in known]
+            return [error for error in self._state.order_errors if error not in known]
 
         send()
         again = None if dialects.SENT_ONCE in line.dialect else send
         yield from self._until(lambda: is_taken() or new_errors(), PATIENCE, again)
+        errors = new_errors()
+        if errors and not any(error.refers_to(order.order_id) for error in errors):
+            yield from self._until(is_taken, WATCH)  # they may be about something else
         if not is_taken():
-            self._errors = new_errors()
+            self._errors = errors
             line.note_refusal(self._refusal, self._errors, self._clock())
             return False
         self._order = order

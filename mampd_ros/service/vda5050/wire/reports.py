@@ -96,6 +96,12 @@ class Error(Part):
     def refers_to(self, value: str) -> bool:
         return any(reference.reference_value == value for reference in self.error_references or ())
 
+    @property
+    def is_of_an_instant_action(self) -> bool:
+        """Its type may be one that otherwise refuses an order."""
+        about = {at.reference_key.lower(): at.reference_value for at in self.error_references or ()}
+        return "instantAction" in about.get("topic", "") or is_instant(about.get("actionid", ""))
+
     def __str__(self) -> str:
         """In the vehicle's own words."""
         return ": ".join(filter(None, (self.error_type, self.error_description, self.error_hint)))
@@ -157,6 +163,11 @@ class VehicleState(Header):
         return {at.action_id for at in self.action_states} | {
             at.reference_value for at in references
         }
+
+    @property
+    def order_errors(self) -> list[Error]:
+        """Those that may be about an order."""
+        return [error for error in self.errors if not error.is_of_an_instant_action]
 
     @property
     def is_automatic(self) -> bool:
