@@ -111,8 +111,8 @@ def _of_orders(orders: list[HeldUp], closures: list[ClosureView]) -> Iterator[Al
 
 
 def _of_batteries(fleet: Snapshot) -> Iterator[Alert]:
-    battery = fleet.site.scenario.battery if fleet.site else None
     for robot in (robot for robot in fleet.robots if robot.state is not RobotState.RETIRED):
+        battery = fleet.site.scenario.kind_named(robot.kind).battery if fleet.site else None
         if battery and robot.charge is not None and robot.charge < battery.reserve:
             plan = f"its charger is {robot.charger}" if robot.charger else "it has no charger yet"
             yield Alert(WARNING, robot.name, f"its battery is under the reserve; {plan}")

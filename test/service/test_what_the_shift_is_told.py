@@ -10,6 +10,7 @@ from mampd_ros.fleet.api import FleetApi
 from mampd_ros.fleet.continuous import routing_jobs
 from mampd_ros.fleet.history.report import Shift, report_on
 from mampd_ros.fleet.work.jobs import ON_BOARD
+from mampd_ros.model.scenario import Battery, Body, Kind
 from mampd_ros.service.problems import problems_of
 from mampd_ros.site.site import Site
 
@@ -113,3 +114,16 @@ def test_one_order_without_stock_does_not_explain_why_a_whole_fleet_is_idle():
     run.order("o", "4")
     run.wait(60)
     assert bottleneck(run).startswith("Demand")
+
+
+def test_a_battery_is_low_by_the_reserve_of_its_own_kind():
+    scenario, body = hall(capacities=(1, 1, 1)).scenario, Body(0.3)
+    reserves = {"A": 0.3, "B": 0.1, "C": 0.5}
+    kinds = {name: Kind(body, 1, Battery(reserve=own)) for name, own in reserves.items()}
+    charges = {"A": 0.2, "B": 0.2, "C": 0.4}
+    robots = tuple(replace(at, kind=at.name, charge=charges[at.name]) for at in scenario.robots)
+    more = {"battery": kinds["A"].battery, "chargers": {"dock": (7.0, 0.6)}}
+    run = Run(Site(replace(scenario, robots=robots, kinds=kinds, **more)))
+    run.wait(1)
+    found = problems_of(run.runtime.snapshot(), [], [])
+    assert [at.subject for at in found if "under the reserve" in at.reason] == ["A", "C"]
