@@ -69,7 +69,7 @@ class Loop:
 
     def _log_new_problems(self, now: float) -> None:
         problems = (at for at in self.hub.overview(0, now).problems if at.level != NOTE)
-        lines = {f"{at.level}: {at.subject}: {at.reason}" for at in problems}
-        for line in sorted(lines - self._said):
+        lines = {at.gist: f"{at.level}: {at.subject}: {at.reason}" for at in problems}
+        for line in sorted(lines[gist] for gist in lines.keys() - self._said):
             self.say("".join(letter if letter.isprintable() else "?" for letter in line))
-        self._said, self._said_at = lines, now
+        self._said, self._said_at = set(lines), now

@@ -26,6 +26,13 @@ class Alert(NamedTuple):
     remedies: tuple[Remedy, ...] = ()
     order: str | None = None
 
+    @property
+    def gist(self) -> str:
+        """It stays the same while orders join and leave those that wait for one thing."""
+        if self.order is None:
+            return f"{self.level}: {self.subject}: {self.reason}"
+        return str(self.remedies or self.reason)
+
 
 def for_robot(label: str, command: str, robot: str) -> Remedy:
     return Remedy(label, {"command": command, "robot": robot})

@@ -84,6 +84,18 @@ def test_all_that_a_block_holds_up_is_one_problem_with_its_button(run):
     assert bottleneck(run).startswith("Held-up orders")
 
 
+def test_an_order_that_joins_a_problem_is_no_news_for_the_log(run):
+    block_round(run, run.written.stations["east"])
+    seen = []
+    for item in "12":
+        run.order(f"blocked{item}", item, station="east")
+        run.order(f"no stock{item}", "4", station="west")
+        run.wait(30)
+        seen.append({at.gist: at.subject for at in problems(run)})
+    assert seen[0].keys() == seen[1].keys() and len(seen[0]) == 2
+    assert all(subject.endswith("and 1 more") for subject in seen[1].values())
+
+
 def test_all_orders_that_wait_for_stock_are_counted(run):
     run.order("first", "4")
     queue(run)
