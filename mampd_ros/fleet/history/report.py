@@ -12,8 +12,10 @@ from mampd_ros.fleet.history.reader import Ask, fact_in, jobs_in, rows_in
 from mampd_ros.fleet.history.time_use import STATION, WAIT, TimeUse
 from mampd_ros.fleet.reports.activity import Activity
 from mampd_ros.fleet.reports.outputs import Found
+from mampd_ros.fleet.requests.commands import where_of
 from mampd_ros.fleet.requests.orders import CANCELLED, DONE, REJECTED
 from mampd_ros.fleet.work.jobs import FIRST_DATE
+from mampd_ros.model.building.sheet import in_words
 
 HOUR = 3600
 MOST_LISTED = 500  # of incidents and of commands: the latest
@@ -215,9 +217,21 @@ def _commands(ask: Ask, shift: Shift) -> Report:
         what = {
             "command": keys.get("action"),
             "subject": subject or keys.get("new_robot", {}).get("name"),
+            "detail": _detail_of(keys),
         }
         log.append({"time": when, "id": name, **what, "ok": bool(ok), "reason": reason})
     return {"commands": count, "commands_refused": count - int(carried_out), "command_log": log}
+
+
+def _detail_of(keys: dict[str, Any]) -> str:
+    """What a stored command asked for, beyond its subject."""
+    if to := where_of(keys.get("to")):
+        return f"to {to if isinstance(to, str) else in_words(to)}"
+    if keys.get("action") == "settle":
+        return "as done" if keys.get("done") else "as not done"
+    if keys.get("level"):
+        return f"on {keys['level']}"
+    return "by force" if keys.get("force") else ""
 
 
 def orders_of(ask: Ask, shift: Shift) -> tuple[int, Iterator[Found]]:

@@ -14,6 +14,7 @@ from mampd_ros.fleet.history.report import Shift, report_on
 from mampd_ros.fleet.requests.inputs import Commands, Orders, Switch
 from mampd_ros.fleet.requests.orders import Unreadable
 from mampd_ros.formats.scenario.scenario_file import load_site
+from mampd_ros.model.building.sheet import OnLevel
 from mampd_ros.model.order import Order
 from mampd_ros.sim.demand import random_orders
 from mampd_ros.sim.simulation import Simulation
@@ -102,6 +103,25 @@ def test_every_command_is_in_the_history_with_its_result_but_a_repeat():
         ("resume", None, True),
     ]
     assert report["commands_refused"] == 2 and "no robot" in report["command_log"][2]["reason"]
+
+
+@pytest.mark.parametrize(
+    ("action", "keys", "detail"),
+    [
+        ("goto", {"robot": "A", "to": "pack"}, "to pack"),
+        ("goto", {"robot": "A", "to": (2.5, 1.0)}, "to (2.50, 1.00)"),
+        ("goto", {"robot": "A", "to": OnLevel(2.5, 1.0, "up")}, "to (2.50, 1.00) on up"),
+        ("settle", {"stop": "s", "done": True}, "as done"),
+        ("settle", {"stop": "s"}, "as not done"),
+        ("retire", {"robot": "A", "force": True}, "by force"),
+        ("confirm_pose", {"robot": "A", "level": "up"}, "on up"),
+        ("pause", {}, ""),
+    ],
+)
+def test_the_history_says_what_a_command_asked_for(action, keys, detail):
+    run = Run(HALL)
+    run.ask(action, **keys)
+    assert [at["detail"] for at in report_of(run)["command_log"]] == [detail]
 
 
 def test_old_detail_is_forgotten_and_sending_an_order_again_stays_harmless(tmp_path):

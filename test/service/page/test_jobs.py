@@ -159,6 +159,7 @@ def test_a_broken_robot_is_seen_retired_and_reinstated_and_the_shift_tells_of_it
         page.click("Shift")
         page.sees("report", "amr_2 silent")
         page.sees("report", "Commands: 7, of which 1 refused")
+        page.sees("report", "Send amr_2 to A-01")
         require_plain(page)
         api.kill()
         page.sees("lost", "No connection")

@@ -29,7 +29,7 @@ function logsView(report) {
     h("h2", null, `Commands: ${report.commands}${report.commands_refused ? `, of which ${report.commands_refused} refused` : ""}`),
     listedOf(report.commands, report.command_log),
     report.commands > 0 && table("Commands", ["When", "Command", "Result"], report.command_log.map((at) =>
-      [when(at.time), `${COMMAND_WORDS[at.command] ?? "Unreadable"} ${at.subject ?? ""}`, [at.ok ? "Done" : h("span.bad", null, "Refused"), at.reason && `: ${plain(at.reason)}`]])),
+      [when(at.time), `${COMMAND_WORDS[at.command] ?? "Unreadable"} ${at.subject ?? ""} ${at.detail}`, [at.ok ? "Done" : h("span.bad", null, "Refused"), at.reason && `: ${plain(at.reason)}`]])),
   ];
 }
 

@@ -26,7 +26,7 @@ function moment(time, today = Date.now() / 1000, withSeconds = true) {
 // By the commands' names. They are those of the buttons too.
 const COMMAND_WORDS = {
   pause: "Pause", resume: "Resume", retire: "Retire", reinstate: "Reinstate", confirm_pose: "Confirm position", settle: "Settle",
-  add_robot: "Add a robot", block: "Block", unblock: "Unblock", charge: "Charge", end_charge: "End charge", goto: "Send away",
+  add_robot: "Add a robot", block: "Block", unblock: "Unblock", charge: "Charge", end_charge: "End charge", goto: "Send",
   alarm: "Alarm", all_clear: "All clear", reload: "Reload the site", replan: "Plan afresh",
 };
 
