@@ -18,6 +18,7 @@ from mampd_ros.study.sizing import Trial
 ENDLESS_DEMAND = 1e6  # orders an hour
 OPEN_PER_PLACE = 2  # orders that wait, for each place on a robot, when throughput is measured
 GAIN = 0.05  # twice the robots that gain less than this do not help
+TELLING_STEP = 1.25  # times the robots; what a smaller step gains is lost in the spread
 
 
 class Goal(NamedTuple):
@@ -31,6 +32,7 @@ class Outcome(NamedTuple):
     orders_per_hour: float
     latency_p95_s: float | None
     bottleneck: str
+    site_limit: str  # the same, should more robots turn out not to help
     is_sound: bool  # no battery went flat
 
 
@@ -45,6 +47,10 @@ class Verdict(NamedTuple):
     best: Tried  # the fewest that meet the goal, or else the fewest that come nearest to it
     tried: list[Tried]
     is_site_limited: bool  # more robots were tried, and did not help
+
+    @property
+    def site_limit(self) -> str | None:
+        return self.tried[-1].runs[0].site_limit if self.is_site_limited else None
 
 
 def _places_on(trial: Trial) -> int:
@@ -71,6 +77,7 @@ def outcome_of(trial: Trial) -> Outcome:
         report["orders_per_hour"],
         float(np.percentile(latencies, 95)) if is_paced and latencies else None,
         use.bottleneck(has_backlog),
+        use.bottleneck(has_backlog, has_enough_robots=True),
         not simulation.batteries or simulation.batteries.lowest > 0,
     )
 
@@ -109,11 +116,7 @@ class Search:
         sizes, most, has_helped = [1], self._fleets.most_robots, True
         while has_helped and sizes[-1] < most and not self._with_all_chargers(sizes[-1]).meets:
             sizes.append(min(2 * sizes[-1], most))
-            before, after = (self._score(size) for size in sizes[-2:])
-            is_overloaded = self._is_overloaded(sizes[-2]) and self._rate(sizes[-1]) > (
-                1 + GAIN
-            ) * self._rate(sizes[-2])
-            has_helped = is_overloaded or after > (1 + GAIN * (sizes[-1] / sizes[-2] - 1)) * before
+            has_helped = self._helps(sizes[-2], sizes[-1])
         if not has_helped and not self._with_all_chargers(sizes[-1]).meets:
             sizes = sorted({*sizes, (sizes[-2] + sizes[-1]) // 2})  # traffic may have passed a peak
         is_met = any(self._with_all_chargers(size).meets for size in sizes)
@@ -126,7 +129,14 @@ class Search:
 
         enough = next(filter(will_do, sizes))
         too_few = max((size for size in sizes if size < enough), default=0)
-        return _least(too_few, enough, will_do), not (is_met or has_helped)
+        fewest, largest = _least(too_few, enough, will_do), sizes[-1]
+        is_level = largest >= TELLING_STEP * fewest and not self._helps(fewest, largest)
+        return fewest, not is_met and (is_level or not has_helped)
+
+    def _helps(self, fewer: int, more: int) -> bool:
+        if self._is_overloaded(fewer) and self._rate(more) > (1 + GAIN) * self._rate(fewer):
+            return True
+        return self._score(more) > (1 + GAIN * (more / fewer - 1)) * self._score(fewer)
 
     def _rate(self, robots: int) -> float:
         return self._with_all_chargers(robots).runs[0].orders_per_hour

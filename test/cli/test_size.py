@@ -7,6 +7,7 @@ from buildings.sites import place, write_map, write_site
 from sketches import SAMPLE
 
 from mampd_ros.fleet.common.settings import Settings
+from mampd_ros.fleet.history.time_use import ACTIVITY, CLOCK, STATION, TimeUse
 from mampd_ros.formats.scenario.scenario_file import load_site
 from mampd_ros.model.scenario import Battery
 from mampd_ros.sim.faults import Faults
@@ -39,13 +40,35 @@ def test_the_search_finds_the_fewest_that_meet_the_goal_with_every_seed(
 
     def outcome_of(trial):
         robots = min(len(trial.scenario.robots), 3 * len(trial.scenario.chargers), 6)
-        return Outcome(robots * (100 - trial.settings.seed), None, "the station", True)
+        return Outcome(robots * (100 - trial.settings.seed), None, "", "the station", True)
 
     monkeypatch.setattr(fewest, "outcome_of", outcome_of)
     trial = Trial(fleets.with_counts(1, 1), Settings(), Faults(), 900)
     with ThreadPoolExecutor(1) as pool:
         best, _, is_limited = Search(fleets, Goal(goal), trial, range(3), pool, print).verdict()
     assert (best.robots, best.chargers, best.meets, is_limited) == expected and len(best.runs) == 3
+
+
+@pytest.mark.parametrize(("of_use", "is_limited"), [(9, True), (11, False), (99, False)])
+def test_a_limit_between_the_last_two_sizes_is_found(fleets, monkeypatch, of_use, is_limited):
+    """Twelve is the most. One robot more that does not help is too little to go by."""
+
+    def outcome_of(trial):
+        return Outcome(100 * min(len(trial.scenario.robots), of_use), None, "", "the station", True)
+
+    monkeypatch.setattr(fewest, "outcome_of", outcome_of)
+    trial = Trial(fleets.with_counts(1, 1), Settings(), Faults(), 900)
+    with ThreadPoolExecutor(1) as pool:
+        verdict = Search(fleets, Goal(5000), trial, range(1), pool, print).verdict()
+    assert (verdict.best.robots, verdict.is_site_limited) == (min(of_use, 12), is_limited)
+
+
+@pytest.mark.parametrize(("use", "words"), [(60, "The station pack"), (20, "Traffic")])
+def test_robots_that_look_busy_are_not_the_limit_if_more_do_not_help(use, words):
+    shares = {"driving": 780, "working": 130, "waiting_for_robots": 70, "waiting_for_station": 20}
+    rows = [(CLOCK, "", 100), (STATION, "pack", use), *((ACTIVITY, *at) for at in shares.items())]
+    assert TimeUse(rows).bottleneck(True).startswith("The number of robots")
+    assert TimeUse(rows).bottleneck(True, has_enough_robots=True).startswith(words)
 
 
 def test_robots_and_chargers_beyond_those_listed_get_places_that_are_sound(fleets):

@@ -91,6 +91,7 @@ def run(flags: Namespace) -> None:
     if flags.output:
         more = {
             "site_limited": verdict.is_site_limited,
+            "site_limit": verdict.site_limit,
             "tried": list(map(_data_of, verdict.tried)),
         }
         write_file(flags.output, json.dumps(_data_of(verdict.best) | more, indent=1) + "\n")
@@ -148,10 +149,10 @@ def _lines_on(verdict: "Verdict", fleets: "Fleets") -> Iterator[str]:
         yield from (f"Too few, as {_miss_of(at)}: {_line_on(at)}." for at in fewer)
     else:
         yield f"No fleet that was tried meets it. The nearest is {_line_on(best)}."
-    if verdict.is_site_limited:
+    if verdict.site_limit:
         yield f"More robots do not help: {_line_on(largest)}."
-        yield f"What limits the site: {largest.runs[0].bottleneck}"
-        if largest.runs[0].bottleneck.startswith("Demand"):
+        yield f"What limits the site: {verdict.site_limit}"
+        if verdict.site_limit.startswith("Demand"):
             yield "So an order waits for no robot, and takes that long to drive and to handle."
     elif not best.meets:
         yield (

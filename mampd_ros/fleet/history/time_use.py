@@ -144,10 +144,13 @@ class TimeUse:
             losses[CAUSES[activity]] -= losses[sentence]
         return losses
 
-    def bottleneck(self, has_backlog: bool = False) -> str:
-        """A sentence. With a backlog all along, a robot is idle only as it would be of no use."""
+    def bottleneck(self, has_backlog: bool = False, has_enough_robots: bool = False) -> str:
+        """A sentence. With a backlog all along, a robot is idle only as it would be of no use.
+
+        `has_enough_robots` says that more are known not to help, however busy these look.
+        """
         shares, queued = self.shares(), self._seconds[QUEUE]
-        is_held_back = has_backlog and shares[Activity.IDLE] >= NOTABLE
+        is_held_back = has_backlog and (has_enough_robots or shares[Activity.IDLE] >= NOTABLE)
         # The routing keeps robots idle rather than send them into a queue.
         largest_wait = max(shares[at] for at in CAUSES if at is not Activity.IDLE)
         is_queueing = shares[Activity.WAITING_FOR_STATION] >= max(NOTABLE, largest_wait)
