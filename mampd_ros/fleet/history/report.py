@@ -226,7 +226,7 @@ def _commands(ask: Ask, shift: Shift) -> Report:
 def _detail_of(keys: dict[str, Any]) -> str:
     """What a stored command asked for, beyond its subject."""
     if to := where_of(keys.get("to")):
-        return f"to {to if isinstance(to, str) else in_words(to)}"
+        return f"to {in_words(to)}"
     if keys.get("action") == "settle":
         return "as done" if keys.get("done") else "as not done"
     if keys.get("level"):

@@ -21,7 +21,6 @@ from mampd_ros.formats.parsing.shapes import (
 from mampd_ros.formats.parsing.tables import table_text
 from mampd_ros.model.building.sheet import in_words
 from mampd_ros.model.errors import some
-from mampd_ros.model.order import Where
 
 TIMES = "created", "started", "finished", "due"
 COLUMNS = (
@@ -30,22 +29,18 @@ COLUMNS = (
 )
 
 
-def _named(where: Where) -> str:
-    return where if isinstance(where, str) else in_words(where)
-
-
 def summary_of(found: Found) -> str:
     """Empty once the history has forgotten it."""
     order = found.order
     if order.legs:
-        return some((f"{leg.do or 'pass'} at {_named(leg.at)}" for leg in order.legs), 3)
+        return some((f"{leg.do or 'pass'} at {in_words(leg.at)}" for leg in order.legs), 3)
     things = [f"{n} x {name}" if n > 1 else name for name, n in Counter(order.items).items()]
     things += (f"{quantity} x {sku}" for sku, quantity in order.lines)
-    source = some(things, 3) if order.origin is None else _named(order.origin)
+    source = some(things, 3) if order.origin is None else in_words(order.origin)
     end = found.status.station or order.destination
     if end is None and order.to_any:
         return f"{source} to one of {some(order.to_any, 3)}"
-    return source and f"{source} to {'the depot' if end is None else _named(end)}"
+    return source and f"{source} to {'the depot' if end is None else in_words(end)}"
 
 
 PLACE = Shape({"type": ["string", "array"]}).about("a name, or x, y and perhaps a level")

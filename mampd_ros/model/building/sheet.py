@@ -96,7 +96,10 @@ class Sheet:
         return in_words(self.given(point))
 
 
-def in_words(given: Point | OnLevel) -> str:
+def in_words(given: str | Point | OnLevel) -> str:
+    """A place that is given by its name keeps that."""
+    if isinstance(given, str):
+        return given
     where = describe((given[0], given[1]))
     return f"{where} on {given.level}" if isinstance(given, OnLevel) else where
 
